@@ -1,0 +1,72 @@
+"""The size-structured assessment, refitted to the generated data (docs/assessment.md)."""
+
+from collections.abc import Sequence
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+import mse
+from mse import Variable
+from mse.assessment import AssessmentModel, Fit, Stopping, cold_fit, refit
+from mse.population import Prior, Stock
+from mse.reference import StockView
+
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Assessment(mse.EstimationMethod):
+    """The size-structured model, fitted to convergence over all its parameters every time."""
+
+    block_size: ClassVar[int] = 1
+
+    priors: dict[str, Prior] = {}
+    recruitment_sd: Positive = 1.0
+    capture_rate_sd: Positive = 1.5
+    starts: Annotated[int, Field(ge=1, le=100)] = 4
+    tolerance: Annotated[float, Field(gt=0, le=1e-2)] = 1e-6
+    max_evaluations: Annotated[int, Field(ge=1)] = 400
+
+    def provides(self) -> Sequence[type[mse.View]]:
+        return [StockView]
+
+    def diagnostics(self) -> Sequence[Variable]:
+        fallbacks = ("none", "fresh_hessian", "cold_fit")
+        return [
+            Variable("evaluations", "1", "Evaluations of the objective in the year's refit"),
+            Variable("fallback", "1", "The last fallback that the refit tried", codes=fallbacks),
+            Variable("objective", "1", "Negative log posterior of the fit", extra="diagnostics"),
+            Variable("decrement", "1", "g'Hg at the end of the fit", extra="diagnostics"),
+            Variable("parameters", "1", "Parameters estimated", extra="diagnostics"),
+        ]
+
+    def model(self, assumed: object) -> AssessmentModel:
+        if not isinstance(assumed, Stock):
+            raise mse.InputError("the assessment needs a size_structured model")
+        return AssessmentModel(assumed, self.priors, self.recruitment_sd, self.capture_rate_sd)
+
+    def check(self, assumed: object) -> None:
+        self.model(assumed)
+
+    def prepare(self, assumed: object, history: mse.Data, year: int) -> Fit:
+        # The limit on evaluations is for the yearly refits; the history may take what it needs.
+        fit = cold_fit(self.model(assumed), history, year, Stopping(self.tolerance, 2000), self.starts)
+        if not fit.optimum.converged:
+            raise mse.RunError(
+                f"the assessment did not converge on the history (g'Hg = {fit.optimum.decrement:.3g}); "
+                "tighten its priors, fix parameters that the data cannot inform, or add starts"
+            )
+        return fit
+
+    def estimate(self, memory: Fit, seen: mse.Data, year: int, streams: mse.Streams) -> mse.Estimate:
+        fit = refit(memory, seen, year, Stopping(self.tolerance, self.max_evaluations))
+        optimum = fit.optimum
+        diagnostics = {
+            "evaluations": fit.evaluations,
+            "fallback": fit.fallback,
+            "objective": optimum.value,
+            "decrement": optimum.decrement,
+            "parameters": len(optimum.point),
+        }
+        if not optimum.converged:
+            return mse.Estimate(None, memory, converged=False, diagnostics=diagnostics)
+        return mse.Estimate(fit.trajectory.view(year), fit, diagnostics=diagnostics)

@@ -1,0 +1,35 @@
+"""Rules that serve as yardsticks, for any stock."""
+
+import mse
+from mse import Advice, Array, Mass
+from mse_hcrs.shapes import NonNegative, Share
+
+
+@mse.rule(vectorized=True)
+def no_fishing() -> float:
+    """The directed fishery stays closed; bycatch goes on."""
+    return 0.0
+
+
+@mse.rule(vectorized=True)
+def constant_catch(tac: Mass = 1000.0) -> float:
+    """The same TAC every year."""
+    return tac
+
+
+@mse.rule(vectorized=True)
+def constant_rate(biomass: Array = mse.reads("ssb"), rate: Share = 0.1) -> Array:
+    """The same share of a biomass every year."""
+    return rate * biomass
+
+
+@mse.rule(vectorized=True)
+def constant_f(f: NonNegative = 0.2) -> Advice:
+    """The same true fishing rate every year, as under an exact control of effort."""
+    return Advice(f=f)
+
+
+@mse.rule(vectorized=True)
+def tier3(ofl_retained: Array, buffer: Share = 0.2) -> Array:
+    """The federal Tier 3 rule: the retained catch at F_OFL, less a buffer."""
+    return (1 - buffer) * ofl_retained

@@ -1,0 +1,118 @@
+"""The rule families of Heller-Shipley et al. (2021).
+
+m = MMB / its average, f = MFB / its average, and u(x) rises from 0 at the threshold to 1 at 1.
+A threshold closes the fishery only when the ratio is strictly below it.
+"""
+
+import numpy as np
+
+import mse
+from mse import Advice, Array, ratio
+from mse_hcrs.shapes import Blocks, Share, Threshold, block_rate, ramp
+
+
+def _share_of_males(rate: Array, mmb: Array, closed: Array, cap: Array) -> Advice:
+    return Advice(tac=np.where(closed, 0.0, rate * mmb), cap=cap)
+
+
+@mse.rule(vectorized=True)
+def female_ramp(
+    mmb: Array,
+    mfb: Array,
+    mfb_ave: Array,
+    elm: Array,
+    min_rate: Share = 0.05,
+    max_rate: Share = 0.20,
+    threshold: Threshold = 0.25,
+    elm_cap: Share = 0.5,
+) -> Advice:
+    """A share of mature males that rises with the females; closed when females are scarce."""
+    f = ratio(mfb, mfb_ave)
+    rate = min_rate + (max_rate - min_rate) * ramp(f, threshold)
+    return _share_of_males(rate, mmb, f < threshold, elm_cap * elm)
+
+
+@mse.rule(vectorized=True)
+def male_ramp(
+    mmb: Array,
+    mmb_ave: Array,
+    elm: Array,
+    min_rate: Share = 0.05,
+    max_rate: Share = 0.20,
+    threshold: Threshold = 0.25,
+    elm_cap: Share = 0.5,
+) -> Advice:
+    """A share of mature males that rises with their own biomass."""
+    m = ratio(mmb, mmb_ave)
+    rate = min_rate + (max_rate - min_rate) * ramp(m, threshold)
+    return _share_of_males(rate, mmb, m < threshold, elm_cap * elm)
+
+
+@mse.rule(vectorized=True)
+def abc_share(abc_legal: Array, mmb: Array, mmb_ave: Array, threshold: Threshold = 0.25) -> Array:
+    """The part of the ABC that is legal males."""
+    return np.where(ratio(mmb, mmb_ave) < threshold, 0.0, abc_legal)
+
+
+@mse.rule(vectorized=True)
+def female_dimmer(
+    mmb: Array,
+    mmb_ave: Array,
+    mfb: Array,
+    mfb_ave: Array,
+    elm: Array,
+    min_rate: Share = 0.05,
+    max_rate: Share = 0.20,
+    threshold: Threshold = 0.25,
+    elm_cap: Share = 0.5,
+) -> Advice:
+    """The male ramp, with its top rate dimmed as females decline."""
+    m, f = ratio(mmb, mmb_ave), ratio(mfb, mfb_ave)
+    rate = min_rate + (max_rate - min_rate) * ramp(f, threshold) * ramp(m, threshold)
+    return _share_of_males(rate, mmb, m < threshold, elm_cap * elm)
+
+
+@mse.rule(vectorized=True)
+def female_blocks(
+    mmb: Array,
+    mmb_ave: Array,
+    mfb: Array,
+    mfb_ave: Array,
+    elm: Array,
+    min_rate: Share = 0.05,
+    blocks: Blocks = ((0.3, 0.10), (0.5, 0.15), (0.7, 0.20)),
+    threshold: Threshold = 0.25,
+    elm_cap: Share = 0.5,
+) -> Advice:
+    """The male ramp, with its top rate set by blocks of [female ratio, rate]."""
+    m = ratio(mmb, mmb_ave)
+    max_rate = block_rate(ratio(mfb, mfb_ave), blocks, min_rate)
+    rate = min_rate + (max_rate - min_rate) * ramp(m, threshold)
+    return _share_of_males(rate, mmb, m < threshold, elm_cap * elm)
+
+
+@mse.rule(vectorized=True)
+def elm_share(
+    elm: Array, mmb: Array, mmb_ave: Array, share: Share = 0.3, threshold: Threshold = 0.25
+) -> Array:
+    """A fixed share of exploitable legal males."""
+    return np.where(ratio(mmb, mmb_ave) < threshold, 0.0, share * elm)
+
+
+@mse.rule(vectorized=True)
+def status_quo(
+    c_msy: Array,
+    mmb: Array,
+    mmb_ave: Array,
+    mfb: Array,
+    mfb_ave: Array,
+    last_tac: Array,
+    share: Share = 0.9,
+    threshold: Threshold = 0.25,
+    female_threshold: Threshold = 0.4,
+    after_closure: Share = 0.5,
+) -> Array:
+    """A share of the catch at F35, less when males are below average, and halved on reopening."""
+    m, f = ratio(mmb, mmb_ave), ratio(mfb, mfb_ave)
+    tac = share * c_msy * np.minimum(m, 1) * np.where(last_tac == 0, after_closure, 1.0)
+    return np.where((m < threshold) | (f < female_threshold), 0.0, tac)

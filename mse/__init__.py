@@ -1,0 +1,98 @@
+"""Management strategy evaluation for fisheries."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `mse --help` does not wait for NumPy and xarray.
+_MODULES = {
+    "mse.advice": ["Advice"],
+    "mse.api.advise": ["advise"],
+    "mse.api.catalogue": ["catalogue", "init"],
+    "mse.api.results": ["open_run", "performance_table"],
+    "mse.api.run": ["run"],
+    "mse.arrays": ["Array", "ratio"],
+    "mse.data": ["Data", "DataSeries"],
+    "mse.errors": ["InputError", "RunError", "StudyWarning"],
+    "mse.estimation": ["Estimate", "EstimationMethod"],
+    "mse.functions": ["reads"],
+    "mse.operating_model": ["History", "OperatingModel"],
+    "mse.performance.metric": ["metric"],
+    "mse.quantities": ["Average", "Quantity", "Status", "quantity"],
+    "mse.rules": ["HarvestControlRule", "rule"],
+    "mse.streams": ["Streams"],
+    "mse.tables": ["Table", "read_table"],
+    "mse.units": ["Mass"],
+    "mse.variables": ["Variable"],
+    "mse.views": ["SimpleView", "View"],
+}
+
+__all__ = [
+    "Advice",
+    "Array",
+    "Average",
+    "Data",
+    "DataSeries",
+    "Estimate",
+    "EstimationMethod",
+    "HarvestControlRule",
+    "History",
+    "InputError",
+    "Mass",
+    "OperatingModel",
+    "Quantity",
+    "RunError",
+    "SimpleView",
+    "Status",
+    "Streams",
+    "StudyWarning",
+    "Table",
+    "Variable",
+    "View",
+    "advise",
+    "catalogue",
+    "init",
+    "metric",
+    "open_run",
+    "performance_table",
+    "quantity",
+    "ratio",
+    "read_table",
+    "reads",
+    "rule",
+    "run",
+]
+
+if TYPE_CHECKING:
+    from mse.advice import Advice
+    from mse.api.advise import advise
+    from mse.api.catalogue import catalogue, init
+    from mse.api.results import open_run, performance_table
+    from mse.api.run import run
+    from mse.arrays import Array, ratio
+    from mse.data import Data, DataSeries
+    from mse.errors import InputError, RunError, StudyWarning
+    from mse.estimation import Estimate, EstimationMethod
+    from mse.functions import reads
+    from mse.operating_model import History, OperatingModel
+    from mse.performance.metric import metric
+    from mse.quantities import Average, Quantity, Status, quantity
+    from mse.rules import HarvestControlRule, rule
+    from mse.streams import Streams
+    from mse.tables import Table, read_table
+    from mse.units import Mass
+    from mse.variables import Variable
+    from mse.views import SimpleView, View
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(module), name)
+            return globals()[name]
+    raise AttributeError(f"module 'mse' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,84 @@
+"""The cold fit of a history, and each later year's refit with its fallbacks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.assessment import starts
+from mse.assessment.model import AssessmentModel
+from mse.assessment.observations import arrange
+from mse.assessment.optimiser import Optimum, Stopping, approach, bfgs, fresh_inverse_hessian, polish
+from mse.assessment.problem import Problem
+from mse.data import Data
+from mse.reference.view import Trajectory
+
+_JITTER = 0.3  # of each prior sd
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    model: AssessmentModel
+    year: int
+    cells: Array
+    optimum: Optimum
+    trajectory: Trajectory
+    evaluations: int
+    fallback: int  # 0 if none was needed, 1 for a fresh Hessian, 2 for a cold fit
+
+    def estimates(self) -> dict[str, float]:
+        """The stock's estimated parameters, by name, on their natural scales."""
+        estimated = self.model.estimated
+        values = self.trajectory.values[estimated.positions].tolist()
+        return dict(zip(estimated.names, values, strict=True))
+
+
+def _fit(problem: Problem, optimum: Optimum, fallback: int) -> Fit:
+    trajectory, year = problem.trajectory(optimum.point), problem.observations.year
+    return Fit(problem.model, year, problem.cells, optimum, trajectory, problem.evaluations, fallback)
+
+
+def cold_fit(
+    model: AssessmentModel, data: Data, year: int, stopping: Stopping, jittered_starts: int = 1
+) -> Fit:
+    """The best fit from the priors' means and from jitters of them, with its full Hessian."""
+    problem = Problem(model, arrange(model, data, year))
+    return _fit(problem, _best_of(problem, stopping, jittered_starts), 0)
+
+
+def _best_of(problem: Problem, stopping: Stopping, count: int) -> Optimum:
+    estimated = problem.model.estimated
+    others = problem.size - len(estimated.names)
+    scale = np.concatenate([estimated.sd / 3, np.full(others, 0.5)])
+    reach = np.concatenate([4 * estimated.sd, np.full(others, 8.0)])
+    # The jitters are the same in every run: they are part of the method, not of the simulation.
+    jitters = np.random.default_rng(0).standard_normal((count, len(estimated.names)))
+    jitters[0] = 0
+    found = []
+    for jitter in jitters:
+        start = starts.cold_start(problem, estimated.mean + _JITTER * estimated.sd * jitter)
+        near = approach(problem, start, scale, reach)
+        found.append(bfgs(problem, near, fresh_inverse_hessian(problem, near), stopping))
+    return polish(problem, min(found, key=lambda optimum: optimum.value).point, stopping)
+
+
+def refit(earlier: Fit, data: Data, year: int, stopping: Stopping) -> Fit:
+    """Fit every parameter to all the data, starting from an earlier fit and its curvature."""
+    model = earlier.model
+    problem = Problem(model, arrange(model, data, year), earlier.cells)
+    kept = np.concatenate([np.ones(model.fixed_count, bool), np.isin(earlier.cells, problem.cells)])
+    point = starts.extend(problem, earlier.optimum.point[kept], earlier.trajectory)
+
+    count, carried = int(kept.sum()), earlier.optimum.inverse_hessian
+    inverse_hessian = np.zeros((problem.size, problem.size), order="F")
+    inverse_hessian[:count, :count] = carried if kept.all() else carried[np.ix_(kept, kept)]
+    new = np.arange(count, problem.size)
+    inverse_hessian[new, new] = starts.rough_variances(problem, problem.cells[new - model.fixed_count])
+
+    optimum = bfgs(problem, point, inverse_hessian, stopping)
+    if optimum.converged:
+        return _fit(problem, optimum, 0)
+    optimum = bfgs(problem, optimum.point, fresh_inverse_hessian(problem, optimum.point), stopping)
+    if optimum.converged:
+        return _fit(problem, optimum, 1)
+    return _fit(problem, _best_of(problem, stopping, 1), 2)

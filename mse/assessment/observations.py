@@ -1,0 +1,71 @@
+"""One replicate's data, laid out by year, and the yearly parameters that they inform."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.assessment.model import AssessmentModel
+from mse.data import Data
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Arrays cover the padded years. A cell is a place in the table of yearly values."""
+
+    year: int
+    totals: Array  # (year, series); NaN where there is none
+    compositions: tuple[Array, ...]  # (year, row, size), from each series' first year
+    estimated: Array  # (year, column): the cell is a parameter
+    copies: Array  # (year, column): the cell whose estimate stands in for it, or -1
+    given: Array  # (year, column): its value otherwise
+
+
+def arrange(model: AssessmentModel, data: Data, year: int) -> Observations:
+    first_year, padded = model.stock.first_year, model.padded_years(year)
+    totals = np.full((padded, len(model.totals)), np.nan)
+    for column, name in enumerate(model.totals):
+        if name in data:
+            totals[data[name].years - first_year, column] = data[name].values[0]
+    _stand_in_for_late_catches(model, data, totals)
+    compositions = []
+    for name in model.compositions:
+        rows = len(model.stock.data[name].rows(model.population.structure))
+        counts = np.zeros((padded, rows, model.population.structure.shape[-1]))
+        if name in data and data[name].years.size:
+            counts[data[name].years - first_year] = data[name].values[0]
+        compositions.append(counts[model.first_row(name, padded) :])
+    return Observations(year, totals, tuple(compositions), *_yearly_cells(model, totals, year))
+
+
+def _stand_in_for_late_catches(model: AssessmentModel, data: Data, totals: Array) -> None:
+    """Until the retained catch is reported, the TAC is taken for it."""
+    directed = [name for name, fleet in model.stock.fleets.items() if fleet.directed]
+    for name in model.catches[directed[0]] if len(directed) == 1 else ():
+        series, column = model.stock.data[name], model.totals.index(name)
+        if (series.catch, series.measure, series.maturity) == ("retained", "biomass", None):
+            rows = np.array(list(data.tacs), int) - model.stock.first_year
+            for row in rows[np.isnan(totals[rows, column])]:
+                totals[row, column] = data.tacs[row + model.stock.first_year][0]
+
+
+def _yearly_cells(model: AssessmentModel, totals: Array, year: int) -> tuple[Array, Array, Array]:
+    shape = (len(totals), len(model.yearly_sd))
+    estimated, copies, given = np.zeros(shape, bool), np.full(shape, -1), np.zeros(shape)
+    done, history = year - model.stock.first_year, len(model.assumed_rates)
+    rows = np.arange(len(totals))
+    estimated[:done, 0] = True
+    for fleet, names in enumerate(model.catches.values()):
+        column, assumed = fleet + 1, model.assumed_rates[:, fleet]
+        catches = totals[:, [model.totals.index(name) for name in names]]
+        given[: min(done, history), column] = assumed[:done]
+        if not names:
+            given[history:done, column] = assumed[-model.stock.reference.bycatch_years :].mean()
+            continue
+        estimated[:, column] = (catches > 0).any(axis=1)
+        # A year whose catch is not yet known repeats the rate of the last year with a catch.
+        first = min(model.first_row(name, len(totals)) for name in names)
+        latest = np.maximum.accumulate(np.where(estimated[:, column], rows, -1))
+        late = np.isnan(catches).all(axis=1) & (rows >= first) & (rows < done) & (latest >= 0)
+        copies[late, column] = latest[late] * shape[1] + column
+    return estimated, copies, given

@@ -1,0 +1,49 @@
+"""The errors that users see, and the wording that they share."""
+
+import difflib
+from collections.abc import Iterable
+
+_MOST_NAMES_LISTED = 12
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place and the cause; the command exits with 2."""
+
+
+class SettingError(InputError):
+    """Bad input at a known key. Callers further out add their own keys and the file."""
+
+    def __init__(self, keys: Iterable[object], cause: str) -> None:
+        self.keys = tuple(str(key) for key in keys)
+        self.cause = cause
+        super().__init__(f"{'.'.join(self.keys)}: {cause}" if self.keys else cause)
+
+    def under(self, *keys: object) -> "SettingError":
+        return SettingError((*keys, *self.keys), self.cause)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return SettingError, (self.keys, self.cause)
+
+
+class RunError(RuntimeError):
+    """A run that could not go on, for a stated reason; the command exits with 1."""
+
+
+class StudyWarning(UserWarning):
+    """The study runs, but something about it may mislead."""
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> str:
+    """Say that a name is unknown, and offer the nearest valid one."""
+    names = sorted(valid)
+    start = f"unknown {what} {str(name)!r}"
+    if not names:
+        return f"{start}; there are none to choose from"
+    by_lower_case = {candidate.lower(): candidate for candidate in names}
+    wanted = str(name).lower()[:100]
+    if close := difflib.get_close_matches(wanted, by_lower_case, n=1):
+        return f"{start}; did you mean {by_lower_case[close[0]]!r}?"
+    if len(names) <= _MOST_NAMES_LISTED:
+        return f"{start}; choose from {', '.join(names)}"
+    nearest = difflib.get_close_matches(wanted, by_lower_case, n=3, cutoff=0)
+    return f"{start}; the nearest are {', '.join(by_lower_case[near] for near in nearest)}"

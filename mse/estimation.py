@@ -1,0 +1,59 @@
+"""The abstract estimator: from data to a view of the stock."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from mse.data import Data, DataSeries
+from mse.plugins import Kind, Plugin
+from mse.streams import Streams
+from mse.variables import Variable
+from mse.views import View
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`memory` comes back at the next assessment. If not `converged`, the view is not used."""
+
+    view: View | None
+    memory: Any = None
+    converged: ArrayLike = True
+    diagnostics: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+
+class EstimationMethod(Plugin):
+    """An estimator gets `Data`, or the true `View` if it declares that it `sees_truth`."""
+
+    kind: ClassVar[Kind] = "estimator"
+    sees_truth: ClassVar[bool] = False
+    block_size: ClassVar[int] = 100  # the most replicates that it takes at once
+
+    def provides(self) -> Sequence[str | Variable | type[View]] | None:
+        """The named values in its view, and the view's class if quantities read it.
+
+        A plain name is one that the model or a quantity declares. None means all that the model
+        provides, which suits an estimator that sees the truth.
+        """
+        return None
+
+    def needs(self, offered: Mapping[str, DataSeries]) -> Collection[str]:
+        """The data series that it reads; no others are simulated."""
+        return () if self.sees_truth else tuple(offered)
+
+    def diagnostics(self) -> Sequence[Variable]:
+        """What each estimate reports about itself."""
+        return ()
+
+    def check(self, assumed: Any) -> None:
+        """Raise `InputError` if it cannot work with the base scenario's assumptions."""
+
+    def prepare(self, assumed: Any, history: Data, year: int) -> Any:
+        """The first memory. It is made once, and shared by all replicates: never change it."""
+        return assumed
+
+    @abstractmethod
+    def estimate(self, memory: Any, seen: Any, year: int, streams: Streams) -> Estimate:
+        """The stock as it is believed to be when the TAC of `year` is set."""

@@ -1,0 +1,157 @@
+"""Plugins written as one function: its signature says what it reads and what can be set."""
+
+import inspect
+import numbers
+import typing
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, create_model
+
+from mse.errors import InputError, SettingError
+from mse.plugins import Kind, Plugin
+from mse.settings import Settings
+from mse.units import to_tonnes
+
+
+@dataclass(frozen=True)
+class _Reads:
+    quantity: str
+
+    def __repr__(self) -> str:
+        return repr(self.quantity)
+
+
+def reads(quantity: str) -> Any:
+    """As a default: this argument is the named quantity, unless the study names another."""
+    return _Reads(quantity)
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function with its parameters set, and the quantity behind each other argument."""
+
+    name: str
+    function: Callable[..., Any]
+    parameters: Mapping[str, Any]
+    inputs: Mapping[str, str]
+    constants: Mapping[str, float]
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.inputs.values()))
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        given = {argument: values[quantity] for argument, quantity in self.inputs.items()}
+        return self.function(**given, **self.constants, **self.parameters)
+
+
+class PluginFunction:
+    """What the decorators return. It can still be called like the function itself."""
+
+    def __init__(
+        self, kind: Kind, function: Callable[..., Any], name: str | None, build: Callable[[Call], Plugin]
+    ) -> None:
+        self.kind, self.function, self._build = kind, function, build
+        self.name: str = name or getattr(function, "__name__", "")
+        self.__doc__ = function.__doc__
+        if not callable(function) or inspect.isclass(function):
+            raise InputError(f"a {kind} decorator goes on a function; give options by keyword")
+        if self.name in ("", "<lambda>"):
+            raise InputError(f'this {kind} has no name of its own; give it one with name="..."')
+        for argument in self._arguments().values():
+            if argument.kind not in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
+                raise InputError(f"{kind} {self.name!r}: name every argument; {argument} cannot be")
+            if argument.name == "name":
+                raise InputError(f"{kind} {self.name!r}: `name` picks the {kind}; rename that argument")
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.function(*arguments, **keywords)
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} {self.name}>"
+
+    def _arguments(self) -> Mapping[str, inspect.Parameter]:
+        return inspect.signature(self.function).parameters
+
+    def inputs(self) -> dict[str, str]:
+        """Each argument that is a quantity, with the one that it reads by default."""
+        return {
+            name: argument.default.quantity if isinstance(argument.default, _Reads) else name
+            for name, argument in self._arguments().items()
+            if argument.default is argument.empty or isinstance(argument.default, _Reads)
+        }
+
+    def parameters(self) -> dict[str, Any]:
+        arguments = self._arguments().items()
+        return {name: each.default for name, each in arguments if each.default is not each.empty}
+
+    def configure(self, given: Mapping[str, Any]) -> Plugin:
+        inputs = self.inputs()
+        defaults = {name: value for name, value in self.parameters().items() if name not in inputs}
+        checked = self._checker(defaults, inputs).configure(given)
+        fields = type(checked).model_fields
+        chosen = {str(fields[key].alias): getattr(checked, key) for key in checked.model_fields_set}
+        constants = {}
+        for argument in inputs.keys() & chosen.keys():
+            value = chosen.pop(argument)
+            if isinstance(value, str) and value.isidentifier():
+                inputs[argument] = value
+                continue
+            try:
+                constants[argument] = to_tonnes(value)
+            except InputError as error:
+                raise SettingError([argument], f"needs a quantity's name or a number: {error}") from None
+            del inputs[argument]
+        constants = dict(sorted(constants.items()))
+        return self._build(Call(self.name, self.function, defaults | chosen, inputs, constants))
+
+    def _checker(self, defaults: Mapping[str, Any], inputs: Mapping[str, str]) -> type[Settings]:
+        try:
+            hints = typing.get_type_hints(self.function, include_extras=True)
+        except (NameError, TypeError):
+            hints = {}
+        types = {name: hints.get(name) or _type_like(value) for name, value in defaults.items()}
+        types |= dict.fromkeys(inputs, Any)
+        # Aliases let a parameter have any name, even one that pydantic keeps for itself.
+        fields: dict[str, Any] = {
+            f"argument_{position}": (annotation, Field(None, alias=name))
+            for position, (name, annotation) in enumerate(types.items())
+        }
+        return create_model("Parameters", __base__=Settings, **fields)
+
+
+def _number(given: object) -> object:
+    if isinstance(given, int) and not isinstance(given, bool):
+        return given
+    try:
+        return to_tonnes(given)
+    except InputError:
+        raise InputError(f'needs a finite number, or a mass such as "2 kt"; got {given!r}') from None
+
+
+def _number_if_mass(given: object) -> object:
+    try:
+        return to_tonnes(given) if isinstance(given, str) else given
+    except InputError:
+        return given
+
+
+def _type_like(default: object) -> Any:
+    if isinstance(default, bool | str):
+        return type(default)
+    check = _number if isinstance(default, numbers.Real) else _number_if_mass
+    return Annotated[Any, AfterValidator(check)]
+
+
+class FunctionPlugin(Plugin):
+    """A plugin that stands for a function."""
+
+    call: Call
+
+    def label(self) -> str:
+        return self.call.name
+
+    def source(self) -> Any:
+        return self.call.function

@@ -1,0 +1,90 @@
+"""From a belief about the stock to the TAC of a year: the rule, its limits, and the advice lag."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mse.advice import Advice
+from mse.arrays import Array, read_only
+from mse.limits import TAC_LIMITS, Limited
+from mse.loop.assessor import Belief
+from mse.loop.ruling import Ruling, ask
+from mse.loop.trial import Trial
+from mse.quantities import Status
+from mse.rules import KNOWN_TO_MANAGER
+
+
+class Manager:
+    """Keeps one block's past decisions, so that rules need keep nothing."""
+
+    def __init__(self, trial: Trial, replicates: int) -> None:
+        self._trial, self._replicates = trial, replicates
+        self._rule, self._management = trial.strategy.rule, trial.strategy.management
+        self._needs = tuple(self._rule.needs())
+        self._read = [name for name in self._needs if name not in KNOWN_TO_MANAGER]
+        self._stored = [name for name in trial.seen_quantities if f"{name}_seen" in trial.variables]
+        catches = trial.model.history().records.get("retained_catch") or {0: 0.0}
+        open_years = [year for year in catches if catches[year] > 0]
+        self._last_tac = np.full(replicates, float(catches[max(catches)]))
+        self._last_open = np.full(replicates, float(catches[max(open_years or catches)]))
+        self._seen: dict[str, Array] = {}
+        self._earlier = {name: np.empty((replicates, 0)) for name in self._read}
+        self.records: dict[int, dict[str, Array]] = {}  # each TAC, and what lay behind it
+        self.advice: dict[int, Advice] = {}
+        self.errors: dict[int, tuple[int, str]] = {}  # by position in the block: year and cause
+        # Until the first advice takes effect, the last TAC stands.
+        for year in trial.years[: self._management.advice_lag]:
+            self._set(year, self._standing(self._last_tac, "held"), None)
+
+    def decide(self, year: int, belief: Belief, catch_at: Callable[[Advice], Array]) -> None:
+        """Set the TAC of this year, or of a later one if advice lags."""
+        management = self._management
+        fishing_year = year + management.advice_lag
+        if belief.status is None:
+            closes = not belief.converged and management.on_failed_fit == "close"
+            tac = np.zeros(self._replicates) if closes else self._last_tac
+            self._set(fishing_year, self._standing(tac, "held" if belief.converged else "failed_fit"), None)
+            return
+        self._seen = {name: belief.status[name] for name in self._stored}
+        ruling = self._ask(year, fishing_year, belief.status)
+        amount = ruling.amount
+        if ruling.is_rate.any():
+            if management.advice_lag:
+                raise ValueError("a rule that sets a fishing rate cannot have an advice_lag")
+            rate = Advice(f=np.where(ruling.is_rate, amount, 0.0), counts=management.tac_counts)
+            amount = np.where(ruling.is_rate, catch_at(rate) * (amount > 0), amount)
+        rule_tac = np.minimum(amount, ruling.cap)
+        abc = self._seen.get("abc")
+        limited = management.apply(rule_tac, ruling.cap, abc, self._last_tac, self._last_open)
+        self._set(fishing_year, limited, rule_tac)
+
+    def _ask(self, year: int, fishing_year: int, status: Status) -> Ruling:
+        known: dict[str, Any] = {"last_tac": self._last_tac, "year": fishing_year, "earlier": self._earlier}
+        live = np.ones(self._replicates, bool)
+        live[list(self.errors)] = False
+        inputs = {name: known[name] if name in known else status[name] for name in self._needs}
+        ruling = ask(self._rule, inputs, live)
+        self.errors |= {index: (year, cause) for index, cause in ruling.errors.items()}
+        if "earlier" in self._needs:
+            self._earlier = {
+                name: np.column_stack([past, status[name]]) for name, past in self._earlier.items()
+            }
+        return ruling
+
+    def _standing(self, tac: Array, reason: str) -> Limited:
+        return Limited(tac, np.full(self._replicates, TAC_LIMITS.index(reason)))
+
+    def _set(self, year: int, limited: Limited, rule_tac: Array | None) -> None:
+        management = self._management
+        if (position := year - self._trial.years.start) < len(management.fixed_tacs):
+            limited = self._standing(np.full(self._replicates, management.fixed_tacs[position]), "fixed")
+        tac = self._last_tac = read_only(limited.tac)
+        self._last_open = np.where(tac > 0, tac, self._last_open)
+        record = {f"{name}_seen": value for name, value in self._seen.items()}
+        record |= {"tac": tac, "tac_limit": limited.limit, "closed": tac == 0}
+        if rule_tac is not None:
+            record["rule_tac"] = rule_tac
+        ofl = self._seen.get("ofl") if management.stop_at_ofl else None
+        self.advice[year] = Advice(tac=tac, counts=management.tac_counts, catch_limit=ofl)
+        self.records[year] = record

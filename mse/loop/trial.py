@@ -1,0 +1,48 @@
+"""One strategy in one scenario: all that a worker needs to run any of its replicates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mse.data import DataSeries
+from mse.estimation import EstimationMethod
+from mse.limits import TAC_LIMITS, Management
+from mse.operating_model import OperatingModel
+from mse.quantities import Quantity
+from mse.rules import HarvestControlRule
+from mse.variables import Variable
+
+# By name: its declaration, and how it is computed, or None if the view holds it.
+Recipes = Mapping[str, tuple[Variable, Quantity | None]]
+
+LOOP_VARIABLES = (
+    Variable("tac", "t", "Total allowable catch, as set"),
+    Variable("rule_tac", "t", "The rule's own TAC, before the strategy's limits"),
+    Variable("tac_limit", "1", "The limit that last changed the rule's TAC", codes=TAC_LIMITS),
+    Variable("retained_catch", "t", "Retained catch of the directed fishery"),
+    Variable("total_catch", "t", "Dead catch of all fleets, retained and discarded"),
+    Variable("closed", "1", "The TAC is 0", flag=True),
+    Variable("assessed", "1", "An assessment was made", flag=True),
+    Variable("converged", "1", "False if an assessment was made and did not converge", flag=True),
+    Variable("failed", "1", "A plugin failed in this year or earlier; values are NaN", flag=True),
+)
+
+
+@dataclass(frozen=True)
+class Strategy:
+    rule: HarvestControlRule
+    estimator: EstimationMethod
+    management: Management
+
+
+@dataclass(frozen=True)
+class Trial:
+    model: OperatingModel
+    strategy: Strategy
+    seed: int
+    years: range
+    true_quantities: Recipes
+    seen_quantities: Recipes
+    series: Mapping[str, DataSeries]  # those that the estimator reads
+    variables: Mapping[str, Variable]  # what is stored
+    memory: Any = None  # the estimator's, once the history is fitted

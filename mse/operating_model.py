@@ -1,0 +1,91 @@
+"""The abstract operating model: the true stock and its fishery."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from mse.advice import Advice
+from mse.data import DataSeries
+from mse.plugins import Kind, Plugin
+from mse.streams import Streams
+from mse.variables import Variable
+from mse.views import View
+
+
+@dataclass(frozen=True)
+class History:
+    """The years before the projection, which every replicate shares.
+
+    `data` is by series, then year: all that is known when the first TAC is set. `records` is by
+    variable, then year; its last `retained_catch` is the first `last_tac`.
+    """
+
+    data: Mapping[str, Mapping[int, ArrayLike]] = field(default_factory=dict)
+    records: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+
+
+class OperatingModel(Plugin):
+    """Plays the truth for a block of replicates, which lie along the first axis of its arrays."""
+
+    kind: ClassVar[Kind] = "operating model"
+
+    @abstractmethod
+    def start_year(self) -> int:
+        """The first projected year."""
+
+    @abstractmethod
+    def provides(self) -> Sequence[Variable | type[View]]:
+        """The named values in `truth`, and the class of the view if quantities read it."""
+
+    @abstractmethod
+    def start(self, replicates: int) -> Any:
+        """The state at the start of the first projected year."""
+
+    @abstractmethod
+    def truth(self, state: Any, year: int) -> View:
+        """What a manager with perfect information would know when setting this year's TAC."""
+
+    @abstractmethod
+    def advance(
+        self, state: Any, advice: Advice, year: int, streams: Streams
+    ) -> tuple[Any, Mapping[str, ArrayLike]]:
+        """Fish and live through the year. Returns a new state and the year's record.
+
+        The record holds `retained_catch`, `total_catch` if that differs, and what `records` adds.
+        """
+
+    def series(self) -> Mapping[str, DataSeries]:
+        """The data that it can generate."""
+        return {}
+
+    def observe(
+        self, state: Any, year: int, streams: Streams, needs: Collection[str]
+    ) -> Mapping[str, ArrayLike]:
+        """The needed series' newest values at the start of `year`. NaN is a missing value."""
+        return {}
+
+    def history(self) -> History:
+        return History()
+
+    def records(self) -> Sequence[Variable]:
+        """What `advance` records besides the two catches."""
+        return ()
+
+    def reported(self) -> Sequence[str]:
+        """The quantities to store in every run; by default, the named values."""
+        return [item.name for item in self.provides() if isinstance(item, Variable)]
+
+    def assumptions(self) -> Any:
+        """What an estimator may take as known. Leave out all that it should have to estimate."""
+        return None
+
+    def catch_at(self, state: Any, advice: Advice, year: int, streams: Streams) -> ArrayLike:
+        """The catch that the rate `advice.f` would take; needed only by rules that set a rate."""
+        raise NotImplementedError(f"the model {self.name!r} takes a TAC, not a fishing rate")
+
+    def emptied(self, state: Any) -> Any:
+        """The state with no animals left, for `mse check`; None if that cannot be."""
+        return None

@@ -1,0 +1,24 @@
+"""A structured stock's description and arithmetic."""
+
+from mse.population.description import Prior, Stock
+from mse.population.population import Population
+from mse.population.prediction import delay_of, predict
+from mse.population.rates import Rates
+from mse.population.sampling import Sampling
+from mse.population.values import Values
+from mse.population.year import YearPath, exposed, replay, total
+
+__all__ = [
+    "Population",
+    "Prior",
+    "Rates",
+    "Sampling",
+    "Stock",
+    "Values",
+    "YearPath",
+    "delay_of",
+    "exposed",
+    "predict",
+    "replay",
+    "total",
+]

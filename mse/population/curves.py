@@ -1,0 +1,165 @@
+"""Functions of size: selectivity, retention, maturity, molting, weight and mortality.
+
+Each argument arrives as an array with a row for each period, and gives (period, size).
+"""
+
+import math
+import numbers
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import PlainValidator, model_validator
+
+from mse.arrays import Array, Backend
+from mse.errors import InputError
+from mse.population.structure import Structure
+from mse.population.values import (
+    ONE,
+    AboveZero,
+    AnyNumber,
+    Reads,
+    Share,
+    Values,
+    ZeroOrMore,
+)
+from mse.settings import Positive, Settings, one_of
+
+
+class Form(Settings):
+    """A formula whose arguments are parameters of the stock."""
+
+    @abstractmethod
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array: ...
+
+
+def logistic(x: Array, xp: Backend) -> Any:
+    # Clipped so that exp cannot overflow, which would make the derivative NaN.
+    return 1 / (1 + xp.exp(-xp.maximum(x, -300.0)))
+
+
+class Constant(Form):
+    value: ZeroOrMore
+    multiplier: ZeroOrMore = ONE
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        return given["value"] * given["multiplier"]
+
+
+class ConstantShare(Form):
+    value: Share
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
+        return given["value"]
+
+
+class Logistic(Form):
+    """maximum / (1 + exp(-slope (z - midpoint))), where slope = ln 19 / width.
+
+    `width` is the distance from 50% to 95%. With `scale_at`, the curve is divided by its value
+    at that size before `maximum` applies. `falling` mirrors it about the midpoint.
+    """
+
+    midpoint: AnyNumber
+    slope: AboveZero | None = None
+    width: AboveZero | None = None
+    maximum: Share = ONE
+    scale_at: Positive | None = None
+    falling: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_steepness(self) -> Self:
+        if (self.slope is None) == (self.width is None):
+            raise InputError("give either slope or width")
+        return self
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        slope = given["slope"] if self.slope else math.log(19) / given["width"]
+        slope = -slope if self.falling else slope
+        top = given["maximum"]
+        if self.scale_at is not None:
+            top = top / logistic(slope * (self.scale_at - given["midpoint"]), xp)
+        return top * logistic(slope * (structure.sizes - given["midpoint"]), xp)
+
+
+class Dome(Form):
+    """A rising logistic times a falling one, whose midpoint lies `gap` further on."""
+
+    midpoint: AnyNumber
+    slope: AboveZero
+    gap: AboveZero
+    falling_slope: AboveZero
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        distance = structure.sizes - given["midpoint"]
+        rising = logistic(given["slope"] * distance, xp)
+        return rising * logistic(given["falling_slope"] * (given["gap"] - distance), xp)
+
+
+class Power(Form):
+    """scale z^exponent."""
+
+    scale: AboveZero
+    exponent: AnyNumber
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        return given["scale"] * structure.sizes ** given["exponent"]
+
+
+class BySize(Form):
+    values: Annotated[Values, Reads("log", "size")]
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
+        return given["values"]
+
+
+class ShareBySize(BySize):
+    values: Annotated[Values, Reads("logit", "size")]
+
+
+class WeightBySize(BySize):
+    values: Annotated[Values, Reads("log", "size", unit="kg")]
+
+
+class GammaShares(Form):
+    """d^(mean / scale - 1) exp(-d / scale), with d the distance from the smallest edge."""
+
+    mean: AboveZero
+    scale: AboveZero
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        distance = structure.sizes - structure.edges[0]
+        exponent = given["mean"] / given["scale"] - 1
+        log_density = exponent * xp.log(distance) - distance / given["scale"]
+        return xp.exp(log_density - log_density.max(axis=-1, keepdims=True))
+
+
+def _curve_reader(forms: Mapping[str, type[Form]]) -> PlainValidator:
+    def read(given: object) -> Form:
+        # A bare number or list is the common case, and needs no table.
+        if isinstance(given, numbers.Real) and "constant" in forms:
+            given = {"name": "constant", "value": given}
+        elif isinstance(given, list):
+            given = {"name": "by_size", "values": given}
+        elif isinstance(given, Mapping) and "name" not in given:
+            if "file" in given:
+                given = {"name": "by_size", "values": given}
+            elif given and "constant" in forms:
+                steps = all(str(key).isdigit() for key in given)
+                given = {"name": "constant", **({"value": given} if steps else given)}
+        return one_of(given, forms, "curve")
+
+    return PlainValidator(read)
+
+
+ShareCurve = Annotated[
+    Form,
+    _curve_reader(
+        {"constant": ConstantShare, "logistic": Logistic, "dome": Dome, "by_size": ShareBySize}
+    ),
+]
+AmountCurve = Annotated[
+    Form, _curve_reader({"constant": Constant, "power": Power, "by_size": BySize})
+]
+WeightCurve = Annotated[Form, _curve_reader({"power": Power, "by_size": WeightBySize})]
+RecruitCurve = Annotated[Form, _curve_reader({"gamma": GammaShares, "by_size": BySize})]

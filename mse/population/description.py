@@ -1,0 +1,200 @@
+"""A stock as a study file describes it (docs/stock.md)."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.arrays import Array
+from mse.bounds import MAX_CLASSES, MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS, MAX_YEARS
+from mse.errors import InputError, SettingError, unknown
+from mse.population.curves import AmountCurve, RecruitCurve, ShareCurve, WeightCurve
+from mse.population.growth import GrowthForm
+from mse.population.recruitment import FutureRecruitment, Resample
+from mse.population.sampling import Sampling
+from mse.population.structure import Sex, Structure, stages_of
+from mse.population.values import ZERO, Share, Values, ZeroOrMore
+from mse.settings import Fraction, NonNegative, Positive, Settings, Year, YearSpan
+
+
+class Classes(Settings):
+    """Size classes: equal ones from `first`, `width` and `count`, or any from `edges`."""
+
+    first: Positive | None = None
+    width: Positive | None = None
+    count: Annotated[int, Field(ge=1, le=MAX_CLASSES)] | None = None
+    edges: Annotated[list[NonNegative], Field(min_length=2, max_length=MAX_CLASSES + 1)] | None = (
+        None
+    )
+
+    def all_edges(self) -> Array:
+        if self.edges and not (self.first or self.width or self.count):
+            edges = np.array(self.edges)
+        elif self.first and self.width and self.count and not self.edges:
+            edges = self.first + self.width * (np.arange(self.count + 1) - 0.5)
+        else:
+            raise InputError("give either edges, or first, width and count")
+        if not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
+            raise InputError("each edge should be above the one before")
+        return edges
+
+    @model_validator(mode="after")
+    def _are_complete(self) -> Self:
+        self.all_edges()
+        return self
+
+
+class Season(Settings):
+    """Mortality, then optionally growth, then optionally recruitment."""
+
+    name: str
+    natural_mortality: Fraction = 0.0
+    fishing: Literal["continuous", "pulse_on_deaths", "pulse_on_captures"] = "continuous"
+    growth: bool = False
+    recruitment: bool = False
+
+    @model_validator(mode="after")
+    def _pulse_takes_no_time(self) -> Self:
+        if self.fishing == "pulse_on_deaths" and self.natural_mortality:
+            raise InputError("a pulse takes no time; give natural mortality a season of its own")
+        return self
+
+
+class Fleet(Settings):
+    season: str
+    directed: bool = False
+    capture_rate: ZeroOrMore
+    selectivity: dict[str, ShareCurve]
+    relative_rate: dict[str, AmountCurve] = {}
+    retention: dict[str, ShareCurve] = {}
+    handling_mortality: Share
+
+
+class Survey(Settings):
+    season: str
+    catchability: dict[str, AmountCurve]
+    selectivity: dict[str, ShareCurve]
+
+
+class Recruitment(Settings):
+    history: ZeroOrMore
+    sizes: dict[str, RecruitCurve]
+    male_share: Share = Values((0.5,))
+    future: FutureRecruitment = Resample()
+
+
+class Reference(Settings):
+    """The definitions behind MMB, legal crab and the Tier 3 reference points."""
+
+    mating_season: str
+    spawning_sex: Sex | None = "male"
+    legal_size: NonNegative = 0.0
+    average_years: YearSpan | None = None
+    recruitment_from: Year | None = None
+    bycatch_years: Annotated[int, Field(ge=1)] = 5
+    spr: Annotated[float, Field(gt=0, lt=1)] = 0.35
+    alpha: Annotated[float, Field(ge=0, lt=1)] = 0.1
+    beta: Annotated[float, Field(ge=0, lt=1)] = 0.25
+    abc_buffer: Fraction = 0.2
+
+
+class Prior(Settings):
+    """Normal on the parameter's own scale (log, logit or plain), about `mean`.
+
+    The mean is by default the stock's value, times `mean_factor`.
+    """
+
+    sd: Positive | None = None
+    mean: float | None = None
+    mean_factor: Positive = 1.0
+    fixed: bool = False
+
+    @model_validator(mode="after")
+    def _has_width(self) -> Self:
+        if self.sd is None and not self.fixed:
+            raise InputError("give an sd, or fixed = true")
+        return self
+
+
+class Stock(Settings):
+    first_year: Year
+    last_year: Year
+    sexes: Annotated[tuple[Sex, ...], Field(min_length=1)] = ("male", "female")
+    terminal_molt: bool
+    shell_condition: bool = True
+    classes: Classes
+    seasons: Annotated[list[Season], Field(min_length=1, max_length=MAX_SEASONS)]
+    natural_mortality: dict[str, AmountCurve]
+    weight: dict[str, WeightCurve]
+    growth: dict[str, GrowthForm]
+    molt_probability: dict[str, ShareCurve] = {}
+    maturity: dict[str, ShareCurve]
+    recruitment: Recruitment
+    initial_recruitment: ZeroOrMore = ZERO
+    initial_numbers: dict[str, AmountCurve] = {}
+    fleets: Annotated[dict[str, Fleet], Field(max_length=MAX_FLEETS)]
+    surveys: Annotated[dict[str, Survey], Field(max_length=MAX_FLEETS)] = {}
+    data: Annotated[dict[str, Sampling], Field(max_length=MAX_DATA_SERIES)] = {}
+    reference: Reference
+    priors: dict[str, Prior] = {}
+    max_f: Annotated[float, Field(gt=0, le=1000)] = 10.0
+
+    def structure(self) -> Structure:
+        stages = stages_of(terminal_molt=self.terminal_molt, shell_condition=self.shell_condition)
+        return Structure(self.sexes, stages, self.classes.all_edges())
+
+    def season_index(self, name: str, *keys: object) -> int:
+        names = [season.name for season in self.seasons]
+        if name not in names:
+            raise SettingError(keys, unknown("season", name, names))
+        return names.index(name)
+
+    def check_years(self, span: tuple[int, int] | None, *keys: object) -> None:
+        if span and not self.first_year <= span[0] <= span[1] <= self.last_year:
+            raise SettingError(
+                keys, f"should lie within the history, {self.first_year}-{self.last_year}"
+            )
+
+    @model_validator(mode="after")
+    def _years_agree(self) -> Self:
+        if not 0 <= self.last_year - self.first_year < MAX_YEARS:
+            raise SettingError(["last_year"], f"should give a history of 1 to {MAX_YEARS} years")
+        self.check_years(self.reference.average_years, "reference", "average_years")
+        self.check_years(self.recruitment.future.years, "recruitment", "future", "years")
+        if (year := self.reference.recruitment_from) is not None:
+            self.check_years((year, year), "reference", "recruitment_from")
+        return self
+
+    @model_validator(mode="after")
+    def _seasons_make_a_year(self) -> Self:
+        if len({season.name for season in self.seasons}) < len(self.seasons):
+            raise SettingError(["seasons"], "two seasons have one name")
+        total = sum(season.natural_mortality for season in self.seasons)
+        if abs(total - 1) > 1e-3:
+            raise SettingError(["seasons"], f"natural_mortality should sum to 1, not {total:g}")
+        for event in ("growth", "recruitment"):
+            if sum(getattr(season, event) for season in self.seasons) != 1:
+                raise SettingError(["seasons"], f"exactly one season needs {event} = true")
+        self.season_index(self.reference.mating_season, "reference", "mating_season")
+        for name, fleet in self.fleets.items():
+            self.season_index(fleet.season, "fleets", name, "season")
+        for name, survey in self.surveys.items():
+            self.season_index(survey.season, "surveys", name, "season")
+        return self
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        if len(set(self.sexes)) < len(self.sexes):
+            raise SettingError(["sexes"], "a sex is given twice")
+        if self.reference.spawning_sex not in (None, *self.sexes):
+            raise SettingError(["reference", "spawning_sex"], "is not one of the stock's sexes")
+        if not any(fleet.directed and fleet.retention for fleet in self.fleets.values()):
+            raise SettingError(["fleets"], "one fleet needs directed = true and a retention curve")
+        if shared := sorted(self.fleets.keys() & self.surveys.keys()):
+            raise SettingError(["surveys", shared[0]], "a fleet has the same name")
+        for name, sampling in self.data.items():
+            try:
+                sampling.check(self.structure(), self.fleets, self.surveys)
+            except SettingError as error:
+                raise error.under("data", name) from None
+        return self

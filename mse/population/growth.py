@@ -1,0 +1,147 @@
+"""Growth at a molt: the chance of moving from each class to each other, as (from, to)."""
+
+import itertools
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, model_validator
+
+from mse.arrays import Array, Backend
+from mse.errors import SettingError
+from mse.population.curves import Form
+from mse.population.structure import Structure
+from mse.population.values import AboveZero, AnyNumber, Values
+from mse.settings import NonNegative, Positive, one_of
+
+_SMALLEST_INCREMENT = 1e-3
+_SMOOTH_SHAPE = 5
+
+
+class GammaGrowth(Form):
+    """The increment is gamma, with the given scale and shape (mean size after - z) / scale.
+
+    A class gets the probability between its edges. Moves of more than `max_classes` are dropped,
+    as are moves past the last edge unless `plus_group`; each row is then rescaled to sum to 1.
+    """
+
+    scale: AboveZero
+    max_classes: Annotated[int, Field(ge=1)] | None = None
+    plus_group: bool = True
+
+    @abstractmethod
+    def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Array: ...
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        sizes, count = structure.sizes, len(structure.sizes)
+        band = min(self.max_classes or count, count - 1) + 1
+        increment = xp.maximum(self.size_after(sizes, given, xp) - sizes, _SMALLEST_INCREMENT)
+        # Row i holds the moves to classes i, i + 1, ... Those past the last class have no width.
+        target = np.arange(count)[:, None] + np.arange(band + 1)
+        limits = np.maximum(structure.edges[np.minimum(target, count)] - sizes[:, None], 0)
+        nodes = None if xp is np else self._quadrature_nodes(structure)
+        moves = _gamma_between(limits, increment / given["scale"], given["scale"], nodes, xp)
+        if self.plus_group:
+            beyond = xp.maximum(1 - moves.sum(axis=-1, keepdims=True), 0)
+            moves = moves + beyond * (target[:, :-1] == count - 1)
+        # A row with nowhere to go stays put.
+        moves = (moves + 1e-100 * (np.arange(band) == 0)) * (target[:, :-1] < count)
+        moves = moves / moves.sum(axis=-1, keepdims=True)
+        # Rows one longer than the matrix's, read back at its width, shift right by one each.
+        padded = xp.pad(moves, ((0, 0), (0, 0), (0, count + 1 - band)))
+        return padded.reshape(len(moves), -1)[:, : count * count].reshape(-1, count, count)
+
+    def _quadrature_nodes(self, structure: Structure) -> int | None:
+        """Gauss-Legendre nodes enough for about seven digits, or None if the density is rough."""
+        arguments = {name: value.values for name, value in self if isinstance(value, Values)}
+        corners = np.array(list(itertools.product(*({min(v), max(v)} for v in arguments.values()))))
+        given = dict(zip(arguments, corners.T[:, :, None], strict=True))
+        increment = self.size_after(structure.sizes, given, np) - structure.sizes
+        if (increment / given["scale"]).min() < _SMOOTH_SHAPE:
+            return None
+        narrowest = np.sqrt(increment * given["scale"]).min()
+        return int(4 + np.ceil(2 * np.diff(structure.edges).max() / narrowest))
+
+
+def _gamma_between(
+    limits: Array, shape: Array, scale: Array, nodes_needed: int | None, xp: Backend
+) -> Any:
+    """Gamma probabilities between neighbouring limits, as (period, from, move)."""
+    if xp is np:
+        from scipy.special import gammainc
+
+        return np.maximum(np.diff(gammainc(shape[..., None], limits / scale[..., None])), 0)
+    from jax.scipy import special
+
+    if nodes_needed is None:
+        x = np.maximum(limits, 1e-100) / scale[..., None]
+        return xp.diff(special.gammainc(shape[..., None], x))
+    # JAX's incomplete gamma function costs as much as all the rest of the objective, so where
+    # the density is smooth it is integrated instead.
+    nodes, weights = np.polynomial.legendre.leggauss(nodes_needed)
+    half_width = np.diff(limits) / 2
+    points = np.maximum(limits[:, :-1] + half_width * (1 + nodes[:, None, None]), 1e-9)
+    constant = special.gammaln(shape) + shape * xp.log(scale)
+    log_density = (
+        (shape[:, None, :, None] - 1) * np.log(points)
+        - points / scale[:, None, :, None]
+        - constant[:, None, :, None]
+    )
+    return (xp.exp(log_density) * weights[:, None, None]).sum(axis=1) * half_width
+
+
+class PowerGrowth(GammaGrowth):
+    """Mean size after a molt is a power of size, through two given points."""
+
+    small_size: Positive
+    large_size: Positive
+    small_after: AboveZero
+    large_after: AboveZero
+
+    @model_validator(mode="after")
+    def _sizes_in_order(self) -> Self:
+        if self.large_size <= self.small_size:
+            raise SettingError(["large_size"], "should be above small_size")
+        return self
+
+    def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Any:
+        # g(z) = A (z / zA)^k, with k = ln(B / A) / ln(zB / zA)
+        position = np.log(sizes / self.small_size) / np.log(self.large_size / self.small_size)
+        return given["small_after"] * xp.exp(
+            position * xp.log(given["large_after"] / given["small_after"])
+        )
+
+
+class LinearGrowth(GammaGrowth):
+    """The mean increment is intercept + slope z."""
+
+    intercept: AnyNumber
+    slope: AnyNumber
+
+    def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Any:
+        return sizes + given["intercept"] + given["slope"] * sizes
+
+
+class MatrixGrowth(Form):
+    """A fixed matrix, with a row for each class before the molt."""
+
+    rows: tuple[tuple[NonNegative, ...], ...]
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        count = len(structure.sizes)
+        if len(self.rows) != count or any(len(row) != count for row in self.rows):
+            raise SettingError(["rows"], f"needs {count} rows of {count} numbers, one a class")
+        totals = np.sum(self.rows, axis=1, keepdims=True)
+        if (wrong := np.flatnonzero(abs(totals - 1) > 0.01)).size:
+            total = totals[wrong[0], 0]
+            raise SettingError(["rows", wrong[0] + 1], f"should sum to 1, but sums to {total:g}")
+        return (np.array(self.rows) / totals)[None]
+
+
+_FORMS: dict[str, type[Form]] = {
+    "power": PowerGrowth,
+    "linear": LinearGrowth,
+    "matrix": MatrixGrowth,
+}
+GrowthForm = Annotated[Form, PlainValidator(lambda given: one_of(given, _FORMS, "growth form"))]

@@ -1,0 +1,182 @@
+"""One year's arithmetic, written once for NumPy and JAX arrays alike.
+
+Numbers are (..., sex, stage, size); leading axes may be replicates or years.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array, Backend
+from mse.population.description import Season
+from mse.population.population import Population
+from mse.population.rates import Molt, Rates
+
+_TINY_RATE = 1e-12  # keeps 0 / 0 out of cells that nothing kills
+
+
+class Mortality(NamedTuple):
+    """One season's. A fleet captures numbers x exposure x its rate x its gear's capture."""
+
+    survival: Array | None
+    exposure: Array | None
+
+
+class YearPath(NamedTuple):
+    moments: Sequence[Array]  # numbers at the start of each season, then of the next year
+    mortality: Sequence[Mortality]
+
+
+def per_cell(values: Array) -> Array:
+    """Give a value for each replicate or year the three axes of the cells."""
+    return values[..., None, None, None]
+
+
+def season_mortality(
+    season: Season, natural: Array, deaths: Array | None, captures: Array | None, xp: Backend
+) -> Mortality:
+    """From the season's fishing: the summed rates of deaths and, for such a pulse, captures."""
+    share = season.natural_mortality
+    if deaths is None:
+        return Mortality(xp.exp(-share * natural) if share else None, None)
+    # Z = share M + F_dead. A pulse on captures depletes by Z2 = share M + F_captured instead.
+    total = deaths + share * natural if share else deaths
+    depletion = total if captures is None else captures + share * natural
+    depletion = depletion + _TINY_RATE
+    exposure = -xp.expm1(-depletion) / depletion
+    return Mortality(1 - total * exposure, exposure)
+
+
+def mortality_of(
+    population: Population, rates: Rates, capture_rates: Array, xp: Backend = np
+) -> list[Mortality]:
+    """Every season's mortality, at capture rates given as (..., fleet)."""
+    seasons = []
+    for index, season in enumerate(population.stock.seasons):
+        fishing = [
+            (per_cell(capture_rates[..., fleet]), rates.gears[fleet])
+            for fleet, its_season in enumerate(population.fleet_seasons)
+            if its_season == index
+        ]
+        deaths: Any = sum(rate * gear.death for rate, gear in fishing) if fishing else None
+        captures: Any = None
+        if season.fishing == "pulse_on_captures":
+            captures = sum(rate * gear.capture for rate, gear in fishing)
+        seasons.append(season_mortality(season, rates.natural_mortality, deaths, captures, xp))
+    return seasons
+
+
+def molt(population: Population, numbers: Array, rates: Molt, xp: Backend = np) -> Any:
+    """Molters grow and take a new shell; the others stay in their class, and their shells age."""
+    molting = numbers * rates.probability
+    # One small product for each replicate, so that rounding cannot depend on the block's size.
+    grown = molting.sum(axis=-2, keepdims=True) @ rates.growth
+    staying = numbers - molting
+    stages = range(len(population.stage_unmolted))
+    aged = [
+        sum(
+            (staying[..., old, :] for old in stages if population.stage_unmolted[old] == stage),
+            start=xp.zeros_like(staying[..., 0, :]),
+        )
+        for stage in stages
+    ]
+    return xp.stack(aged, axis=-2) + grown * rates.destination
+
+
+def end_season(
+    population: Population,
+    season: Season,
+    numbers: Array,
+    survival: Array | None,
+    molting: Molt,
+    recruits: Array | None,
+    xp: Backend = np,
+) -> Array:
+    """Mortality, then growth, then recruitment. `recruits` is by cell."""
+    if survival is not None:
+        numbers = numbers * survival
+    if season.growth:
+        numbers = molt(population, numbers, molting, xp)
+    if season.recruitment and recruits is not None:
+        numbers = numbers + recruits
+    return numbers
+
+
+def run_year(
+    population: Population,
+    rates: Rates,
+    numbers: Array,
+    mortality: Sequence[Mortality],
+    recruitment: Array | None,
+    xp: Backend = np,
+) -> YearPath:
+    recruits = None if recruitment is None else per_cell(recruitment) * rates.recruit_shares
+    moments = [numbers]
+    for season, (survival, _) in zip(population.stock.seasons, mortality, strict=True):
+        numbers = end_season(population, season, numbers, survival, rates.molt, recruits, xp)
+        moments.append(numbers)
+    return YearPath(moments, mortality)
+
+
+def exposed(population: Population, path: YearPath, fleet: int) -> Any:
+    """The numbers that a fleet would capture at a rate of 1, if it selected them fully."""
+    season = population.fleet_seasons[fleet]
+    return path.moments[season] * path.mortality[season].exposure  # type: ignore[operator]
+
+
+def total(numbers: Array, weights: Array) -> Array:
+    """The sum over cells of numbers x weights; the same bits whatever the leading axes."""
+    cells = numbers.shape[-3:]
+    if weights.shape[-3:] != cells:
+        weights = np.broadcast_to(weights, (*weights.shape[:-3], *cells))
+    flat_numbers = np.ascontiguousarray(numbers).reshape(*numbers.shape[:-3], -1)
+    flat_weights = np.ascontiguousarray(weights, float).reshape(*weights.shape[:-3], -1)
+    return np.asarray(np.vecdot(flat_numbers, flat_weights))
+
+
+def equilibrium(
+    population: Population, rates: Rates, mortality: Sequence[Mortality], xp: Backend = np
+) -> Any:
+    """Numbers at the start of the year under a steady recruitment of 1.
+
+    The year is linear, N' = N A + r, so N = r (I - A)^-1, for each sex apart.
+    """
+    sexes, stages, sizes = population.structure.shape
+    cells = stages * sizes
+    # The last row of the probe is an empty stock that recruits; the others are single animals.
+    probe = np.eye(cells + 1, cells).reshape(-1, 1, stages, sizes).repeat(sexes, axis=1)
+    recruitment = np.eye(cells + 1)[-1]
+    after = run_year(population, rates, probe, mortality, recruitment, xp).moments[-1]
+    columns = after.reshape(cells + 1, sexes, cells).transpose(1, 2, 0)
+    steady = xp.linalg.solve(np.eye(cells) - columns[..., :-1], columns[..., -1:])
+    return xp.maximum(steady.reshape(sexes, stages, sizes), 0)
+
+
+def initial_numbers(population: Population, values: Array, rates: Rates, xp: Backend = np) -> Any:
+    """The given numbers, plus the unfished equilibrium of `initial_recruitment`."""
+    stock, structure = population.stock, population.structure
+    year = np.array([stock.first_year])
+    # Numbers given for a group start in its first stage: new shell.
+    new_shell = structure.cells(shell="new") * np.ones(structure.shape)
+    numbers = population.process("initial_numbers", values, year, xp)[0] * new_shell
+    if any(stock.initial_recruitment.values):
+        unfished = mortality_of(population, rates, np.zeros(len(population.fleets)), xp)
+        recruitment = population.process("initial_recruitment", values, year, xp)[0]
+        numbers = numbers + recruitment * equilibrium(population, rates, unfished, xp)
+    return numbers
+
+
+def replay(
+    population: Population, values: Array, capture_rates: Array, recruitment: Array
+) -> tuple[Rates, YearPath]:
+    """Run from the first year. Each moment of the path has years as its leading axis."""
+    years = population.stock.first_year + np.arange(len(recruitment))
+    rates = population.rates(values, years)
+    starts = [initial_numbers(population, values, rates.of_year(0))]
+    for index in range(len(years) - 1):
+        own = rates.of_year(index)
+        mortality = mortality_of(population, own, capture_rates[index])
+        starts.append(run_year(population, own, starts[-1], mortality, recruitment[index]).moments[-1])
+    mortality = mortality_of(population, rates, capture_rates)
+    return rates, run_year(population, rates, np.stack(starts), mortality, recruitment)

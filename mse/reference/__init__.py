@@ -1,0 +1,7 @@
+"""Catch at a fishing rate, per-recruit sums and Tier 3, and the view that offers them."""
+
+from mse.reference.conditions import Conditions
+from mse.reference.harvest import Harvest
+from mse.reference.view import StockView, Trajectory
+
+__all__ = ["Conditions", "Harvest", "StockView", "Trajectory"]

@@ -1,0 +1,130 @@
+"""One year's rates and bycatch, with the directed fishing rate left free."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array, ratio
+from mse.population.population import Population
+from mse.population.rates import Rates
+from mse.population.year import (
+    Mortality,
+    YearPath,
+    equilibrium,
+    mortality_of,
+    per_cell,
+    run_year,
+    season_mortality,
+    total,
+)
+from mse.reference.roots import rising_root
+
+_HIGHEST_F = 1000.0  # an F35 of 36 is real, where few mature males are large enough to be caught
+
+
+class SeasonFishing(NamedTuple):
+    """Rates by cell: of the bycatch fleets, and of the directed fleets for each unit of F."""
+
+    bycatch_death: Array
+    directed_death: Array
+    bycatch_capture: Array
+    directed_capture: Array
+    # The same as tonnes for each million animals exposed.
+    bycatch_dead_weight: Array
+    directed_dead_weight: Array
+    retained_weight: Array
+
+
+class Conditions:
+    """What follows from the rates alone is worked out once, for every replicate and year."""
+
+    def __init__(self, population: Population, rates: Rates, recent_rates: Array) -> None:
+        """`recent_rates` are mean capture rates by fleet: bycatch goes on at them."""
+        self.population, self.rates = population, rates
+        directed = population.directed
+        self.bycatch = np.where(directed, 0.0, recent_rates)
+        shares = recent_rates * directed if (recent_rates * directed).any() else directed * 1.0
+        self.directed_shares = shares / shares.sum()
+        self.directed_seasons = sorted(set(np.array(population.fleet_seasons)[directed].tolist()))
+
+    def capture_rates(self, f: Array) -> Any:
+        return self.bycatch + f[..., None] * self.directed_shares
+
+    @cached_property
+    def fishing(self) -> dict[int, SeasonFishing]:
+        seasons = np.array(self.population.fleet_seasons)
+        return {season: self._fishing(seasons == season) for season in set(seasons.tolist())}
+
+    def _fishing(self, present: Array) -> SeasonFishing:
+        def summed(fleet_rates: Array, curves: list[Array]) -> Any:
+            return sum(rate * curve for rate, curve in zip(fleet_rates * present, curves, strict=True))
+
+        gears, weight = self.rates.gears, self._filled(self.rates.weight)
+        deaths, captures = [gear.death for gear in gears], [gear.capture for gear in gears]
+        kept = [gear.capture * gear.retention for gear in gears]
+        bycatch, directed = summed(self.bycatch, deaths), summed(self.directed_shares, deaths)
+        return SeasonFishing(
+            bycatch,
+            directed,
+            summed(self.bycatch, captures),
+            summed(self.directed_shares, captures),
+            bycatch * weight,
+            directed * weight,
+            summed(self.directed_shares, kept) * weight,
+        )
+
+    def _filled(self, values: Array) -> Array:
+        return np.asarray(values * np.ones(self.population.structure.shape))
+
+    def mortality(self, season: int, f: Array) -> Mortality:
+        if season not in self.directed_seasons:
+            return self._without_directed[season]
+        fishing, about = self.fishing[season], self.population.stock.seasons[season]
+        deaths = fishing.bycatch_death + per_cell(f) * fishing.directed_death
+        captures = None
+        if about.fishing == "pulse_on_captures":
+            captures = fishing.bycatch_capture + per_cell(f) * fishing.directed_capture
+        return season_mortality(about, self.rates.natural_mortality, deaths, captures, np)
+
+    @cached_property
+    def _without_directed(self) -> list[Mortality]:
+        # Filled out over the cells, because NumPy broadcasts along a short last axis slowly.
+        return [
+            Mortality(None if survival is None else self._filled(survival), exposure)
+            for survival, exposure in mortality_of(self.population, self.rates, self.bycatch)
+        ]
+
+    def _seasons(self, f: Array) -> list[Mortality]:
+        return [self.mortality(at, f) for at in range(len(self.population.stock.seasons))]
+
+    def year(self, numbers: Array, f: Array, recruitment: Array) -> YearPath:
+        return run_year(self.population, self.rates, numbers, self._seasons(f), recruitment)
+
+    @cached_property
+    def spawning_weight(self) -> Array:
+        population = self.population
+        spawners = population.structure.cells(sex=population.stock.reference.spawning_sex)
+        return self._filled(self.rates.weight * self.rates.mature * spawners)
+
+    def _spawning_per_recruit(self, mortality: list[Mortality]) -> float:
+        steady = equilibrium(self.population, self.rates, mortality)
+        path = run_year(self.population, self.rates, steady, mortality, np.array(1.0))
+        return float(total(path.moments[self.population.mating], self.spawning_weight))
+
+    @cached_property
+    def unfished_per_recruit(self) -> float:
+        """Spawning biomass for each recruit with no fishing by any fleet."""
+        no_fishing = mortality_of(self.population, self.rates, np.zeros_like(self.bycatch))
+        return self._spawning_per_recruit(no_fishing)
+
+    @cached_property
+    def fmsy(self) -> float:
+        """F35: the directed rate that leaves the target share, with the bycatch fleets fishing."""
+        target = self.population.stock.reference.spr * self.unfished_per_recruit
+
+        def excess(f: Array) -> Array:
+            # The reciprocal of spawning biomass is nearly linear in F.
+            return np.asarray(ratio(target, self._spawning_per_recruit(self._seasons(f))) - 1)
+
+        return float(rising_root(excess, excess(np.array(0.0)), np.array(0.5), _HIGHEST_F))

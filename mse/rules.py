@@ -1,0 +1,71 @@
+"""Harvest control rules: the abstract class, and the decorator for a rule that is a function."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any, ClassVar, overload
+
+from mse.functions import Call, FunctionPlugin, PluginFunction
+from mse.plugins import Kind, Plugin
+
+# What the manager knows without any estimator.
+KNOWN_TO_MANAGER = ("last_tac", "year", "earlier")
+
+
+class HarvestControlRule(Plugin):
+    """Turns the quantities that it needs into a TAC in tonnes, or into `Advice`."""
+
+    kind: ClassVar[Kind] = "rule"
+
+    @abstractmethod
+    def needs(self) -> Collection[str]:
+        """The quantities that it reads, and any of `last_tac`, `year` and `earlier`."""
+
+    @abstractmethod
+    def advise(self, status: Mapping[str, Any]) -> Any:
+        """`status` holds what it needs, as arrays over replicates if it `is_vectorized`."""
+
+    def is_vectorized(self) -> bool:
+        return True
+
+
+class FunctionRule(FunctionPlugin, HarvestControlRule):
+    vectorized: bool
+
+    def needs(self) -> Collection[str]:
+        return self.call.needs
+
+    def advise(self, status: Mapping[str, Any]) -> Any:
+        return self.call(status)
+
+    def is_vectorized(self) -> bool:
+        return self.vectorized
+
+
+def _build(call: Call, *, vectorized: bool) -> FunctionRule:
+    return FunctionRule.model_construct(call=call, vectorized=vectorized)
+
+
+@overload
+def rule(
+    function: Callable[..., Any], /, *, name: str | None = None, vectorized: bool = False
+) -> PluginFunction: ...
+@overload
+def rule(
+    *, name: str | None = None, vectorized: bool = False
+) -> Callable[[Callable[..., Any]], PluginFunction]: ...
+def rule(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    name: str | None = None,
+    vectorized: bool = False,
+) -> Any:
+    """Make a rule of a function that returns the TAC in tonnes.
+
+    Arguments without a default are the quantities that it needs; the others are its parameters.
+    It gets plain numbers, or arrays over replicates if it is `vectorized`.
+    """
+    if function is None:
+        return partial(rule, name=name, vectorized=vectorized)
+    return PluginFunction("rule", function, name, partial(_build, vectorized=vectorized))

@@ -1,0 +1,40 @@
+"""A named output is declared once, and reaches the results and the listings from there."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
+
+# The year that a value describes, when the TAC of a year is being set.
+Describes = Literal["last_year", "this_year", "fixed"]
+Extra = Literal["numbers", "data", "diagnostics"]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Masses have the unit "t". A `flag` is true or false; `codes` name the values 0, 1, ...
+
+    An `extra` variable is stored only when the study's `outputs` ask for it. `axes` labels any
+    dimensions beyond replicate and year.
+    """
+
+    name: str
+    unit: str
+    long_name: str
+    _: KW_ONLY
+    describes: Describes = "this_year"
+    flag: bool = False
+    codes: tuple[str, ...] = ()
+    extra: Extra | None = None
+    axes: Mapping[str, Sequence[str] | Sequence[float]] = field(default_factory=dict)
+
+    @property
+    def dtype(self) -> str:
+        return "int8" if self.flag or self.codes else "float64"
+
+    @property
+    def blank(self) -> float:
+        return 0 if self.flag or self.codes else float("nan")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.axes.values())

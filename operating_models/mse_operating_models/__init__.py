@@ -1,0 +1,1 @@
+"""The built-in operating models, and the quantities of a structured stock."""

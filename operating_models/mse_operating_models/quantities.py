@@ -1,0 +1,116 @@
+"""The quantities of a structured stock, for the truth and for estimates alike."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+import mse
+from mse import Array
+from mse.population import exposed, total
+from mse.reference import StockView
+from mse_operating_models.records import legal_cells
+
+last_year = mse.quantity(unit="t", describes="last_year", view=StockView)
+this_year = mse.quantity(unit="t", describes="this_year", view=StockView)
+rate = mse.quantity(unit="1/year", describes="this_year", view=StockView)
+
+
+def _mature_at_mating(view: StockView, sex: str | None, share: Array | float = 1.0) -> Array:
+    if sex not in (None, *view.structure.sexes):
+        raise mse.InputError(f"the stock has no {sex}s")
+    rates = view.last_rates
+    return total(view.last_year(), view.structure.cells(sex) * rates.mature * rates.weight * share)
+
+
+@last_year
+def mmb(view: StockView) -> Array:
+    """Mature male biomass at mating."""
+    return _mature_at_mating(view, "male")
+
+
+@last_year
+def mfb(view: StockView) -> Array:
+    """Mature female biomass at mating."""
+    return _mature_at_mating(view, "female")
+
+
+@last_year
+def ssb(view: StockView) -> Array:
+    """Spawning biomass at mating, in the stock's own currency."""
+    return _mature_at_mating(view, view.population.stock.reference.spawning_sex)
+
+
+@last_year
+def elm(view: StockView, old_shell_weight: Annotated[float, Field(ge=0, le=1)] = 0.4) -> Array:
+    """Exploitable legal males: mature, of legal size, at mating, with old shells discounted."""
+    shell_weight = np.where(view.structure.cells(shell="old"), old_shell_weight, 1.0)
+    return _mature_at_mating(view, "male", legal_cells(view.population) * shell_weight)
+
+
+class MmbAve(mse.Average):
+    """The long-term mean of mature male biomass."""
+
+    of: str = "mmb"
+
+
+class MfbAve(mse.Average):
+    """The long-term mean of mature female biomass."""
+
+    of: str = "mfb"
+
+
+@this_year
+def bmsy(view: StockView) -> Array:
+    """B35, the Tier 3 proxy for spawning biomass at MSY."""
+    return view.bmsy
+
+
+@rate
+def fmsy(view: StockView) -> float:
+    """F35, the Tier 3 proxy for the directed capture rate at MSY."""
+    return view.conditions.fmsy
+
+
+@rate
+def f_ofl(view: StockView) -> Array:
+    """The directed capture rate that the Tier 3 rule allows."""
+    return view.tier3.f_ofl
+
+
+@this_year
+def ofl(view: StockView) -> Array:
+    """Overfishing limit: the dead catch of all fleets and sexes at F_OFL."""
+    return view.tier3.at_f_ofl.dead
+
+
+@this_year
+def ofl_retained(view: StockView) -> Array:
+    """The retained catch at F_OFL."""
+    return view.tier3.at_f_ofl.retained
+
+
+@this_year
+def abc(view: StockView, ofl: Array) -> Array:
+    """Acceptable biological catch: the OFL less its buffer."""
+    return (1 - view.population.stock.reference.abc_buffer) * ofl
+
+
+@this_year
+def abc_legal(view: StockView, abc: Array) -> Array:
+    """The part of the ABC that is males of legal size."""
+    conditions, f = view.conditions, view.tier3.f_ofl
+    path = conditions.year(view.numbers, f, view.mean_recruitment)
+    weights = legal_cells(view.population) * conditions.rates.weight
+    capture_rates = conditions.capture_rates(f)
+    legal = sum(
+        capture_rates[:, fleet] * total(exposed(view.population, path, fleet), gear.death * weights)
+        for fleet, gear in enumerate(conditions.rates.gears)
+    )
+    return np.asarray(abc * mse.ratio(legal, view.tier3.at_f_ofl.dead))
+
+
+@this_year
+def c_msy(view: StockView) -> Array:
+    """The retained catch at F35."""
+    return view.tier3.at_fmsy.retained

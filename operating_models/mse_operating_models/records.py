@@ -1,0 +1,69 @@
+"""What the size-structured model records of each year."""
+
+import numpy as np
+
+import mse
+from mse import Array, Variable
+from mse.population import Population, Rates, YearPath, exposed, total
+
+
+def variables(population: Population) -> list[Variable]:
+    structure = population.structure
+    axes: dict[str, list[str] | list[float]] = {
+        "sex": [str(sex) for sex in structure.sexes],
+        "stage": [str(stage) for stage in structure.stages],
+        "size": structure.sizes.tolist(),
+    }
+    return [
+        Variable("f", "1/year", "Capture rate of fully selected animals in the directed fishery"),
+        Variable("exploitation_rate", "1", "Retained catch over spawning biomass before fishing"),
+        Variable("residual_biomass", "t", "Biomass of legal males left at mating"),
+        Variable("recruitment", "millions", "Recruits of both sexes that enter during the year"),
+        Variable("stopped_at_ofl", "1", "The manager's OFL stopped the fishery short of its TAC", flag=True),
+        Variable("stopped_at_max_f", "1", "The TAC could not be taken at the highest rate", flag=True),
+        *(
+            Variable(f"dead_discards_{fleet}_{sex}", "t", f"Dead discards of {sex}s by {fleet}")
+            for fleet in population.fleets
+            for sex in structure.sexes
+        ),
+        Variable("numbers", "millions", "Numbers at the start of the year", extra="numbers", axes=axes),
+    ]
+
+
+def legal_cells(population: Population) -> Array:
+    structure = population.structure
+    large = structure.sizes >= population.stock.reference.legal_size
+    return np.asarray(structure.cells(sex="male") * large)
+
+
+def of_year(
+    population: Population, rates: Rates, path: YearPath, capture_rates: Array
+) -> dict[str, Array]:
+    """All that a bycatch fleet kills counts as its discards: the TAC is for directed fleets."""
+    structure, record = population.structure, {}
+    retained = dead = np.zeros(capture_rates.shape[:-1])
+    at_risk = {
+        season: exposed(population, path, fleet) for fleet, season in enumerate(population.fleet_seasons)
+        if population.fleet_seasons.index(season) == fleet
+    }
+    for fleet, (name, gear) in enumerate(zip(population.fleets, rates.gears, strict=True)):
+        numbers, rate = at_risk[population.fleet_seasons[fleet]], capture_rates[..., fleet]
+        kept = gear.capture * gear.retention * population.directed[fleet]
+        if population.directed[fleet]:
+            retained = retained + rate * total(numbers, kept * rates.weight)
+        discarded = np.maximum(gear.death - kept, 0) * rates.weight
+        for sex in structure.sexes:
+            discards = rate * total(numbers, discarded * structure.cells(sex))
+            record[f"dead_discards_{name}_{sex}"] = discards
+            dead = dead + discards
+    opening = min(np.array(population.fleet_seasons)[population.directed])
+    spawners = structure.cells(population.stock.reference.spawning_sex) * rates.mature
+    before = total(path.moments[opening], spawners * rates.weight)
+    left = total(path.moments[population.mating], legal_cells(population) * rates.weight)
+    return record | {
+        "retained_catch": retained,
+        "total_catch": retained + dead,
+        "f": (capture_rates * population.directed).sum(axis=-1),
+        "exploitation_rate": mse.ratio(retained, before),
+        "residual_biomass": left,
+    }
