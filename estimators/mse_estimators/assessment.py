@@ -1,7 +1,7 @@
 """The size-structured assessment, refitted to the generated data (docs/assessment.md)."""
 
 from collections.abc import Sequence
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -25,6 +25,7 @@ class Assessment(mse.EstimationMethod):
     starts: Annotated[int, Field(ge=1, le=100)] = 4
     tolerance: Annotated[float, Field(gt=0, le=1e-2)] = 1e-6
     max_evaluations: Annotated[int, Field(ge=1)] = 400
+    gradient: Literal["adjoint", "jax"] = "adjoint"
 
     def provides(self) -> Sequence[type[mse.View]]:
         return [StockView]
@@ -42,7 +43,7 @@ class Assessment(mse.EstimationMethod):
     def model(self, assumed: object) -> AssessmentModel:
         if not isinstance(assumed, Stock):
             raise mse.InputError("the assessment needs a size_structured model")
-        return AssessmentModel(assumed, self.priors, self.recruitment_sd, self.capture_rate_sd)
+        return AssessmentModel(assumed, self.priors, self.recruitment_sd, self.capture_rate_sd, self.gradient)
 
     def check(self, assumed: object) -> None:
         self.model(assumed)

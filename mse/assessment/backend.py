@@ -29,3 +29,15 @@ def start_jax() -> Any:
         if was_unset:
             del os.environ["PJRT_NPROC"]
     return jax
+
+
+@functools.cache
+def fast_options() -> dict[str, str]:
+    """Turn off a library that is slow on small float64 sums, where this JAX has the switch."""
+    options = {"xla_cpu_experimental_ynn_fusion_type": ""}
+    jax = start_jax()
+    try:
+        jax.jit(jax.numpy.negative, compiler_options=options)(1.0)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options

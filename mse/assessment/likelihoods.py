@@ -1,11 +1,20 @@
 """Negative log likelihoods, without their constants."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from mse.arrays import Array, Backend
 
 # A mask does not stop NaN from reaching a derivative, so no logarithm may meet a zero.
 TINY = 1e-12
+
+
+class Evaluation(NamedTuple):
+    """The likelihood of all the data, at the stock's own parameters and the yearly table."""
+
+    value: float
+    own_gradient: Array
+    yearly_gradient: Array
+    numbers: Array  # at the start of each year
 
 
 def lognormal(observed: Array, expected: Array, log_sd: float, xp: Backend) -> Any:
@@ -29,7 +38,3 @@ def multinomial(counts: Array, expected: Array, xp: Backend) -> Any:
     return (counts.sum(axis=(1, 2)) * xp.log(floored.sum(axis=(1, 2)))).sum() - (
         counts * xp.log(floored)
     ).sum()
-
-
-def normal(value: Array, mean: Array | float, sd: Array | float) -> Any:
-    return ((value - mean) / sd) ** 2 / 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Literal
 
 import joblib
 import numpy as np
@@ -11,7 +12,7 @@ from mse.errors import InputError
 from mse.population.description import Prior, Stock
 from mse.population.population import Population
 
-# The objective is compiled for each of these numbers of years, and a fit is padded to the next.
+# JAX compiles the objective for each of these numbers of years, so a fit is padded to the next.
 _BUCKETS = (20, 40, 60, 80, 100, 120, 145, 170)
 
 
@@ -19,15 +20,20 @@ class AssessmentModel:
     """The yearly values form a table: recruitment, then each fleet's capture rate."""
 
     def __init__(
-        self, stock: Stock, priors: Mapping[str, Prior], recruitment_sd: float, capture_rate_sd: float
+        self, stock: Stock, priors: Mapping[str, Prior], recruitment_sd: float, capture_rate_sd: float, gradient: Literal["adjoint", "jax"] = "adjoint"
     ) -> None:
-        self.stock = stock
+        self.stock, self.gradient = stock, gradient
         self.population = Population(stock)
         inherited = {key: prior for key, prior in stock.priors.items() if key not in priors}
         self.estimated = choose(self.population, {**inherited, **priors})
         self.yearly_sd = np.array([recruitment_sd] + [capture_rate_sd] * len(stock.fleets))
         self.totals = [name for name, series in stock.data.items() if series.cv]
-        self.compositions = [name for name, series in stock.data.items() if series.sample_size]
+        self.compositions: dict[str, slice] = {}  # each one's rows among those of all
+        first = 0
+        for name, series in stock.data.items():
+            if series.sample_size:
+                self.compositions[name] = slice(first, first + len(series.rows(stock.structure())))
+                first = self.compositions[name].stop
         self.catches = {
             fleet: [name for name in self.totals if stock.data[name].source == fleet]
             for fleet in stock.fleets
@@ -47,21 +53,26 @@ class AssessmentModel:
         return len(self.estimated.names) + len(self.yearly_sd)
 
     @cached_property
-    def key(self) -> str:
-        """The same in every process, so that each compiles the objective only once."""
-        estimated = self.estimated
-        parts = (repr(self.stock), estimated.names, estimated.mean, estimated.sd, self.yearly_sd)
-        return str(joblib.hash(parts))
+    def _key(self) -> str:
+        return str(joblib.hash((repr(self.stock), self.estimated.names)))
+
+    # Copies are equal, so that a worker compiles once however many strategies it runs.
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, AssessmentModel) and self._key == other._key
 
     def padded_years(self, year: int) -> int:
         """It depends on the fit's own years alone, so a longer run changes no earlier fit."""
         needed = year - self.stock.first_year + 1
+        if self.gradient == "adjoint":
+            return needed
         bucket = next((size for size in _BUCKETS if size >= needed), _BUCKETS[-1])
         while bucket < needed:
             bucket += bucket // 5
         return bucket
 
-    def first_row(self, series: str, years: int) -> int:
+    def first_row(self, series: str) -> int:
         """The first of the fit's years in which a series can have a value."""
-        first = (self.stock.data[series].first_year or 0) - self.stock.first_year
-        return min(max(first, 0), years - 1)
+        return max((self.stock.data[series].first_year or 0) - self.stock.first_year, 0)

@@ -15,7 +15,7 @@ class Observations:
 
     year: int
     totals: Array  # (year, series); NaN where there is none
-    compositions: tuple[Array, ...]  # (year, row, size), from each series' first year
+    counts: Array  # (year, row, size): the rows of every size composition, one after another
     estimated: Array  # (year, column): the cell is a parameter
     copies: Array  # (year, column): the cell whose estimate stands in for it, or -1
     given: Array  # (year, column): its value otherwise
@@ -28,14 +28,12 @@ def arrange(model: AssessmentModel, data: Data, year: int) -> Observations:
         if name in data:
             totals[data[name].years - first_year, column] = data[name].values[0]
     _stand_in_for_late_catches(model, data, totals)
-    compositions = []
-    for name in model.compositions:
-        rows = len(model.stock.data[name].rows(model.population.structure))
-        counts = np.zeros((padded, rows, model.population.structure.shape[-1]))
-        if name in data and data[name].years.size:
-            counts[data[name].years - first_year] = data[name].values[0]
-        compositions.append(counts[model.first_row(name, padded) :])
-    return Observations(year, totals, tuple(compositions), *_yearly_cells(model, totals, year))
+    row_count = max((rows.stop for rows in model.compositions.values()), default=0)
+    counts = np.zeros((padded, row_count, model.population.structure.shape[-1]))
+    for name, rows in model.compositions.items():
+        if name in data:
+            counts[data[name].years - first_year, rows] = data[name].values[0]
+    return Observations(year, totals, counts, *_yearly_cells(model, totals, year))
 
 
 def _stand_in_for_late_catches(model: AssessmentModel, data: Data, totals: Array) -> None:
@@ -64,7 +62,7 @@ def _yearly_cells(model: AssessmentModel, totals: Array, year: int) -> tuple[Arr
             continue
         estimated[:, column] = (catches > 0).any(axis=1)
         # A year whose catch is not yet known repeats the rate of the last year with a catch.
-        first = min(model.first_row(name, len(totals)) for name in names)
+        first = min(model.first_row(name) for name in names)
         latest = np.maximum.accumulate(np.where(estimated[:, column], rows, -1))
         late = np.isnan(catches).all(axis=1) & (rows >= first) & (rows < done) & (latest >= 0)
         copies[late, column] = latest[late] * shape[1] + column

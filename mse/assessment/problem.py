@@ -1,17 +1,18 @@
-"""One year's fit as the optimiser sees it: a function of the live parameters alone."""
+"""One year's fit as the optimiser sees it: the negative log posterior of the live parameters."""
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.assessment.backend import start_jax
+from mse.assessment.jax_likelihood import JaxLikelihood
 from mse.assessment.model import AssessmentModel
-from mse.assessment.objective import compiled
 from mse.assessment.observations import Observations
 from mse.reference.view import Trajectory
 
+_MEAN_SD = 100.0  # only keeps the mean of a fleet that never fishes from being undefined
+
 
 class Problem:
-    """The vector holds the stock's parameters, the yearly means, then the log of each cell.
+    """The vector holds the stock's own parameters, the yearly means, then the log of each cell.
 
     Cells that an earlier fit had keep their order, so its curvature grows only at its end.
     """
@@ -19,52 +20,67 @@ class Problem:
     def __init__(
         self, model: AssessmentModel, observations: Observations, earlier_cells: Array | None = None
     ) -> None:
+        from mse.assessment.adjoint import AdjointLikelihood  # Numba is slow to import
+
         self.model, self.observations = model, observations
         self.evaluations = 0
         wanted = np.flatnonzero(observations.estimated)
         kept = wanted[:0] if earlier_cells is None else earlier_cells[np.isin(earlier_cells, wanted)]
         self.cells = np.concatenate([kept, wanted[~np.isin(wanted, kept)]])
         self.size = model.fixed_count + len(self.cells)
+        self._own = len(model.estimated.names)
+        self._columns = self.cells % len(model.yearly_sd)
 
         source = np.full(observations.estimated.size, -1)
         source[self.cells] = model.fixed_count + np.arange(len(self.cells))
         copies = observations.copies.ravel()
         source[copies >= 0] = source[copies[copies >= 0]]
-        self._is_free = (source >= 0).reshape(observations.estimated.shape)
-        # Cells that are not free read a zero, appended after the vector.
-        self._source = np.concatenate([np.arange(model.fixed_count), np.where(source < 0, self.size, source)])
+        self._free = np.flatnonzero(source >= 0)
+        self._source = source[self._free]
 
-        self._jax = start_jax()
-        self._function = compiled(model, len(observations.totals))
-        totals = np.nan_to_num(observations.totals)
-        data = totals, observations.compositions, observations.estimated, self._is_free, observations.given
-        with self._jax.enable_x64(True):
-            self._data = self._jax.device_put(data, self._jax.devices("cpu")[0])
+        means = np.zeros(len(model.yearly_sd))
+        self._prior_mean = np.concatenate([model.estimated.mean, means])
+        sds = [model.estimated.sd, means + _MEAN_SD, model.yearly_sd[self._columns]]
+        self._precision = np.concatenate(sds) ** -2
+        likelihood = AdjointLikelihood if model.gradient == "adjoint" else JaxLikelihood
+        self._likelihood = likelihood(model, observations)
         self._last_point: Array | None = None
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """The objective and its gradient; infinity where either is not finite."""
         self.evaluations += 1
-        with self._jax.enable_x64(True):
-            packed, self._numbers = self._function(np.append(point, 0)[self._source], self._data)
-        packed, self._last_point = np.asarray(packed), point
-        if not np.isfinite(packed).all():
+        fixed = self.model.fixed_count
+        with np.errstate(all="ignore"):
+            yearly = self._table(point)
+            data = self._likelihood(point[: self._own], yearly)
+            self._last_point, self._numbers = point, data.numbers
+            # Every prior is normal; those of the cells are about their column's estimated mean.
+            offset = point - np.concatenate([self._prior_mean, point[self._own + self._columns]])
+            gradient = self._precision * offset
+            value = data.value + offset @ gradient / 2
+            gradient[self._own : fixed] -= np.bincount(self._columns, gradient[fixed:], fixed - self._own)
+            gradient[: self._own] += data.own_gradient
+            by_log = (data.yearly_gradient * yearly).ravel()[self._free]
+            gradient += np.bincount(self._source, by_log, self.size)
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return np.inf, np.zeros(self.size)
-        return float(packed[0]), np.bincount(self._source, packed[1:], self.size + 1)[:-1]
+        return float(value), gradient
+
+    def _table(self, point: Array) -> Array:
+        table = self.observations.given.copy()
+        table.ravel()[self._free] = np.exp(point[self._source])
+        return table
 
     def values(self, point: Array) -> Array:
-        estimated = self.model.estimated
-        return np.asarray(estimated.fill(self.model.population.values, point[: len(estimated.names)]))
+        return np.asarray(self.model.estimated.fill(self.model.population.values, point[: self._own]))
 
     def yearly(self, point: Array) -> Array:
         """(year, column), for the years that have ended."""
-        logs = np.append(point, 0)[self._source[self.model.fixed_count :]]
-        table = np.where(self._is_free, np.exp(logs).reshape(self._is_free.shape), self.observations.given)
-        return table[: self.observations.year - self.model.stock.first_year]
+        return self._table(point)[: self.observations.year - self.model.stock.first_year]
 
     def trajectory(self, point: Array) -> Trajectory:
         if point is not self._last_point:
             self(point)
         yearly = self.yearly(point)
-        numbers = np.array(self._numbers)[: len(yearly) + 1]
+        numbers = self._numbers[: len(yearly) + 1].copy()
         return Trajectory(self.model.population, self.values(point), numbers, yearly[:, 1:], yearly[:, 0])

@@ -102,12 +102,11 @@ def _recruits_seen(
     by_size = recruits.sum(axis=(0, 1))
     small = np.cumsum(by_size) - by_size < _SMALL_SHARE * by_size.sum()
     missing = added = 0.0
-    for name, counts in zip(model.compositions, problem.observations.compositions, strict=True):
-        series = model.stock.data[name]
-        own_row = row - model.first_row(name, len(problem.observations.totals))
-        if delay_of(population, series) or own_row < 0 or not counts[own_row].any():
+    for name, rows in model.compositions.items():
+        series, counts = model.stock.data[name], problem.observations.counts[row, rows]
+        if delay_of(population, series) or not counts.any():
             continue
-        excess = small - counts[own_row][:, small].sum() / counts[own_row].sum()
+        excess = small - counts[:, small].sum() / counts.sum()
         both = YearPath([np.stack([others, recruits])], [])
         without, each = (predict(population, series, rates, both, np.empty(0)) * excess).sum(axis=(1, 2))
         missing, added = missing - without, added + each

@@ -32,12 +32,9 @@ class Piece:
             for name, places in self.positions.items()
         }
         curves = self.form.evaluate(structure, given, xp)
-        if len(periods) == 1:
+        if len(periods) == 1 or np.array_equal(of_year, np.arange(len(periods))):
             return curves
-        if xp is np:
-            return curves[of_year]
-        # As a product, because the derivative of indexing is a slow scatter.
-        return xp.tensordot(np.eye(len(periods))[of_year], curves, 1)
+        return curves[of_year]
 
 
 def _take(values: Array, places: Array) -> Array:

@@ -68,48 +68,67 @@ class Population:
     def process(self, path: str, values: Array, years: Array, xp: Backend = np) -> Any:
         return self._processes[path].evaluate(self.structure, values, years, xp)
 
+    def change_years(self, *prefixes: str) -> Array:
+        """The years in which any process under these keys changes."""
+        starts = [
+            piece.period_starts
+            for path, process in self._processes.items()
+            if any(f"{path}.".startswith(f"{prefix}.") for prefix in prefixes)
+            for piece in process.pieces
+        ]
+        return np.unique(np.concatenate([[self.stock.first_year], *starts]))
+
     def rates(self, values: Array, years: Array, xp: Backend = np) -> Rates:
         """The rates of the given years, from a parameter vector."""
-
-        def get(path: str) -> Any:
-            return self.process(path, values, years, xp)
-
-        sexes, stages, sizes = self.structure.shape
-        first_stage = (np.arange(stages) == 0)[:, None]
-        if self.structure.terminal_molt:
-            # Only immature animals molt; a share of them matures, by their new size.
-            mature: Array = self.structure.cells(maturity="mature")[None].astype(float)
-            probability = get("molt_probability") * first_stage
-            maturing = get("maturity")
-            destination = (1 - maturing) * first_stage + maturing * (np.arange(stages) == 1)[:, None]
-        else:
-            mature, probability = get("maturity"), get("molt_probability")
-            destination = first_stage[None, None].astype(float)
-
-        by_size = get("recruitment.sizes")
-        male_share = get("recruitment.male_share")
-        is_male = self.structure.cells(sex="male")[:, :1]
-        by_sex = xp.where(is_male, male_share, 1 - male_share) if sexes == 2 else 1.0
-
-        def gear(name: str) -> Gear:
-            capture = get(f"fleets.{name}.selectivity") * get(f"fleets.{name}.relative_rate")
-            capture = xp.broadcast_to(capture, (len(capture), sexes, capture.shape[2], sizes))
-            kept = get(f"fleets.{name}.retention")
-            handling = get(f"fleets.{name}.handling_mortality")
-            return Gear(capture, kept, capture * (kept + handling * (1 - kept)))
-
+        at = (values, years, xp)
         return Rates(
-            natural_mortality=get("natural_mortality"),
-            weight=get("weight") * _GRAMS_IN_KG,
-            mature=mature,
-            molt=Molt(probability, get("growth")[:, :, 0], destination),
-            recruit_shares=by_sex * first_stage * by_size / by_size.sum(axis=-1, keepdims=True),
-            gears=tuple(gear(name) for name in self.fleets),
-            surveys=tuple(
-                get(f"surveys.{name}.catchability") * get(f"surveys.{name}.selectivity")
-                for name in self.surveys
-            ),
+            natural_mortality=self.process("natural_mortality", *at),
+            weight=self.weight(*at),
+            mature=self.mature(*at),
+            molt=self.molt(*at),
+            recruit_shares=self.recruit_shares(*at),
+            gears=tuple(self.gear(name, *at) for name in self.fleets),
+            surveys=tuple(self.survey(name, *at) for name in self.surveys),
         )
+
+    def weight(self, *at: Any) -> Any:
+        return self.process("weight", *at) * _GRAMS_IN_KG
+
+    def mature(self, *at: Any) -> Any:
+        if self.structure.terminal_molt:
+            return self.structure.cells(maturity="mature")[None].astype(float)
+        return self.process("maturity", *at)
+
+    def molt(self, *at: Any) -> Molt:
+        probability = self.process("molt_probability", *at)
+        growth = self.process("growth", *at)[:, :, 0]
+        first, second = np.eye(len(self.structure.stages) + 1)[:2, :-1, None]
+        if not self.structure.terminal_molt:
+            return Molt(probability, growth, first[None, None])
+        # Only immature animals molt; a share of them matures, by their new size.
+        maturing = self.process("maturity", *at)
+        return Molt(probability * first, growth, (1 - maturing) * first + maturing * second)
+
+    def recruit_shares(self, *at: Any) -> Any:
+        sexes, stages, _ = self.structure.shape
+        by_size = self.process("recruitment.sizes", *at)
+        male_share = self.process("recruitment.male_share", *at)
+        is_male = self.structure.cells(sex="male")[:, :1]
+        by_sex = is_male * male_share + ~is_male * (1 - male_share) if sexes == 2 else 1.0
+        first_stage = np.eye(stages, 1)
+        return by_sex * first_stage * by_size / by_size.sum(axis=-1, keepdims=True)
+
+    def gear(self, fleet: str, *at: Any) -> Gear:
+        selectivity, relative_rate, kept, handling = (
+            self.process(f"fleets.{fleet}.{part}", *at)
+            for part in ("selectivity", "relative_rate", "retention", "handling_mortality")
+        )
+        capture = selectivity * relative_rate
+        return Gear(capture, kept, capture * (kept + handling * (1 - kept)))
+
+    def survey(self, name: str, *at: Any) -> Any:
+        catchability = self.process(f"surveys.{name}.catchability", *at)
+        return catchability * self.process(f"surveys.{name}.selectivity", *at)
 
     def _check_rates(self) -> None:
         years = np.array(sorted(self.parameters.change_years))

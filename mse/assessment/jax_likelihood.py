@@ -1,7 +1,6 @@
-"""The negative log posterior, in JAX. Only the recursion of the numbers is a loop over years."""
+"""The likelihood of all the data, in JAX. Only the recursion of the numbers is a loop over years."""
 
-from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,9 @@ import numpy as np
 from mse.arrays import Array
 from mse.assessment import likelihoods
 from mse.assessment.backend import start_jax
+from mse.assessment.likelihoods import Evaluation
 from mse.assessment.model import AssessmentModel
+from mse.assessment.observations import Observations
 from mse.population.population import Population
 from mse.population.prediction import predict
 from mse.population.rates import Rates
@@ -22,46 +23,41 @@ from mse.population.year import (
     run_year,
 )
 
-_MEAN_SD = 100.0  # only keeps the mean of a fleet that never fishes from being undefined
-_MOST_COMPILED = 32
-_compiled: dict[tuple[str, int], Callable[..., Any]] = {}
 
 
-def compiled(model: AssessmentModel, years: int) -> Callable[..., Any]:
-    """From (parameters, data) to the objective and its gradient in one array, and the numbers."""
-    if (model.key, years) not in _compiled:
-        jax = start_jax()
-        differentiated = jax.value_and_grad(partial(_objective, model, years), has_aux=True)
+class JaxLikelihood:
+    """The definition, in the stock's shared arithmetic. The adjoint is tested against it."""
 
-        def packed(parameters: Array, data: Any) -> Any:
-            (value, numbers), gradient = differentiated(parameters, data)
-            return jax.numpy.concatenate([value[None], gradient]), numbers
+    def __init__(self, model: AssessmentModel, observations: Observations) -> None:
+        self._jax = start_jax()
+        self._function = _compiled(model, len(observations.totals))
+        self._data = np.nan_to_num(observations.totals), observations.counts
 
-        if len(_compiled) >= _MOST_COMPILED:
-            del _compiled[next(iter(_compiled))]
-        _compiled[model.key, years] = jax.jit(packed)
-    return _compiled[model.key, years]
+    def __call__(self, own: Array, yearly: Array) -> Evaluation:
+        with self._jax.enable_x64(True):
+            (value, numbers), gradients = self._function(own, yearly, *self._data)
+        return Evaluation(float(value), *map(np.asarray, (*gradients, numbers)))
 
 
-def _objective(model: AssessmentModel, years: int, parameters: Array, data: Any) -> tuple[Any, Any]:
-    xp = start_jax().numpy
-    population, estimated = model.population, model.estimated
-    totals, compositions, has_prior, is_free, given = data
-    own, means, logs = xp.split(parameters, [len(estimated.names), model.fixed_count])
-    logs = logs.reshape(years, -1)
-    yearly = xp.where(is_free, xp.exp(logs), given)
+@lru_cache(maxsize=32)
+def _compiled(model: AssessmentModel, years: int) -> Any:
+    jax = start_jax()
+    return jax.jit(jax.value_and_grad(partial(_misfit, model), argnums=(0, 1), has_aux=True))
+
+
+def _misfit(
+    model: AssessmentModel, own: Array, yearly: Array, totals: Array, counts: Array
+) -> tuple[Any, Any]:
+    xp, population = start_jax().numpy, model.population
     recruitment, capture_rates = yearly[:, 0], yearly[:, 1:]
-
-    values = estimated.fill(population.values, own, xp)
-    rates = population.rates(values, model.stock.first_year + np.arange(years), xp)
+    values = model.estimated.fill(population.values, own, xp)
+    rates = population.rates(values, model.stock.first_year + np.arange(len(yearly)), xp)
     mortality = mortality_of(population, rates, capture_rates, xp)
     start = initial_numbers(population, values, rates.of_year(0), xp)
     numbers = _recursion(population, rates, start, mortality, recruitment)
     path = run_year(population, rates, numbers, mortality, recruitment, xp)
 
-    value = likelihoods.normal(own, estimated.mean, estimated.sd).sum()
-    value += likelihoods.normal(means, 0.0, _MEAN_SD).sum()
-    value += (has_prior * likelihoods.normal(logs, means, model.yearly_sd)).sum()
+    value = 0.0
     for name, observed in zip(model.totals, totals.T, strict=True):
         series, usable = model.stock.data[name], observed > 0
         expected = predict(population, series, rates, path, capture_rates, xp)
@@ -70,9 +66,9 @@ def _objective(model: AssessmentModel, years: int, parameters: Array, data: Any)
             value += likelihoods.constant_cv(*pair, series.cv or 0.0, xp).sum()
         else:
             value += likelihoods.lognormal(*pair, series.log_sd, xp).sum()
-    for name, counts in zip(model.compositions, compositions, strict=True):
+    for name, rows in model.compositions.items():
         expected = predict(population, model.stock.data[name], rates, path, capture_rates, xp)
-        value += likelihoods.multinomial(counts, expected[model.first_row(name, years) :], xp)
+        value += likelihoods.multinomial(counts[:, rows], expected, xp)
     return value, numbers
 
 

@@ -1,0 +1,384 @@
+"""The years forward, then the likelihood's gradient backward, compiled by Numba.
+
+This repeats population/year.py and likelihoods.py for speed; a test holds it to JAX's gradient of
+those. It is one file because Numba's cache notices changes only in a function's own file.
+A cell is a sex and stage, z is a size class, and d_x is the gradient by x.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar, cast
+
+import numba
+
+from mse.arrays import Array
+
+TINY = 1e-12
+F = TypeVar("F", bound=Callable[..., object])
+
+
+def _compile(function: F) -> F:
+    # Nothing here allocates, so reference counting, which would dominate the short loops, is off.
+    options = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "_nrt": False, "forceinline": True}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # there is nowhere to write a cache
+        return cast(F, numba.njit(**options)(function))
+
+
+class Layout(NamedTuple):
+    rows: Array  # (period, curve, cell): a row of the table of curves
+    growth_rows: Array  # (period, sex): the first row of a growth matrix
+    start_row: int
+    natural: int  # this and the next six are curves, or curves by season or fleet
+    molting: int
+    destination: int
+    recruits: int
+    survival: Array
+    death: Array
+    capture: Array
+    share: Array  # by season: of natural mortality
+    fished: Array
+    on_captures: Array
+    growth_season: int
+    recruit_season: int
+    fleet_season: Array
+    unmolted: Array  # by stage
+    twins: Array  # (season, cell): the first cell with the same mortality
+
+
+class SeriesLayout(NamedTuple):
+    """Totals come first, then compositions."""
+
+    fleet: Array  # -1 for a survey
+    season: Array
+    gear: Array
+    measure: Array
+    lognormal: Array
+    sd: Array
+    row_of_cell: Array  # -1 where the series leaves the cell out
+    row_count: Array
+
+
+class Observed(NamedTuple):
+    totals: Array  # (year, series); 0 where there is none
+    edges: Array  # (year, composition + 1): where its counts start
+    places: Array  # of each count: row x sizes + size
+    counts: Array
+
+
+class Work(NamedTuple):
+    moments: Array  # (season, year, cell, size)
+    total: Array
+    depletion: Array
+    exposure: Array
+    molted: Array  # (before or after growth, year, sex, size)
+    d_moments: Array  # this and the rest are for one year at a time
+    d_exposed: Array
+    exposed: Array
+    carried: Array  # the gradient by the numbers at the end of the season in hand
+    d_molters: Array
+    first: Array
+    second: Array
+
+
+class Inputs(NamedTuple):
+    curves: Array
+    yearly: Array
+    d_curves: Array
+    d_yearly: Array
+
+
+@_compile
+def _fishing(stock: Layout, work: Work, given: Inputs, period: int, year: int, season: int) -> None:
+    curves, rows = given.curves, stock.rows[period]
+    sizes = curves.shape[1]
+    for cell in range(rows.shape[1]):
+        if stock.twins[season, cell] != cell:
+            continue
+        total, depletion = work.total[season, year, cell], work.depletion[season, year, cell]
+        natural = curves[rows[stock.natural, cell]]
+        for z in range(sizes):
+            total[z] = depletion[z] = stock.share[season] * natural[z]
+        depleting = stock.capture if stock.on_captures[season] else stock.death
+        for fleet in range(len(stock.fleet_season)):
+            if stock.fleet_season[fleet] == season:
+                rate = given.yearly[year, 1 + fleet]
+                death, depletes = curves[rows[stock.death[fleet], cell]], curves[rows[depleting[fleet], cell]]
+                for z in range(sizes):
+                    total[z] += rate * death[z]
+                    depletion[z] += rate * depletes[z]
+        for z in range(sizes):
+            depletion[z] += TINY
+            work.exposure[season, year, cell, z] = -math.expm1(-depletion[z]) / depletion[z]
+
+
+@_compile
+def _survive(stock: Layout, work: Work, given: Inputs, period: int, year: int, season: int, out: Array) -> None:
+    for cell in range(out.shape[0]):
+        numbers, survivors = work.moments[season, year, cell], out[cell]
+        if stock.fished[season]:
+            twin = stock.twins[season, cell]
+            total, exposure = work.total[season, year, twin], work.exposure[season, year, twin]
+            for z in range(len(numbers)):
+                survivors[z] = numbers[z] * (1 - total[z] * exposure[z])
+        else:
+            survival = given.curves[stock.rows[period, stock.survival[season], cell]]
+            for z in range(len(numbers)):
+                survivors[z] = numbers[z] * survival[z]
+
+
+@_compile
+def _molt(stock: Layout, work: Work, given: Inputs, period: int, year: int, out: Array) -> None:
+    """From the survivors in `work.first`."""
+    curves, rows, stages = given.curves, stock.rows[period], len(stock.unmolted)
+    sizes = curves.shape[1]
+    _clear(out)
+    for sex in range(stock.growth_rows.shape[1]):
+        molters, grown = work.molted[0, year, sex], work.molted[1, year, sex]
+        for z in range(sizes):
+            molters[z] = grown[z] = 0.0
+        for stage in range(stages):
+            cell = sex * stages + stage
+            numbers, chance = work.first[cell], curves[rows[stock.molting, cell]]
+            aged = out[sex * stages + stock.unmolted[stage]]
+            for z in range(sizes):
+                molters[z] += numbers[z] * chance[z]
+                aged[z] += numbers[z] * (1 - chance[z])
+        for size in range(sizes):
+            _add(grown, molters[size], curves[stock.growth_rows[period, sex] + size])
+        for cell in range(sex * stages, (sex + 1) * stages):
+            _add_product(out[cell], 1.0, grown, curves[rows[stock.destination, cell]])
+
+
+@_compile
+def _clear(array: Array) -> None:
+    for row in range(array.shape[0]):
+        for z in range(array.shape[1]):
+            array[row, z] = 0.0
+
+
+@_compile
+def _add(out: Array, factor: float, x: Array) -> None:
+    for z in range(len(out)):
+        out[z] += factor * x[z]
+
+
+@_compile
+def _add_product(out: Array, factor: float, x: Array, y: Array) -> None:
+    for z in range(len(out)):
+        out[z] += factor * x[z] * y[z]
+
+
+@_compile
+def _dot(x: Array, y: Array) -> float:
+    summed = 0.0
+    for z in range(len(x)):
+        summed += x[z] * y[z]
+    return summed
+
+
+@_compile
+def _forward(stock: Layout, periods: Array, work: Work, given: Inputs) -> None:
+    seasons, cells = work.moments.shape[0], work.moments.shape[2]
+    _clear(work.moments[0, 0])
+    for cell in range(cells):
+        _add(work.moments[0, 0, cell], 1.0, given.curves[stock.start_row + cell])
+    for year, period in enumerate(periods):
+        for season in range(seasons):
+            out = work.moments[season + 1, year] if season + 1 < seasons else work.moments[0, year + 1]
+            if stock.fished[season]:
+                _fishing(stock, work, given, period, year, season)
+            molts = season == stock.growth_season
+            _survive(stock, work, given, period, year, season, work.first if molts else out)
+            if molts:
+                _molt(stock, work, given, period, year, out)
+            if season == stock.recruit_season:
+                for cell in range(cells):
+                    shares = given.curves[stock.rows[period, stock.recruits, cell]]
+                    _add(out[cell], given.yearly[year, 0], shares)
+
+
+@_compile
+def _series(
+    stock: Layout, series: SeriesLayout, data: Observed, work: Work, given: Inputs, period: int, year: int, index: int
+) -> float:
+    """One series' likelihood in one year; its gradient is added where it arises."""
+    totals, sizes = data.totals.shape[1], given.curves.shape[1]
+    begin = end = 0
+    if index >= totals:
+        begin, end = data.edges[year, index - totals], data.edges[year, index - totals + 1]
+    if begin == end and (index >= totals or data.totals[year, index] <= 0):
+        return 0.0
+    fleet, season, rows = series.fleet[index], series.season[index], stock.rows[period]
+    rate = given.yearly[year, 1 + fleet] if fleet >= 0 else 1.0
+    numbers = work.exposed[season] if fleet >= 0 else work.moments[season, year]
+    d_numbers = work.d_exposed[season] if fleet >= 0 else work.d_moments[season]
+
+    row_count = series.row_count[index]
+    at_unit_rate, d_expected = work.first[:row_count], work.second[:row_count]
+    _clear(at_unit_rate)
+    for cell, row in enumerate(series.row_of_cell[index]):
+        if row >= 0:
+            gear, measure = given.curves[rows[series.gear[index], cell]], given.curves[rows[series.measure[index], cell]]
+            out, own = at_unit_rate[row], numbers[cell]
+            for z in range(sizes):
+                out[z] += own[z] * gear[z] * measure[z]
+    summed = 0.0
+    for row in range(row_count):
+        for z in range(sizes):
+            summed += at_unit_rate[row, z]
+
+    if index < totals:
+        expected = rate * summed + TINY
+        share, precision = data.totals[year, index] / expected, series.sd[index] ** -2
+        log_share = math.log(share)
+        if series.lognormal[index]:
+            value, slope = precision * log_share**2 / 2, -precision * log_share / expected
+        else:
+            value, slope = precision * (share - 1 - log_share), precision * (1 - share) / expected
+    else:
+        expected, sample = rate * summed + TINY * row_count * sizes, 0.0
+        for at in range(begin, end):
+            sample += data.counts[at]
+        value, slope = sample * math.log(expected), sample / expected
+    for row in range(row_count):
+        for z in range(sizes):
+            d_expected[row, z] = slope
+    for at in range(begin, end):
+        expected = rate * work.first.flat[data.places[at]] + TINY
+        value -= data.counts[at] * math.log(expected)
+        work.second.flat[data.places[at]] -= data.counts[at] / expected
+
+    if fleet >= 0:
+        for row in range(row_count):
+            given.d_yearly[year, 1 + fleet] += _dot(d_expected[row], at_unit_rate[row])
+    for cell, row in enumerate(series.row_of_cell[index]):
+        if row >= 0:
+            gear_row, measure_row = rows[series.gear[index], cell], rows[series.measure[index], cell]
+            gear, measure = given.curves[gear_row], given.curves[measure_row]
+            d_gear, d_measure = given.d_curves[gear_row], given.d_curves[measure_row]
+            own, d_own, slopes = numbers[cell], d_numbers[cell], d_expected[row]
+            for z in range(sizes):
+                scaled = rate * slopes[z]
+                d_own[z] += scaled * gear[z] * measure[z]
+                d_gear[z] += scaled * own[z] * measure[z]
+                d_measure[z] += scaled * own[z] * gear[z]
+    return value
+
+
+@_compile
+def _unmolt(stock: Layout, work: Work, given: Inputs, period: int, year: int) -> None:
+    """Carry the gradient back through growth."""
+    curves, d_curves, rows, stages = given.curves, given.d_curves, stock.rows[period], len(stock.unmolted)
+    sizes = curves.shape[1]
+    _survive(stock, work, given, period, year, stock.growth_season, work.first)
+    _clear(work.second)
+    for sex in range(stock.growth_rows.shape[1]):
+        molters, grown = work.molted[0, year, sex], work.molted[1, year, sex]
+        d_grown, d_molters = work.second[sex * stages], work.d_molters
+        for cell in range(sex * stages, (sex + 1) * stages):
+            row = rows[stock.destination, cell]
+            _add_product(d_grown, 1.0, work.carried[cell], curves[row])
+            _add_product(d_curves[row], 1.0, work.carried[cell], grown)
+        for size in range(sizes):
+            row = stock.growth_rows[period, sex] + size
+            d_molters[size] = _dot(curves[row], d_grown)
+            _add(d_curves[row], molters[size], d_grown)
+        for stage in range(stages):
+            cell = sex * stages + stage
+            chance, d_chance = curves[rows[stock.molting, cell]], d_curves[rows[stock.molting, cell]]
+            d_aged, numbers = work.carried[sex * stages + stock.unmolted[stage]], work.first[cell]
+            d_numbers = work.second[cell]
+            for z in range(sizes):
+                d_chance[z] += numbers[z] * (d_molters[z] - d_aged[z])
+                d_numbers[z] = d_aged[z] + chance[z] * (d_molters[z] - d_aged[z])
+    _clear(work.carried)
+    for cell in range(len(work.carried)):
+        _add(work.carried[cell], 1.0, work.second[cell])
+
+
+@_compile
+def _unfish(stock: Layout, work: Work, given: Inputs, period: int, year: int, season: int) -> None:
+    """Carry the gradient back through a season's fishing and natural mortality."""
+    curves, d_curves, rows = given.curves, given.d_curves, stock.rows[period]
+    cells, sizes = work.carried.shape
+    _clear(work.first)
+    _clear(work.second)
+    for cell in range(cells):
+        twin = stock.twins[season, cell]
+        total, exposure = work.total[season, year, twin], work.exposure[season, year, twin]
+        numbers, carried, d_exposed = work.moments[season, year, cell], work.carried[cell], work.d_exposed[season, cell]
+        _add_product(work.first[twin], 1.0, carried, numbers)
+        _add_product(work.second[twin], 1.0, d_exposed, numbers)
+        for z in range(sizes):
+            carried[z] = carried[z] * (1 - total[z] * exposure[z]) + d_exposed[z] * exposure[z]
+    depleting = stock.capture if stock.on_captures[season] else stock.death
+    for cell in range(cells):
+        if stock.twins[season, cell] != cell:
+            continue
+        total, exposure = work.total[season, year, cell], work.exposure[season, year, cell]
+        depletion, d_total, d_depletion = work.depletion[season, year, cell], work.first[cell], work.second[cell]
+        for z in range(sizes):
+            # These two start as the gradients by survival and by exposure.
+            d_exposure = d_depletion[z] - d_total[z] * total[z]
+            d_total[z] *= -exposure[z]
+            d_depletion[z] = d_exposure * ((1 - exposure[z]) / depletion[z] - exposure[z])
+        _add(d_curves[rows[stock.natural, cell]], stock.share[season], d_total)
+        _add(d_curves[rows[stock.natural, cell]], stock.share[season], d_depletion)
+        for fleet in range(len(stock.fleet_season)):
+            if stock.fleet_season[fleet] == season:
+                death, depletes = rows[stock.death[fleet], cell], rows[depleting[fleet], cell]
+                given.d_yearly[year, 1 + fleet] += _dot(d_total, curves[death]) + _dot(d_depletion, curves[depletes])
+                _add(d_curves[death], given.yearly[year, 1 + fleet], d_total)
+                _add(d_curves[depletes], given.yearly[year, 1 + fleet], d_depletion)
+
+
+@_compile
+def _season_back(stock: Layout, work: Work, given: Inputs, period: int, year: int, season: int) -> None:
+    rows, cells = stock.rows[period], len(work.carried)
+    if season == stock.recruit_season:
+        for cell in range(cells):
+            row = rows[stock.recruits, cell]
+            given.d_yearly[year, 0] += _dot(work.carried[cell], given.curves[row])
+            _add(given.d_curves[row], given.yearly[year, 0], work.carried[cell])
+    if season == stock.growth_season:
+        _unmolt(stock, work, given, period, year)
+    if stock.fished[season]:
+        _unfish(stock, work, given, period, year, season)
+    for cell in range(cells):
+        carried = work.carried[cell]
+        if not stock.fished[season]:
+            row = rows[stock.survival[season], cell]
+            _add_product(given.d_curves[row], 1.0, carried, work.moments[season, year, cell])
+            survival = given.curves[row]
+            for z in range(len(carried)):
+                carried[z] *= survival[z]
+        _add(carried, 1.0, work.d_moments[season, cell])
+
+
+@_compile
+def likelihood(
+    stock: Layout, series: SeriesLayout, data: Observed, periods: Array, work: Work, given: Inputs
+) -> float:
+    """The negative log likelihood. Its gradient is added to `given.d_curves` and `d_yearly`."""
+    _forward(stock, periods, work, given)
+    seasons, cells = work.moments.shape[0], work.moments.shape[2]
+    value = 0.0
+    _clear(work.carried)
+    for year in range(len(periods) - 1, -1, -1):
+        for season in range(seasons):
+            _clear(work.d_moments[season])
+            if stock.fished[season]:
+                _clear(work.d_exposed[season])
+                _clear(work.exposed[season])
+                for cell in range(cells):
+                    exposure = work.exposure[season, year, stock.twins[season, cell]]
+                    _add_product(work.exposed[season, cell], 1.0, work.moments[season, year, cell], exposure)
+        for index in range(len(series.fleet)):
+            value += _series(stock, series, data, work, given, periods[year], year, index)
+        for season in range(seasons - 1, -1, -1):
+            _season_back(stock, work, given, periods[year], year, season)
+    for cell in range(cells):
+        _add(given.d_curves[stock.start_row + cell], 1.0, work.carried[cell])
+    return value
