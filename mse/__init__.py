@@ -3,14 +3,16 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from mse.version import RELEASE
+
+__version__ = RELEASE
 
 # Names load on first use, so that `mse --help` does not wait for NumPy and xarray.
 _MODULES = {
     "mse.advice": ["Advice"],
     "mse.api.advise": ["advise"],
     "mse.api.catalogue": ["catalogue", "init"],
-    "mse.api.results": ["open_run", "performance_table"],
+    "mse.api.results": ["open_run", "performance_table", "status"],
     "mse.api.run": ["run"],
     "mse.arrays": ["Array", "ratio"],
     "mse.data": ["Data", "DataSeries"],
@@ -62,13 +64,14 @@ __all__ = [
     "reads",
     "rule",
     "run",
+    "status",
 ]
 
 if TYPE_CHECKING:
     from mse.advice import Advice
     from mse.api.advise import advise
     from mse.api.catalogue import catalogue, init
-    from mse.api.results import open_run, performance_table
+    from mse.api.results import open_run, performance_table, status
     from mse.api.run import run
     from mse.arrays import Array, ratio
     from mse.data import Data, DataSeries

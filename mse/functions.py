@@ -51,7 +51,11 @@ class PluginFunction:
     """What the decorators return. It can still be called like the function itself."""
 
     def __init__(
-        self, kind: Kind, function: Callable[..., Any], name: str | None, build: Callable[[Call], Plugin]
+        self,
+        kind: Kind,
+        function: Callable[..., Any],
+        name: str | None,
+        build: Callable[[Call], Plugin],
     ) -> None:
         self.kind, self.function, self._build = kind, function, build
         self.name: str = name or getattr(function, "__name__", "")
@@ -64,7 +68,9 @@ class PluginFunction:
             if argument.kind not in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
                 raise InputError(f"{kind} {self.name!r}: name every argument; {argument} cannot be")
             if argument.name == "name":
-                raise InputError(f"{kind} {self.name!r}: `name` picks the {kind}; rename that argument")
+                raise InputError(
+                    f"{kind} {self.name!r}: `name` picks the {kind}; rename that argument"
+                )
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.function(*arguments, **keywords)
@@ -102,7 +108,9 @@ class PluginFunction:
             try:
                 constants[argument] = to_tonnes(value)
             except InputError as error:
-                raise SettingError([argument], f"needs a quantity's name or a number: {error}") from None
+                raise SettingError(
+                    [argument], f"needs a quantity's name or a number: {error}"
+                ) from None
             del inputs[argument]
         constants = dict(sorted(constants.items()))
         return self._build(Call(self.name, self.function, defaults | chosen, inputs, constants))
@@ -128,7 +136,9 @@ def _number(given: object) -> object:
     try:
         return to_tonnes(given)
     except InputError:
-        raise InputError(f'needs a finite number, or a mass such as "2 kt"; got {given!r}') from None
+        raise InputError(
+            f'needs a finite number, or a mass such as "2 kt"; got {given!r}'
+        ) from None
 
 
 def _number_if_mass(given: object) -> object:

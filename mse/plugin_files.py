@@ -24,6 +24,7 @@ class PluginFile:
 
     path: str
     text: str
+    content: bytes
 
     @classmethod
     def read(cls, path: Path) -> "PluginFile":
@@ -32,7 +33,7 @@ class PluginFile:
             text = importlib.util.decode_source(content)
         except (SyntaxError, UnicodeDecodeError):
             text = decode(content, path)
-        return cls(str(path), text)
+        return cls(str(path), text, content)
 
     def load(self, *, afresh: bool = False) -> ModuleType:
         digest = hashlib.sha256(f"{self.path}\0{self.text}".encode()).hexdigest()

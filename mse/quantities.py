@@ -65,7 +65,9 @@ class Status:
     def in_year(self, name: str, year: int) -> Array:
         """A quantity's value for a historical year, as this view has it."""
         lag = self._recipes[name][0].describes == "last_year"
-        return Status(self.view.as_of(year + lag), self._recipes, self.replicates, self._fixed)[name]
+        return Status(self.view.as_of(year + lag), self._recipes, self.replicates, self._fixed)[
+            name
+        ]
 
 
 def per_replicate(value: object, replicates: int, what: str) -> Array:
@@ -135,4 +137,6 @@ class Average(Quantity):
 
     def compute(self, status: Status) -> ArrayLike:
         first, last = self.years or status.view.average_years()
-        return sum(status.in_year(self.of, year) for year in range(first, last + 1)) / (last - first + 1)
+        return sum(status.in_year(self.of, year) for year in range(first, last + 1)) / (
+            last - first + 1
+        )

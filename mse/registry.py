@@ -61,6 +61,15 @@ def _installed() -> list[tuple[Kind, str, _Entry]]:
     ]
 
 
+@functools.cache
+def installed_packages() -> set[str]:
+    """The packages that offer plugins, editable installs included."""
+    points = [entry.target for _, _, entry in _installed()]
+    return {
+        p.module.partition(".")[0] for p in points if isinstance(p, importlib.metadata.EntryPoint)
+    }
+
+
 def _package(point: importlib.metadata.EntryPoint) -> str:
     # Reading a distribution's name parses all its metadata, so it is done once for each.
     return _name_of(point.dist) if point.dist else point.module
@@ -75,7 +84,9 @@ class Registry:
     """The plugins that one study can name. Nothing is registered globally."""
 
     def __init__(self, definitions: Iterable[Definition] = ()) -> None:
-        self._entries: dict[Kind, dict[str, list[_Entry]]] = {kind: {} for kind in ENTRY_POINT_GROUPS}
+        self._entries: dict[Kind, dict[str, list[_Entry]]] = {
+            kind: {} for kind in ENTRY_POINT_GROUPS
+        }
         for kind, name, entry in _installed():
             self._entries[kind].setdefault(name, []).append(entry)
         for definition in definitions:

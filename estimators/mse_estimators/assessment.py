@@ -43,22 +43,29 @@ class Assessment(mse.EstimationMethod):
     def model(self, assumed: object) -> AssessmentModel:
         if not isinstance(assumed, Stock):
             raise mse.InputError("the assessment needs a size_structured model")
-        return AssessmentModel(assumed, self.priors, self.recruitment_sd, self.capture_rate_sd, self.gradient)
+        return AssessmentModel(
+            assumed, self.priors, self.recruitment_sd, self.capture_rate_sd, self.gradient
+        )
 
     def check(self, assumed: object) -> None:
         self.model(assumed)
 
     def prepare(self, assumed: object, history: mse.Data, year: int) -> Fit:
         # The limit on evaluations is for the yearly refits; the history may take what it needs.
-        fit = cold_fit(self.model(assumed), history, year, Stopping(self.tolerance, 2000), self.starts)
+        fit = cold_fit(
+            self.model(assumed), history, year, Stopping(self.tolerance, 2000), self.starts
+        )
         if not fit.optimum.converged:
             raise mse.RunError(
-                f"the assessment did not converge on the history (g'Hg = {fit.optimum.decrement:.3g}); "
+                "the assessment did not converge on the history (g'Hg "
+                f"= {fit.optimum.decrement:.3g}); "
                 "tighten its priors, fix parameters that the data cannot inform, or add starts"
             )
         return fit
 
-    def estimate(self, memory: Fit, seen: mse.Data, year: int, streams: mse.Streams) -> mse.Estimate:
+    def estimate(
+        self, memory: Fit, seen: mse.Data, year: int, streams: mse.Streams
+    ) -> mse.Estimate:
         fit = refit(memory, seen, year, Stopping(self.tolerance, self.max_evaluations))
         optimum = fit.optimum
         diagnostics = {

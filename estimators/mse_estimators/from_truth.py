@@ -14,7 +14,9 @@ class Perfect(mse.EstimationMethod):
 
     sees_truth: ClassVar[bool] = True
 
-    def estimate(self, memory: None, seen: mse.View, year: int, streams: mse.Streams) -> mse.Estimate:
+    def estimate(
+        self, memory: None, seen: mse.View, year: int, streams: mse.Streams
+    ) -> mse.Estimate:
         return mse.Estimate(seen)
 
 

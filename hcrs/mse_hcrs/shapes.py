@@ -23,7 +23,9 @@ def _rising(blocks: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float
     return blocks
 
 
-Blocks = Annotated[tuple[tuple[NonNegative, Share], ...], Field(min_length=1), AfterValidator(_rising)]
+Blocks = Annotated[
+    tuple[tuple[NonNegative, Share], ...], Field(min_length=1), AfterValidator(_rising)
+]
 
 
 def block_rate(level: Array, blocks: Blocks, below: float) -> Array:

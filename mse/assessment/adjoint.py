@@ -59,12 +59,16 @@ def _series_layout(model: AssessmentModel) -> kernel.SeriesLayout:
         for row, cells in enumerate(own.rows(population.structure)):
             row_of_cell[index, [sex * stages + stage for sex, stage in cells]] = row
     return kernel.SeriesLayout(
-        fleet=np.array([sources.index(s.source) if s.source in population.fleets else -1 for s in series]),
+        fleet=np.array(
+            [sources.index(s.source) if s.source in population.fleets else -1 for s in series]
+        ),
         season=np.array([seasons[sources.index(own.source)] for own in series]),
         gear=np.array([table.sampled[name][0] for name in names]),
         measure=np.array([table.sampled[name][1] for name in names]),
         lognormal=np.array([own.distribution == "lognormal" for own in series]),
-        sd=np.array([own.log_sd if own.distribution == "lognormal" else own.cv for own in series], float),
+        sd=np.array(
+            [own.log_sd if own.distribution == "lognormal" else own.cv for own in series], float
+        ),
         row_of_cell=row_of_cell,
         row_count=row_of_cell.max(axis=1) + 1,
     )

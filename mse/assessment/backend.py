@@ -24,6 +24,7 @@ def start_jax() -> Any:
                 folder.mkdir(parents=True, exist_ok=True)
                 if os.access(folder, os.W_OK):
                     settings.update("jax_compilation_cache_dir", str(folder))
+                    settings.update("jax_persistent_cache_min_compile_time_secs", 0.1)
         jax.devices("cpu")
     finally:
         if was_unset:

@@ -32,7 +32,9 @@ def _counted(population: Population, maturity: str | None, weighed: bool, *at: A
     return factor * (mature if maturity == "mature" else 1 - mature)
 
 
-def _survival(population: Population, share: float, values: Array, years: Array, xp: Backend) -> Any:
+def _survival(
+    population: Population, share: float, values: Array, years: Array, xp: Backend
+) -> Any:
     return xp.exp(-share * population.process("natural_mortality", values, years, xp))
 
 
@@ -46,7 +48,9 @@ class CurveTable:
         self._model, self._recipes = model, dict[object, Recipe]()
         population, stock = model.population, model.stock
         molting = ("molt_probability", "maturity")
-        self.natural = self._add("M", ("natural_mortality",), partial(population.process, "natural_mortality"))
+        self.natural = self._add(
+            "M", ("natural_mortality",), partial(population.process, "natural_mortality")
+        )
         self.molting = self._add("molting", molting, lambda *at: population.molt(*at).probability)
         self.destination = self._add("to", molting, lambda *at: population.molt(*at).destination)
         self.recruits = self._add("recruits", ("recruitment",), population.recruit_shares)
@@ -82,7 +86,9 @@ class CurveTable:
             gear = self._add((source,), (f"surveys.{source}",), partial(population.survey, source))
         maturity = None if population.structure.terminal_molt else series.maturity
         measure = (maturity, series.cv is not None and series.measure == "biomass")
-        return gear, self._add(measure, ("weight", "maturity"), partial(_counted, population, *measure))
+        return gear, self._add(
+            measure, ("weight", "maturity"), partial(_counted, population, *measure)
+        )
 
     def _parts(self, values: Array, xp: Backend) -> list[Any]:
         population = self._model.population
@@ -91,14 +97,18 @@ class CurveTable:
             for depends, function in self._recipes.values()
         ]
         growth = population.molt(values, population.change_years("growth"), xp).growth
-        first_rates = population.rates(values, np.array([self._model.stock.first_year]), xp).of_year(0)
+        first_rates = population.rates(
+            values, np.array([self._model.stock.first_year]), xp
+        ).of_year(0)
         return [*curves, growth, initial_numbers(population, values, first_rates, xp)]
 
     def _flat(self, own: Array, xp: Backend) -> Any:
         population = self._model.population
         parts = self._parts(self._model.estimated.fill(population.values, own, xp), xp)
         sizes = population.structure.shape[-1]
-        return xp.concatenate([xp.broadcast_to(part, (*part.shape[:-1], sizes)).reshape(-1, sizes) for part in parts])
+        return xp.concatenate(
+            [xp.broadcast_to(part, (*part.shape[:-1], sizes)).reshape(-1, sizes) for part in parts]
+        )
 
     def _place_rows(self) -> None:
         population = self._model.population

@@ -8,7 +8,14 @@ from mse.arrays import Array
 from mse.assessment import starts
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import arrange
-from mse.assessment.optimiser import Optimum, Stopping, approach, bfgs, fresh_inverse_hessian, polish
+from mse.assessment.optimiser import (
+    Optimum,
+    Stopping,
+    approach,
+    bfgs,
+    fresh_inverse_hessian,
+    polish,
+)
 from mse.assessment.problem import Problem
 from mse.data import Data
 from mse.reference.view import Trajectory
@@ -35,7 +42,9 @@ class Fit:
 
 def _fit(problem: Problem, optimum: Optimum, fallback: int) -> Fit:
     trajectory, year = problem.trajectory(optimum.point), problem.observations.year
-    return Fit(problem.model, year, problem.cells, optimum, trajectory, problem.evaluations, fallback)
+    return Fit(
+        problem.model, year, problem.cells, optimum, trajectory, problem.evaluations, fallback
+    )
 
 
 def cold_fit(
@@ -73,7 +82,9 @@ def refit(earlier: Fit, data: Data, year: int, stopping: Stopping) -> Fit:
     inverse_hessian = np.zeros((problem.size, problem.size), order="F")
     inverse_hessian[:count, :count] = carried if kept.all() else carried[np.ix_(kept, kept)]
     new = np.arange(count, problem.size)
-    inverse_hessian[new, new] = starts.rough_variances(problem, problem.cells[new - model.fixed_count])
+    inverse_hessian[new, new] = starts.rough_variances(
+        problem, problem.cells[new - model.fixed_count]
+    )
 
     optimum = bfgs(problem, point, inverse_hessian, stopping)
     if optimum.converged:

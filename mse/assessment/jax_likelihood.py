@@ -1,4 +1,4 @@
-"""The likelihood of all the data, in JAX. Only the recursion of the numbers is a loop over years."""
+"""The likelihood of all the data, in JAX. Only the numbers need a loop over years."""
 
 from functools import lru_cache, partial
 from typing import Any
@@ -22,7 +22,6 @@ from mse.population.year import (
     per_cell,
     run_year,
 )
-
 
 
 class JaxLikelihood:
@@ -73,7 +72,11 @@ def _misfit(
 
 
 def _recursion(
-    population: Population, rates: Rates, start: Array, mortality: list[Mortality], recruitment: Array
+    population: Population,
+    rates: Rates,
+    start: Array,
+    mortality: list[Mortality],
+    recruitment: Array,
 ) -> Any:
     """Numbers at the start of each year."""
     jax = start_jax()
@@ -86,12 +89,17 @@ def _recursion(
             seasons.append(season)
             survivals.append(pending)
             pending = None
-    inputs, layout = jax.tree.flatten((survivals, rates.molt, per_cell(recruitment) * rates.recruit_shares))
+    inputs, layout = jax.tree.flatten(
+        (survivals, rates.molt, per_cell(recruitment) * rates.recruit_shares)
+    )
     varies = [len(array) > 1 for array in inputs]
 
     def step(numbers: Array, yearly: list[Array]) -> tuple[Array, Array]:
         remaining = iter(yearly)
-        own = [next(remaining) if by_year else array[0] for array, by_year in zip(inputs, varies, strict=True)]
+        own = [
+            next(remaining) if by_year else array[0]
+            for array, by_year in zip(inputs, varies, strict=True)
+        ]
         survivals, molt, recruits = jax.tree.unflatten(layout, own)
         after = numbers
         for season, survival in zip(seasons, survivals, strict=True):

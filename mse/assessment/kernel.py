@@ -19,7 +19,12 @@ F = TypeVar("F", bound=Callable[..., object])
 
 def _compile(function: F) -> F:
     # Nothing here allocates, so reference counting, which would dominate the short loops, is off.
-    options = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "_nrt": False, "forceinline": True}
+    options = {
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "contract"},
+        "_nrt": False,
+        "forceinline": True,
+    }
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # there is nowhere to write a cache
@@ -104,7 +109,10 @@ def _fishing(stock: Layout, work: Work, given: Inputs, period: int, year: int, s
         for fleet in range(len(stock.fleet_season)):
             if stock.fleet_season[fleet] == season:
                 rate = given.yearly[year, 1 + fleet]
-                death, depletes = curves[rows[stock.death[fleet], cell]], curves[rows[depleting[fleet], cell]]
+                death, depletes = (
+                    curves[rows[stock.death[fleet], cell]],
+                    curves[rows[depleting[fleet], cell]],
+                )
                 for z in range(sizes):
                     total[z] += rate * death[z]
                     depletion[z] += rate * depletes[z]
@@ -114,7 +122,9 @@ def _fishing(stock: Layout, work: Work, given: Inputs, period: int, year: int, s
 
 
 @_compile
-def _survive(stock: Layout, work: Work, given: Inputs, period: int, year: int, season: int, out: Array) -> None:
+def _survive(
+    stock: Layout, work: Work, given: Inputs, period: int, year: int, season: int, out: Array
+) -> None:
     for cell in range(out.shape[0]):
         numbers, survivors = work.moments[season, year, cell], out[cell]
         if stock.fished[season]:
@@ -186,7 +196,11 @@ def _forward(stock: Layout, periods: Array, work: Work, given: Inputs) -> None:
         _add(work.moments[0, 0, cell], 1.0, given.curves[stock.start_row + cell])
     for year, period in enumerate(periods):
         for season in range(seasons):
-            out = work.moments[season + 1, year] if season + 1 < seasons else work.moments[0, year + 1]
+            out = (
+                work.moments[season + 1, year]
+                if season + 1 < seasons
+                else work.moments[0, year + 1]
+            )
             if stock.fished[season]:
                 _fishing(stock, work, given, period, year, season)
             molts = season == stock.growth_season
@@ -201,7 +215,14 @@ def _forward(stock: Layout, periods: Array, work: Work, given: Inputs) -> None:
 
 @_compile
 def _series(
-    stock: Layout, series: SeriesLayout, data: Observed, work: Work, given: Inputs, period: int, year: int, index: int
+    stock: Layout,
+    series: SeriesLayout,
+    data: Observed,
+    work: Work,
+    given: Inputs,
+    period: int,
+    year: int,
+    index: int,
 ) -> float:
     """One series' likelihood in one year; its gradient is added where it arises."""
     totals, sizes = data.totals.shape[1], given.curves.shape[1]
@@ -220,7 +241,10 @@ def _series(
     _clear(at_unit_rate)
     for cell, row in enumerate(series.row_of_cell[index]):
         if row >= 0:
-            gear, measure = given.curves[rows[series.gear[index], cell]], given.curves[rows[series.measure[index], cell]]
+            gear, measure = (
+                given.curves[rows[series.gear[index], cell]],
+                given.curves[rows[series.measure[index], cell]],
+            )
             out, own = at_unit_rate[row], numbers[cell]
             for z in range(sizes):
                 out[z] += own[z] * gear[z] * measure[z]
@@ -255,7 +279,10 @@ def _series(
             given.d_yearly[year, 1 + fleet] += _dot(d_expected[row], at_unit_rate[row])
     for cell, row in enumerate(series.row_of_cell[index]):
         if row >= 0:
-            gear_row, measure_row = rows[series.gear[index], cell], rows[series.measure[index], cell]
+            gear_row, measure_row = (
+                rows[series.gear[index], cell],
+                rows[series.measure[index], cell],
+            )
             gear, measure = given.curves[gear_row], given.curves[measure_row]
             d_gear, d_measure = given.d_curves[gear_row], given.d_curves[measure_row]
             own, d_own, slopes = numbers[cell], d_numbers[cell], d_expected[row]
@@ -270,7 +297,12 @@ def _series(
 @_compile
 def _unmolt(stock: Layout, work: Work, given: Inputs, period: int, year: int) -> None:
     """Carry the gradient back through growth."""
-    curves, d_curves, rows, stages = given.curves, given.d_curves, stock.rows[period], len(stock.unmolted)
+    curves, d_curves, rows, stages = (
+        given.curves,
+        given.d_curves,
+        stock.rows[period],
+        len(stock.unmolted),
+    )
     sizes = curves.shape[1]
     _survive(stock, work, given, period, year, stock.growth_season, work.first)
     _clear(work.second)
@@ -287,7 +319,10 @@ def _unmolt(stock: Layout, work: Work, given: Inputs, period: int, year: int) ->
             _add(d_curves[row], molters[size], d_grown)
         for stage in range(stages):
             cell = sex * stages + stage
-            chance, d_chance = curves[rows[stock.molting, cell]], d_curves[rows[stock.molting, cell]]
+            chance, d_chance = (
+                curves[rows[stock.molting, cell]],
+                d_curves[rows[stock.molting, cell]],
+            )
             d_aged, numbers = work.carried[sex * stages + stock.unmolted[stage]], work.first[cell]
             d_numbers = work.second[cell]
             for z in range(sizes):
@@ -308,7 +343,11 @@ def _unfish(stock: Layout, work: Work, given: Inputs, period: int, year: int, se
     for cell in range(cells):
         twin = stock.twins[season, cell]
         total, exposure = work.total[season, year, twin], work.exposure[season, year, twin]
-        numbers, carried, d_exposed = work.moments[season, year, cell], work.carried[cell], work.d_exposed[season, cell]
+        numbers, carried, d_exposed = (
+            work.moments[season, year, cell],
+            work.carried[cell],
+            work.d_exposed[season, cell],
+        )
         _add_product(work.first[twin], 1.0, carried, numbers)
         _add_product(work.second[twin], 1.0, d_exposed, numbers)
         for z in range(sizes):
@@ -318,7 +357,11 @@ def _unfish(stock: Layout, work: Work, given: Inputs, period: int, year: int, se
         if stock.twins[season, cell] != cell:
             continue
         total, exposure = work.total[season, year, cell], work.exposure[season, year, cell]
-        depletion, d_total, d_depletion = work.depletion[season, year, cell], work.first[cell], work.second[cell]
+        depletion, d_total, d_depletion = (
+            work.depletion[season, year, cell],
+            work.first[cell],
+            work.second[cell],
+        )
         for z in range(sizes):
             # These two start as the gradients by survival and by exposure.
             d_exposure = d_depletion[z] - d_total[z] * total[z]
@@ -329,13 +372,17 @@ def _unfish(stock: Layout, work: Work, given: Inputs, period: int, year: int, se
         for fleet in range(len(stock.fleet_season)):
             if stock.fleet_season[fleet] == season:
                 death, depletes = rows[stock.death[fleet], cell], rows[depleting[fleet], cell]
-                given.d_yearly[year, 1 + fleet] += _dot(d_total, curves[death]) + _dot(d_depletion, curves[depletes])
+                given.d_yearly[year, 1 + fleet] += _dot(d_total, curves[death]) + _dot(
+                    d_depletion, curves[depletes]
+                )
                 _add(d_curves[death], given.yearly[year, 1 + fleet], d_total)
                 _add(d_curves[depletes], given.yearly[year, 1 + fleet], d_depletion)
 
 
 @_compile
-def _season_back(stock: Layout, work: Work, given: Inputs, period: int, year: int, season: int) -> None:
+def _season_back(
+    stock: Layout, work: Work, given: Inputs, period: int, year: int, season: int
+) -> None:
     rows, cells = stock.rows[period], len(work.carried)
     if season == stock.recruit_season:
         for cell in range(cells):
@@ -374,7 +421,9 @@ def likelihood(
                 _clear(work.exposed[season])
                 for cell in range(cells):
                     exposure = work.exposure[season, year, stock.twins[season, cell]]
-                    _add_product(work.exposed[season, cell], 1.0, work.moments[season, year, cell], exposure)
+                    _add_product(
+                        work.exposed[season, cell], 1.0, work.moments[season, year, cell], exposure
+                    )
         for index in range(len(series.fleet)):
             value += _series(stock, series, data, work, given, periods[year], year, index)
         for season in range(seasons - 1, -1, -1):

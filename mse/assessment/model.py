@@ -20,7 +20,12 @@ class AssessmentModel:
     """The yearly values form a table: recruitment, then each fleet's capture rate."""
 
     def __init__(
-        self, stock: Stock, priors: Mapping[str, Prior], recruitment_sd: float, capture_rate_sd: float, gradient: Literal["adjoint", "jax"] = "adjoint"
+        self,
+        stock: Stock,
+        priors: Mapping[str, Prior],
+        recruitment_sd: float,
+        capture_rate_sd: float,
+        gradient: Literal["adjoint", "jax"] = "adjoint",
     ) -> None:
         self.stock, self.gradient = stock, gradient
         self.population = Population(stock)

@@ -25,7 +25,9 @@ class Problem:
         self.model, self.observations = model, observations
         self.evaluations = 0
         wanted = np.flatnonzero(observations.estimated)
-        kept = wanted[:0] if earlier_cells is None else earlier_cells[np.isin(earlier_cells, wanted)]
+        kept = (
+            wanted[:0] if earlier_cells is None else earlier_cells[np.isin(earlier_cells, wanted)]
+        )
         self.cells = np.concatenate([kept, wanted[~np.isin(wanted, kept)]])
         self.size = model.fixed_count + len(self.cells)
         self._own = len(model.estimated.names)
@@ -58,7 +60,9 @@ class Problem:
             offset = point - np.concatenate([self._prior_mean, point[self._own + self._columns]])
             gradient = self._precision * offset
             value = data.value + offset @ gradient / 2
-            gradient[self._own : fixed] -= np.bincount(self._columns, gradient[fixed:], fixed - self._own)
+            gradient[self._own : fixed] -= np.bincount(
+                self._columns, gradient[fixed:], fixed - self._own
+            )
             gradient[: self._own] += data.own_gradient
             by_log = (data.yearly_gradient * yearly).ravel()[self._free]
             gradient += np.bincount(self._source, by_log, self.size)
@@ -72,7 +76,9 @@ class Problem:
         return table
 
     def values(self, point: Array) -> Array:
-        return np.asarray(self.model.estimated.fill(self.model.population.values, point[: self._own]))
+        return np.asarray(
+            self.model.estimated.fill(self.model.population.values, point[: self._own])
+        )
 
     def yearly(self, point: Array) -> Array:
         """(year, column), for the years that have ended."""
@@ -83,4 +89,6 @@ class Problem:
             self(point)
         yearly = self.yearly(point)
         numbers = self._numbers[: len(yearly) + 1].copy()
-        return Trajectory(self.model.population, self.values(point), numbers, yearly[:, 1:], yearly[:, 0])
+        return Trajectory(
+            self.model.population, self.values(point), numbers, yearly[:, 1:], yearly[:, 0]
+        )

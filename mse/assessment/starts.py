@@ -44,7 +44,9 @@ def cold_start(problem: Problem, own: Array) -> Array:
         rates, path = replay(population, problem.values(point), yearly[:, 1:], yearly[:, 0])
         totals = problem.observations.totals[: len(yearly)]
 
-        def expected(name: str, known: tuple[Rates, YearPath, Array] = (rates, path, yearly[:, 1:])) -> Array:
+        def expected(
+            name: str, known: tuple[Rates, YearPath, Array] = (rates, path, yearly[:, 1:])
+        ) -> Array:
             return np.asarray(predict(population, model.stock.data[name], *known))
 
         summed, weights = _misfit(model, indices, totals, expected)
@@ -66,7 +68,9 @@ def extend(problem: Problem, known: Array, earlier: Trajectory) -> Array:
     point = np.concatenate([known, means[columns]])
     new = point[len(known) :]
     numbers = dict(enumerate(earlier.numbers))
-    for row in range(min(rows.min(initial=len(numbers)), len(numbers) - 1), rows.max(initial=-1) + 1):
+    for row in range(
+        min(rows.min(initial=len(numbers)), len(numbers) - 1), rows.max(initial=-1) + 1
+    ):
         rates = population.rates(earlier.values, model.stock.first_year + np.array([row, row + 1]))
         now, totals = rates.of_year(0), problem.observations.totals[row]
         for _ in range(3):
@@ -74,7 +78,9 @@ def extend(problem: Problem, known: Array, earlier: Trajectory) -> Array:
             mortality = mortality_of(population, now, yearly[1:])
             path = run_year(population, now, numbers[row], mortality, yearly[0])
 
-            def expected(name: str, known: tuple[Rates, YearPath, Array] = (now, path, yearly[1:])) -> Array:
+            def expected(
+                name: str, known: tuple[Rates, YearPath, Array] = (now, path, yearly[1:])
+            ) -> Array:
                 return np.asarray(predict(population, model.stock.data[name], *known))
 
             for cell in np.flatnonzero((rows == row) & (columns > 0)):
@@ -108,7 +114,9 @@ def _recruits_seen(
             continue
         excess = small - counts[:, small].sum() / counts.sum()
         both = YearPath([np.stack([others, recruits])], [])
-        without, each = (predict(population, series, rates, both, np.empty(0)) * excess).sum(axis=(1, 2))
+        without, each = (predict(population, series, rates, both, np.empty(0)) * excess).sum(
+            axis=(1, 2)
+        )
         missing, added = missing - without, added + each
     return missing / added if added > 0 else None
 
@@ -116,7 +124,11 @@ def _recruits_seen(
 def rough_variances(problem: Problem, cells: Array) -> Array:
     """Of the logs of some cells, to border the inverse Hessian with."""
     model, totals = problem.model, problem.observations.totals
-    indices = [at for at, name in enumerate(model.totals) if model.stock.data[name].source in model.stock.surveys]
+    indices = [
+        at
+        for at, name in enumerate(model.totals)
+        if model.stock.data[name].source in model.stock.surveys
+    ]
     variances = []
     for row, column in zip(*np.divmod(cells, len(model.yearly_sd)), strict=True):
         prior = model.yearly_sd[column] ** 2
@@ -125,5 +137,7 @@ def rough_variances(problem: Problem, cells: Array) -> Array:
             variances.append(min(_RECRUITMENT_VARIANCE, prior) if surveyed else prior)
         else:
             names = model.catches[model.population.fleets[column - 1]]
-            variances.append(1 / (1 / prior + sum(model.stock.data[name].log_sd ** -2 for name in names)))
+            variances.append(
+                1 / (1 / prior + sum(model.stock.data[name].log_sd ** -2 for name in names))
+            )
     return np.array(variances)

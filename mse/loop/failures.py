@@ -7,8 +7,8 @@ from pathlib import Path
 
 from mse.plugins import Plugin
 
-_FRAMEWORK = str(Path(__file__).parent.parent) + "/"
-_LIBRARIES = tuple({sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")})
+_FRAMEWORK = Path(__file__).parent.parent
+LIBRARIES = tuple({sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")})
 # sys.exit() in a plugin is a failure of that plugin, not a request to end the run.
 PLUGIN_ERRORS = (Exception, SystemExit)
 
@@ -29,9 +29,9 @@ def explain(error: BaseException, plugin: Plugin | None = None) -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not Path(frame.filename).as_posix().startswith(Path(_FRAMEWORK).as_posix() + "/")
+        if not Path(frame.filename).is_relative_to(_FRAMEWORK) or "configs" in frame.filename
     ]
-    own = [frame for frame in frames if not frame.filename.startswith((*_LIBRARIES, "<frozen"))]
+    own = [frame for frame in frames if not frame.filename.startswith((*LIBRARIES, "<frozen"))]
     if not own and frames:  # an installed plugin: keep to the file that we called into
         own = [frame for frame in frames if frame.filename == frames[0].filename]
     cause = f"{type(error).__name__}: {error}"

@@ -19,7 +19,9 @@ class Inbox:
         self._trial, self._replicates = trial, replicates
         self._waiting: dict[str, list[tuple[int, Array]]] = {name: [] for name in trial.series}
         self._known = {
-            name: Series(about, np.empty(0, int), np.empty((replicates, 0, *map(len, about.axes.values()))))
+            name: Series(
+                about, np.empty(0, int), np.empty((replicates, 0, *map(len, about.axes.values())))
+            )
             for name, about in trial.series.items()
         }
         history = trial.model.history().data if trial.series else {}
@@ -31,7 +33,9 @@ class Inbox:
         """The series whose newest value is collected at the start of this year."""
         management, start = self._trial.strategy.management, self._trial.years.start
         series = self._trial.series.items()
-        return [name for name, about in series if management.collects(about, year - about.delay, start)]
+        return [
+            name for name, about in series if management.collects(about, year - about.delay, start)
+        ]
 
     def add(self, year: int, observed: Mapping[str, ArrayLike]) -> None:
         for name, about in self._trial.series.items():

@@ -59,4 +59,6 @@ class Log:
             for name, array in self._arrays.items():
                 flagged = name in ("failed", "converged")
                 array[first:, index] = 1 if flagged else self._trial.variables[name].blank
-        return {name: np.ascontiguousarray(array.swapaxes(0, 1)) for name, array in self._arrays.items()}
+        return {
+            name: np.ascontiguousarray(array.swapaxes(0, 1)) for name, array in self._arrays.items()
+        }

@@ -44,7 +44,11 @@ class Manager:
         if belief.status is None:
             closes = not belief.converged and management.on_failed_fit == "close"
             tac = np.zeros(self._replicates) if closes else self._last_tac
-            self._set(fishing_year, self._standing(tac, "held" if belief.converged else "failed_fit"), None)
+            self._set(
+                fishing_year,
+                self._standing(tac, "held" if belief.converged else "failed_fit"),
+                None,
+            )
             return
         self._seen = {name: belief.status[name] for name in self._stored}
         ruling = self._ask(year, fishing_year, belief.status)
@@ -60,7 +64,11 @@ class Manager:
         self._set(fishing_year, limited, rule_tac)
 
     def _ask(self, year: int, fishing_year: int, status: Status) -> Ruling:
-        known: dict[str, Any] = {"last_tac": self._last_tac, "year": fishing_year, "earlier": self._earlier}
+        known: dict[str, Any] = {
+            "last_tac": self._last_tac,
+            "year": fishing_year,
+            "earlier": self._earlier,
+        }
         live = np.ones(self._replicates, bool)
         live[list(self.errors)] = False
         inputs = {name: known[name] if name in known else status[name] for name in self._needs}
@@ -78,7 +86,9 @@ class Manager:
     def _set(self, year: int, limited: Limited, rule_tac: Array | None) -> None:
         management = self._management
         if (position := year - self._trial.years.start) < len(management.fixed_tacs):
-            limited = self._standing(np.full(self._replicates, management.fixed_tacs[position]), "fixed")
+            limited = self._standing(
+                np.full(self._replicates, management.fixed_tacs[position]), "fixed"
+            )
         tac = self._last_tac = read_only(limited.tac)
         self._last_open = np.where(tac > 0, tac, self._last_open)
         record = {f"{name}_seen": value for name, value in self._seen.items()}

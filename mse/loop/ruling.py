@@ -50,7 +50,9 @@ def ask(rule: HarvestControlRule, status: Mapping[str, Any], live: Array) -> Rul
             else:
                 cause = f"raised {explain(error, rule)}"
             inputs = ", ".join(
-                f"{name}={value:.6g}" for name, value in _part(status, index).items() if name != "earlier"
+                f"{name}={value:.6g}"
+                for name, value in _part(status, index).items()
+                if name != "earlier"
             )
             ruling.errors[index] = f"the rule {rule.label()!r} {cause}\ninputs: {inputs or 'none'}"
     return ruling

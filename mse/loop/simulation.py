@@ -61,7 +61,9 @@ class _Block:
             log.add(year, {"assessed": belief.assessed, "converged": belief.converged})
             log.add(year, {**belief.diagnostics, **manager.records.pop(year)})
             log.add_record(year, record)
-            log.add_data(year + 1, {name: observed[name] for name in stored_data if name in observed})
+            log.add_data(
+                year + 1, {name: observed[name] for name in stored_data if name in observed}
+            )
             log.add_truth(year + 1, truth)
 
     def _catch_at(self, state: Any, streams: Streams, advice: Advice) -> Array:
@@ -85,8 +87,13 @@ def simulate(trial: Trial, replicates: range) -> Outcome:
         if len(replicates) > 1:
             # No result depends on its block, so halving finds those at fault and spares the rest.
             middle = len(replicates) // 2
-            first, second = (simulate(trial, half) for half in (replicates[:middle], replicates[middle:]))
-            joined = {name: np.concatenate([first.arrays[name], second.arrays[name]]) for name in first.arrays}
+            first, second = (
+                simulate(trial, half) for half in (replicates[:middle], replicates[middle:])
+            )
+            joined = {
+                name: np.concatenate([first.arrays[name], second.arrays[name]])
+                for name in first.arrays
+            }
             return Outcome(joined, first.errors | second.errors)
         block.manager.errors.setdefault(0, (block.year, explain(error)))
     errors = block.manager.errors
@@ -99,4 +106,6 @@ def simulate(trial: Trial, replicates: range) -> Outcome:
 def prepare(trial: Trial, assumed: Any) -> Trial:
     """Let the estimator fit the history, which all replicates share."""
     history = Inbox(trial, 1).known_by(trial.years.start, {})
-    return replace(trial, memory=trial.strategy.estimator.prepare(assumed, history, trial.years.start))
+    return replace(
+        trial, memory=trial.strategy.estimator.prepare(assumed, history, trial.years.start)
+    )

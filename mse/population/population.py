@@ -33,7 +33,9 @@ class Population:
         # Where each stage goes when it does not molt: new shells become old.
         stages = self.structure.stages
         aged = [stage._replace(shell=stage.shell and "old") for stage in stages]
-        self.stage_unmolted = [stages.index(a if a in stages else s) for a, s in zip(aged, stages, strict=True)]
+        self.stage_unmolted = [
+            stages.index(a if a in stages else s) for a, s in zip(aged, stages, strict=True)
+        ]
         self._check_rates()
 
     def _add_processes(self, stock: Stock) -> dict[str, Process]:
@@ -148,5 +150,7 @@ class Population:
             return np.full(len(years), given.values[0])
         by_year = dict(zip(given.labels, given.values, strict=True))
         if missing := [year for year in years if year not in by_year]:
-            raise SettingError(keys, f"has no value for {missing[0]}; each year needs one, if only 0")
+            raise SettingError(
+                keys, f"has no value for {missing[0]}; each year needs one, if only 0"
+            )
         return np.array([by_year[year] for year in years])

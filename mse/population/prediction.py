@@ -36,7 +36,9 @@ def predict(
         numbers = exposed(population, path, fleet)
         sampled = per_cell(capture_rates[..., fleet]) * gear.capture
         if sampling.catch != "total":
-            sampled = sampled * (gear.retention if sampling.catch == "retained" else 1 - gear.retention)
+            sampled = sampled * (
+                gear.retention if sampling.catch == "retained" else 1 - gear.retention
+            )
     if sampling.maturity and not population.structure.terminal_molt:
         sampled = sampled * (rates.mature if sampling.maturity == "mature" else 1 - rates.mature)
     counted = numbers * sampled

@@ -177,6 +177,8 @@ def replay(
     for index in range(len(years) - 1):
         own = rates.of_year(index)
         mortality = mortality_of(population, own, capture_rates[index])
-        starts.append(run_year(population, own, starts[-1], mortality, recruitment[index]).moments[-1])
+        starts.append(
+            run_year(population, own, starts[-1], mortality, recruitment[index]).moments[-1]
+        )
     mortality = mortality_of(population, rates, capture_rates)
     return rates, run_year(population, rates, np.stack(starts), mortality, recruitment)

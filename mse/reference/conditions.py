@@ -58,7 +58,9 @@ class Conditions:
 
     def _fishing(self, present: Array) -> SeasonFishing:
         def summed(fleet_rates: Array, curves: list[Array]) -> Any:
-            return sum(rate * curve for rate, curve in zip(fleet_rates * present, curves, strict=True))
+            return sum(
+                rate * curve for rate, curve in zip(fleet_rates * present, curves, strict=True)
+            )
 
         gears, weight = self.rates.gears, self._filled(self.rates.weight)
         deaths, captures = [gear.death for gear in gears], [gear.capture for gear in gears]

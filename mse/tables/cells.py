@@ -64,7 +64,7 @@ def _text_grid(path: Path, text: str) -> Grid:
 
 def _reader(text: str, delimiter: str, *, strict: bool = True) -> "csv._reader":
     # Comment lines are blanked, not dropped, so that row numbers stay the file's own.
-    text = re.sub(r'(?m)\A(?:(?:#.*)?\n)+|^# .*$', lambda found: "\n" * found[0].count("\n"), text)
+    text = re.sub(r"(?m)\A(?:(?:#.*)?\n)+|^# .*$", lambda found: "\n" * found[0].count("\n"), text)
     text = re.sub(r'" +(?=[,;\t]|$)', '"', text, flags=re.MULTILINE)
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
 

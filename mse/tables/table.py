@@ -67,6 +67,13 @@ class Table:
         position = self._position(column)
         return [cell_text(row[position]) for row in self.rows]
 
+    def text_columns(self) -> list[list[str]]:
+        return [[cell_text(cell) for cell in column] for column in zip(*self.rows, strict=True)]
+
+    def heading_of(self, column: str) -> str:
+        """The heading as the file has it."""
+        return self.headings[self._position(column)]
+
     def numbers(self, column: str, *, unit: str | None = None, blanks: bool = False) -> Array:
         """A column as numbers. Blank cells are refused, or are NaN with `blanks`.
 

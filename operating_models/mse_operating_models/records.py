@@ -19,14 +19,23 @@ def variables(population: Population) -> list[Variable]:
         Variable("exploitation_rate", "1", "Retained catch over spawning biomass before fishing"),
         Variable("residual_biomass", "t", "Biomass of legal males left at mating"),
         Variable("recruitment", "millions", "Recruits of both sexes that enter during the year"),
-        Variable("stopped_at_ofl", "1", "The manager's OFL stopped the fishery short of its TAC", flag=True),
-        Variable("stopped_at_max_f", "1", "The TAC could not be taken at the highest rate", flag=True),
+        Variable(
+            "stopped_at_ofl",
+            "1",
+            "The manager's OFL stopped the fishery short of its TAC",
+            flag=True,
+        ),
+        Variable(
+            "stopped_at_max_f", "1", "The TAC could not be taken at the highest rate", flag=True
+        ),
         *(
             Variable(f"dead_discards_{fleet}_{sex}", "t", f"Dead discards of {sex}s by {fleet}")
             for fleet in population.fleets
             for sex in structure.sexes
         ),
-        Variable("numbers", "millions", "Numbers at the start of the year", extra="numbers", axes=axes),
+        Variable(
+            "numbers", "millions", "Numbers at the start of the year", extra="numbers", axes=axes
+        ),
     ]
 
 
@@ -43,7 +52,8 @@ def of_year(
     structure, record = population.structure, {}
     retained = dead = np.zeros(capture_rates.shape[:-1])
     at_risk = {
-        season: exposed(population, path, fleet) for fleet, season in enumerate(population.fleet_seasons)
+        season: exposed(population, path, fleet)
+        for fleet, season in enumerate(population.fleet_seasons)
         if population.fleet_seasons.index(season) == fleet
     }
     for fleet, (name, gear) in enumerate(zip(population.fleets, rates.gears, strict=True)):

@@ -41,7 +41,13 @@ def observe(
 
 
 def history(
-    population: Population, rates: Rates, path: YearPath, capture_rates: Array, seed: int, *, exact: bool
+    population: Population,
+    rates: Rates,
+    path: YearPath,
+    capture_rates: Array,
+    seed: int,
+    *,
+    exact: bool,
 ) -> dict[str, dict[int, Array]]:
     stock = population.stock
     years = range(stock.first_year, stock.last_year + 2)

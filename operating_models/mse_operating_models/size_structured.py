@@ -53,8 +53,13 @@ class SizeStructured(Stock, mse.OperatingModel):
         years = range(self.first_year, self.last_year + 1)
         record = records.of_year(population, rates, path, more_rates) | {"recruitment": recruitment}
         return trajectory, mse.History(
-            sampling.history(population, rates, path, more_rates, self.history_seed, exact=self.exact_data),
-            {name: dict(zip(years, values.tolist(), strict=False)) for name, values in record.items()},
+            sampling.history(
+                population, rates, path, more_rates, self.history_seed, exact=self.exact_data
+            ),
+            {
+                name: dict(zip(years, values.tolist(), strict=False))
+                for name, values in record.items()
+            },
         )
 
     @cached_property
@@ -163,7 +168,8 @@ class SizeStructured(Stock, mse.OperatingModel):
             conditions=self._conditions_in(year + 1),
             last_rates=conditions.rates,
             last_moments=path.moments,
-            mean_recruitment=(past.sum() + projected.sum(axis=1)) / (len(past) + projected.shape[1]),
+            mean_recruitment=(past.sum() + projected.sum(axis=1))
+            / (len(past) + projected.shape[1]),
             history=view.history,
         )
         record = records.of_year(self.population, conditions.rates, path, capture_rates) | {
@@ -186,6 +192,10 @@ class SizeStructured(Stock, mse.OperatingModel):
             delay = self._series[name].delay
             if year - delay >= (self.data[name].first_year or self.first_year):
                 observed[name] = sampling.observe(
-                    self.population, name, sources[delay], year, None if self.exact_data else streams
+                    self.population,
+                    name,
+                    sources[delay],
+                    year,
+                    None if self.exact_data else streams,
                 )
         return observed

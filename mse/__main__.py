@@ -1,0 +1,3 @@
+from mse.cli.main import main
+
+main()

@@ -1,0 +1,149 @@
+"""`mse advise`."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Array
+from mse.errors import InputError, RunError, StudyWarning
+from mse.loop.ruling import ask
+from mse.registry import Definition
+from mse.study.offers import Quantities
+from mse.study.strategies import Written
+from mse.study.study import Draft, StudySource, own_quantities, read_draft
+from mse.tables import Table, read_table
+
+
+def advise(
+    study: StudySource,
+    statuses: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    strategies: str | Sequence[str] | None = None,
+    plugins: Iterable[Definition] = (),
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Apply each strategy's rule and TAC limits to a table of stock statuses, one a row.
+
+    Returns the table's columns, `strategy` and `tac`. The masses that were read are in tonnes.
+    """
+    draft = read_draft(study, plugins, strategies=strategies)
+    if isinstance(statuses, pd.DataFrame):
+        table = _from_frame(statuses)
+    else:
+        table = read_table(statuses, sheet=sheet, decimal=decimal)
+    for name in ("strategy", "tac"):
+        if name in table:
+            raise InputError(
+                f"{table.path}: the output has its own column {name!r}; rename this one"
+            )
+    columns = _Columns(draft, table)
+    tacs = [_tacs(name, written, columns) for name, written in draft.strategies.items()]
+
+    by_heading = {table.heading_of(name): name for name in columns.read}
+    given = {
+        by_heading.get(heading, heading): columns.read[by_heading[heading]]
+        if heading in by_heading
+        else list(cells)
+        for heading, cells in zip(table.headings, table.text_columns(), strict=True)
+    }
+    frame = pd.DataFrame(given)
+    if isinstance(statuses, pd.DataFrame):
+        frame = frame.assign(
+            **{
+                str(name): statuses[name].to_numpy()
+                for name in statuses
+                if name in frame and name not in columns.read
+            }
+        )
+    frame = frame.loc[frame.index.repeat(len(tacs))].reset_index(drop=True)
+    return frame.assign(
+        strategy=list(draft.strategies) * len(table.rows), tac=np.column_stack(tacs).ravel()
+    )
+
+
+def _from_frame(frame: pd.DataFrame) -> Table:
+    rows = tuple(
+        tuple("" if pd.isna(cell) else str(cell) for cell in row)
+        for row in frame.itertuples(index=False)
+    )
+    if not rows:
+        raise InputError("the table of statuses has no rows")
+    return Table(
+        Path("the table"),
+        tuple(map(str, frame.columns)),
+        tuple(range(1, len(rows) + 1)),
+        rows,
+        None,
+        ".",
+    )
+
+
+class _Columns:
+    """The table's columns, each read when a rule first needs it."""
+
+    def __init__(self, draft: Draft, table: Table) -> None:
+        self.table, self.read = table, dict[str, Array]()
+        self._quantities = Quantities(own_quantities(draft), draft.registry)
+
+    def _is_mass(self, name: str) -> bool:
+        try:
+            return self._quantities.declare(name).unit == "t"
+        except InputError:  # a model's own named value: a unit of mass, if written, is converted
+            return name != "year"
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.read:
+            mass = self._is_mass(name)
+            values = self.table.numbers(name, unit="t" if mass else None)
+            if mass and (negative := np.flatnonzero(values < 0)).size:
+                raise InputError(
+                    f"{self.table.place(negative[0], name)}: a mass cannot be negative"
+                )
+            self.read[name] = values.astype(int) if name == "year" else values
+        return self.read[name]
+
+
+def _tacs(name: str, strategy: Written, columns: _Columns) -> Array:
+    rule, limits, table = strategy.rule, strategy.management, columns.table
+    if "earlier" in rule.needs():
+        raise InputError(
+            f"strategy {name}: its rule reads earlier years, but each row stands alone"
+        )
+    try:
+        status: Mapping[str, Any] = {need: columns[need] for need in rule.needs()}
+    except InputError as error:
+        raise InputError(f"{error} (strategy {name} reads {', '.join(rule.needs())})") from None
+    count = len(table.rows)
+    ruling = ask(rule, status, np.ones(count, bool))
+    for row, cause in ruling.errors.items():
+        raise RunError(f"{table.path}, row {table.row_numbers[row]}, strategy {name}: {cause}")
+    if ruling.is_rate.any():
+        raise InputError(
+            f"strategy {name}: its rule sets a fishing rate, which only a model can turn into a TAC"
+        )
+
+    def optional(column: str, needed: bool, limit: str) -> Array | None:
+        if needed and column not in table:
+            warnings.warn(
+                f"strategy {name}: {limit} is not applied, for want of a column {column}",
+                StudyWarning,
+                stacklevel=4,
+            )
+        return columns[column] if needed and column in table else None
+
+    changes = limits.max_increase is not None or limits.max_decrease is not None
+    last_tac = optional("last_tac", changes, "the limit on yearly change")
+    last_tac = np.zeros(count) if last_tac is None else last_tac
+    reopens = changes and limits.reopening == "from_last_open" and not last_tac.all()
+    last_open = optional("last_open_tac", reopens, "the limit on reopening")
+    last_open = last_tac if last_open is None else np.where(last_tac > 0, last_tac, last_open)
+    abc = optional("abc", limits.cap_at_abc, "the ABC cap")
+    return limits.apply(
+        np.minimum(ruling.amount, ruling.cap), ruling.cap, abc, last_tac, last_open
+    ).tac

@@ -1,0 +1,96 @@
+"""Opening stored results, their metrics, and the state of a run."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from mse.batch.folder import MANIFEST, RunFolder
+from mse.batch.netcdf import check_format, small_cache
+from mse.batch.status import read_status
+from mse.errors import InputError
+from mse.performance.metric import Measure, read_measures
+from mse.performance.table import measure_all
+from mse.plugin_files import PluginFile
+from mse.registry import Definition, Registry
+from mse.study.document import read_toml
+
+_LOADED_WHOLE_BYTES = 200_000_000
+# The metrics of this process's runs, some of which may exist only as objects.
+_remembered: dict[tuple[str, ...], Mapping[str, Measure]] = {}
+
+
+def _identity(results: xr.Dataset) -> tuple[str, ...]:
+    return tuple(str(results.attrs.get(name)) for name in ("metrics", "plugin_hashes"))
+
+
+def remember_metrics(results: xr.Dataset, measures: Mapping[str, Measure]) -> None:
+    _remembered[_identity(results)] = measures
+
+
+def open_results(path: Path) -> xr.Dataset:
+    try:
+        with small_cache():
+            results = xr.open_dataset(
+                path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False
+            )
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: this is not a readable results file ({error})") from None
+    try:
+        check_format(results.attrs.get("format_version"), path)
+    except InputError:
+        results.close()
+        raise
+    return results
+
+
+def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
+    """The results in a run folder, or in a results.nc. Large ones are read lazily."""
+    file = Path(path)
+    if not file.is_file():
+        RunFolder(file).manifest()
+        file = file / "results.nc"
+        if not file.exists():
+            raise InputError(f"{path}: this run has not finished; see `mse status`")
+    results = open_results(file)
+    if results.nbytes <= _LOADED_WHOLE_BYTES:
+        with results:
+            results.load()
+    return results
+
+
+def performance_table(results: xr.Dataset, *, plugins: Iterable[Definition] = ()) -> pd.DataFrame:
+    """The study's metrics, with the columns of metrics.csv, for the results or any part of them.
+
+    A metric from a plugin file is loaded from the run folder; pass others as `plugins`.
+    """
+    if "metrics" not in results.attrs:
+        raise InputError("these results have lost the attributes that mse.run gave them")
+    plugins = list(plugins)
+    measures = None if plugins else _remembered.get(_identity(results))
+    if measures is None:
+        tables = json.loads(results.attrs["metrics"])
+        registry = Registry(plugins)
+        if not {table["name"] for table in tables.values()} <= set(registry.names("metric")):
+            registry = Registry([*plugins, *_stored_plugins(results)])
+        measures = read_measures(tables, registry.build)
+    return measure_all(results, measures, int(results.attrs["metrics_from"]))
+
+
+def _stored_plugins(results: xr.Dataset) -> list[Definition]:
+    folder = Path(results.encoding.get("source", "")).parent
+    if "source" not in results.encoding or not (folder / MANIFEST).exists():
+        return []
+    files = [
+        PluginFile.read(folder / name)
+        for name in read_toml(folder / "study.toml").get("plugins", [])
+    ]
+    return [definition for file in files for definition in file.definitions()]
+
+
+def status(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """For each scenario and strategy: replicates done, missing and failed, and seconds of work."""
+    return read_status(RunFolder(Path(path)))

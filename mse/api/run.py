@@ -1,0 +1,195 @@
+"""`mse run`."""
+
+import contextlib
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from mse.api.results import open_results, open_run, remember_metrics
+from mse.batch import atomic
+from mse.batch.assembly import assemble
+from mse.batch.dispatch import cluster
+from mse.batch.fingerprint import Fingerprint
+from mse.batch.folder import MANIFEST, RunFolder
+from mse.batch.progress import Reporter
+from mse.batch.runner import Shard, do_missing
+from mse.batch.status import tally
+from mse.batch.store import Store
+from mse.batch.units import DamagedError
+from mse.errors import InputError, RunError, StudyWarning
+from mse.performance.table import measure_all
+from mse.registry import Definition
+from mse.report.csv_text import to_csv
+from mse.report.decision import first_errors
+from mse.study.study import Study, StudySource, load_study
+
+GO_ON = "Finished work is saved; run the same command again to go on."
+
+
+@dataclass(frozen=True)
+class Finished:
+    metrics: pd.DataFrame
+    work: pd.DataFrame
+
+
+def default_folder(study: Study) -> Path:
+    """A run folder's own study continues there; any other goes to runs/NAME."""
+    document = study.draft.document
+    home = document.files[0].parent if document.files else None
+    if home and document.label == str(home / "study.toml") and (home / MANIFEST).exists():
+        return home
+    return Path("runs") / (re.sub(r"[^\w.+ -]", "_", study.draft.name).strip(". ") or "study")
+
+
+def read_shard(shard: str | None, *, overwrite: bool) -> Shard:
+    if shard is None:
+        return Shard()
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", str(shard).strip())
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"--shard {shard}: write I/N, with I from 1 to N")
+    if overwrite:
+        raise InputError(
+            "--shard cannot go with --overwrite, as shards would erase "
+            "each other's work; use a new --out"
+        )
+    return Shard(int(match[1]), int(match[2]))
+
+
+@contextlib.contextmanager
+def _saying_how_to_go_on(folder: RunFolder) -> Iterator[None]:
+    try:
+        yield
+    except RunError as error:
+        raise RunError(f"{error}. {GO_ON}") from error.__cause__
+    except OSError as error:
+        raise RunError(
+            f"cannot write to {folder.path}: {error.strerror or error}. {GO_ON}"
+        ) from error
+
+
+def execute(
+    study: Study,
+    out: Path,
+    *,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    shard: str | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Finished | None:
+    """Bring the folder up to date with the study. None if other shards have yet to finish."""
+    share = read_shard(shard, overwrite=overwrite)
+    if jobs is not None and (not isinstance(jobs, int) or (jobs < 1 and jobs != -1)):
+        raise InputError(f"--jobs {jobs}: should be 1 or more")
+    folder, fingerprint, reporter = (
+        RunFolder(out),
+        Fingerprint.of(study),
+        Reporter(enabled=progress),
+    )
+    with cluster(scheduler), _saying_how_to_go_on(folder):
+        folder.claim(study, fingerprint, overwrite=overwrite)
+        for _ in range(3):
+            do_missing(folder, study, fingerprint, share, jobs, reporter)
+            with folder.locked():
+                try:
+                    finished = _finish(folder, study, fingerprint, reporter)
+                except DamagedError as error:
+                    reporter.say(f"{error} is damaged; its work will be done again.")
+                    Path(error.args[0]).unlink(missing_ok=True)
+                    continue
+            if finished or share.count > 1:
+                return finished
+        raise RunError(f"work keeps going missing from {out}; is another run overwriting it?")
+
+
+def _finish(
+    folder: RunFolder, study: Study, fingerprint: Fingerprint, reporter: Reporter
+) -> Finished | None:
+    complete, aside = assemble(folder, study, fingerprint)
+    if not complete:
+        reporter.say(
+            "Other shards still have work to do; the last to finish assembles the results."
+        )
+        return None
+    if aside:
+        reporter.say(
+            f"{aside:,} finished replicates are outside this study; "
+            f"they are kept in {folder.units}."
+        )
+    with Store(folder.path) as store:
+        trials = [[*names, fingerprint.key(*names)] for names in study.trials]
+        work = tally(store, trials, study.table.replicates)
+    with open_results(folder.results) as results:
+        try:
+            metrics = measure_all(results, study.measures, study.years.start + study.table.burn_in)
+        except RuntimeError as error:  # how netCDF reports a chunk that fails its checksum
+            raise DamagedError(folder.results) from error
+        remember_metrics(results, study.measures)
+    atomic.write_bytes(folder.metrics, to_csv(metrics).encode())
+    return Finished(metrics, work)
+
+
+def run(
+    study: StudySource,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    plugins: Iterable[Definition] = (),
+    replicates: int | None = None,
+    years: int | None = None,
+    seed: int | None = None,
+    scenarios: str | Sequence[str] | None = None,
+    strategies: str | Sequence[str] | None = None,
+    estimator: Any = None,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    shard: str | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Run a study: a TOML file, an example's name, or the same tables as a dictionary.
+
+    The options are those of `mse run`; `settings` is its `--set`, by dotted key. `plugins` adds
+    rules, classes and the like that are at hand in Python. With no `out`, nothing is kept on
+    disk. Failed replicates are flagged in the results, with a warning. A shard that is not the
+    last to finish returns an empty Dataset.
+    """
+    if shard is not None and out is None:
+        raise InputError("shards need a folder to share; give `out`")
+    loaded = load_study(
+        study,
+        plugins,
+        replicates=replicates,
+        years=years,
+        seed=seed,
+        scenarios=scenarios,
+        strategies=strategies,
+        estimator=estimator,
+        settings=settings,
+    )
+    with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
+        finished = execute(
+            loaded,
+            Path(folder),
+            overwrite=overwrite,
+            jobs=jobs,
+            shard=shard,
+            scheduler=scheduler,
+            progress=progress,
+        )
+        if finished is None:
+            return xr.Dataset()
+        if finished.work["failed"].any():
+            warnings.warn(first_errors(finished.work), StudyWarning, stacklevel=2)
+        with (
+            open_run(folder) if out is None else contextlib.nullcontext(open_run(folder)) as results
+        ):
+            return results.load() if out is None else results

@@ -1,0 +1,1 @@
+"""Work units, their workers, and the run folder."""

@@ -1,0 +1,205 @@
+"""results.nc: written and read a block of replicates at a time (docs/run-folder.md)."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from mse.batch.units import DamagedError, Unit
+from mse.errors import InputError
+from mse.variables import Variable
+
+FORMAT_VERSION = 1
+BLOCK = 100  # replicates to a chunk
+_TRIAL = ("scenario", "strategy")
+
+
+def check_format(version: object, place: Path) -> None:
+    if not isinstance(version, int | np.integer):
+        raise InputError(f"{place}: this was not written by mse run; it has no format version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{place}: it has format version {version}, but this release reads only up to "
+            f"{FORMAT_VERSION}; upgrade fishery-mse"
+        )
+
+
+@contextmanager
+def small_cache() -> Iterator[None]:
+    """Chunks are used once, and by default each of dozens of variables would keep 16 MB or more."""
+    before = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(1024)
+    try:
+        yield
+    finally:
+        netCDF4.set_chunk_cache(*before)
+
+
+@dataclass(frozen=True)
+class Layout:
+    scenarios: Sequence[str]
+    strategies: Sequence[str]
+    replicates: int
+    years: range
+    keys: Mapping[tuple[str, str], str]
+    variables: Mapping[str, Variable]
+    estimators: Sequence[str]
+    saw_truth: Sequence[bool]
+    attributes: Mapping[str, Any]
+    history: Mapping[str, Mapping[str, Mapping[int, float]]]  # by scenario, variable and year
+
+
+def _labels(
+    file: Any, name: str, dimension: str, values: Sequence[Any], long_name: str, unit: str = "1"
+) -> Any:
+    if dimension not in file.dimensions:
+        file.createDimension(dimension, len(values))
+    text = isinstance(values[0], str)
+    variable = file.createVariable(
+        name, str if text else "f8" if isinstance(values[0], float) else "i4", dimension
+    )
+    variable[:] = np.array(values, object if text else None)
+    variable.setncatts({"units": unit, "long_name": long_name})
+    return variable
+
+
+def _create(file: Any, about: Variable, layout: Layout) -> Any:
+    for axis, labels in about.axes.items():
+        if axis not in file.dimensions:
+            _labels(file, axis, axis, labels, axis.replace("_", " "))
+    rows = min(layout.replicates, 1 if about.axes else BLOCK)
+    variable = file.createVariable(
+        about.name,
+        about.dtype,
+        (*_TRIAL, "replicate", "year", *about.axes),
+        compression="zlib",
+        complevel=1,
+        chunksizes=(1, 1, rows, len(layout.years), *about.shape),
+        fill_value=False if about.dtype == "int8" else np.nan,
+    )
+    variable.set_auto_maskandscale(False)
+    variable.setncatts({"units": about.unit, "long_name": about.long_name})
+    if about.flag:
+        variable.setncattr("dtype", "bool")  # xarray then opens it as true and false
+    if about.codes:
+        variable.flag_values = np.arange(len(about.codes), dtype="int8")
+        variable.flag_meanings = " ".join(about.codes)
+    return variable
+
+
+def write_results(
+    path: Path, layout: Layout, blocks: Iterable[tuple[tuple[str, str], Unit]]
+) -> None:
+    with small_cache(), netCDF4.Dataset(path, "w") as file:
+        file.setncatts({"format_version": np.int32(FORMAT_VERSION), **layout.attributes})
+        _labels(file, "scenario", "scenario", layout.scenarios, "Scenario")
+        _labels(file, "strategy", "strategy", layout.strategies, "Strategy")
+        _labels(file, "replicate", "replicate", range(1, layout.replicates + 1), "Replicate")
+        _labels(file, "year", "year", layout.years, "Model year", "year")
+        _labels(file, "estimator", "strategy", layout.estimators, "The strategy's estimator")
+        saw_truth = file.createVariable("saw_truth", "int8", "strategy")
+        saw_truth.setncatts(
+            {"units": "1", "long_name": "Its estimator saw the truth", "dtype": "bool"}
+        )
+        saw_truth[:] = layout.saw_truth
+        file.setncattr("coordinates", "estimator saw_truth")
+        variables = {name: _create(file, about, layout) for name, about in layout.variables.items()}
+        _write_history(file.createGroup("history"), layout)
+
+        work = file.createGroup("work")
+        keys = work.createVariable("key", str, _TRIAL)
+        seconds = work.createVariable("seconds", "f4", (*_TRIAL, "replicate"), compression="zlib")
+        work.createDimension("error", None)
+        errors = work.createVariable("error", str, "error")
+        places = {
+            name: work.createVariable(f"error_{name}", "i4", "error")
+            for name in (*_TRIAL, "replicate")
+        }
+        error_count = 0
+        for (scenario, strategy), unit in blocks:
+            trial = layout.scenarios.index(scenario), layout.strategies.index(strategy)
+            where = (*trial, slice(unit.replicates.start, unit.replicates.stop))
+            for name, variable in variables.items():
+                if name in unit.arrays:
+                    variable[where] = unit.arrays[name]
+                elif variable.dtype == np.int8:
+                    variable[where] = np.zeros((len(unit.replicates), *variable.shape[3:]), "int8")
+            keys[trial], seconds[where] = unit.key, unit.seconds
+            if unit.errors:
+                rows = slice(error_count, error_count := error_count + len(unit.errors))
+                errors[rows] = np.array(list(unit.errors.values()), object)
+                for place, index in zip(places.values(), (*trial, list(unit.errors)), strict=True):
+                    place[rows] = np.broadcast_to(index, len(unit.errors))
+
+
+def _write_history(group: Any, layout: Layout) -> None:
+    known = [series for own in layout.history.values() for series in own.values()]
+    if not (years := sorted({year for series in known for year in series})):
+        return
+    _labels(group, "history_year", "history_year", years, "Model year", "year")
+    for name, about in layout.variables.items():
+        if any(name in own for own in layout.history.values()):
+            variable = group.createVariable(name, "f8", ("scenario", "history_year"))
+            variable.setncatts({"units": about.unit, "long_name": about.long_name})
+            by_scenario = [layout.history[scenario].get(name, {}) for scenario in layout.scenarios]
+            variable[:] = [[own.get(year, np.nan) for year in years] for own in by_scenario]
+
+
+class ResultsFile:
+    """An open results.nc, as a store of finished work."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            with small_cache():
+                self._file: Any = netCDF4.Dataset(path)
+        except (FileNotFoundError, PermissionError):
+            raise
+        except OSError as error:
+            raise DamagedError(path) from error
+        try:
+            check_format(getattr(self._file, "format_version", FORMAT_VERSION), path)
+            self._file.set_auto_maskandscale(False)
+            work = self._file["work"]
+            self.replicates = range(len(self._file.dimensions["replicate"]))
+            self.places = {key: place for place, key in np.ndenumerate(work["key"][:])}
+            self._errors: dict[tuple[int, ...], dict[int, str]] = {}
+            columns = [
+                work[name][:].tolist()
+                for name in ("error_scenario", "error_strategy", "error_replicate", "error")
+            ]
+            for scenario, strategy, replicate, error in zip(*columns, strict=True):
+                self._errors.setdefault((scenario, strategy), {})[replicate] = error
+        except (OSError, RuntimeError, IndexError, KeyError, ValueError) as error:
+            self.close()
+            if isinstance(error, InputError):
+                raise
+            raise DamagedError(path) from error
+
+    def attribute(self, name: str) -> Any:
+        return getattr(self._file, name, None)
+
+    def read(self, key: str, replicates: range, names: Iterable[str] | None = None) -> Unit:
+        place = self.places[key]
+        where = (*place, slice(replicates.start, replicates.stop))
+        stored = {name: own for name, own in self._file.variables.items() if own.ndim >= 4}
+        try:
+            arrays = {
+                name: stored[name][where]
+                for name in (stored if names is None else names)
+                if name in stored
+            }
+            seconds = self._file["work"]["seconds"][where].astype(float)
+        except (OSError, RuntimeError) as error:
+            raise DamagedError(self.path) from error
+        errors = {
+            at: error for at, error in self._errors.get(place, {}).items() if at in replicates
+        }
+        return Unit(key, replicates, arrays, errors, seconds)
+
+    def close(self) -> None:
+        self._file.close()

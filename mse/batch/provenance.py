@@ -1,0 +1,74 @@
+"""What results.nc says about how it was made."""
+
+import functools
+import importlib.metadata
+import json
+import platform
+from typing import Any
+
+from mse.batch.code_digest import code_digest, digest_of
+from mse.batch.fingerprint import Fingerprint
+from mse.errors import InputError
+from mse.loop.trial import Trial
+from mse.plugins import Plugin
+from mse.quantities import Status
+from mse.study.study import Study
+from mse.version import own_version
+
+
+@functools.cache
+def library_versions() -> dict[str, str]:
+    """Of the libraries that do the arithmetic."""
+    return {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "jax", "numba")}
+
+
+def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
+    plugins: list[Plugin] = [*study.scenarios.values()]
+    for trial in study.trials.values():
+        recipes = [*trial.true_quantities.values(), *trial.seen_quantities.values()]
+        plugins += [
+            trial.strategy.rule,
+            trial.strategy.estimator,
+            *(own for _, own in recipes if own),
+        ]
+    plugins += [measure.metric for measure in study.measures.values()]
+    sources = {f"{plugin.kind} {plugin.label()}": plugin.source() for plugin in plugins}
+    hashes = {name: code_digest(sources[name]).removeprefix("digest ") for name in sorted(sources)}
+    keys = [[*trial, fingerprint.key(*trial)] for trial in study.trials]
+    versions = {
+        "fishery-mse": own_version(),
+        "python": platform.python_version(),
+        **library_versions(),
+    }
+    return {
+        "title": study.table.title or study.draft.name,
+        "seed": study.table.seed,
+        "package_versions": json.dumps(versions),
+        "study_hash": digest_of((keys, study.table.replicates, list(study.variables))),
+        "plugin_hashes": json.dumps(hashes),
+        "metrics": json.dumps(
+            {name: own.written for name, own in study.measures.items()}, default=str
+        ),
+        "metrics_from": study.years.start + study.table.burn_in,
+    }
+
+
+def history_of(trial: Trial) -> dict[str, dict[int, float]]:
+    """The model's records, and each true quantity that can be had for the same years."""
+    model = trial.model
+    history = {name: dict(series) for name, series in model.history().records.items()}
+    truth = model.truth(model.start(1), trial.years.start)
+    names = [
+        name for name, (about, _) in trial.true_quantities.items() if about.describes == "last_year"
+    ]
+    for year in history.get("retained_catch", ()):
+        try:
+            status = Status(truth.as_of(year + 1), trial.true_quantities, 1, {})
+        except InputError:
+            continue
+        for name in names:
+            try:
+                history.setdefault(name, {})[year] = float(status[name][0])
+            except Exception:  # a quantity need not be defined for the past; it is then left out
+                continue
+    return history

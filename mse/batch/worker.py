@@ -1,0 +1,86 @@
+"""What runs in a worker. All that it needs comes with the task, so it needs no shared disk."""
+
+import contextlib
+import functools
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import threadpoolctl
+
+from mse.batch.units import Unit
+from mse.errors import RunError
+from mse.loop.simulation import simulate
+from mse.plugin_files import PluginFile
+from mse.version import own_version
+
+
+@dataclass(frozen=True)
+class Task:
+    key: str
+    replicates: range
+    # Pickled apart, so that a worker unpacks a model only once.
+    trial: bytes
+    model: bytes
+    memory: bytes
+    plugin_files: tuple[PluginFile, ...]
+    version: str
+    parent: int
+
+
+@functools.cache
+def _controller() -> Any:
+    import scipy.linalg.blas  # noqa: F401  # SciPy has its own BLAS, which must be loaded to be limited
+
+    return threadpoolctl.ThreadpoolController()
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """More threads would change the rounding, and so make results depend on the machine's size."""
+    with _controller().limit(limits=1):
+        yield
+
+
+@functools.cache
+def _follow(parent: int) -> None:
+    """The parent deals with Ctrl-C, and a worker whose parent was killed has no one to serve."""
+    if os.getppid() != parent or threading.current_thread() is not threading.main_thread():
+        return
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@functools.lru_cache(maxsize=8)
+def _unpack(packed: bytes) -> Any:
+    return pickle.loads(packed)
+
+
+def work(task: Task) -> Unit:
+    _follow(task.parent)
+    if task.version != own_version():
+        raise RunError(
+            f"a worker has fishery-mse {own_version()}, but this run needs {task.version}"
+        )
+    for file in task.plugin_files:
+        file.load()
+    trial = replace(
+        pickle.loads(task.trial), model=_unpack(task.model), memory=pickle.loads(task.memory)
+    )
+    with one_thread():
+        started = time.perf_counter()
+        outcome = simulate(trial, task.replicates)
+    seconds = np.full(len(task.replicates), (time.perf_counter() - started) / len(task.replicates))
+    return Unit(task.key, task.replicates, outcome.arrays, outcome.errors, seconds)

@@ -1,0 +1,187 @@
+"""The `mse` command. Each command imports what it needs when it runs, so that help is quick."""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mse
+from mse.errors import InputError, RunError, StudyWarning
+
+app = typer.Typer(
+    help="Management strategy evaluation for fisheries. Try: mse run tanner",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyArgument = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A TOML file, or an example's name.")
+]
+Strategies = Annotated[str | None, typer.Option(metavar="A,B", help="Only these strategies.")]
+Scenarios = Annotated[str | None, typer.Option(metavar="A,B", help="Only these scenarios.")]
+Replicates = Annotated[
+    int | None, typer.Option(metavar="N", help="In place of the study's number.")
+]
+Years = Annotated[int | None, typer.Option(metavar="N", help="Years to project.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the study's seed.")]
+Estimator = Annotated[str | None, typer.Option(metavar="NAME", help="For every strategy.")]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", help="Worker processes. [default: all cores]")
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change any key of the study."),
+]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fishery-mse {mse.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _settings(assignments: list[str] | None) -> dict[str, Any]:
+    from mse.study.overrides import parse_setting
+
+    return dict(map(parse_setting, assignments or ()))
+
+
+@app.command()
+def run(
+    study: StudyArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder. [default: runs/NAME]")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Discard the folder's stored work.")
+    ] = False,
+    jobs: Jobs = None,
+    replicates: Replicates = None,
+    years: Years = None,
+    seed: Seed = None,
+    scenarios: Scenarios = None,
+    strategies: Strategies = None,
+    estimator: Estimator = None,
+    set_: Set = None,
+    shard: Annotated[str | None, typer.Option(metavar="I/N", help="Run share I of N.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
+    ] = None,
+) -> None:
+    """Run the closed loop, write the run folder, and print the decision table."""
+    from mse.api.run import GO_ON, default_folder, execute
+    from mse.report.decision import decision_table, first_errors
+    from mse.study.study import load_study
+
+    loaded = load_study(
+        study,
+        replicates=replicates,
+        years=years,
+        seed=seed,
+        scenarios=scenarios,
+        strategies=strategies,
+        estimator=estimator,
+        settings=_settings(set_),
+    )
+    folder = out or default_folder(loaded)
+    try:
+        finished = execute(
+            loaded, folder, overwrite=overwrite, jobs=jobs, shard=shard, scheduler=scheduler
+        )
+    except KeyboardInterrupt:
+        raise RunError(f"interrupted. {GO_ON}" + " Leave out --overwrite." * overwrite) from None
+    if finished is None:
+        return
+    print(decision_table(loaded, finished.metrics, finished.work))
+    print(f"Results are in {folder}", flush=True)
+    if finished.work["failed"].any():
+        print(first_errors(finished.work), file=sys.stderr)
+    if finished.work["failed"].any() or finished.metrics.attrs["errors"]:
+        raise typer.Exit(1)
+
+
+@app.command()
+def status(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]) -> None:
+    """Show what is done, missing or failed."""
+    from mse.report.listings import status_text
+
+    print(status_text(mse.status(folder), folder))
+
+
+@app.command("list")
+def list_(
+    study: Annotated[
+        str | None, typer.Argument(metavar="[STUDY]", help="Include its plugin files.")
+    ] = None,
+) -> None:
+    """List the examples and plugins, with their parameters."""
+    from mse.report.listings import catalogue_text
+
+    print(catalogue_text(mse.catalogue(study)))
+
+
+@app.command()
+def init(
+    example: Annotated[str, typer.Argument(metavar="EXAMPLE", help="See: mse list")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+) -> None:
+    """Copy an example, with its data, to DIR/study.toml."""
+    study = mse.init(example, folder)
+    print(f"Wrote {study}. Edit it, then: mse run {study}")
+
+
+@app.command()
+def advise(
+    study: StudyArgument,
+    statuses: Annotated[Path, typer.Argument(metavar="STATUS.csv", help="One status a row.")],
+    strategies: Strategies = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")
+    ] = None,
+) -> None:
+    """Apply the rules to a table of stock statuses, and print the TACs in tonnes as CSV."""
+    from mse.report.csv_text import to_csv
+
+    print(
+        to_csv(mse.advise(study, statuses, strategies=strategies, sheet=sheet, decimal=decimal)),
+        end="",
+    )
+
+
+def main() -> None:
+    """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
+    usual = warnings.formatwarning
+
+    def plain(message: Any, category: type[Warning], *rest: Any, **more: Any) -> str:
+        if issubclass(category, StudyWarning):
+            return f"Warning: {message}\n"
+        return usual(message, category, *rest, **more)
+
+    warnings.formatwarning = plain
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # Each process gets one thread, so there is no need for BLAS to start more.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="mse")
+    except (InputError, RunError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

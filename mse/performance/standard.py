@@ -1,0 +1,125 @@
+"""The built-in metrics. Inequalities are strict."""
+
+import numpy as np
+
+from mse.arrays import Array, ratio
+from mse.functions import reads
+from mse.performance.metric import metric
+from mse.units import Mass
+
+# A catch often equals its limit, so it must pass it by more than rounding can.
+_MARGIN = 1 + 1e-6
+
+
+@metric(unit="probability", heading="MMB below MSST")
+def p_mmb_below_msst(mmb: Array, bmsy: Array, msst_fraction: float = 0.5) -> Array:
+    """The share of years in which the stock is overfished."""
+    return mmb < msst_fraction * bmsy
+
+
+@metric(unit="probability", heading="MMB below B35")
+def p_mmb_below_bmsy(mmb: Array, bmsy: Array) -> Array:
+    """The share of years with mature males below B35."""
+    return mmb < bmsy
+
+
+@metric(unit="probability", heading="MMB below average")
+def p_mmb_below_ave(mmb: Array, mmb_ave: Array) -> Array:
+    """The share of years with mature males below their long-term average."""
+    return mmb < mmb_ave
+
+
+@metric(unit="probability", heading="Catch above OFL")
+def p_catch_above_ofl(total_catch: Array, ofl: Array) -> Array:
+    """The share of years with overfishing: dead catch above the true OFL."""
+    return total_catch > _MARGIN * ofl
+
+
+@metric(unit="probability", heading="Catch above ABC")
+def p_catch_above_abc(total_catch: Array, abc: Array) -> Array:
+    """The share of years with dead catch above the true ABC."""
+    return total_catch > _MARGIN * abc
+
+
+@metric(unit="t", heading="Mean MMB")
+def mean_mmb(mmb: Array) -> Array:
+    """Mean mature male biomass."""
+    return mmb
+
+
+@metric(unit="t", heading="Median MMB", summary="median")
+def median_mmb(mmb: Array) -> Array:
+    """Median mature male biomass."""
+    return mmb
+
+
+@metric(heading="Mean MMB over B35")
+def mean_mmb_over_bmsy(mmb: Array, bmsy: Array) -> Array:
+    """The mean ratio of mature male biomass to B35."""
+    return ratio(mmb, bmsy)
+
+
+@metric(unit="probability", heading="Years closed")
+def p_closure(tac: Array) -> Array:
+    """The share of years with a TAC of 0."""
+    return np.asarray(tac == 0)
+
+
+@metric(unit="t", heading="Mean TAC")
+def mean_tac(tac: Array) -> Array:
+    """Mean TAC as set, even if it could not be landed."""
+    return tac
+
+
+@metric(unit="t", heading="Median TAC", summary="median")
+def median_tac(tac: Array) -> Array:
+    """Median TAC as set."""
+    return tac
+
+
+@metric(unit="t", heading="Mean landed catch")
+def mean_catch(retained_catch: Array) -> Array:
+    """Mean retained catch."""
+    return retained_catch
+
+
+@metric(unit="fraction", heading="Yearly change in TAC")
+def aav(tac: Array) -> Array:
+    """Mean of |TAC(y+1) - TAC(y)| / TAC(y), over the years that follow an open one."""
+    return np.ma.masked_array(ratio(abs(np.diff(tac)), tac[:, :-1]), tac[:, :-1] == 0)
+
+
+@metric(unit="probability", heading="TAC above {threshold}")
+def p_tac_above(tac: Array, threshold: Mass = 0.0) -> Array:
+    """The share of years with a TAC above a threshold."""
+    return tac > threshold
+
+
+@metric(unit="probability", heading="Stopped at OFL")
+def p_stopped_at_ofl(stopped_at_ofl: Array) -> Array:
+    """The share of years in which the manager's OFL stopped the fishery short of its TAC."""
+    return stopped_at_ofl
+
+
+@metric(unit=None, heading="Mean {of}")
+def mean(of: Array = reads("retained_catch")) -> Array:
+    """The mean of any stored variable."""
+    return of
+
+
+@metric(unit=None, heading="Median {of}", summary="median")
+def median(of: Array = reads("retained_catch")) -> Array:
+    """The median of any stored variable."""
+    return of
+
+
+@metric(unit="probability", heading="{of} below {times} x {limit}")
+def p_below(of: Array = reads("ssb"), limit: Array = reads("bmsy"), times: float = 1) -> Array:
+    """The share of years in which a variable is below a multiple of another, or of a number."""
+    return of < times * limit
+
+
+@metric(unit="probability", heading="{of} above {times} x {limit}")
+def p_above(of: Array = reads("ssb"), limit: Array = reads("bmsy"), times: float = 1) -> Array:
+    """The share of years in which a variable is above a multiple of another, or of a number."""
+    return of > times * limit

@@ -1,0 +1,131 @@
+"""From results to the table of metrics, reading one block of replicates at a time."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.arrays import Array, read_only
+from mse.errors import StudyWarning
+from mse.loop.failures import PLUGIN_ERRORS, explain
+from mse.performance.metric import Measure
+from mse.performance.summaries import Pool
+
+COLUMNS = ["scenario", "strategy", "metric", "value", "se", "unit"]
+_VALUES_AT_ONCE = 200_000  # of each variable
+
+
+def measure_all(
+    results: xr.Dataset, measures: Mapping[str, Measure], first_year: int
+) -> pd.DataFrame:
+    """`first_year` ends the burn-in. A replicate that failed is left out whole, and counted.
+
+    The frame's `attrs["errors"]` holds the first error of each metric that raised one.
+    """
+    for dimension in ("scenario", "strategy", "replicate", "year"):
+        if dimension not in results.dims:
+            results = results.expand_dims(dimension)
+    years = results["year"].to_numpy()
+    windows = {}
+    for name, measure in measures.items():
+        first, last = measure.display.years or (first_year, np.inf)
+        windows[name] = (years >= first) & (years <= last)
+    rows: list[tuple[Any, ...]] = []
+    errors: dict[str, str] = {}
+    notes: dict[str, dict[str, None]] = defaultdict(dict)
+    for at, scenario in enumerate(results["scenario"].to_numpy().tolist()):
+        for own, strategy in enumerate(results["strategy"].to_numpy().tolist()):
+            pools, failures = _gather(
+                results, {"scenario": at, "strategy": own}, measures, windows, errors
+            )
+            failed = failures["failed_replicates"]
+            if failed.any():
+                notes["metrics leave out failed replicates"][
+                    f"{strategy} ({failed.sum()} of {len(failed)})"
+                ] = None
+            for name, measure in measures.items():
+                value, error = (np.nan, np.nan) if name in errors else pools[name].result()
+                if np.isnan(value) and name not in errors and not failed.all():
+                    notes[_why_missing(pools[name], windows[name], first_year)][name] = None
+                rows.append((scenario, strategy, name, value, error, _unit(measure, results)))
+            for name, counts in failures.items():
+                error = np.sqrt(len(counts)) * counts.std(ddof=1) if len(counts) > 1 else np.nan
+                rows.append((scenario, strategy, name, float(counts.sum()), error, "count"))
+    for note, names in notes.items():
+        warnings.warn(f"{note}: {', '.join(names)}", StudyWarning, stacklevel=3)
+    for name, cause in errors.items():
+        warnings.warn(f"the metric {name!r} is NaN: {cause}", StudyWarning, stacklevel=3)
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    table.attrs["errors"] = errors
+    return table
+
+
+def _why_missing(pool: Pool, window: Array, first_year: int) -> str:
+    if not window.any():
+        return (
+            f"these metrics are NaN, with no years to cover (the burn-in lasts until {first_year})"
+        )
+    if pool.is_empty:
+        return "these metrics are NaN where they have no years to cover"
+    return "these metrics are NaN where some of their values are not finite"
+
+
+def _unit(measure: Measure, results: xr.Dataset) -> str:
+    if measure.metric.unit is not None:
+        return measure.metric.unit
+    first = next(iter(measure.metric.needs()), None)
+    return str(results[first].attrs.get("units", "1")) if first in results else "1"
+
+
+def _gather(
+    results: xr.Dataset,
+    trial: Mapping[str, int],
+    measures: Mapping[str, Measure],
+    windows: Mapping[str, Array],
+    errors: dict[str, str],
+) -> tuple[dict[str, Pool], dict[str, Array]]:
+    pools = {name: Pool(measure.metric.summary) for name, measure in measures.items()}
+    needed = {name for measure in measures.values() for name in measure.metric.needs()}
+    needed = (needed | {"failed", "converged"}) & set(map(str, results.data_vars))
+    step = max(_VALUES_AT_ONCE // results.sizes["year"], 1)
+    failed, failed_fits = [], []
+    for first in range(0, results.sizes["replicate"], step):
+        where = {**trial, "replicate": slice(first, first + step)}
+        block = {
+            name: results.variables[name].isel(where).transpose("replicate", "year").to_numpy()
+            for name in needed
+        }
+        block["year"] = np.broadcast_to(results["year"].to_numpy(), block["failed"].shape)
+        failed.append(block["failed"].any(axis=1))
+        failed_fits.append((block["converged"] == 0).sum(axis=1))
+        for name, measure in measures.items():
+            if name in errors or failed[-1].all() or not windows[name].any():
+                continue
+            try:
+                cells = np.ix_(~failed[-1], windows[name])
+                inputs = {need: read_only(block[need][cells]) for need in measure.metric.needs()}
+                pools[name].add(*_values(measure, inputs, int((~failed[-1]).sum())))
+            except PLUGIN_ERRORS as error:
+                errors[name] = explain(error, measure.metric)
+    return pools, {
+        "failed_replicates": np.concatenate(failed),
+        "failed_fits": np.concatenate(failed_fits),
+    }
+
+
+def _values(measure: Measure, inputs: Mapping[str, Array], replicates: int) -> tuple[Array, Array]:
+    answer = measure.metric.call(inputs)
+    values = np.asarray(np.ma.getdata(answer))
+    if values.dtype.kind not in "fiub" or values.ndim not in (1, 2) or len(values) != replicates:
+        raise ValueError("a metric should return numbers by replicate, or by replicate and year")
+    counted = ~np.ma.getmaskarray(answer).reshape(replicates, -1)
+    values = values.astype(float).reshape(replicates, -1)
+    # A comparison with NaN is quietly false, so a missing input must show in the answer itself.
+    if not np.ma.isMaskedArray(answer) and np.asarray(answer).dtype.kind == "b":
+        for given in inputs.values():
+            values[np.isnan(given).any(axis=1)] = np.nan
+    return values, counted

@@ -1,0 +1,63 @@
+"""The keys of a study file (docs/study.md). Each plugin checks its own table."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from mse.bounds import MAX_REPLICATES, MAX_SCENARIOS, MAX_STRATEGIES, MAX_YEARS
+from mse.errors import InputError
+from mse.limits import Management
+from mse.settings import Settings
+from mse.units import mass_unit
+from mse.variables import Extra
+
+Table = dict[str, Any]
+
+
+def _printable(name: str) -> str:
+    if not name.strip() or not name.isprintable() or len(name) > 200:
+        raise InputError("a name needs 1 to 200 printable characters")
+    return name
+
+
+def _word(name: str) -> str:
+    if not name.isidentifier() or name.startswith("_") or len(name) > 100:
+        raise InputError("rules take this name as an argument, so use letters, digits and _")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_printable)]
+
+
+class ScenarioTable(Settings):
+    model: Table = {}
+
+
+class StrategyTable(Management):
+    rule: Table
+    estimator: Table = {}
+    like: str | None = None
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+
+
+class StudyTable(Settings):
+    extends: str | None = None
+    name: Name | None = None
+    title: str = ""
+    note: str = ""
+    plugins: list[str] = []
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    replicates: Annotated[int, Field(ge=1, le=MAX_REPLICATES)] = 100
+    years: Annotated[int, Field(ge=1, le=MAX_YEARS)] = 50
+    burn_in: Annotated[int, Field(ge=0, le=MAX_YEARS)] = 0
+    unit: Annotated[str, AfterValidator(mass_unit)] = "t"
+    outputs: list[Extra] = []
+    model: Table = {}
+    estimator: Table = {}
+    management: Table = {}
+    scenarios: Annotated[dict[Name, ScenarioTable], Field(max_length=MAX_SCENARIOS)] = {}
+    strategies: Annotated[dict[Name, Table], Field(max_length=MAX_STRATEGIES)] = {}
+    only: Annotated[list[str], Field(min_length=1)] | None = None
+    only_scenarios: Annotated[list[str], Field(min_length=1)] | None = None
+    quantities: dict[Annotated[str, AfterValidator(_word)], Table] = {}
+    metrics: dict[Name, Any] | None = None

@@ -1,0 +1,90 @@
+"""From a study's strategy tables to the strategies that run: `like`, `sweep` and `only`."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mse.bounds import MAX_STRATEGIES
+from mse.errors import InputError, SettingError, unknown
+from mse.limits import Management
+from mse.registry import Registry
+from mse.rules import HarvestControlRule
+from mse.study.document import Document, merge
+from mse.study.schema import StrategyTable, StudyTable, Table
+
+
+@dataclass(frozen=True)
+class Written:
+    """A strategy with its rule built. Its estimator is built only if it is to be run."""
+
+    key: str  # the table that it came from
+    rule: HarvestControlRule
+    estimator: Table
+    management: Management
+
+
+def _with_ancestors(name: str, tables: dict[str, Table]) -> Table:
+    line = [name]
+    while (parent := tables[line[-1]].get("like")) is not None:
+        if not isinstance(parent, str) or parent not in tables:
+            raise SettingError(["like"], unknown("strategy", parent, tables))
+        if parent in line:
+            raise SettingError(["like"], f"goes round in a cycle: {' -> '.join([*line, parent])}")
+        line.append(parent)
+    table: Table = {}
+    for ancestor in reversed(line):
+        table = merge(table, tables[ancestor])
+    return table
+
+
+def _swept(name: str, table: StrategyTable) -> Iterator[tuple[str, Table]]:
+    if math.prod(map(len, table.sweep.values())) > MAX_STRATEGIES:
+        raise SettingError(["sweep"], f"makes more than the limit of {MAX_STRATEGIES:,} strategies")
+    for values in itertools.product(*table.sweep.values()):
+        point = dict(zip(table.sweep, values, strict=True))
+        label = " ".join(f"{key}={value}" for key, value in point.items())
+        yield f"{name}[{label}]" if point else name, merge(table.rule, point)
+
+
+def read_strategies(
+    document: Document, study: StudyTable, registry: Registry
+) -> dict[str, Written]:
+    """Every strategy is checked, so that a slip cannot hide in one that is left out today."""
+    with document.at("management"):
+        Management.configure(study.management)
+    strategies: dict[str, Written] = {}
+    for key in study.strategies:
+        with document.at("strategies", key, otherwise=(("management",),)):
+            table = StrategyTable.configure(
+                merge(study.management, _with_ancestors(key, study.strategies))
+            )
+            rules = list(_swept(key, table))
+            if len(strategies) + len(rules) > MAX_STRATEGIES:
+                raise InputError(
+                    f"the study has more than the limit of {MAX_STRATEGIES:,} strategies"
+                )
+            if len({*strategies, *dict(rules)}) < len(strategies) + len(rules):
+                raise InputError("two strategies get one name; is a swept value given twice?")
+        settings: dict[str, Any] = {name: getattr(table, name) for name in Management.model_fields}
+        management = Management.model_construct(**settings)
+        estimator = merge(study.estimator, table.estimator)
+        for name, rule in rules:
+            with document.at("strategies", key, "rule", otherwise=(("strategies", key, "sweep"),)):
+                strategies[name] = Written(key, registry.build("rule", rule), estimator, management)
+    with document.at("strategies"):
+        if not strategies:
+            raise InputError("the study has none; add a table such as [strategies.mine]")
+    with document.at("only"):
+        return _chosen(strategies, study.only) if study.only else strategies
+
+
+def _chosen(strategies: dict[str, Written], only: list[str]) -> dict[str, Written]:
+    chosen = {}
+    for wanted in only:
+        found = {name: own for name, own in strategies.items() if wanted in (name, own.key)}
+        if not found:
+            raise InputError(unknown("strategy", wanted, {own.key for own in strategies.values()}))
+        chosen |= found
+    return chosen

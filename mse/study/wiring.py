@@ -1,0 +1,130 @@
+"""Joining a strategy to a scenario, and refusing any pair that could not run."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from mse.data import DataSeries
+from mse.errors import InputError, SettingError, unknown
+from mse.limits import Management
+from mse.loop.trial import LOOP_VARIABLES, Strategy, Trial
+from mse.operating_model import OperatingModel
+from mse.rules import KNOWN_TO_MANAGER
+from mse.study.offers import Offer, Quantities, UnavailableError
+from mse.study.schema import StudyTable
+from mse.variables import Variable
+
+_DIMENSIONS = ("scenario", "strategy", "replicate", "year")
+
+
+@dataclass(frozen=True)
+class Wiring:
+    study: StudyTable
+    quantities: Quantities
+    measured: Collection[str]  # the variables that the metrics read
+
+    def trial(self, model: OperatingModel, strategy: Strategy) -> Trial:
+        years = range(model.start_year(), model.start_year() + self.study.years)
+        offered = model.series()
+        _check_schedule(strategy.management, offered, years)
+        truth, seen = (
+            Offer(model.provides(), self.quantities),
+            self._estimator_offer(model, strategy),
+        )
+        needed = _require_inputs(strategy, seen, truth)
+        reported = [*model.reported(), *self.quantities.own, *needed]
+        true_names = [name for name in (*reported, *self.measured) if truth.gives(name)]
+        asked = [name.removesuffix("_seen") for name in self.measured if name.endswith("_seen")]
+        seen_names = [name for name in (*reported, *asked) if seen.gives(name)]
+        declared = [
+            *LOOP_VARIABLES,
+            *model.records(),
+            *strategy.estimator.diagnostics(),
+            *(truth.require(name) for name in dict.fromkeys(true_names)),
+            *(_as_seen(seen.require(name)) for name in dict.fromkeys(seen_names)),
+            *(_as_data(name, series) for name, series in offered.items()),
+        ]
+        variables: dict[str, Variable] = {}
+        for variable in declared:
+            if variable.name in (*variables, *_DIMENSIONS):
+                raise InputError(f"two results would be called {variable.name!r}; rename one")
+            if variable.extra in (None, *self.study.outputs):
+                variables[variable.name] = variable
+        read = list(strategy.estimator.needs(offered))
+        if missing := [name for name in read if name not in offered]:
+            raise SettingError(
+                ["estimator"], f"it needs an {unknown('data series', missing[0], offered)}"
+            )
+        series = {name: offered[name] for name in read}
+        return Trial(
+            model, strategy, self.study.seed, years, truth.recipes, seen.recipes, series, variables
+        )
+
+    def _estimator_offer(self, model: OperatingModel, strategy: Strategy) -> Offer:
+        provided = strategy.estimator.provides()
+        if provided is None:
+            return Offer(model.provides(), self.quantities)
+        declared = {item.name: item for item in model.provides() if isinstance(item, Variable)}
+        return Offer(
+            [
+                (declared.get(item) or self.quantities.declare(item))
+                if isinstance(item, str)
+                else item
+                for item in provided
+            ],
+            self.quantities,
+        )
+
+
+def _require_inputs(strategy: Strategy, seen: Offer, truth: Offer) -> list[str]:
+    rule = f"the rule {strategy.rule.label()!r}"
+    wanted = {
+        name: ("rule", rule) for name in strategy.rule.needs() if name not in KNOWN_TO_MANAGER
+    }
+    for name, setting in strategy.management.quantities().items():
+        wanted.setdefault(name, (setting, "this setting"))
+    for name, (key, who) in wanted.items():
+        try:
+            seen.require(name)
+        except UnavailableError as error:
+            valid = [*seen.names(), *KNOWN_TO_MANAGER]
+            lacking = str(error)
+            cause = unknown("quantity", lacking, valid)
+            if truth.gives(lacking) or lacking in ("ofl", "abc"):
+                estimator = strategy.estimator.label()
+                cause = (
+                    f"the estimator {estimator!r} does not provide "
+                    f"{lacking!r}; {cause.partition('; ')[2]}"
+                )
+            raise SettingError([key], f"{who} needs {name!r}: {cause}") from None
+    return list(wanted)
+
+
+def _as_seen(variable: Variable) -> Variable:
+    about = ", for the year before" if variable.describes == "last_year" else ""
+    long_name = f"As believed when the TAC was set{about}: {variable.long_name}"
+    return replace(variable, name=f"{variable.name}_seen", long_name=long_name)
+
+
+def _as_data(name: str, series: DataSeries) -> Variable:
+    long_name = f"Generated data from {series.source}, before any is skipped or lagged"
+    return Variable(f"data_{name}", series.unit, long_name, extra="data", axes=series.axes)
+
+
+def _check_schedule(
+    management: Management, offered: Mapping[str, DataSeries], years: range
+) -> None:
+    sources = {series.source for series in offered.values()}
+    surveys = {series.source for series in offered.values() if series.survey}
+    for key, what, valid in (
+        ("data_lags", "data source", sources),
+        ("survey_intervals", "survey", surveys),
+        ("skipped_surveys", "survey", surveys),
+    ):
+        for source in getattr(management, key):
+            if source not in valid:
+                raise SettingError([key, source], unknown(what, source, valid))
+    if early := [year for year in management.assessment_years or () if year < years.start]:
+        cause = (
+            f"{early[0]} is before the first projected year; give calendar years from {years.start}"
+        )
+        raise SettingError(["assessment_years"], cause)
