@@ -12,6 +12,7 @@ _MODULES = {
     "mse.advice": ["Advice"],
     "mse.api.advise": ["advise"],
     "mse.api.catalogue": ["catalogue", "init"],
+    "mse.api.check": ["ContractError", "check"],
     "mse.api.results": ["open_run", "performance_table", "status"],
     "mse.api.run": ["run"],
     "mse.arrays": ["Array", "ratio"],
@@ -34,6 +35,7 @@ __all__ = [
     "Advice",
     "Array",
     "Average",
+    "ContractError",
     "Data",
     "DataSeries",
     "Estimate",
@@ -54,6 +56,7 @@ __all__ = [
     "View",
     "advise",
     "catalogue",
+    "check",
     "init",
     "metric",
     "open_run",
@@ -71,6 +74,7 @@ if TYPE_CHECKING:
     from mse.advice import Advice
     from mse.api.advise import advise
     from mse.api.catalogue import catalogue, init
+    from mse.api.check import ContractError, check
     from mse.api.results import open_run, performance_table, status
     from mse.api.run import run
     from mse.arrays import Array, ratio

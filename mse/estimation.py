@@ -31,7 +31,7 @@ class EstimationMethod(Plugin):
     sees_truth: ClassVar[bool] = False
     block_size: ClassVar[int] = 100  # the most replicates that it takes at once
 
-    def provides(self) -> Sequence[str | Variable | type[View]] | None:
+    def provides(self, assumed: Any) -> Sequence[str | Variable | type[View]] | None:
         """The named values in its view, and the view's class if quantities read it.
 
         A plain name is one that the model or a quantity declares. None means all that the model

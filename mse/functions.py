@@ -160,8 +160,8 @@ class FunctionPlugin(Plugin):
 
     call: Call
 
-    def label(self) -> str:
+    def plugin_name(self) -> str:
         return self.call.name
 
-    def source(self) -> Any:
+    def plugin_code(self) -> Any:
         return self.call.function

@@ -23,10 +23,10 @@ class Plugin(Settings):
         if "name" not in cls.__dict__:
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
 
-    def label(self) -> str:
+    def plugin_name(self) -> str:
         return self.name
 
-    def source(self) -> Any:
+    def plugin_code(self) -> Any:
         """The function or class that the author wrote."""
         return type(self)
 

@@ -6,7 +6,7 @@ import importlib.metadata
 import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 from mse.errors import InputError, SettingError, unknown
 from mse.functions import PluginFunction
@@ -24,7 +24,7 @@ ENTRY_POINT_GROUPS: dict[Kind, str] = {
 }
 
 
-def is_definition(candidate: object) -> bool:
+def is_definition(candidate: object) -> TypeGuard[Definition]:
     if inspect.isclass(candidate):
         return issubclass(candidate, Plugin) and hasattr(candidate, "kind")
     return isinstance(candidate, PluginFunction)

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, TypeVar, get_args
+from typing import Annotated, Any, Self, TypeVar, cast, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -86,7 +86,7 @@ def _first_fault(error: ValidationError) -> SettingError:
 def one_of(given: object, choices: Mapping[str, type[T]], what: str) -> T:
     """Build the settings class that a table picks by its `name` key."""
     if isinstance(given, tuple(choices.values())):
-        return given
+        return cast(T, given)
     if isinstance(given, str):
         given = {"name": given}
     if not isinstance(given, Mapping) or "name" not in given:

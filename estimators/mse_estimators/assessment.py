@@ -27,7 +27,7 @@ class Assessment(mse.EstimationMethod):
     max_evaluations: Annotated[int, Field(ge=1)] = 400
     gradient: Literal["adjoint", "jax"] = "adjoint"
 
-    def provides(self) -> Sequence[type[mse.View]]:
+    def provides(self, assumed: object) -> Sequence[type[mse.View]]:
         return [StockView]
 
     def diagnostics(self) -> Sequence[Variable]:

@@ -7,7 +7,7 @@ A cell is a sex and stage, z is a size class, and d_x is the gradient by x.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 
@@ -19,7 +19,7 @@ F = TypeVar("F", bound=Callable[..., object])
 
 def _compile(function: F) -> F:
     # Nothing here allocates, so reference counting, which would dominate the short loops, is off.
-    options = {
+    options: Any = {
         "error_model": "numpy",
         "fastmath": {"reassoc", "contract"},
         "_nrt": False,
@@ -291,7 +291,7 @@ def _series(
                 d_own[z] += scaled * gear[z] * measure[z]
                 d_gear[z] += scaled * own[z] * measure[z]
                 d_measure[z] += scaled * own[z] * gear[z]
-    return value
+    return float(value)
 
 
 @_compile

@@ -22,7 +22,7 @@ def _layout(study: Study, fingerprint: Fingerprint) -> Layout:
         years=study.years,
         keys={trial: fingerprint.key(*trial) for trial in study.trials},
         variables=study.variables,
-        estimators=[own.estimator.label() for own in strategies],
+        estimators=[own.estimator.plugin_name() for own in strategies],
         saw_truth=[own.estimator.sees_truth for own in strategies],
         attributes=attributes(study, fingerprint),
         history={name: history_of(study.trials[name, first]) for name in study.scenarios},

@@ -24,8 +24,8 @@ _LONGEST_VALUE = 40
 
 def _facts(key: str, value: Any) -> Iterator[tuple[str, str]]:
     if isinstance(value, Plugin):
-        yield key, repr(value.label())
-        yield f"the code of {value.kind} {value.label()!r}", code_digest(value.source())
+        yield key, repr(value.plugin_name())
+        yield f"the code of {value.kind} {value.plugin_name()!r}", code_digest(value.plugin_code())
     if isinstance(value, FunctionPlugin):
         call = value.call
         options = {
@@ -34,7 +34,7 @@ def _facts(key: str, value: Any) -> Iterator[tuple[str, str]]:
             if name != "call" and not isinstance(item, type)
         }
         yield from _facts(key, {**call.parameters, **call.inputs, **call.constants})
-        yield f"the options of {value.kind} {value.label()!r}", "digest " + digest_of(options)
+        yield f"the options of {value.kind} {value.plugin_name()!r}", "digest " + digest_of(options)
     elif isinstance(value, Table):
         yield key, "digest " + digest_of((value.headings, value.rows, value.decimal))
     elif isinstance(value, BaseModel):

@@ -133,7 +133,7 @@ def write_results(
                 rows = slice(error_count, error_count := error_count + len(unit.errors))
                 errors[rows] = np.array(list(unit.errors.values()), object)
                 for place, index in zip(places.values(), (*trial, list(unit.errors)), strict=True):
-                    place[rows] = np.broadcast_to(index, len(unit.errors))
+                    place[rows] = np.full(len(unit.errors), index)
 
 
 def _write_history(group: Any, layout: Layout) -> None:
@@ -172,8 +172,8 @@ class ResultsFile:
                 work[name][:].tolist()
                 for name in ("error_scenario", "error_strategy", "error_replicate", "error")
             ]
-            for scenario, strategy, replicate, error in zip(*columns, strict=True):
-                self._errors.setdefault((scenario, strategy), {})[replicate] = error
+            for scenario, strategy, replicate, cause in zip(*columns, strict=True):
+                self._errors.setdefault((scenario, strategy), {})[replicate] = cause
         except (OSError, RuntimeError, IndexError, KeyError, ValueError) as error:
             self.close()
             if isinstance(error, InputError):

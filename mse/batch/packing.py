@@ -52,6 +52,24 @@ def pack(value: Any, what: str, *, own_modules: bool) -> bytes:
     return packed
 
 
+def history_key(scenario: str, trial: Trial) -> tuple[object, ...]:
+    """Trials with the same key have the same historical data and estimator, so share one fit."""
+    management = trial.strategy.management
+    skipped = sorted(
+        (source, year)
+        for source, years in management.skipped_surveys.items()
+        for year in years
+        if year <= trial.years.start
+    )
+    return (
+        scenario,
+        id(trial.strategy.estimator),
+        *sorted(management.data_lags.items()),
+        "skipped",
+        *skipped,
+    )
+
+
 def fit_history(trial: Trial, assumed: Any) -> Trial:
     try:
         with one_thread():
@@ -59,7 +77,7 @@ def fit_history(trial: Trial, assumed: Any) -> Trial:
     except (InputError, RunError, MemoryError):
         raise
     except PLUGIN_ERRORS as error:
-        name = trial.strategy.estimator.label()
+        name = trial.strategy.estimator.plugin_name()
         raise RunError(f"the estimator {name!r} failed on the history: {explain(error)}") from error
 
 
@@ -76,31 +94,21 @@ class Packer:
 
     def _first_task(self, scenario: str, strategy: str, key: str) -> Task:
         study, trial = self._study, self._study.trials[scenario, strategy]
-        estimator, management = trial.strategy.estimator, trial.strategy.management
+        estimator = trial.strategy.estimator
         own = bool(study.draft.objects)
         if scenario not in self._shared:
             self._shared[scenario] = pack(
                 trial.model, f"the model of scenario {scenario}", own_modules=own
             )
-        start = trial.years.start
-        skipped = {
-            name: [y for y in years if y <= start]
-            for name, years in management.skipped_surveys.items()
-        }
-        history = (
-            scenario,
-            id(estimator),
-            repr(management.data_lags),
-            repr({n: y for n, y in skipped.items() if y}),
-        )
+        history = history_key(scenario, trial)
         if history not in self._shared:
             if not estimator.sees_truth:
                 self._announce(
-                    f"Fitting the history of scenario {scenario} with {estimator.label()}..."
+                    f"Fitting the history of scenario {scenario} with {estimator.plugin_name()}..."
                 )
             memory = fit_history(trial, study.assumed).memory
             self._shared[history] = pack(
-                memory, f"the memory of {estimator.label()!r}", own_modules=own
+                memory, f"the memory of {estimator.plugin_name()!r}", own_modules=own
             )
         packed = pack(replace(trial, model=None), f"the strategy {strategy}", own_modules=own)  # type: ignore[arg-type]
         files = tuple(study.draft.plugin_files)

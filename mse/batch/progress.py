@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 _SECONDS_BETWEEN_LINES = 30
+_UNITS_TO_SETTLE = 5
 
 
 def duration(seconds: float) -> str:
@@ -21,7 +22,7 @@ class Reporter:
         self._enabled = enabled
         self._bar: Progress | None = None
         self._total = self._done = 0
-        self._started = self._last_line = time.monotonic()
+        self._started = self._first_ended = self._last_line = time.monotonic()
 
     def say(self, message: str) -> None:
         if self._enabled:
@@ -57,7 +58,13 @@ class Reporter:
     def advance(self) -> None:
         self._done += 1
         now = time.monotonic()
-        left = (now - self._started) / self._done * (self._total - self._done)
+        if self._done == 1:
+            self._first_ended = now
+        # The first unit also paid for starting the workers, so it soon stops setting the pace.
+        pace = (now - self._started) / self._done
+        if self._done > _UNITS_TO_SETTLE:
+            pace = (now - self._first_ended) / (self._done - 1)
+        left = pace * (self._total - self._done)
         text = f"{self._done} of {self._total} units done, about {duration(left)} left"
         if self._bar:
             self._bar.update(self._task, completed=self._done, description=text)

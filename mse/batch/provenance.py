@@ -32,7 +32,7 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
             *(own for _, own in recipes if own),
         ]
     plugins += [measure.metric for measure in study.measures.values()]
-    sources = {f"{plugin.kind} {plugin.label()}": plugin.source() for plugin in plugins}
+    sources = {f"{plugin.kind} {plugin.plugin_name()}": plugin.plugin_code() for plugin in plugins}
     hashes = {name: code_digest(sources[name]).removeprefix("digest ") for name in sorted(sources)}
     keys = [[*trial, fingerprint.key(*trial)] for trial in study.trials]
     versions = {

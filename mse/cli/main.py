@@ -115,6 +115,36 @@ def run(
 
 
 @app.command()
+def check(
+    study: StudyArgument,
+    jobs: Jobs = None,
+    replicates: Replicates = None,
+    years: Years = None,
+    scenarios: Scenarios = None,
+    strategies: Strategies = None,
+    estimator: Estimator = None,
+    set_: Set = None,
+) -> None:
+    """Validate a study and its plugins, and estimate time and disk, without the full run."""
+    from mse.report.listings import check_text
+
+    try:
+        findings = mse.check(
+            study,
+            replicates=replicates,
+            years=years,
+            scenarios=scenarios,
+            strategies=strategies,
+            estimator=estimator,
+            settings=_settings(set_),
+        )
+    except mse.ContractError as error:
+        print(check_text(error.findings, jobs))
+        raise typer.Exit(1) from None
+    print(check_text(findings, jobs))
+
+
+@app.command()
 def status(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]) -> None:
     """Show what is done, missing or failed."""
     from mse.report.listings import status_text

@@ -37,4 +37,4 @@ def explain(error: BaseException, plugin: Plugin | None = None) -> str:
     cause = f"{type(error).__name__}: {error}"
     if own:
         return f"{cause}\nat {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}"
-    return f"{cause}\nin {place_of(plugin.source())}" if plugin else cause
+    return f"{cause}\nin {place_of(plugin.plugin_code())}" if plugin else cause

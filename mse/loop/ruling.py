@@ -46,7 +46,7 @@ def ask(rule: HarvestControlRule, status: Mapping[str, Any], live: Array) -> Rul
             _store(ruling, where, rule.advise(_part(status, where)), (1,) if vectorized else ())
         except PLUGIN_ERRORS as error:
             if isinstance(error, _BadAnswerError):
-                cause = f"{error}\nin {place_of(rule.source())}"
+                cause = f"{error}\nin {place_of(rule.plugin_code())}"
             else:
                 cause = f"raised {explain(error, rule)}"
             inputs = ", ".join(
@@ -54,7 +54,9 @@ def ask(rule: HarvestControlRule, status: Mapping[str, Any], live: Array) -> Rul
                 for name, value in _part(status, index).items()
                 if name != "earlier"
             )
-            ruling.errors[index] = f"the rule {rule.label()!r} {cause}\ninputs: {inputs or 'none'}"
+            ruling.errors[index] = (
+                f"the rule {rule.plugin_name()!r} {cause}\ninputs: {inputs or 'none'}"
+            )
     return ruling
 
 
@@ -88,7 +90,7 @@ def _checked(answer: object, shape: tuple[int, ...], label: str) -> Any:
         return answer + 0.0  # the usual answer of a plain rule, and the sum turns -0.0 into 0.0
     wanted = "a number for each replicate" if shape else "a number"
     try:
-        values = np.asarray(np.ma.filled(answer, np.nan) if np.ma.isMaskedArray(answer) else answer)  # type: ignore[arg-type]
+        values = np.asarray(np.ma.filled(answer, np.nan) if np.ma.isMaskedArray(answer) else answer)
     except (ValueError, TypeError):
         values = np.asarray(None)
     if values.dtype.kind not in "fiu" or values.shape not in ((), shape):

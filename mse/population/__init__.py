@@ -6,9 +6,11 @@ from mse.population.prediction import delay_of, predict
 from mse.population.rates import Rates
 from mse.population.sampling import Sampling
 from mse.population.values import Values
+from mse.population.view import NumbersView
 from mse.population.year import YearPath, exposed, replay, total
 
 __all__ = [
+    "NumbersView",
     "Population",
     "Prior",
     "Rates",

@@ -41,7 +41,7 @@ def _take(values: Array, places: Array) -> Array:
     first, last = places.flat[0], places.flat[-1]
     if last - first + 1 == places.size and (places.size < 3 or np.diff(places.ravel()).all()):
         return values[first : last + 1].reshape(places.shape)
-    return values[places]  # type: ignore[no-any-return]
+    return values[places]
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ class Structure:
     @property
     def sizes(self) -> Array:
         """The midpoints of the classes."""
-        return (self.edges[:-1] + self.edges[1:]) / 2
+        return np.asarray((self.edges[:-1] + self.edges[1:]) / 2)
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -122,7 +122,7 @@ def run_year(
 def exposed(population: Population, path: YearPath, fleet: int) -> Any:
     """The numbers that a fleet would capture at a rate of 1, if it selected them fully."""
     season = population.fleet_seasons[fleet]
-    return path.moments[season] * path.mortality[season].exposure  # type: ignore[operator]
+    return path.moments[season] * path.mortality[season].exposure
 
 
 def total(numbers: Array, weights: Array) -> Array:

@@ -115,10 +115,18 @@ class Conditions:
         return float(total(path.moments[self.population.mating], self.spawning_weight))
 
     @cached_property
+    def _no_fishing(self) -> list[Mortality]:
+        return mortality_of(self.population, self.rates, np.zeros_like(self.bycatch))
+
+    @cached_property
+    def unfished_numbers(self) -> Array:
+        """At the start of the year, for each recruit."""
+        return np.asarray(equilibrium(self.population, self.rates, self._no_fishing))
+
+    @cached_property
     def unfished_per_recruit(self) -> float:
         """Spawning biomass for each recruit with no fishing by any fleet."""
-        no_fishing = mortality_of(self.population, self.rates, np.zeros_like(self.bycatch))
-        return self._spawning_per_recruit(no_fishing)
+        return self._spawning_per_recruit(self._no_fishing)
 
     @cached_property
     def fmsy(self) -> float:

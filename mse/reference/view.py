@@ -3,30 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mse.advice import Advice
 from mse.arrays import Array
-from mse.errors import InputError, unknown
+from mse.errors import InputError
 from mse.population.population import Population
 from mse.population.rates import Rates
-from mse.population.structure import Structure
+from mse.population.view import NumbersView
 from mse.population.year import mortality_of, per_cell, run_year
 from mse.reference.conditions import Conditions
 from mse.reference.harvest import Harvest
 from mse.reference.tier3 import Tier3, tier3
-from mse.views import View
 
 
 @dataclass(frozen=True, eq=False)
-class StockView(View):
-    """The stock at the start of `year`. Numbers are (replicate, sex, stage, size), in millions."""
+class StockView(NumbersView):
+    """The stock at the start of `year`, with the dynamics that reference points need."""
 
     year: int
     conditions: Conditions
-    last_rates: Rates
+    last_year_rates: Rates
     last_moments: Sequence[Array]  # the start of each of last year's seasons, then of this year
     mean_recruitment: Array
     history: "Trajectory"
@@ -37,23 +35,19 @@ class StockView(View):
         return self.conditions.population
 
     @property
-    def structure(self) -> Structure:
-        return self.population.structure
+    def rates(self) -> Rates:
+        return self.conditions.rates
+
+    @property
+    def last_rates(self) -> Rates:
+        return self.last_year_rates
 
     @cached_property
     def numbers(self) -> Array:
-        """At the start of this year."""
-        return self._scaled(self.last_moments[-1])
+        return self.moment(-1)
 
-    def last_year(self, season: str | None = None) -> Array:
-        """Numbers at the start of one of last year's seasons; by default, at mating."""
-        names = [about.name for about in self.population.stock.seasons]
-        if season is not None and season not in names:
-            raise InputError(unknown("season", season, names))
-        index = self.population.mating if season is None else names.index(season)
-        return self._scaled(self.last_moments[index])
-
-    def _scaled(self, numbers: Array) -> Any:
+    def moment(self, index: int) -> Array:
+        numbers = self.last_moments[index]
         return numbers if self.scale is None else numbers * per_cell(self.scale)
 
     @cached_property
@@ -75,23 +69,19 @@ class StockView(View):
 
     def projected(self, advice: Advice) -> "StockView":
         """With mean recruitment, and with this year's rates held."""
-        numbers = self.numbers * per_cell(np.ones(np.shape(advice.tac)))
+        numbers = self.numbers * per_cell(np.ones_like(advice.tac))
         f = Harvest(self.conditions, numbers, self.mean_recruitment).effort(advice).f
         path = self.conditions.year(numbers, f, self.mean_recruitment)
         return replace(
             self,
             year=self.year + 1,
-            last_rates=self.conditions.rates,
+            last_year_rates=self.conditions.rates,
             last_moments=path.moments,
             scale=None,
         )
 
     def as_of(self, year: int) -> "StockView":
         return self.history.view(year)
-
-    def average_years(self) -> tuple[int, int]:
-        stock = self.population.stock
-        return stock.reference.average_years or (stock.first_year, stock.last_year)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +119,7 @@ class Trajectory:
         return StockView(
             year=year,
             conditions=Conditions(population, rates.of_year(1), self.recent_rates(year)),
-            last_rates=last_rates,
+            last_year_rates=last_rates,
             last_moments=run_year(population, last_rates, start, mortality, recruitment).moments,
             mean_recruitment=self.reference_recruitment(year).mean(keepdims=True),
             history=self,

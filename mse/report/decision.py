@@ -66,7 +66,7 @@ def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
     yield "Max s.e. is the column's largest Monte Carlo standard error; metrics.csv has each one."
     strategies = study.strategies
     if seeing := [name for name, own in strategies.items() if own.estimator.sees_truth]:
-        used = ", ".join(sorted({strategies[name].estimator.label() for name in seeing}))
+        used = ", ".join(sorted({strategies[name].estimator.plugin_name() for name in seeing}))
         yield (
             f"{_some(seeing, len(strategies))} saw the truth ({used}), so no assessment was fitted."
         )
@@ -99,7 +99,7 @@ def decision_table(study: Study, metrics: pd.DataFrame, work: pd.DataFrame) -> s
     covered = years[table.burn_in :]
     window = f"metrics cover {covered[0]}-{covered[-1]}" if covered else "all within the burn-in"
     estimators = ", ".join(
-        dict.fromkeys(own.estimator.label() for own in study.strategies.values())
+        dict.fromkeys(own.estimator.plugin_name() for own in study.strategies.values())
     )
     parts = [
         wrap(

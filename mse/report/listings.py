@@ -1,9 +1,11 @@
-"""What `mse list` and `mse status` print."""
+"""What `mse list`, `mse check` and `mse status` print."""
 
 import json
 import math
+import textwrap
 from pathlib import Path
 
+import joblib
 import pandas as pd
 
 from mse.batch.progress import duration
@@ -76,3 +78,27 @@ def status_text(work: pd.DataFrame, folder: Path) -> str:
         notes.append(f"If no run is going on, continue with: mse run {folder / 'study.toml'}")
     table = lay_out("Replicates of", [*labels, "All"], columns, footer=1)
     return "\n".join([table, "", *notes, first_errors(work)]).rstrip()
+
+
+def check_text(findings: pd.DataFrame, jobs: int | None) -> str:
+    lines = ["The study is valid."]
+    for kind, rows in findings.groupby("kind", sort=False):
+        sound = [str(name) for name, own in rows.groupby("plugin", sort=False) if own["kept"].all()]
+        if sound:
+            lines.append(wrap(f"ok    {kind}: {', '.join(sound)}", " " * 8))
+    for _, row in findings[~findings["kept"]].iterrows():
+        lines.append(f"FAIL  {row['kind']} {row['plugin']}: {row['promise']}")
+        lines.append(textwrap.indent(row["detail"], " " * 8))
+    if "seconds" in findings.attrs:
+        cost = findings.attrs
+        workers = min(jobs if jobs and jobs > 0 else joblib.cpu_count(), cost["units"])
+        wall = cost["setup_seconds"] + cost["seconds"] / workers
+        lines.append(f"Time: about {duration(wall)} with {workers} worker{'s' * (workers > 1)}.")
+        lines.append(
+            f"Disk: about {_size(cost['bytes'])}, and {_size(cost['peak_bytes'])} while it runs."
+        )
+    return "\n".join(lines)
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 0.1):.1f} MB"

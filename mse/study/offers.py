@@ -53,7 +53,7 @@ class Offer:
     def __init__(self, provided: Iterable[Variable | type[View]], quantities: Quantities) -> None:
         items = list(provided)
         self._named = {item.name: item for item in items if isinstance(item, Variable)}
-        self._views = [View, *(item for item in items if isinstance(item, type))]
+        self._views: list[type] = [View, *(item for item in items if isinstance(item, type))]
         self._quantities = quantities
         self.recipes: dict[str, tuple[Variable, Quantity | None]] = {}
 

@@ -81,7 +81,7 @@ def read_strategies(
 
 
 def _chosen(strategies: dict[str, Written], only: list[str]) -> dict[str, Written]:
-    chosen = {}
+    chosen: dict[str, Written] = {}
     for wanted in only:
         found = {name: own for name, own in strategies.items() if wanted in (name, own.key)}
         if not found:

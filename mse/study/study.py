@@ -107,7 +107,10 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     strategies = _strategies(draft, assumed)
 
     wiring = Wiring(
-        table, quantities, [name for own in measures.values() for name in own.metric.needs()]
+        table,
+        quantities,
+        assumed,
+        [name for own in measures.values() for name in own.metric.needs()],
     )
     trials = {}
     for scenario, model in scenarios.items():

@@ -20,6 +20,7 @@ _DIMENSIONS = ("scenario", "strategy", "replicate", "year")
 class Wiring:
     study: StudyTable
     quantities: Quantities
+    assumed: object
     measured: Collection[str]  # the variables that the metrics read
 
     def trial(self, model: OperatingModel, strategy: Strategy) -> Trial:
@@ -60,7 +61,7 @@ class Wiring:
         )
 
     def _estimator_offer(self, model: OperatingModel, strategy: Strategy) -> Offer:
-        provided = strategy.estimator.provides()
+        provided = strategy.estimator.provides(self.assumed)
         if provided is None:
             return Offer(model.provides(), self.quantities)
         declared = {item.name: item for item in model.provides() if isinstance(item, Variable)}
@@ -76,7 +77,7 @@ class Wiring:
 
 
 def _require_inputs(strategy: Strategy, seen: Offer, truth: Offer) -> list[str]:
-    rule = f"the rule {strategy.rule.label()!r}"
+    rule = f"the rule {strategy.rule.plugin_name()!r}"
     wanted = {
         name: ("rule", rule) for name in strategy.rule.needs() if name not in KNOWN_TO_MANAGER
     }
@@ -90,11 +91,13 @@ def _require_inputs(strategy: Strategy, seen: Offer, truth: Offer) -> list[str]:
             lacking = str(error)
             cause = unknown("quantity", lacking, valid)
             if truth.gives(lacking) or lacking in ("ofl", "abc"):
-                estimator = strategy.estimator.label()
+                estimator = strategy.estimator.plugin_name()
                 cause = (
                     f"the estimator {estimator!r} does not provide "
                     f"{lacking!r}; {cause.partition('; ')[2]}"
                 )
+            if key != "rule":
+                cause = f"{cause.partition('; ')[0]}; set {key} = false, or use another estimator"
             raise SettingError([key], f"{who} needs {name!r}: {cause}") from None
     return list(wanted)
 

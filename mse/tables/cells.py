@@ -8,6 +8,7 @@ import zipfile
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mse.bounds import MAX_TABLE_BYTES, MAX_TABLE_CELLS
 from mse.errors import InputError, unknown
@@ -62,7 +63,7 @@ def _text_grid(path: Path, text: str) -> Grid:
     return Grid(rows, delimiter)
 
 
-def _reader(text: str, delimiter: str, *, strict: bool = True) -> "csv._reader":
+def _reader(text: str, delimiter: str, *, strict: bool = True) -> Any:
     # Comment lines are blanked, not dropped, so that row numbers stay the file's own.
     text = re.sub(r"(?m)\A(?:(?:#.*)?\n)+|^# .*$", lambda found: "\n" * found[0].count("\n"), text)
     text = re.sub(r'" +(?=[,;\t]|$)', '"', text, flags=re.MULTILINE)
@@ -120,7 +121,7 @@ def _read_sheets(path: Path, content: bytes) -> dict[str, list[tuple[int, list[C
     cells_read = 0
     for sheet, typed in zip(values.worksheets, formulas.worksheets, strict=True):
         for opened in (sheet, typed):
-            opened.reset_dimensions()  # type: ignore[union-attr]  # some writers misstate them
+            opened.reset_dimensions()  # some writers misstate them
         rows = sheets[sheet.title] = []
         for number, pair in enumerate(zip(sheet.values, typed.values, strict=True), 1):
             cells_read += len(pair[0]) + 1

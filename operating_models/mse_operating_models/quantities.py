@@ -7,16 +7,16 @@ from pydantic import Field
 
 import mse
 from mse import Array
-from mse.population import exposed, total
+from mse.population import NumbersView, exposed, total
 from mse.reference import StockView
 from mse_operating_models.records import legal_cells
 
-last_year = mse.quantity(unit="t", describes="last_year", view=StockView)
+last_year = mse.quantity(unit="t", describes="last_year", view=NumbersView)
 this_year = mse.quantity(unit="t", describes="this_year", view=StockView)
 rate = mse.quantity(unit="1/year", describes="this_year", view=StockView)
 
 
-def _mature_at_mating(view: StockView, sex: str | None, share: Array | float = 1.0) -> Array:
+def _mature_at_mating(view: NumbersView, sex: str | None, share: Array | float = 1.0) -> Array:
     if sex not in (None, *view.structure.sexes):
         raise mse.InputError(f"the stock has no {sex}s")
     rates = view.last_rates
@@ -24,28 +24,34 @@ def _mature_at_mating(view: StockView, sex: str | None, share: Array | float = 1
 
 
 @last_year
-def mmb(view: StockView) -> Array:
+def mmb(view: NumbersView) -> Array:
     """Mature male biomass at mating."""
     return _mature_at_mating(view, "male")
 
 
 @last_year
-def mfb(view: StockView) -> Array:
+def mfb(view: NumbersView) -> Array:
     """Mature female biomass at mating."""
     return _mature_at_mating(view, "female")
 
 
 @last_year
-def ssb(view: StockView) -> Array:
+def ssb(view: NumbersView) -> Array:
     """Spawning biomass at mating, in the stock's own currency."""
     return _mature_at_mating(view, view.population.stock.reference.spawning_sex)
 
 
 @last_year
-def elm(view: StockView, old_shell_weight: Annotated[float, Field(ge=0, le=1)] = 0.4) -> Array:
+def elm(view: NumbersView, old_shell_weight: Annotated[float, Field(ge=0, le=1)] = 0.4) -> Array:
     """Exploitable legal males: mature, of legal size, at mating, with old shells discounted."""
     shell_weight = np.where(view.structure.cells(shell="old"), old_shell_weight, 1.0)
     return _mature_at_mating(view, "male", legal_cells(view.population) * shell_weight)
+
+
+class SsbAve(mse.Average):
+    """The long-term mean of spawning biomass."""
+
+    of: str = "ssb"
 
 
 class MmbAve(mse.Average):
@@ -64,6 +70,12 @@ class MfbAve(mse.Average):
 def bmsy(view: StockView) -> Array:
     """B35, the Tier 3 proxy for spawning biomass at MSY."""
     return view.bmsy
+
+
+@this_year
+def unfished_ssb(view: StockView) -> Array:
+    """Spawning biomass with no fishing by any fleet, at mean recruitment."""
+    return view.bmsy / view.population.stock.reference.spr
 
 
 @rate

@@ -123,7 +123,8 @@ class SizeStructured(Stock, mse.OperatingModel):
             )
         settings = {name: getattr(self, name) for name in Stock.model_fields}
         unknown = self.recruitment.model_copy(update={"history": Values((1.0,))})
-        return Stock.model_construct(**settings | {"fleets": fleets, "recruitment": unknown})
+        settings.update(fleets=fleets, recruitment=unknown)
+        return Stock.model_construct(**settings)
 
     def start(self, replicates: int) -> State:
         _ = self._pool
@@ -166,7 +167,7 @@ class SizeStructured(Stock, mse.OperatingModel):
         next_view = StockView(
             year=year + 1,
             conditions=self._conditions_in(year + 1),
-            last_rates=conditions.rates,
+            last_year_rates=conditions.rates,
             last_moments=path.moments,
             mean_recruitment=(past.sum() + projected.sum(axis=1))
             / (len(past) + projected.shape[1]),

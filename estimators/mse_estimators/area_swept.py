@@ -1,0 +1,181 @@
+"""Numbers at size from one survey's indices and size compositions, with no model fitted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+import mse
+from mse import Array
+from mse.population import NumbersView, Population, Rates, Stock, YearPath, predict
+from mse.reference import Conditions, Harvest
+
+
+class SurveyDesign:
+    """The assumed stock, and the series of its survey."""
+
+    def __init__(self, stock: Stock, source: str | None) -> None:
+        self.population = population = Population(stock)
+        if not stock.surveys or source not in (None, *stock.surveys):
+            raise mse.InputError(
+                "`source` should be one of the stock's surveys: "
+                f"{', '.join(stock.surveys) or 'none'}"
+            )
+        self.source = source or population.surveys[0]
+        self.position = population.surveys.index(self.source)
+        self.season = population.survey_seasons[self.position]
+        own = {name: series for name, series in stock.data.items() if series.source == self.source}
+        self.indices = {name: series for name, series in own.items() if series.cv}
+        self.compositions = {name: series for name, series in own.items() if series.sample_size}
+        self.landings = [
+            name
+            for name, series in stock.data.items()
+            if series.cv
+            and series.catch == "retained"
+            and series.measure == "biomass"
+            and stock.fleets[series.source].directed
+        ]
+        structure = population.structure
+        covered = sum(
+            structure.cells(series.sex, series.maturity) for series in self.indices.values()
+        )
+        if not np.all(covered):
+            raise mse.InputError(
+                f"it needs indices from {self.source} that cover every sex and maturity"
+            )
+        fished = np.array(population.fleet_seasons)[population.directed].min()
+        if fished < self.season or any(
+            s.growth or s.recruitment for s in stock.seasons[: self.season]
+        ):
+            raise mse.InputError(
+                f"{self.source} should come before the year's fishery, molt and recruitment"
+            )
+        self._conditions: dict[int, Conditions] = {}
+
+    def conditions(self, year: int) -> Conditions:
+        population = self.population
+        period = max(
+            first
+            for first in population.parameters.change_years
+            if first <= max(year, population.stock.first_year)
+        )
+        if period not in self._conditions:
+            rates = population.rates(population.values, np.array([period])).of_year(0)
+            self._conditions[period] = Conditions(
+                population, rates, np.zeros(len(population.fleets))
+            )
+        return self._conditions[period]
+
+    def survey_years(self, data: mse.Data, until: int) -> list[int]:
+        years = set.intersection(*(set(data[name].years.tolist()) for name in self.indices))
+        return sorted(year for year in years if year <= until)
+
+    def numbers(self, data: mse.Data, year: int) -> Array:
+        """On the population's scale: divided by the assumed catchability and selectivity."""
+        conditions, structure = self.conditions(year), self.population.structure
+        rates = conditions.rates
+        # Where the compositions say nothing, the animals are spread as in an unfished stock.
+        spread = conditions.unfished_numbers + 1e-12 * conditions.unfished_numbers.max()
+        sampled = np.tile(spread, (data.replicates, 1, 1, 1))
+        for name, series in self.compositions.items():
+            counts = _in_year(data, name, year)
+            if counts is None or (series.maturity and not structure.terminal_molt):
+                continue
+            expected = predict(self.population, series, rates, self._path(spread), np.empty(0))
+            factor = mse.ratio(
+                counts * expected.sum(), counts.sum(axis=(1, 2), keepdims=True) * expected
+            )
+            for row, cells in enumerate(series.rows(structure)):
+                for sex, stage in cells:
+                    sampled[:, sex, stage] = spread[sex, stage] * factor[:, row]
+        sampled += 1e-9 * spread  # so that an index has animals to scale even if none was measured
+        scaled, weights = np.zeros_like(sampled), np.zeros(structure.shape)
+        for name, series in self.indices.items():
+            expected = predict(self.population, series, rates, self._path(sampled), np.empty(0))
+            factor = mse.ratio(np.asarray(_in_year(data, name, year)), expected)
+            weight = structure.cells(series.sex, series.maturity) / series.log_sd**2
+            scaled, weights = (
+                scaled + weight * sampled * factor[:, None, None, None],
+                weights + weight,
+            )
+        return np.asarray(scaled / weights)
+
+    def _path(self, numbers: Array) -> YearPath:
+        return YearPath([numbers] * (self.season + 1), [])
+
+    def spawners_cv(self) -> float:
+        """The CV of the index that holds the spawners, or the largest if several do."""
+        structure = self.population.structure
+        spawners = structure.cells(self.population.stock.reference.spawning_sex, "mature")
+        holding = [
+            s
+            for s in self.indices.values()
+            if (structure.cells(s.sex, s.maturity) & spawners).any()
+        ]
+        return max(series.cv or 0.0 for series in holding)
+
+
+def _in_year(data: mse.Data, name: str, year: int) -> Array | None:
+    found = np.flatnonzero(data[name].years == year)
+    return data[name].values[:, found[0]] if found.size else None
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyView(NumbersView):
+    """A year without a survey has the numbers of the latest before it."""
+
+    design: SurveyDesign
+    data: mse.Data
+    year: int
+    smoothing: int
+
+    def _used(self, until: int) -> list[int]:
+        if not (years := self.design.survey_years(self.data, until)):
+            raise mse.InputError(f"there is no survey in or before {until}")
+        return years[-self.smoothing :]
+
+    def _at_start(self, year: int) -> Array:
+        years = self._used(year)
+        surveyed = sum(self.design.numbers(self.data, own) for own in years) / len(years)
+        before = sum(
+            s.natural_mortality for s in self.population.stock.seasons[: self.design.season]
+        )
+        return np.asarray(
+            surveyed * np.exp(before * self.design.conditions(year).rates.natural_mortality)
+        )
+
+    def named(self) -> dict[str, float]:
+        return {"survey_cv": self.design.spawners_cv() / np.sqrt(len(self._used(self.year)))}
+
+    @property
+    def population(self) -> Population:
+        return self.design.population
+
+    @property
+    def rates(self) -> Rates:
+        return self.design.conditions(self.year).rates
+
+    @property
+    def last_rates(self) -> Rates:
+        return self.design.conditions(self.year - 1).rates
+
+    @cached_property
+    def numbers(self) -> Array:
+        return self._at_start(self.year)
+
+    @cached_property
+    def _last_path(self) -> YearPath:
+        """Last year's survey, carried forward by assumed natural mortality and the landings."""
+        last, nothing = self.year - 1, np.zeros(self.data.replicates)
+        reported = [_in_year(self.data, name, last) for name in self.design.landings]
+        known = [catch for catch in reported if catch is not None]
+        landed = np.sum(known, axis=0) if known else self.data.tacs.get(last, nothing)
+        conditions, start = self.design.conditions(last), self._at_start(last)
+        f = Harvest(conditions, start, nothing).effort(mse.Advice(tac=landed)).f
+        return conditions.year(start, f, nothing)
+
+    def moment(self, index: int) -> Array:
+        return self._last_path.moments[index]
+
+    def as_of(self, year: int) -> "SurveyView":
+        return SurveyView(self.design, self.data, year, 1)

@@ -1,0 +1,79 @@
+"""Management straight from the survey."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+import mse
+from mse import Variable
+from mse.population import NumbersView, Stock
+from mse_estimators.area_swept import SurveyDesign, SurveyView
+
+_CV = Variable("survey_cv", "1", "CV of the survey's estimate of spawning biomass")
+
+
+class Survey(mse.EstimationMethod):
+    """Area-swept estimates, or their mean over the latest `smoothing` surveys.
+
+    For a structured stock it gives every quantity that is a count of animals, but no reference
+    points. For any other model it gives the survey's one index, as `survey_biomass`.
+    """
+
+    source: str | None = None
+    smoothing: Annotated[int, Field(ge=1, le=50)] = 1
+
+    def provides(self, assumed: object) -> Sequence[str | Variable | type[mse.View]]:
+        return [NumbersView if isinstance(assumed, Stock) else "survey_biomass", _CV]
+
+    def needs(self, offered: Mapping[str, mse.DataSeries]) -> list[str]:
+        surveys = [series.source for series in offered.values() if series.survey]
+        if not surveys or self.source not in (None, *surveys):
+            raise mse.InputError(
+                f"the estimator needs survey data; the model has: {', '.join(surveys) or 'none'}"
+            )
+        return [
+            name
+            for name, series in offered.items()
+            if (self.source in (None, series.source) if series.survey else not series.axes)
+        ]
+
+    def check(self, assumed: object) -> None:
+        if isinstance(assumed, Stock):
+            SurveyDesign(assumed, self.source)
+
+    def prepare(self, assumed: object, history: mse.Data, year: int) -> SurveyDesign | str:
+        if isinstance(assumed, Stock):
+            return SurveyDesign(assumed, self.source)
+        indices = [
+            name
+            for name, series in history.items()
+            if series.about.survey and not series.about.axes
+        ]
+        if len(indices) != 1 or history[indices[0]].about.unit != "t":
+            raise mse.InputError(
+                "the survey estimator needs one index in tonnes; name its `source`"
+            )
+        return indices[0]
+
+    def estimate(
+        self, memory: SurveyDesign | str, seen: mse.Data, year: int, streams: mse.Streams
+    ) -> mse.Estimate:
+        if isinstance(memory, SurveyDesign):
+            if not memory.survey_years(seen, year - 1):
+                return mse.Estimate(None, memory, converged=False)
+            return mse.Estimate(SurveyView(memory, seen, year, self.smoothing), memory)
+        index = seen[memory]
+        if not index.years.size:
+            return mse.Estimate(None, memory, converged=False)
+        latest = index.values[:, -self.smoothing :]
+        view = mse.SimpleView(
+            {"survey_biomass": latest.mean(axis=1)},
+            {"survey_cv": (index.about.cv or np.nan) / np.sqrt(latest.shape[1])},
+            {
+                int(own): {"survey_biomass": index.values[:, at]}
+                for at, own in enumerate(index.years)
+            },
+        )
+        return mse.Estimate(view, memory)

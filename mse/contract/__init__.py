@@ -1,0 +1,1 @@
+"""The contract that plugins keep, as checks that can be run."""

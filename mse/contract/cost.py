@@ -1,0 +1,37 @@
+"""A run's time and disk, scaled up from a timed sample."""
+
+import math
+import time
+import zlib
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.batch.runner import block_size
+from mse.loop.simulation import simulate
+from mse.loop.trial import Trial
+
+_SAMPLE_YEARS = 20
+
+
+class Cost(NamedTuple):
+    seconds: float
+    units: int
+    raw_bytes: float
+    stored_bytes: float
+
+
+def cost_of(trial: Trial, replicates: int) -> Cost:
+    size = min(block_size(trial), replicates)
+    # A refit slows as its data grow, so it is timed over all its years.
+    sample = replace(trial, years=trial.years[: _SAMPLE_YEARS if size > 1 else 100])
+    started = time.perf_counter()
+    arrays = simulate(sample, range(size)).arrays.values()
+    seconds = time.perf_counter() - started
+    scale = replicates / size * len(trial.years) / len(sample.years)
+    # As netCDF does it: the first bytes of all the numbers, then the second, and so on.
+    shuffled = (array.view(np.uint8).reshape(-1, array.itemsize).T.tobytes() for array in arrays)
+    stored = sum(len(zlib.compress(content, 1)) for content in shuffled)
+    raw = sum(array.nbytes for array in arrays)
+    return Cost(seconds * scale, math.ceil(replicates / size), raw * scale, stored * scale)

@@ -1,0 +1,95 @@
+"""Stand-ins that pass each call on to a plugin, and note any promise that it breaks."""
+
+import pickle
+import random
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mse.contract.contents import Contents, contents, first_difference
+from mse.loop.failures import PLUGIN_ERRORS, explain
+from mse.plugins import Plugin
+
+RUNS = "runs without an error"
+PICKLES = "survives pickling"
+LEAVES_INPUTS = "leaves its inputs alone"
+REPEATS = "answers the same twice"
+NO_STATE = "keeps no state"
+SEEDED = "draws random numbers only from its streams"
+BLOCKS = "answers the same alone and in a block"
+EMPTY = "copes with an empty stock"
+NO_SURVEY = "copes with a missing survey"
+PROMISES = (RUNS, PICKLES, LEAVES_INPUTS, REPEATS, NO_STATE, SEEDED, BLOCKS, EMPTY, NO_SURVEY)
+
+_WATCHED = {"advise", "estimate", "compute", "start", "truth", "observe", "advance", "catch_at"}
+
+
+def _global_generators() -> bytes:
+    return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
+
+
+class Watcher:
+    """Gathers the broken promises. An error breaks the promise that is being `tested`."""
+
+    def __init__(self) -> None:
+        self.broken: dict[tuple[str, str, str], str] = {}
+        self.tested = RUNS
+        self.errors = 0
+        self.answers: dict[tuple[Any, ...], tuple[Plugin, Contents]] = {}
+        self._calls = Counter[tuple[Any, ...]]()
+
+    def begin(self, promise: str) -> None:
+        self.tested, self.errors, self.answers = promise, 0, {}
+        self._calls.clear()
+
+    def note(self, plugin: Plugin, promise: str, detail: str) -> None:
+        self.broken.setdefault((plugin.kind, plugin.plugin_name(), promise), detail)
+
+    def note_error(self, plugin: Plugin, detail: str) -> None:
+        self.errors += 1
+        if (plugin.kind, plugin.plugin_name(), RUNS) not in self.broken:
+            self.note(plugin, LEAVES_INPUTS if "read-only" in detail else self.tested, detail)
+
+    def call(
+        self, plugin: Plugin, method: str, function: Callable[..., Any], *arguments: Any
+    ) -> Any:
+        inputs, generators = contents(arguments), _global_generators()
+        try:
+            answer = function(*arguments)
+            first = contents(answer)
+            if _global_generators() != generators:
+                self.note(plugin, SEEDED, f"{method}() drew from a global random generator")
+            if (changed := first_difference(inputs, contents(arguments))) is not None:
+                name = changed.partition(".")[2] or f"number {int(changed) + 1}"
+                self.note(plugin, LEAVES_INPUTS, f"{method}() changed its input {name}")
+            elif first_difference(first, contents(function(*arguments))) is not None:
+                cause = "it keeps state, or draws unseeded random numbers"
+                self.note(plugin, REPEATS, f"{method}() gave two answers to one question: {cause}")
+        except PLUGIN_ERRORS as error:
+            if not getattr(error, "_noted", False):  # the innermost plugin is the one at fault
+                error._noted = True  # type: ignore[union-attr]
+                self.note_error(plugin, explain(error, plugin))
+            raise
+        if plugin.kind != "rule" or plugin.is_vectorized():  # type: ignore[attr-defined]
+            key = (id(plugin), method)
+            self._calls[key] += 1
+            self.answers[*key, self._calls[key]] = plugin, first
+        return answer
+
+    def watching(self, plugin: Plugin, **replaced: Callable[..., Any]) -> Any:
+        return _StandIn(self, plugin, replaced)
+
+
+class _StandIn:
+    def __init__(
+        self, watcher: Watcher, plugin: Plugin, replaced: dict[str, Callable[..., Any]]
+    ) -> None:
+        self._watcher, self._plugin, self._replaced = watcher, plugin, replaced
+
+    def __getattr__(self, name: str) -> Any:
+        own = self._replaced.get(name) or getattr(self._plugin, name)
+        if name not in _WATCHED:
+            return own
+        return lambda *arguments: self._watcher.call(self._plugin, name, own, *arguments)
