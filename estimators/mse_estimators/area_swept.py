@@ -54,13 +54,9 @@ class SurveyDesign:
 
     def conditions(self, year: int) -> Conditions:
         population = self.population
-        period = max(
-            first
-            for first in population.parameters.change_years
-            if first <= max(year, population.stock.first_year)
-        )
+        period = population.period_of(year)
         if period not in self._conditions:
-            rates = population.rates(population.values, np.array([period])).of_year(0)
+            rates = population.rates_in(population.values, period)
             self._conditions[period] = Conditions(
                 population, rates, np.zeros(len(population.fleets))
             )

@@ -54,7 +54,7 @@ def _misfit(
     mortality = mortality_of(population, rates, capture_rates, xp)
     start = initial_numbers(population, values, rates.of_year(0), xp)
     numbers = _recursion(population, rates, start, mortality, recruitment)
-    path = run_year(population, rates, numbers, mortality, recruitment, xp)
+    path = run_year(population, rates, numbers, mortality, recruitment)
 
     value = 0.0
     for name, observed in zip(model.totals, totals.T, strict=True):
@@ -103,7 +103,7 @@ def _recursion(
         survivals, molt, recruits = jax.tree.unflatten(layout, own)
         after = numbers
         for season, survival in zip(seasons, survivals, strict=True):
-            after = end_season(population, season, after, survival, molt, recruits, jax.numpy)
+            after = end_season(population, season, after, survival, molt, recruits)
         return after, numbers
 
     return jax.lax.scan(step, start, [array for array in inputs if len(array) > 1])[1]

@@ -71,9 +71,9 @@ def extend(problem: Problem, known: Array, earlier: Trajectory) -> Array:
     for row in range(
         min(rows.min(initial=len(numbers)), len(numbers) - 1), rows.max(initial=-1) + 1
     ):
-        rates = population.rates(earlier.values, model.stock.first_year + np.array([row, row + 1]))
-        now, totals = rates.of_year(0), problem.observations.totals[row]
-        for _ in range(3):
+        now, following = (earlier.rates_in(model.stock.first_year + at) for at in (row, row + 1))
+        totals = problem.observations.totals[row]
+        for _ in range(2):
             yearly = problem.yearly(point)[row]
             mortality = mortality_of(population, now, yearly[1:])
             path = run_year(population, now, numbers[row], mortality, yearly[0])
@@ -91,7 +91,7 @@ def extend(problem: Problem, known: Array, earlier: Trajectory) -> Array:
         for cell in np.flatnonzero((rows == row) & (columns == 0)):
             recruits = run_year(population, now, 0 * after, mortality, np.array(1.0)).moments[-1]
             others = after - yearly[0] * recruits
-            seen = _recruits_seen(problem, row + 1, rates.of_year(1), others, recruits)
+            seen = _recruits_seen(problem, row + 1, following, others, recruits)
             if seen is not None:
                 spread = 2 * model.yearly_sd[0]
                 new[cell] = np.clip(np.log(max(seen, 1e-300)), means[0] - spread, means[0] + spread)

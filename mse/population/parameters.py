@@ -1,5 +1,6 @@
 """A stock's parameters as one named vector, and the processes that read from it."""
 
+import bisect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, get_args
@@ -19,29 +20,29 @@ class Piece:
     """One form, for one group of cells. A period is a run of years in which nothing changes."""
 
     form: Form
-    period_starts: Array
+    period_starts: tuple[int, ...]
     positions: Mapping[str, Array]  # by argument: (period, 1) or (1, size) places in the vector
 
     def evaluate(self, structure: Structure, values: Array, years: Array, xp: Backend) -> Any:
-        periods, of_year = np.unique(
-            np.maximum(np.searchsorted(self.period_starts, years, side="right") - 1, 0),
-            return_inverse=True,
-        )
+        """With a row for each year, or just one if they all lie in one period."""
+        starts = self.period_starts
+        of_year = [max(bisect.bisect_right(starts, year) - 1, 0) for year in years.tolist()]
+        periods = sorted(set(of_year))
         given = {
             name: _take(values, places[periods] if len(places) > 1 else places)
             for name, places in self.positions.items()
         }
         curves = self.form.evaluate(structure, given, xp)
-        if len(periods) == 1 or np.array_equal(of_year, np.arange(len(periods))):
+        if len(periods) == 1 or periods == of_year:
             return curves
-        return curves[of_year]
+        return curves[np.searchsorted(periods, of_year)]
 
 
 def _take(values: Array, places: Array) -> Array:
-    first, last = places.flat[0], places.flat[-1]
-    if last - first + 1 == places.size and (places.size < 3 or np.diff(places.ravel()).all()):
-        return values[first : last + 1].reshape(places.shape)
-    return values[places]
+    if isinstance(values, np.ndarray) or not (np.diff(places.ravel()) == 1).all():
+        return values[places]
+    # In JAX the derivative of a slice is far cheaper than that of an index.
+    return values[places.flat[0] : places.flat[-1] + 1].reshape(places.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +56,15 @@ class Process:
     def evaluate(self, structure: Structure, values: Array, years: Array, xp: Backend) -> Any:
         """(year, sex, stage, size), with length 1 along any axis on which nothing varies."""
         curves = [piece.evaluate(structure, values, years, xp) for piece in self.pieces]
-        if len(self.owner) == 1 and self.owner.size == 1 and curves:
-            return curves[0][:, None, None]
-        curves.append(np.full((1, 1), self.default))
-        shape = np.broadcast_shapes(*(curve.shape for curve in curves[: len(self.pieces) or 1]))
-        cells = [xp.broadcast_to(curves[piece], shape) for piece in self.owner.flat]
-        return xp.stack(cells, axis=1).reshape(shape[0], *self.owner.shape, *shape[1:])
+        if self.owner.size == 1:
+            return curves[0][:, None, None] if curves else np.full((1, 1, 1, 1), self.default)
+        shape = tuple(map(max, zip(*(curve.shape for curve in curves), strict=True)))
+        curves.append(np.full(shape, self.default))
+        whole = [
+            curve if curve.shape == shape else xp.broadcast_to(curve, shape) for curve in curves
+        ]
+        cells = xp.concatenate([whole[piece][:, None] for piece in self.owner.flat], axis=1)
+        return cells.reshape(shape[0], *self.owner.shape, *shape[1:])
 
 
 @dataclass
@@ -123,7 +127,7 @@ class Parameters:
             self.names += [key + label for label in labels]
             self.values += given.values
             self.links += [reads[name].link] * len(labels)
-        piece = Piece(form, starts, positions)
+        piece = Piece(form, tuple(starts.tolist()), positions)
         try:
             with np.errstate(all="ignore"):
                 trial = piece.evaluate(self.structure, np.array(self.values), starts, np)

@@ -34,8 +34,9 @@ class Population:
         stages = self.structure.stages
         aged = [stage._replace(shell=stage.shell and "old") for stage in stages]
         self.stage_unmolted = [
-            stages.index(a if a in stages else s) for a, s in zip(aged, stages, strict=True)
+            stages.index(old) if old in stages else at for at, old in enumerate(aged)
         ]
+        self.shell_ageing = np.eye(len(stages))[:, self.stage_unmolted]  # (to, from)
         self._check_rates()
 
     def _add_processes(self, stock: Stock) -> dict[str, Process]:
@@ -79,6 +80,13 @@ class Population:
             for piece in process.pieces
         ]
         return np.unique(np.concatenate([[self.stock.first_year], *starts]))
+
+    def period_of(self, year: int) -> int:
+        """The first year that has the same rates as this one."""
+        return max((first for first in self.parameters.change_years if first <= year), default=year)
+
+    def rates_in(self, values: Array, year: int) -> Rates:
+        return self.rates(values, np.array([year])).of_year(0)
 
     def rates(self, values: Array, years: Array, xp: Backend = np) -> Rates:
         """The rates of the given years, from a parameter vector."""

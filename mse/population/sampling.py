@@ -1,12 +1,13 @@
 """A series of survey or fishery data: what it counts, and how precisely."""
 
+import math
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array
 from mse.errors import InputError, SettingError, unknown
 from mse.population.structure import Maturity, Sex, Structure
 from mse.settings import Positive, Settings, Year
@@ -38,7 +39,7 @@ class Sampling(Settings):
 
     @property
     def log_sd(self) -> float:
-        return float(np.sqrt(np.log1p((self.cv or 0.0) ** 2)))
+        return math.sqrt(math.log1p((self.cv or 0.0) ** 2))
 
     def check(
         self, structure: Structure, fleets: Collection[str], surveys: Collection[str]
@@ -56,9 +57,15 @@ class Sampling(Settings):
 
     def rows(self, structure: Structure) -> list[list[tuple[int, int]]]:
         """The (sex, stage) cells that are pooled in each row of the series."""
-        rows: dict[tuple[object, ...], list[tuple[int, int]]] = {}
-        selected: Array = structure.cells(self.sex, self.maturity)[:, :, 0]
-        for sex, stage in np.argwhere(selected).tolist():
-            traits = {"sex": sex, **structure.stages[stage]._asdict()}
-            rows.setdefault(tuple(traits[trait] for trait in self.by), []).append((sex, stage))
-        return list(rows.values())
+        return _rows(structure, self.sex, self.maturity, self.by)
+
+
+@lru_cache(maxsize=1000)
+def _rows(
+    structure: Structure, sex: Sex | None, maturity: Maturity | None, by: tuple[str, ...]
+) -> list[list[tuple[int, int]]]:
+    rows: dict[tuple[object, ...], list[tuple[int, int]]] = {}
+    for own_sex, stage in np.argwhere(structure.cells(sex, maturity)[:, :, 0]).tolist():
+        traits = {"sex": own_sex, **structure.stages[stage]._asdict()}
+        rows.setdefault(tuple(traits[trait] for trait in by), []).append((own_sex, stage))
+    return list(rows.values())

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.arrays import Array, read_only
 from mse.errors import SettingError, unknown
 
 Sex = Literal["male", "female"]
@@ -33,6 +34,23 @@ def stages_of(*, terminal_molt: bool, shell_condition: bool) -> tuple[Stage, ...
     return (Stage("immature", shells[0]), *(Stage("mature", shell) for shell in shells))
 
 
+@cache
+def _cells(
+    sexes: tuple[Sex, ...],
+    stages: tuple[Stage, ...],
+    sex: str | None,
+    maturity: str | None,
+    shell: str | None,
+) -> Array:
+    in_sex = [sex in (None, own) for own in sexes]
+    in_stage = [
+        (stage.maturity is None or maturity in (None, stage.maturity))
+        and shell in (None, stage.shell or "new")
+        for stage in stages
+    ]
+    return read_only(np.outer(in_sex, in_stage)[:, :, None])
+
+
 @dataclass(frozen=True, eq=False)
 class Structure:
     """Numbers are arrays whose last three axes are (sex, stage, size)."""
@@ -41,7 +59,7 @@ class Structure:
     stages: tuple[Stage, ...]
     edges: Array
 
-    @property
+    @cached_property
     def sizes(self) -> Array:
         """The midpoints of the classes."""
         return np.asarray((self.edges[:-1] + self.edges[1:]) / 2)
@@ -62,13 +80,7 @@ class Structure:
         self, sex: str | None = None, maturity: str | None = None, shell: str | None = None
     ) -> Array:
         """A (sex, stage, 1) mask. Maturity that is an ogive, not a stage, leaves all in."""
-        in_sex = [sex in (None, own) for own in self.sexes]
-        in_stage = [
-            (stage.maturity is None or maturity in (None, stage.maturity))
-            and shell in (None, stage.shell or "new")
-            for stage in self.stages
-        ]
-        return np.outer(in_sex, in_stage)[:, :, None]
+        return _cells(self.sexes, self.stages, sex, maturity, shell)
 
     def group_names(self, *, by_stage: bool) -> dict[str, Array]:
         """The names by which a process may address cells, such as `mature_male`."""

@@ -67,21 +67,12 @@ def mortality_of(
     return seasons
 
 
-def molt(population: Population, numbers: Array, rates: Molt, xp: Backend = np) -> Any:
+def molt(population: Population, numbers: Array, rates: Molt) -> Any:
     """Molters grow and take a new shell; the others stay in their class, and their shells age."""
     molting = numbers * rates.probability
     # One small product for each replicate, so that rounding cannot depend on the block's size.
     grown = molting.sum(axis=-2, keepdims=True) @ rates.growth
-    staying = numbers - molting
-    stages = range(len(population.stage_unmolted))
-    aged = [
-        sum(
-            (staying[..., old, :] for old in stages if population.stage_unmolted[old] == stage),
-            start=xp.zeros_like(staying[..., 0, :]),
-        )
-        for stage in stages
-    ]
-    return xp.stack(aged, axis=-2) + grown * rates.destination
+    return population.shell_ageing @ (numbers - molting) + grown * rates.destination
 
 
 def end_season(
@@ -91,13 +82,12 @@ def end_season(
     survival: Array | None,
     molting: Molt,
     recruits: Array | None,
-    xp: Backend = np,
 ) -> Array:
     """Mortality, then growth, then recruitment. `recruits` is by cell."""
     if survival is not None:
         numbers = numbers * survival
     if season.growth:
-        numbers = molt(population, numbers, molting, xp)
+        numbers = molt(population, numbers, molting)
     if season.recruitment and recruits is not None:
         numbers = numbers + recruits
     return numbers
@@ -109,12 +99,11 @@ def run_year(
     numbers: Array,
     mortality: Sequence[Mortality],
     recruitment: Array | None,
-    xp: Backend = np,
 ) -> YearPath:
     recruits = None if recruitment is None else per_cell(recruitment) * rates.recruit_shares
     moments = [numbers]
     for season, (survival, _) in zip(population.stock.seasons, mortality, strict=True):
-        numbers = end_season(population, season, numbers, survival, rates.molt, recruits, xp)
+        numbers = end_season(population, season, numbers, survival, rates.molt, recruits)
         moments.append(numbers)
     return YearPath(moments, mortality)
 
@@ -135,22 +124,36 @@ def total(numbers: Array, weights: Array) -> Array:
     return np.asarray(np.vecdot(flat_numbers, flat_weights))
 
 
-def equilibrium(
-    population: Population, rates: Rates, mortality: Sequence[Mortality], xp: Backend = np
-) -> Any:
-    """Numbers at the start of the year under a steady recruitment of 1.
-
-    The year is linear, N' = N A + r, so N = r (I - A)^-1, for each sex apart.
-    """
+def molt_matrix(population: Population, rates: Rates) -> Any:
+    """The molt as a matrix over stages and sizes: (sex, to, from)."""
     sexes, stages, sizes = population.structure.shape
-    cells = stages * sizes
-    # The last row of the probe is an empty stock that recruits; the others are single animals.
-    probe = np.eye(cells + 1, cells).reshape(-1, 1, stages, sizes).repeat(sexes, axis=1)
-    recruitment = np.eye(cells + 1)[-1]
-    after = run_year(population, rates, probe, mortality, recruitment, xp).moments[-1]
-    columns = after.reshape(cells + 1, sexes, cells).transpose(1, 2, 0)
-    steady = xp.linalg.solve(np.eye(cells) - columns[..., :-1], columns[..., -1:])
-    return xp.maximum(steady.reshape(sexes, stages, sizes), 0)
+    single_animals = np.eye(stages * sizes).reshape(-1, 1, stages, sizes).repeat(sexes, axis=1)
+    after = molt(population, single_animals, rates.molt)
+    return after.reshape(stages * sizes, sexes, -1).transpose(1, 2, 0)
+
+
+def equilibrium(
+    population: Population,
+    rates: Rates,
+    mortality: Sequence[Mortality],
+    molting: Array,
+    xp: Backend = np,
+) -> Any:
+    """Numbers at the start of the year under a steady recruitment of 1, from `molt_matrix`.
+
+    The year is linear, N' = A N + r, so N = (I - A)^-1 r, for each sex apart.
+    """
+    shape = population.structure.shape
+    around_molt, grown = [np.ones(shape), np.ones(shape)], False
+    for season, (survival, _) in zip(population.stock.seasons, mortality, strict=True):
+        if survival is not None:
+            around_molt[grown] = around_molt[grown] * survival
+        grown = grown or season.growth
+    before, after = (survival.reshape(shape[0], -1) for survival in around_molt)
+    year = after[:, :, None] * molting * before[:, None, :]
+    recruits = run_year(population, rates, np.zeros(shape), mortality, np.array(1.0)).moments[-1]
+    steady = xp.linalg.solve(np.eye(year.shape[-1]) - year, recruits.reshape(shape[0], -1, 1))
+    return xp.maximum(steady.reshape(shape), 0)
 
 
 def initial_numbers(population: Population, values: Array, rates: Rates, xp: Backend = np) -> Any:
@@ -163,7 +166,9 @@ def initial_numbers(population: Population, values: Array, rates: Rates, xp: Bac
     if any(stock.initial_recruitment.values):
         unfished = mortality_of(population, rates, np.zeros(len(population.fleets)), xp)
         recruitment = population.process("initial_recruitment", values, year, xp)[0]
-        numbers = numbers + recruitment * equilibrium(population, rates, unfished, xp)
+        numbers = numbers + recruitment * equilibrium(
+            population, rates, unfished, molt_matrix(population, rates), xp
+        )
     return numbers
 
 

@@ -12,6 +12,7 @@ from mse.population.year import (
     Mortality,
     YearPath,
     equilibrium,
+    molt_matrix,
     mortality_of,
     per_cell,
     run_year,
@@ -109,8 +110,12 @@ class Conditions:
         spawners = population.structure.cells(sex=population.stock.reference.spawning_sex)
         return self._filled(self.rates.weight * self.rates.mature * spawners)
 
+    @cached_property
+    def _molting(self) -> Array:
+        return np.ascontiguousarray(molt_matrix(self.population, self.rates))
+
     def _spawning_per_recruit(self, mortality: list[Mortality]) -> float:
-        steady = equilibrium(self.population, self.rates, mortality)
+        steady = equilibrium(self.population, self.rates, mortality, self._molting)
         path = run_year(self.population, self.rates, steady, mortality, np.array(1.0))
         return float(total(path.moments[self.population.mating], self.spawning_weight))
 
@@ -121,7 +126,7 @@ class Conditions:
     @cached_property
     def unfished_numbers(self) -> Array:
         """At the start of the year, for each recruit."""
-        return np.asarray(equilibrium(self.population, self.rates, self._no_fishing))
+        return np.asarray(equilibrium(self.population, self.rates, self._no_fishing, self._molting))
 
     @cached_property
     def unfished_per_recruit(self) -> float:

@@ -94,6 +94,16 @@ class Trajectory:
     capture_rates: Array  # (year, fleet)
     recruitment: Array
 
+    @cached_property
+    def _rates(self) -> dict[int, Rates]:
+        return {}
+
+    def rates_in(self, year: int) -> Rates:
+        period = self.population.period_of(year)
+        if period not in self._rates:
+            self._rates[period] = self.population.rates_in(self.values, period)
+        return self._rates[period]
+
     def recent_rates(self, year: int) -> Array:
         stock = self.population.stock
         done = year - stock.first_year
@@ -112,13 +122,12 @@ class Trajectory:
         if not 0 <= last < len(self.recruitment):
             known = f"{first_year}-{first_year + len(self.recruitment) - 1}"
             raise InputError(f"{year - 1} is outside the history, {known}")
-        rates = population.rates(self.values, np.array([year - 1, year]))
-        last_rates = rates.of_year(0)
+        last_rates = self.rates_in(year - 1)
         mortality = mortality_of(population, last_rates, self.capture_rates[last])
         start, recruitment = self.numbers[last][None], self.recruitment[last : last + 1]
         return StockView(
             year=year,
-            conditions=Conditions(population, rates.of_year(1), self.recent_rates(year)),
+            conditions=Conditions(population, self.rates_in(year), self.recent_rates(year)),
             last_year_rates=last_rates,
             last_moments=run_year(population, last_rates, start, mortality, recruitment).moments,
             mean_recruitment=self.reference_recruitment(year).mean(keepdims=True),

@@ -73,17 +73,17 @@ class SizeStructured(Stock, mse.OperatingModel):
     def _conditions(self) -> dict[int, Conditions]:
         """By the year in which each set of rates takes effect."""
         population, start = self.population, self.start_year()
-        recent = self._past[0].recent_rates(start)
-        changes = {start} | {year for year in population.parameters.change_years if year > start}
+        past = self._past[0]
+        changes = {
+            population.period_of(max(year, start)) for year in population.parameters.change_years
+        }
         return {
-            year: Conditions(
-                population, population.rates(population.values, np.array([year])).of_year(0), recent
-            )
+            year: Conditions(population, past.rates_in(year), past.recent_rates(start))
             for year in changes
         }
 
     def _conditions_in(self, year: int) -> Conditions:
-        return self._conditions[max(first for first in self._conditions if first <= year)]
+        return self._conditions[self.population.period_of(year)]
 
     def start_year(self) -> int:
         return self.last_year + 1
