@@ -202,7 +202,7 @@ def _header_row(file: Path, rows: list[tuple[int, list[Cell]]]) -> int:
         filled = [cell for cell in cells if cell != ""]
         widest = max(widths.values(), default=0)
         later = max((len(row) - row.count("") for _, row in rows[index:][:50]), default=0)
-        if not any(map(_is_number, filled)):
+        if not any(map(_is_number, filled)) and re.search(r"[^\W\d]", "".join(map(str, filled))):
             if len(filled) > widest or widest <= 1 or widest < later - 1:
                 widths = {**widths, index: len(filled)}
         elif widest >= later - 1 and widths:

@@ -1,0 +1,140 @@
+"""Helpers, and a toy model whose every number can be worked out by hand."""
+
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+import mse
+from mse.study.study import load_study
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parent.parent
+
+
+def run(study, **options):
+    return mse.run(study, **{"jobs": 1, "progress": False, **options})
+
+
+def model_of(study="tanner", **settings):
+    return load_study(study, estimator="perfect", settings=settings).base
+
+
+def assert_same_numbers(one, other):
+    """Bit for bit, for every variable."""
+    assert set(one.data_vars) == set(other.data_vars)
+    for name in one.data_vars:
+        np.testing.assert_array_equal(one[name].values, other[name].values, err_msg=name)
+
+
+class Toy(mse.OperatingModel):
+    """Biomass follows a list from 2000, whatever is caught. Each datum is its own year."""
+
+    biomass: tuple[float, ...] = (100.0,)
+    catches: tuple[float, ...] = (10.0, 10.0, 10.0)  # of 1997-1999
+
+    def start_year(self):
+        return 2000
+
+    def provides(self):
+        return [mse.Variable(name, "t", name) for name in ("biomass", "abc", "ofl")]
+
+    def records(self):
+        return [mse.Variable("luck", "1", "A random draw"), mse.Variable("limit", "t", "The OFL")]
+
+    def series(self):
+        return {
+            "index": mse.DataSeries("trawl", survey=True, delay=0, cv=0.2),
+            "landings": mse.DataSeries("pots"),
+        }
+
+    def history(self):
+        data = {"index": {y: y for y in range(1997, 2001)}, "landings": {1998: 1998, 1999: 1999}}
+        return mse.History(data, {"retained_catch": dict(enumerate(self.catches, 1997))})
+
+    def start(self, replicates):
+        return np.zeros(replicates)
+
+    def truth(self, state, year):
+        biomass = self.biomass[min(year - 2000, len(self.biomass) - 1)]
+        past = {y: {"biomass": y - 1990, "abc": 0, "ofl": 0} for y in range(1997, 2000)}
+        return mse.SimpleView({"biomass": biomass, "abc": biomass / 2, "ofl": biomass}, past=past)
+
+    def observe(self, state, year, streams, needs):
+        values = {"index": state + year, "landings": state + year - 1}
+        return {name: values[name] for name in needs}
+
+    def advance(self, state, advice, year, streams):
+        limit = 0 if advice.catch_limit is None else advice.catch_limit
+        luck = streams.normal("luck", year)
+        return state, {"retained_catch": advice.tac, "luck": luck, "limit": limit}
+
+
+class Latest(mse.EstimationMethod):
+    """Reports the newest datum that it can see of each series. It fails in the years given."""
+
+    fails_in: tuple[int, ...] = ()
+    block_size: ClassVar[int] = 10
+
+    def provides(self, assumed):
+        return [mse.Variable(name, "1", name) for name in ("index", "landings")]
+
+    def estimate(self, memory, seen, year, streams):
+        view = mse.SimpleView({name: seen[name].values[:, -1] for name in seen})
+        return mse.Estimate(view, converged=year not in self.fails_in)
+
+
+@mse.rule
+def scripted(year, tacs=(), caps=()):
+    """The listed TACs, from 2000."""
+    return mse.Advice(tac=tacs[year - 2000], cap=caps[year - 2000] if caps else None)
+
+
+def toy(rule, years, *, model=None, estimator="perfect", replicates=1, plugins=(), **management):
+    study = {
+        "model": {"name": "toy", **(model or {})},
+        "estimator": estimator,
+        "years": years,
+        "replicates": replicates,
+        "metrics": ["mean_tac"],
+        "strategies": {"only": {"rule": rule, **management}},
+    }
+    results = run(study, plugins=[Toy, Latest, scripted, *plugins])
+    return results.sel(scenario="base", strategy="only").squeeze()
+
+
+# Stocks that between them use every kind of season, molt and fleet.
+VARIANTS = {
+    "tanner": ("tanner", {}),
+    "starter": ("starter", {}),
+    "two_sexes_pulse": (
+        "starter",
+        {
+            "model.sexes": ["male", "female"],
+            "model.shell_condition": False,
+            "model.data.survey_sizes.by": ["sex"],
+            "model.data.index.maturity": "mature",
+            "model.data.discards": {"source": "pots", "catch": "discarded", "cv": 0.3},
+            "model.natural_mortality.all": {1995: 0.2, 2010: 0.3, 2028: 0.25},
+            "model.growth.all.intercept": {1995: 16, 2005: 12},
+            "model.seasons": [
+                {"name": "summer", "natural_mortality": 0.3, "recruitment": True},
+                {"name": "mating", "natural_mortality": 0.2, "growth": True},
+                {"name": "fishery", "natural_mortality": 0.1, "fishing": "pulse_on_captures"},
+                {"name": "winter", "natural_mortality": 0.4},
+            ],
+            "model.reference.mating_season": "winter",
+        },
+    ),
+    "terminal_two_fleets": (
+        "starter",
+        {
+            "model.terminal_molt": True,
+            "model.maturity.all": [0, 0.05, 0.1, 0.3, 0.6, 1, 1],
+            "model.fleets.trawl.directed": True,
+            "model.fleets.trawl.retention.all": [0, 0, 0, 0.5, 1, 1, 1],
+            "model.data.trawled": {"source": "trawl", "cv": 0.1, "measure": "numbers"},
+            "model.surveys.summer_survey.season": "fishery",
+        },
+    ),
+}
