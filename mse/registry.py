@@ -40,7 +40,8 @@ class _Entry:
     target: Definition | importlib.metadata.EntryPoint
 
     def load(self, kind: Kind) -> Definition:
-        if not isinstance(self.target, importlib.metadata.EntryPoint):
+        # Not a test for EntryPoint: where its backport is installed, that class is another.
+        if isinstance(self.target, PluginFunction | type):
             return self.target
         try:
             loaded: Definition = self.target.load()
@@ -64,10 +65,8 @@ def _installed() -> list[tuple[Kind, str, _Entry]]:
 @functools.cache
 def installed_packages() -> set[str]:
     """The packages that offer plugins, editable installs included."""
-    points = [entry.target for _, _, entry in _installed()]
-    return {
-        p.module.partition(".")[0] for p in points if isinstance(p, importlib.metadata.EntryPoint)
-    }
+    points: list[Any] = [entry.target for _, _, entry in _installed()]
+    return {point.module.partition(".")[0] for point in points}
 
 
 def _package(point: importlib.metadata.EntryPoint) -> str:

@@ -21,20 +21,25 @@ SAME = {
     "decimal commas": SEMICOLONS.encode(),
     "tabs and decimal commas": SEMICOLONS.replace(";", "\t").encode(),
     "sep line": ("sep=|\n" + PLAIN.replace(",", "|")).encode(),
-    "thousands": ('région,mmb,mmb_ave,elm\n'
-'est,"40,000.5","50,000","14,000"\nouest,"1,250",50 000,0.25').encode(),
-    "continental": ("région;mmb;mmb_ave;elm\n"
-"est;40.000,5;50.000;14\u00a0000\nouest;1.250;50.000;0,25").encode(),
+    "thousands": (
+        'région,mmb,mmb_ave,elm\nest,"40,000.5","50,000","14,000"\nouest,"1,250",50 000,0.25'
+    ).encode(),
+    "continental": (
+        "région;mmb;mmb_ave;elm\nest;40.000,5;50.000;14\u00a0000\nouest;1.250;50.000;0,25"
+    ).encode(),
     "headings": PLAIN.replace("mmb,mmb_ave,elm", " MMB , MMB Ave,Elm (t)").encode(),
     "title": ("Stock status, 2024\nBy region\n\n" + PLAIN).encode(),
     "padded title": ("Stock status;;;\n;;;\n" + SEMICOLONS).encode(),
     "empty rows and columns": (
         "\n" + PLAIN.replace(",", ",,").replace("\n", ",\n,,,,,,,\n")
     ).encode(),
-    "write.csv": ('"","région","mmb","mmb_ave","elm"\n'
-'"1","est",40000.5,5e+04,14000\n"2","ouest",1250,5e+04,0.25').encode(),
-    "write.table": ('région\tmmb\tmmb_ave\telm\n'
-'"1"\test\t40000.5\t5e4\t14000\n"2"\touest\t1250\t5e4\t0.25').encode(),
+    "write.csv": (
+        '"","région","mmb","mmb_ave","elm"\n'
+        '"1","est",40000.5,5e+04,14000\n"2","ouest",1250,5e+04,0.25'
+    ).encode(),
+    "write.table": (
+        'région\tmmb\tmmb_ave\telm\n"1"\test\t40000.5\t5e4\t14000\n"2"\touest\t1250\t5e4\t0.25'
+    ).encode(),
     "units": (
         "région,mmb,mmb_ave (kt),elm\nest,40.0005 kt,50,14 kt\nouest,1250 t,50,250 kg"
     ).encode(),

@@ -44,7 +44,10 @@ def assemble(folder: RunFolder, study: Study, fingerprint: Fingerprint) -> tuple
         ):
             folder.metrics.unlink(missing_ok=True)  # so that it never outlives its results
             with atomic.replacing(folder.results) as partial:
-                write_results(partial, layout, _blocks(store, study, layout))
+                try:
+                    write_results(partial, layout, _blocks(store, study, layout))
+                except RuntimeError as error:  # netCDF does not pass on the system's reason
+                    raise OSError(f"{error}; is the disk full?") from error
                 _set_aside(store, folder, keys, replicates)
                 store.close()
     with Store(folder.path) as store:

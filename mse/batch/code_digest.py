@@ -12,7 +12,7 @@ import sys
 import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CellType, CodeType, ModuleType
 from typing import Any
 
 import joblib
@@ -20,7 +20,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from mse.functions import PluginFunction
-from mse.loop.failures import LIBRARIES
+from mse.loop.failures import is_installed
 from mse.plugin_files import MODULE_PREFIX
 from mse.registry import installed_packages
 from mse.tables import Table
@@ -40,12 +40,7 @@ def is_library(module: str | None) -> bool:
     if package == "__main__" or package.startswith(MODULE_PREFIX) or package not in sys.modules:
         return False
     file = getattr(sys.modules[package], "__file__", None)
-    return (
-        package == "mse"
-        or file is None
-        or file.startswith(LIBRARIES)
-        or package in installed_packages()
-    )
+    return package == "mse" or file is None or is_installed(file) or package in installed_packages()
 
 
 @functools.cache
@@ -87,7 +82,9 @@ class _Walk:
         if isinstance(value, list | Mapping):
             yield from self._each(value.items() if isinstance(value, Mapping) else value)
         elif isinstance(value, PluginFunction):
-            yield from self._parts(value.function)
+            yield from self._each(
+                item for name, item in vars(value).items() if not name.startswith("_")
+            )
         elif isinstance(value, functools.partial):
             yield from self._each((value.func, value.args, value.keywords))
         elif isinstance(value, Table):
@@ -136,7 +133,7 @@ class _Walk:
         else:
             yield _code_text(value)
             names = sorted(name for name in _names(value.__code__) if name in value.__globals__)
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            cells = [cell.cell_contents for cell in value.__closure__ or () if cell != CellType()]
             referred = [value.__globals__[name] for name in names if not name.startswith("__")]
             yield from self._each((value.__defaults__, value.__kwdefaults__, *cells, *referred))
 

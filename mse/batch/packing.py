@@ -1,55 +1,18 @@
 """Turning missing work into tasks: fitting each history once, and pickling for the workers."""
 
-import contextlib
 import os
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import cloudpickle
-
-from mse.batch.code_digest import is_library
+from mse.batch.pickling import pack
 from mse.batch.worker import Task, one_thread
 from mse.errors import InputError, RunError
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.loop.simulation import prepare
 from mse.loop.trial import Trial
-from mse.plugin_files import MODULE_PREFIX
 from mse.study.study import Study
 from mse.version import own_version
-
-
-@contextlib.contextmanager
-def _own_modules_by_value() -> Iterator[None]:
-    """A worker may not be able to import the user's own modules, so their code travels."""
-    skipped = {*cloudpickle.list_registry_pickle_by_value(), "__main__"}
-    modules = [
-        module
-        for name, module in list(sys.modules.items())
-        if name not in skipped
-        and not name.startswith(MODULE_PREFIX)
-        and getattr(module, "__name__", None) == name
-        and not is_library(name)
-    ]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-def pack(value: Any, what: str, *, own_modules: bool) -> bytes:
-    try:
-        with _own_modules_by_value() if own_modules else contextlib.nullcontext():
-            packed: bytes = cloudpickle.dumps(value)
-    except PLUGIN_ERRORS as error:
-        raise InputError(
-            f"{what} cannot be pickled, so it cannot reach a worker: {error}"
-        ) from None
-    return packed
 
 
 def history_key(scenario: str, trial: Trial) -> tuple[object, ...]:

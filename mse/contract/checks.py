@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mse.batch.code_digest import code_digest, digest_of
-from mse.batch.packing import pack
+from mse.batch.pickling import pack
 from mse.contract import watching
 from mse.contract.contents import contents, differs_in_block
-from mse.contract.watching import Watcher
+from mse.contract.watching import Calls, Watcher
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.loop.ruling import ask
 from mse.loop.simulation import Outcome, simulate
@@ -33,8 +33,8 @@ def plugins_of(trial: Trial) -> Iterator[Plugin]:
 def state_of(plugin: Plugin) -> str:
     """Changes if the plugin stores anything in itself, its class, a closure or a global."""
     fields = [getattr(plugin, name) for name in type(plugin).model_fields if name != "call"]
-    parameters = getattr(getattr(plugin, "call", None), "parameters", None)
-    attributes = getattr(plugin.plugin_code(), "__dict__", None) if parameters is not None else None
+    call = getattr(plugin, "call", None)
+    parameters, attributes = (call.parameters, vars(call.function)) if call else (None, None)
     return code_digest(plugin.plugin_code()) + digest_of(
         (fields, parameters, attributes, plugin.__pydantic_private__)
     )
@@ -52,18 +52,13 @@ def check_trial(watcher: Watcher, trial: Trial) -> Outcome:
     together = min(trial.strategy.estimator.block_size, _REPLICATES)
     trial = replace(trial, years=trial.years[: _YEARS if together > 1 else _REFIT_YEARS])
     sample = _run(watcher, watching.RUNS, trial, range(together))
-    in_block = watcher.answers
+    in_block = watcher.calls
     if sample.errors:
         return sample
     if together > 1:
         alone = _run(watcher, watching.BLOCKS, trial, range(1, 2))
         if differs_in_block(contents(alone.arrays), contents(sample.arrays), 1):
-            culprits = (
-                plugin
-                for key, (plugin, answer) in watcher.answers.items()
-                if key in in_block and differs_in_block(answer, in_block[key][1], 1)
-            )
-            culprit = next(culprits, trial.strategy.rule)
+            culprit = _first_to_differ(watcher.calls, in_block) or trial.strategy.rule
             # Answers that never repeat would differ anyway, and are reported as that.
             if (culprit.kind, culprit.plugin_name(), watching.REPEATS) not in watcher.broken:
                 watcher.note(
@@ -85,7 +80,16 @@ def check_trial(watcher: Watcher, trial: Trial) -> Outcome:
         management = trial.strategy.management.model_copy(update={"skipped_surveys": skipped})
         without = replace(trial, strategy=replace(trial.strategy, management=management))
         _run(watcher, watching.NO_SURVEY, without, range(1))
+    watcher.cleared |= {id(plugin) for plugin in plugins_of(trial)}
     return sample
+
+
+def _first_to_differ(alone: Calls, in_block: Calls) -> Plugin | None:
+    """The plugin that first gave another answer to the same question."""
+    for key, call in alone.items():
+        if key in in_block and differs_in_block(call.answer, in_block[key].answer, 1):
+            return None if differs_in_block(call.inputs, in_block[key].inputs, 1) else call.plugin
+    return None
 
 
 def _run(

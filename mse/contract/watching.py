@@ -4,7 +4,7 @@ import pickle
 import random
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,15 @@ def _global_generators() -> bytes:
     return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
 
 
+class Call(NamedTuple):
+    plugin: Plugin
+    inputs: Contents
+    answer: Contents
+
+
+Calls = dict[tuple[Any, ...], Call]
+
+
 class Watcher:
     """Gathers the broken promises. An error breaks the promise that is being `tested`."""
 
@@ -37,12 +46,13 @@ class Watcher:
         self.broken: dict[tuple[str, str, str], str] = {}
         self.tested = RUNS
         self.errors = 0
-        self.answers: dict[tuple[Any, ...], tuple[Plugin, Contents]] = {}
-        self._calls = Counter[tuple[Any, ...]]()
+        self.calls: Calls = {}
+        self.cleared: set[int] = set()  # plugins already tried, of which only errors are noted
+        self._counts = Counter[tuple[Any, ...]]()
 
     def begin(self, promise: str) -> None:
-        self.tested, self.errors, self.answers = promise, 0, {}
-        self._calls.clear()
+        self.tested, self.errors, self.calls = promise, 0, {}
+        self._counts.clear()
 
     def note(self, plugin: Plugin, promise: str, detail: str) -> None:
         self.broken.setdefault((plugin.kind, plugin.plugin_name(), promise), detail)
@@ -55,8 +65,10 @@ class Watcher:
     def call(
         self, plugin: Plugin, method: str, function: Callable[..., Any], *arguments: Any
     ) -> Any:
-        inputs, generators = contents(arguments), _global_generators()
         try:
+            if id(plugin) in self.cleared:
+                return function(*arguments)
+            inputs, generators = contents(arguments), _global_generators()
             answer = function(*arguments)
             first = contents(answer)
             if _global_generators() != generators:
@@ -74,8 +86,8 @@ class Watcher:
             raise
         if plugin.kind != "rule" or plugin.is_vectorized():  # type: ignore[attr-defined]
             key = (id(plugin), method)
-            self._calls[key] += 1
-            self.answers[*key, self._calls[key]] = plugin, first
+            self._counts[key] += 1
+            self.calls[*key, self._counts[key]] = Call(plugin, inputs, first)
         return answer
 
     def watching(self, plugin: Plugin, **replaced: Callable[..., Any]) -> Any:

@@ -8,9 +8,13 @@ from pathlib import Path
 from mse.plugins import Plugin
 
 _FRAMEWORK = Path(__file__).parent.parent
-LIBRARIES = tuple({sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")})
+_STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib"), "<frozen")
 # sys.exit() in a plugin is a failure of that plugin, not a request to end the run.
 PLUGIN_ERRORS = (Exception, SystemExit)
+
+
+def is_installed(file: str) -> bool:
+    return file.startswith(_STANDARD_LIBRARY) or "site-packages" in file or "dist-packages" in file
 
 
 def place_of(definition: object) -> str:
@@ -31,7 +35,7 @@ def explain(error: BaseException, plugin: Plugin | None = None) -> str:
         for frame in traceback.extract_tb(error.__traceback__)
         if not Path(frame.filename).is_relative_to(_FRAMEWORK) or "configs" in frame.filename
     ]
-    own = [frame for frame in frames if not frame.filename.startswith((*LIBRARIES, "<frozen"))]
+    own = [frame for frame in frames if not is_installed(frame.filename)]
     if not own and frames:  # an installed plugin: keep to the file that we called into
         own = [frame for frame in frames if frame.filename == frames[0].filename]
     cause = f"{type(error).__name__}: {error}"
