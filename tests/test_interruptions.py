@@ -30,7 +30,7 @@ class Slow(Shortcut):
     def estimate(self, memory, seen, year, streams):
         time.sleep(float(os.environ.get("PAUSE", 0)))
         trap = Path(os.environ.get("TRAP", "absent"))
-        if year == 2028 and trap.exists() and len(list(trap.parent.glob("run/units/*.npz"))) >= 3:
+        if year == 2028 and trap.exists() and len(list(trap.parent.glob("run/units/*.unit"))) >= 3:
             trap.rename(trap.with_suffix(".sprung"))
             os.kill(os.getpid(), signal.SIGKILL)
         return super().estimate(memory, seen, year, streams)
@@ -77,7 +77,7 @@ def wait_until(condition, process):
 
 
 def saved():
-    return len(list(Path("run/units").glob("*.npz")))
+    return len(list(Path("run/units").glob("*.unit")))
 
 
 def test_killed_at_random_moments_and_continued(unbroken):

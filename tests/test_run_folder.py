@@ -12,6 +12,7 @@ import pytest
 
 import mse
 from mse.batch import assembly, dispatch
+from mse.batch.units import Unit
 from support import DATA, assert_same_numbers, run
 
 RULES = """
@@ -203,7 +204,7 @@ def test_overwriting_removes_only_our_files(command, write):
     command()
     theirs = [
         write(f"run/{name}", "mine")
-        for name in ("notes.txt", "units/notes.npz", "inputs/notes.csv")
+        for name in ("notes.txt", "units/notes.unit", "inputs/notes.csv")
     ]
     write("precious.txt", "mine")
     edit("run/mse-run.json", '"files": [', '"files": ["../precious.txt",')
@@ -224,7 +225,7 @@ def test_a_damaged_unit_is_redone(command, cli, damage):
     command("--shard", "1/2")
     (unit,) = Path("run/units").iterdir()
     content = bytearray(unit.read_bytes())
-    content[300] ^= 1
+    content[-300] ^= 1
     unit.write_bytes(
         {"truncated": unit.read_bytes()[:-50], "flipped": content, "emptied": b""}[damage]
     )
@@ -261,14 +262,14 @@ def test_shards_share_the_work_and_status_follows(command, cli, simulated):
 def test_a_full_disk_leaves_the_folder_usable(command, monkeypatch, failing):
     command("--replicates", 2)
 
-    def full(file, *arguments, **options):
+    def full(*arguments, **options):
         if failing == "results":
-            file.write_bytes(b"half")
+            arguments[0].write_bytes(b"half")
             raise RuntimeError("NetCDF: HDF error")
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(*((np, "savez") if failing == "unit" else (assembly, "write_results")), full)
+        patch.setattr(*((Unit, "save") if failing == "unit" else (assembly, "write_results")), full)
         output = command()
     assert output.status == 1
     assert "cannot write to run" in output.err

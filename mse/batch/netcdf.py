@@ -9,6 +9,8 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from mse.arrays import Array
+from mse.batch.chunks import chunk_writer
 from mse.batch.units import DamagedError, Unit
 from mse.errors import InputError
 from mse.variables import Variable
@@ -67,7 +69,7 @@ def _labels(
     return variable
 
 
-def _create(file: Any, about: Variable, layout: Layout) -> Any:
+def _create(file: Any, about: Variable, layout: Layout) -> None:
     for axis, labels in about.axes.items():
         if axis not in file.dimensions:
             _labels(file, axis, axis, labels, axis.replace("_", " "))
@@ -78,17 +80,16 @@ def _create(file: Any, about: Variable, layout: Layout) -> Any:
         (*_TRIAL, "replicate", "year", *about.axes),
         compression="zlib",
         complevel=1,
+        shuffle=True,
         chunksizes=(1, 1, rows, len(layout.years), *about.shape),
         fill_value=False if about.dtype == "int8" else np.nan,
     )
-    variable.set_auto_maskandscale(False)
     variable.setncatts({"units": about.unit, "long_name": about.long_name})
     if about.flag:
         variable.setncattr("dtype", "bool")  # xarray then opens it as true and false
     if about.codes:
         variable.flag_values = np.arange(len(about.codes), dtype="int8")
         variable.flag_meanings = " ".join(about.codes)
-    return variable
 
 
 def write_results(
@@ -107,33 +108,55 @@ def write_results(
         )
         saw_truth[:] = layout.saw_truth
         file.setncattr("coordinates", "estimator saw_truth")
-        variables = {name: _create(file, about, layout) for name, about in layout.variables.items()}
+        for about in layout.variables.values():
+            _create(file, about, layout)
         _write_history(file.createGroup("history"), layout)
-
-        work = file.createGroup("work")
-        keys = work.createVariable("key", str, _TRIAL)
-        seconds = work.createVariable("seconds", "f4", (*_TRIAL, "replicate"), compression="zlib")
-        work.createDimension("error", None)
-        errors = work.createVariable("error", str, "error")
-        places = {
-            name: work.createVariable(f"error_{name}", "i4", "error")
-            for name in (*_TRIAL, "replicate")
-        }
-        error_count = 0
+    scenarios, strategies = (
+        {name: at for at, name in enumerate(names)}
+        for names in (layout.scenarios, layout.strategies)
+    )
+    seconds = np.zeros((len(scenarios), len(strategies), layout.replicates), "f4")
+    errors: list[tuple[int, int, int, str]] = []
+    with chunk_writer(path) as chunks:
         for (scenario, strategy), unit in blocks:
-            trial = layout.scenarios.index(scenario), layout.strategies.index(strategy)
-            where = (*trial, slice(unit.replicates.start, unit.replicates.stop))
-            for name, variable in variables.items():
+            trial, span = (scenarios[scenario], strategies[strategy]), unit.replicates
+            for name, about in layout.variables.items():
                 if name in unit.arrays:
-                    variable[where] = unit.arrays[name]
-                elif variable.dtype == np.int8:
-                    variable[where] = np.zeros((len(unit.replicates), *variable.shape[3:]), "int8")
-            keys[trial], seconds[where] = unit.key, unit.seconds
-            if unit.errors:
-                rows = slice(error_count, error_count := error_count + len(unit.errors))
-                errors[rows] = np.array(list(unit.errors.values()), object)
-                for place, index in zip(places.values(), (*trial, list(unit.errors)), strict=True):
-                    place[rows] = np.full(len(unit.errors), index)
+                    chunks.write(name, trial, span.start, unit.arrays[name])
+                elif about.dtype == "int8":  # a float that is never written reads as NaN
+                    chunks.write(
+                        name,
+                        trial,
+                        span.start,
+                        np.zeros((len(span), len(layout.years), *about.shape)),
+                    )
+            seconds[*trial, span.start : span.stop] = unit.seconds
+            errors += [(*trial, *error) for error in unit.errors.items()]
+    with netCDF4.Dataset(path, "a") as file:
+        _write_work(file.createGroup("work"), layout, seconds, errors)
+
+
+def _write_work(
+    group: Any, layout: Layout, seconds: Array, errors: list[tuple[int, int, int, str]]
+) -> None:
+    """What a later run needs in order to reuse these results."""
+    keys = [
+        [layout.keys[scenario, own] for own in layout.strategies] for scenario in layout.scenarios
+    ]
+    group.createDimension("failure", len(errors))
+    columns = list(zip(*errors, strict=True)) or [()] * 4
+    for name, dimensions, kind, values, unit, long_name in (
+        ("key", _TRIAL, str, keys, "1", "Digest of the settings that decided the numbers"),
+        ("seconds", (*_TRIAL, "replicate"), "f4", seconds, "s", "Time spent"),
+        ("error_scenario", "failure", "i4", columns[0], "1", "Position of the scenario, from 0"),
+        ("error_strategy", "failure", "i4", columns[1], "1", "Position of the strategy, from 0"),
+        ("error_replicate", "failure", "i4", columns[2], "1", "Position of the replicate, from 0"),
+        ("error", "failure", str, columns[3], "1", "Why the replicate failed"),
+    ):
+        variable = group.createVariable(name, kind, dimensions)
+        variable.setncatts({"units": unit, "long_name": long_name})
+        if len(values):
+            variable[:] = np.array(values, object if kind is str else kind)
 
 
 def _write_history(group: Any, layout: Layout) -> None:

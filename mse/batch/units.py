@@ -1,17 +1,19 @@
-"""A unit of finished work, and its file."""
+"""A unit of finished work, and its file: a checksum, a line of JSON, then the raw arrays."""
 
 import json
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from isal.isal_zlib import crc32
 
 from mse.arrays import Array
 from mse.batch.atomic import replacing
 
-UNIT_FILE = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)\.npz")
+UNIT_FILE = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)\.unit")
 
 
 class DamagedError(Exception):
@@ -30,7 +32,7 @@ class Unit:
 
     @property
     def file_name(self) -> str:
-        return f"{self.key}-{self.replicates.start + 1}-{self.replicates.stop}.npz"
+        return f"{self.key}-{self.replicates.start + 1}-{self.replicates.stop}.unit"
 
     def part(self, replicates: range) -> "Unit":
         rows = slice(
@@ -41,21 +43,26 @@ class Unit:
         return Unit(self.key, replicates, arrays, errors, self.seconds[rows])
 
     def save(self, folder: Path, *, durable: bool = False) -> None:
+        arrays = {
+            name: np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
+            for name, array in self.arrays.items()
+        }
         about = {
             "file": self.file_name,
-            "variables": list(self.arrays),
+            "arrays": [
+                [name, own.dtype.str, own.shape, crc32(own.data)] for name, own in arrays.items()
+            ],
             "errors": self.errors,
             "seconds": self.seconds.tolist(),
         }
+        header = json.dumps(about).encode() + b"\n"
         folder.mkdir(exist_ok=True)
         with (
             replacing(folder / self.file_name, durable=durable) as partial,
             partial.open("wb") as file,
         ):
-            np.savez(
-                file,
-                *self.arrays.values(),
-                about=np.frombuffer(json.dumps(about).encode(), "uint8"),
+            file.writelines(
+                [b"%d\n" % crc32(header), header, *(own.data for own in arrays.values())]
             )
 
 
@@ -65,21 +72,24 @@ def covers(path: Path) -> tuple[str, range] | None:
     return (match[1], range(int(match[2]) - 1, int(match[3]))) if match else None
 
 
-def load_unit(path: Path, names: list[str] | None = None) -> Unit:
-    """Each array that is read is verified against the zip format's checksum."""
+def load_unit(path: Path, names: Collection[str] | None = None) -> Unit:
+    """Each array that is read is verified against its checksum."""
     key, replicates = covers(path) or ("", range(0))
-    try:
-        with path.open("rb") as file, np.load(file) as stored:
-            about = json.loads(stored["about"].tobytes())
-            places = enumerate(about["variables"])
-            arrays = {
-                name: stored[f"arr_{at}"] for at, name in places if names is None or name in names
-            }
+    arrays = {}
+    with path.open("rb") as file:
+        checksum, header = file.readline(20), file.readline()
+        if checksum != b"%d\n" % crc32(header) or not header:
+            raise DamagedError(path)
+        about = json.loads(header)
         if about["file"] != path.name:
             raise DamagedError(path)
-    except (FileNotFoundError, PermissionError, MemoryError):
-        raise
-    except Exception as error:  # damage can surface as almost any error
-        raise DamagedError(path) from error
+        for name, dtype, shape, expected in about["arrays"]:
+            array = np.empty(shape, dtype)
+            if names is not None and name not in names:
+                file.seek(array.nbytes, os.SEEK_CUR)
+                continue
+            if file.readinto(array.data) != array.nbytes or crc32(array.data) != expected:
+                raise DamagedError(path)
+            arrays[name] = array
     errors = {int(index): error for index, error in about["errors"].items()}
     return Unit(key, replicates, arrays, errors, np.array(about["seconds"]))

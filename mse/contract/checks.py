@@ -88,7 +88,8 @@ def _first_to_differ(alone: Calls, in_block: Calls) -> Plugin | None:
     """The plugin that first gave another answer to the same question."""
     for key, call in alone.items():
         if key in in_block and differs_in_block(call.answer, in_block[key].answer, 1):
-            return None if differs_in_block(call.inputs, in_block[key].inputs, 1) else call.plugin
+            arrays = {path: values for path, values in call.inputs.items() if values.ndim}
+            return None if differs_in_block(arrays, in_block[key].inputs, 1) else call.plugin
     return None
 
 

@@ -2,12 +2,10 @@
 
 import math
 import time
-import zlib
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
+from mse.batch.chunks import encode
 from mse.batch.runner import block_size
 from mse.loop.simulation import simulate
 from mse.loop.trial import Trial
@@ -30,8 +28,6 @@ def cost_of(trial: Trial, replicates: int) -> Cost:
     arrays = simulate(sample, range(size)).arrays.values()
     seconds = time.perf_counter() - started
     scale = replicates / size * len(trial.years) / len(sample.years)
-    # As netCDF does it: the first bytes of all the numbers, then the second, and so on.
-    shuffled = (array.view(np.uint8).reshape(-1, array.itemsize).T.tobytes() for array in arrays)
-    stored = sum(len(zlib.compress(content, 1)) for content in shuffled)
+    stored = sum(len(encode(array)) for array in arrays)
     raw = sum(array.nbytes for array in arrays)
     return Cost(seconds * scale, math.ceil(replicates / size), raw * scale, stored * scale)

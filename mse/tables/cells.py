@@ -64,8 +64,8 @@ def _text_grid(path: Path, text: str) -> Grid:
 
 
 def _reader(text: str, delimiter: str, *, strict: bool = True) -> Any:
-    # Comment lines are blanked, not dropped, so that row numbers stay the file's own.
-    text = re.sub(r"(?m)\A(?:(?:#.*)?\n)+|^# .*$", lambda found: "\n" * found[0].count("\n"), text)
+    # Opening comment lines are blanked, not dropped, so that row numbers stay the file's own.
+    text = re.sub(r"(?m)\A(?:(?:#.*)?\n)+", lambda found: "\n" * found[0].count("\n"), text)
     text = re.sub(r'" +(?=[,;\t]|$)', '"', text, flags=re.MULTILINE)
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
 

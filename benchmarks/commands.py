@@ -1,0 +1,59 @@
+"""Running the command as a user would, and watching its time and memory."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+# The command, with a clock around the two functions through which all saving goes.
+_TIMED = """
+import atexit, json, sys, time
+from mse.api import run
+from mse.batch.folder import RunFolder
+from mse.cli.main import main
+
+spent = [0.0]
+def timed(function, clock):
+    def wrapper(*arguments):
+        started = clock()
+        result = function(*arguments)
+        spent[0] += clock() - started
+        return result
+    return wrapper
+RunFolder.save = timed(RunFolder.save, time.thread_time)  # it runs while the workers do
+run.assemble = timed(run.assemble, time.perf_counter)
+atexit.register(lambda: print(json.dumps(spent[0])))
+main()
+"""
+
+
+class Measured(NamedTuple):
+    seconds: float
+    saving_seconds: float
+    peak_megabytes: float  # of any one process
+    stored_megabytes: float
+
+
+def mse_run(*options: object) -> Measured:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+        command = [sys.executable, "-c", _TIMED, "run", *map(str, options), "--out", folder]
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, *(own.memory_info().rss for own in (process, *process.children())))
+            time.sleep(0.1)
+        seconds = time.perf_counter() - started
+        if process.returncode:
+            raise RuntimeError(f"mse run {options} exited with {process.returncode}")
+        output.seek(0)
+        saving = json.loads(output.read().splitlines()[-1])
+        return Measured(
+            seconds, saving, peak / 1e6, Path(folder, "results.nc").stat().st_size / 1e6
+        )
