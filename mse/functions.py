@@ -24,7 +24,10 @@ class _Reads:
 
 
 def reads(quantity: str) -> Any:
-    """As a default: this argument is the named quantity, unless the study names another."""
+    """As a default: this argument is the named quantity, unless the study names another.
+
+    If the name is that of another argument, it reads whatever that one does.
+    """
     return _Reads(quantity)
 
 
@@ -112,6 +115,14 @@ class PluginFunction:
                     [argument], f"needs a quantity's name or a number: {error}"
                 ) from None
             del inputs[argument]
+        # A default may name another argument, and then follows whatever that one reads.
+        for argument, default in self.inputs().items():
+            if default != argument and default in self.inputs() and argument not in given:
+                if default in constants:
+                    constants[argument] = constants[default]
+                    del inputs[argument]
+                else:
+                    inputs[argument] = inputs[default]
         constants = dict(sorted(constants.items()))
         return self._build(Call(self.name, self.function, defaults | chosen, inputs, constants))
 

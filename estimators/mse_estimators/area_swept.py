@@ -102,7 +102,7 @@ class SurveyDesign:
     def spawners_cv(self) -> float:
         """The CV of the index that holds the spawners, or the largest if several do."""
         structure = self.population.structure
-        spawners = structure.cells(self.population.stock.reference.spawning_sex, "mature")
+        spawners = structure.cells(self.population.stock.reference.spawners, "mature")
         holding = [
             s
             for s in self.indices.values()

@@ -13,6 +13,7 @@ from mse_hcrs.shapes import Blocks, NonNegative, Share, block_rate, ramp
 @mse.rule(vectorized=True)
 def hockey_stick(
     biomass: Array = reads("ssb"),
+    level: Array = reads("biomass"),
     reference: Array = reads("bmsy"),
     rate: Share = 0.2,
     limit: NonNegative = 0.25,
@@ -21,9 +22,9 @@ def hockey_stick(
 ) -> Array:
     """Closed below the limit; the rate rises from there to the trigger, and then stays level.
 
-    The limit and the trigger are multiples of the reference.
+    The limit and the trigger are values of level / reference.
     """
-    level = ratio(biomass, reference)
+    level = ratio(level, reference)
     share = ramp(level, limit, trigger) if trigger > limit else 1.0
     return np.where(level < limit, 0.0, (min_rate + (rate - min_rate) * share) * biomass)
 
@@ -31,11 +32,12 @@ def hockey_stick(
 @mse.rule(vectorized=True)
 def stepped(
     biomass: Array = reads("ssb"),
+    level: Array = reads("biomass"),
     reference: Array = reads("bmsy"),
     steps: Blocks = ((0.5, 0.1), (1.0, 0.15)),
 ) -> Array:
-    """The rate of the highest step of [biomass / reference, rate] reached; closed below all."""
-    return np.asarray(block_rate(ratio(biomass, reference), steps, 0.0) * biomass)
+    """The rate of the highest step of [level / reference, rate] reached; closed below all."""
+    return np.asarray(block_rate(ratio(level, reference), steps, 0.0) * biomass)
 
 
 @mse.rule(vectorized=True)

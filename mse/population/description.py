@@ -1,9 +1,10 @@
 """A stock as a study file describes it (docs/stock.md)."""
 
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Literal, Self, get_origin
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mse.arrays import Array
 from mse.bounds import MAX_CLASSES, MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS, MAX_YEARS
@@ -15,6 +16,19 @@ from mse.population.sampling import Sampling
 from mse.population.structure import Sex, Structure, stages_of
 from mse.population.values import ZERO, Share, Values, ZeroOrMore
 from mse.settings import Fraction, NonNegative, Positive, Settings, Year, YearSpan
+
+
+class _WithGroups(Settings):
+    @field_validator("*", mode="before")
+    @classmethod
+    def _drop_entries(cls, given: object, info: ValidationInfo) -> object:
+        """An entry that a study inherited is dropped by setting it to false."""
+        if (
+            isinstance(given, dict)
+            and get_origin(cls.model_fields[str(info.field_name)].annotation) is dict
+        ):
+            return {key: value for key, value in given.items() if value is not False}
+        return given
 
 
 class Classes(Settings):
@@ -60,7 +74,7 @@ class Season(Settings):
         return self
 
 
-class Fleet(Settings):
+class Fleet(_WithGroups):
     season: str
     directed: bool = False
     capture_rate: ZeroOrMore
@@ -70,13 +84,13 @@ class Fleet(Settings):
     handling_mortality: Share
 
 
-class Survey(Settings):
+class Survey(_WithGroups):
     season: str
     catchability: dict[str, AmountCurve]
     selectivity: dict[str, ShareCurve]
 
 
-class Recruitment(Settings):
+class Recruitment(_WithGroups):
     history: ZeroOrMore
     sizes: dict[str, RecruitCurve]
     male_share: Share = Values((0.5,))
@@ -87,7 +101,7 @@ class Reference(Settings):
     """The definitions behind MMB, legal crab and the Tier 3 reference points."""
 
     mating_season: str
-    spawning_sex: Sex | None = "male"
+    spawning_sex: Literal["male", "female", "both"] = "male"
     legal_size: NonNegative = 0.0
     average_years: YearSpan | None = None
     recruitment_from: Year | None = None
@@ -96,6 +110,11 @@ class Reference(Settings):
     alpha: Annotated[float, Field(ge=0, lt=1)] = 0.1
     beta: Annotated[float, Field(ge=0, lt=1)] = 0.25
     abc_buffer: Fraction = 0.2
+
+    @property
+    def spawners(self) -> str | None:
+        """The spawning sex, or None for both."""
+        return None if self.spawning_sex == "both" else self.spawning_sex
 
 
 class Prior(Settings):
@@ -116,7 +135,7 @@ class Prior(Settings):
         return self
 
 
-class Stock(Settings):
+class Stock(_WithGroups):
     first_year: Year
     last_year: Year
     sexes: Annotated[tuple[Sex, ...], Field(min_length=1)] = ("male", "female")
@@ -186,10 +205,15 @@ class Stock(Settings):
     def _parts_agree(self) -> Self:
         if len(set(self.sexes)) < len(self.sexes):
             raise SettingError(["sexes"], "a sex is given twice")
-        if self.reference.spawning_sex not in (None, *self.sexes):
+        if self.reference.spawning_sex not in ("both", *self.sexes):
             raise SettingError(["reference", "spawning_sex"], "is not one of the stock's sexes")
         if not any(fleet.directed and fleet.retention for fleet in self.fleets.values()):
             raise SettingError(["fleets"], "one fleet needs directed = true and a retention curve")
+        for key, names in (("fleets", self.fleets), ("surveys", self.surveys), ("data", self.data)):
+            if bad := [name for name in names if not re.fullmatch(r"\w[\w -]{0,59}(?<! )", name)]:
+                raise SettingError(
+                    [key, bad[0]], "results are named after it, so use letters, digits, - and _"
+                )
         if shared := sorted(self.fleets.keys() & self.surveys.keys()):
             raise SettingError(["surveys", shared[0]], "a fleet has the same name")
         for name, sampling in self.data.items():

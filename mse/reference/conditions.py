@@ -107,7 +107,7 @@ class Conditions:
     @cached_property
     def spawning_weight(self) -> Array:
         population = self.population
-        spawners = population.structure.cells(sex=population.stock.reference.spawning_sex)
+        spawners = population.structure.cells(sex=population.stock.reference.spawners)
         return self._filled(self.rates.weight * self.rates.mature * spawners)
 
     @cached_property

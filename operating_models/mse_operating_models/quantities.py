@@ -38,7 +38,7 @@ def mfb(view: NumbersView) -> Array:
 @last_year
 def ssb(view: NumbersView) -> Array:
     """Spawning biomass at mating, in the stock's own currency."""
-    return _mature_at_mating(view, view.population.stock.reference.spawning_sex)
+    return _mature_at_mating(view, view.population.stock.reference.spawners)
 
 
 @last_year

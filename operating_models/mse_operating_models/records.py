@@ -67,7 +67,7 @@ def of_year(
             record[f"dead_discards_{name}_{sex}"] = discards
             dead = dead + discards
     opening = min(np.array(population.fleet_seasons)[population.directed])
-    spawners = structure.cells(population.stock.reference.spawning_sex) * rates.mature
+    spawners = structure.cells(population.stock.reference.spawners) * rates.mature
     before = total(path.moments[opening], spawners * rates.weight)
     left = total(path.moments[population.mating], legal_cells(population) * rates.weight)
     return record | {

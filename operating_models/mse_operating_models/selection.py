@@ -114,9 +114,7 @@ def survey_biomass(view: NumbersView) -> Array:
     """Spawning biomass at the start of the year, on the scale of the stock's first survey."""
     if not view.rates.surveys:
         raise mse.InputError("the stock has no survey")
-    spawners = (
-        view.structure.cells(view.population.stock.reference.spawning_sex) * view.rates.mature
-    )
+    spawners = view.structure.cells(view.population.stock.reference.spawners) * view.rates.mature
     return total(view.numbers, spawners * view.rates.weight * view.rates.surveys[0])
 
 
