@@ -3,10 +3,14 @@ import platform
 
 import joblib
 
-from benchmarks import batch, refits
+from benchmarks import batch, loop, refits
+from benchmarks.tmb.compare import against_tmb
 
 BENCHMARKS = {
     "refit": refits.refit_cost,
+    "tmb": against_tmb,
+    "workers": batch.worker_scaling,
+    "loop": loop.loop_scaling,
     "startup": batch.startup,
     "shortcut": batch.shortcut_study,
     "replicates": batch.replicate_scaling,

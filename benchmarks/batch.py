@@ -29,6 +29,21 @@ def shortcut_study() -> None:
     print(f"{times[1]:.1f} s (three runs: {times[0]:.1f} to {times[2]:.1f} s)")
 
 
+def worker_scaling() -> None:
+    """with refits: 4 strategies x 4 replicates x 100 years"""
+    study = ("tanner-published", "--strategies", "HCR1,HCR3,HCR4_1,HCR7", "--replicates", 4)
+    one, two = (mse_run(*study, "--jobs", jobs) for jobs in (1, 2))
+    for jobs, run in enumerate((one, two), 1):
+        print(
+            f"{jobs} worker(s): {run.seconds:.0f} s, of which {run.working_seconds:.0f} s "
+            f"on units; largest process {run.peak_megabytes:.0f} MB"
+        )
+    print(
+        f"two against one: {one.working_seconds / two.working_seconds:.2f} times on units, "
+        f"{one.seconds / two.seconds:.2f} for the whole command"
+    )
+
+
 def replicate_scaling() -> None:
     """the shortcut, 15 strategies x 100 years"""
     for replicates in (1_000, 10_000):

@@ -11,24 +11,26 @@ from typing import NamedTuple
 
 import psutil
 
-# The command, with a clock around the two functions through which all saving goes.
+# The command, with clocks around its saving and its workers.
 _TIMED = """
-import atexit, json, sys, time
+import atexit, json, time
 from mse.api import run
+from mse.batch import runner
 from mse.batch.folder import RunFolder
 from mse.cli.main import main
 
-spent = [0.0]
-def timed(function, clock):
+spent = [0.0, 0.0]
+def timed(function, clock, account):
     def wrapper(*arguments):
         started = clock()
         result = function(*arguments)
-        spent[0] += clock() - started
+        spent[account] += clock() - started
         return result
     return wrapper
-RunFolder.save = timed(RunFolder.save, time.thread_time)  # it runs while the workers do
-run.assemble = timed(run.assemble, time.perf_counter)
-atexit.register(lambda: print(json.dumps(spent[0])))
+RunFolder.save = timed(RunFolder.save, time.thread_time, 0)  # it runs while the workers do
+run.assemble = timed(run.assemble, time.perf_counter, 0)
+runner.dispatch = timed(runner.dispatch, time.perf_counter, 1)
+atexit.register(lambda: print(json.dumps(spent)))
 main()
 """
 
@@ -36,6 +38,7 @@ main()
 class Measured(NamedTuple):
     seconds: float
     saving_seconds: float
+    working_seconds: float  # from starting the workers to the last unit
     peak_megabytes: float  # of any one process
     stored_megabytes: float
 
@@ -53,7 +56,7 @@ def mse_run(*options: object) -> Measured:
         if process.returncode:
             raise RuntimeError(f"mse run {options} exited with {process.returncode}")
         output.seek(0)
-        saving = json.loads(output.read().splitlines()[-1])
+        saving, working = json.loads(output.read().splitlines()[-1])
         return Measured(
-            seconds, saving, peak / 1e6, Path(folder, "results.nc").stat().st_size / 1e6
+            seconds, saving, working, peak / 1e6, Path(folder, "results.nc").stat().st_size / 1e6
         )

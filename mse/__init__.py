@@ -13,7 +13,7 @@ _MODULES = {
     "mse.api.advise": ["advise"],
     "mse.api.catalogue": ["catalogue", "init"],
     "mse.api.check": ["ContractError", "check"],
-    "mse.api.results": ["open_run", "performance_table", "status"],
+    "mse.api.results": ["calibrate", "open_run", "performance_table", "status"],
     "mse.api.run": ["run"],
     "mse.arrays": ["Array", "ratio"],
     "mse.data": ["Data", "DataSeries"],
@@ -55,6 +55,7 @@ __all__ = [
     "Variable",
     "View",
     "advise",
+    "calibrate",
     "catalogue",
     "check",
     "init",
@@ -75,7 +76,7 @@ if TYPE_CHECKING:
     from mse.api.advise import advise
     from mse.api.catalogue import catalogue, init
     from mse.api.check import ContractError, check
-    from mse.api.results import open_run, performance_table, status
+    from mse.api.results import calibrate, open_run, performance_table, status
     from mse.api.run import run
     from mse.arrays import Array, ratio
     from mse.data import Data, DataSeries

@@ -22,6 +22,7 @@ class Estimate:
     memory: Any = None
     converged: ArrayLike = True
     diagnostics: Mapping[str, ArrayLike] = field(default_factory=dict)
+    multipliers: Mapping[str, ArrayLike] = field(default_factory=dict)  # errors, by quantity
 
 
 class EstimationMethod(Plugin):
@@ -38,6 +39,10 @@ class EstimationMethod(Plugin):
         provides, which suits an estimator that sees the truth.
         """
         return None
+
+    def withholds(self, quantity: str) -> bool:
+        """Whether a quantity that its view could give should be refused all the same."""
+        return False
 
     def needs(self, offered: Mapping[str, DataSeries]) -> Collection[str]:
         """The data series that it reads; no others are simulated."""

@@ -7,8 +7,8 @@ from pydantic import Field
 
 import mse
 from mse import Variable
-from mse.assessment import AssessmentModel, Fit, Stopping, cold_fit, refit
-from mse.population import Prior, Stock
+from mse.assessment import AssessmentModel, Fit, Stopping, cold_fit, polished, refit
+from mse.population import Prior, Stock, total
 from mse.reference import StockView
 
 Positive = Annotated[float, Field(gt=0)]
@@ -25,6 +25,7 @@ class Assessment(mse.EstimationMethod):
     starts: Annotated[int, Field(ge=1, le=100)] = 4
     tolerance: Annotated[float, Field(gt=0, le=1e-2)] = 1e-6
     max_evaluations: Annotated[int, Field(ge=1)] = 400
+    audit_share: Annotated[float, Field(ge=0, le=1)] = 0.001
     gradient: Literal["adjoint", "jax"] = "adjoint"
 
     def provides(self, assumed: object) -> Sequence[type[mse.View]]:
@@ -35,6 +36,10 @@ class Assessment(mse.EstimationMethod):
         return [
             Variable("evaluations", "1", "Evaluations of the objective in the year's refit"),
             Variable("fallback", "1", "The last fallback that the refit tried", codes=fallbacks),
+            Variable(
+                "audit_ssb", "1", "Relative change in spawning biomass when the fit was polished"
+            ),
+            Variable("audit_ofl", "1", "Relative change in the OFL when the fit was polished"),
             Variable("objective", "1", "Negative log posterior of the fit", extra="diagnostics"),
             Variable("decrement", "1", "g'Hg at the end of the fit", extra="diagnostics"),
             Variable("parameters", "1", "Parameters estimated", extra="diagnostics"),
@@ -77,4 +82,16 @@ class Assessment(mse.EstimationMethod):
         }
         if not optimum.converged:
             return mse.Estimate(None, memory, converged=False, diagnostics=diagnostics)
-        return mse.Estimate(fit.trajectory.view(year), fit, diagnostics=diagnostics)
+        view = fit.trajectory.view(year)
+        # The draw is the same for every strategy; the fit's own digits spread the sample over them.
+        if (streams.uniform("audit", year)[0] + 10 * optimum.value) % 1 < self.audit_share:
+            diagnostics |= _audit(view, polished(fit, seen).trajectory.view(year))
+        return mse.Estimate(view, fit, diagnostics=diagnostics)
+
+
+def _audit(used: StockView, tighter: StockView) -> dict[str, float]:
+    def measures(view: StockView) -> list[mse.Array]:
+        return [total(view.last_year(), view.conditions.spawning_weight), view.tier3.at_f_ofl.dead]
+
+    pairs = zip(("audit_ssb", "audit_ofl"), measures(used), measures(tighter), strict=True)
+    return {name: float(mse.ratio(abs(own - better), better)[0]) for name, own, better in pairs}

@@ -1,5 +1,6 @@
 """Stand-ins for an assessment, which start from the truth and say so."""
 
+from functools import cached_property
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -7,6 +8,7 @@ from pydantic import Field
 
 import mse
 from mse import Array
+from mse_estimators.error_model import ErrorModel
 
 
 class Perfect(mse.EstimationMethod):
@@ -21,25 +23,60 @@ class Perfect(mse.EstimationMethod):
 
 
 class Shortcut(mse.EstimationMethod):
-    """The truth, with one autocorrelated lognormal error a year on every number of animals."""
+    """The truth, with one autocorrelated lognormal error a year on every number of animals.
+
+    With a `calibration` from `mse calibrate`, each quantity has its own error instead.
+    """
 
     sees_truth: ClassVar[bool] = True
 
     bias: Annotated[float, Field(gt=-1, le=100)] = 0.0
     sd: Annotated[float, Field(ge=0, le=5)] = 0.1
     autocorrelation: Annotated[float, Field(gt=-1, lt=1)] = 0.7
+    calibration: mse.Table | None = None
 
-    def prepare(self, assumed: object, history: mse.Data, year: int) -> None:
-        return None
+    @cached_property
+    def _errors(self) -> ErrorModel:
+        if self.calibration is not None:
+            return ErrorModel.read(self.calibration)
+        return ErrorModel.of(
+            ("all",),
+            np.array([self.bias]),
+            np.array([self.sd]),
+            np.array([self.autocorrelation]),
+            np.eye(1),
+        )
+
+    def check(self, assumed: object) -> None:
+        if self.calibration is not None and self.model_fields_set & {
+            "bias",
+            "sd",
+            "autocorrelation",
+        }:
+            raise mse.InputError(
+                "give a calibration, or bias, sd and autocorrelation, but not both"
+            )
+        _ = self._errors
+
+    def withholds(self, quantity: str) -> bool:
+        # Otherwise a rule could read, with no error at all, a quantity that was not calibrated.
+        return self.calibration is not None and quantity not in self._errors.names
+
+    def prepare(self, assumed: object, history: mse.Data, year: int) -> tuple[int, None]:
+        return year - 1, None
 
     def estimate(
-        self, memory: tuple[int, Array] | None, seen: mse.View, year: int, streams: mse.Streams
+        self, memory: tuple[int, Array | None], seen: mse.View, year: int, streams: mse.Streams
     ) -> mse.Estimate:
-        # e is a stationary AR(1). It steps through years without an assessment too, so that
-        # every schedule meets the same errors.
-        last_year, error = memory or (year, self.sd * streams.normal("error", year))
-        innovation_sd = self.sd * np.sqrt(1 - self.autocorrelation**2)
-        for step in range(last_year + 1, year + 1):
-            error = self.autocorrelation * error + innovation_sd * streams.normal("error", step)
-        multiplier = (1 + self.bias) * np.exp(error - self.sd**2 / 2)
-        return mse.Estimate(seen.scaled(multiplier), (year, error))
+        # The errors step through years without an assessment too, so that every schedule meets
+        # the same ones.
+        last_year, error = memory
+        for step in range(last_year + 1, year):
+            error = self._errors.step(error, step, streams)
+        error = self._errors.step(error, year, streams)
+        multipliers = self._errors.multipliers(error).T
+        if self.calibration is None:
+            return mse.Estimate(seen.scaled(multipliers[0]), (year, error))
+        return mse.Estimate(
+            seen, (year, error), multipliers=dict(zip(self._errors.names, multipliers, strict=True))
+        )

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +11,8 @@ import xarray as xr
 from mse.batch.folder import MANIFEST, RunFolder
 from mse.batch.netcdf import check_format, small_cache
 from mse.batch.status import read_status
-from mse.errors import InputError
+from mse.errors import InputError, unknown
+from mse.performance.calibration import error_table
 from mse.performance.metric import Measure, read_measures
 from mse.performance.table import measure_all
 from mse.plugin_files import PluginFile
@@ -89,6 +90,38 @@ def _stored_plugins(results: xr.Dataset) -> list[Definition]:
         for name in read_toml(folder / "study.toml").get("plugins", [])
     ]
     return [definition for file in files for definition in file.definitions()]
+
+
+def calibrate(
+    run: str | os.PathLike[str] | xr.Dataset,
+    *,
+    scenario: str | None = None,
+    strategies: str | Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """The bias, sd, autocorrelation and correlations of an estimator's errors in a run.
+
+    Saved as a table, it is a `calibration` for the `shortcut`. By default it pools the strategies
+    that did not see the truth, in the first scenario.
+    """
+    results, place = (
+        (run, "the results") if isinstance(run, xr.Dataset) else (open_run(run), str(run))
+    )
+    known = {name: results[name].to_numpy().tolist() for name in ("scenario", "strategy")}
+    chosen = strategies.split(",") if isinstance(strategies, str) else strategies
+    if chosen is None:
+        chosen = results["strategy"].to_numpy()[~results["saw_truth"].to_numpy()].tolist()
+    for what, names in (("scenario", [scenario] if scenario else []), ("strategy", chosen)):
+        if missing := [name for name in names if name not in known[what]]:
+            raise InputError(f"{place}: {unknown(what, missing[0], known[what])}")
+    results = results.sel(scenario=scenario or known["scenario"][0], strategy=list(chosen))
+    try:
+        if not chosen:
+            raise InputError("every strategy saw the truth; run one with the `assessment`")
+        if len(used := sorted(set(results["estimator"].to_numpy()))) > 1:
+            raise InputError(f"it mixes the estimators {', '.join(used)}; choose with --strategies")
+        return error_table(results)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def status(path: str | os.PathLike[str]) -> pd.DataFrame:

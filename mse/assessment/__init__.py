@@ -1,7 +1,7 @@
 """Fitting a structured stock to data (docs/assessment.md). JAX loads at the first fit."""
 
-from mse.assessment.fitting import Fit, cold_fit, refit
+from mse.assessment.fitting import Fit, cold_fit, polished, refit
 from mse.assessment.model import AssessmentModel
 from mse.assessment.optimiser import Stopping
 
-__all__ = ["AssessmentModel", "Fit", "Stopping", "cold_fit", "refit"]
+__all__ = ["AssessmentModel", "Fit", "Stopping", "cold_fit", "polished", "refit"]

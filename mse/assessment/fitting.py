@@ -20,6 +20,7 @@ from mse.assessment.problem import Problem
 from mse.data import Data
 from mse.reference.view import Trajectory
 
+_AUDIT = Stopping(tolerance=1e-9, max_evaluations=200)
 _JITTER = 0.3  # of each prior sd
 
 
@@ -69,6 +70,13 @@ def _best_of(problem: Problem, stopping: Stopping, count: int) -> Optimum:
         near = approach(problem, start, scale, reach)
         found.append(bfgs(problem, near, fresh_inverse_hessian(problem, near), stopping))
     return polish(problem, min(found, key=lambda optimum: optimum.value).point, stopping)
+
+
+def polished(fit: Fit, data: Data) -> Fit:
+    """The same fit, taken further from a fresh Hessian: an audit of the carried one."""
+    problem = Problem(fit.model, arrange(fit.model, data, fit.year), fit.cells)
+    point = fit.optimum.point
+    return _fit(problem, bfgs(problem, point, fresh_inverse_hessian(problem, point), _AUDIT), 0)
 
 
 def refit(earlier: Fit, data: Data, year: int, stopping: Stopping) -> Fit:

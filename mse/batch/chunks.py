@@ -4,7 +4,9 @@ The chunks are those that HDF5's own shuffle and deflate filters would write, so
 them. Only the compressor differs: zlib would take a third as long as the simulation.
 """
 
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,8 @@ from isal import isal_zlib
 
 from mse.arrays import Array
 
+_MOST_WAITING = 100
+
 
 def encode(values: Array) -> bytes:
     """The first bytes of all the numbers, then the second, and so on, deflated."""
@@ -22,8 +26,11 @@ def encode(values: Array) -> bytes:
 
 
 class ChunkWriter:
-    def __init__(self, file: Any) -> None:
-        self._file = file
+    """A second thread compresses while this one reads and writes; only this one touches HDF5."""
+
+    def __init__(self, file: Any, compressor: ThreadPoolExecutor) -> None:
+        self._file, self._compressor = file, compressor
+        self._waiting: deque[tuple[Any, tuple[int, ...], Future[bytes]]] = deque()
         self._arrays: dict[str, tuple[Any, tuple[int, ...], Any]] = {}
 
     def write(self, name: str, trial: tuple[int, int], first: int, values: Array) -> None:
@@ -38,12 +45,21 @@ class ChunkWriter:
                 chunk = np.concatenate(
                     [chunk, np.zeros((shape[0] - len(chunk), *shape[1:]), dtype)]
                 )
-            array.write_direct_chunk((*trial, first + start, *[0] * len(shape[1:])), encode(chunk))
+            offset = (*trial, first + start, *[0] * len(shape[1:]))
+            self._waiting.append((array, offset, self._compressor.submit(encode, chunk)))
+            self.flush(leaving=_MOST_WAITING)
+
+    def flush(self, leaving: int = 0) -> None:
+        while len(self._waiting) > leaving:
+            array, offset, encoded = self._waiting.popleft()
+            array.write_direct_chunk(offset, encoded.result())
 
 
 @contextmanager
 def chunk_writer(path: Path) -> Iterator[ChunkWriter]:
     import h5py
 
-    with h5py.File(path, "r+", locking=False) as file:
-        yield ChunkWriter(file)
+    with h5py.File(path, "r+", locking=False) as file, ThreadPoolExecutor(1) as compressor:
+        writer = ChunkWriter(file, compressor)
+        yield writer
+        writer.flush()

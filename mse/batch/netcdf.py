@@ -85,6 +85,8 @@ def _create(file: Any, about: Variable, layout: Layout) -> None:
         fill_value=False if about.dtype == "int8" else np.nan,
     )
     variable.setncatts({"units": about.unit, "long_name": about.long_name})
+    if about.describes != "this_year":
+        variable.describes = about.describes
     if about.flag:
         variable.setncattr("dtype", "bool")  # xarray then opens it as true and false
     if about.codes:

@@ -17,6 +17,7 @@ _COUNTED = {
     "stopped_at_ofl": "stopped_at_ofl",
     "stopped_at_max_f": "stopped_at_max_f",
 }
+_AUDITS = ("audit_ssb", "audit_ofl")  # of which the largest is kept
 
 
 def tally(store: Store, trials: list[list[str]], replicates: int) -> pd.DataFrame:
@@ -25,14 +26,19 @@ def tally(store: Store, trials: list[list[str]], replicates: int) -> pd.DataFram
     for scenario, strategy, key in trials:
         row: dict[str, Any] = {"scenario": scenario, "strategy": strategy}
         row |= dict.fromkeys(("done", "missing", "failed", "failed_fits", *_COUNTED), 0)
-        row |= {"seconds": 0.0, "first_error": ""}
-        for unit in store.pieces(key, range(replicates), ["converged", *_COUNTED.values()]):
+        row |= dict.fromkeys(_AUDITS, 0.0) | {"audits": 0, "seconds": 0.0, "first_error": ""}
+        for unit in store.pieces(
+            key, range(replicates), ["converged", *_AUDITS, *_COUNTED.values()]
+        ):
             row["done"] += len(unit.replicates)
             row["failed"] += len(unit.errors)
             row["failed_fits"] += int((unit.arrays["converged"] == 0).sum())
             row["seconds"] += float(unit.seconds.sum())
             for column, name in _COUNTED.items():
                 row[column] += int(np.count_nonzero(unit.arrays.get(name, 0)))
+            for name in _AUDITS & unit.arrays.keys():
+                row[name] = float(np.nanmax(unit.arrays[name], initial=row[name]))
+            row["audits"] += int(np.isfinite(unit.arrays.get(_AUDITS[0], np.nan)).sum())
             if unit.errors and not row["first_error"]:
                 row["first_error"] = (
                     f"replicate {min(unit.errors) + 1}, {unit.errors[min(unit.errors)]}"

@@ -195,6 +195,20 @@ def advise(
     )
 
 
+@app.command()
+def calibrate(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run with refits.")],
+    scenario: Annotated[
+        str | None, typer.Option(metavar="NAME", help="[default: the first]")
+    ] = None,
+    strategies: Strategies = None,
+) -> None:
+    """Measure a run's assessment errors, and print them as CSV for the shortcut to use."""
+    from mse.report.csv_text import to_csv
+
+    print(to_csv(mse.calibrate(folder, scenario=scenario, strategies=strategies)), end="")
+
+
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
     usual = warnings.formatwarning

@@ -21,9 +21,18 @@ class Belief:
     """With no status, the rule is not asked this year."""
 
     status: Status | None
+    multipliers: Mapping[str, Any]
     assessed: bool = False
     converged: bool = True
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
+
+    def value(self, name: str) -> Array:
+        assert self.status is not None
+        return (
+            self.status[name] * self.multipliers[name]
+            if name in self.multipliers
+            else self.status[name]
+        )
 
 
 def truth_lag(trial: Trial) -> int:
@@ -40,6 +49,7 @@ class Assessor:
         self._truths: dict[int, View] = {}
         self._view: View | None = None
         self._view_year = trial.years.start
+        self._multipliers: Mapping[str, Any] = {}
         self._fixed: dict[str, Array] = {}
 
     def believe(self, year: int, truth: View, inbox: Inbox, set_: Mapping[int, Advice]) -> Belief:
@@ -48,7 +58,7 @@ class Assessor:
         seen: Any = self._late_truth(year, truth) if estimator.sees_truth else None
         if not management.assesses(year, self._trial.years.start):
             projects = management.between_assessments == "project"
-            return Belief(self._status(year, set_) if projects else None)
+            return Belief(self._status(year, set_) if projects else None, self._multipliers)
         if not estimator.sees_truth:
             tacs = {past: np.asarray(set_[past].tac) for past in set_ if past < year}
             seen = inbox.known_by(year, tacs)
@@ -57,9 +67,16 @@ class Assessor:
         self._memory = estimate.memory
         if converged:
             self._view, self._view_year = estimate.view, year - self._lag
+            self._multipliers = estimate.multipliers
         has_view = converged or management.on_failed_fit == "project"
         status = self._status(year, set_) if has_view else None
-        return Belief(status, assessed=True, converged=converged, diagnostics=estimate.diagnostics)
+        return Belief(
+            status,
+            self._multipliers,
+            assessed=True,
+            converged=converged,
+            diagnostics=estimate.diagnostics,
+        )
 
     def _late_truth(self, year: int, truth: View) -> View:
         self._truths[year] = truth

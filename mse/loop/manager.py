@@ -11,7 +11,6 @@ from mse.limits import TAC_LIMITS, Limited
 from mse.loop.assessor import Belief
 from mse.loop.ruling import Ruling, ask
 from mse.loop.trial import Trial
-from mse.quantities import Status
 from mse.rules import KNOWN_TO_MANAGER
 
 
@@ -50,8 +49,8 @@ class Manager:
                 None,
             )
             return
-        self._seen = {name: belief.status[name] for name in self._stored}
-        ruling = self._ask(year, fishing_year, belief.status)
+        self._seen = {name: belief.value(name) for name in self._stored}
+        ruling = self._ask(year, fishing_year)
         amount = ruling.amount
         if ruling.is_rate.any():
             if management.advice_lag:
@@ -63,7 +62,7 @@ class Manager:
         limited = management.apply(rule_tac, ruling.cap, abc, self._last_tac, self._last_open)
         self._set(fishing_year, limited, rule_tac)
 
-    def _ask(self, year: int, fishing_year: int, status: Status) -> Ruling:
+    def _ask(self, year: int, fishing_year: int) -> Ruling:
         known: dict[str, Any] = {
             "last_tac": self._last_tac,
             "year": fishing_year,
@@ -71,12 +70,13 @@ class Manager:
         }
         live = np.ones(self._replicates, bool)
         live[list(self.errors)] = False
-        inputs = {name: known[name] if name in known else status[name] for name in self._needs}
+        inputs = {name: known[name] if name in known else self._seen[name] for name in self._needs}
         ruling = ask(self._rule, inputs, live)
         self.errors |= {index: (year, cause) for index, cause in ruling.errors.items()}
         if "earlier" in self._needs:
             self._earlier = {
-                name: np.column_stack([past, status[name]]) for name, past in self._earlier.items()
+                name: np.column_stack([past, self._seen[name]])
+                for name, past in self._earlier.items()
             }
         return ruling
 

@@ -76,6 +76,11 @@ def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
             f"Of {fitted['assessments'].sum():,} assessments, {work['failed_fits'].sum():,} failed "
             f"and {work['fallbacks'].sum():,} needed a fallback."
         )
+    if audits := int(work["audits"].sum()):
+        yield (
+            f"Polishing {audits:,} sampled fits moved spawning biomass by at most "
+            f"{work['audit_ssb'].max():.4%}, and the OFL by {work['audit_ofl'].max():.4%}."
+        )
     years = int(work["done"].sum()) * len(study.years)
     for column, event in (
         ("stopped_at_ofl", "The manager's OFL stopped the fishery short of its TAC"),

@@ -35,7 +35,11 @@ class Wiring:
         reported = [*model.reported(), *self.quantities.own, *needed]
         true_names = [name for name in (*reported, *self.measured) if truth.gives(name)]
         asked = [name.removesuffix("_seen") for name in self.measured if name.endswith("_seen")]
-        seen_names = [name for name in (*reported, *asked) if seen.gives(name)]
+        seen_names = [
+            name
+            for name in (*reported, *asked)
+            if seen.gives(name) and not strategy.estimator.withholds(name)
+        ]
         declared = [
             *LOOP_VARIABLES,
             *model.records(),
@@ -86,8 +90,11 @@ def _require_inputs(strategy: Strategy, seen: Offer, truth: Offer) -> list[str]:
     for name, (key, who) in wanted.items():
         try:
             seen.require(name)
+            if strategy.estimator.withholds(name):
+                raise UnavailableError(name)
         except UnavailableError as error:
-            valid = [*seen.names(), *KNOWN_TO_MANAGER]
+            valid = [own for own in seen.names() if not strategy.estimator.withholds(own)]
+            valid += KNOWN_TO_MANAGER
             lacking = str(error)
             cause = unknown("quantity", lacking, valid)
             if truth.gives(lacking) or lacking in ("ofl", "abc"):

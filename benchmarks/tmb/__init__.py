@@ -1,0 +1,1 @@
+"""The peer: the same objective in TMB, fitted by nlminb."""
