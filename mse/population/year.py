@@ -138,10 +138,12 @@ def equilibrium(
     mortality: Sequence[Mortality],
     molting: Array,
     xp: Backend = np,
+    sexes: slice = slice(None),
 ) -> Any:
     """Numbers at the start of the year under a steady recruitment of 1, from `molt_matrix`.
 
-    The year is linear, N' = A N + r, so N = (I - A)^-1 r, for each sex apart.
+    The year is linear, N' = A N + r, so N = (I - A)^-1 r, for each sex apart. Only the
+    `sexes` asked for are solved; the result has that many.
     """
     shape = population.structure.shape
     around_molt, grown = [np.ones(shape), np.ones(shape)], False
@@ -149,11 +151,13 @@ def equilibrium(
         if survival is not None:
             around_molt[grown] = around_molt[grown] * survival
         grown = grown or season.growth
-    before, after = (survival.reshape(shape[0], -1) for survival in around_molt)
-    year = after[:, :, None] * molting * before[:, None, :]
+    before, after = (survival.reshape(shape[0], -1)[sexes] for survival in around_molt)
+    year = after[:, :, None] * molting[sexes] * before[:, None, :]
     recruits = run_year(population, rates, np.zeros(shape), mortality, np.array(1.0)).moments[-1]
-    steady = xp.linalg.solve(np.eye(year.shape[-1]) - year, recruits.reshape(shape[0], -1, 1))
-    return xp.maximum(steady.reshape(shape), 0)
+    steady = xp.linalg.solve(
+        np.eye(year.shape[-1]) - year, recruits.reshape(shape[0], -1, 1)[sexes]
+    )
+    return xp.maximum(steady.reshape(-1, *shape[1:]), 0)
 
 
 def initial_numbers(population: Population, values: Array, rates: Rates, xp: Backend = np) -> Any:

@@ -115,7 +115,14 @@ class Conditions:
         return np.ascontiguousarray(molt_matrix(self.population, self.rates))
 
     def _spawning_per_recruit(self, mortality: list[Mortality]) -> float:
-        steady = equilibrium(self.population, self.rates, mortality, self._molting)
+        spawners, sexes = self.population.stock.reference.spawners, self.population.structure.sexes
+        own = (
+            slice(None)
+            if spawners is None
+            else slice(sexes.index(spawners), sexes.index(spawners) + 1)
+        )
+        steady = np.zeros(self.population.structure.shape)
+        steady[own] = equilibrium(self.population, self.rates, mortality, self._molting, sexes=own)
         path = run_year(self.population, self.rates, steady, mortality, np.array(1.0))
         return float(total(path.moments[self.population.mating], self.spawning_weight))
 
