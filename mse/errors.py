@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
+GO_ON = "Finished work is saved; run the same command again to go on."
 _MOST_NAMES_LISTED = 12
 
 

@@ -200,6 +200,16 @@ def test_a_changed_closure_is_refused():
         run(study(0.2), out="run")
 
 
+def test_a_change_in_an_imported_helper_is_refused(write, monkeypatch):
+    monkeypatch.syspath_prepend(write("my_helper.py", "RATE = 0.1\n").resolve().parent)
+    edit("rules.py", "import mse", "import mse, my_helper")
+    edit("rules.py", "SCALE * mmb", "my_helper.RATE * mmb")
+    run("mine.toml", out="run")
+    monkeypatch.setattr("my_helper.RATE", 0.2)
+    with pytest.raises(mse.InputError, match="the code of rule 'mine'"):
+        run("mine.toml", out="run")
+
+
 def test_overwriting_removes_only_our_files(command, write):
     command()
     theirs = [
@@ -239,6 +249,7 @@ def test_damaged_results_are_redone(command):
     results = Path("run/results.nc")
     results.write_bytes(results.read_bytes()[:20_000])
     assert "is damaged" in command().err
+    assert Path("run/results-damaged-1.nc").stat().st_size == 20_000
     assert_whole()
 
 

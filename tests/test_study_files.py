@@ -9,8 +9,9 @@ import pytest
 import tomli_w
 
 import mse
+from mse.study.draft import read_draft
 from mse.study.examples import examples
-from mse.study.study import load_study, read_draft
+from mse.study.study import load_study
 
 RULE = "[strategies.mine]\nrule = "
 

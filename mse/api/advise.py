@@ -13,9 +13,9 @@ from mse.arrays import Array
 from mse.errors import InputError, RunError, StudyWarning
 from mse.loop.ruling import ask
 from mse.registry import Definition
+from mse.study.draft import Draft, StudySource, own_quantities, read_draft
 from mse.study.offers import Quantities
 from mse.study.strategies import Written
-from mse.study.study import Draft, StudySource, own_quantities, read_draft
 from mse.tables import Table, read_table
 
 

@@ -11,8 +11,8 @@ from mse.functions import PluginFunction
 from mse.plugins import summary_of
 from mse.registry import ENTRY_POINT_GROUPS, Definition, Registry
 from mse.study.document import data_files, load, read_toml
+from mse.study.draft import StudySource, read_draft
 from mse.study.examples import examples
-from mse.study.study import StudySource, read_draft
 
 
 def catalogue(

@@ -15,7 +15,8 @@ from mse.contract.watching import NO_STATE, PROMISES, Watcher
 from mse.loop.trial import Trial
 from mse.plugins import Plugin
 from mse.registry import Definition
-from mse.study.study import Study, StudySource, load_study
+from mse.study.draft import StudySource
+from mse.study.study import Study, load_study
 
 _START_SECONDS = 3.0  # to start the workers and write the results
 _SETTINGS_TRIED = 3  # of each rule: a sweep may have thousands

@@ -24,14 +24,13 @@ from mse.batch.runner import Shard, do_missing
 from mse.batch.status import tally
 from mse.batch.store import Store
 from mse.batch.units import DamagedError
-from mse.errors import InputError, RunError, StudyWarning
+from mse.errors import GO_ON, InputError, RunError, StudyWarning
 from mse.performance.table import measure_all
 from mse.registry import Definition
 from mse.report.csv_text import to_csv
 from mse.report.decision import first_errors
-from mse.study.study import Study, StudySource, load_study
-
-GO_ON = "Finished work is saved; run the same command again to go on."
+from mse.study.draft import StudySource
+from mse.study.study import Study, load_study
 
 
 @dataclass(frozen=True)
@@ -64,11 +63,9 @@ def read_shard(shard: str | None, *, overwrite: bool) -> Shard:
 
 
 @contextlib.contextmanager
-def _saying_how_to_go_on(folder: RunFolder) -> Iterator[None]:
+def _write_errors(folder: RunFolder) -> Iterator[None]:
     try:
         yield
-    except RunError as error:
-        raise RunError(f"{error}. {GO_ON}") from error.__cause__
     except OSError as error:
         raise RunError(
             f"cannot write to {folder.path}: {error.strerror or error}. {GO_ON}"
@@ -89,12 +86,9 @@ def execute(
     share = read_shard(shard, overwrite=overwrite)
     if jobs is not None and (not isinstance(jobs, int) or (jobs < 1 and jobs != -1)):
         raise InputError(f"--jobs {jobs}: should be 1 or more")
-    folder, fingerprint, reporter = (
-        RunFolder(out),
-        Fingerprint.of(study),
-        Reporter(enabled=progress),
-    )
-    with cluster(scheduler), _saying_how_to_go_on(folder):
+    folder, reporter = RunFolder(out), Reporter(enabled=progress)
+    fingerprint = Fingerprint.of(study)
+    with cluster(scheduler), _write_errors(folder):
         folder.claim(study, fingerprint, overwrite=overwrite)
         for _ in range(3):
             do_missing(folder, study, fingerprint, share, jobs, reporter)
@@ -102,8 +96,7 @@ def execute(
                 try:
                     finished = _finish(folder, study, fingerprint, reporter)
                 except DamagedError as error:
-                    reporter.say(f"{error} is damaged; its work will be done again.")
-                    Path(error.args[0]).unlink(missing_ok=True)
+                    reporter.say(folder.discard(Path(error.args[0])))
                     continue
             if finished or share.count > 1:
                 return finished

@@ -43,12 +43,15 @@ def is_library(module: str | None) -> bool:
     return package == "mse" or file is None or is_installed(file) or package in installed_packages()
 
 
-@functools.cache
 def _package_digest(package: str) -> str:
     file = Path(getattr(sys.modules[package], "__file__", None) or "")
     files = sorted(file.parent.rglob("*.py")) if file.stem == "__init__" else [file]
     texts = sorted(path.read_bytes().replace(b"\r\n", b"\n") for path in files if path.is_file())
     return hashlib.sha256(b"".join(texts)).hexdigest()
+
+
+# An installed package does not change within a process, but a user's module may be reloaded.
+_installed_digest = functools.cache(_package_digest)
 
 
 class _Walk:
@@ -120,7 +123,7 @@ class _Walk:
         if is_library(package) and "<locals>" not in value.__qualname__:
             # The plugin's own package counts whole; other libraries, by name alone.
             if package != "mse" and package in (self._package, *installed_packages()):
-                yield _package_digest(package)
+                yield _installed_digest(package)
             if hasattr(value, "__wrapped__"):
                 yield from self._parts(value.__wrapped__)
         elif inspect.isclass(value):
@@ -135,6 +138,9 @@ class _Walk:
             names = sorted(name for name in _names(value.__code__) if name in value.__globals__)
             cells = [cell.cell_contents for cell in value.__closure__ or () if cell != CellType()]
             referred = [value.__globals__[name] for name in names if not name.startswith("__")]
+            for module in [item for item in referred if isinstance(item, ModuleType)]:
+                if not is_library(module.__name__):  # its values may have been set since it loaded
+                    referred += [vars(module).get(name) for name in sorted(_names(value.__code__))]
             yield from self._each((value.__defaults__, value.__kwdefaults__, *cells, *referred))
 
 

@@ -9,7 +9,7 @@ import joblib
 
 from mse.batch.units import Unit
 from mse.batch.worker import Task, one_thread, work
-from mse.errors import InputError, RunError
+from mse.errors import GO_ON, InputError, RunError
 
 _CONNECT_SECONDS = 15
 _WAIT_FOR_WORKERS_SECONDS = 24 * 3600  # a queue may take long to grant the first job
@@ -21,6 +21,8 @@ def cluster(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError("--scheduler: the address is empty")
     try:
         from distributed import Client
     except ImportError:
@@ -57,8 +59,10 @@ def dispatch(tasks: Sequence[Task], jobs: int | None, finished: Callable[[Unit],
     except Exception as error:
         if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
             raise RunError(
-                "a worker process died; it may have run out of memory or been killed"
+                f"a worker process died; it may have run out of memory. {GO_ON}"
             ) from error
         if type(error).__module__.startswith(("distributed", "concurrent.futures")):
-            raise RunError(f"the cluster was lost ({type(error).__name__}: {error})") from error
+            raise RunError(
+                f"the cluster was lost ({type(error).__name__}: {error}). {GO_ON}"
+            ) from error
         raise

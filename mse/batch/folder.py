@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import errno
+import itertools
 import json
 import warnings
 from collections.abc import Iterator
@@ -158,6 +159,16 @@ class RunFolder:
                 if not attempts_left:
                     raise
         return None
+
+    def discard(self, damaged: Path) -> str:
+        """Results are only moved aside: the fault may lie with the disk, and pass."""
+        message = f"{damaged} is damaged; its work will be done again."
+        if damaged != self.results:
+            damaged.unlink(missing_ok=True)
+            return message
+        names = (self.path / f"results-damaged-{count}.nc" for count in itertools.count(1))
+        kept = damaged.rename(next(name for name in names if not name.exists()))
+        return f"{message} The file is kept as {kept.name}."
 
     def sweep(self) -> None:
         """Remove what killed runs left half written. A live run that loses its file tries again."""

@@ -54,8 +54,7 @@ def do_missing(
     with folder.locked(), Store(folder.path) as store:
         store.verify(keys)
         for path in store.damaged:
-            reporter.say(f"{path} is damaged; its work will be done again.")
-            path.unlink(missing_ok=True)
+            reporter.say(folder.discard(path))
         stored = sum(int(store.done(key, study.table.replicates).sum()) for key in keys)
         # Early replicates come first, so that every strategy has some if the run is stopped.
         missing = sorted(_missing(study, fingerprint, store, shard), key=lambda item: item[2].start)

@@ -9,7 +9,7 @@ import tomli_w
 from mse.bounds import MAX_TABLE_BYTES
 from mse.files import read_bytes
 from mse.study.document import data_files
-from mse.study.study import Draft
+from mse.study.draft import Draft
 
 _HEADER = (
     "# The study as run. `mse run` on this file continues the run, here or on another machine.\n"

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import mse
-from mse.errors import InputError, RunError, StudyWarning
+from mse.errors import GO_ON, InputError, RunError, StudyWarning
 
 app = typer.Typer(
     help="Management strategy evaluation for fisheries. Try: mse run tanner",
@@ -83,7 +83,7 @@ def run(
     ] = None,
 ) -> None:
     """Run the closed loop, write the run folder, and print the decision table."""
-    from mse.api.run import GO_ON, default_folder, execute
+    from mse.api.run import default_folder, execute
     from mse.report.decision import decision_table, first_errors
     from mse.study.study import load_study
 

@@ -50,7 +50,9 @@ def measure_all(
             for name, measure in measures.items():
                 value, error = (np.nan, np.nan) if name in errors else pools[name].result()
                 if np.isnan(value) and name not in errors and not failed.all():
-                    notes[_why_missing(pools[name], windows[name], first_year)][name] = None
+                    notes[_why_missing(pools[name], windows[name], first_year)][
+                        f"{name} ({strategy})" if windows[name].any() else name
+                    ] = None
                 rows.append((scenario, strategy, name, value, error, _unit(measure, results)))
             for name, counts in failures.items():
                 error = np.sqrt(len(counts)) * counts.std(ddof=1) if len(counts) > 1 else np.nan

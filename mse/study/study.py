@@ -1,53 +1,28 @@
 """A study, validated and wired: everything is refused here, before any work."""
 
-import os
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from mse.bounds import MAX_REPLICATE_YEARS
-from mse.errors import InputError, SettingError, StudyWarning, unknown
+from mse.errors import InputError, SettingError, unknown
 from mse.loop.assessor import truth_lag
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.loop.trial import Strategy, Trial
 from mse.operating_model import OperatingModel
 from mse.performance.metric import Measure, read_measures
-from mse.plugin_files import PluginFile
-from mse.quantities import Quantity, Status
-from mse.registry import Definition, Registry
-from mse.study import document as documents
-from mse.study.document import Document, merge
+from mse.quantities import Status
+from mse.registry import Definition
+from mse.study.cautions import warn_of_shortcuts
+from mse.study.document import merge
+from mse.study.draft import Draft, StudySource, own_quantities, read_draft
 from mse.study.offers import Offer, Quantities, UnavailableError
-from mse.study.overrides import override
 from mse.study.schema import StudyTable
-from mse.study.strategies import Written, read_strategies
 from mse.study.wiring import Wiring
 from mse.variables import Variable
 
-StudySource = str | os.PathLike[str] | Mapping[str, Any]
 BASE = "base"
-
-
-@dataclass(frozen=True)
-class Draft:
-    """A study's text and rules, with no model built: all that `mse advise` needs."""
-
-    document: Document
-    table: StudyTable
-    plugin_files: list[PluginFile]
-    registry: Registry
-    strategies: dict[str, Written]
-    objects: list[Definition]  # plugins that came from Python, not from a file or a package
-
-    @property
-    def name(self) -> str:
-        if self.table.name or not self.document.files or self.document.label == "the study":
-            return self.table.name or "study"
-        path = self.document.files[0].resolve()
-        return path.parent.name if path.stem == "study" and path.parent.name else path.stem
 
 
 @dataclass(frozen=True)
@@ -68,29 +43,6 @@ class Study:
     @property
     def years(self) -> range:
         return next(iter(self.trials.values())).years
-
-
-def read_draft(source: StudySource, plugins: Iterable[Definition] = (), **changes: Any) -> Draft:
-    document = documents.load(source)
-    override(document, **changes)
-    with document.at():
-        table = StudyTable.configure(document.values)
-    with document.at("plugins"):
-        files = [PluginFile.read(Path(path)) for path in table.plugins]
-        found = [definition for file in files for definition in file.definitions()]
-        objects = [*document.objects, *plugins]
-        registry = Registry([*found, *objects])
-    return Draft(
-        document, table, files, registry, read_strategies(document, table, registry), objects
-    )
-
-
-def own_quantities(draft: Draft) -> dict[str, Quantity]:
-    own = {}
-    for name, written in draft.table.quantities.items():
-        with draft.document.at("quantities", name):
-            own[name] = draft.registry.build("quantity", {"name": name, **written})
-    return own
 
 
 def load_study(source: StudySource, plugins: Iterable[Definition] = (), **changes: Any) -> Study:
@@ -124,7 +76,7 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     for name, measure in measures.items():
         with document.at("metrics", name):
             measure.check(variables)
-    _warn(strategies, trials.values())
+    warn_of_shortcuts(trials)
     return Study(draft, scenarios, strategies, trials, variables, measures, base, assumed)
 
 
@@ -225,38 +177,3 @@ def _all_variables(trials: Iterable[Trial]) -> dict[str, Variable]:
     if len(starts) > 1:
         raise InputError(f"they should start in the same year, not in {sorted(starts)}")
     return variables
-
-
-def _warn(strategies: Mapping[str, Strategy], trials: Iterable[Trial]) -> None:
-    skipping = [
-        name
-        for name, own in strategies.items()
-        if own.estimator.sees_truth
-        and (
-            any(own.management.skipped_surveys.values())
-            or max([1, *own.management.survey_intervals.values()]) > 1
-        )
-    ]
-    if skipping:
-        warnings.warn(
-            f"{', '.join(skipping)}: a shortcut sees the truth, so "
-            "its error does not grow when surveys "
-            "are skipped. Compare survey schedules with the `assessment` or `survey` estimator.",
-            StudyWarning,
-            stacklevel=2,
-        )
-    ignored = {
-        source
-        for trial in trials
-        if trial.strategy.estimator.sees_truth
-        for source, lag in trial.strategy.management.data_lags.items()
-        if lag > truth_lag(trial)
-    }
-    if ignored:
-        warnings.warn(
-            f"the lag of {', '.join(sorted(ignored))} has no effect "
-            "on a shortcut, which reads no data "
-            "and sees the truth as late as the promptest survey.",
-            StudyWarning,
-            stacklevel=2,
-        )

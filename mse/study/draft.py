@@ -1,0 +1,58 @@
+"""A study's text and rules, with no model built: all that `mse advise` and `mse list` need."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mse.plugin_files import PluginFile
+from mse.quantities import Quantity
+from mse.registry import Definition, Registry
+from mse.study import document as documents
+from mse.study.document import Document
+from mse.study.overrides import override
+from mse.study.schema import StudyTable
+from mse.study.strategies import Written, read_strategies
+
+StudySource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Draft:
+    document: Document
+    table: StudyTable
+    plugin_files: list[PluginFile]
+    registry: Registry
+    strategies: dict[str, Written]
+    objects: list[Definition]  # plugins that came from Python, not from a file or a package
+
+    @property
+    def name(self) -> str:
+        if self.table.name or not self.document.files or self.document.label == "the study":
+            return self.table.name or "study"
+        path = self.document.files[0].resolve()
+        return path.parent.name if path.stem == "study" and path.parent.name else path.stem
+
+
+def read_draft(source: StudySource, plugins: Iterable[Definition] = (), **changes: Any) -> Draft:
+    document = documents.load(source)
+    override(document, **changes)
+    with document.at():
+        table = StudyTable.configure(document.values)
+    with document.at("plugins"):
+        files = [PluginFile.read(Path(path)) for path in table.plugins]
+        found = [definition for file in files for definition in file.definitions()]
+        objects = [*document.objects, *plugins]
+        registry = Registry([*found, *objects])
+    return Draft(
+        document, table, files, registry, read_strategies(document, table, registry), objects
+    )
+
+
+def own_quantities(draft: Draft) -> dict[str, Quantity]:
+    own = {}
+    for name, written in draft.table.quantities.items():
+        with draft.document.at("quantities", name):
+            own[name] = draft.registry.build("quantity", {"name": name, **written})
+    return own
