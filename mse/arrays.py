@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[Any]
 # The module that does the arithmetic: numpy, or jax.numpy where derivatives are needed.
 Backend: TypeAlias = Any
+_LARGEST = np.finfo(float).max
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
@@ -16,8 +17,7 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     empty = bottom == 0
     with np.errstate(over="ignore"):
         quotient = np.where(empty, 0.0, top / np.where(empty, 1.0, bottom))
-    largest = np.finfo(float).max
-    return np.asarray(np.minimum(np.maximum(quotient, -largest), largest))
+    return np.asarray(np.minimum(np.maximum(quotient, -_LARGEST), _LARGEST))
 
 
 def read_only(values: Array) -> Array:

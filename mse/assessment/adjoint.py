@@ -10,6 +10,7 @@ from mse.assessment.curve_table import curve_table
 from mse.assessment.likelihoods import Evaluation
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import Observations
+from mse.population.sampling import Sampling
 
 
 @lru_cache(maxsize=16)
@@ -46,6 +47,12 @@ def _stock_layout(model: AssessmentModel) -> kernel.Layout:
     )
 
 
+def _measure_varies(model: AssessmentModel, series: Sampling) -> bool:
+    processes = {name.partition(".")[0] for name in model.estimated.names}
+    by_ogive = series.maturity is not None and not model.stock.terminal_molt
+    return "weight" in processes or (by_ogive and "maturity" in processes)
+
+
 @lru_cache(maxsize=16)
 def _series_layout(model: AssessmentModel) -> kernel.SeriesLayout:
     table, population = curve_table(model), model.population
@@ -65,6 +72,7 @@ def _series_layout(model: AssessmentModel) -> kernel.SeriesLayout:
         season=np.array([seasons[sources.index(own.source)] for own in series]),
         gear=np.array([table.sampled[name][0] for name in names]),
         measure=np.array([table.sampled[name][1] for name in names]),
+        measure_varies=np.array([_measure_varies(model, own) for own in series]),
         lognormal=np.array([own.distribution == "lognormal" for own in series]),
         sd=np.array(
             [own.log_sd if own.distribution == "lognormal" else own.cv for own in series], float

@@ -59,6 +59,7 @@ class SeriesLayout(NamedTuple):
     season: Array
     gear: Array
     measure: Array
+    measure_varies: Array  # it depends on an estimated parameter
     lognormal: Array
     sd: Array
     row_of_cell: Array  # -1 where the series leaves the cell out
@@ -181,6 +182,12 @@ def _add_product(out: Array, factor: float, x: Array, y: Array) -> None:
 
 
 @_compile
+def _add_triple(out: Array, factor: float, x: Array, y: Array, w: Array) -> None:
+    for z in range(len(out)):
+        out[z] += factor * x[z] * y[z] * w[z]
+
+
+@_compile
 def _dot(x: Array, y: Array) -> float:
     summed = 0.0
     for z in range(len(x)):
@@ -241,13 +248,10 @@ def _series(
     _clear(at_unit_rate)
     for cell, row in enumerate(series.row_of_cell[index]):
         if row >= 0:
-            gear, measure = (
-                given.curves[rows[series.gear[index], cell]],
-                given.curves[rows[series.measure[index], cell]],
+            gear, measure = rows[series.gear[index], cell], rows[series.measure[index], cell]
+            _add_triple(
+                at_unit_rate[row], 1.0, numbers[cell], given.curves[gear], given.curves[measure]
             )
-            out, own = at_unit_rate[row], numbers[cell]
-            for z in range(sizes):
-                out[z] += own[z] * gear[z] * measure[z]
     summed = 0.0
     for row in range(row_count):
         for z in range(sizes):
@@ -255,7 +259,10 @@ def _series(
 
     if index < totals:
         expected = rate * summed + TINY
-        share, precision = data.totals[year, index] / expected, series.sd[index] ** -2
+        share, precision = (
+            data.totals[year, index] / expected,
+            1 / (series.sd[index] * series.sd[index]),
+        )
         log_share = math.log(share)
         if series.lognormal[index]:
             value, slope = precision * log_share**2 / 2, -precision * log_share / expected
@@ -269,28 +276,24 @@ def _series(
     for row in range(row_count):
         for z in range(sizes):
             d_expected[row, z] = slope
+    d_rate = slope * summed
     for at in range(begin, end):
-        expected = rate * work.first.flat[data.places[at]] + TINY
-        value -= data.counts[at] * math.log(expected)
-        work.second.flat[data.places[at]] -= data.counts[at] / expected
+        own = work.first.flat[data.places[at]]
+        pull = data.counts[at] / (rate * own + TINY)
+        value -= data.counts[at] * math.log(rate * own + TINY)
+        work.second.flat[data.places[at]] -= pull
+        d_rate -= pull * own
 
     if fleet >= 0:
-        for row in range(row_count):
-            given.d_yearly[year, 1 + fleet] += _dot(d_expected[row], at_unit_rate[row])
+        given.d_yearly[year, 1 + fleet] += d_rate
     for cell, row in enumerate(series.row_of_cell[index]):
         if row >= 0:
-            gear_row, measure_row = (
-                rows[series.gear[index], cell],
-                rows[series.measure[index], cell],
-            )
-            gear, measure = given.curves[gear_row], given.curves[measure_row]
-            d_gear, d_measure = given.d_curves[gear_row], given.d_curves[measure_row]
-            own, d_own, slopes = numbers[cell], d_numbers[cell], d_expected[row]
-            for z in range(sizes):
-                scaled = rate * slopes[z]
-                d_own[z] += scaled * gear[z] * measure[z]
-                d_gear[z] += scaled * own[z] * measure[z]
-                d_measure[z] += scaled * own[z] * gear[z]
+            gear, measure = rows[series.gear[index], cell], rows[series.measure[index], cell]
+            slopes, curves = d_expected[row], given.curves
+            _add_triple(d_numbers[cell], rate, slopes, curves[gear], curves[measure])
+            _add_triple(given.d_curves[gear], rate, slopes, numbers[cell], curves[measure])
+            if series.measure_varies[index]:
+                _add_triple(given.d_curves[measure], rate, slopes, numbers[cell], curves[gear])
     return float(value)
 
 

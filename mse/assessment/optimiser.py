@@ -37,10 +37,12 @@ class Optimum(NamedTuple):
 
 def bfgs(objective: Objective, point: Array, inverse_hessian: Array, stopping: Stopping) -> Optimum:
     """It updates `inverse_hessian` in place."""
-    from scipy.linalg.blas import dsymv, dsyr2
+    from scipy.linalg.blas import dsymv, dsyr2k
 
     value, gradient = objective(point)
     descent = dsymv(1.0, inverse_hessian, gradient)
+    # The updates s u' + u s' are kept as rows, and added to H in one pass at the end.
+    steps, partners = np.empty((0, len(point))), np.empty((0, len(point)))
     left = stopping.max_evaluations - 1
     while np.isfinite(value) and gradient @ descent >= stopping.tolerance and left > 0:
         fraction = min(1.0, _LONGEST_STEP / abs(descent).max())
@@ -58,13 +60,16 @@ def bfgs(objective: Objective, point: Array, inverse_hessian: Array, stopping: S
             break
         step, change = trial - point, trial_gradient - gradient
         new_descent = dsymv(1.0, inverse_hessian, trial_gradient)
+        new_descent += partners @ trial_gradient @ steps + steps @ trial_gradient @ partners
         if (curvature := step @ change) > 0:
             # H <- H + s u' + u s', with u = [(1 + y'Hy / s'y) s / 2 - Hy] / s'y
             carried = new_descent - descent
             u = ((1 + change @ carried / curvature) * step / 2 - carried) / curvature
-            inverse_hessian = dsyr2(1.0, step, u, a=inverse_hessian, overwrite_a=True)
+            steps, partners = np.vstack([steps, step]), np.vstack([partners, u])
             new_descent += step * (u @ trial_gradient) + u * (step @ trial_gradient)
         point, value, gradient, descent = trial, trial_value, trial_gradient, new_descent
+    if len(steps):
+        inverse_hessian = dsyr2k(1.0, steps.T, partners.T, 1.0, inverse_hessian, overwrite_c=True)
     decrement = float(gradient @ descent)
     converged = bool(np.isfinite(value) and 0 <= decrement < stopping.tolerance)
     return Optimum(point, value, inverse_hessian, decrement, converged)

@@ -89,7 +89,9 @@ class Harvest:
         share = np.minimum(ratio(wanted, total(self._numbers, weights)), 0.9)
         guess = np.where(share > 0, -np.log1p(-share), most)
 
+        scale = np.where(target > 0, target, 1.0)
+
         def excess(f: Array) -> Array:
-            return np.asarray(ratio(getattr(self.at(f), counted) - target, target))
+            return np.asarray((getattr(self.at(f), counted) - target) / scale)
 
         return rising_root(excess, -ratio(wanted, target), guess, most)

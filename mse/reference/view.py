@@ -1,7 +1,7 @@
 """A structured stock as it is, or as an estimator believes it to be."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -81,7 +81,7 @@ class StockView(NumbersView):
         )
 
     def as_of(self, year: int) -> "StockView":
-        return self.history.view(year)
+        return self.history.past_view(year)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +97,9 @@ class Trajectory:
     @cached_property
     def _rates(self) -> dict[int, Rates]:
         return {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return {own.name: getattr(self, own.name) for own in fields(self)}  # without the caches
 
     def rates_in(self, year: int) -> Rates:
         period = self.population.period_of(year)
@@ -115,6 +118,16 @@ class Trajectory:
         done = year - stock.first_year
         first = (stock.reference.recruitment_from or stock.first_year) - stock.first_year
         return self.recruitment[first if first < done else 0 : done]
+
+    @cached_property
+    def _views(self) -> dict[int, StockView]:
+        return {}
+
+    def past_view(self, year: int) -> StockView:
+        """Kept, because every long-term average of every replicate asks for the same years."""
+        if year not in self._views:
+            self._views[year] = self.view(year)
+        return self._views[year]
 
     def view(self, year: int) -> StockView:
         population, first_year = self.population, self.population.stock.first_year
