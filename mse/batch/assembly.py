@@ -1,5 +1,7 @@
 """Gathering finished work into results.nc, without losing any that the study now leaves out."""
 
+import errno
+import os
 from collections.abc import Iterator
 
 from mse.batch import atomic
@@ -46,8 +48,11 @@ def assemble(folder: RunFolder, study: Study, fingerprint: Fingerprint) -> tuple
             with atomic.replacing(folder.results) as partial:
                 try:
                     write_results(partial, layout, _blocks(store, study, layout))
-                except RuntimeError as error:  # netCDF does not pass on the system's reason
-                    raise OSError(f"{error}; is the disk full?") from error
+                except (OSError, RuntimeError) as error:
+                    # HDF5 buries the system's reason in a long report, and netCDF drops it.
+                    if "No space left" in str(error):
+                        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
+                    raise OSError(f"{error} (the disk may be full)") from error
                 _set_aside(store, folder, keys, replicates)
                 store.close()
     with Store(folder.path) as store:

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import deque
 from typing import Self
 
 from rich.console import Console
@@ -9,6 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 _SECONDS_BETWEEN_LINES = 30
 _UNITS_TO_SETTLE = 5
+_UNITS_IN_PACE = 200
 
 
 def duration(seconds: float) -> str:
@@ -22,7 +24,8 @@ class Reporter:
         self._enabled = enabled
         self._bar: Progress | None = None
         self._total = self._done = 0
-        self._started = self._first_ended = self._last_line = time.monotonic()
+        self._started = self._last_line = time.monotonic()
+        self._ended: deque[float] = deque(maxlen=_UNITS_IN_PACE)
 
     def say(self, message: str) -> None:
         if self._enabled:
@@ -30,6 +33,7 @@ class Reporter:
 
     def counting(self, total: int) -> Self:
         self._total, self._done = total, 0
+        self._ended.clear()
         return self
 
     def __enter__(self) -> Self:
@@ -58,12 +62,11 @@ class Reporter:
     def advance(self) -> None:
         self._done += 1
         now = time.monotonic()
-        if self._done == 1:
-            self._first_ended = now
-        # The first unit also paid for starting the workers, so it soon stops setting the pace.
+        # The pace is that of the latest units: the first also paid for starting the workers.
+        self._ended.append(now)
         pace = (now - self._started) / self._done
         if self._done > _UNITS_TO_SETTLE:
-            pace = (now - self._first_ended) / (self._done - 1)
+            pace = (now - self._ended[0]) / (len(self._ended) - 1)
         left = pace * (self._total - self._done)
         text = f"{self._done} of {self._total} units done, about {duration(left)} left"
         if self._bar:

@@ -82,7 +82,7 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
     ] = None,
 ) -> None:
-    """Run the closed loop, write the run folder, and print the decision table."""
+    """Run a study and print its decision table."""
     from mse.api.run import default_folder, execute
     from mse.report.decision import decision_table, first_errors
     from mse.study.study import load_study
@@ -125,7 +125,7 @@ def check(
     estimator: Estimator = None,
     set_: Set = None,
 ) -> None:
-    """Validate a study and its plugins, and estimate time and disk, without the full run."""
+    """Check a study and its plugins; estimate time and disk."""
     from mse.report.listings import check_text
 
     try:
@@ -186,7 +186,10 @@ def advise(
         str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")
     ] = None,
 ) -> None:
-    """Apply the rules to a table of stock statuses, and print the TACs in tonnes as CSV."""
+    """Apply the rules to a table of stock statuses.
+
+    Prints CSV, with masses in tonnes.
+    """
     from mse.report.csv_text import to_csv
 
     print(
@@ -203,7 +206,10 @@ def calibrate(
     ] = None,
     strategies: Strategies = None,
 ) -> None:
-    """Measure a run's assessment errors, and print them as CSV for the shortcut to use."""
+    """Measure a run's assessment errors, for the shortcut.
+
+    Prints CSV.
+    """
     from mse.report.csv_text import to_csv
 
     print(to_csv(mse.calibrate(folder, scenario=scenario, strategies=strategies)), end="")
