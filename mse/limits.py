@@ -31,6 +31,10 @@ class Limited(NamedTuple):
     tac: Array
     limit: Array  # positions in TAC_LIMITS
 
+    @classmethod
+    def because(cls, tac: Array, limit: str) -> "Limited":
+        return cls(tac, np.full(tac.shape, TAC_LIMITS.index(limit)))
+
     def changed_to(self, tac: Array, limit: str) -> "Limited":
         return Limited(tac, np.where(tac != self.tac, TAC_LIMITS.index(limit), self.limit))
 
@@ -64,7 +68,7 @@ class Limits(Settings):
 
         Each beats those before it, and none opens a fishery that the rule has closed.
         """
-        result = Limited(rule_tac, np.zeros(rule_tac.shape, int))
+        result = Limited.because(rule_tac, "none")
         base = last_open if self.reopening == "from_last_open" else last_tac
         bound = (base > 0) & (rule_tac > 0)
         if self.max_increase is not None:
@@ -77,6 +81,9 @@ class Limits(Settings):
         result = result.changed_to(np.minimum(result.tac, rule_cap), "rule_cap")
         if self.cap_at_abc and abc is not None:
             result = result.changed_to(np.minimum(result.tac, np.maximum(abc, 0)), "abc")
+        return self.bounded(result)
+
+    def bounded(self, result: Limited) -> Limited:
         if self.ceiling is not None:
             result = result.changed_to(np.minimum(result.tac, self.ceiling), "ceiling")
         return result.changed_to(np.where(result.tac < self.floor, 0.0, result.tac), "floor")

@@ -81,6 +81,12 @@ def test_the_tac_is_held_between_assessments():
     ]
 
 
+def test_a_held_tac_is_the_rules_and_never_passes_the_ceiling():
+    held = toy(TENTH, 5, model=GROWING, assessment_interval=4, fixed_tacs=[50, 60])
+    assert held.tac.values.tolist() == [50, 60, 10, 10, 50]
+    assert toy(TENTH, 2, advice_lag=1, ceiling=4).tac.values.tolist() == [4, 4]
+
+
 def test_the_view_may_be_projected_between_assessments():
     """With steady recruitment, a projection of the truth is the truth."""
     steady = {"model.recruitment.history": 2.0}

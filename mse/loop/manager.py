@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.advice import Advice
 from mse.arrays import Array, read_only
-from mse.limits import TAC_LIMITS, Limited
+from mse.limits import Limited
 from mse.loop.assessor import Belief
 from mse.loop.ruling import Ruling, ask
 from mse.loop.trial import Trial
@@ -32,35 +32,38 @@ class Manager:
         self.records: dict[int, dict[str, Array]] = {}  # each TAC, and what lay behind it
         self.advice: dict[int, Advice] = {}
         self.errors: dict[int, tuple[int, str]] = {}  # by position in the block: year and cause
+        # The rule's TAC and cap, if a fixed TAC took their place and they have yet to apply.
+        self._unapplied: tuple[Array, Array] | None = None
         # Until the first advice takes effect, the last TAC stands.
         for year in trial.years[: self._management.advice_lag]:
-            self._set(year, self._standing(self._last_tac, "held"), None)
+            self._repeat(year, self._last_tac, "held")
 
     def decide(self, year: int, belief: Belief, catch_at: Callable[[Advice], Array]) -> None:
         """Set the TAC of this year, or of a later one if advice lags."""
         management = self._management
         fishing_year = year + management.advice_lag
-        if belief.status is None:
-            closes = not belief.converged and management.on_failed_fit == "close"
-            tac = np.zeros(self._replicates) if closes else self._last_tac
-            self._set(
-                fishing_year,
-                self._standing(tac, "held" if belief.converged else "failed_fit"),
-                None,
+        if belief.status is not None:
+            self._seen = {name: belief.value(name) for name in self._stored}
+            ruling = self._ask(year, fishing_year)
+            self._follow(
+                fishing_year, np.minimum(self._as_tac(ruling, catch_at), ruling.cap), ruling.cap
             )
-            return
-        self._seen = {name: belief.value(name) for name in self._stored}
-        ruling = self._ask(year, fishing_year)
-        amount = ruling.amount
-        if ruling.is_rate.any():
-            if management.advice_lag:
-                raise ValueError("a rule that sets a fishing rate cannot have an advice_lag")
-            rate = Advice(f=np.where(ruling.is_rate, amount, 0.0), counts=management.tac_counts)
-            amount = np.where(ruling.is_rate, catch_at(rate) * (amount > 0), amount)
-        rule_tac = np.minimum(amount, ruling.cap)
-        abc = self._seen.get("abc")
-        limited = management.apply(rule_tac, ruling.cap, abc, self._last_tac, self._last_open)
-        self._set(fishing_year, limited, rule_tac)
+        elif not belief.converged:
+            closes = management.on_failed_fit == "close"
+            self._repeat(fishing_year, self._last_tac * (not closes), "failed_fit")
+        elif self._unapplied is not None:
+            self._follow(fishing_year, *self._unapplied)
+        else:
+            self._repeat(fishing_year, self._last_tac, "held")
+
+    def _as_tac(self, ruling: Ruling, catch_at: Callable[[Advice], Array]) -> Array:
+        if not ruling.is_rate.any():
+            return ruling.amount
+        if self._management.advice_lag:
+            raise ValueError("a rule that sets a fishing rate cannot have an advice_lag")
+        f = np.where(ruling.is_rate, ruling.amount, 0.0)
+        catch = catch_at(Advice(f=f, counts=self._management.tac_counts))
+        return np.where(f > 0, catch, np.where(ruling.is_rate, 0.0, ruling.amount))
 
     def _ask(self, year: int, fishing_year: int) -> Ruling:
         known: dict[str, Any] = {
@@ -80,15 +83,28 @@ class Manager:
             }
         return ruling
 
-    def _standing(self, tac: Array, reason: str) -> Limited:
-        return Limited(tac, np.full(self._replicates, TAC_LIMITS.index(reason)))
+    def _fixed_tac(self, year: int) -> float | None:
+        position, tacs = year - self._trial.years.start, self._management.fixed_tacs
+        return tacs[position] if position < len(tacs) else None
+
+    def _follow(self, year: int, rule_tac: Array, cap: Array) -> None:
+        self._unapplied = None if self._fixed_tac(year) is None else (rule_tac, cap)
+        abc = self._seen.get("abc")
+        self._set(
+            year,
+            self._management.apply(rule_tac, cap, abc, self._last_tac, self._last_open),
+            rule_tac,
+        )
+
+    def _repeat(self, year: int, tac: Array, reason: str) -> None:
+        """A TAC that no rule gave. It may be a historical catch, so floor and ceiling apply."""
+        self._unapplied = None
+        self._set(year, self._management.bounded(Limited.because(tac, reason)), None)
 
     def _set(self, year: int, limited: Limited, rule_tac: Array | None) -> None:
         management = self._management
-        if (position := year - self._trial.years.start) < len(management.fixed_tacs):
-            limited = self._standing(
-                np.full(self._replicates, management.fixed_tacs[position]), "fixed"
-            )
+        if (fixed := self._fixed_tac(year)) is not None:
+            limited = Limited.because(np.full(self._replicates, fixed), "fixed")
         tac = self._last_tac = read_only(limited.tac)
         self._last_open = np.where(tac > 0, tac, self._last_open)
         record = {f"{name}_seen": value for name, value in self._seen.items()}
