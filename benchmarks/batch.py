@@ -30,8 +30,8 @@ def shortcut_study() -> None:
 
 
 def worker_scaling() -> None:
-    """with refits: 4 strategies x 4 replicates x 100 years"""
-    study = ("tanner-published", "--strategies", "HCR1,HCR3,HCR4_1,HCR7", "--replicates", 4)
+    """with refits: 4 strategies x 3 replicates x 100 years"""
+    study = ("tanner-published", "--strategies", "HCR1,HCR3,HCR4_1,HCR7", "--replicates", 3)
     one, two = (mse_run(*study, "--jobs", jobs) for jobs in (1, 2))
     for jobs, run in enumerate((one, two), 1):
         print(
