@@ -19,7 +19,7 @@ from support import assert_same_numbers, run
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 PLUGIN = """
-import os, signal, time
+import contextlib, os, signal, time
 from pathlib import Path
 import mse
 from mse_estimators.from_truth import Shortcut
@@ -31,8 +31,9 @@ class Slow(Shortcut):
         time.sleep(float(os.environ.get("PAUSE", 0)))
         trap = Path(os.environ.get("TRAP", "absent"))
         if year == 2028 and trap.exists() and len(list(trap.parent.glob("run/units/*.unit"))) >= 3:
-            trap.rename(trap.with_suffix(".sprung"))
-            os.kill(os.getpid(), signal.SIGKILL)
+            with contextlib.suppress(FileNotFoundError):  # only one worker can spring it
+                trap.rename(trap.with_suffix(".sprung"))
+                os.kill(os.getpid(), signal.SIGKILL)
         return super().estimate(memory, seen, year, streams)
 """
 STUDY = """
@@ -59,7 +60,9 @@ def start(*options, **environment):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        start_new_session=True,
+        process_group=0,
+        # A shell's background job ignores Ctrl-C, and its children would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
 
