@@ -97,9 +97,7 @@ class CurveTable:
             for depends, function in self._recipes.values()
         ]
         growth = population.molt(values, population.change_years("growth"), xp).growth
-        first_rates = population.rates(
-            values, np.array([self._model.stock.first_year]), xp
-        ).of_year(0)
+        first_rates = population.rates_in(values, self._model.stock.first_year, xp)
         return [*curves, growth, initial_numbers(population, values, first_rates, xp)]
 
     def _flat(self, own: Array, xp: Backend) -> Any:

@@ -37,7 +37,9 @@ class AssessmentModel:
         first = 0
         for name, series in stock.data.items():
             if series.sample_size:
-                self.compositions[name] = slice(first, first + len(series.rows(stock.structure())))
+                self.compositions[name] = slice(
+                    first, first + len(series.rows(self.population.structure))
+                )
                 first = self.compositions[name].stop
         self.catches = {
             fleet: [name for name in self.totals if stock.data[name].source == fleet]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from mse.batch import atomic
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import RunFolder
-from mse.batch.netcdf import BLOCK, Layout, write_results
+from mse.batch.netcdf import Layout, write_results
 from mse.batch.provenance import attributes, history_of
 from mse.batch.store import Store
 from mse.batch.units import Unit
@@ -70,7 +70,7 @@ def assemble(folder: RunFolder, study: Study, fingerprint: Fingerprint) -> tuple
 def _blocks(store: Store, study: Study, layout: Layout) -> Iterator[tuple[tuple[str, str], Unit]]:
     for trial, key in layout.keys.items():
         names = list(study.trials[trial].variables)
-        for block in store.blocks(key, layout.replicates, names, BLOCK):
+        for block in store.blocks(key, layout.replicates, names):
             yield trial, block
 
 

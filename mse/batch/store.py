@@ -89,14 +89,14 @@ class Store:
                 yield load_unit(path, names).part(fresh)
                 reached = fresh.stop
 
-    def blocks(self, key: str, replicates: int, names: list[str], size: int) -> Iterator[Unit]:
+    def blocks(self, key: str, replicates: int, names: list[str]) -> Iterator[Unit]:
         """All of a complete trial, in whole chunks, so that none is compressed twice."""
         held: list[Unit] = []
         for piece in self.pieces(key, range(replicates), names):
             wanted = np.arange(piece.replicates.stop) >= piece.replicates.start
-            for span in runs_of(wanted, size):
+            for span in runs_of(wanted, BLOCK):
                 held.append(piece.part(span))
-                if span.stop % size == 0 or span.stop == replicates:
+                if span.stop % BLOCK == 0 or span.stop == replicates:
                     yield _joined(held)
                     held = []
 

@@ -85,8 +85,8 @@ class Population:
         """The first year that has the same rates as this one."""
         return max((first for first in self.parameters.change_years if first <= year), default=year)
 
-    def rates_in(self, values: Array, year: int) -> Rates:
-        return self.rates(values, np.array([year])).of_year(0)
+    def rates_in(self, values: Array, year: int, xp: Backend = np) -> Rates:
+        return self.rates(values, np.array([year]), xp).of_year(0)
 
     def rates(self, values: Array, years: Array, xp: Backend = np) -> Rates:
         """The rates of the given years, from a parameter vector."""
