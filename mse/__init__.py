@@ -11,8 +11,10 @@ __version__ = RELEASE
 _MODULES = {
     "mse.advice": ["Advice"],
     "mse.api.advise": ["advise"],
+    "mse.api.assess": ["assess", "fit_stock"],
     "mse.api.catalogue": ["catalogue", "init"],
     "mse.api.check": ["ContractError", "check"],
+    "mse.api.gmacs": ["import_gmacs"],
     "mse.api.results": ["calibrate", "open_run", "performance_table", "status"],
     "mse.api.run": ["run"],
     "mse.arrays": ["Array", "ratio"],
@@ -55,9 +57,12 @@ __all__ = [
     "Variable",
     "View",
     "advise",
+    "assess",
     "calibrate",
     "catalogue",
     "check",
+    "fit_stock",
+    "import_gmacs",
     "init",
     "metric",
     "open_run",
@@ -74,8 +79,10 @@ __all__ = [
 if TYPE_CHECKING:
     from mse.advice import Advice
     from mse.api.advise import advise
+    from mse.api.assess import assess, fit_stock
     from mse.api.catalogue import catalogue, init
     from mse.api.check import ContractError, check
+    from mse.api.gmacs import import_gmacs
     from mse.api.results import calibrate, open_run, performance_table, status
     from mse.api.run import run
     from mse.arrays import Array, ratio

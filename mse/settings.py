@@ -1,5 +1,6 @@
 """The base of everything that a study file configures."""
 
+import re
 import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, TypeVar, cast, get_args
@@ -10,6 +11,8 @@ from mse.bounds import LAST_CALENDAR_YEAR
 from mse.errors import SettingError, unknown
 
 T = TypeVar("T", bound="Settings")
+# What pydantic adds to a place: that the key is at fault, or which of several types was tried.
+_NOT_A_KEY = re.compile(r"\[key\]|constrained-(int|float)")
 
 
 class Settings(BaseModel):
@@ -64,7 +67,11 @@ def _wants_numbers(annotation: object) -> bool:
 
 def _first_fault(error: ValidationError) -> SettingError:
     fault = error.errors()[0]
-    keys = [key + 1 if isinstance(key, int) else key for key in fault["loc"] if key != "[key]"]
+    keys = [
+        key + 1 if isinstance(key, int) else key
+        for key in fault["loc"]
+        if not _NOT_A_KEY.fullmatch(str(key))
+    ]
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, SettingError):
         return cause.under(*keys)

@@ -1,9 +1,11 @@
 """Helpers, and a toy model whose every number can be worked out by hand."""
 
+import os
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
+import pytest
 
 import mse
 from mse.study.study import load_study
@@ -126,6 +128,32 @@ VARIANTS = {
             "model.reference.mating_season": "winter",
         },
     ),
+    "robust_bounded_penalised": (
+        "starter",
+        {
+            "model.seasons": [
+                {"name": "summer", "natural_mortality": {1995: 0.3, 2010: 0.1}},
+                {"name": "fishery", "natural_mortality": {1995: 0.2, 2010: 0.4}},
+                {"name": "winter"},
+                {"name": "mating", "natural_mortality": 0.5, "growth": True, "recruitment": True},
+            ],
+            "model.growth.all": {"name": "kinked", "intercept": 4, "slope": 0.1, "scale": 1}
+            | {"kink": 122, "slope_after": 0.02, "distribution": "size_after"},
+            "model.fleets.pots.initial_rate": 0.2,
+            "model.fleets.pots.handling_mortality": {1995: [0.2] * 7, 2000: [0.5, 0.3, *[0.1] * 5]},
+            "model.surveys.summer_survey.availability.all": [0.5, 0.7, 1, 1, 0.9, 0.8, 0.8],
+            "model.data.index": {"precision": {"2000-2010": 0.4, "2015-2025": 0.1}, "weight": 2},
+            "model.data.survey_sizes": {"likelihood": "robust", "weight": 0.5},
+            "model.data.landed_sizes": {"season": "fishery", "shell": "new", "weight": 3},
+            "model.growth_data": {"sex": ["male"], "size": [90], "increment": [14], "cv": [0.1]},
+            "model.penalties.smooth": {"of": ["recruitment"], "on": "differences", "sd": 1},
+            "model.priors": {
+                "natural_mortality.*": {"bounds": [0.1, 0.5], "natural": True},
+                "fleets.pots.initial_rate": {"free": True},
+                "surveys.*.availability.*": {"sd": 0.3},
+            },
+        },
+    ),
     "terminal_two_fleets": (
         "starter",
         {
@@ -138,3 +166,11 @@ VARIANTS = {
         },
     ),
 }
+
+
+def external(name):
+    """Other people's files are read in place, if they are there."""
+    folder = Path(os.environ.get("MSE_EXTERNAL_DATA", ROOT.parent / "shared/data/external"), name)
+    if not folder.is_dir():
+        pytest.skip(f"the external data {name} are absent; set MSE_EXTERNAL_DATA")
+    return folder

@@ -50,7 +50,7 @@ def test_deaths_and_survivors_add_up_and_none_is_negative(name, seed, f):
     assert all((numbers >= 0).all() for numbers in path.moments)
     for index, season in enumerate(model.seasons):
         before, (survival, exposure) = path.moments[index], path.mortality[index]
-        natural = season.natural_mortality * rates.natural_mortality
+        natural = season.natural_mortality.values[-1] * rates.natural_mortality
         if exposure is None:
             deaths = before * -np.expm1(-natural)
         else:

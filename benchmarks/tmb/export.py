@@ -82,7 +82,9 @@ def tmb_data(problem: Problem) -> dict[str, Any]:
         "mortalities": list(mortalities),
         "growth": [[places[name.format(sex)] for name in growth] for sex in SEXES],
         "large_size": [dict(stock.growth[sex])["large_size"] for sex in SEXES],
-        "handling": [fleet.handling_mortality.values[0] for fleet in stock.fleets.values()],
+        "handling": [
+            population.values[places[f"fleets.{name}.handling_mortality"]] for name in stock.fleets
+        ],
         "recruit_shares": rates.recruit_shares[0, 0],
         "weight": rates.weight.reshape(6, -1),
         "totals": np.nan_to_num(observed.totals),

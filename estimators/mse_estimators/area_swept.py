@@ -133,12 +133,8 @@ class SurveyView(NumbersView):
     def _at_start(self, year: int) -> Array:
         years = self._used(year)
         surveyed = sum(self.design.numbers(self.data, own) for own in years) / len(years)
-        before = sum(
-            s.natural_mortality for s in self.population.stock.seasons[: self.design.season]
-        )
-        return np.asarray(
-            surveyed * np.exp(before * self.design.conditions(year).rates.natural_mortality)
-        )
+        before = self.design.conditions(year).rates.natural_by_season[: self.design.season]
+        return np.asarray(surveyed * np.exp(sum(own for own in before if own is not None)))
 
     def named(self) -> dict[str, float]:
         return {"survey_cv": self.design.spawners_cv() / np.sqrt(len(self._used(self.year)))}

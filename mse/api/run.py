@@ -20,7 +20,7 @@ from mse.batch.dispatch import cluster
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import MANIFEST, RunFolder
 from mse.batch.progress import Reporter
-from mse.batch.runner import Shard, do_missing
+from mse.batch.runner import Shard, check_jobs, do_missing
 from mse.batch.status import tally
 from mse.batch.store import Store
 from mse.batch.units import DamagedError
@@ -45,7 +45,11 @@ def default_folder(study: Study) -> Path:
     home = document.files[0].parent if document.files else None
     if home and document.label == str(home / "study.toml") and (home / MANIFEST).exists():
         return home
-    return Path("runs") / (re.sub(r"[^\w.+ -]", "_", study.draft.name).strip(". ") or "study")
+    return folder_named(study.draft.name)
+
+
+def folder_named(name: str) -> Path:
+    return Path("runs") / (re.sub(r"[^\w.+ -]", "_", name).strip(". ") or "study")
 
 
 def read_shard(shard: str | None, *, overwrite: bool) -> Shard:
@@ -84,8 +88,7 @@ def execute(
 ) -> Finished | None:
     """Bring the folder up to date with the study. None if other shards have yet to finish."""
     share = read_shard(shard, overwrite=overwrite)
-    if jobs is not None and (not isinstance(jobs, int) or (jobs < 1 and jobs != -1)):
-        raise InputError(f"--jobs {jobs}: should be 1 or more")
+    check_jobs(jobs)
     folder, reporter = RunFolder(out), Reporter(enabled=progress)
     fingerprint = Fingerprint.of(study)
     with cluster(scheduler), _write_errors(folder):

@@ -19,8 +19,8 @@ def _stock_layout(model: AssessmentModel) -> kernel.Layout:
     cells = table.rows.shape[-1]
     # Cells that meet the same rates in a season share the work of the first of them.
     twins = np.zeros((len(seasons), cells), int)
-    for index, season in enumerate(seasons):
-        curves = [table.natural] if season.natural_mortality else []
+    for index in range(len(seasons)):
+        curves = [table.natural[index]]
         for fleet, its_season in enumerate(population.fleet_seasons):
             curves += [table.death[fleet], table.capture[fleet]] if its_season == index else []
         rows = [table.rows[:, curves, cell].tobytes() for cell in range(cells)]
@@ -29,14 +29,12 @@ def _stock_layout(model: AssessmentModel) -> kernel.Layout:
         rows=table.rows,
         growth_rows=table.growth_rows,
         start_row=table.start_row,
-        natural=table.natural,
         molting=table.molting,
         destination=table.destination,
         recruits=table.recruits,
-        survival=np.array(table.survival),
+        natural=np.array(table.natural),
         death=np.array(table.death),
         capture=np.array(table.capture),
-        share=np.array([season.natural_mortality for season in seasons], float),
         fished=np.isin(np.arange(len(seasons)), population.fleet_seasons),
         on_captures=np.array([season.fishing == "pulse_on_captures" for season in seasons]),
         growth_season=[season.growth for season in seasons].index(True),
@@ -67,16 +65,25 @@ def _series_layout(model: AssessmentModel) -> kernel.SeriesLayout:
             row_of_cell[index, [sex * stages + stage for sex, stage in cells]] = row
     return kernel.SeriesLayout(
         fleet=np.array(
-            [sources.index(s.source) if s.source in population.fleets else -1 for s in series]
+            [
+                sources.index(s.source) if s.source in population.fleets and not s.season else -1
+                for s in series
+            ]
         ),
-        season=np.array([seasons[sources.index(own.source)] for own in series]),
+        season=np.array(
+            [
+                model.stock.season_index(own.season)
+                if own.season
+                else seasons[sources.index(own.source)]
+                for own in series
+            ]
+        ),
         gear=np.array([table.sampled[name][0] for name in names]),
         measure=np.array([table.sampled[name][1] for name in names]),
         measure_varies=np.array([_measure_varies(model, own) for own in series]),
         lognormal=np.array([own.distribution == "lognormal" for own in series]),
-        sd=np.array(
-            [own.log_sd if own.distribution == "lognormal" else own.cv for own in series], float
-        ),
+        robust=np.array([own.likelihood == "robust" for own in series]),
+        weight=np.array([own.weight for own in series]),
         row_of_cell=row_of_cell,
         row_count=row_of_cell.max(axis=1) + 1,
     )
@@ -91,7 +98,7 @@ def _sparse_data(model: AssessmentModel, observations: Observations) -> kernel.O
     starts = (np.arange(years)[:, None] * rows + first_rows) * sizes
     edges = np.searchsorted(filled, starts)
     places = filled - np.repeat(starts[:, :-1].ravel(), np.diff(edges).ravel())
-    return kernel.Observed(np.nan_to_num(observations.totals), edges, places, flat[filled])
+    return kernel.Observed(*observations.arrays()[:2], edges, places, flat[filled])
 
 
 class AdjointLikelihood:

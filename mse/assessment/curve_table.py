@@ -32,10 +32,14 @@ def _counted(population: Population, maturity: str | None, weighed: bool, *at: A
     return factor * (mature if maturity == "mature" else 1 - mature)
 
 
-def _survival(
-    population: Population, share: float, values: Array, years: Array, xp: Backend
-) -> Any:
-    return xp.exp(-share * population.process("natural_mortality", values, years, xp))
+def _natural(population: Population, season: int, *at: Any) -> Any:
+    if not population.stock.seasons[season].takes_time:
+        return np.zeros((1, 1, 1, 1))
+    return population.season_share(season, *at) * population.process("natural_mortality", *at)
+
+
+def _survival(population: Population, season: int, values: Array, years: Array, xp: Backend) -> Any:
+    return xp.exp(-_natural(population, season, values, years, xp))
 
 
 class CurveTable:
@@ -48,15 +52,21 @@ class CurveTable:
         self._model, self._recipes = model, dict[object, Recipe]()
         population, stock = model.population, model.stock
         molting = ("molt_probability", "maturity")
-        self.natural = self._add(
-            "M", ("natural_mortality",), partial(population.process, "natural_mortality")
-        )
         self.molting = self._add("molting", molting, lambda *at: population.molt(*at).probability)
         self.destination = self._add("to", molting, lambda *at: population.molt(*at).destination)
         self.recruits = self._add("recruits", ("recruitment",), population.recruit_shares)
-        self.survival = [
-            self._add(share, ("natural_mortality",), partial(_survival, population, share))
-            for share in (season.natural_mortality for season in stock.seasons)
+        # A season's natural mortality if it is fished, or else its survival.
+        self.natural = [
+            self._add(
+                ("season", season),
+                ("natural_mortality", f"seasons.{season + 1}"),
+                partial(
+                    _natural if season in population.fleet_seasons else _survival,
+                    population,
+                    season,
+                ),
+            )
+            for season in range(len(stock.seasons))
         ]
         self.death = [self._fleet(name, "dead") for name in stock.fleets]
         self.capture = [self._fleet(name, "total") for name in stock.fleets]

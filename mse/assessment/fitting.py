@@ -16,6 +16,7 @@ from mse.assessment.optimiser import (
     fresh_inverse_hessian,
     polish,
 )
+from mse.assessment.priors import Estimated
 from mse.assessment.problem import Problem
 from mse.data import Data
 from mse.reference.view import Trajectory
@@ -56,17 +57,25 @@ def cold_fit(
     return _fit(problem, _best_of(problem, stopping, jittered_starts), 0)
 
 
-def _best_of(problem: Problem, stopping: Stopping, count: int) -> Optimum:
-    estimated = problem.model.estimated
-    others = problem.size - len(estimated.names)
-    scale = np.concatenate([estimated.sd / 3, np.full(others, 0.5)])
-    reach = np.concatenate([4 * estimated.sd, np.full(others, 8.0)])
+def scales(problem: Problem) -> tuple[Array, Array]:
+    """For each coordinate: a fair step from a cold start, and how far it may have to go."""
+    spread = problem.model.estimated.spread
+    others = np.ones(problem.size - len(spread))
+    return np.concatenate([spread / 3, 0.5 * others]), np.concatenate([4 * spread, 8 * others])
+
+
+def jittered(estimated: Estimated, own: Array, count: int) -> list[Array]:
+    """The start itself, then others about it."""
     # The jitters are the same in every run: they are part of the method, not of the simulation.
-    jitters = np.random.default_rng(0).standard_normal((count, len(estimated.names)))
+    jitters = np.random.default_rng(0).standard_normal((count, len(own)))
     jitters[0] = 0
-    found = []
-    for jitter in jitters:
-        start = starts.cold_start(problem, estimated.mean + _JITTER * estimated.sd * jitter)
+    return [estimated.off_bounds(own + _JITTER * estimated.spread * jitter) for jitter in jitters]
+
+
+def _best_of(problem: Problem, stopping: Stopping, count: int) -> Optimum:
+    estimated, (scale, reach), found = problem.model.estimated, scales(problem), []
+    for own in jittered(estimated, estimated.mean, count):
+        start = starts.cold_start(problem, own)
         near = approach(problem, start, scale, reach)
         found.append(bfgs(problem, near, fresh_inverse_hessian(problem, near), stopping))
     return polish(problem, min(found, key=lambda optimum: optimum.value).point, stopping)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
-from mse.assessment import likelihoods
 from mse.assessment.backend import start_jax
-from mse.assessment.likelihoods import Evaluation
+from mse.assessment.likelihoods import Evaluation, series_terms
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import Observations
 from mse.population.population import Population
@@ -30,11 +29,11 @@ class JaxLikelihood:
     def __init__(self, model: AssessmentModel, observations: Observations) -> None:
         self._jax = start_jax()
         self._function = _compiled(model, len(observations.totals))
-        self._data = np.nan_to_num(observations.totals), observations.counts
+        self._data = observations.arrays()
 
     def __call__(self, own: Array, yearly: Array) -> Evaluation:
         with self._jax.enable_x64(True):
-            (value, numbers), gradients = self._function(own, yearly, *self._data)
+            (value, numbers), gradients = self._function(own, yearly, self._data)
         return Evaluation(float(value), *map(np.asarray, (*gradients, numbers)))
 
 
@@ -45,7 +44,7 @@ def _compiled(model: AssessmentModel, years: int) -> Any:
 
 
 def _misfit(
-    model: AssessmentModel, own: Array, yearly: Array, totals: Array, counts: Array
+    model: AssessmentModel, own: Array, yearly: Array, data: tuple[Array, Array, Array]
 ) -> tuple[Any, Any]:
     xp, population = start_jax().numpy, model.population
     recruitment, capture_rates = yearly[:, 0], yearly[:, 1:]
@@ -56,19 +55,10 @@ def _misfit(
     numbers = _recursion(population, rates, start, mortality, recruitment)
     path = run_year(population, rates, numbers, mortality, recruitment)
 
-    value = 0.0
-    for name, observed in zip(model.totals, totals.T, strict=True):
-        series, usable = model.stock.data[name], observed > 0
-        expected = predict(population, series, rates, path, capture_rates, xp)
-        pair = xp.where(usable, observed, 1.0), xp.where(usable, expected, 1.0)
-        if series.distribution == "normal":
-            value += likelihoods.constant_cv(*pair, series.cv or 0.0, xp).sum()
-        else:
-            value += likelihoods.lognormal(*pair, series.log_sd, xp).sum()
-    for name, rows in model.compositions.items():
-        expected = predict(population, model.stock.data[name], rates, path, capture_rates, xp)
-        value += likelihoods.multinomial(counts[:, rows], expected, xp)
-    return value, numbers
+    def expected(name: str) -> Any:
+        return predict(population, model.stock.data[name], rates, path, capture_rates, xp)
+
+    return sum(series_terms(model, expected, data, xp).values()), numbers
 
 
 def _recursion(

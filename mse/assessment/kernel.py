@@ -13,7 +13,7 @@ import numba
 
 from mse.arrays import Array
 
-TINY = 1e-12
+TINY, SHARE_FLOOR, OUTLIER_FLOOR = 1e-12, 1e-8, 0.01
 F = TypeVar("F", bound=Callable[..., object])
 
 
@@ -35,15 +35,13 @@ class Layout(NamedTuple):
     rows: Array  # (period, curve, cell): a row of the table of curves
     growth_rows: Array  # (period, sex): the first row of a growth matrix
     start_row: int
-    natural: int  # this and the next six are curves, or curves by season or fleet
-    molting: int
+    molting: int  # this and the next five are curves, or curves by season or fleet
     destination: int
     recruits: int
-    survival: Array
+    natural: Array  # natural mortality in a fished season, or else survival
     death: Array
     capture: Array
-    share: Array  # by season: of natural mortality
-    fished: Array
+    fished: Array  # by season
     on_captures: Array
     growth_season: int
     recruit_season: int
@@ -55,19 +53,21 @@ class Layout(NamedTuple):
 class SeriesLayout(NamedTuple):
     """Totals come first, then compositions."""
 
-    fleet: Array  # -1 for a survey
+    fleet: Array  # -1 where it samples the numbers at the season's start
     season: Array
     gear: Array
     measure: Array
     measure_varies: Array  # it depends on an estimated parameter
     lognormal: Array
-    sd: Array
+    robust: Array
+    weight: Array
     row_of_cell: Array  # -1 where the series leaves the cell out
     row_count: Array
 
 
 class Observed(NamedTuple):
     totals: Array  # (year, series); 0 where there is none
+    precision: Array
     edges: Array  # (year, composition + 1): where its counts start
     places: Array  # of each count: row x sizes + size
     counts: Array
@@ -103,9 +103,9 @@ def _fishing(stock: Layout, work: Work, given: Inputs, period: int, year: int, s
         if stock.twins[season, cell] != cell:
             continue
         total, depletion = work.total[season, year, cell], work.depletion[season, year, cell]
-        natural = curves[rows[stock.natural, cell]]
+        natural = curves[rows[stock.natural[season], cell]]
         for z in range(sizes):
-            total[z] = depletion[z] = stock.share[season] * natural[z]
+            total[z] = depletion[z] = natural[z]
         depleting = stock.capture if stock.on_captures[season] else stock.death
         for fleet in range(len(stock.fleet_season)):
             if stock.fleet_season[fleet] == season:
@@ -134,7 +134,7 @@ def _survive(
             for z in range(len(numbers)):
                 survivors[z] = numbers[z] * (1 - total[z] * exposure[z])
         else:
-            survival = given.curves[stock.rows[period, stock.survival[season], cell]]
+            survival = given.curves[stock.rows[period, stock.natural[season], cell]]
             for z in range(len(numbers)):
                 survivors[z] = numbers[z] * survival[z]
 
@@ -163,10 +163,31 @@ def _molt(stock: Layout, work: Work, given: Inputs, period: int, year: int, out:
 
 
 @_compile
-def _clear(array: Array) -> None:
+def _fill(array: Array, value: float) -> None:
     for row in range(array.shape[0]):
         for z in range(array.shape[1]):
-            array[row, z] = 0.0
+            array[row, z] = value
+
+
+@_compile
+def _clear(array: Array) -> None:
+    _fill(array, 0.0)
+
+
+@_compile
+def _sum(x: Array) -> float:
+    summed = 0.0
+    for z in range(len(x)):
+        summed += x[z]
+    return summed
+
+
+@_compile
+def _sum_rows(array: Array) -> float:
+    summed = 0.0
+    for row in range(array.shape[0]):
+        summed += _sum(array[row])
+    return summed
 
 
 @_compile
@@ -221,6 +242,45 @@ def _forward(stock: Layout, periods: Array, work: Work, given: Inputs) -> None:
 
 
 @_compile
+def _multinomial(
+    data: Observed, begin: int, end: int, weight: float, expected: Array, slopes: Array
+) -> float:
+    """Like `_robust`, it leaves its gradient by the expected numbers in `slopes`."""
+    sample = weight * _sum(data.counts[begin:end])
+    whole = _sum_rows(expected) + TINY * expected.size
+    value = sample * math.log(whole)
+    _fill(slopes, sample / whole)
+    for at in range(begin, end):
+        own, count = expected.flat[data.places[at]] + TINY, weight * data.counts[at]
+        value -= count * math.log(own)
+        slopes.flat[data.places[at]] -= count / own
+    return value
+
+
+@_compile
+def _robust(
+    data: Observed, begin: int, end: int, weight: float, expected: Array, slopes: Array
+) -> float:
+    sample, bins = _sum(data.counts[begin:end]), expected.size
+    whole, floored = _sum_rows(expected) + TINY * bins, 1 + bins * SHARE_FLOOR
+    _fill(slopes, 0.0)
+    for at in range(begin, end):
+        slopes.flat[data.places[at]] = data.counts[at] / sample
+    value = mean_pull = 0.0
+    for at in range(bins):
+        share, observed = (expected.flat[at] + TINY) / whole, slopes.flat[at]
+        gap, observed = (share - observed) / floored, (observed + SHARE_FLOOR) / floored
+        scaled = sample * gap / (observed * (1 - observed) + 0.1 / bins)
+        bell = math.exp(-scaled * gap / 2)
+        value -= weight * math.log(bell + OUTLIER_FLOOR)
+        slopes.flat[at] = weight * scaled * bell / (bell + OUTLIER_FLOOR) / (whole * floored)
+        mean_pull += slopes.flat[at] * share
+    for at in range(bins):
+        slopes.flat[at] -= mean_pull
+    return value
+
+
+@_compile
 def _series(
     stock: Layout,
     series: SeriesLayout,
@@ -232,7 +292,7 @@ def _series(
     index: int,
 ) -> float:
     """One series' likelihood in one year; its gradient is added where it arises."""
-    totals, sizes = data.totals.shape[1], given.curves.shape[1]
+    totals = data.totals.shape[1]
     begin = end = 0
     if index >= totals:
         begin, end = data.edges[year, index - totals], data.edges[year, index - totals + 1]
@@ -244,48 +304,32 @@ def _series(
     d_numbers = work.d_exposed[season] if fleet >= 0 else work.d_moments[season]
 
     row_count = series.row_count[index]
-    at_unit_rate, d_expected = work.first[:row_count], work.second[:row_count]
-    _clear(at_unit_rate)
+    expected, d_expected = work.first[:row_count], work.second[:row_count]
+    _clear(expected)
     for cell, row in enumerate(series.row_of_cell[index]):
         if row >= 0:
             gear, measure = rows[series.gear[index], cell], rows[series.measure[index], cell]
             _add_triple(
-                at_unit_rate[row], 1.0, numbers[cell], given.curves[gear], given.curves[measure]
+                expected[row], rate, numbers[cell], given.curves[gear], given.curves[measure]
             )
-    summed = 0.0
-    for row in range(row_count):
-        for z in range(sizes):
-            summed += at_unit_rate[row, z]
 
     if index < totals:
-        expected = rate * summed + TINY
-        share, precision = (
-            data.totals[year, index] / expected,
-            1 / (series.sd[index] * series.sd[index]),
-        )
+        whole, precision = _sum_rows(expected) + TINY, data.precision[year, index]
+        share = data.totals[year, index] / whole
         log_share = math.log(share)
         if series.lognormal[index]:
-            value, slope = precision * log_share**2 / 2, -precision * log_share / expected
+            value, slope = precision * log_share**2 / 2, -precision * log_share / whole
         else:
-            value, slope = precision * (share - 1 - log_share), precision * (1 - share) / expected
+            value, slope = precision * (share - 1 - log_share), precision * (1 - share) / whole
+        _fill(d_expected, slope)
+    elif series.robust[index]:
+        value = _robust(data, begin, end, series.weight[index], expected, d_expected)
     else:
-        expected, sample = rate * summed + TINY * row_count * sizes, 0.0
-        for at in range(begin, end):
-            sample += data.counts[at]
-        value, slope = sample * math.log(expected), sample / expected
-    for row in range(row_count):
-        for z in range(sizes):
-            d_expected[row, z] = slope
-    d_rate = slope * summed
-    for at in range(begin, end):
-        own = work.first.flat[data.places[at]]
-        pull = data.counts[at] / (rate * own + TINY)
-        value -= data.counts[at] * math.log(rate * own + TINY)
-        work.second.flat[data.places[at]] -= pull
-        d_rate -= pull * own
+        value = _multinomial(data, begin, end, series.weight[index], expected, d_expected)
 
-    if fleet >= 0:
-        given.d_yearly[year, 1 + fleet] += d_rate
+    if fleet >= 0 and rate > 0:
+        for row in range(row_count):
+            given.d_yearly[year, 1 + fleet] += _dot(d_expected[row], expected[row]) / rate
     for cell, row in enumerate(series.row_of_cell[index]):
         if row >= 0:
             gear, measure = rows[series.gear[index], cell], rows[series.measure[index], cell]
@@ -370,8 +414,8 @@ def _unfish(stock: Layout, work: Work, given: Inputs, period: int, year: int, se
             d_exposure = d_depletion[z] - d_total[z] * total[z]
             d_total[z] *= -exposure[z]
             d_depletion[z] = d_exposure * ((1 - exposure[z]) / depletion[z] - exposure[z])
-        _add(d_curves[rows[stock.natural, cell]], stock.share[season], d_total)
-        _add(d_curves[rows[stock.natural, cell]], stock.share[season], d_depletion)
+        _add(d_curves[rows[stock.natural[season], cell]], 1.0, d_total)
+        _add(d_curves[rows[stock.natural[season], cell]], 1.0, d_depletion)
         for fleet in range(len(stock.fleet_season)):
             if stock.fleet_season[fleet] == season:
                 death, depletes = rows[stock.death[fleet], cell], rows[depleting[fleet], cell]
@@ -399,7 +443,7 @@ def _season_back(
     for cell in range(cells):
         carried = work.carried[cell]
         if not stock.fished[season]:
-            row = rows[stock.survival[season], cell]
+            row = rows[stock.natural[season], cell]
             _add_product(given.d_curves[row], 1.0, carried, work.moments[season, year, cell])
             survival = given.curves[row]
             for z in range(len(carried)):

@@ -15,10 +15,15 @@ class Observations:
 
     year: int
     totals: Array  # (year, series); NaN where there is none
+    precision: Array  # of each total: weight / variance
     counts: Array  # (year, row, size): the rows of every size composition, one after another
     estimated: Array  # (year, column): the cell is a parameter
     copies: Array  # (year, column): the cell whose estimate stands in for it, or -1
     given: Array  # (year, column): its value otherwise
+
+    def arrays(self) -> tuple[Array, Array, Array]:
+        """As the likelihoods take them: a total that is missing is 0."""
+        return np.nan_to_num(self.totals), self.precision, self.counts
 
 
 def arrange(model: AssessmentModel, data: Data, year: int) -> Observations:
@@ -33,7 +38,8 @@ def arrange(model: AssessmentModel, data: Data, year: int) -> Observations:
     for name, rows in model.compositions.items():
         if name in data:
             counts[data[name].years - first_year, rows] = data[name].values[0]
-    return Observations(year, totals, counts, *_yearly_cells(model, totals, year))
+    taken, precision = model.schedule(padded)
+    return Observations(year, totals, precision, counts, *_yearly_cells(model, totals, taken, year))
 
 
 def _stand_in_for_late_catches(model: AssessmentModel, data: Data, totals: Array) -> None:
@@ -47,7 +53,9 @@ def _stand_in_for_late_catches(model: AssessmentModel, data: Data, totals: Array
                 totals[row, column] = data.tacs[row + model.stock.first_year][0]
 
 
-def _yearly_cells(model: AssessmentModel, totals: Array, year: int) -> tuple[Array, Array, Array]:
+def _yearly_cells(
+    model: AssessmentModel, totals: Array, taken: Array, year: int
+) -> tuple[Array, Array, Array]:
     shape = (len(totals), len(model.yearly_sd))
     estimated, copies, given = np.zeros(shape, bool), np.full(shape, -1), np.zeros(shape)
     done, history = year - model.stock.first_year, len(model.assumed_rates)
@@ -55,15 +63,19 @@ def _yearly_cells(model: AssessmentModel, totals: Array, year: int) -> tuple[Arr
     estimated[:done, 0] = True
     for fleet, names in enumerate(model.catches.values()):
         column, assumed = fleet + 1, model.assumed_rates[:, fleet]
-        catches = totals[:, [model.totals.index(name) for name in names]]
+        own = [model.totals.index(name) for name in names]
+        catches = totals[:, own]
         given[: min(done, history), column] = assumed[:done]
         if not names:
-            given[history:done, column] = assumed[-model.stock.reference.bycatch_years :].mean()
+            stock = model.stock
+            first, last = stock.reference.bycatch_span(stock.last_year + 1)
+            recent = assumed[max(first - stock.first_year, 0) : last - stock.first_year + 1]
+            given[history:done, column] = recent.mean()
             continue
         estimated[:, column] = (catches > 0).any(axis=1)
         # A year whose catch is not yet known repeats the rate of the last year with a catch.
-        first = min(model.first_row(name) for name in names)
+        awaited = taken[:, own].any(axis=1) | (rows >= history)
         latest = np.maximum.accumulate(np.where(estimated[:, column], rows, -1))
-        late = np.isnan(catches).all(axis=1) & (rows >= first) & (rows < done) & (latest >= 0)
+        late = np.isnan(catches).all(axis=1) & awaited & (rows < done) & (latest >= 0)
         copies[late, column] = latest[late] * shape[1] + column
     return estimated, copies, given

@@ -97,6 +97,18 @@ def polish(objective: Objective, point: Array, stopping: Stopping) -> Optimum:
     return optimum
 
 
+def newton(objective: Objective, point: Array) -> Array:
+    """Shrink what is left of the gradient where the value can no longer be seen to fall."""
+    inverse_hessian, (value, gradient) = fresh_inverse_hessian(objective, point), objective(point)
+    for _ in range(3):
+        trial = point - inverse_hessian @ gradient
+        trial_value, trial_gradient = objective(trial)
+        if trial_value > value + 1e-8 or abs(trial_gradient).max() >= abs(gradient).max():
+            break
+        point, gradient = trial, trial_gradient
+    return point
+
+
 def approach(objective: Objective, point: Array, scale: Array, reach: Array) -> Array:
     """Get near an optimum from far away, by L-BFGS-B within `reach` of the start."""
     from scipy.optimize import Bounds, minimize

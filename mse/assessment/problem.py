@@ -6,6 +6,7 @@ from mse.arrays import Array
 from mse.assessment.jax_likelihood import JaxLikelihood
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import Observations
+from mse.assessment.penalties import Penalties
 from mse.reference.view import Trajectory
 
 _MEAN_SD = 100.0  # only keeps the mean of a fleet that never fishes from being undefined
@@ -46,6 +47,7 @@ class Problem:
         self._precision = np.concatenate(sds) ** -2
         likelihood = AdjointLikelihood if model.gradient == "adjoint" else JaxLikelihood
         self._likelihood = likelihood(model, observations)
+        self._penalties = Penalties(model, observations.year) if Penalties.needed(model) else None
         self._last_point: Array | None = None
 
     def __call__(self, point: Array) -> tuple[float, Array]:
@@ -56,7 +58,7 @@ class Problem:
             yearly = self._table(point)
             data = self._likelihood(point[: self._own], yearly)
             self._last_point, self._numbers = point, data.numbers
-            # Every prior is normal; those of the cells are about their column's estimated mean.
+            # The quadratic priors; those of the cells are about their column's estimated mean.
             offset = point - np.concatenate([self._prior_mean, point[self._own + self._columns]])
             gradient = self._precision * offset
             value = data.value + offset @ gradient / 2
@@ -64,8 +66,15 @@ class Problem:
                 self._columns, gradient[fixed:], fixed - self._own
             )
             gradient[: self._own] += data.own_gradient
-            by_log = (data.yearly_gradient * yearly).ravel()[self._free]
-            gradient += np.bincount(self._source, by_log, self.size)
+            by_log = data.yearly_gradient * yearly
+            if self._penalties:
+                penalty, by_own, by_recruitment = self._penalties(point[: self._own], yearly[:, 0])
+                value += penalty
+                gradient[: self._own] += by_own
+                by_log[: len(by_recruitment), 0] += (
+                    by_recruitment * yearly[: len(by_recruitment), 0]
+                )
+            gradient += np.bincount(self._source, by_log.ravel()[self._free], self.size)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return np.inf, np.zeros(self.size)
         return float(value), gradient

@@ -12,7 +12,7 @@ from mse.population.rates import Rates
 from mse.population.year import YearPath, mortality_of, replay, run_year
 from mse.reference.view import Trajectory
 
-_FIRST_RATE, _HIGHEST_RATE = 0.05, 5.0
+FIRST_RATE, _HIGHEST_RATE = 0.05, 5.0
 _SMALL_SHARE = 0.85  # "small" classes are those that take this share of the recruits
 _RECRUITMENT_VARIANCE = 0.1
 
@@ -31,11 +31,11 @@ def _misfit(
     return summed, np.maximum(weights, 1e-12)
 
 
-def cold_start(problem: Problem, own: Array) -> Array:
-    """Level recruitment that matches the surveys, and capture rates that match the catches."""
+def cold_start(problem: Problem, own: Array, logs: Array | None = None) -> Array:
+    """Scale recruitment to the surveys and capture rates to the catches, from level or `logs`."""
     model, population = problem.model, problem.model.population
     rows, columns = np.divmod(problem.cells, len(model.yearly_sd))
-    logs = np.where(columns == 0, 0.0, np.log(_FIRST_RATE))
+    logs = np.where(columns == 0, 0.0, np.log(FIRST_RATE)) if logs is None else logs.copy()
     indices = [name for name in model.totals if model.stock.data[name].source in population.surveys]
     means = np.zeros(len(model.yearly_sd))
     for round_ in range(6):
@@ -55,6 +55,12 @@ def cold_start(problem: Problem, own: Array) -> Array:
             summed, weights = _misfit(model, names, totals, expected)
             its = columns == column
             logs[its] = np.minimum(logs[its] + (summed / weights)[rows[its]], 0.0)
+    return with_means(problem, own, logs)
+
+
+def with_means(problem: Problem, own: Array, logs: Array) -> Array:
+    means = np.zeros(len(problem.model.yearly_sd))
+    columns = problem.cells % len(means)
     for column in np.unique(columns):
         means[column] = logs[columns == column].mean()
     return np.concatenate([own, means, logs])

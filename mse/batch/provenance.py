@@ -22,6 +22,10 @@ def library_versions() -> dict[str, str]:
     return {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "jax", "numba")}
 
 
+def package_versions() -> dict[str, str]:
+    return {"fishery-mse": own_version(), "python": platform.python_version(), **library_versions()}
+
+
 def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
     plugins: list[Plugin] = [*study.scenarios.values()]
     for trial in study.trials.values():
@@ -35,15 +39,10 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
     sources = {f"{plugin.kind} {plugin.plugin_name()}": plugin.plugin_code() for plugin in plugins}
     hashes = {name: code_digest(sources[name]).removeprefix("digest ") for name in sorted(sources)}
     keys = [[*trial, fingerprint.key(*trial)] for trial in study.trials]
-    versions = {
-        "fishery-mse": own_version(),
-        "python": platform.python_version(),
-        **library_versions(),
-    }
     return {
         "title": study.table.title or study.draft.name,
         "seed": study.table.seed,
-        "package_versions": json.dumps(versions),
+        "package_versions": json.dumps(package_versions()),
         "study_hash": digest_of((keys, study.table.replicates, list(study.variables))),
         "plugin_hashes": json.dumps(hashes),
         "metrics": json.dumps(

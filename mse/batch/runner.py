@@ -11,6 +11,7 @@ from mse.batch.packing import Packer
 from mse.batch.progress import Reporter
 from mse.batch.store import Store, runs_of
 from mse.batch.units import Unit
+from mse.errors import InputError
 from mse.loop.trial import Trial
 from mse.study.study import Study
 
@@ -40,6 +41,11 @@ def _missing(
             if (position + span.start // size) % shard.count == shard.number - 1:
                 yield names, key, span
         position += -(-study.table.replicates // size)
+
+
+def check_jobs(jobs: object) -> None:
+    if jobs is not None and (not isinstance(jobs, int) or (jobs < 1 and jobs != -1)):
+        raise InputError(f"--jobs {jobs}: should be 1 or more")
 
 
 def do_missing(

@@ -170,8 +170,11 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
 ) -> None:
     """Copy an example, with its data, to DIR/study.toml."""
+    from mse.study.document import read_toml
+
     study = mse.init(example, folder)
-    print(f"Wrote {study}. Edit it, then: mse run {study}")
+    command = "assess" if "assessment" in read_toml(study) else "run"
+    print(f"Wrote {study}. Edit it, then: mse {command} {study}")
 
 
 @app.command()
@@ -213,6 +216,76 @@ def calibrate(
     from mse.report.csv_text import to_csv
 
     print(to_csv(mse.calibrate(folder, scenario=scenario, strategies=strategies)), end="")
+
+
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="[default: runs/NAME]")]
+Replace = Annotated[
+    bool, typer.Option("--overwrite", help="Replace files that were edited, or are from elsewhere.")
+]
+
+
+@app.command()
+def assess(
+    config: Annotated[
+        str, typer.Argument(metavar="CONFIG", help="A TOML file, or an example's name.")
+    ],
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder of its data files.")
+    ] = None,
+    out: Out = None,
+    diagnostics: Annotated[
+        bool, typer.Option(help="Fit the peels, profiles and variants too.")
+    ] = True,
+    overwrite: Replace = False,
+    jobs: Jobs = None,
+    set_: Set = None,
+) -> None:
+    """Fit a stock to real data; write a report and a study."""
+    from mse.api.assess import about, execute
+    from mse.api.run import folder_named
+    from mse.conditioning.config import read_config
+    from mse.report.fit_words import fit_text
+
+    loaded = read_config(config, data, _settings(set_))
+    folder = out or folder_named(loaded.name)
+    findings, _ = execute(loaded, folder, diagnostics=diagnostics, overwrite=overwrite, jobs=jobs)
+    print(fit_text(about(loaded), findings.tables, findings.cautions))
+    print(f"The report is {folder / 'report.html'}")
+    if findings.fit.starts and not findings.fit.converged:
+        raise RunError("the fit did not converge, so no study was written")
+    print(f"For a closed loop on this stock: mse run {folder / 'study.toml'}")
+
+
+importers = typer.Typer(
+    help="Turn a fitted assessment into a study.", no_args_is_help=True, rich_markup_mode=None
+)
+app.add_typer(importers, name="import")
+
+
+@importers.command()
+def gmacs(
+    run: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a fitted run.")],
+    unit: Annotated[
+        str,
+        typer.Option("--unit", metavar="UNIT", help='Of the run\'s biomass: t, kt, "1000 lb"...'),
+    ],
+    out: Out = None,
+    legal_size: Annotated[
+        float | None,
+        typer.Option(metavar="MM", help="[default: legal crab follow the retention curve]"),
+    ] = None,
+    overwrite: Replace = False,
+) -> None:
+    """Replay a fitted GMACS run, and write it as a study."""
+    from mse.api.run import folder_named
+    from mse.report.fit_words import import_text
+
+    folder = out or folder_named(run.resolve().name)
+    summary = mse.import_gmacs(
+        run, unit=unit, out=folder, legal_size=legal_size, overwrite=overwrite
+    )
+    print(import_text(summary))
+    print(f"For a closed loop on this stock: mse run {folder / 'study.toml'}")
 
 
 def main() -> None:

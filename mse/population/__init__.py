@@ -1,8 +1,9 @@
 """A structured stock's description and arithmetic."""
 
-from mse.population.description import Prior, Stock
+from mse.population.description import Stock
+from mse.population.estimation import Prior
 from mse.population.population import Population
-from mse.population.prediction import delay_of, predict
+from mse.population.prediction import delay_of, observed, predict, taken_in
 from mse.population.rates import Rates
 from mse.population.sampling import Sampling
 from mse.population.values import Values
@@ -20,7 +21,9 @@ __all__ = [
     "YearPath",
     "delay_of",
     "exposed",
+    "observed",
     "predict",
     "replay",
+    "taken_in",
     "total",
 ]

@@ -6,8 +6,8 @@ Each argument arrives as an array with a row for each period, and gives (period,
 import math
 import numbers
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import PlainValidator, model_validator
 
@@ -22,12 +22,15 @@ from mse.population.values import (
     Share,
     Values,
     ZeroOrMore,
+    is_steps,
 )
 from mse.settings import Positive, Settings, one_of
 
 
 class Form(Settings):
     """A formula whose arguments are parameters of the stock."""
+
+    name: ClassVar[str]
 
     @abstractmethod
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array: ...
@@ -39,6 +42,7 @@ def logistic(x: Array, xp: Backend) -> Any:
 
 
 class Constant(Form):
+    name = "constant"
     value: ZeroOrMore
     multiplier: ZeroOrMore = ONE
 
@@ -47,6 +51,7 @@ class Constant(Form):
 
 
 class ConstantShare(Form):
+    name = "constant"
     value: Share
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
@@ -60,6 +65,7 @@ class Logistic(Form):
     at that size before `maximum` applies. `falling` mirrors it about the midpoint.
     """
 
+    name = "logistic"
     midpoint: AnyNumber
     slope: AboveZero | None = None
     width: AboveZero | None = None
@@ -85,6 +91,7 @@ class Logistic(Form):
 class Dome(Form):
     """A rising logistic times a falling one, whose midpoint lies `gap` further on."""
 
+    name = "dome"
     midpoint: AnyNumber
     slope: AboveZero
     gap: AboveZero
@@ -99,6 +106,7 @@ class Dome(Form):
 class Power(Form):
     """scale z^exponent."""
 
+    name = "power"
     scale: AboveZero
     exponent: AnyNumber
 
@@ -107,10 +115,18 @@ class Power(Form):
 
 
 class BySize(Form):
+    name = "by_size"
     values: Annotated[Values, Reads("log", "size")]
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
         return given["values"]
+
+
+class AmountBySize(BySize):
+    multiplier: ZeroOrMore = ONE
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        return given["values"] * given["multiplier"]
 
 
 class ShareBySize(BySize):
@@ -124,6 +140,7 @@ class WeightBySize(BySize):
 class GammaShares(Form):
     """d^(mean / scale - 1) exp(-d / scale), with d the distance from the smallest edge."""
 
+    name = "gamma"
     mean: AboveZero
     scale: AboveZero
 
@@ -134,7 +151,9 @@ class GammaShares(Form):
         return xp.exp(log_density - log_density.max(axis=-1, keepdims=True))
 
 
-def _curve_reader(forms: Mapping[str, type[Form]]) -> PlainValidator:
+def _curve_reader(*choices: type[Form]) -> Callable[[object], Form]:
+    forms = {form.name: form for form in choices}
+
     def read(given: object) -> Form:
         # A bare number or list is the common case, and needs no table.
         if isinstance(given, numbers.Real) and "constant" in forms:
@@ -142,24 +161,18 @@ def _curve_reader(forms: Mapping[str, type[Form]]) -> PlainValidator:
         elif isinstance(given, list):
             given = {"name": "by_size", "values": given}
         elif isinstance(given, Mapping) and "name" not in given:
-            if "file" in given:
+            steps = is_steps(given)
+            if "file" in given or (steps and any(isinstance(s, list) for s in given.values())):
                 given = {"name": "by_size", "values": given}
             elif given and "constant" in forms:
-                steps = all(str(key).isdigit() for key in given)
                 given = {"name": "constant", **({"value": given} if steps else given)}
         return one_of(given, forms, "curve")
 
-    return PlainValidator(read)
+    return read
 
 
-ShareCurve = Annotated[
-    Form,
-    _curve_reader(
-        {"constant": ConstantShare, "logistic": Logistic, "dome": Dome, "by_size": ShareBySize}
-    ),
-]
-AmountCurve = Annotated[
-    Form, _curve_reader({"constant": Constant, "power": Power, "by_size": BySize})
-]
-WeightCurve = Annotated[Form, _curve_reader({"power": Power, "by_size": WeightBySize})]
-RecruitCurve = Annotated[Form, _curve_reader({"gamma": GammaShares, "by_size": BySize})]
+read_share_curve = _curve_reader(ConstantShare, Logistic, Dome, ShareBySize)
+ShareCurve = Annotated[Form, PlainValidator(read_share_curve)]
+AmountCurve = Annotated[Form, PlainValidator(_curve_reader(Constant, Power, AmountBySize))]
+WeightCurve = Annotated[Form, PlainValidator(_curve_reader(Power, WeightBySize))]
+RecruitCurve = Annotated[Form, PlainValidator(_curve_reader(GammaShares, BySize))]

@@ -4,12 +4,20 @@ import re
 from typing import Annotated, Literal, Self, get_origin
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from mse.arrays import Array
 from mse.bounds import MAX_CLASSES, MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS, MAX_YEARS
 from mse.errors import InputError, SettingError, unknown
-from mse.population.curves import AmountCurve, RecruitCurve, ShareCurve, WeightCurve
+from mse.population.curves import (
+    AmountCurve,
+    Form,
+    RecruitCurve,
+    ShareCurve,
+    WeightCurve,
+    read_share_curve,
+)
+from mse.population.estimation import GrowthData, Penalty, Prior
 from mse.population.growth import GrowthForm
 from mse.population.recruitment import FutureRecruitment, Resample
 from mse.population.sampling import Sampling
@@ -17,12 +25,16 @@ from mse.population.structure import Sex, Structure, stages_of
 from mse.population.values import ZERO, Share, Values, ZeroOrMore
 from mse.settings import Fraction, NonNegative, Positive, Settings, Year, YearSpan
 
+_GROUP = re.compile(r"all|((im)?mature_?)?((fe)?male)?")
+
 
 class _WithGroups(Settings):
     @field_validator("*", mode="before")
     @classmethod
     def _drop_entries(cls, given: object, info: ValidationInfo) -> object:
         """An entry that a study inherited is dropped by setting it to false."""
+        if given is False and info.field_name == "growth_data":
+            return None
         if (
             isinstance(given, dict)
             and get_origin(cls.model_fields[str(info.field_name)].annotation) is dict
@@ -62,16 +74,33 @@ class Season(Settings):
     """Mortality, then optionally growth, then optionally recruitment."""
 
     name: str
-    natural_mortality: Fraction = 0.0
+    natural_mortality: Share = ZERO
     fishing: Literal["continuous", "pulse_on_deaths", "pulse_on_captures"] = "continuous"
     growth: bool = False
     recruitment: bool = False
 
+    @property
+    def takes_time(self) -> bool:
+        return any(self.natural_mortality.values)
+
     @model_validator(mode="after")
     def _pulse_takes_no_time(self) -> Self:
-        if self.fishing == "pulse_on_deaths" and self.natural_mortality:
+        if self.fishing == "pulse_on_deaths" and self.takes_time:
             raise InputError("a pulse takes no time; give natural mortality a season of its own")
         return self
+
+
+def _curve_or_groups(given: object) -> Form | dict[str, Form]:
+    if not (isinstance(given, dict) and any(map(_GROUP.fullmatch, map(str, given)))):
+        return read_share_curve(given)
+    curves = {}
+    for group, curve in given.items():
+        try:
+            curves[group] = read_share_curve(curve)
+        except InputError as error:
+            keys = error.keys if isinstance(error, SettingError) else ()
+            raise SettingError([group, *keys], getattr(error, "cause", str(error))) from None
+    return curves
 
 
 class Fleet(_WithGroups):
@@ -81,13 +110,15 @@ class Fleet(_WithGroups):
     selectivity: dict[str, ShareCurve]
     relative_rate: dict[str, AmountCurve] = {}
     retention: dict[str, ShareCurve] = {}
-    handling_mortality: Share
+    handling_mortality: Annotated[Form | dict[str, Form], PlainValidator(_curve_or_groups)]
+    initial_rate: ZeroOrMore = ZERO
 
 
 class Survey(_WithGroups):
     season: str
     catchability: dict[str, AmountCurve]
-    selectivity: dict[str, ShareCurve]
+    selectivity: dict[str, ShareCurve] = {}
+    availability: dict[str, AmountCurve] = {}
 
 
 class Recruitment(_WithGroups):
@@ -97,42 +128,44 @@ class Recruitment(_WithGroups):
     future: FutureRecruitment = Resample()
 
 
+class Tier4(Settings):
+    """B_MSY is mean spawning biomass over `years`, and F_MSY is gamma x `natural_mortality`."""
+
+    years: YearSpan
+    natural_mortality: Positive
+    gamma: Positive = 1.0
+
+
 class Reference(Settings):
-    """The definitions behind MMB, legal crab and the Tier 3 reference points."""
+    """The definitions behind MMB, legal crab and the reference points."""
 
     mating_season: str
     spawning_sex: Literal["male", "female", "both"] = "male"
-    legal_size: NonNegative = 0.0
+    legal_size: NonNegative | Literal["retained"] = 0.0
     average_years: YearSpan | None = None
     recruitment_from: Year | None = None
-    bycatch_years: Annotated[int, Field(ge=1)] = 5
+    recruitment_until: Year | None = None
+    bycatch_years: Annotated[int, Field(ge=1)] | YearSpan = 5
+    tier4: Tier4 | None = None
+    closure_test: Literal["at_f_ofl", "without_directed"] = "at_f_ofl"
     spr: Annotated[float, Field(gt=0, lt=1)] = 0.35
     alpha: Annotated[float, Field(ge=0, lt=1)] = 0.1
     beta: Annotated[float, Field(ge=0, lt=1)] = 0.25
     abc_buffer: Fraction = 0.2
 
+    def recruitment_span(self, year: int) -> tuple[int, int]:
+        """The years whose mean recruitment sets B35, as seen at the start of `year`."""
+        return self.recruitment_from or 0, self.recruitment_until or year - 1
+
+    def bycatch_span(self, year: int) -> tuple[int, int]:
+        """The years whose mean capture rates go on, as seen at the start of `year`."""
+        window = self.bycatch_years
+        return window if isinstance(window, tuple) else (year - window, year - 1)
+
     @property
     def spawners(self) -> str | None:
         """The spawning sex, or None for both."""
         return None if self.spawning_sex == "both" else self.spawning_sex
-
-
-class Prior(Settings):
-    """Normal on the parameter's own scale (log, logit or plain), about `mean`.
-
-    The mean is by default the stock's value, times `mean_factor`.
-    """
-
-    sd: Positive | None = None
-    mean: float | None = None
-    mean_factor: Positive = 1.0
-    fixed: bool = False
-
-    @model_validator(mode="after")
-    def _has_width(self) -> Self:
-        if self.sd is None and not self.fixed:
-            raise InputError("give an sd, or fixed = true")
-        return self
 
 
 class Stock(_WithGroups):
@@ -151,11 +184,14 @@ class Stock(_WithGroups):
     recruitment: Recruitment
     initial_recruitment: ZeroOrMore = ZERO
     initial_numbers: dict[str, AmountCurve] = {}
+    initial_old_shells: dict[str, AmountCurve] = {}
     fleets: Annotated[dict[str, Fleet], Field(max_length=MAX_FLEETS)]
     surveys: Annotated[dict[str, Survey], Field(max_length=MAX_FLEETS)] = {}
     data: Annotated[dict[str, Sampling], Field(max_length=MAX_DATA_SERIES)] = {}
     reference: Reference
     priors: dict[str, Prior] = {}
+    penalties: dict[str, Penalty] = {}
+    growth_data: GrowthData | None = None
     max_f: Annotated[float, Field(gt=0, le=1000)] = 10.0
 
     def structure(self) -> Structure:
@@ -180,17 +216,22 @@ class Stock(_WithGroups):
             raise SettingError(["last_year"], f"should give a history of 1 to {MAX_YEARS} years")
         self.check_years(self.reference.average_years, "reference", "average_years")
         self.check_years(self.recruitment.future.years, "recruitment", "future", "years")
-        if (year := self.reference.recruitment_from) is not None:
-            self.check_years((year, year), "reference", "recruitment_from")
+        reference = self.reference
+        first = reference.recruitment_from or self.first_year
+        self.check_years((first, first), "reference", "recruitment_from")
+        last = reference.recruitment_until or first
+        self.check_years((first, last), "reference", "recruitment_until")
+        if isinstance(reference.bycatch_years, tuple):
+            self.check_years(reference.bycatch_years, "reference", "bycatch_years")
+        self.check_years(
+            reference.tier4.years if reference.tier4 else None, "reference", "tier4", "years"
+        )
         return self
 
     @model_validator(mode="after")
     def _seasons_make_a_year(self) -> Self:
         if len({season.name for season in self.seasons}) < len(self.seasons):
             raise SettingError(["seasons"], "two seasons have one name")
-        total = sum(season.natural_mortality for season in self.seasons)
-        if abs(total - 1) > 1e-3:
-            raise SettingError(["seasons"], f"natural_mortality should sum to 1, not {total:g}")
         for event in ("growth", "recruitment"):
             if sum(getattr(season, event) for season in self.seasons) != 1:
                 raise SettingError(["seasons"], f"exactly one season needs {event} = true")
@@ -216,9 +257,13 @@ class Stock(_WithGroups):
                 )
         if shared := sorted(self.fleets.keys() & self.surveys.keys()):
             raise SettingError(["surveys", shared[0]], "a fleet has the same name")
+        if self.initial_old_shells and not self.shell_condition:
+            raise SettingError(["initial_old_shells"], "needs shell_condition = true")
         for name, sampling in self.data.items():
             try:
                 sampling.check(self.structure(), self.fleets, self.surveys)
+                if sampling.season is not None:
+                    self.season_index(sampling.season, "season")
             except SettingError as error:
                 raise error.under("data", name) from None
         return self

@@ -1,9 +1,11 @@
 """Growth at a molt: the chance of moving from each class to each other, as (from, to)."""
 
+import importlib
 import itertools
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
@@ -12,38 +14,57 @@ from mse.arrays import Array, Backend
 from mse.errors import SettingError
 from mse.population.curves import Form
 from mse.population.structure import Structure
-from mse.population.values import AboveZero, AnyNumber, Values
-from mse.settings import NonNegative, Positive, one_of
+from mse.population.values import AboveZero, AnyNumber, Reads, Values
+from mse.settings import Positive, one_of
 
 _SMALLEST_INCREMENT = 1e-3
 _SMOOTH_SHAPE = 5
 
 
 class GammaGrowth(Form):
-    """The increment is gamma, with the given scale and shape (mean size after - z) / scale.
+    """The increment, or with `distribution = "size_after"` the new size, is gamma about its mean.
 
-    A class gets the probability between its edges. Moves of more than `max_classes` are dropped,
-    as are moves past the last edge unless `plus_group`; each row is then rescaled to sum to 1.
+    A class gets the probability between its edges; with "density", it gets the increment's density
+    at its upper edge, both increment and mean being measured as the 2020 snow crab model did. Moves
+    of more than `max_classes` are dropped, as are moves past the last edge unless `plus_group`;
+    each row is then rescaled to sum to 1.
     """
 
     scale: AboveZero
+    distribution: Literal["increment", "size_after", "density"] = "increment"
     max_classes: Annotated[int, Field(ge=1)] | None = None
     plus_group: bool = True
 
     @abstractmethod
     def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Array: ...
 
+    def _mean(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        """Of the gamma variable."""
+        origin = {"increment": structure.sizes, "size_after": 0, "density": structure.edges[:-1]}
+        mean = self.size_after(structure.sizes, given, xp) - origin[self.distribution]
+        return xp.maximum(mean, _SMALLEST_INCREMENT)
+
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
         sizes, count = structure.sizes, len(structure.sizes)
         band = min(self.max_classes or count, count - 1) + 1
-        increment = xp.maximum(self.size_after(sizes, given, xp) - sizes, _SMALLEST_INCREMENT)
+        shape, scale = self._mean(structure, given, xp) / given["scale"], given["scale"]
         # Row i holds the moves to classes i, i + 1, ... Those past the last class have no width.
         target = np.arange(count)[:, None] + np.arange(band + 1)
-        limits = np.maximum(structure.edges[np.minimum(target, count)] - sizes[:, None], 0)
-        nodes = None if xp is np else self._quadrature_nodes(structure)
-        moves = _gamma_between(limits, increment / given["scale"], given["scale"], nodes, xp)
-        if self.plus_group:
+        limits = structure.edges[np.minimum(target, count)]
+        if self.distribution != "size_after":
+            limits = np.maximum(limits - sizes[:, None], 0)
+        if self.distribution == "density":
+            # d^(shape - 1) exp(-d / scale)
+            logs = (shape[..., None] - 1) * np.log(limits[:, 1:]) - limits[:, 1:] / scale[..., None]
+            moves = xp.exp(logs - logs.max(axis=-1, keepdims=True))
+        else:
+            nodes = None if xp is np else self._quadrature_nodes(structure)
+            moves = _gamma_between(limits, shape, scale, nodes, xp)
+        if self.plus_group and self.distribution != "density":
             beyond = xp.maximum(1 - moves.sum(axis=-1, keepdims=True), 0)
+            if self.distribution == "size_after":  # what lies below the present class is dropped
+                shrunk = np.column_stack([0 * sizes, limits[:, 0]])
+                beyond = xp.maximum(beyond - _gamma_between(shrunk, shape, scale, None, xp), 0)
             moves = moves + beyond * (target[:, :-1] == count - 1)
         # A row with nowhere to go stays put.
         moves = (moves + 1e-100 * (np.arange(band) == 0)) * (target[:, :-1] < count)
@@ -57,10 +78,10 @@ class GammaGrowth(Form):
         arguments = {name: value.values for name, value in self if isinstance(value, Values)}
         corners = np.array(list(itertools.product(*({min(v), max(v)} for v in arguments.values()))))
         given = dict(zip(arguments, corners.T[:, :, None], strict=True))
-        increment = self.size_after(structure.sizes, given, np) - structure.sizes
-        if (increment / given["scale"]).min() < _SMOOTH_SHAPE:
+        mean = self._mean(structure, given, np)
+        if (mean / given["scale"]).min() < _SMOOTH_SHAPE:
             return None
-        narrowest = np.sqrt(increment * given["scale"]).min()
+        narrowest = np.sqrt(mean * given["scale"]).min()
         return int(4 + np.ceil(2 * np.diff(structure.edges).max() / narrowest))
 
 
@@ -94,6 +115,7 @@ def _gamma_between(
 class PowerGrowth(GammaGrowth):
     """Mean size after a molt is a power of size, through two given points."""
 
+    name = "power"
     small_size: Positive
     large_size: Positive
     small_after: AboveZero
@@ -116,6 +138,7 @@ class PowerGrowth(GammaGrowth):
 class LinearGrowth(GammaGrowth):
     """The mean increment is intercept + slope z."""
 
+    name = "linear"
     intercept: AnyNumber
     slope: AnyNumber
 
@@ -123,25 +146,42 @@ class LinearGrowth(GammaGrowth):
         return sizes + given["intercept"] + given["slope"] * sizes
 
 
-class MatrixGrowth(Form):
-    """A fixed matrix, with a row for each class before the molt."""
+class KinkedGrowth(LinearGrowth):
+    """Two lines that meet at the size `kink`, blended by a normal distribution of sd `width`."""
 
-    rows: tuple[tuple[NonNegative, ...], ...]
+    name = "kinked"
+    kink: AnyNumber
+    slope_after: AnyNumber
+    width: Positive = 0.5
+
+    def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Any:
+        special = importlib.import_module("scipy.special" if xp is np else "jax.scipy.special")
+        past = sizes - given["kink"]
+        bend = (given["slope_after"] - given["slope"]) * past * special.ndtr(past / self.width)
+        return super().size_after(sizes, given, xp) + bend
+
+
+class MatrixGrowth(Form):
+    """A matrix, with a row for each class before the molt."""
+
+    name = "matrix"
+    rows: Annotated[Values, Reads("log", "move")]
+
+    @model_validator(mode="after")
+    def _rows_are_whole(self) -> Self:
+        count = math.isqrt(len(self.rows.values) // len(self.rows.years or [0])) or 1
+        for row, total in enumerate(np.reshape(self.rows.values, (-1, count)).sum(axis=1)):
+            if abs(total - 1) > 0.01:
+                cause = f"should sum to 1, but sums to {total:g}"
+                raise SettingError(["rows", row % count + 1], cause)
+        return self
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
-        count = len(structure.sizes)
-        if len(self.rows) != count or any(len(row) != count for row in self.rows):
-            raise SettingError(["rows"], f"needs {count} rows of {count} numbers, one a class")
-        totals = np.sum(self.rows, axis=1, keepdims=True)
-        if (wrong := np.flatnonzero(abs(totals - 1) > 0.01)).size:
-            total = totals[wrong[0], 0]
-            raise SettingError(["rows", wrong[0] + 1], f"should sum to 1, but sums to {total:g}")
-        return (np.array(self.rows) / totals)[None]
+        rows = given["rows"].reshape(-1, len(structure.sizes), len(structure.sizes))
+        return rows / rows.sum(axis=-1, keepdims=True)
 
 
 _FORMS: dict[str, type[Form]] = {
-    "power": PowerGrowth,
-    "linear": LinearGrowth,
-    "matrix": MatrixGrowth,
+    form.name: form for form in (PowerGrowth, LinearGrowth, KinkedGrowth, MatrixGrowth)
 }
 GrowthForm = Annotated[Form, PlainValidator(lambda given: one_of(given, _FORMS, "growth form"))]

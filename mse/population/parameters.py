@@ -1,6 +1,7 @@
 """A stock's parameters as one named vector, and the processes that read from it."""
 
 import bisect
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, get_args
@@ -9,10 +10,10 @@ import numpy as np
 from pydantic.fields import FieldInfo
 
 from mse.arrays import Array, Backend
-from mse.errors import SettingError
+from mse.errors import InputError, SettingError, unknown
 from mse.population.curves import Form
 from mse.population.structure import Structure
-from mse.population.values import Link, Reads, Values
+from mse.population.values import Link, Reads, Values, check_sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,19 +22,21 @@ class Piece:
 
     form: Form
     period_starts: tuple[int, ...]
-    positions: Mapping[str, Array]  # by argument: (period, 1) or (1, size) places in the vector
+    positions: Mapping[str, Array]  # by argument: (period or 1, size or 1) places in the vector
+
+    def arguments(self, values: Array, periods: list[int]) -> dict[str, Array]:
+        return {
+            name: _take(values, places[periods] if len(places) > 1 else places)
+            for name, places in self.positions.items()
+        }
 
     def evaluate(self, structure: Structure, values: Array, years: Array, xp: Backend) -> Any:
         """With a row for each year, or just one if they all lie in one period."""
         starts = self.period_starts
         of_year = [max(bisect.bisect_right(starts, year) - 1, 0) for year in years.tolist()]
         periods = sorted(set(of_year))
-        given = {
-            name: _take(values, places[periods] if len(places) > 1 else places)
-            for name, places in self.positions.items()
-        }
-        curves = self.form.evaluate(structure, given, xp)
-        if len(periods) == 1 or periods == of_year:
+        curves = self.form.evaluate(structure, self.arguments(values, periods), xp)
+        if len(curves) == 1 or periods == of_year:
             return curves
         return curves[np.searchsorted(periods, of_year)]
 
@@ -76,6 +79,8 @@ class Parameters:
     names: list[str] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
+    step_years: list[int] = field(default_factory=list)  # from which each value holds
+    spans: dict[str, slice] = field(default_factory=dict)  # by key: all its years and sizes
     change_years: set[int] = field(default_factory=set)
 
     def process(
@@ -104,29 +109,31 @@ class Parameters:
 
     def _piece(self, path: str, form: Form) -> Piece:
         arguments = {name: given for name, given in form if isinstance(given, Values)}
-        reads = {name: _reads(type(form).model_fields[name]) for name in arguments}
-        years = {
-            name: np.array(given.labels or [self.first_year], int)
+        reads = {name: reads_of(type(form).model_fields[name]) for name in arguments}
+        steps = {
+            name: given.labels if reads[name].over == "year" else given.years
             for name, given in arguments.items()
-            if reads[name].over == "year"
         }
-        starts = np.unique(np.concatenate([[self.first_year], *years.values()]))
+        starts = np.unique([self.first_year, *(y for own in steps.values() for y in own or ())])
+        starts = starts.astype(int)
         self.change_years.update(starts.tolist())
         positions = {}
         for name, given in arguments.items():
-            # A form's main argument goes by the name of the form itself.
-            key = path if name in ("value", "values") else f"{path}.{name}"
-            start = len(self.values)
-            if name in years:
-                labels = self._year_labels(key, given)
-                steps = np.searchsorted(years[name], starts, side="right") - 1
-                positions[name] = start + np.maximum(steps, 0)[:, None]
-            else:
-                labels = self._size_labels(key, given)
-                positions[name] = start + np.arange(len(labels))[None, :]
-            self.names += [key + label for label in labels]
+            key, start = argument_key(path, name), len(self.values)
+            years = [int(year) for year in steps[name] or [self.first_year]]
+            if years[0] > self.first_year:
+                cause = f"starts in {years[0]}; give a value from {self.first_year} too"
+                raise SettingError(key.split("."), cause)
+            sizes = self._size_labels(key, given, reads[name].over, len(years))
+            step = np.maximum(np.searchsorted(years, starts, side="right") - 1, 0)
+            step = step if len(years) > 1 else step[:1]
+            positions[name] = start + len(sizes) * step[:, None] + np.arange(len(sizes))
+            for year in years:
+                self.names += [key + (f".{year}" if steps[name] else "") + size for size in sizes]
+                self.step_years += [year] * len(sizes)
             self.values += given.values
-            self.links += [reads[name].link] * len(labels)
+            self.links += [reads[name].link] * len(given.values)
+            self.spans[key] = slice(start, len(self.values))
         piece = Piece(form, tuple(starts.tolist()), positions)
         try:
             with np.errstate(all="ignore"):
@@ -137,29 +144,35 @@ class Parameters:
             raise error.under(*path.split(".")) from None
         return piece
 
-    def _year_labels(self, key: str, given: Values) -> list[str]:
-        if given.labels is None:
+    def _size_labels(self, key: str, given: Values, over: str, steps: int) -> list[str]:
+        if over == "year":
             return [""]
-        if given.labels[0] > self.first_year:
-            raise SettingError(
-                key.split("."),
-                f"starts in {given.labels[0]}; give a value from {self.first_year} too",
-            )
-        return [f".{year}" for year in given.labels]
+        try:
+            check_sizes(given, self.structure.sizes, 1 + (over == "move"), steps)
+        except InputError as error:
+            raise SettingError(key.split("."), str(error)) from None
+        labels = [f".{size:g}" for size in self.structure.sizes]
+        return [size + to for size in labels for to in labels] if over == "move" else labels
 
-    def _size_labels(self, key: str, given: Values) -> list[str]:
-        sizes = self.structure.sizes
-        if len(given.values) != len(sizes):
-            cause = f"has {len(given.values)} values, but the stock has {len(sizes)} classes"
-            raise SettingError(key.split("."), cause)
-        for label, size in zip(given.labels or sizes, sizes, strict=True):
-            if abs(label - size) > 1e-4 * size:
-                cause = f"has size {label:g} where the class's midpoint is {size:g}"
-                raise SettingError(key.split("."), cause)
-        return [f".{size:g}" for size in sizes]
+    def step_before(self, position: int) -> int:
+        """The same parameter, at the same size, in the step before its own."""
+        span = next(span for span in self.spans.values() if span.start <= position < span.stop)
+        return position - self.step_years[span].count(self.step_years[position])
+
+    def matching(self, pattern: str) -> list[int]:
+        """`*` stands for any one part of a name, and a name's years and sizes may be left off."""
+        matcher = re.compile(re.escape(pattern).replace(r"\*", "[^.]*", 20) + r"(\.[\d.]+)?")
+        if matches := [at for at, name in enumerate(self.names) if matcher.fullmatch(name)]:
+            return matches
+        raise InputError(unknown("parameter", pattern, self.spans))
 
 
-def _reads(info: FieldInfo) -> Reads:
+def argument_key(path: str, argument: str) -> str:
+    """A form's main argument goes by the name of the form itself."""
+    return path if argument in ("value", "values") else f"{path}.{argument}"
+
+
+def reads_of(info: FieldInfo) -> Reads:
     # An optional argument keeps its marker inside the union.
     nested = [mark for part in get_args(info.annotation) for mark in get_args(part)]
     return next(mark for mark in [*info.metadata, *nested] if isinstance(mark, Reads))

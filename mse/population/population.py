@@ -1,5 +1,6 @@
 """A stock made ready for arithmetic: from its parameter vector to the rates of any years."""
 
+import bisect
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from mse.arrays import Array, Backend, read_only
 from mse.errors import SettingError
 from mse.population.curves import Constant, ConstantShare
 from mse.population.description import Stock
+from mse.population.growth import GammaGrowth
 from mse.population.parameters import Parameters, Process
 from mse.population.rates import Gear, Molt, Rates
 from mse.population.values import Values
@@ -49,6 +51,9 @@ class Population:
             processes[path] = self.parameters.single(path, form)
 
         add("natural_mortality", stock.natural_mortality)
+        for index, season in enumerate(stock.seasons, 1):
+            share = ConstantShare(value=season.natural_mortality)
+            add_single(f"seasons.{index}.natural_mortality", share)
         add("weight", stock.weight)
         add("growth", stock.growth, by_stage=False)
         add("molt_probability", stock.molt_probability, by_stage=False, default=1.0)
@@ -57,15 +62,22 @@ class Population:
         add_single("recruitment.male_share", ConstantShare(value=stock.recruitment.male_share))
         add_single("initial_recruitment", Constant(value=stock.initial_recruitment))
         add("initial_numbers", stock.initial_numbers, default=0.0)
+        add("initial_old_shells", stock.initial_old_shells, default=0.0)
         for name, fleet in stock.fleets.items():
             add(f"fleets.{name}.selectivity", fleet.selectivity)
             add(f"fleets.{name}.relative_rate", fleet.relative_rate, default=1.0)
             add(f"fleets.{name}.retention", fleet.retention, default=0.0)
-            handling = ConstantShare(value=fleet.handling_mortality)
-            add_single(f"fleets.{name}.handling_mortality", handling)
+            add_handling = add if isinstance(fleet.handling_mortality, dict) else add_single
+            add_handling(f"fleets.{name}.handling_mortality", fleet.handling_mortality)
+            add_single(f"fleets.{name}.initial_rate", Constant(value=fleet.initial_rate))
         for name, survey in stock.surveys.items():
             add(f"surveys.{name}.catchability", survey.catchability)
-            add(f"surveys.{name}.selectivity", survey.selectivity)
+            add(
+                f"surveys.{name}.selectivity",
+                survey.selectivity,
+                default=None if survey.selectivity else 1.0,
+            )
+            add(f"surveys.{name}.availability", survey.availability, default=1.0)
         return processes
 
     def process(self, path: str, values: Array, years: Array, xp: Backend = np) -> Any:
@@ -91,8 +103,13 @@ class Population:
     def rates(self, values: Array, years: Array, xp: Backend = np) -> Rates:
         """The rates of the given years, from a parameter vector."""
         at = (values, years, xp)
+        natural = self.process("natural_mortality", *at)
         return Rates(
-            natural_mortality=self.process("natural_mortality", *at),
+            natural_mortality=natural,
+            natural_by_season=tuple(
+                self.season_share(index, *at) * natural if season.takes_time else None
+                for index, season in enumerate(self.stock.seasons)
+            ),
             weight=self.weight(*at),
             mature=self.mature(*at),
             molt=self.molt(*at),
@@ -100,6 +117,19 @@ class Population:
             gears=tuple(self.gear(name, *at) for name in self.fleets),
             surveys=tuple(self.survey(name, *at) for name in self.surveys),
         )
+
+    def season_share(self, index: int, *at: Any) -> Any:
+        """Of the year's natural mortality."""
+        return self.process(f"seasons.{index + 1}.natural_mortality", *at)
+
+    def mean_size_after(self, sex: str, sizes: Array, values: Array, xp: Backend = np) -> Any:
+        """After one molt, with the growth of the last historical year."""
+        growth = self._processes["growth"]
+        piece = growth.pieces[growth.owner[self.structure.sexes.index(sex) % len(growth.owner), 0]]
+        if not isinstance(piece.form, GammaGrowth):
+            raise SettingError(["growth_data"], "a growth matrix has no mean increment to fit")
+        period = bisect.bisect_right(piece.period_starts, self.stock.last_year) - 1
+        return piece.form.size_after(sizes, piece.arguments(values, [period]), xp)[0]
 
     def weight(self, *at: Any) -> Any:
         return self.process("weight", *at) * _GRAMS_IN_KG
@@ -138,7 +168,10 @@ class Population:
 
     def survey(self, name: str, *at: Any) -> Any:
         catchability = self.process(f"surveys.{name}.catchability", *at)
-        return catchability * self.process(f"surveys.{name}.selectivity", *at)
+        seen = catchability * self.process(f"surveys.{name}.selectivity", *at)
+        if not self.stock.surveys[name].availability:
+            return seen
+        return seen * self.process(f"surveys.{name}.availability", *at)
 
     def _check_rates(self) -> None:
         years = np.array(sorted(self.parameters.change_years))
@@ -146,6 +179,12 @@ class Population:
             raise SettingError(["recruitment", "sizes"], "the shares sum to 0")
         if (self.process("natural_mortality", self.values, years) < 1e-6).any():
             raise SettingError(["natural_mortality"], "should be above 0 for every animal")
+        seasons = range(len(self.stock.seasons))
+        whole = np.ravel(sum(self.season_share(index, self.values, years) for index in seasons))
+        if (wrong := np.flatnonzero(abs(whole - 1) > 1e-3)).size:
+            when = f" in {years[wrong[0]]}" * (len(whole) > 1)
+            cause = f"natural_mortality should sum to 1, not {whole[wrong[0]]:g}{when}"
+            raise SettingError(["seasons"], cause)
         shares = [f"fleets.{name}.retention" for name in self.fleets]
         for path in (*shares, "maturity", "molt_probability"):
             if (self.process(path, self.values, years) > 1 + 1e-12).any():
@@ -156,7 +195,7 @@ class Population:
         years = range(self.stock.first_year, self.stock.last_year + 1)
         if given.labels is None:
             return np.full(len(years), given.values[0])
-        by_year = dict(zip(given.labels, given.values, strict=True))
+        by_year = given.by_year()
         if missing := [year for year in years if year not in by_year]:
             raise SettingError(
                 keys, f"has no value for {missing[0]}; each year needs one, if only 0"

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array, Backend
+from mse.errors import SettingError
 from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.sampling import Sampling
@@ -16,6 +17,26 @@ def delay_of(population: Population, sampling: Sampling) -> int:
     if sampling.source in population.fleets:
         return 1
     return int(population.survey_seasons[population.surveys.index(sampling.source)] > 0)
+
+
+def taken_in(population: Population, sampling: Sampling, years: Array) -> Array:
+    """Whether the series has a value in each of these years."""
+    return sampling.taken_in(years, population.stock.last_year + 1 - delay_of(population, sampling))
+
+
+def observed(population: Population, name: str) -> dict[int, Array]:
+    """A series' real values, in the years for which it is in use."""
+    stock, sampling = population.stock, population.stock.data[name]
+    values = sampling.observations(population.structure)
+    years, last = np.array(list(values)), stock.last_year + 1 - delay_of(population, sampling)
+    years = years[taken_in(population, sampling, years)]
+    if (outside := years[(years < stock.first_year) | (years > last)]).size:
+        raise SettingError(
+            ["data", name],
+            f"it has a value for {outside[0]}, outside {stock.first_year}-{last}; "
+            "extend the stock's history, or give the series a first_year or last_year",
+        )
+    return {year: values[year] for year in years.tolist()}
 
 
 def predict(
@@ -33,8 +54,12 @@ def predict(
     else:
         fleet = population.fleets.index(sampling.source)
         gear = rates.gears[fleet]
-        numbers = exposed(population, path, fleet)
-        sampled = per_cell(capture_rates[..., fleet]) * gear.capture
+        if sampling.season is None:
+            numbers = exposed(population, path, fleet)
+            sampled = per_cell(capture_rates[..., fleet]) * gear.capture
+        else:
+            numbers = path.moments[population.stock.season_index(sampling.season)]
+            sampled = gear.capture
         if sampling.catch != "total":
             sampled = sampled * (
                 gear.retention if sampling.catch == "retained" else 1 - gear.retention

@@ -26,15 +26,18 @@ class Rates(NamedTuple):
     """
 
     natural_mortality: Array
+    natural_by_season: tuple[Array | None, ...]  # None for a season that takes no time
     weight: Array  # grams, so that millions of animals weigh tonnes
     mature: Array  # the share that is mature
     molt: Molt
     recruit_shares: Array
     gears: tuple[Gear, ...]
-    surveys: tuple[Array, ...]  # catchability times selectivity
+    surveys: tuple[Array, ...]  # catchability x selectivity x availability
 
     def of_year(self, index: int) -> "Rates":
         def pick(part: Any) -> Any:
+            if part is None:
+                return None
             if not isinstance(part, tuple):
                 return part[index if len(part) > 1 else 0]
             items = [pick(item) for item in part]

@@ -1,7 +1,8 @@
-"""How a study writes a parameter: one number, steps by year, or values by size."""
+"""How a study writes a parameter: one number or values by size, with any steps by year."""
 
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -9,33 +10,49 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic_core import core_schema
 
-from mse.bounds import LAST_CALENDAR_YEAR
+from mse.arrays import Array
+from mse.bounds import MAX_YEARS
 from mse.errors import InputError, SettingError
+from mse.settings import Positive
 from mse.tables.table import TableFile
 
 # The scale on which a parameter is estimated; it also says which values are allowed.
 Link = Literal["identity", "log", "logit"]
 _LARGEST = 1e15
+_YEARS = re.compile(r"(\d{1,4})(?:-(\d{1,4}))?", re.ASCII)
+_LISTS = (list, tuple, np.ndarray)
 
 
 class _Column(TableFile):
     column: str
+    size_column: str = "size"
+    times: Positive = 1.0
 
 
 @dataclass(frozen=True)
 class Values:
-    """Numbers, with the year or size of each where those were given."""
+    """Numbers, with the year or size of each where those were given.
+
+    Values by size that change in steps have `years`, and hold one step after another.
+    """
 
     values: tuple[float, ...]
     labels: tuple[float, ...] | None = None
+    years: tuple[int, ...] | None = None
+
+    def by_year(self) -> dict[int, float]:
+        return dict(zip(map(int, self.labels or ()), self.values, strict=False))
 
 
 @dataclass(frozen=True)
 class Reads:
-    """Marks a settings field as a parameter of the stock, and validates it."""
+    """Marks a settings field as a parameter of the stock, and validates it.
+
+    It runs `over` years alone, over sizes, or over the moves from each size to each other.
+    """
 
     link: Link
-    over: Literal["year", "size"] = "year"
+    over: Literal["year", "size", "move"] = "year"
     zero: bool = True
     unit: str | None = None
 
@@ -47,18 +64,35 @@ class Reads:
             return given
         if isinstance(given, Mapping) and "file" in given:
             return self._from_table(_Column.configure(given))
-        if isinstance(given, Mapping) and given and self.over == "year":
-            steps = sorted((_year(key), self._check(given[key], key)) for key in given)
-            years, values = zip(*steps, strict=True)
-            if len(set(years)) < len(years):
-                raise InputError("a year is given twice")
-            return Values(values, years)
-        if isinstance(given, list | tuple | np.ndarray) and self.over == "size":
-            return Values(tuple(self._check(item, at) for at, item in enumerate(given, 1)))
-        if isinstance(given, numbers.Real) and self.over == "year":
-            return Values((self._check(given),))
+        if isinstance(given, Mapping) and given:
+            return self._from_steps(given)
+        if isinstance(given, _LISTS if self.over != "year" else numbers.Real):
+            return Values(self._step(given))
         inline = "a number, { 1990 = 0.2, ... }" if self.over == "year" else "a list by size"
         raise InputError(f'needs {inline} or {{ file = "...", column = "..." }}')
+
+    def _from_steps(self, given: Mapping[object, object]) -> Values:
+        steps: dict[int, tuple[float, ...]] = {}
+        for key, item in given.items():
+            years, step = _years(key), self._step(item, key)
+            if not steps.keys().isdisjoint(years):
+                raise InputError("a year is given twice")
+            steps |= dict.fromkeys(years, step)
+        if len({len(step) for step in steps.values()}) > 1:
+            raise InputError("each year needs as many values as the others")
+        order = tuple(sorted(steps))
+        values = tuple(value for year in order for value in steps[year])
+        return Values(values, order) if self.over == "year" else Values(values, None, order)
+
+    def _step(self, given: object, *keys: object) -> tuple[float, ...]:
+        if self.over == "year":
+            return (self._check(given, *keys),)
+        rows = dict(enumerate(_listed(given, *keys), 1))
+        if self.over == "size":
+            return tuple(self._check(item, *keys, at) for at, item in rows.items())
+        if any(len(_listed(row, *keys, at)) != len(rows) for at, row in rows.items()):
+            raise SettingError(keys, f"has {len(rows)} rows, so each needs {len(rows)} numbers")
+        return tuple(self._check(item, *keys, at) for at, row in rows.items() for item in row)
 
     def _check(self, value: object, *keys: object) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -75,29 +109,67 @@ class Reads:
 
     def _from_table(self, source: _Column) -> Values:
         table = source.read()
-        labels = table.numbers(self.over)
-        column = table.numbers(source.column, unit=self.unit, blanks=self.over == "year")
-        found: dict[float, float] = {}
-        for row, (label, value) in enumerate(zip(labels.tolist(), column.tolist(), strict=True)):
+        in_steps = self.over == "year" or "year" in table
+        sized = {"year": [], "size": [source.size_column], "move": [source.size_column, "to"]}
+        axes = ["year"] * in_steps + sized[self.over]
+        column = table.numbers(source.column, unit=self.unit, blanks=in_steps) * source.times
+        labels = np.column_stack([table.numbers(axis) for axis in axes])
+        found: dict[tuple[float, ...], float] = {}
+        for row in np.flatnonzero(~np.isnan(column)).tolist():
+            key = tuple(labels[row].tolist())
             try:
-                if math.isnan(value):
-                    continue
-                if label in found:
-                    raise InputError(f"{self.over} {label:g} is given twice")
-                found[_year(label) if self.over == "year" else label] = self._check(value)
+                if key in found:
+                    raise InputError(f"{_named(axes, key)} is given twice")
+                if in_steps:
+                    key = (_years(str(key[0]).removesuffix(".0"))[0], *key[1:])
+                found[key] = self._check(column[row])
             except InputError as error:
                 raise InputError(f"{table.place(row, source.column)}: {error}") from None
         if not found:
             raise InputError(f"{table.path}: column {source.column!r} is empty")
-        order = sorted(found)
-        return Values(tuple(found[label] for label in order), tuple(order))
+        grid = [tuple(sorted(set(axis))) for axis in zip(*found, strict=True)]
+        if len(found) < math.prod(map(len, grid)):
+            keys = (
+                tuple(axis[at] for axis, at in zip(grid, place, strict=True))
+                for place in np.ndindex(*map(len, grid))
+            )
+            lacking = _named(axes, next(key for key in keys if key not in found))
+            raise InputError(f"{table.path}: column {source.column!r} has no value for {lacking}")
+        years = tuple(map(int, grid[0])) if in_steps and self.over != "year" else None
+        return Values(tuple(found[key] for key in sorted(found)), grid[-1], years)
 
 
-def _year(label: object) -> int:
-    text = str(label).removesuffix(".0")
-    if not (text.isascii() and text.isdigit() and len(text) <= len(str(LAST_CALENDAR_YEAR))):
-        raise InputError(f"{text!r} is not a year")
-    return int(text)
+def check_sizes(given: Values, sizes: Array, axes: int, steps: int) -> None:
+    """Refuse values by size, or by move, that are not for these classes."""
+    if (count := len(given.values) // steps) != len(sizes) ** axes:
+        what = f"{math.isqrt(count)} rows" if axes == 2 else f"{count} values"
+        raise InputError(f"has {what}, but the stock has {len(sizes)} classes")
+    for label, size in zip(given.labels or sizes, sizes, strict=False):
+        if abs(label - size) > 1e-4 * size:
+            raise InputError(f"has size {label:g} where the class's midpoint is {size:g}")
+
+
+def _named(axes: list[str], key: tuple[float, ...]) -> str:
+    return ", ".join(f"{axis} {label:g}" for axis, label in zip(axes, key, strict=True))
+
+
+def _listed(given: object, *keys: object) -> Any:
+    if not isinstance(given, _LISTS):
+        raise SettingError(keys, "needs a list by size")
+    return given
+
+
+def is_steps(given: Mapping[object, object]) -> bool:
+    return all(_YEARS.fullmatch(str(key)) for key in given)
+
+
+def _years(label: object) -> range:
+    """One year, or with "1990-1995" each of several."""
+    if match := _YEARS.fullmatch(str(label)):
+        years = range(int(match[1]), int(match[2] or match[1]) + 1)
+        if 0 < len(years) <= MAX_YEARS:
+            return years
+    raise InputError(f"{str(label)!r} is not a year")
 
 
 AnyNumber = Annotated[Values, Reads("identity")]

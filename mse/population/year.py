@@ -34,15 +34,16 @@ def per_cell(values: Array) -> Array:
 
 
 def season_mortality(
-    season: Season, natural: Array, deaths: Array | None, captures: Array | None, xp: Backend
+    natural: Array | None, deaths: Array | None, captures: Array | None, xp: Backend
 ) -> Mortality:
-    """From the season's fishing: the summed rates of deaths and, for such a pulse, captures."""
-    share = season.natural_mortality
+    """From the season's natural mortality, and its summed rates of deaths and captures."""
     if deaths is None:
-        return Mortality(xp.exp(-share * natural) if share else None, None)
+        return Mortality(None if natural is None else xp.exp(-natural), None)
     # Z = share M + F_dead. A pulse on captures depletes by Z2 = share M + F_captured instead.
-    total = deaths + share * natural if share else deaths
-    depletion = total if captures is None else captures + share * natural
+    total, depletion = deaths, deaths if captures is None else captures
+    if natural is not None:
+        total = deaths + natural
+        depletion = total if captures is None else captures + natural
     depletion = depletion + _TINY_RATE
     exposure = -xp.expm1(-depletion) / depletion
     return Mortality(1 - total * exposure, exposure)
@@ -63,7 +64,7 @@ def mortality_of(
         captures: Any = None
         if season.fishing == "pulse_on_captures":
             captures = sum(rate * gear.capture for rate, gear in fishing)
-        seasons.append(season_mortality(season, rates.natural_mortality, deaths, captures, xp))
+        seasons.append(season_mortality(rates.natural_by_season[index], deaths, captures, xp))
     return seasons
 
 
@@ -161,17 +162,24 @@ def equilibrium(
 
 
 def initial_numbers(population: Population, values: Array, rates: Rates, xp: Backend = np) -> Any:
-    """The given numbers, plus the unfished equilibrium of `initial_recruitment`."""
+    """The given numbers, plus the equilibrium of `initial_recruitment` at the initial rates."""
     stock, structure = population.stock, population.structure
     year = np.array([stock.first_year])
     # Numbers given for a group start in its first stage: new shell.
     new_shell = structure.cells(shell="new") * np.ones(structure.shape)
     numbers = population.process("initial_numbers", values, year, xp)[0] * new_shell
+    if stock.initial_old_shells:
+        old = population.process("initial_old_shells", values, year, xp)[0]
+        numbers = numbers + old * structure.cells(shell="old")
     if any(stock.initial_recruitment.values):
-        unfished = mortality_of(population, rates, np.zeros(len(population.fleets)), xp)
+        fishing = [
+            population.process(f"fleets.{name}.initial_rate", values, year, xp).ravel()
+            for name in population.fleets
+        ]
+        mortality = mortality_of(population, rates, xp.concatenate(fishing), xp)
         recruitment = population.process("initial_recruitment", values, year, xp)[0]
         numbers = numbers + recruitment * equilibrium(
-            population, rates, unfished, molt_matrix(population, rates), xp
+            population, rates, mortality, molt_matrix(population, rates), xp
         )
     return numbers
 

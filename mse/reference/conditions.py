@@ -88,7 +88,7 @@ class Conditions:
         captures = None
         if about.fishing == "pulse_on_captures":
             captures = fishing.bycatch_capture + per_cell(f) * fishing.directed_capture
-        return season_mortality(about, self.rates.natural_mortality, deaths, captures, np)
+        return season_mortality(self.rates.natural_by_season[season], deaths, captures, np)
 
     @cached_property
     def _without_directed(self) -> list[Mortality]:
@@ -143,6 +143,8 @@ class Conditions:
     @cached_property
     def fmsy(self) -> float:
         """F35: the directed rate that leaves the target share, with the bycatch fleets fishing."""
+        if tier4 := self.population.stock.reference.tier4:
+            return tier4.gamma * tier4.natural_mortality
         target = self.population.stock.reference.spr * self.unfished_per_recruit
 
         def excess(f: Array) -> Array:

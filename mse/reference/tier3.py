@@ -1,4 +1,4 @@
-"""The federal Tier 3 control rule for Alaska's crab stocks."""
+"""The federal control rule for Alaska's crab stocks. Tier 4 is the same, with other proxies."""
 
 from typing import NamedTuple
 
@@ -37,6 +37,7 @@ def tier3(harvest: Harvest, bmsy: Array) -> Tier3:
     at_zero = np.where(on_ramp, excess(np.zeros_like(f)), 0.0)
     share = rising_root(excess, at_zero, np.maximum(ramp(at_fmsy.spawning), 0.01), 1.0)
     # The closure is a jump, so it is applied after solving.
-    closed = harvest.at(share * fmsy).spawning <= reference.beta * bmsy
+    tested_at = share * fmsy if reference.closure_test == "at_f_ofl" else np.zeros_like(f)
+    closed = harvest.at(tested_at).spawning <= reference.beta * bmsy
     f = np.where(on_ramp, np.where(closed, 0.0, share * fmsy), f)
     return Tier3(f, harvest.at(f), at_fmsy)

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from mse.advice import Advice
-from mse.arrays import Array
+from mse.arrays import Array, ratio
 from mse.errors import InputError
 from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.view import NumbersView
-from mse.population.year import mortality_of, per_cell, run_year
+from mse.population.year import YearPath, mortality_of, per_cell, run_year, total
 from mse.reference.conditions import Conditions
 from mse.reference.harvest import Harvest
 from mse.reference.tier3 import Tier3, tier3
@@ -57,7 +57,10 @@ class StockView(NumbersView):
     @cached_property
     def bmsy(self) -> Array:
         """B35 = 0.35 x unfished spawning biomass per recruit x mean recruitment."""
-        per_recruit = self.population.stock.reference.spr * self.conditions.unfished_per_recruit
+        reference = self.population.stock.reference
+        if reference.tier4:
+            return np.full(len(self.numbers), self.history.mean_spawning(reference.tier4.years))
+        per_recruit = reference.spr * self.conditions.unfished_per_recruit
         return np.asarray(per_recruit * self.mean_recruitment * np.ones(len(self.numbers)))
 
     @cached_property
@@ -107,17 +110,51 @@ class Trajectory:
             self._rates[period] = self.population.rates_in(self.values, period)
         return self._rates[period]
 
+    def rows(self, span: tuple[int, int], year: int) -> slice:
+        """Those of a span's years that lie before `year`; if none does, all years before it."""
+        first_year = self.population.stock.first_year
+        first, end = span[0] - first_year, min(span[1] + 1, year) - first_year
+        return slice(max(first, 0) if first < end else 0, end)
+
     def recent_rates(self, year: int) -> Array:
-        stock = self.population.stock
-        done = year - stock.first_year
-        return np.asarray(self.capture_rates[:done][-stock.reference.bycatch_years :].mean(axis=0))
+        span = self.population.stock.reference.bycatch_span(year)
+        return np.asarray(self.capture_rates[self.rows(span, year)].mean(axis=0))
+
+    def equivalent_recruitment(self, span: tuple[int, int], year: int) -> Array:
+        """The recruitments that, at the sex ratio of `year`, give the span's recruited spawners."""
+        population, rows = self.population, self.rows(span, year)
+        spawners = population.stock.reference.spawners
+        if spawners is None or len(population.stock.recruitment.male_share.values) == 1:
+            return self.recruitment[rows]
+        years = np.append(population.stock.first_year + np.arange(rows.start, rows.stop), year)
+        cells = population.recruit_shares(self.values, years) * population.structure.cells(spawners)
+        shares = cells.sum(axis=(1, 2, 3)) * np.ones(len(years))
+        return np.asarray(self.recruitment[rows] * ratio(shares[:-1], shares[-1]))
 
     def reference_recruitment(self, year: int) -> Array:
         """The recruitments before `year` whose mean sets B35."""
-        stock = self.population.stock
-        done = year - stock.first_year
-        first = (stock.reference.recruitment_from or stock.first_year) - stock.first_year
-        return self.recruitment[first if first < done else 0 : done]
+        span = self.population.stock.reference.recruitment_span(year)
+        return self.equivalent_recruitment(span, year)
+
+    @cached_property
+    def path(self) -> tuple[Rates, YearPath]:
+        """Every ended year's rates and seasons, with years as the leading axis."""
+        population = self.population
+        years = population.stock.first_year + np.arange(len(self.recruitment))
+        rates = population.rates(self.values, years)
+        mortality = mortality_of(population, rates, self.capture_rates)
+        return rates, run_year(population, rates, self.numbers[:-1], mortality, self.recruitment)
+
+    @cached_property
+    def spawning(self) -> Array:
+        """Spawning biomass at mating, by year."""
+        population, (rates, path) = self.population, self.path
+        spawners = population.structure.cells(population.stock.reference.spawners)
+        return total(path.moments[population.mating], rates.weight * rates.mature * spawners)
+
+    def mean_spawning(self, span: tuple[int, int]) -> float:
+        end = self.population.stock.first_year + len(self.recruitment)
+        return float(self.spawning[self.rows(span, end)].mean())
 
     @cached_property
     def _views(self) -> dict[int, StockView]:

@@ -43,7 +43,7 @@ def merge(base: Any, change: Any) -> Any:
         return change
     renamed = "name" in base and change.get("name", base["name"]) != base["name"]
     # A table of yearly values and a pointer to a file are alternatives, not parts of one table.
-    by_year = any(map(str.isdigit, [*base, *change]))
+    by_year = any(key.replace("-", "").isdigit() for key in [*base, *change])
     if renamed or (by_year and ("file" in base) != ("file" in change)):
         return change
     return base | {key: merge(base.get(key), value) for key, value in change.items()}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mse.errors import InputError
 from mse.plugin_files import PluginFile
 from mse.quantities import Quantity
 from mse.registry import Definition, Registry
@@ -29,10 +30,14 @@ class Draft:
 
     @property
     def name(self) -> str:
-        if self.table.name or not self.document.files or self.document.label == "the study":
-            return self.table.name or "study"
-        path = self.document.files[0].resolve()
-        return path.parent.name if path.stem == "study" and path.parent.name else path.stem
+        return name_of(self.document, self.table)
+
+
+def name_of(document: Document, table: StudyTable) -> str:
+    if table.name or not document.files or document.label == "the study":
+        return table.name or "study"
+    path = document.files[0].resolve()
+    return path.parent.name if path.stem == "study" and path.parent.name else path.stem
 
 
 def read_draft(source: StudySource, plugins: Iterable[Definition] = (), **changes: Any) -> Draft:
@@ -40,6 +45,11 @@ def read_draft(source: StudySource, plugins: Iterable[Definition] = (), **change
     override(document, **changes)
     with document.at():
         table = StudyTable.configure(document.values)
+        if table.assessment is not None:
+            raise InputError(
+                "this is an assessment's config: fit it with `mse assess`, which writes a study "
+                "to run"
+            )
     with document.at("plugins"):
         files = [PluginFile.read(Path(path)) for path in table.plugins]
         found = [definition for file in files for definition in file.definitions()]

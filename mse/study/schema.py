@@ -55,6 +55,7 @@ class StudyTable(Settings):
     model: Table = {}
     estimator: Table = {}
     management: Table = {}
+    assessment: Table | None = None
     scenarios: Annotated[dict[Name, ScenarioTable], Field(max_length=MAX_SCENARIOS)] = {}
     strategies: Annotated[dict[Name, Table], Field(max_length=MAX_STRATEGIES)] = {}
     only: Annotated[list[str], Field(min_length=1)] | None = None

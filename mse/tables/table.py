@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -28,9 +28,13 @@ class TableFile(Settings):
     file: str
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
+    where: dict[str, str] = {}
 
     def read(self) -> "Table":
-        return read_table(self.file, sheet=self.sheet, decimal=self.decimal)
+        table = read_table(self.file, sheet=self.sheet, decimal=self.decimal)
+        for column, wanted in self.where.items():
+            table = table.where(column, wanted)
+        return table
 
 
 def _key(heading: str) -> str:
@@ -66,6 +70,19 @@ class Table:
     def text(self, column: str) -> list[str]:
         position = self._position(column)
         return [cell_text(row[position]) for row in self.rows]
+
+    def where(self, column: str, wanted: str) -> "Table":
+        """The rows that have this text in a column, whatever its letter case."""
+        cells = self.text(column)
+        kept = [at for at, cell in enumerate(cells) if cell.casefold() == wanted.casefold()]
+        if not kept:
+            raise InputError(f"{self.path}: {unknown(column, wanted, set(cells))}")
+        return replace(
+            self,
+            row_numbers=tuple(self.row_numbers[at] for at in kept),
+            rows=tuple(self.rows[at] for at in kept),
+            decimal=min(self._decimal_marks) if len(self._decimal_marks) == 1 else None,
+        )
 
     def text_columns(self) -> list[list[str]]:
         return [[cell_text(cell) for cell in column] for column in zip(*self.rows, strict=True)]

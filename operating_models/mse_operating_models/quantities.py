@@ -45,7 +45,9 @@ def ssb(view: NumbersView) -> Array:
 def elm(view: NumbersView, old_shell_weight: Annotated[float, Field(ge=0, le=1)] = 0.4) -> Array:
     """Exploitable legal males: mature, of legal size, at mating, with old shells discounted."""
     shell_weight = np.where(view.structure.cells(shell="old"), old_shell_weight, 1.0)
-    return _mature_at_mating(view, "male", legal_cells(view.population) * shell_weight)
+    return _mature_at_mating(
+        view, "male", legal_cells(view.population, view.last_rates) * shell_weight
+    )
 
 
 class SsbAve(mse.Average):
@@ -68,19 +70,19 @@ class MfbAve(mse.Average):
 
 @this_year
 def bmsy(view: StockView) -> Array:
-    """B35, the Tier 3 proxy for spawning biomass at MSY."""
+    """The proxy for spawning biomass at MSY: B35, or in Tier 4 a historical mean."""
     return view.bmsy
 
 
 @this_year
 def unfished_ssb(view: StockView) -> Array:
     """Spawning biomass with no fishing by any fleet, at mean recruitment."""
-    return view.bmsy / view.population.stock.reference.spr
+    return view.conditions.unfished_per_recruit * view.mean_recruitment
 
 
 @rate
 def fmsy(view: StockView) -> float:
-    """F35, the Tier 3 proxy for the directed capture rate at MSY."""
+    """The proxy for the directed capture rate at MSY: F35, or in Tier 4 gamma M."""
     return view.conditions.fmsy
 
 
@@ -113,7 +115,7 @@ def abc_legal(view: StockView, abc: Array) -> Array:
     """The part of the ABC that is males of legal size."""
     conditions, f = view.conditions, view.tier3.f_ofl
     path = conditions.year(view.numbers, f, view.mean_recruitment)
-    weights = legal_cells(view.population) * conditions.rates.weight
+    weights = legal_cells(view.population, view.rates) * conditions.rates.weight
     capture_rates = conditions.capture_rates(f)
     legal = sum(
         capture_rates[:, fleet] * total(exposed(view.population, path, fleet), gear.death * weights)

@@ -1,5 +1,7 @@
 """What the size-structured model records of each year."""
 
+import functools
+
 import numpy as np
 
 import mse
@@ -39,10 +41,13 @@ def variables(population: Population) -> list[Variable]:
     ]
 
 
-def legal_cells(population: Population) -> Array:
-    structure = population.structure
-    large = structure.sizes >= population.stock.reference.legal_size
-    return np.asarray(structure.cells(sex="male") * large)
+def legal_cells(population: Population, rates: Rates) -> Array:
+    """The share of each cell that is legal males: by size, or as the directed fleets retain."""
+    structure, size = population.structure, population.stock.reference.legal_size
+    if size != "retained":
+        return np.asarray(structure.cells(sex="male") * (structure.sizes >= size))
+    kept = [rates.gears[fleet].retention for fleet in np.flatnonzero(population.directed)]
+    return np.asarray(structure.cells(sex="male") * functools.reduce(np.maximum, kept))
 
 
 def of_year(
@@ -69,7 +74,7 @@ def of_year(
     opening = min(np.array(population.fleet_seasons)[population.directed])
     spawners = structure.cells(population.stock.reference.spawners) * rates.mature
     before = total(path.moments[opening], spawners * rates.weight)
-    left = total(path.moments[population.mating], legal_cells(population) * rates.weight)
+    left = total(path.moments[population.mating], legal_cells(population, rates) * rates.weight)
     return record | {
         "retained_catch": retained,
         "total_catch": retained + dead,

@@ -1,10 +1,21 @@
 """Survey and fishery data, drawn about their expected values."""
 
+import math
+
 import numpy as np
 
 import mse
 from mse import Array
-from mse.population import Population, Rates, Sampling, YearPath, delay_of, predict
+from mse.population import (
+    Population,
+    Rates,
+    Sampling,
+    YearPath,
+    delay_of,
+    observed,
+    predict,
+    taken_in,
+)
 
 _SMALLEST_SHARE = 0.01  # a normal error never takes a reported catch below this share of the truth
 
@@ -37,7 +48,20 @@ def observe(
     streams: mse.Streams | None,
 ) -> Array:
     sampling = population.stock.data[name]
-    return _draw(sampling, predict(population, sampling, *source), f"data/{name}", year, streams)
+    expected = _expected(population, sampling, *source)
+    return _draw(
+        sampling, expected, sampling.cv or sampling.sample_size or 0, f"data/{name}", year, streams
+    )
+
+
+def _expected(
+    population: Population, sampling: Sampling, rates: Rates, path: YearPath, capture_rates: Array
+) -> Array:
+    expected: Array = predict(population, sampling, rates, path, capture_rates)
+    if sampling.season is None:
+        return expected
+    fishes = capture_rates[..., population.fleets.index(sampling.source)] > 0
+    return np.asarray(expected * fishes[..., None, None])
 
 
 def history(
@@ -54,26 +78,37 @@ def history(
     streams = None if exact else mse.Streams(seed, [0], years, "history")
     data = {}
     for name, sampling in stock.data.items():
-        expected = predict(population, sampling, rates, path, capture_rates)
+        if sampling.observed_years():
+            data[name] = observed(population, name)
+            continue
+        expected = _expected(population, sampling, rates, path, capture_rates)
+        own = np.array(years[: len(years) - delay_of(population, sampling)])
+        precision = sampling.precision_in(own)
         data[name] = {
-            year: _draw(sampling, expected[index][None], name, year, streams)[0]
-            for index, year in enumerate(years[: len(years) - delay_of(population, sampling)])
-            if year >= (sampling.first_year or year)
+            years[at]: _draw(sampling, expected[at][None], precision[at], name, years[at], streams)[
+                0
+            ]
+            for at in np.flatnonzero(taken_in(population, sampling, own))
         }
     return data
 
 
 def _draw(
-    sampling: Sampling, expected: Array, purpose: str, year: int, streams: mse.Streams | None
+    sampling: Sampling,
+    expected: Array,
+    precision: float,
+    purpose: str,
+    year: int,
+    streams: mse.Streams | None,
 ) -> Array:
     """With no streams the data are exact. Where nothing is caught, nothing is measured."""
     if sampling.sample_size:
         flat = expected.reshape(len(expected), -1)
         shares = mse.ratio(flat, flat.sum(axis=1, keepdims=True))
         if streams is None:
-            return sampling.sample_size * shares.reshape(expected.shape)
+            return precision * shares.reshape(expected.shape)
         counts = [
-            generator.multinomial(sampling.sample_size * bool(own.any()), own)
+            generator.multinomial(max(round(precision), 1) * bool(own.any()), own)
             for generator, own in zip(streams.generators(purpose, year), shares, strict=True)
         ]
         return np.array(counts, float).reshape(expected.shape)
@@ -81,6 +116,6 @@ def _draw(
         return expected
     deviate = streams.normal(purpose, year)
     if sampling.distribution == "normal":
-        return np.asarray(expected * np.maximum(1 + (sampling.cv or 0) * deviate, _SMALLEST_SHARE))
+        return np.asarray(expected * np.maximum(1 + precision * deviate, _SMALLEST_SHARE))
     # The expected value is the median, as the likelihood assumes.
-    return np.asarray(expected * np.exp(sampling.log_sd * deviate))
+    return np.asarray(expected * np.exp(math.sqrt(math.log1p(precision**2)) * deviate))

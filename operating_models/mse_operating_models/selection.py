@@ -28,6 +28,7 @@ class Animals(mse.Quantity):
     old_shell: Weight = 1.0
     min_size: Weight | None = None
     max_size: Weight | None = None
+    split_classes: bool = False
     when: Literal["last_year", "this_year"] = "last_year"
     season: str | None = None
     survey: str | None = None
@@ -95,8 +96,11 @@ class Animals(mse.Quantity):
         structure, sizes = view.structure, view.structure.sizes
         if self.new_shell != self.old_shell and not structure.shell_condition:
             raise mse.InputError("shell weights need a stock with shell_condition = true")
-        chosen = structure.cells(self.sex) * (sizes >= (self.min_size or 0))
-        chosen = chosen * (sizes <= (np.inf if self.max_size is None else self.max_size))
+        low, high = self.min_size or 0, np.inf if self.max_size is None else self.max_size
+        inside: Array = (sizes >= low) & (sizes <= high)
+        if self.split_classes:
+            inside = np.diff(np.clip(structure.edges, low, high)) / np.diff(structure.edges)
+        chosen = structure.cells(self.sex) * inside
         if not chosen.any():
             raise mse.InputError(
                 "the stock has no class of this sex with its midpoint in this size range"

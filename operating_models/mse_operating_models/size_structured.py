@@ -10,7 +10,7 @@ from pydantic import Field
 
 import mse
 from mse import Array
-from mse.population import Population, Stock, Values, YearPath, replay
+from mse.population import Population, Stock, Values, YearPath, replay, taken_in
 from mse.reference import Conditions, Harvest, StockView, Trajectory
 from mse_operating_models import records, sampling
 
@@ -64,10 +64,14 @@ class SizeStructured(Stock, mse.OperatingModel):
 
     @cached_property
     def _pool(self) -> Array:
-        first, last = self.recruitment.future.years or (self.first_year, self.last_year)
-        pool = self._past[0].recruitment[first - self.first_year : last - self.first_year + 1]
+        span = self.recruitment.future.years or (self.first_year, self.last_year)
+        pool = self._past[0].equivalent_recruitment(span, self.start_year())
         self.recruitment.future.check(pool)
         return pool
+
+    @cached_property
+    def _reference_recruitment(self) -> Array:
+        return self._past[0].reference_recruitment(self.start_year())
 
     @cached_property
     def _conditions(self) -> dict[int, Conditions]:
@@ -110,13 +114,14 @@ class SizeStructured(Stock, mse.OperatingModel):
         return self._past[1]
 
     def assumptions(self) -> Stock:
-        """The stock without its recruitments, or the capture rates of years with catch data."""
+        """Without its observations, recruitments, or the capture rates of years with catch data."""
         fleets = {}
         for index, (name, fleet) in enumerate(self.fleets.items()):
             totals = [data for data in self.data.values() if data.source == name and data.cv]
-            starts = [data.first_year or self.first_year for data in totals]
             years = range(self.first_year, self.start_year())
-            known = np.array(years) < min(starts, default=self.start_year())
+            known = np.ones(len(years), bool)
+            for data in totals:
+                known &= ~taken_in(self.population, data, np.array(years))
             rates = self._past[0].capture_rates[:, index] * known
             fleets[name] = fleet.model_copy(
                 update={"capture_rate": Values(tuple(rates.tolist()), tuple(years))}
@@ -124,6 +129,7 @@ class SizeStructured(Stock, mse.OperatingModel):
         settings = {name: getattr(self, name) for name in Stock.model_fields}
         unknown = self.recruitment.model_copy(update={"history": Values((1.0,))})
         settings.update(fleets=fleets, recruitment=unknown)
+        settings["data"] = {name: data.design() for name, data in self.data.items()}
         return Stock.model_construct(**settings)
 
     def start(self, replicates: int) -> State:
@@ -163,14 +169,14 @@ class SizeStructured(Stock, mse.OperatingModel):
         capture_rates = conditions.capture_rates(effort.f)
 
         projected = np.column_stack([state.recruitment, recruits])
-        past = view.history.reference_recruitment(self.start_year())
+        past = self._reference_recruitment
+        joining = projected if self.reference.recruitment_until is None else projected[:, :0]
         next_view = StockView(
             year=year + 1,
             conditions=self._conditions_in(year + 1),
             last_year_rates=conditions.rates,
             last_moments=path.moments,
-            mean_recruitment=(past.sum() + projected.sum(axis=1))
-            / (len(past) + projected.shape[1]),
+            mean_recruitment=(past.sum() + joining.sum(axis=1)) / (len(past) + joining.shape[1]),
             history=view.history,
         )
         record = records.of_year(self.population, conditions.rates, path, capture_rates) | {
@@ -191,7 +197,8 @@ class SizeStructured(Stock, mse.OperatingModel):
         }
         for name in needs:
             delay = self._series[name].delay
-            if year - delay >= (self.data[name].first_year or self.first_year):
+            series = self.data[name]
+            if (series.first_year or 0) <= year - delay <= (series.last_year or year):
                 observed[name] = sampling.observe(
                     self.population,
                     name,

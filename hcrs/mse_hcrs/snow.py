@@ -1,0 +1,29 @@
+"""The State of Alaska's snow crab rule (5 AAC 35.517), as Szuwalski (2020) describes it."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+import mse
+from mse import Advice, Array, Mass
+from mse_hcrs.shapes import Share, Threshold, ramp
+
+
+@mse.rule(vectorized=True)
+def snow_state(
+    survey_tmb: Array,
+    survey_mmb: Array,
+    exploitable_males: Array,
+    reference: Annotated[Mass, Field(gt=0)] = 418_000.0,
+    min_rate: Share = 0.1,
+    max_rate: Share = 0.225,
+    threshold: Threshold = 0.25,
+    cap: Share = 0.58,
+) -> Advice:
+    """A share of mature males that rises with both sexes' mature biomass, and has a cap."""
+    level = survey_tmb / reference
+    rate = min_rate + (max_rate - min_rate) * ramp(level, threshold)
+    return Advice(
+        tac=np.where(level < threshold, 0.0, rate * survey_mmb), cap=cap * exploitable_males
+    )

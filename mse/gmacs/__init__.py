@@ -1,0 +1,1 @@
+"""GMACS's files: readers, and their translation to a stock (docs/gmacs.md)."""
