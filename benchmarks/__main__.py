@@ -3,7 +3,7 @@ import platform
 
 import joblib
 
-from benchmarks import batch, loop, refits
+from benchmarks import batch, loop, real_data, refits
 from benchmarks.tmb.compare import against_tmb
 
 BENCHMARKS = {
@@ -14,13 +14,18 @@ BENCHMARKS = {
     "startup": batch.startup,
     "shortcut": batch.shortcut_study,
     "replicates": batch.replicate_scaling,
+    "assess": real_data.cold_fit,
+    "imports": real_data.imported_refits,
+    "study": batch.full_study,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
-    names = parser.parse_args().names or list(BENCHMARKS)
+    parser.add_argument(
+        "names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all but the study"
+    )
+    names = parser.parse_args().names or [name for name in BENCHMARKS if name != "study"]
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {unknown.pop()!r}")
     print(f"{platform.platform(terse=True)}, {joblib.cpu_count()} cores")

@@ -29,6 +29,12 @@ def shortcut_study() -> None:
     print(f"{times[1]:.1f} s (three runs: {times[0]:.1f} to {times[2]:.1f} s)")
 
 
+def full_study() -> None:
+    """tanner-published as it is: 150,000 refits"""
+    run = mse_run("tanner-published")
+    print(f"{run.seconds / 60:.1f} minutes; largest process {run.peak_megabytes:.0f} MB")
+
+
 def worker_scaling() -> None:
     """with refits: 4 strategies x 3 replicates x 100 years"""
     study = ("tanner-published", "--strategies", "HCR1,HCR3,HCR4_1,HCR7", "--replicates", 3)

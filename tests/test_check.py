@@ -139,6 +139,11 @@ def test_built_in_estimators_keep_the_contract(estimator):
 def test_every_built_in_rule_keeps_the_contract(cli):
     rules = mse.catalogue().query("kind == 'rule'").name
     strategies = {name: {"rule": name} for name in rules}
+    strategies["snow_state"]["rule"] = {"name": "snow_state", "reference": "60 kt"} | {
+        "survey_tmb": "survey_biomass",
+        "survey_mmb": "mmb",
+        "exploitable_males": "elm",
+    }
     findings = mse.check(
         {"extends": "tanner", "strategies": strategies, "only": list(rules)},
         estimator="shortcut",

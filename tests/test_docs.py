@@ -6,7 +6,8 @@ import shlex
 import pytest
 
 import mse
-from mse.population import description, sampling
+from mse.conditioning.config import AssessmentTable, GmacsFiles
+from mse.population import description, estimation, sampling
 from mse.study.schema import StrategyTable, StudyTable
 from support import ROOT
 
@@ -59,12 +60,15 @@ def test_your_own_model_and_estimator(cli, python, write):
     ("pages", "tables"),
     [
         (["study.md", "management.md"], [StudyTable, StrategyTable]),
+        (["assessment.md"], [estimation.Prior, estimation.Penalty]),
+        (["fitting.md"], [AssessmentTable, GmacsFiles]),
         (
             ["stock.md"],
             [
                 description.Stock,
                 description.Season,
                 description.Fleet,
+                description.Survey,
                 description.Reference,
                 description.Recruitment,
                 sampling.Sampling,

@@ -13,7 +13,7 @@ from scipy import stats
 import mse
 from mse.assessment import components, diagnostics, uncertainty
 from mse.batch.worker import one_thread
-from support import external, model_of
+from support import external, model_of, run
 
 M, Q = "natural_mortality.all", "surveys.summer_survey.catchability.all"
 NASTY = "</script><img src=x onerror=alert(1)> $\\frac$ 5%_é"
@@ -180,6 +180,9 @@ def test_the_files_agree_keep_text_as_text_and_do_not_depend_on_workers():
     assert "://" not in page
     for shown in ("Retrospective", "Profiles", "Variants", f"{summary.value['ofl']:,.0f}"):
         assert shown in page
+    # The study's own assessment has the same data and priors, so it starts with the same answer.
+    refits = run("fit", estimator="assessment", replicates=1, years=1, strategies="federal")
+    assert refits.ofl_seen.item() == pytest.approx(summary.value["ofl"], rel=1e-4)
     view = model_of("fit").start(1).view
     assert view.tier3.at_f_ofl.dead[0] == pytest.approx(summary.value["ofl"], rel=1e-7)
 

@@ -136,7 +136,7 @@ def test_a_control_file_that_cannot_be_followed_is_refused(cli, old, new, messag
 
 @functools.cache
 def model_20_1():
-    """Appendix A, with a pulse fishery, shell condition and kinked growth, and its printed numbers."""
+    """Appendix A (a pulse fishery, shell condition, kinked growth), and its printed numbers."""
     folder = external("gmacs/snow_2020_status_quo")
     saved, years = read_parameters(folder / "2016sc.par"), range(1982, 2020)
     text = (folder / "R_input.txt").read_text(encoding="latin-1")

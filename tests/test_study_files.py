@@ -9,7 +9,7 @@ import pytest
 import tomli_w
 
 import mse
-from mse.study.draft import read_draft
+from mse.study.document import data_files, load
 from mse.study.examples import examples
 from mse.study.study import load_study
 
@@ -179,10 +179,12 @@ def test_tables_merge_lists_replace_plugins_add_and_paths_follow_their_file(writ
 @pytest.mark.parametrize("example", list(examples()))
 def test_init_copies_a_study_that_stands_alone(cli, example):
     assert cli("init", example, "mine").status == 0
-    draft = read_draft("mine/study.toml")
-    assert all(Path("mine").resolve() in path.resolve().parents for path in draft.document.files)
-    assert str(examples()[example].parent) not in repr(draft.document.values)
-    assert load_study("mine/study.toml").strategies.keys() == load_study(example).strategies.keys()
+    document = load("mine/study.toml")
+    assert all(Path("mine").resolve() in path.resolve().parents for path in document.files)
+    assert str(examples()[example].parent) not in repr(document.values)
+    assert all(Path(table["file"]).is_file() for table in data_files(document.values))
+    if "assessment" not in document.values:
+        assert load_study("mine").strategies.keys() == load_study(example).strategies.keys()
     Path("mine/study.toml").write_text("# edited")
     assert cli("init", example, "mine").status == 2
     assert Path("mine/study.toml").read_text() == "# edited"

@@ -23,10 +23,11 @@ def catalogue(
     The columns are kind, name, summary, needs and parameters; `...` marks one with no default.
     """
     registry = Registry(plugins) if study is None else read_draft(study, plugins).registry
-    rows: list[tuple[str, str, str, list[str], dict[str, object]]] = [
-        ("example", name, read_toml(path).get("title", ""), [], {})
-        for name, path in examples().items()
-    ]
+    rows: list[tuple[str, str, str, list[str], dict[str, object]]] = []
+    for name, path in examples().items():
+        table = read_toml(path)
+        title = table.get("title", "") + " (for mse assess)" * ("assessment" in table)
+        rows.append(("example", name, title, [], {}))
     for kind in ENTRY_POINT_GROUPS:
         for name in registry.names(kind):
             try:

@@ -76,8 +76,10 @@ def read_config(
             raise SettingError(["gmacs"], "it needs the folder of GMACS's files: give --data DIR")
     if table.gmacs and folder:
         files = translate(folder, table.gmacs.unit, table.gmacs.parameters)
-        translated = documents.load({"model": files.model}).values["model"]  # years become text
-        model, written = merge(translated, model), files.assessment | written
+        below = Document(f"the GMACS files in {folder}")
+        below.apply({"model": files.model}, below.label, folder)
+        document.origins = below.origins | document.origins
+        model, written = merge(below.values["model"], model), files.assessment | written
     elif folder and not uses_folder:
         raise InputError(f"--data {folder}: {document.label} reads nothing from a data folder")
     start = _start(document, (), model, written)

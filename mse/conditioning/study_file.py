@@ -58,11 +58,7 @@ def fitted_stock(fit: StockFit, *, keep_observations: bool) -> StockFile:
         return Values(tuple(values.tolist()), tuple(range(stock.first_year, fit.year)))
 
     rates = dict(zip(stock.fleets, trajectory.capture_rates.T, strict=True))
-    # The fitted values take the place of those that such a factor was applied to.
-    priors = {
-        pattern: prior if prior.mean is not None else prior.model_copy(update={"mean_factor": 1.0})
-        for pattern, prior in stock.priors.items()
-    }
+    priors = _pinned_priors(fit)
     priors |= {f"{key}.{fit.year}": Prior(fixed=True) for key in fit.settings.projected_means}
     changes: dict[str, Any] = {
         "recruitment": stock.recruitment.model_copy(
@@ -80,9 +76,27 @@ def fitted_stock(fit: StockFit, *, keep_observations: bool) -> StockFile:
     return StockFile(Population(stock.model_copy(update=changes)), trajectory.values)
 
 
+def _pinned_priors(fit: StockFit) -> dict[str, Prior]:
+    """With their means stated. Following the fitted values, they would count the data twice."""
+    parameters, estimated = fit.model.population.parameters, set(fit.model.estimated.names)
+    priors: dict[str, Prior] = {}
+    for pattern, prior in fit.model.stock.priors.items():
+        own = {pattern: prior}
+        if prior.sd and prior.mean is None:
+            own = {
+                parameters.names[at]: prior.model_copy(update={"mean": parameters.values[at]})
+                for at in parameters.matching(pattern)
+                if parameters.names[at] in estimated
+            }
+        priors = {key: priors[key] for key in priors if key not in own} | own
+    return priors
+
+
 def _unobserved(series: Sampling) -> Sampling:
     first = series.first_year or int(min(series.observed_years()))
-    return series.design().model_copy(update={"precision": None, "first_year": first})
+    # On multinomial samples the robust likelihood is biased (docs/snow.md).
+    changes = {"precision": None, "first_year": first, "likelihood": "multinomial"}
+    return series.design().model_copy(update=changes)
 
 
 def _printable(text: str) -> str:

@@ -82,13 +82,15 @@ def _as_stages(numbers: Array) -> Array:
 
 
 def _growth(blocks: Blocks, data: DataFile, sexes: list[object]) -> list[list[Array]]:
-    return [
-        [
-            block.matrix(data.classes, data.classes, high=_SHARE).T
-            for block in blocks.numbered(f"growth_matrix_{sex}_")
-        ]
-        for sex in sexes
-    ]
+    def matrix(block: Block) -> Array:
+        rows = block.matrix(data.classes, data.classes, high=_SHARE).T
+        # Classes above a sex's largest are printed as zeros; animals there would stay put.
+        rows = rows + np.diag(rows.sum(axis=1) == 0)
+        if (wrong := np.flatnonzero(abs(rows.sum(axis=1) - 1) > 0.01)).size:
+            raise block.error(f"expected column {wrong[0] + 1} to sum to 1")
+        return np.asarray(rows)
+
+    return [list(map(matrix, blocks.numbered(f"growth_matrix_{sex}_"))) for sex in sexes]
 
 
 class _Named:

@@ -20,12 +20,6 @@ from mse.reference import StockView, Trajectory
 SSB_LIMIT, REFERENCE_LIMIT = 1e-4, 1e-3  # relative
 
 
-def whole_rows(matrix: Array) -> Array:
-    """Classes above a sex's largest are printed as zeros; animals there would stay put."""
-    sums = matrix.sum(axis=-1)
-    return np.asarray(matrix + np.diag(sums == 0))
-
-
 class Replay:
     def __init__(self, run: Printed, units: Units, population: Population) -> None:
         self._run, self._units, self._population = run, units, population
@@ -82,7 +76,6 @@ class Replay:
         for sex, (matrices, candidates) in enumerate(
             zip(self._run.growth, self._run.recruit_sizes, strict=True)
         ):
-            matrices = [whole_rows(matrix) for matrix in matrices]
             scaled = [ratio(matrix, matrix.sum(axis=-1, keepdims=True)) for matrix in matrices]
             errors = np.array(
                 [[self.errors(own, shares)[:, sex] for own in scaled] for shares in candidates]
@@ -131,7 +124,8 @@ class Replay:
             year = run.data.years[int(np.argmax(gaps))]
             raise InputError(
                 f"{run.source}: expected its SSB to be that of its mature males, but in {year} "
-                f"they differ by {gaps.max():.2%}; only males can count as spawners"
+                f"they differ by {gaps.max():.2%}. Either the file is damaged, or the run counts "
+                "females"
             )
         return {"numbers": float(errors.max()), "ssb": float(gaps.max())}
 

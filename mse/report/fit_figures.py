@@ -140,7 +140,7 @@ def profiles(table: pd.DataFrame) -> Figure:
         best = own.sort_values("objective").iloc[0]
         for name in own.filter(like="_term").drop(columns="constant_term", errors="ignore"):
             panel.plot(
-                own["held_at"], own[name] - best[name], label=str(name).removesuffix("_term")
+                own["held_at"], own[name] - best[str(name)], label=str(name).removesuffix("_term")
             )
         panel.plot(own["held_at"], own["objective"] - best["objective"], "ko-", label="all")
         panel.xaxis.set_major_locator(MaxNLocator(5))
