@@ -14,6 +14,7 @@ BENCHMARKS = {
     "startup": batch.startup,
     "shortcut": batch.shortcut_study,
     "replicates": batch.replicate_scaling,
+    "tune": batch.sweep_and_search,
     "assess": real_data.cold_fit,
     "imports": real_data.imported_refits,
     "study": batch.full_study,

@@ -1,11 +1,9 @@
 """Whole commands."""
 
 import statistics
-import subprocess
-import sys
-import time
+import tempfile
 
-from benchmarks.commands import mse_run
+from benchmarks.commands import mse_run, timed_command
 
 SHORTCUT = ("tanner-published", "--estimator", "shortcut")
 
@@ -13,13 +11,7 @@ SHORTCUT = ("tanner-published", "--estimator", "shortcut")
 def startup() -> None:
     """median of 5"""
     for arguments in (["--help"], ["list"]):
-        times = []
-        for _ in range(5):
-            started = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-m", "mse", *arguments], capture_output=True, check=True
-            )
-            times.append(time.perf_counter() - started)
+        times = [timed_command(*arguments) for _ in range(5)]
         print(f"mse {arguments[0]}: {statistics.median(times):.2f} s")
 
 
@@ -35,9 +27,17 @@ def full_study() -> None:
     print(f"{run.seconds / 60:.1f} minutes; largest process {run.peak_megabytes:.0f} MB")
 
 
+def sweep_and_search() -> None:
+    """whole commands"""
+    print(f"mse run gulf-grid, 253 strategies: {mse_run('gulf-grid').seconds:.1f} s")
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = timed_command("tune", "tanner-tune", "--out", folder)
+    print(f"mse tune tanner-tune: {seconds:.0f} s")
+
+
 def worker_scaling() -> None:
-    """with refits: 4 strategies x 3 replicates x 100 years"""
-    study = ("tanner-published", "--strategies", "HCR1,HCR3,HCR4_1,HCR7", "--replicates", 3)
+    """with refits: 15 strategies x 5 replicates x 100 years"""
+    study = ("tanner-published", "--replicates", 5)
     one, two = (mse_run(*study, "--jobs", jobs) for jobs in (1, 2))
     for jobs, run in enumerate((one, two), 1):
         print(

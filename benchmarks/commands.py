@@ -43,6 +43,14 @@ class Measured(NamedTuple):
     stored_megabytes: float
 
 
+def timed_command(*arguments: object) -> float:
+    started = time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-m", "mse", *map(str, arguments)], capture_output=True, check=True
+    )
+    return time.perf_counter() - started
+
+
 def mse_run(*options: object) -> Measured:
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
         command = [sys.executable, "-c", _TIMED, "run", *map(str, options), "--out", folder]

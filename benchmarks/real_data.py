@@ -1,8 +1,6 @@
 """Fits and imports of other people's files, which are read in place."""
 
 import os
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -11,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import mse
+from benchmarks.commands import timed_command
 
 _DEFAULT = Path(__file__).parent.parent.parent / "shared" / "data" / "external"
 RUNS = Path(os.environ.get("MSE_EXTERNAL_DATA", _DEFAULT), "gmacs")
@@ -28,9 +27,7 @@ def cold_fit() -> None:
     for option in ("--no-diagnostics", "--diagnostics") if _present() else ():
         with tempfile.TemporaryDirectory() as folder:
             command = ["assess", "snow-2020", "--data", RUNS / "snow_2020", "--out", folder, option]
-            started = time.perf_counter()
-            subprocess.run([sys.executable, "-m", "mse", *command], capture_output=True, check=True)
-            seconds = time.perf_counter() - started
+            seconds = timed_command(*command)
             summary = pd.read_csv(Path(folder, "summary.csv"), index_col="quantity")["value"]
         shown = summary.filter(regex="^(mmb|ofl|bmsy|fmsy|objective|mohns.*)$")
         print(f"{option}: {seconds:.0f} s; " + ", ".join(f"{k} {v:.7g}" for k, v in shown.items()))

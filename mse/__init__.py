@@ -15,8 +15,10 @@ _MODULES = {
     "mse.api.catalogue": ["catalogue", "init"],
     "mse.api.check": ["ContractError", "check"],
     "mse.api.gmacs": ["import_gmacs"],
+    "mse.api.lookup": ["lookup"],
     "mse.api.results": ["calibrate", "open_run", "performance_table", "status"],
     "mse.api.run": ["run"],
+    "mse.api.tune": ["tune"],
     "mse.arrays": ["Array", "ratio"],
     "mse.data": ["Data", "DataSeries"],
     "mse.errors": ["InputError", "RunError", "StudyWarning"],
@@ -64,6 +66,7 @@ __all__ = [
     "fit_stock",
     "import_gmacs",
     "init",
+    "lookup",
     "metric",
     "open_run",
     "performance_table",
@@ -74,6 +77,7 @@ __all__ = [
     "rule",
     "run",
     "status",
+    "tune",
 ]
 
 if TYPE_CHECKING:
@@ -83,8 +87,10 @@ if TYPE_CHECKING:
     from mse.api.catalogue import catalogue, init
     from mse.api.check import ContractError, check
     from mse.api.gmacs import import_gmacs
+    from mse.api.lookup import lookup
     from mse.api.results import calibrate, open_run, performance_table, status
     from mse.api.run import run
+    from mse.api.tune import tune
     from mse.arrays import Array, ratio
     from mse.data import Data, DataSeries
     from mse.errors import InputError, RunError, StudyWarning

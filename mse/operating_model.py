@@ -57,6 +57,9 @@ class OperatingModel(Plugin):
         The record holds `retained_catch`, `total_catch` if that differs, and what `records` adds.
         """
 
+    def check(self, years: range) -> None:
+        """Raise `InputError` if it cannot be projected over these years."""
+
     def series(self) -> Mapping[str, DataSeries]:
         """The data that it can generate."""
         return {}
@@ -79,7 +82,10 @@ class OperatingModel(Plugin):
         return [item.name for item in self.provides() if isinstance(item, Variable)]
 
     def assumptions(self) -> Any:
-        """What an estimator may take as known. Leave out all that it should have to estimate."""
+        """What an estimator may take as known. Leave out all that it should have to estimate.
+
+        A `SimpleView` says that each of its `values` is measured by the series of that name.
+        """
         return None
 
     def catch_at(self, state: Any, advice: Advice, year: int, streams: Streams) -> ArrayLike:
@@ -89,3 +95,14 @@ class OperatingModel(Plugin):
     def emptied(self, state: Any) -> Any:
         """The state with no animals left, for `mse check`; None if that cannot be."""
         return None
+
+
+def fixed_values(model: OperatingModel) -> Mapping[str, Any]:
+    """The named values that never change, such as a pool's reference points."""
+    names = [
+        own.name
+        for own in model.provides()
+        if isinstance(own, Variable) and own.describes == "fixed"
+    ]
+    named = model.truth(model.start(1), model.start_year()).named() if names else {}
+    return {name: named[name] for name in names if name in named}

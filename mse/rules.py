@@ -28,6 +28,13 @@ class HarvestControlRule(Plugin):
     def is_vectorized(self) -> bool:
         return True
 
+    def check(self, fixed: Mapping[str, Any]) -> None:
+        """Raise `InputError` if its settings do not suit a scenario's fixed named values."""
+
+    def cases(self) -> Mapping[str, Mapping[str, float]]:
+        """The cases that its look-up table shows apart, each with the quantities that it sets."""
+        return {"any": {}}
+
 
 class FunctionRule(FunctionPlugin, HarvestControlRule):
     vectorized: bool

@@ -144,6 +144,8 @@ def test_every_built_in_rule_keeps_the_contract(cli):
         "survey_mmb": "mmb",
         "exploitable_males": "elm",
     }
+    points = {"b_usr": "30 kt", "f_lim": 0.2, "biomass": "mmb"}
+    strategies["precautionary"]["rule"] = {"name": "precautionary", **points}
     findings = mse.check(
         {"extends": "tanner", "strategies": strategies, "only": list(rules)},
         estimator="shortcut",

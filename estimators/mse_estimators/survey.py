@@ -11,6 +11,7 @@ from mse import Variable
 from mse.population import NumbersView, Stock
 from mse_estimators.area_swept import SurveyDesign, SurveyView
 
+Memory = SurveyDesign | mse.SimpleView | str
 _CV = Variable("survey_cv", "1", "CV of the survey's estimate of spawning biomass")
 
 
@@ -18,13 +19,16 @@ class Survey(mse.EstimationMethod):
     """Area-swept estimates, or their mean over the latest `smoothing` surveys.
 
     For a structured stock it gives every quantity that is a count of animals, but no reference
-    points. For any other model it gives the survey's one index, as `survey_biomass`.
+    points. For a biomass pool it gives each quantity that the survey measures. For any other model
+    it gives the survey's one index, as `survey_biomass`.
     """
 
     source: str | None = None
     smoothing: Annotated[int, Field(ge=1, le=50)] = 1
 
     def provides(self, assumed: object) -> Sequence[str | Variable | type[mse.View]]:
+        if isinstance(assumed, mse.SimpleView):
+            return list(assumed.named())
         return [NumbersView if isinstance(assumed, Stock) else "survey_biomass", _CV]
 
     def needs(self, offered: Mapping[str, mse.DataSeries]) -> list[str]:
@@ -43,7 +47,9 @@ class Survey(mse.EstimationMethod):
         if isinstance(assumed, Stock):
             SurveyDesign(assumed, self.source)
 
-    def prepare(self, assumed: object, history: mse.Data, year: int) -> SurveyDesign | str:
+    def prepare(self, assumed: object, history: mse.Data, year: int) -> Memory:
+        if isinstance(assumed, mse.SimpleView):
+            return assumed
         if isinstance(assumed, Stock):
             return SurveyDesign(assumed, self.source)
         indices = [
@@ -58,12 +64,19 @@ class Survey(mse.EstimationMethod):
         return indices[0]
 
     def estimate(
-        self, memory: SurveyDesign | str, seen: mse.Data, year: int, streams: mse.Streams
+        self, memory: Memory, seen: mse.Data, year: int, streams: mse.Streams
     ) -> mse.Estimate:
         if isinstance(memory, SurveyDesign):
             if not memory.survey_years(seen, year - 1):
                 return mse.Estimate(None, memory, converged=False)
             return mse.Estimate(SurveyView(memory, seen, year, self.smoothing), memory)
+        if isinstance(memory, mse.SimpleView):
+            if not all(seen[name].years.size for name in memory.values):
+                return mse.Estimate(None, memory, converged=False)
+            means = {
+                name: seen[name].values[:, -self.smoothing :].mean(axis=1) for name in memory.values
+            }
+            return mse.Estimate(mse.SimpleView(means, memory.reference), memory)
         index = seen[memory]
         if not index.years.size:
             return mse.Estimate(None, memory, converged=False)

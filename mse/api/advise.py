@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 from mse.arrays import Array
 from mse.errors import InputError, RunError, StudyWarning
 from mse.loop.ruling import ask
+from mse.operating_model import fixed_values
 from mse.registry import Definition
 from mse.study.draft import Draft, StudySource, own_quantities, read_draft
 from mse.study.offers import Quantities
@@ -89,7 +91,18 @@ class _Columns:
 
     def __init__(self, draft: Draft, table: Table) -> None:
         self.table, self.read = table, dict[str, Array]()
+        self._draft = draft
         self._quantities = Quantities(own_quantities(draft), draft.registry)
+
+    @cached_property
+    def _fixed(self) -> Mapping[str, Any]:
+        """The base model's, which stand in for columns that the table lacks."""
+        if not self._draft.table.model:
+            return {}
+        with self._draft.document.at("model"):
+            return fixed_values(
+                self._draft.registry.build("operating model", self._draft.table.model)
+            )
 
     def _is_mass(self, name: str) -> bool:
         try:
@@ -98,6 +111,8 @@ class _Columns:
             return name != "year"
 
     def __getitem__(self, name: str) -> Array:
+        if name not in self.table and name in self._fixed:
+            return np.full(len(self.table.rows), self._fixed[name], float)
         if name not in self.read:
             mass = self._is_mass(name)
             values = self.table.numbers(name, unit="t" if mass else None)

@@ -13,6 +13,7 @@ import joblib
 import xarray as xr
 
 from mse.assessment.stock_fit import Map, StockFit, best_fit
+from mse.batch.output import check_folder, publish
 from mse.batch.progress import Reporter
 from mse.batch.provenance import package_versions
 from mse.batch.runner import check_jobs
@@ -20,13 +21,13 @@ from mse.batch.worker import one_thread
 from mse.conditioning.config import Config, read_config
 from mse.conditioning.findings import Findings, investigate
 from mse.conditioning.fit_file import to_dataset
-from mse.conditioning.output import check_folder, publish
 from mse.conditioning.study_file import fitted_stock, study_files
 from mse.errors import StudyWarning
 from mse.report.csv_text import to_csv
 from mse.report.fit_words import About
 from mse.study.draft import StudySource
 
+_FILES = ("study.toml", "summary.csv", "fit.nc", "report.html")
 _Path = str | os.PathLike[str]
 
 
@@ -66,7 +67,7 @@ def execute(
 ) -> tuple[Findings, xr.Dataset]:
     check_jobs(jobs)
     if out is not None:
-        check_folder(out, overwrite=overwrite)
+        check_folder(out, _FILES, overwrite=overwrite)
     reporter = Reporter(enabled=progress)
 
     def stage(text: str) -> Map:

@@ -27,6 +27,7 @@ def catalogue(
     for name, path in examples().items():
         table = read_toml(path)
         title = table.get("title", "") + " (for mse assess)" * ("assessment" in table)
+        title += " (for mse tune)" * ("tune" in table)
         rows.append(("example", name, title, [], {}))
     for kind in ENTRY_POINT_GROUPS:
         for name in registry.names(kind):

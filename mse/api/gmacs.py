@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.conditioning.output import check_folder, publish
+from mse.batch.output import check_folder, publish
 from mse.conditioning.stock_file import StockFile
 from mse.conditioning.study_file import study_files
 from mse.errors import InputError, SettingError, StudyWarning
@@ -63,7 +63,7 @@ def import_gmacs(
     except InputError as error:
         raise InputError(f"--unit: {error}") from None
     if out is not None:
-        check_folder(Path(out), overwrite=overwrite)
+        check_folder(Path(out), ("study.toml", "summary.csv"), overwrite=overwrite)
     run = read_run(Path(folder))
     if legal_size is not None and not 0 <= legal_size < run.data.edges[-1]:
         raise InputError(

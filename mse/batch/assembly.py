@@ -7,16 +7,19 @@ from collections.abc import Iterator
 from mse.batch import atomic
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import RunFolder
-from mse.batch.netcdf import Layout, write_results
+from mse.batch.netcdf import OWN_NAMES, Layout, write_results
 from mse.batch.provenance import attributes, history_of
 from mse.batch.store import Store
 from mse.batch.units import Unit
 from mse.study.study import Study
+from mse.study.sweeps import coordinates
 
 
 def _layout(study: Study, fingerprint: Fingerprint) -> Layout:
     strategies = study.strategies.values()
     first = next(iter(study.strategies))
+    axes = [axis for about in study.variables.values() for axis in about.axes]
+    taken = {*study.variables, *axes, *OWN_NAMES}
     return Layout(
         scenarios=list(study.scenarios),
         strategies=list(study.strategies),
@@ -26,6 +29,7 @@ def _layout(study: Study, fingerprint: Fingerprint) -> Layout:
         variables=study.variables,
         estimators=[own.estimator.plugin_name() for own in strategies],
         saw_truth=[own.estimator.sees_truth for own in strategies],
+        swept=coordinates([own.swept for own in study.draft.strategies.values()], taken),
         attributes=attributes(study, fingerprint),
         history={name: history_of(study.trials[name, first]) for name in study.scenarios},
     )

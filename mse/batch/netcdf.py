@@ -18,6 +18,7 @@ from mse.variables import Variable
 FORMAT_VERSION = 1
 BLOCK = 100  # replicates to a chunk
 _TRIAL = ("scenario", "strategy")
+OWN_NAMES = (*_TRIAL, "replicate", "year", "estimator", "saw_truth", "history", "work")
 
 
 def check_format(version: object, place: Path) -> None:
@@ -51,6 +52,7 @@ class Layout:
     variables: Mapping[str, Variable]
     estimators: Sequence[str]
     saw_truth: Sequence[bool]
+    swept: Mapping[str, Sequence[Any]]  # by setting: its value in each strategy
     attributes: Mapping[str, Any]
     history: Mapping[str, Mapping[str, Mapping[int, float]]]  # by scenario, variable and year
 
@@ -109,7 +111,15 @@ def write_results(
             {"units": "1", "long_name": "Its estimator saw the truth", "dtype": "bool"}
         )
         saw_truth[:] = layout.saw_truth
-        file.setncattr("coordinates", "estimator saw_truth")
+        for name, values in layout.swept.items():
+            _labels(
+                file,
+                name,
+                "strategy",
+                values,
+                "A swept setting; NaN or empty where it is not swept",
+            )
+        file.setncattr("coordinates", " ".join(["estimator", "saw_truth", *layout.swept]))
         for about in layout.variables.values():
             _create(file, about, layout)
         _write_history(file.createGroup("history"), layout)

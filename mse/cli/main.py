@@ -173,7 +173,8 @@ def init(
     from mse.study.document import read_toml
 
     study = mse.init(example, folder)
-    command = "assess" if "assessment" in read_toml(study) else "run"
+    table = read_toml(study)
+    command = "assess" if "assessment" in table else "tune" if "tune" in table else "run"
     print(f"Wrote {study}. Edit it, then: mse {command} {study}")
 
 
@@ -254,6 +255,82 @@ def assess(
     if findings.fit.starts and not findings.fit.converged:
         raise RunError("the fit did not converge, so no study was written")
     print(f"For a closed loop on this stock: mse run {folder / 'study.toml'}")
+
+
+@app.command()
+def tune(
+    study: StudyArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: runs/NAME-tuned]")
+    ] = None,
+    overwrite: Replace = False,
+    jobs: Jobs = None,
+    replicates: Replicates = None,
+    years: Years = None,
+    seed: Seed = None,
+    estimator: Estimator = None,
+    confirm_with: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The estimator that confirms the winner.")
+    ] = None,
+    set_: Set = None,
+) -> None:
+    """Search a strategy's parameters for the best within limits."""
+    from mse.api.run import folder_named
+    from mse.report.tune_words import tune_text
+    from mse.study.draft import read_draft
+
+    settings = _settings(set_)
+    folder = out or folder_named(f"{read_draft(study, settings=settings).name}-tuned")
+    tuned = mse.tune(
+        study,
+        out=folder,
+        replicates=replicates,
+        years=years,
+        seed=seed,
+        estimator=estimator,
+        confirm_with=confirm_with,
+        settings=settings,
+        overwrite=overwrite,
+        jobs=jobs,
+    )
+    print(f"{tune_text(tuned)}\nResults are in {folder}")
+    if tuned.winners.empty:
+        raise typer.Exit(1)
+
+
+@app.command()
+def lookup(
+    study: StudyArgument,
+    strategies: Strategies = None,
+    levels: Annotated[
+        str | None,
+        typer.Option(metavar="FROM:TO:STEP", help="In tonnes. [default: up to twice today's]"),
+    ] = None,
+    biomass: Annotated[
+        str | None, typer.Option(metavar="NAME", help="[default: commercial_biomass, or ssb]")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also draw the rules, as a new .png, .svg or .pdf."),
+    ] = None,
+    set_: Set = None,
+) -> None:
+    """Tabulate each rule's rate and TAC by biomass.
+
+    Prints CSV, with masses in tonnes.
+    """
+    from mse.api.lookup import read_levels
+    from mse.report.csv_text import to_csv
+
+    grid = None if levels is None else read_levels(levels)
+    table = mse.lookup(
+        study, strategies=strategies, levels=grid, biomass=biomass, settings=_settings(set_)
+    )
+    if plot is not None:
+        from mse.report.figures import rule_shapes, save_new
+
+        save_new(rule_shapes(table), plot)
+    print(to_csv(table.round({"rate": 6, "tac": 3})), end="")
 
 
 importers = typer.Typer(

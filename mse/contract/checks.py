@@ -167,6 +167,7 @@ def _try_abundances(watcher: Watcher, trial: Trial, sample: Outcome) -> None:
 def check_metric(watcher: Watcher, measure: Measure, sample: Outcome, trial: Trial) -> None:
     metric, shape = measure.metric, sample.arrays["tac"].shape
     stored = sample.arrays | {"year": np.broadcast_to(np.array(trial.years[: shape[1]]), shape)}
+    is_whole = metric.summary == "whole"
     # A second, different row makes a block even of a sample of one replicate.
     inputs = {}
     for name in metric.needs():
@@ -180,7 +181,9 @@ def check_metric(watcher: Watcher, measure: Measure, sample: Outcome, trial: Tri
             values = watcher.call(
                 metric, "the metric", metric.call, {n: v.copy() for n, v in given.items()}
             )
-        if np.shape(values)[:1] != (len(next(iter(given.values()))),):
+        if is_whole and np.ndim(values):
+            watcher.note_error(metric, "it should return one number")
+        elif not is_whole and np.shape(values)[:1] != (len(next(iter(given.values()))),):
             watcher.note_error(
                 metric, "it should return values by replicate, or by replicate and year"
             )
@@ -189,7 +192,7 @@ def check_metric(watcher: Watcher, measure: Measure, sample: Outcome, trial: Tri
     try:
         block = answer(watching.RUNS, inputs)
         alone = answer(watching.BLOCKS, {name: values[1:2] for name, values in inputs.items()})
-        if differs_in_block(contents(alone), contents(block), 1):
+        if not is_whole and differs_in_block(contents(alone), contents(block), 1):
             watcher.note(metric, watching.BLOCKS, "a replicate's values depend on the others")
         empty = answer(
             watching.EMPTY,

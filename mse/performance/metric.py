@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, Literal, overload
+from typing import Any, ClassVar, Literal, get_args, overload
 
 from mse.errors import InputError, SettingError, unknown
 from mse.functions import Call, FunctionPlugin, PluginFunction
@@ -11,7 +11,7 @@ from mse.plugins import Kind, summary_of
 from mse.settings import Settings, YearSpan
 from mse.variables import Variable
 
-Summary = Literal["mean", "median"]
+Summary = Literal["mean", "median", "whole"]
 _DEFAULT_METRICS = ("mean_tac", "mean_catch", "aav", "p_closure")
 
 
@@ -21,6 +21,7 @@ class Metric(FunctionPlugin):
     unit: str | None
     heading: str
     summary: Summary
+    codes: tuple[str, ...]
 
     def needs(self) -> tuple[str, ...]:
         return self.call.needs
@@ -40,6 +41,7 @@ def metric(
     unit: str | None = "1",
     heading: str | None = None,
     summary: Summary = "mean",
+    codes: tuple[str, ...] = (),
 ) -> PluginFunction: ...
 @overload
 def metric(
@@ -48,6 +50,7 @@ def metric(
     unit: str | None = "1",
     heading: str | None = None,
     summary: Summary = "mean",
+    codes: tuple[str, ...] = (),
 ) -> Callable[[Callable[..., Any]], PluginFunction]: ...
 def metric(
     function: Callable[..., Any] | None = None,
@@ -57,20 +60,22 @@ def metric(
     unit: str | None = "1",
     heading: str | None = None,
     summary: Summary = "mean",
+    codes: tuple[str, ...] = (),
 ) -> Any:
     """Make a metric of a function of stored variables, each given as (replicate, year).
 
     It returns values by replicate, or by replicate and year; mask any that should not count.
     They are pooled by the `summary`. Tables show the unit "probability" or "fraction" as a
     percentage; None takes the unit of the first argument. A heading may hold `{parameter}`.
+    With `summary="whole"` it gets all the replicates at once, and returns one number. Tables show
+    the values 0, 1, ... as the words in `codes`.
     """
-    if summary not in ("mean", "median"):
-        raise InputError(unknown("summary", summary, ("mean", "median")))
+    if summary not in get_args(Summary):
+        raise InputError(unknown("summary", summary, get_args(Summary)))
+    options: dict[str, Any] = {"unit": unit, "heading": heading, "summary": summary, "codes": codes}
     if function is None:
-        return partial(metric, name=name, unit=unit, heading=heading, summary=summary)
-    return PluginFunction(
-        "metric", function, name, partial(_build, unit=unit, heading=heading, summary=summary)
-    )
+        return partial(metric, name=name, **options)
+    return PluginFunction("metric", function, name, partial(_build, **options))
 
 
 class Display(Settings):

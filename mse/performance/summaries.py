@@ -1,12 +1,15 @@
 """Pooled values with Monte Carlo standard errors. Replicates are independent; years are not."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from mse.arrays import Array
 
 _NORMAL_975 = 1.96
+_RESAMPLES = 100
 
 
 @dataclass
@@ -48,6 +51,41 @@ class Pool:
         reach = min(_NORMAL_975 * error, 0.5)
         low, high = np.quantile(values, [0.5 - reach, 0.5 + reach])
         return median, float(high - low) / (2 * _NORMAL_975)
+
+
+@dataclass
+class Whole:
+    """Gathers the inputs of a metric that needs all the replicates at once."""
+
+    function: Callable[[Mapping[str, Array]], Any]
+    blocks: list[Mapping[str, Array]] = field(default_factory=list)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.blocks
+
+    def result(self) -> tuple[float, float]:
+        """The error is from resampling the replicates, with the same draws every time."""
+        if self.is_empty:
+            return np.nan, np.nan
+        inputs = {
+            name: np.concatenate([own[name] for own in self.blocks]) for name in self.blocks[0]
+        }
+        if any(np.isnan(values).any() for values in inputs.values()):
+            return np.nan, np.nan
+        count, random = len(next(iter(inputs.values()))), np.random.default_rng(0)
+
+        def value_of(rows: Array) -> float:
+            answer = np.asarray(self.function({name: own[rows] for name, own in inputs.items()}))
+            if answer.dtype.kind not in "fiub" or answer.ndim:
+                raise ValueError('a metric with summary="whole" should return one number')
+            return float(answer) if np.isfinite(answer) else np.nan
+
+        value = value_of(np.arange(count))
+        if count < 2:
+            return value, np.nan
+        again = [value_of(random.integers(count, size=count)) for _ in range(_RESAMPLES)]
+        return value, float(np.std(again, ddof=1))
 
 
 def _pooled_mean(sums: Array, counts: Array) -> tuple[float, float]:

@@ -1,8 +1,9 @@
 """From results to the table of metrics, reading one block of replicates at a time."""
 
+import contextlib
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from mse.arrays import Array, read_only
 from mse.errors import StudyWarning
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.performance.metric import Measure
-from mse.performance.summaries import Pool
+from mse.performance.summaries import Pool, Whole
 
 COLUMNS = ["scenario", "strategy", "metric", "value", "se", "unit"]
 _VALUES_AT_ONCE = 200_000  # of each variable
@@ -48,7 +49,9 @@ def measure_all(
                     f"{strategy} ({failed.sum()} of {len(failed)})"
                 ] = None
             for name, measure in measures.items():
-                value, error = (np.nan, np.nan) if name in errors else pools[name].result()
+                value, error = np.nan, np.nan
+                with _noting(errors, name, measure):
+                    value, error = (value, error) if name in errors else pools[name].result()
                 if np.isnan(value) and name not in errors and not failed.all():
                     notes[_why_missing(pools[name], windows[name], first_year)][
                         f"{name} ({strategy})" if windows[name].any() else name
@@ -66,7 +69,15 @@ def measure_all(
     return table
 
 
-def _why_missing(pool: Pool, window: Array, first_year: int) -> str:
+@contextlib.contextmanager
+def _noting(errors: dict[str, str], name: str, measure: Measure) -> Iterator[None]:
+    try:
+        yield
+    except PLUGIN_ERRORS as error:
+        errors[name] = explain(error, measure.metric)
+
+
+def _why_missing(pool: Pool | Whole, window: Array, first_year: int) -> str:
     if not window.any():
         return (
             f"these metrics are NaN, with no years to cover (the burn-in lasts until {first_year})"
@@ -89,8 +100,11 @@ def _gather(
     measures: Mapping[str, Measure],
     windows: Mapping[str, Array],
     errors: dict[str, str],
-) -> tuple[dict[str, Pool], dict[str, Array]]:
-    pools = {name: Pool(measure.metric.summary) for name, measure in measures.items()}
+) -> tuple[dict[str, Pool | Whole], dict[str, Array]]:
+    pools = {
+        name: Whole(own.metric.call) if own.metric.summary == "whole" else Pool(own.metric.summary)
+        for name, own in measures.items()
+    }
     needed = {name for measure in measures.values() for name in measure.metric.needs()}
     needed = (needed | {"failed", "converged"}) & set(map(str, results.data_vars))
     step = max(_VALUES_AT_ONCE // results.sizes["year"], 1)
@@ -107,12 +121,13 @@ def _gather(
         for name, measure in measures.items():
             if name in errors or failed[-1].all() or not windows[name].any():
                 continue
-            try:
+            with _noting(errors, name, measure):
                 cells = np.ix_(~failed[-1], windows[name])
                 inputs = {need: read_only(block[need][cells]) for need in measure.metric.needs()}
-                pools[name].add(*_values(measure, inputs, int((~failed[-1]).sum())))
-            except PLUGIN_ERRORS as error:
-                errors[name] = explain(error, measure.metric)
+                if isinstance(pool := pools[name], Whole):
+                    pool.blocks.append(inputs)
+                else:
+                    pool.add(*_values(measure, inputs, int((~failed[-1]).sum())))
     return pools, {
         "failed_replicates": np.concatenate(failed),
         "failed_fits": np.concatenate(failed_fits),

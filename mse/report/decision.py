@@ -13,16 +13,27 @@ from mse.units import TONNES_IN
 _MOST_NAMES = 8
 
 
-def _formatted(
+def shown_unit(unit: str, mass_unit: str) -> tuple[str, float]:
+    """The unit in which a metric is shown, and the factor that converts to it."""
+    if unit in ("probability", "fraction"):
+        return "%", 100
+    return (
+        (mass_unit, 1 / TONNES_IN[mass_unit]) if unit == "t" else ("" if unit == "1" else unit, 1)
+    )
+
+
+def formatted(
     values: list[float], errors: list[float], unit: str, mass_unit: str
 ) -> tuple[str, list[str]]:
     """The unit shown, and the values followed by their largest standard error."""
-    percent = unit in ("probability", "fraction")
-    factor = 100 if percent else 1 / TONNES_IN[mass_unit] if unit == "t" else 1
+    shown, factor = shown_unit(unit, mass_unit)
+    percent = shown == "%"
     error = max((error for error in errors if not math.isnan(error)), default=math.nan)
     scaled = [value * factor for value in (*values, error)]
     largest = max((abs(value) for value in scaled if math.isfinite(value)), default=0) or 1
     decimals = 1 if percent else min(max(2 - math.floor(math.log10(largest)), 0), 9)
+    if unit == "years":
+        decimals = int(any(value % 1 > 0 for value in scaled))
 
     def text(value: float) -> str:
         if not math.isfinite(value):
@@ -30,7 +41,6 @@ def _formatted(
         # A risk that is small is not the same as none.
         return "<0.1" if percent and 0 < value < 0.05 else f"{value:,.{decimals}f}"
 
-    shown = "%" if percent else mass_unit if unit == "t" else "" if unit == "1" else unit
     return shown, [text(value) for value in scaled]
 
 
@@ -40,9 +50,17 @@ def _scenario_table(study: Study, metrics: pd.DataFrame) -> str:
     for name, measure in study.measures.items():
         if measure.display.show:
             own = by_metric[name]
-            unit, cells = _formatted(
+            unit, cells = formatted(
                 own["value"].tolist(), own["se"].tolist(), own["unit"].iloc[0], study.table.unit
             )
+            if words := dict(enumerate(measure.metric.codes)):
+                cells = [
+                    *(
+                        words.get(value, cell)
+                        for value, cell in zip(own["value"], cells, strict=False)
+                    ),
+                    "",
+                ]
             columns.append((f"{measure.heading()}\n({unit})" if unit else measure.heading(), cells))
     for name, heading in (
         ("failed_replicates", "Failed replicates"),
@@ -52,6 +70,10 @@ def _scenario_table(study: Study, metrics: pd.DataFrame) -> str:
             columns.append(
                 (heading, [*(f"{count:,.0f}" for count in by_metric[name]["value"]), ""])
             )
+    if study.table.replicates == 1:
+        return lay_out(
+            "Strategy", list(study.strategies), [(own, cells[:-1]) for own, cells in columns]
+        )
     return lay_out("Strategy", [*study.strategies, "Max s.e."], columns, footer=1)
 
 
@@ -63,7 +85,10 @@ def _some(names: list[str], everyone: int) -> str:
 
 
 def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
-    yield "Max s.e. is the column's largest Monte Carlo standard error; metrics.csv has each one."
+    if study.table.replicates > 1:
+        yield (
+            "Max s.e. is the column's largest Monte Carlo standard error; metrics.csv has each one."
+        )
     strategies = study.strategies
     if seeing := [name for name, own in strategies.items() if own.estimator.sees_truth]:
         used = ", ".join(sorted({strategies[name].estimator.plugin_name() for name in seeing}))

@@ -1,36 +1,15 @@
 """A fit's report: one page that works offline."""
 
-import base64
-import io
-import warnings
 from collections.abc import Iterator, Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import jinja2
-import matplotlib as mpl
 import pandas as pd
-from matplotlib.figure import Figure
 
 from mse.report import fit_figures as figures
 from mse.report.fit_words import About, context, each_variant, heading, shown
+from mse.report.page import Part, image, page
 
 _ADVICE = ["mmb", "ssb", "bmsy", "fmsy", "f_ofl", "ofl"]
-
-
-class Part(NamedTuple):
-    """A sentence, then a figure or a table whose first row is its header."""
-
-    text: str
-    image: str = ""
-    rows: list[list[str]] = []
-    folded: bool = False
-
-
-def _image(figure: Figure) -> str:
-    content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=120, metadata={"Software": None})
-    return base64.b64encode(content.getvalue()).decode()
 
 
 def _rows(table: pd.DataFrame, unit: str) -> list[list[str]]:
@@ -60,7 +39,7 @@ def _fit(tables: Mapping[str, pd.DataFrame], unit: str) -> Iterator[tuple[str, P
     )
     bmsy = summary.set_index("quantity")["value"]["bmsy"]
     drawn = figures.history(tables["history"], tables["fishing"], bmsy, unit)
-    yield "Advice", Part("The estimated history, with 95% intervals.", _image(drawn))
+    yield "Advice", Part("The estimated history, with 95% intervals.", image(drawn))
     text = (
         "At an optimum the gradient is near 0 and every eigenvalue is above 0. The gradient's "
         "error is against differences of the objective."
@@ -124,7 +103,7 @@ def _data(tables: Mapping[str, pd.DataFrame], unit: str) -> Iterator[tuple[str, 
         ("growth", "Molt increments, and the fit in blue.", figures.growth),
     ):
         if name in tables:
-            yield "Fits to the data", Part(text, _image(draw(tables[name])))
+            yield "Fits to the data", Part(text, image(draw(tables[name])))
 
 
 def _refits(tables: Mapping[str, pd.DataFrame], unit: str) -> Iterator[tuple[str, Part]]:
@@ -133,7 +112,7 @@ def _refits(tables: Mapping[str, pd.DataFrame], unit: str) -> Iterator[tuple[str
             "The fit again without its latest years; the whole fit is in black. Mohn's rho, "
             "under Checks, is the mean relative gap of each peel's last biomass from it."
         )
-        yield "Retrospective", Part(text, _image(figures.peels(tables["peels"], unit)))
+        yield "Retrospective", Part(text, image(figures.peels(tables["peels"], unit)))
         last = tables["peels"].groupby(["last_survey", "peel"], sort=False).last().reset_index()
         last = last.filter(["last_survey", "peel", "converged", *_ADVICE])
         yield "Retrospective", Part("Each peel's advice", rows=_rows(last, unit), folded=True)
@@ -143,7 +122,7 @@ def _refits(tables: Mapping[str, pd.DataFrame], unit: str) -> Iterator[tuple[str
                 "The fit again with one parameter held. Each kind of term pulls towards its own "
                 "lowest point."
             )
-            yield "Profiles", Part(text, _image(figures.profiles(tables["profiles"])))
+            yield "Profiles", Part(text, image(figures.profiles(tables["profiles"])))
         points = tables["profiles"].filter(
             ["parameter", "held_at", "converged", "objective", *_ADVICE]
         )
@@ -155,19 +134,9 @@ def _refits(tables: Mapping[str, pd.DataFrame], unit: str) -> Iterator[tuple[str
         )
         rows = _rows(each_variant(tables["variants"]), unit)
         yield "Variants", Part(text, rows=[list(own) for own in zip(*rows, strict=True)])
-        yield "Variants", Part("Their biomass.", _image(figures.variants(tables["variants"], unit)))
+        yield "Variants", Part("Their biomass.", image(figures.variants(tables["variants"], unit)))
 
 
 def fit_page(about: About, tables: Mapping[str, pd.DataFrame], cautions: list[str]) -> str:
-    sections: dict[str, list[Part]] = {}
-    with mpl.rc_context(figures.STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        for parts in (_fit, _data, _refits):
-            for title, part in parts(tables, about.unit):
-                sections.setdefault(title, []).append(part)
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
-        Path(__file__).with_name("fit.html").read_text(encoding="utf-8")
-    )
-    return template.render(
-        about=about, context=context(about), cautions=cautions, sections=sections
-    )
+    parts = (part for own in (_fit, _data, _refits) for part in own(tables, about.unit))
+    return page(about.title, [context(about), about.note], cautions, parts, about.versions)

@@ -56,9 +56,13 @@ def override(
     strategies: str | Sequence[str] | None = None,
     scenarios: str | Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
+    more: Mapping[str, Any] | None = None,
     **numbers: int | None,
 ) -> None:
+    """`more` holds tables that a command adds by itself, as a search does its candidates."""
     here = Path()
+    if more:
+        document.apply(more, document.label, here)
     if estimator is not None:
         _use_estimator(document, estimator)
     for path, value in (settings or {}).items():

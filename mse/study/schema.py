@@ -37,7 +37,7 @@ class StrategyTable(Management):
     rule: Table
     estimator: Table = {}
     like: str | None = None
-    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    sweep: Table = {}
 
 
 class StudyTable(Settings):
@@ -56,6 +56,7 @@ class StudyTable(Settings):
     estimator: Table = {}
     management: Table = {}
     assessment: Table | None = None
+    tune: Table | None = None
     scenarios: Annotated[dict[Name, ScenarioTable], Field(max_length=MAX_SCENARIOS)] = {}
     strategies: Annotated[dict[Name, Table], Field(max_length=MAX_STRATEGIES)] = {}
     only: Annotated[list[str], Field(min_length=1)] | None = None

@@ -1,8 +1,5 @@
 """From a study's strategy tables to the strategies that run: `like`, `sweep` and `only`."""
 
-import itertools
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +10,7 @@ from mse.registry import Registry
 from mse.rules import HarvestControlRule
 from mse.study.document import Document, merge
 from mse.study.schema import StrategyTable, StudyTable, Table
+from mse.study.sweeps import points, with_point
 
 
 @dataclass(frozen=True)
@@ -23,9 +21,10 @@ class Written:
     rule: HarvestControlRule
     estimator: Table
     management: Management
+    swept: dict[str, Any]
 
 
-def _with_ancestors(name: str, tables: dict[str, Table]) -> Table:
+def with_ancestors(name: str, tables: dict[str, Table]) -> Table:
     line = [name]
     while (parent := tables[line[-1]].get("like")) is not None:
         if not isinstance(parent, str) or parent not in tables:
@@ -39,13 +38,9 @@ def _with_ancestors(name: str, tables: dict[str, Table]) -> Table:
     return table
 
 
-def _swept(name: str, table: StrategyTable) -> Iterator[tuple[str, Table]]:
-    if math.prod(map(len, table.sweep.values())) > MAX_STRATEGIES:
-        raise SettingError(["sweep"], f"makes more than the limit of {MAX_STRATEGIES:,} strategies")
-    for values in itertools.product(*table.sweep.values()):
-        point = dict(zip(table.sweep, values, strict=True))
-        label = " ".join(f"{key}={value}" for key, value in point.items())
-        yield f"{name}[{label}]" if point else name, merge(table.rule, point)
+def _name(key: str, point: dict[str, Any]) -> str:
+    label = " ".join(f"{setting}={value}" for setting, value in point.items())
+    return f"{key}[{label}]" if point else key
 
 
 def read_strategies(
@@ -57,22 +52,25 @@ def read_strategies(
     strategies: dict[str, Written] = {}
     for key in study.strategies:
         with document.at("strategies", key, otherwise=(("management",),)):
-            table = StrategyTable.configure(
-                merge(study.management, _with_ancestors(key, study.strategies))
-            )
-            rules = list(_swept(key, table))
-            if len(strategies) + len(rules) > MAX_STRATEGIES:
+            written = merge(study.management, with_ancestors(key, study.strategies))
+            swept = list(points(StrategyTable.configure(written).sweep))
+            names = [_name(key, point) for point in swept]
+            if len(strategies) + len(names) > MAX_STRATEGIES:
                 raise InputError(
                     f"the study has more than the limit of {MAX_STRATEGIES:,} strategies"
                 )
-            if len({*strategies, *dict(rules)}) < len(strategies) + len(rules):
+            if len({*strategies, *names}) < len(strategies) + len(names):
                 raise InputError("two strategies get one name; is a swept value given twice?")
-        settings: dict[str, Any] = {name: getattr(table, name) for name in Management.model_fields}
-        management = Management.model_construct(**settings)
-        estimator = merge(study.estimator, table.estimator)
-        for name, rule in rules:
-            with document.at("strategies", key, "rule", otherwise=(("strategies", key, "sweep"),)):
-                strategies[name] = Written(key, registry.build("rule", rule), estimator, management)
+        sweep = ("strategies", key, "sweep")
+        for name, point in zip(names, swept, strict=True):
+            with document.at("strategies", key, otherwise=(sweep,)):
+                table = StrategyTable.configure(with_point(written, point, registry))
+            with document.at("strategies", key, "rule", otherwise=(sweep, (*sweep, "rule"))):
+                rule = registry.build("rule", table.rule)
+            settings = {name: getattr(table, name) for name in Management.model_fields}
+            management = Management.model_construct(**settings)
+            estimator = merge(study.estimator, table.estimator)
+            strategies[name] = Written(key, rule, estimator, management, point)
     with document.at("strategies"):
         if not strategies:
             raise InputError("the study has none; add a table such as [strategies.mine]")

@@ -10,7 +10,7 @@ from mse.errors import InputError, SettingError, unknown
 from mse.loop.assessor import truth_lag
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.loop.trial import Strategy, Trial
-from mse.operating_model import OperatingModel
+from mse.operating_model import OperatingModel, fixed_values
 from mse.performance.metric import Measure, read_measures
 from mse.quantities import Status
 from mse.registry import Definition
@@ -35,6 +35,7 @@ class Study:
     measures: dict[str, Measure]
     base: OperatingModel
     assumed: Any
+    quantities: Quantities
 
     @property
     def table(self) -> StudyTable:
@@ -66,8 +67,11 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     )
     trials = {}
     for scenario, model in scenarios.items():
+        fixed = fixed_values(model)
         for name, strategy in strategies.items():
             key = draft.strategies[name].key
+            with document.at("strategies", key, "rule"), _plugin_errors():
+                strategy.rule.check(fixed)
             with document.at("strategies", key, otherwise=(("management",),)), _plugin_errors():
                 trials[scenario, name] = trial = wiring.trial(model, strategy)
                 _check_truth_lag(trial)
@@ -77,7 +81,9 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
         with document.at("metrics", name):
             measure.check(variables)
     warn_of_shortcuts(trials)
-    return Study(draft, scenarios, strategies, trials, variables, measures, base, assumed)
+    return Study(
+        draft, scenarios, strategies, trials, variables, measures, base, assumed, quantities
+    )
 
 
 @contextmanager
@@ -113,6 +119,7 @@ def _model(draft: Draft, scenario: str, quantities: Quantities) -> OperatingMode
     places = (("scenarios", scenario, "model"), ("model",)) if changes else (("model",),)
     with document.at(*places[0], otherwise=places[1:]), _plugin_errors():
         model: OperatingModel = draft.registry.build("operating model", merge(table.model, changes))
+        model.check(range(model.start_year(), model.start_year() + table.years))
         truth = model.truth(model.start(1), model.start_year())
         offer = Offer(model.provides(), quantities)
         reported = [name for name in model.reported() if name not in quantities.own]

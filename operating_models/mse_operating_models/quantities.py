@@ -75,6 +75,12 @@ def bmsy(view: StockView) -> Array:
 
 
 @this_year
+def b_lim(bmsy: Array, share: Annotated[float, Field(gt=0, le=1)] = 0.5) -> Array:
+    """The limit point: the minimum stock size threshold, a share of the B_MSY proxy."""
+    return share * bmsy
+
+
+@this_year
 def unfished_ssb(view: StockView) -> Array:
     """Spawning biomass with no fishing by any fleet, at mean recruitment."""
     return view.conditions.unfished_per_recruit * view.mean_recruitment

@@ -1,42 +1,41 @@
-"""The folder of a fit or an import. It replaces what it wrote itself, and nothing else."""
+"""The folder of a fit, an import or a search. It replaces only what it wrote itself."""
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from mse.batch import atomic
-from mse.conditioning.stock_file import TABLES
 from mse.errors import InputError, RunError
 
 _RECORD = ".mse-written.json"
-_NAMES = ("study.toml", "summary.csv", "fit.nc", "report.html")
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _present(folder: Path) -> dict[Path, bool]:
-    """The files that could be replaced, and whether each is just as it was written."""
+def _ours(folder: Path) -> set[Path]:
+    """The files that are just as they were written."""
     try:
-        record = json.loads((folder / _RECORD).read_bytes())
-    except (OSError, ValueError):
-        record = {}
-    record = record if isinstance(record, dict) else {}
-    paths = [*(folder / name for name in _NAMES), *sorted((folder / TABLES).glob("*.csv"))]
+        record = dict(json.loads((folder / _RECORD).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return set()
+    paths = [path for pattern in ("*", "*/*") for path in folder.glob(pattern) if path.is_file()]
+    listed = {path: record.get(path.relative_to(folder).as_posix()) for path in paths}
     return {
-        path: record.get(path.relative_to(folder).as_posix()) == _digest(path.read_bytes())
-        for path in paths
-        if path.exists()
+        path for path, digest in listed.items() if digest and digest == _digest(path.read_bytes())
     }
 
 
-def check_folder(folder: Path, *, overwrite: bool) -> None:
+def check_folder(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
+    """Refuse a folder in which writing these files would lose something."""
     try:
         if blocking := [path for path in (folder, *folder.parents) if path.is_file()]:
             raise InputError(f"{blocking[0]}: this is a file; give a folder with --out")
-        foreign = [path for path, is_ours in _present(folder).items() if not is_ours]
+        foreign = sorted(
+            {folder / name for name in names if (folder / name).exists()} - _ours(folder)
+        )
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
     if foreign and not overwrite:
@@ -47,13 +46,13 @@ def check_folder(folder: Path, *, overwrite: bool) -> None:
 
 
 def publish(folder: Path, files: Mapping[str, bytes], *, overwrite: bool) -> None:
-    check_folder(folder, overwrite=overwrite)
+    check_folder(folder, files, overwrite=overwrite)
     try:
-        stale = [path for path, is_ours in _present(folder).items() if is_ours]
-        (folder / TABLES).mkdir(parents=True, exist_ok=True)
+        stale = _ours(folder) - {folder / name for name in files}
         for name, content in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             atomic.write_bytes(folder / name, content)
-        for path in set(stale) - {folder / name for name in files}:
+        for path in stale:
             path.unlink()
         record = {name: _digest(content) for name, content in files.items()}
         atomic.write_bytes(folder / _RECORD, json.dumps(record, indent=1).encode())

@@ -1,0 +1,139 @@
+"""`mse lookup`."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mse.arrays import Array, ratio
+from mse.errors import InputError, RunError, unknown
+from mse.loop.ruling import ask
+from mse.loop.trial import Trial
+from mse.quantities import Status
+from mse.registry import Definition
+from mse.rules import KNOWN_TO_MANAGER
+from mse.study.draft import StudySource
+from mse.study.offers import Offer
+from mse.study.study import Study, load_study
+
+_MOST_LEVELS = 10_000
+_ZONE_EDGES = ("b_lim", "b_usr", "bmsy")
+
+
+def lookup(
+    study: StudySource,
+    *,
+    strategies: str | Sequence[str] | None = None,
+    levels: ArrayLike | None = None,
+    biomass: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    plugins: Iterable[Definition] = (),
+) -> pd.DataFrame:
+    """Each rule's rate and TAC at levels of a biomass, with its own cap but no other limit.
+
+    The first scenario's stock, as it is in the first year, is scaled up and down as a whole. By
+    default `biomass` is the commercial biomass, or else spawning biomass. The columns are strategy,
+    case, biomass, rate and tac; `attrs` hold the biomass's name and the edges of its zones.
+    """
+    loaded = load_study(
+        study, plugins, strategies=strategies, estimator="perfect", settings=settings
+    )
+    model = next(iter(loaded.scenarios.values()))
+    offer, year = Offer(model.provides(), loaded.quantities), model.start_year()
+    biomass = biomass or ("commercial_biomass" if offer.gives("commercial_biomass") else "ssb")
+    if not offer.gives(biomass):
+        raise InputError(f"--biomass: {unknown('quantity', biomass, offer.names())}")
+    about, edges = offer.require(biomass), [name for name in _ZONE_EDGES if offer.gives(name)][:2]
+    for name in edges:
+        offer.require(name)
+    today = Status(model.truth(model.start(1), year), offer.recipes, 1, {})
+    grid = _levels(levels, today[biomass][0])
+    view = model.truth(model.start(len(grid)), year).scaled(ratio(grid, today[biomass]))
+    if about.unit != "t" or not np.allclose(
+        Status(view, offer.recipes, len(grid), {})[biomass], grid
+    ):
+        raise InputError(f"--biomass: {biomass} is not a mass that grows in step with the stock")
+    tables = []
+    for name, trial in _first_trials(loaded).items():
+        status = Status(view, trial.seen_quantities, len(grid), {})
+        for case, changes in trial.strategy.rule.cases().items():
+            exact = {key: np.full(len(grid), value) for key, value in changes.items()} | {
+                biomass: grid
+            }
+            tac = _tacs(name, trial, status, exact)
+            own = {
+                "strategy": name,
+                "case": case,
+                "biomass": grid,
+                "rate": ratio(tac, grid),
+                "tac": tac,
+            }
+            tables.append(pd.DataFrame(own))
+    table = pd.concat(tables, ignore_index=True)
+    zones = {name: float(today[name][0]) for name in edges}
+    on_their_scale = biomass in ("commercial_biomass", "ssb")
+    table.attrs = {
+        "biomass": about.long_name,
+        "zones": zones if on_their_scale else {},
+        "unit": loaded.table.unit,
+    }
+    return table
+
+
+def _first_trials(study: Study) -> dict[str, Trial]:
+    return {name: study.trials[next(iter(study.scenarios)), name] for name in study.strategies}
+
+
+def _levels(levels: ArrayLike | None, today: float) -> Array:
+    if levels is None:
+        step = 10.0 ** math.floor(math.log10(max(today, 1e-9) / 20))
+        return step * np.arange(math.ceil(2 * today / step) + 1)
+    grid = np.array(levels, float, ndmin=1)
+    if not (
+        grid.ndim == 1 and 0 < len(grid) <= _MOST_LEVELS and (np.isfinite(grid) & (grid >= 0)).all()
+    ):
+        raise InputError(f"--levels: needs 1 to {_MOST_LEVELS:,} masses, each 0 or more")
+    return grid
+
+
+def read_levels(text: str) -> Array:
+    """FROM:TO:STEP, in tonnes."""
+    try:
+        first, last, step = map(float, text.split(":"))
+        count = math.floor((last - first) / step + 1e-9) + 1
+    except (ValueError, ArithmeticError):
+        raise InputError(
+            f"--levels {text}: write FROM:TO:STEP in tonnes, as 0:70000:1000"
+        ) from None
+    return first + step * np.arange(min(count, _MOST_LEVELS + 1))
+
+
+def _tacs(name: str, trial: Trial, status: Status, exact: Mapping[str, Array]) -> Array:
+    rule, count = trial.strategy.rule, status.replicates
+    inputs: dict[str, Any] = {
+        need: exact[need] if need in exact else status[need]
+        for need in rule.needs()
+        if need not in KNOWN_TO_MANAGER
+    }
+    catches = trial.model.history().records.get("retained_catch") or {0: 0.0}
+    known = {
+        "last_tac": np.full(count, catches[max(catches)]),
+        "year": trial.years.start,
+        "earlier": {need: np.empty((count, 0)) for need in inputs},
+    }
+    ruling = ask(
+        rule,
+        inputs | {need: known[need] for need in rule.needs() if need in known},
+        np.ones(count, bool),
+    )
+    for cause in ruling.errors.values():
+        raise RunError(f"strategy {name}: {cause}")
+    if ruling.is_rate.any():
+        raise InputError(
+            f"strategy {name}: its rule sets a fishing rate, not a TAC; leave it out with "
+            "--strategies"
+        )
+    return np.asarray(np.minimum(ruling.amount, ruling.cap))

@@ -1,0 +1,140 @@
+"""Metrics of the precautionary approach: risk against a limit point, zones, and the TAC's range."""
+
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array, ratio
+from mse.functions import PluginFunction, reads
+from mse.performance.metric import metric
+from mse.settings import Fraction
+from mse.units import Mass
+
+_ZONES = ("critical", "cautious", "healthy")
+
+
+def _at_risk(risk: Array, threshold: float) -> Array:
+    """By year: the mean risk over the replicates passes the threshold."""
+    return np.asarray(risk.mean(axis=0) > threshold)
+
+
+@metric(unit="years", heading="At risk", summary="whole")
+def years_at_risk(risk: Array, threshold: Fraction = 0.05) -> Any:
+    """The years in which the chance of being at or below the limit passes a threshold."""
+    return _at_risk(risk, threshold).sum()
+
+
+@metric(unit="years", heading="At risk, open", summary="whole")
+def years_at_risk_open(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
+    """The years in which the chance of being at or below the limit, and fished, passes it."""
+    return _at_risk(risk * (tac > 0), threshold).sum()
+
+
+@metric(unit="years", heading="At risk, closed", summary="whole")
+def years_at_risk_closed(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
+    """The other years at risk."""
+    return years_at_risk(risk, threshold) - years_at_risk_open(risk, tac, threshold)
+
+
+@metric(heading="Compliance", summary="whole", codes=("none", "potential", "full"))
+def compliance(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
+    """2 (full) if no year is at risk, 1 (potential) if only closed years are, and otherwise 0."""
+    return (years_at_risk(risk, threshold) == 0) * 1 + (
+        years_at_risk_open(risk, tac, threshold) == 0
+    )
+
+
+@metric(unit="probability", heading="Highest yearly risk", summary="whole")
+def highest_risk(risk: Array) -> Any:
+    """The risk of the riskiest year."""
+    return risk.mean(axis=0).max()
+
+
+@metric(unit="probability", heading="ICES risk 1")
+def ices_risk_1(of: Array = reads("ssb"), limit: Array = reads("b_lim")) -> Array:
+    """The chance of being below the limit, averaged over the years."""
+    return of < limit
+
+
+@metric(unit="probability", heading="ICES risk 2")
+def ices_risk_2(of: Array = reads("ssb"), limit: Array = reads("b_lim")) -> Array:
+    """The chance of being below the limit at least once."""
+    return np.asarray((of < limit).any(axis=1))
+
+
+@metric(unit="probability", heading="ICES risk 3", summary="whole")
+def ices_risk_3(of: Array = reads("ssb"), limit: Array = reads("b_lim")) -> Any:
+    """The chance of being below the limit in the year in which that is highest."""
+    return (of < limit).mean(axis=0).max()
+
+
+@metric(unit="years", heading="Closed")
+def years_closed(tac: Array) -> Any:
+    """The years with a TAC of 0."""
+    return (tac == 0).sum(axis=1)
+
+
+@metric(unit="years", heading="TAC under {viable}")
+def years_below_viable_tac(tac: Array, viable: Mass = 4000.0) -> Any:
+    """The years with a TAC too small to be worth fishing, closed years included."""
+    return (tac < viable).sum(axis=1)
+
+
+@metric(unit="t", heading="Sum of TACs")
+def tac_sum(tac: Array) -> Any:
+    """The TACs of all years together."""
+    return tac.sum(axis=1)
+
+
+@metric(unit="t", heading="Mean TAC")
+def tac_mean(tac: Array) -> Array:
+    """The mean TAC of all years; the same as mean_tac."""
+    return tac
+
+
+@metric(unit="t", heading="Mean open TAC")
+def tac_mean_open(tac: Array) -> Array:
+    """The mean TAC of the open years."""
+    return np.ma.masked_equal(tac, 0)
+
+
+@metric(unit="t", heading="Lowest open TAC")
+def tac_min(tac: Array) -> Any:
+    """A replicate's lowest TAC in an open year."""
+    return np.ma.masked_equal(tac, 0).min(axis=1)
+
+
+@metric(unit="t", heading="Highest TAC")
+def tac_max(tac: Array) -> Any:
+    """A replicate's highest TAC."""
+    return tac.max(axis=1)
+
+
+@metric(unit="%", heading="Recruits' share")
+def recruitment_pct(recruitment: Array, commercial_biomass: Array) -> Array:
+    """The mean of recruitment as a percentage of commercial biomass."""
+    return 100 * ratio(recruitment, commercial_biomass)
+
+
+def _move(start: str, end: str) -> PluginFunction:
+    def moves(opening_biomass: Array, commercial_biomass: Array, b_lim: Array, b_usr: Array) -> Any:
+        before, after = (
+            1 * (own > b_lim) + (own >= b_usr) for own in (opening_biomass, commercial_biomass)
+        )
+        return ((before == _ZONES.index(start)) & (after == _ZONES.index(end))).sum(axis=1)
+
+    moves.__doc__ = f"The years that start in the {start} zone and end in the {end} one."
+    return metric(
+        moves, name=f"{start}_to_{end}", unit="years", heading=f"{start.title()} to {end}"
+    )
+
+
+critical_to_critical, critical_to_cautious, critical_to_healthy = (
+    _move("critical", end) for end in _ZONES
+)
+cautious_to_critical, cautious_to_cautious, cautious_to_healthy = (
+    _move("cautious", end) for end in _ZONES
+)
+healthy_to_critical, healthy_to_cautious, healthy_to_healthy = (
+    _move("healthy", end) for end in _ZONES
+)

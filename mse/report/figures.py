@@ -1,0 +1,171 @@
+"""Figures of rules, sweeps and searches. Each function returns a matplotlib figure."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mse.errors import InputError, unknown
+from mse.report.decision import shown_unit
+from mse.report.page import BLUE, GREEN, GREY, ORANGE, YELLOW, styled
+from mse.units import TONNES_IN, mass_unit
+
+if TYPE_CHECKING:
+    from mse.tuning.tuner import Tuned
+
+_ZONES = (("critical", ORANGE), ("cautious", YELLOW), ("healthy", GREEN))
+_MOST_PANELS = 60
+_MOST_CELLS_LABELLED = 400
+
+
+@styled()
+def save_new(figure: Figure, path: Path) -> None:
+    if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+        raise InputError(f"{path}: a figure's name should end in .png, .svg or .pdf")
+    try:
+        with path.open("xb") as file:
+            figure.savefig(file, format=kind, dpi=150)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _labelled(heading: str, unit: str, mass: str) -> tuple[str, float]:
+    shown, factor = shown_unit(unit, mass)
+    return f"{heading} ({shown})" if shown else heading, factor
+
+
+@styled()
+def rule_shapes(table: pd.DataFrame) -> Figure:
+    """Each rule's rate against biomass, over the zones, from the table of `mse.lookup`."""
+    groups, unit = dict(list(table.groupby("strategy", sort=False))), table.attrs.get("unit", "t")
+    if len(groups) > _MOST_PANELS:
+        raise InputError(f"at most {_MOST_PANELS} strategies can be drawn; choose among them")
+    columns = min(len(groups), 4)
+    rows = math.ceil(len(groups) / columns)
+    figure = Figure((max(2.6 * columns, 5.5), 2.1 * rows + 1.2), layout="constrained")
+    tonnes, right = TONNES_IN[unit], table["biomass"].max()
+    edges = np.array([0, *table.attrs.get("zones", {}).values(), np.inf]).clip(max=right) / tonnes
+    legend: dict[str, Any] = {}
+    for at, (name, own) in enumerate(groups.items(), 1):
+        panel = figure.add_subplot(rows, columns, at)
+        for (zone, colour), low, high in (
+            zip(_ZONES, edges, edges[1:], strict=False) if len(edges) == 4 else ()
+        ):
+            legend[f"{zone} zone"] = panel.axvspan(low, high, color=colour, alpha=0.13, linewidth=0)
+        for (case, line), style in zip(
+            own.groupby("case", sort=False), ("-", "--", ":", "-."), strict=False
+        ):
+            line = line[line["biomass"] > 0]
+            (drawn,) = panel.plot(line["biomass"] / tonnes, 100 * line["rate"], style, color=BLUE)
+            legend |= {} if case == "any" else {str(case): drawn}
+        top = 105 * max(table["rate"].max(), 0.01)
+        panel.set(xlim=(0, right / tonnes or 1), ylim=(-0.02 * top, top))
+        panel.set_title(str(name)[:40], loc="left")
+    figure.supxlabel(f"{table.attrs.get('biomass', 'Biomass')} ({unit})", fontsize="medium")
+    figure.supylabel("TAC over that biomass (%)", fontsize="medium")
+    if legend:
+        figure.legend(legend.values(), list(legend), loc="outside upper right", ncols=len(legend))
+    return figure
+
+
+@styled()
+def heat_map(
+    results: xr.Dataset, metrics: pd.DataFrame, metric: str, x: str, y: str, *, unit: str = "t"
+) -> Figure:
+    """A metric over two swept settings. `metrics` is the `mse.performance_table` of the results."""
+    swept = [str(name) for name, own in results.coords.items() if own.dims == ("strategy",)]
+    for what, name, known in (
+        ("metric", metric, set(metrics["metric"])),
+        ("swept setting", x, swept),
+        ("swept setting", y, swept),
+    ):
+        if name not in known:
+            raise InputError(unknown(what, name, known))
+    places = pd.DataFrame({"strategy": results["strategy"], "x": results[x], "y": results[y]})
+    cells = metrics[metrics["metric"] == metric].merge(places.replace("", np.nan).dropna())
+    if cells.empty or cells.duplicated(["x", "y"]).any():
+        raise InputError(
+            f"each pair of {x} and {y} needs just one value; select one scenario, and one value "
+            "of any other swept setting"
+        )
+    label, factor = _labelled(
+        metric.replace("_", " ").capitalize(), cells["unit"].iloc[0], mass_unit(unit)
+    )
+    grid = cells.pivot(index="y", columns="x", values="value") * factor
+    size = (min(2.5 + 0.42 * grid.shape[1], 14), min(1.4 + 0.32 * grid.shape[0], 12))
+    figure = Figure((max(size[0], 5), max(size[1], 3)), layout="constrained")
+    panel = figure.add_subplot()
+    mesh = panel.imshow(grid, origin="lower", aspect="auto", cmap="cividis")
+    for axis, values in ((panel.xaxis, grid.columns), (panel.yaxis, grid.index)):
+        every = math.ceil(len(values) / 28)
+        texts = [value if isinstance(value, str) else f"{value:g}" for value in values]
+        axis.set_ticks(range(0, len(values), every), texts[::every])
+    for (row, column), value in np.ndenumerate(grid) if grid.size <= _MOST_CELLS_LABELLED else ():
+        if np.isfinite(value):
+            colour = "white" if np.less(mesh.norm(value), 0.55) else "black"
+            text = f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+            panel.text(column, row, text, ha="center", va="center", color=colour, fontsize=7)
+    panel.set(xlabel=x, ylabel=y)
+    figure.colorbar(mesh, label=label)
+    return figure
+
+
+@styled()
+def yearly_risk(results: xr.Dataset, threshold: float = 0.05) -> Figure:
+    """Each strategy's chance of being below the limit point, year by year, in one scenario."""
+    if "risk" not in results and not {"ssb", "b_lim"} <= set(results.data_vars):
+        raise InputError(
+            "these results have no limit point; add an ICES risk to the study's metrics"
+        )
+    risk = results["risk"] if "risk" in results else results["ssb"] < results["b_lim"]
+    risk = risk.where(~results["failed"].any("year")).mean("replicate")
+    if risk.sizes.get("scenario", 1) > 1:
+        raise InputError("select one scenario, as with results.sel(scenario='base')")
+    figure = Figure((8, 4), layout="constrained")
+    panel, names = figure.add_subplot(), np.atleast_1d(risk["strategy"])
+    for at, name in enumerate(names):
+        own = risk.sel(strategy=name) if "strategy" in risk.dims else risk
+        style = ("-", "--", ":", "-.")[at // 7 % 4]
+        panel.plot(risk["year"], 100 * own.to_numpy().ravel(), style, label=f" {name}"[:40])
+    panel.axhline(100 * threshold, color="black", linewidth=0.7)
+    panel.set(xlabel="Year", ylabel="Chance of being below the limit (%)", ylim=(0, None))
+    figure.legend(loc="outside right upper", ncols=math.ceil(len(names) / 16))
+    return figure
+
+
+@styled()
+def frontier(tuned: "Tuned") -> Figure:
+    """A search's first objective against its second, or else its first limit or parameter."""
+    goal, trials, mass = tuned.goal, tuned.trials, tuned.about["unit"]
+    y, x = list(dict.fromkeys([*goal.objectives, *goal.limits, trials.columns[0]]))[:2]
+    (x_label, x_factor), (y_label, y_factor) = (
+        _labelled(*tuned.labels.get(name, (name, "1")), mass) for name in (x, y)
+    )
+    figure = Figure((8, 4.5), layout="constrained")
+    panel, best = figure.add_subplot(), trials[trials["best"]].sort_values(x)
+    for rows, style, colour, size, label in (
+        (trials[~trials["feasible"]], "x", "#aaaaaa", 4, "outside the limits"),
+        (trials[trials["feasible"]], "o", BLUE, 3, "within the limits" if goal.limits else "tried"),
+        (best, "o-", ORANGE, 6, "frontier" if len(goal.objectives) == 2 else "best"),
+    ):
+        if len(rows):
+            panel.plot(
+                rows[x] * x_factor,
+                rows[y] * y_factor,
+                style,
+                color=colour,
+                markersize=size,
+                label=label,
+            )
+    for name, own in tuned.about["baselines"].items():
+        if x in own:
+            place = own[x] * x_factor, own[y] * y_factor
+            panel.plot(*place, "D", color=GREY)
+            panel.annotate(name, place, xytext=(6, -10), textcoords="offset points")
+    panel.set(xlabel=x_label, ylabel=y_label)
+    figure.legend(loc="outside upper right", ncols=3)
+    return figure

@@ -1,0 +1,73 @@
+"""A report as one page that works offline, and the look of its figures."""
+
+import base64
+import contextlib
+import io
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, YELLOW, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#555555"
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": mpl.cycler(color=[BLUE, ORANGE, GREEN, "#CC79A7", YELLOW, "#56B4E9", GREY]),  # type: ignore[attr-defined]
+    "legend.frameon": False,
+    "text.parse_math": False,  # a name with $ in it stays text
+}
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+class Part(NamedTuple):
+    """A sentence, then a figure, a table whose first row is its header, or text to copy."""
+
+    text: str
+    image: str = ""
+    rows: list[list[str]] = []
+    code: str = ""
+    folded: bool = False
+
+
+def image(figure: Figure) -> str:
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=120, metadata={"Software": None})
+    return base64.b64encode(content.getvalue()).decode()
+
+
+def page(
+    title: str,
+    opening: Iterable[str],
+    cautions: Iterable[str],
+    parts: Iterable[tuple[str, Part]],
+    versions: Mapping[str, str],
+) -> str:
+    """Each part comes with the title of its section."""
+    sections: dict[str, list[Part]] = {}
+    with styled():
+        for section, part in parts:
+            sections.setdefault(section, []).append(part)
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
+        Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    )
+    return template.render(
+        title=title,
+        opening=filter(None, opening),
+        cautions=cautions,
+        sections=sections,
+        versions=versions,
+    )

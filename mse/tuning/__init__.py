@@ -1,0 +1,1 @@
+"""Searching a strategy's parameters for the best objective within limits (docs/tuning.md)."""
