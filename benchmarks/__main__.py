@@ -15,6 +15,7 @@ BENCHMARKS = {
     "shortcut": batch.shortcut_study,
     "replicates": batch.replicate_scaling,
     "tune": batch.sweep_and_search,
+    "refpoints": batch.reference_points,
     "assess": real_data.cold_fit,
     "imports": real_data.imported_refits,
     "study": batch.full_study,

@@ -35,6 +35,14 @@ def sweep_and_search() -> None:
     print(f"mse tune tanner-tune: {seconds:.0f} s")
 
 
+def reference_points() -> None:
+    """whole commands, with their reports"""
+    for example in ("maximin-snow", "mating-ratio"):
+        with tempfile.TemporaryDirectory() as folder:
+            seconds = timed_command("refpoints", example, "--out", folder)
+        print(f"mse refpoints {example}: {seconds:.1f} s")
+
+
 def worker_scaling() -> None:
     """with refits: 15 strategies x 5 replicates x 100 years"""
     study = ("tanner-published", "--replicates", 5)

@@ -16,18 +16,20 @@ _MODULES = {
     "mse.api.check": ["ContractError", "check"],
     "mse.api.gmacs": ["import_gmacs"],
     "mse.api.lookup": ["lookup"],
+    "mse.api.refpoints": ["refpoints"],
     "mse.api.results": ["calibrate", "open_run", "performance_table", "status"],
     "mse.api.run": ["run"],
     "mse.api.tune": ["tune"],
     "mse.arrays": ["Array", "ratio"],
     "mse.data": ["Data", "DataSeries"],
-    "mse.errors": ["InputError", "RunError", "StudyWarning"],
+    "mse.errors": ["InputError", "RunError", "SettingError", "StudyWarning"],
     "mse.estimation": ["Estimate", "EstimationMethod"],
     "mse.functions": ["reads"],
     "mse.operating_model": ["History", "OperatingModel"],
     "mse.performance.metric": ["metric"],
     "mse.quantities": ["Average", "Quantity", "Status", "quantity"],
     "mse.rules": ["HarvestControlRule", "rule"],
+    "mse.settings": ["Settings"],
     "mse.streams": ["Streams"],
     "mse.tables": ["Table", "read_table"],
     "mse.units": ["Mass"],
@@ -51,6 +53,8 @@ __all__ = [
     "OperatingModel",
     "Quantity",
     "RunError",
+    "SettingError",
+    "Settings",
     "SimpleView",
     "Status",
     "Streams",
@@ -74,6 +78,7 @@ __all__ = [
     "ratio",
     "read_table",
     "reads",
+    "refpoints",
     "rule",
     "run",
     "status",
@@ -88,18 +93,20 @@ if TYPE_CHECKING:
     from mse.api.check import ContractError, check
     from mse.api.gmacs import import_gmacs
     from mse.api.lookup import lookup
+    from mse.api.refpoints import refpoints
     from mse.api.results import calibrate, open_run, performance_table, status
     from mse.api.run import run
     from mse.api.tune import tune
     from mse.arrays import Array, ratio
     from mse.data import Data, DataSeries
-    from mse.errors import InputError, RunError, StudyWarning
+    from mse.errors import InputError, RunError, SettingError, StudyWarning
     from mse.estimation import Estimate, EstimationMethod
     from mse.functions import reads
     from mse.operating_model import History, OperatingModel
     from mse.performance.metric import metric
     from mse.quantities import Average, Quantity, Status, quantity
     from mse.rules import HarvestControlRule, rule
+    from mse.settings import Settings
     from mse.streams import Streams
     from mse.tables import Table, read_table
     from mse.units import Mass

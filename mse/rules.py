@@ -7,6 +7,7 @@ from typing import Any, ClassVar, overload
 
 from mse.functions import Call, FunctionPlugin, PluginFunction
 from mse.plugins import Kind, Plugin
+from mse.quantities import Quantity
 
 # What the manager knows without any estimator.
 KNOWN_TO_MANAGER = ("last_tac", "year", "earlier")
@@ -30,6 +31,10 @@ class HarvestControlRule(Plugin):
 
     def check(self, fixed: Mapping[str, Any]) -> None:
         """Raise `InputError` if its settings do not suit a scenario's fixed named values."""
+
+    def quantities(self) -> Mapping[str, Quantity]:
+        """Any of its needs that it defines itself, because they depend on its settings."""
+        return {}
 
     def cases(self) -> Mapping[str, Mapping[str, float]]:
         """The cases that its look-up table shows apart, each with the quantities that it sets."""

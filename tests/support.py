@@ -128,6 +128,15 @@ VARIANTS = {
             "model.reference.mating_season": "winter",
         },
     ),
+    "normal_growth_big_spawners": (
+        "starter",
+        {
+            "model.growth.all": {"name": "normal", "intercept": 9, "slope": 0.05, "cv": 0.3},
+            "model.weight.all.averaged": True,
+            "model.fleets.pots.selectivity.all": {"name": "ramp", "full_size": 141, "slope": 0.017},
+            "model.reference.currency.min_size": 120,
+        },
+    ),
     "robust_bounded_penalised": (
         "starter",
         {

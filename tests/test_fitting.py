@@ -194,8 +194,8 @@ def test_snow_tables_runs_out_of_the_box_and_so_does_its_study(cli):
     with xr.open_dataset("runs/snow-tables/fit.nc") as fit:
         retained = fit.sel(series="retained")
         assert retained.totals_observed.sel(year=1982) == 11_850
-        assert retained.totals_expected.sum() == pytest.approx(
-            retained.totals_observed.sum(), rel=0.04
+        assert retained.totals_expected.sum().item() == pytest.approx(
+            retained.totals_observed.sum().item(), rel=0.04
         )
     assert (
         cli(

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mse
-from mse.population import total
 from mse.population.year import mortality_of
 from support import VARIANTS, model_of
 
@@ -170,7 +169,7 @@ def test_fishing_at_f35_settles_at_35_percent(name):
     for _ in range(300):
         path = conditions.year(numbers, np.array([conditions.fmsy]), view.mean_recruitment)
         numbers = path.moments[-1]
-    spawning = total(path.moments[view.population.mating], conditions.spawning_weight)
+    spawning = conditions.spawning(path.moments[view.population.mating])
     assert spawning == pytest.approx(view.bmsy, rel=1e-8)
 
 

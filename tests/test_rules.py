@@ -18,7 +18,9 @@ amounts = st.one_of(st.just(0.0), st.floats(0, 1e9))
 @pytest.mark.parametrize("name", REGISTRY.names("rule"))
 @given(st.data())
 def test_any_status_gives_a_finite_tac_of_at_least_zero(name, data):
-    rule = REGISTRY.build("rule", {"name": name})
+    # Its reference points are refused unless they are in order.
+    points = {"b_lim": 1e4, "b_usr": 4e4, "f_lim": 0.3} if name == "precautionary" else {}
+    rule = REGISTRY.build("rule", {"name": name, **points})
     # The second replicate is an empty stock.
     status = {need: np.array([data.draw(amounts), 0.0]) for need in rule.needs()}
     if "earlier" in status:

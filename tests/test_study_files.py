@@ -183,7 +183,7 @@ def test_init_copies_a_study_that_stands_alone(cli, example):
     assert all(Path("mine").resolve() in path.resolve().parents for path in document.files)
     assert str(examples()[example].parent) not in repr(document.values)
     assert all(Path(table["file"]).is_file() for table in data_files(document.values))
-    if "assessment" not in document.values:
+    if "strategies" in document.values:
         assert load_study("mine").strategies.keys() == load_study(example).strategies.keys()
     Path("mine/study.toml").write_text("# edited")
     assert cli("init", example, "mine").status == 2

@@ -8,7 +8,7 @@ from pydantic import Field
 import mse
 from mse import Variable
 from mse.assessment import AssessmentModel, Fit, Stopping, cold_fit, polished, refit
-from mse.population import Prior, Stock, total
+from mse.population import Prior, Stock
 from mse.reference import StockView
 
 Positive = Annotated[float, Field(gt=0)]
@@ -91,7 +91,7 @@ class Assessment(mse.EstimationMethod):
 
 def _audit(used: StockView, tighter: StockView) -> dict[str, float]:
     def measures(view: StockView) -> list[mse.Array]:
-        return [total(view.last_year(), view.conditions.spawning_weight), view.tier3.at_f_ofl.dead]
+        return [view.conditions.spawning(view.last_year()), view.tier3.at_f_ofl.dead]
 
     pairs = zip(("audit_ssb", "audit_ofl"), measures(used), measures(tighter), strict=True)
     return {name: float(mse.ratio(abs(own - better), better)[0]) for name, own, better in pairs}

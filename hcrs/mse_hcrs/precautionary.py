@@ -8,14 +8,13 @@ from pydantic import Field, field_validator, model_validator
 
 import mse
 from mse import Array, Mass
-from mse.settings import Settings
 from mse_hcrs.shapes import NonNegative, Share
 
 _TREND = ("recruitment", "next_recruitment")
 _HIGHEST_RATES = {"step": 0.3979, "proportional": 0.45}
 
 
-class ByTrend(Settings):
+class ByTrend(mse.Settings):
     """A value for when the coming recruitment is above the last, and one for when it is not."""
 
     rising: NonNegative

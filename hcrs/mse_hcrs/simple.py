@@ -27,9 +27,3 @@ def constant_rate(biomass: Array = mse.reads("ssb"), rate: Share = 0.1) -> Array
 def constant_f(f: NonNegative = 0.2) -> Advice:
     """The same true fishing rate every year, as under an exact control of effort."""
     return Advice(f=f)
-
-
-@mse.rule(vectorized=True)
-def tier3(ofl_retained: Array, buffer: Share = 0.2) -> Array:
-    """The federal Tier 3 rule: the retained catch at F_OFL, less a buffer."""
-    return (1 - buffer) * ofl_retained

@@ -2,7 +2,6 @@
 
 import json
 import os
-import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -13,7 +12,7 @@ import joblib
 import xarray as xr
 
 from mse.assessment.stock_fit import Map, StockFit, best_fit
-from mse.batch.output import check_folder, publish
+from mse.batch.output import check_folder, netcdf_bytes, publish
 from mse.batch.progress import Reporter
 from mse.batch.provenance import package_versions
 from mse.batch.runner import check_jobs
@@ -93,9 +92,7 @@ def _files(config: Config, findings: Findings, dataset: xr.Dataset) -> dict[str,
     from mse.report.fit_page import fit_page  # matplotlib is slow to import
 
     facts, fit, kept = about(config), findings.fit, config.table.keep_observations
-    with tempfile.TemporaryDirectory() as scratch:
-        dataset.to_netcdf(path := Path(scratch, "fit.nc"), engine="netcdf4")
-        files = {"fit.nc": path.read_bytes()}
+    files = {"fit.nc": netcdf_bytes(dataset)}
     files["summary.csv"] = to_csv(findings.tables["summary"]).encode()
     files["report.html"] = fit_page(facts, findings.tables, findings.cautions).encode()
     if fit.starts and not fit.converged:

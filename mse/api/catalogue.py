@@ -12,7 +12,7 @@ from mse.plugins import summary_of
 from mse.registry import ENTRY_POINT_GROUPS, Definition, Registry
 from mse.study.document import data_files, load, read_toml
 from mse.study.draft import StudySource, read_draft
-from mse.study.examples import examples
+from mse.study.examples import command_for, examples
 
 
 def catalogue(
@@ -22,12 +22,14 @@ def catalogue(
 
     The columns are kind, name, summary, needs and parameters; `...` marks one with no default.
     """
-    registry = Registry(plugins) if study is None else read_draft(study, plugins).registry
+    registry = (
+        Registry(plugins) if study is None else read_draft(study, plugins, to_run=False).registry
+    )
     rows: list[tuple[str, str, str, list[str], dict[str, object]]] = []
     for name, path in examples().items():
         table = read_toml(path)
-        title = table.get("title", "") + " (for mse assess)" * ("assessment" in table)
-        title += " (for mse tune)" * ("tune" in table)
+        command = command_for(table)
+        title = table.get("title", "") + f" (for mse {command})" * (command != "run")
         rows.append(("example", name, title, [], {}))
     for kind in ENTRY_POINT_GROUPS:
         for name in registry.names(kind):

@@ -19,6 +19,7 @@ from mse.batch.assembly import assemble
 from mse.batch.dispatch import cluster
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import MANIFEST, RunFolder
+from mse.batch.output import folder_named
 from mse.batch.progress import Reporter
 from mse.batch.runner import Shard, check_jobs, do_missing
 from mse.batch.status import tally
@@ -46,10 +47,6 @@ def default_folder(study: Study) -> Path:
     if home and document.label == str(home / "study.toml") and (home / MANIFEST).exists():
         return home
     return folder_named(study.draft.name)
-
-
-def folder_named(name: str) -> Path:
-    return Path("runs") / (re.sub(r"[^\w.+ -]", "_", name).strip(". ") or "study")
 
 
 def read_shard(shard: str | None, *, overwrite: bool) -> Shard:

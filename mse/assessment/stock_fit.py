@@ -19,7 +19,7 @@ from mse.assessment.priors import at_key, on_scale
 from mse.assessment.problem import Problem
 from mse.data import Data, DataSeries, Series
 from mse.errors import InputError, SettingError
-from mse.population import Population, Stock, delay_of, observed
+from mse.population import Currency, Population, Stock, delay_of, observed
 from mse.population.curves import logistic
 from mse.reference.view import Trajectory
 from mse.settings import Positive, Settings
@@ -174,7 +174,7 @@ class StockFit:
 
 
 def spawning_name(stock: Stock) -> str:
-    return "mmb" if stock.reference.spawning_sex == "male" else "ssb"
+    return "mmb" if stock.reference.currency == Currency(sex="male") else "ssb"
 
 
 def at_start(stock: Stock, settings: FitSettings) -> StockFit:

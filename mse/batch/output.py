@@ -1,14 +1,22 @@
-"""The folder of a fit, an import or a search. It replaces only what it wrote itself."""
+"""The folder of any command but a run. It replaces only what it wrote itself."""
 
 import hashlib
 import json
+import re
+import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+
+import xarray as xr
 
 from mse.batch import atomic
 from mse.errors import InputError, RunError
 
 _RECORD = ".mse-written.json"
+
+
+def folder_named(name: str) -> Path:
+    return Path("runs") / (re.sub(r"[^\w.+ -]", "_", name).strip(". ") or "study")
 
 
 def _digest(content: bytes) -> str:
@@ -43,6 +51,12 @@ def check_folder(folder: Path, names: Iterable[str], *, overwrite: bool) -> None
             f"{foreign[0]}: this file was edited, or is from elsewhere, so it is left alone; "
             "choose another folder with --out, or replace it with --overwrite"
         )
+
+
+def netcdf_bytes(dataset: xr.Dataset) -> bytes:
+    with tempfile.TemporaryDirectory() as scratch:
+        dataset.to_netcdf(path := Path(scratch, "data.nc"), engine="netcdf4")
+        return path.read_bytes()
 
 
 def publish(folder: Path, files: Mapping[str, bytes], *, overwrite: bool) -> None:

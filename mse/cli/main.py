@@ -171,10 +171,10 @@ def init(
 ) -> None:
     """Copy an example, with its data, to DIR/study.toml."""
     from mse.study.document import read_toml
+    from mse.study.examples import command_for
 
     study = mse.init(example, folder)
-    table = read_toml(study)
-    command = "assess" if "assessment" in table else "tune" if "tune" in table else "run"
+    command = command_for(read_toml(study))
     print(f"Wrote {study}. Edit it, then: mse {command} {study}")
 
 
@@ -243,7 +243,7 @@ def assess(
 ) -> None:
     """Fit a stock to real data; write a report and a study."""
     from mse.api.assess import about, execute
-    from mse.api.run import folder_named
+    from mse.batch.output import folder_named
     from mse.conditioning.config import read_config
     from mse.report.fit_words import fit_text
 
@@ -255,6 +255,29 @@ def assess(
     if findings.fit.starts and not findings.fit.converged:
         raise RunError("the fit did not converge, so no study was written")
     print(f"For a closed loop on this stock: mse run {folder / 'study.toml'}")
+
+
+@app.command()
+def refpoints(
+    config: Annotated[
+        str, typer.Argument(metavar="CONFIG", help="A TOML file, or an example's name.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: runs/NAME-refpoints]")
+    ] = None,
+    overwrite: Replace = False,
+    set_: Set = None,
+) -> None:
+    """Work out per-recruit, Tier 3 and 4, MSY and maximin reference points."""
+    from mse.batch.output import folder_named
+    from mse.report.target_words import target_text
+    from mse.study.draft import read_draft
+
+    settings = _settings(set_)
+    name = read_draft(config, settings=settings, to_run=False).name
+    folder = out or folder_named(f"{name}-refpoints")
+    found = mse.refpoints(config, out=folder, settings=settings, overwrite=overwrite)
+    print(f"{target_text(found.summary, found.curves)}\nResults are in {folder}")
 
 
 @app.command()
@@ -275,7 +298,7 @@ def tune(
     set_: Set = None,
 ) -> None:
     """Search a strategy's parameters for the best within limits."""
-    from mse.api.run import folder_named
+    from mse.batch.output import folder_named
     from mse.report.tune_words import tune_text
     from mse.study.draft import read_draft
 
@@ -354,7 +377,7 @@ def gmacs(
     overwrite: Replace = False,
 ) -> None:
     """Replay a fitted GMACS run, and write it as a study."""
-    from mse.api.run import folder_named
+    from mse.batch.output import folder_named
     from mse.report.fit_words import import_text
 
     folder = out or folder_named(run.resolve().name)

@@ -70,7 +70,7 @@ class StockFile:
             is_short = only is not None and not ("value" in table and "file" in str(only))
             return only if is_short else {"name": own.name, **table}
         if isinstance(own, RecruitmentProcess):
-            return {"name": type(own).__name__.lower(), **self._settings(own, key)}
+            return {"name": own.name, **self._settings(own, key)}
         if isinstance(own, BaseModel):
             return self._settings(own, key)
         if isinstance(own, Mapping):

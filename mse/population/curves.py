@@ -103,14 +103,29 @@ class Dome(Form):
         return rising * logistic(given["falling_slope"] * (given["gap"] - distance), xp)
 
 
+class Ramp(Form):
+    """A straight line from 0 up to 1 at `full_size`, and 1 beyond."""
+
+    name = "ramp"
+    full_size: AnyNumber
+    slope: AboveZero
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        return xp.clip(1 - given["slope"] * (given["full_size"] - structure.sizes), 0, 1)
+
+
 class Power(Form):
-    """scale z^exponent."""
+    """scale z^exponent, at each class's midpoint, or `averaged` over the class."""
 
     name = "power"
     scale: AboveZero
     exponent: AnyNumber
+    averaged: bool = False
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        if self.averaged:
+            power, edges = given["exponent"] + 1, structure.edges
+            return given["scale"] * xp.diff(edges**power) / (power * xp.diff(edges))
         return given["scale"] * structure.sizes ** given["exponent"]
 
 
@@ -171,7 +186,7 @@ def _curve_reader(*choices: type[Form]) -> Callable[[object], Form]:
     return read
 
 
-read_share_curve = _curve_reader(ConstantShare, Logistic, Dome, ShareBySize)
+read_share_curve = _curve_reader(ConstantShare, Logistic, Dome, Ramp, ShareBySize)
 ShareCurve = Annotated[Form, PlainValidator(read_share_curve)]
 AmountCurve = Annotated[Form, PlainValidator(_curve_reader(Constant, Power, AmountBySize))]
 WeightCurve = Annotated[Form, PlainValidator(_curve_reader(Power, WeightBySize))]

@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator, ValidationInfo, field_validator, mod
 from mse.arrays import Array
 from mse.bounds import MAX_CLASSES, MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS, MAX_YEARS
 from mse.errors import InputError, SettingError, unknown
+from mse.population.currency import Currency
 from mse.population.curves import (
     AmountCurve,
     Form,
@@ -140,7 +141,7 @@ class Reference(Settings):
     """The definitions behind MMB, legal crab and the reference points."""
 
     mating_season: str
-    spawning_sex: Literal["male", "female", "both"] = "male"
+    currency: Currency = Currency(sex="male")
     legal_size: NonNegative | Literal["retained"] = 0.0
     average_years: YearSpan | None = None
     recruitment_from: Year | None = None
@@ -165,7 +166,7 @@ class Reference(Settings):
     @property
     def spawners(self) -> str | None:
         """The spawning sex, or None for both."""
-        return None if self.spawning_sex == "both" else self.spawning_sex
+        return self.currency.spawners
 
 
 class Stock(_WithGroups):
@@ -246,8 +247,14 @@ class Stock(_WithGroups):
     def _parts_agree(self) -> Self:
         if len(set(self.sexes)) < len(self.sexes):
             raise SettingError(["sexes"], "a sex is given twice")
-        if self.reference.spawning_sex not in ("both", *self.sexes):
-            raise SettingError(["reference", "spawning_sex"], "is not one of the stock's sexes")
+        for keys, currency in (
+            (("reference",), self.reference.currency),
+            (("recruitment", "future"), getattr(self.recruitment.future, "currency", None)),
+        ):
+            try:
+                (currency or self.reference.currency).check(self.structure())
+            except SettingError as error:
+                raise error.under(*keys, "currency") from None
         if not any(fleet.directed and fleet.retention for fleet in self.fleets.values()):
             raise SettingError(["fleets"], "one fleet needs directed = true and a retention curve")
         for key, names in (("fleets", self.fleets), ("surveys", self.surveys), ("data", self.data)):

@@ -21,7 +21,14 @@ _SMALLEST_INCREMENT = 1e-3
 _SMOOTH_SHAPE = 5
 
 
-class GammaGrowth(Form):
+class MeanGrowth(Form):
+    """Growth about a mean that is a function of size."""
+
+    @abstractmethod
+    def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Array: ...
+
+
+class GammaGrowth(MeanGrowth):
     """The increment, or with `distribution = "size_after"` the new size, is gamma about its mean.
 
     A class gets the probability between its edges; with "density", it gets the increment's density
@@ -34,9 +41,6 @@ class GammaGrowth(Form):
     distribution: Literal["increment", "size_after", "density"] = "increment"
     max_classes: Annotated[int, Field(ge=1)] | None = None
     plus_group: bool = True
-
-    @abstractmethod
-    def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Array: ...
 
     def _mean(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
         """Of the gamma variable."""
@@ -146,6 +150,30 @@ class LinearGrowth(GammaGrowth):
         return sizes + given["intercept"] + given["slope"] * sizes
 
 
+def _normal_below(x: Array, xp: Backend) -> Any:
+    return importlib.import_module("scipy.special" if xp is np else "jax.scipy.special").ndtr(x)
+
+
+class NormalGrowth(MeanGrowth):
+    """The increment is normal, about intercept + slope z. The last class is a plus group."""
+
+    name = "normal"
+    intercept: AnyNumber
+    slope: AnyNumber
+    cv: AboveZero
+
+    def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Any:
+        return sizes + given["intercept"] + given["slope"] * sizes
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        sizes = structure.sizes
+        mean = xp.maximum(self.size_after(sizes, given, xp) - sizes, _SMALLEST_INCREMENT)[..., None]
+        needed = structure.edges[:-1] - sizes[:, None]
+        past = _normal_below((mean - needed) / (given["cv"][..., None] * mean), xp)
+        moves = xp.triu(-xp.diff(past, append=0.0))
+        return moves / moves.sum(axis=-1, keepdims=True)
+
+
 class KinkedGrowth(LinearGrowth):
     """Two lines that meet at the size `kink`, blended by a normal distribution of sd `width`."""
 
@@ -155,9 +183,8 @@ class KinkedGrowth(LinearGrowth):
     width: Positive = 0.5
 
     def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Any:
-        special = importlib.import_module("scipy.special" if xp is np else "jax.scipy.special")
         past = sizes - given["kink"]
-        bend = (given["slope_after"] - given["slope"]) * past * special.ndtr(past / self.width)
+        bend = (given["slope_after"] - given["slope"]) * past * _normal_below(past / self.width, xp)
         return super().size_after(sizes, given, xp) + bend
 
 
@@ -182,6 +209,7 @@ class MatrixGrowth(Form):
 
 
 _FORMS: dict[str, type[Form]] = {
-    form.name: form for form in (PowerGrowth, LinearGrowth, KinkedGrowth, MatrixGrowth)
+    form.name: form
+    for form in (PowerGrowth, LinearGrowth, KinkedGrowth, NormalGrowth, MatrixGrowth)
 }
 GrowthForm = Annotated[Form, PlainValidator(lambda given: one_of(given, _FORMS, "growth form"))]

@@ -1,15 +1,17 @@
 """A stock made ready for arithmetic: from its parameter vector to the rates of any years."""
 
 import bisect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from mse.arrays import Array, Backend, read_only
 from mse.errors import SettingError
+from mse.population.currency import Currency
 from mse.population.curves import Constant, ConstantShare
 from mse.population.description import Stock
-from mse.population.growth import GammaGrowth
+from mse.population.growth import MeanGrowth
 from mse.population.parameters import Parameters, Process
 from mse.population.rates import Gear, Molt, Rates
 from mse.population.values import Values
@@ -126,10 +128,14 @@ class Population:
         """After one molt, with the growth of the last historical year."""
         growth = self._processes["growth"]
         piece = growth.pieces[growth.owner[self.structure.sexes.index(sex) % len(growth.owner), 0]]
-        if not isinstance(piece.form, GammaGrowth):
+        if not isinstance(piece.form, MeanGrowth):
             raise SettingError(["growth_data"], "a growth matrix has no mean increment to fit")
         period = bisect.bisect_right(piece.period_starts, self.stock.last_year) - 1
         return piece.form.size_after(sizes, piece.arguments(values, [period]), xp)[0]
+
+    def spawning(self, rates: Rates, currency: Currency | None = None) -> Callable[[Array], Array]:
+        """The function from numbers to spawning biomass; by default in the stock's currency."""
+        return (currency or self.stock.reference.currency).biomass(self.structure, rates)
 
     def weight(self, *at: Any) -> Any:
         return self.process("weight", *at) * _GRAMS_IN_KG

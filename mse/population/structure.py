@@ -106,3 +106,13 @@ class Structure:
             missing = next(name for name, cells in known.items() if (owner[cells] < 0).all())
             raise SettingError([], f"nothing is given for the group {missing!r}")
         return owner
+
+
+def total(numbers: Array, weights: Array) -> Array:
+    """The sum over cells of numbers x weights; the same bits whatever the leading axes."""
+    cells = numbers.shape[-3:]
+    if weights.shape[-3:] != cells:
+        weights = np.broadcast_to(weights, (*weights.shape[:-3], *cells))
+    flat_numbers = np.ascontiguousarray(numbers).reshape(*numbers.shape[:-3], -1)
+    flat_weights = np.ascontiguousarray(weights, float).reshape(*weights.shape[:-3], -1)
+    return np.asarray(np.vecdot(flat_numbers, flat_weights))

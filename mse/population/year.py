@@ -115,16 +115,6 @@ def exposed(population: Population, path: YearPath, fleet: int) -> Any:
     return path.moments[season] * path.mortality[season].exposure
 
 
-def total(numbers: Array, weights: Array) -> Array:
-    """The sum over cells of numbers x weights; the same bits whatever the leading axes."""
-    cells = numbers.shape[-3:]
-    if weights.shape[-3:] != cells:
-        weights = np.broadcast_to(weights, (*weights.shape[:-3], *cells))
-    flat_numbers = np.ascontiguousarray(numbers).reshape(*numbers.shape[:-3], -1)
-    flat_weights = np.ascontiguousarray(weights, float).reshape(*weights.shape[:-3], -1)
-    return np.asarray(np.vecdot(flat_numbers, flat_weights))
-
-
 def molt_matrix(population: Population, rates: Rates) -> Any:
     """The molt as a matrix over stages and sizes: (sex, to, from)."""
     sexes, stages, sizes = population.structure.shape

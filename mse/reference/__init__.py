@@ -3,5 +3,6 @@
 from mse.reference.conditions import Conditions
 from mse.reference.harvest import Harvest
 from mse.reference.view import StockView, Trajectory
+from mse.reference.yields import maximin, per_recruit
 
-__all__ = ["Conditions", "Harvest", "StockView", "Trajectory"]
+__all__ = ["Conditions", "Harvest", "StockView", "Trajectory", "maximin", "per_recruit"]

@@ -1,11 +1,13 @@
 """One year's rates and bycatch, with the directed fishing rate left free."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.arrays import Array, ratio
+from mse.population.description import Reference
 from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.year import (
@@ -17,7 +19,6 @@ from mse.population.year import (
     per_cell,
     run_year,
     season_mortality,
-    total,
 )
 from mse.reference.roots import rising_root
 
@@ -43,11 +44,21 @@ class Conditions:
     def __init__(self, population: Population, rates: Rates, recent_rates: Array) -> None:
         """`recent_rates` are mean capture rates by fleet: bycatch goes on at them."""
         self.population, self.rates = population, rates
+        self.reference = population.stock.reference
+        self._others: dict[Reference, Conditions] = {}
         directed = population.directed
         self.bycatch = np.where(directed, 0.0, recent_rates)
         shares = recent_rates * directed if (recent_rates * directed).any() else directed * 1.0
         self.directed_shares = shares / shares.sum()
         self.directed_seasons = sorted(set(np.array(population.fleet_seasons)[directed].tolist()))
+
+    def under(self, reference: Reference) -> "Conditions":
+        """The same year, with other definitions of the reference points."""
+        if reference not in self._others:
+            recent = self.bycatch + self.directed_shares
+            self._others[reference] = other = Conditions(self.population, self.rates, recent)
+            other.reference = reference
+        return self._others[reference]
 
     def capture_rates(self, f: Array) -> Any:
         return self.bycatch + f[..., None] * self.directed_shares
@@ -105,17 +116,15 @@ class Conditions:
         return run_year(self.population, self.rates, numbers, self._seasons(f), recruitment)
 
     @cached_property
-    def spawning_weight(self) -> Array:
-        population = self.population
-        spawners = population.structure.cells(sex=population.stock.reference.spawners)
-        return self._filled(self.rates.weight * self.rates.mature * spawners)
+    def spawning(self) -> Callable[[Array], Array]:
+        return self.population.spawning(self.rates, self.reference.currency)
 
     @cached_property
     def _molting(self) -> Array:
         return np.ascontiguousarray(molt_matrix(self.population, self.rates))
 
     def _spawning_per_recruit(self, mortality: list[Mortality]) -> float:
-        spawners, sexes = self.population.stock.reference.spawners, self.population.structure.sexes
+        spawners, sexes = self.reference.spawners, self.population.structure.sexes
         own = (
             slice(None)
             if spawners is None
@@ -124,7 +133,13 @@ class Conditions:
         steady = np.zeros(self.population.structure.shape)
         steady[own] = equilibrium(self.population, self.rates, mortality, self._molting, sexes=own)
         path = run_year(self.population, self.rates, steady, mortality, np.array(1.0))
-        return float(total(path.moments[self.population.mating], self.spawning_weight))
+        return float(self.spawning(path.moments[self.population.mating]))
+
+    def steady_year(self, f: float | None) -> YearPath:
+        """At equilibrium, for each recruit. With no rate, the bycatch fleets stop too."""
+        mortality = self._no_fishing if f is None else self._seasons(np.array(f))
+        steady = equilibrium(self.population, self.rates, mortality, self._molting)
+        return run_year(self.population, self.rates, steady, mortality, np.array(1.0))
 
     @cached_property
     def _no_fishing(self) -> list[Mortality]:
@@ -143,9 +158,9 @@ class Conditions:
     @cached_property
     def fmsy(self) -> float:
         """F35: the directed rate that leaves the target share, with the bycatch fleets fishing."""
-        if tier4 := self.population.stock.reference.tier4:
+        if tier4 := self.reference.tier4:
             return tier4.gamma * tier4.natural_mortality
-        target = self.population.stock.reference.spr * self.unfished_per_recruit
+        target = self.reference.spr * self.unfished_per_recruit
 
         def excess(f: Array) -> Array:
             # The reciprocal of spawning biomass is nearly linear in F.

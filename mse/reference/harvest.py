@@ -6,11 +6,13 @@ import numpy as np
 
 from mse.advice import Advice
 from mse.arrays import Array, ratio
-from mse.population.year import end_season, per_cell, total
+from mse.population.structure import total
+from mse.population.year import end_season, per_cell
 from mse.reference.conditions import Conditions
 from mse.reference.roots import rising_root
 
 _NEGLIGIBLE = 1e-9
+_NOTHING = 1e-250  # tonnes; the search divides by its target, and would overflow
 
 
 class Outcome(NamedTuple):
@@ -52,7 +54,7 @@ class Harvest:
         retained, dead, spawning = so_far
         for index in seasons:
             if index == population.mating:
-                spawning = total(numbers, conditions.spawning_weight)
+                spawning = conditions.spawning(numbers)
             survival, exposure = conditions.mortality(index, f)
             if exposure is not None:
                 fishing, exposed = conditions.fishing[index], numbers * exposure
@@ -81,6 +83,7 @@ class Harvest:
         return Effort(f, stopped, short & ~stopped)
 
     def _rate_for(self, counted: str, target: Array, most: float | Array) -> Array:
+        target = np.where(target < _NOTHING, 0.0, target)
         bycatch = self.at(self._zero).dead if counted == "dead" else self._zero
         wanted = np.maximum(target - bycatch, 0)
         fishing = self.conditions.fishing[self._first]

@@ -20,7 +20,7 @@ def tier3(harvest: Harvest, bmsy: Array) -> Tier3:
 
     b is spawning biomass over B35 after fishing at F_OFL itself, so the ramp is solved for.
     """
-    reference = harvest.conditions.population.stock.reference
+    reference = harvest.conditions.reference
     fmsy = harvest.conditions.fmsy
     f = np.full(np.shape(bmsy), fmsy)
     at_fmsy = harvest.at(f)

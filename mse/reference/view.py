@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mse.advice import Advice
 from mse.arrays import Array, ratio
 from mse.errors import InputError
+from mse.population.currency import Currency
 from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.view import NumbersView
-from mse.population.year import YearPath, mortality_of, per_cell, run_year, total
+from mse.population.year import YearPath, mortality_of, per_cell, run_year
 from mse.reference.conditions import Conditions
 from mse.reference.harvest import Harvest
 from mse.reference.tier3 import Tier3, tier3
@@ -57,15 +59,33 @@ class StockView(NumbersView):
     @cached_property
     def bmsy(self) -> Array:
         """B35 = 0.35 x unfished spawning biomass per recruit x mean recruitment."""
-        reference = self.population.stock.reference
+        reference = self.conditions.reference
         if reference.tier4:
-            return np.full(len(self.numbers), self.history.mean_spawning(reference.tier4.years))
+            mean = self.history.mean_spawning(reference.tier4.years, reference.currency)
+            return np.full(len(self.numbers), mean)
         per_recruit = reference.spr * self.conditions.unfished_per_recruit
         return np.asarray(per_recruit * self.mean_recruitment * np.ones(len(self.numbers)))
 
     @cached_property
     def tier3(self) -> Tier3:
         return tier3(self.harvest, self.bmsy)
+
+    def under(self, **changes: Any) -> "StockView":
+        """With other settings of the `reference`, such as `spr` and `currency`, for Tier 3."""
+        own, history = self.conditions.reference, self.history
+        reference, mean = own.model_copy(update=changes), self.mean_recruitment
+        reference.currency.check(self.structure)
+        if reference.spawners != own.spawners:
+            # Only the history's sex ratios differ from today's.
+            known = min(self.year, history.end)
+            span = own.recruitment_span(known)
+            old, new = (
+                history.equivalent_recruitment(span, known, each.currency)
+                for each in (own, reference)
+            )
+            joined = (self.year - known) * (own.recruitment_until is None)
+            mean = mean + (new - old).sum() / (len(old) + joined)
+        return replace(self, conditions=self.conditions.under(reference), mean_recruitment=mean)
 
     def scaled(self, multiplier: Array) -> "StockView":
         return replace(self, scale=multiplier if self.scale is None else self.scale * multiplier)
@@ -120,10 +140,17 @@ class Trajectory:
         span = self.population.stock.reference.bycatch_span(year)
         return np.asarray(self.capture_rates[self.rows(span, year)].mean(axis=0))
 
-    def equivalent_recruitment(self, span: tuple[int, int], year: int) -> Array:
+    @property
+    def end(self) -> int:
+        """The year after the last."""
+        return self.population.stock.first_year + len(self.recruitment)
+
+    def equivalent_recruitment(
+        self, span: tuple[int, int], year: int, currency: Currency | None = None
+    ) -> Array:
         """The recruitments that, at the sex ratio of `year`, give the span's recruited spawners."""
         population, rows = self.population, self.rows(span, year)
-        spawners = population.stock.reference.spawners
+        spawners = (currency or population.stock.reference.currency).spawners
         if spawners is None or len(population.stock.recruitment.male_share.values) == 1:
             return self.recruitment[rows]
         years = np.append(population.stock.first_year + np.arange(rows.start, rows.stop), year)
@@ -145,16 +172,17 @@ class Trajectory:
         mortality = mortality_of(population, rates, self.capture_rates)
         return rates, run_year(population, rates, self.numbers[:-1], mortality, self.recruitment)
 
+    def spawning_in(self, currency: Currency | None) -> Array:
+        rates, path = self.path
+        return self.population.spawning(rates, currency)(path.moments[self.population.mating])
+
     @cached_property
     def spawning(self) -> Array:
         """Spawning biomass at mating, by year."""
-        population, (rates, path) = self.population, self.path
-        spawners = population.structure.cells(population.stock.reference.spawners)
-        return total(path.moments[population.mating], rates.weight * rates.mature * spawners)
+        return self.spawning_in(None)
 
-    def mean_spawning(self, span: tuple[int, int]) -> float:
-        end = self.population.stock.first_year + len(self.recruitment)
-        return float(self.spawning[self.rows(span, end)].mean())
+    def mean_spawning(self, span: tuple[int, int], currency: Currency) -> float:
+        return float(self.spawning_in(currency)[self.rows(span, self.end)].mean())
 
     @cached_property
     def _views(self) -> dict[int, StockView]:

@@ -4,7 +4,7 @@ import datetime
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -47,6 +47,13 @@ def merge(base: Any, change: Any) -> Any:
     if renamed or (by_year and ("file" in base) != ("file" in change)):
         return change
     return base | {key: merge(base.get(key), value) for key, value in change.items()}
+
+
+def nested(keys: Sequence[str], value: Any) -> Any:
+    """The table that sets one key, however deep."""
+    for key in reversed(keys):
+        value = {key: value}
+    return value
 
 
 @dataclass

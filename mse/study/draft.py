@@ -40,7 +40,10 @@ def name_of(document: Document, table: StudyTable) -> str:
     return path.parent.name if path.stem == "study" and path.parent.name else path.stem
 
 
-def read_draft(source: StudySource, plugins: Iterable[Definition] = (), **changes: Any) -> Draft:
+def read_draft(
+    source: StudySource, plugins: Iterable[Definition] = (), *, to_run: bool = True, **changes: Any
+) -> Draft:
+    """Unless it is `to_run`, its strategies are left unread."""
     document = documents.load(source)
     override(document, **changes)
     with document.at():
@@ -55,9 +58,8 @@ def read_draft(source: StudySource, plugins: Iterable[Definition] = (), **change
         found = [definition for file in files for definition in file.definitions()]
         objects = [*document.objects, *plugins]
         registry = Registry([*found, *objects])
-    return Draft(
-        document, table, files, registry, read_strategies(document, table, registry), objects
-    )
+    strategies = read_strategies(document, table, registry) if to_run else {}
+    return Draft(document, table, files, registry, strategies, objects)
 
 
 def own_quantities(draft: Draft) -> dict[str, Quantity]:

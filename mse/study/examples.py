@@ -1,6 +1,8 @@
 """The example studies that ship with the package."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from mse.errors import InputError, unknown
 
@@ -13,6 +15,13 @@ def examples() -> dict[str, Path]:
         _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
     )
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def command_for(table: Mapping[str, Any]) -> str:
+    """The command that an example's own file is written for."""
+    if "refpoints" in table and "strategies" not in table:
+        return "refpoints"
+    return "assess" if "assessment" in table else "tune" if "tune" in table else "run"
 
 
 def locate(study: str, folder: Path) -> Path:

@@ -1,7 +1,7 @@
 """Working out, before a run, which quantities a view can give and how."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from mse.errors import InputError, unknown
 from mse.quantities import Quantity
@@ -24,6 +24,9 @@ class Quantities:
 
     def names(self) -> list[str]:
         return [*self.own, *self.registry.names("quantity")]
+
+    def including(self, more: Mapping[str, Quantity]) -> "Quantities":
+        return replace(self, own={**self.own, **more})
 
     def get(self, name: str) -> Quantity | None:
         if name in self.own or name not in self.registry.names("quantity"):

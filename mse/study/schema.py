@@ -56,6 +56,7 @@ class StudyTable(Settings):
     estimator: Table = {}
     management: Table = {}
     assessment: Table | None = None
+    refpoints: Table | None = None
     tune: Table | None = None
     scenarios: Annotated[dict[Name, ScenarioTable], Field(max_length=MAX_SCENARIOS)] = {}
     strategies: Annotated[dict[Name, Table], Field(max_length=MAX_STRATEGIES)] = {}

@@ -24,11 +24,11 @@ class Written:
     swept: dict[str, Any]
 
 
-def with_ancestors(name: str, tables: dict[str, Table]) -> Table:
+def with_ancestors(name: str, tables: dict[str, Table], what: str = "strategy") -> Table:
     line = [name]
     while (parent := tables[line[-1]].get("like")) is not None:
         if not isinstance(parent, str) or parent not in tables:
-            raise SettingError(["like"], unknown("strategy", parent, tables))
+            raise SettingError(["like"], unknown(what, parent, tables))
         if parent in line:
             raise SettingError(["like"], f"goes round in a cycle: {' -> '.join([*line, parent])}")
         line.append(parent)
@@ -72,6 +72,8 @@ def read_strategies(
             estimator = merge(study.estimator, table.estimator)
             strategies[name] = Written(key, rule, estimator, management, point)
     with document.at("strategies"):
+        if not strategies and study.refpoints is not None:
+            raise InputError("the study has none; for its reference points, use `mse refpoints`")
         if not strategies:
             raise InputError("the study has none; add a table such as [strategies.mine]")
     with document.at("only"):

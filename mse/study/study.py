@@ -75,6 +75,10 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
             with document.at("strategies", key, otherwise=(("management",),)), _plugin_errors():
                 trials[scenario, name] = trial = wiring.trial(model, strategy)
                 _check_truth_lag(trial)
+            with document.at("strategies", key, "rule"), _plugin_errors():
+                for own in strategy.rule.quantities().keys() & trial.true_quantities.keys():
+                    truth = model.truth(model.start(1), model.start_year())
+                    Status(truth, trial.true_quantities, 1, {})[own]
     with document.at("scenarios"):
         variables = _all_variables(trials.values())
     for name, measure in measures.items():
@@ -140,6 +144,9 @@ def _strategies(draft: Draft, assumed: Any) -> dict[str, Strategy]:
     estimators: dict[str, Any] = {}
     strategies = {}
     for name, written in draft.strategies.items():
+        with draft.document.at("estimator"):
+            if not written.estimator:
+                raise InputError('the study names none; add, say, estimator = "shortcut"')
         if (key := repr(written.estimator)) not in estimators:
             own = ("strategies", written.key, "estimator")
             places = (

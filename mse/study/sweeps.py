@@ -12,7 +12,7 @@ from mse.functions import FunctionPlugin
 from mse.limits import Management
 from mse.loop.trial import Strategy
 from mse.registry import Registry
-from mse.study.document import merge
+from mse.study.document import merge, nested
 from mse.study.schema import Table
 from mse.units import to_tonnes
 
@@ -31,14 +31,14 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def points(sweep: Table) -> Iterator[dict[str, Any]]:
+def points(sweep: Table, place: str = "sweep") -> Iterator[dict[str, Any]]:
     """Every combination of the swept values; with no sweep, one that is empty."""
     lists = flattened(sweep)
     for key, values in lists.items():
         if not (isinstance(values, list) and values):
-            raise SettingError(["sweep", *key.split(".")], "should be a list of one or more values")
+            raise SettingError([place, *key.split(".")], "should be a list of one or more values")
     if math.prod(map(len, lists.values())) > MAX_STRATEGIES:
-        raise SettingError(["sweep"], f"makes more than the limit of {MAX_STRATEGIES:,} strategies")
+        raise SettingError([place], f"makes more than the limit of {MAX_STRATEGIES:,} combinations")
     for values in itertools.product(*lists.values()):
         yield dict(zip(lists, values, strict=True))
 
@@ -47,9 +47,7 @@ def with_point(strategy: Table, point: Mapping[str, Any], registry: Registry) ->
     # A plugin is swapped first, so that its settings are not lost with the one that it replaces.
     for key, value in sorted(point.items(), key=lambda item: item[0] not in _PLUGINS):
         change = {"name": value} if key in _PLUGINS and isinstance(value, str) else value
-        for part in reversed(_path(key, strategy, registry)):
-            change = {part: change}
-        strategy = merge(strategy, change)
+        strategy = merge(strategy, nested(_path(key, strategy, registry), change))
     return strategy
 
 

@@ -27,9 +27,10 @@ class Wiring:
         years = range(model.start_year(), model.start_year() + self.study.years)
         offered = model.series()
         _check_schedule(strategy.management, offered, years)
+        quantities = self.quantities.including(strategy.rule.quantities())
         truth, seen = (
-            Offer(model.provides(), self.quantities),
-            self._estimator_offer(model, strategy),
+            Offer(model.provides(), quantities),
+            self._estimator_offer(model, strategy, quantities),
         )
         needed = _require_inputs(strategy, seen, truth)
         reported = [*model.reported(), *self.quantities.own, *needed]
@@ -64,10 +65,12 @@ class Wiring:
             model, strategy, self.study.seed, years, truth.recipes, seen.recipes, series, variables
         )
 
-    def _estimator_offer(self, model: OperatingModel, strategy: Strategy) -> Offer:
+    def _estimator_offer(
+        self, model: OperatingModel, strategy: Strategy, quantities: Quantities
+    ) -> Offer:
         provided = strategy.estimator.provides(self.assumed)
         if provided is None:
-            return Offer(model.provides(), self.quantities)
+            return Offer(model.provides(), quantities)
         declared = {item.name: item for item in model.provides() if isinstance(item, Variable)}
         return Offer(
             [
@@ -76,7 +79,7 @@ class Wiring:
                 else item
                 for item in provided
             ],
-            self.quantities,
+            quantities,
         )
 
 

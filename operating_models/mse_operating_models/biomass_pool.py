@@ -9,14 +9,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import mse
-from mse import Array, Mass, Variable
-from mse.errors import SettingError
-from mse.population import Values
-from mse.population.recruitment import FutureRecruitment
-from mse.population.values import ZERO, Reads, ZeroOrMore
-from mse.settings import Fraction, Settings, Year
+from mse import Array, Mass, SettingError, Settings, Variable
+from mse.population import FutureRecruitment, Reads, StockRecruit, Values
 from mse_operating_models.pool_risk import risk_below
 
+Fraction = Annotated[float, Field(ge=0, le=1)]
 Spread = Annotated[float, Field(ge=0, le=5)]
 
 _SURVEYED = (
@@ -57,7 +54,7 @@ class PoolErrors(Settings):
     """Log sds, but a plain sd for the loss. Unless `drawn`, they enter only the risk."""
 
     drawn: bool = True
-    biomass: ZeroOrMore = ZERO
+    biomass: Annotated[Values, Reads("log")] = Values((0.0,))
     recruitment: Spread = 0.0
     forecast: Spread = 0.0
     loss: Fraction = 0.0
@@ -78,7 +75,7 @@ class State:
 class BiomassPool(mse.OperatingModel):
     """Commercial biomass that loses a share and its catch each year, and gains recruits."""
 
-    last_year: Year
+    last_year: Annotated[int, Field(ge=0, le=9999)]
     biomass: Mass
     last_catch: Mass = 0.0
     loss: Annotated[float, Field(ge=0, lt=1)]
@@ -96,6 +93,8 @@ class BiomassPool(mse.OperatingModel):
         if (self.errors.biomass.labels or [0])[0] > self.last_year:
             raise SettingError(["errors", "biomass"], f"give a value from {self.last_year} too")
         if future := self.recruitment.future:
+            if isinstance(future, StockRecruit):
+                raise SettingError(["recruitment", "future"], "a pool has no stock-recruit curve")
             self._require(self._pool_years)
             future.check(self._pool)
         return self

@@ -16,8 +16,8 @@ this_year = mse.quantity(unit="t", describes="this_year", view=StockView)
 rate = mse.quantity(unit="1/year", describes="this_year", view=StockView)
 
 
-def _mature_at_mating(view: NumbersView, sex: str | None, share: Array | float = 1.0) -> Array:
-    if sex not in (None, *view.structure.sexes):
+def _mature_at_mating(view: NumbersView, sex: str, share: Array | float = 1.0) -> Array:
+    if sex not in view.structure.sexes:
         raise mse.InputError(f"the stock has no {sex}s")
     rates = view.last_rates
     return total(view.last_year(), view.structure.cells(sex) * rates.mature * rates.weight * share)
@@ -38,7 +38,7 @@ def mfb(view: NumbersView) -> Array:
 @last_year
 def ssb(view: NumbersView) -> Array:
     """Spawning biomass at mating, in the stock's own currency."""
-    return _mature_at_mating(view, view.population.stock.reference.spawners)
+    return view.population.spawning(view.last_rates)(view.last_year())
 
 
 @last_year

@@ -72,8 +72,7 @@ def of_year(
             record[f"dead_discards_{name}_{sex}"] = discards
             dead = dead + discards
     opening = min(np.array(population.fleet_seasons)[population.directed])
-    spawners = structure.cells(population.stock.reference.spawners) * rates.mature
-    before = total(path.moments[opening], spawners * rates.weight)
+    before = population.spawning(rates)(path.moments[opening])
     left = total(path.moments[population.mating], legal_cells(population, rates) * rates.weight)
     return record | {
         "retained_catch": retained,

@@ -118,8 +118,7 @@ def survey_biomass(view: NumbersView) -> Array:
     """Spawning biomass at the start of the year, on the scale of the stock's first survey."""
     if not view.rates.surveys:
         raise mse.InputError("the stock has no survey")
-    spawners = view.structure.cells(view.population.stock.reference.spawners) * view.rates.mature
-    return total(view.numbers, spawners * view.rates.weight * view.rates.surveys[0])
+    return view.population.spawning(view.rates)(view.numbers * view.rates.surveys[0])
 
 
 class SurveyBiomassAve(mse.Average):

@@ -10,7 +10,7 @@ from pydantic import Field
 
 import mse
 from mse import Array
-from mse.population import Population, Stock, Values, YearPath, replay, taken_in
+from mse.population import Population, Stock, StockRecruit, Values, YearPath, replay, taken_in
 from mse.reference import Conditions, Harvest, StockView, Trajectory
 from mse_operating_models import records, sampling
 
@@ -19,6 +19,7 @@ from mse_operating_models import records, sampling
 class State:
     view: StockView
     recruitment: Array  # (replicate, projected year)
+    parents: Array  # (replicate, year): spawning biomass whose recruits are yet to come
     last_path: YearPath | None = None
     last_capture_rates: Array | None = None
 
@@ -141,17 +142,44 @@ class SizeStructured(Stock, mse.OperatingModel):
             last_moments=[numbers.repeat(replicates, axis=0) for numbers in view.last_moments],
             mean_recruitment=view.mean_recruitment.repeat(replicates),
         )
-        return State(view, np.empty((replicates, 0)))
+        parents, future = np.empty(0), self.recruitment.future
+        if isinstance(future, StockRecruit):
+            past = self._past[0].spawning_in(future.currency)
+            parents = np.pad(past, (future.lag, 0), "edge")[-future.lag :]
+        return State(view, np.empty((replicates, 0)), np.tile(parents, (replicates, 1)))
 
     def emptied(self, state: State) -> State:
         moments = [0 * numbers for numbers in state.view.last_moments]
-        return replace(state, view=replace(state.view, last_moments=moments))
+        return replace(
+            state, view=replace(state.view, last_moments=moments), parents=0 * state.parents
+        )
 
     def truth(self, state: State, year: int) -> StockView:
         return state.view
 
     def _recruits(self, state: State, year: int, streams: mse.Streams) -> Array:
-        return self.recruitment.future.draw(self._pool, state.recruitment, year, streams)
+        future = self.recruitment.future
+        recruits = future.draw(self._pool, state.recruitment, year, streams)
+        if isinstance(future, StockRecruit):
+            return recruits * future.share(mse.ratio(state.parents[:, 0], self._unfished_parents))
+        return recruits
+
+    @cached_property
+    def _unfished_parents(self) -> float:
+        """B0 of the stock-recruit curve, at the rates of the first projected year."""
+        future, conditions = self.recruitment.future, self._conditions_in(self.start_year())
+        assert isinstance(future, StockRecruit)
+        at_mating = conditions.steady_year(None).moments[self.population.mating]
+        per_recruit = self.population.spawning(conditions.rates, future.currency)(at_mating)
+        return float(per_recruit * future.unfished(self._pool))
+
+    def _parents(self, state: State, path: YearPath) -> Array:
+        if not isinstance(future := self.recruitment.future, StockRecruit):
+            return state.parents
+        spawning = self.population.spawning(state.view.rates, future.currency)
+        return np.column_stack(
+            [state.parents[:, 1:], spawning(path.moments[self.population.mating])]
+        )
 
     def catch_at(self, state: State, advice: mse.Advice, year: int, streams: mse.Streams) -> Array:
         view = state.view
@@ -185,7 +213,7 @@ class SizeStructured(Stock, mse.OperatingModel):
             "stopped_at_max_f": effort.stopped_at_max_f,
             "numbers": view.numbers,
         }
-        return State(next_view, projected, path, capture_rates), record
+        return State(next_view, projected, self._parents(state, path), path, capture_rates), record
 
     def observe(
         self, state: State, year: int, streams: mse.Streams, needs: Collection[str]

@@ -1,0 +1,56 @@
+"""The federal rule for Alaska's crab stocks, at the stock's own target or at another."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+import mse
+from mse import Array
+from mse.population import Currency
+from mse.reference import StockView
+from mse_hcrs.shapes import Share
+
+_AT_OWN_TARGET = "target_ofl_retained"
+
+
+class _RetainedAtTarget(mse.Quantity):
+    changes: dict[str, Any]
+
+    def declare(self, name: str, inputs: Mapping[str, mse.Variable]) -> mse.Variable:
+        return mse.Variable(name, "t", "The retained catch at F_OFL, under the rule's own target")
+
+    def view_class(self) -> type[mse.View]:
+        return StockView
+
+    def compute(self, status: mse.Status) -> Array:
+        assert isinstance(status.view, StockView)
+        try:
+            return status.view.under(**self.changes).tier3.at_f_ofl.retained
+        except mse.SettingError as error:
+            raise error.under("currency") from None
+
+
+class Tier3(mse.HarvestControlRule):
+    """The federal Tier 3 rule: the retained catch at F_OFL, less a buffer.
+
+    `spr` and `currency` replace the stock's own target, for this rule alone.
+    """
+
+    name = "tier3"
+    buffer: Share = 0.2
+    spr: Annotated[float, Field(gt=0, lt=1)] | None = None
+    currency: Currency | None = None
+
+    def quantities(self) -> Mapping[str, mse.Quantity]:
+        changes: dict[str, Any] = {"spr": self.spr, "tier4": None} if self.spr else {}
+        changes |= {"currency": self.currency} if self.currency else {}
+        return {_AT_OWN_TARGET: _RetainedAtTarget(changes=changes)} if changes else {}
+
+    def needs(self) -> Collection[str]:
+        return [_AT_OWN_TARGET if self.spr or self.currency else "ofl_retained"]
+
+    def advise(self, status: Mapping[str, Any]) -> Array:
+        (name,) = self.needs()
+        return np.asarray((1 - self.buffer) * status[name])

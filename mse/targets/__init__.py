@@ -1,0 +1,1 @@
+"""`mse refpoints`: its config, and what it finds for a stock or for cohorts (docs/refpoints.md)."""
