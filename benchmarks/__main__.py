@@ -16,6 +16,7 @@ BENCHMARKS = {
     "replicates": batch.replicate_scaling,
     "tune": batch.sweep_and_search,
     "refpoints": batch.reference_points,
+    "robustness": batch.robustness,
     "assess": real_data.cold_fit,
     "imports": real_data.imported_refits,
     "study": batch.full_study,

@@ -43,6 +43,12 @@ def reference_points() -> None:
         print(f"mse refpoints {example}: {seconds:.1f} s")
 
 
+def robustness() -> None:
+    """7 scenarios x 15 strategies x 100 replicates x 100 years, with the shortcut"""
+    run = mse_run("tanner-robustness")
+    print(f"{run.seconds:.0f} s; largest process {run.peak_megabytes:.0f} MB")
+
+
 def worker_scaling() -> None:
     """with refits: 15 strategies x 5 replicates x 100 years"""
     study = ("tanner-published", "--replicates", 5)

@@ -17,7 +17,7 @@ _MODULES = {
     "mse.api.gmacs": ["import_gmacs"],
     "mse.api.lookup": ["lookup"],
     "mse.api.refpoints": ["refpoints"],
-    "mse.api.results": ["calibrate", "open_run", "performance_table", "status"],
+    "mse.api.results": ["calibrate", "compare", "open_run", "performance_table", "status"],
     "mse.api.run": ["run"],
     "mse.api.tune": ["tune"],
     "mse.arrays": ["Array", "ratio"],
@@ -67,6 +67,7 @@ __all__ = [
     "calibrate",
     "catalogue",
     "check",
+    "compare",
     "fit_stock",
     "import_gmacs",
     "init",
@@ -94,7 +95,7 @@ if TYPE_CHECKING:
     from mse.api.gmacs import import_gmacs
     from mse.api.lookup import lookup
     from mse.api.refpoints import refpoints
-    from mse.api.results import calibrate, open_run, performance_table, status
+    from mse.api.results import calibrate, compare, open_run, performance_table, status
     from mse.api.run import run
     from mse.api.tune import tune
     from mse.arrays import Array, ratio

@@ -60,6 +60,18 @@ class OperatingModel(Plugin):
     def check(self, years: range) -> None:
         """Raise `InputError` if it cannot be projected over these years."""
 
+    def runs_alone(self) -> bool:
+        """True if replicates differ in ways that one state cannot hold, such as their rates."""
+        return False
+
+    def start_with(self, streams: Streams) -> Any:
+        """The state from which the loop starts, for a model that draws it."""
+        return self.start(len(streams))
+
+    def misleads(self) -> bool:
+        """True if its data are not what they seem, which a shortcut would never notice."""
+        return False
+
     def series(self) -> Mapping[str, DataSeries]:
         """The data that it can generate."""
         return {}

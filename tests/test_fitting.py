@@ -189,7 +189,7 @@ def test_the_files_agree_keep_text_as_text_and_do_not_depend_on_workers():
 
 def test_snow_tables_runs_out_of_the_box_and_so_does_its_study(cli):
     quick = ("--set", "assessment.starts=1", "--no-diagnostics", "--jobs", 1)
-    output = cli("assess", "snow-tables", *quick)
+    output = cli("assess", "snow-tables", *quick, "--set", "assessment.draws=400")
     assert (output.status, "held at our fit" in output.out) == (0, True)
     with xr.open_dataset("runs/snow-tables/fit.nc") as fit:
         retained = fit.sel(series="retained")
@@ -197,12 +197,13 @@ def test_snow_tables_runs_out_of_the_box_and_so_does_its_study(cli):
         assert retained.totals_expected.sum().item() == pytest.approx(
             retained.totals_observed.sum().item(), rel=0.04
         )
-    assert (
-        cli(
-            "run", "runs/snow-tables/study.toml", "--replicates", 2, "--years", 3, "--jobs", 1
-        ).status
-        == 0
-    )
+        mmb, se = (fit[f"summary_{key}"].sel(quantity="mmb").item() for key in ("value", "se"))
+    settings = {"model.draws.file": "runs/snow-tables/draws.csv", "burn_in": 0}
+    options = {"replicates": 150, "years": 2, "strategies": "federal", "estimator": "perfect"}
+    drawn = mse.run("runs/snow-tables/study.toml", settings=settings, jobs=1, **options)
+    last = drawn.mmb_seen.isel(year=0)
+    assert last.mean() == pytest.approx(mmb, abs=se / 2)
+    assert last.std() == pytest.approx(se, rel=0.2)
 
 
 def test_real_tanner_data_are_fitted_beside_the_published_model():

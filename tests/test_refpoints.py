@@ -12,7 +12,7 @@ import mse
 from mse import figures
 from mse.conditioning.stock_file import StockFile
 from mse.population import Currency
-from mse.population.stock_recruit import CURVES
+from mse.population.stock_recruit import CURVES, StockRecruit
 from mse.study.study import load_study
 from support import DATA, model_of, run
 
@@ -78,8 +78,8 @@ def test_what_cannot_be_reached_is_said():
 @pytest.mark.parametrize("name", CURVES)
 @pytest.mark.parametrize("steepness", [0.25, 0.6, 0.95])
 def test_a_curve_passes_through_its_defining_points(name, steepness):
-    future = {"name": name, "steepness": steepness}
-    process = model_of("starter", **{"model.recruitment.future": future}).recruitment.future
+    written = {"name": name, "steepness": steepness}
+    process = model_of("starter", **{"model.recruitment.curve": written}).recruitment.curve
     np.testing.assert_allclose(process.share(np.array([1, 0.2, 0])), [1, steepness, 0])
     curve, spr = CURVES[name], np.linspace(0, 1, 50)
     recruits = curve.equilibrium(spr, curve.tau(steepness))
@@ -100,9 +100,9 @@ def test_the_operating_model_settles_at_the_equilibrium(currency, curve):
     table = {"currencies": CURRENCIES, "stock_recruit": curve, "steepness": 0.7, "recruitment": 300}
     found = figures_of(mse.refpoints("tanner", settings={"refpoints": table | {"max_f": 2}}))
     expected = found[f"msy[currency={currency} steepness=0.7]"]
-    future = {"name": curve, "steepness": 0.7, "sd": 0, "unfished_recruitment": 300, "lag": 3}
     settings = {
-        "model.recruitment.future": future,
+        "model.recruitment.future": {"name": "lognormal", "mean": 300, "sd": 0},
+        "model.recruitment.curve": {"name": curve, "steepness": 0.7, "lag": 3},
         "model.reference.currency": CURRENCIES[currency],
         "strategies.fixed.rule": {"name": "constant_f", "f": expected.f},
     }
@@ -114,10 +114,10 @@ def test_the_operating_model_settles_at_the_equilibrium(currency, curve):
 
 
 def test_recruits_come_from_the_spawners_of_a_lag_ago_with_the_same_luck():
-    future = {"name": "beverton_holt", "steepness": 0.5, "lag": 4, "currency": "female"}
+    curve = {"name": "beverton_holt", "steepness": 0.5, "lag": 4, "currency": "female"}
     model = model_of("tanner")
-    first, last = future["years"] = model.recruitment.future.years
-    settings = {"scenarios.curve.model.recruitment.future": future}
+    first, last = model.recruitment.future.years
+    settings = {"scenarios.curve.model.recruitment.curve": curve}
     results = run("tanner", settings=settings, strategies="HCR3", estimator="perfect", replicates=2)
     base, own = (results.sel(scenario=name).squeeze() for name in ("base", "curve"))
     view = model.start(1).view
@@ -208,13 +208,10 @@ def test_the_example_fishes_at_its_own_maximin_targets():
 
 def test_a_currency_and_a_curve_survive_being_written():
     currency = {"sex": "male", "mating_ratio": RATIOS}
-    future = {"name": "beverton_holt", "steepness": 0.7, "currency": currency}
-    model = model_of("tanner", **{"model.recruitment.future": future})
-    written = StockFile(model.population).model["recruitment"]["future"]
-    assert (
-        type(model.recruitment).configure(dict(model.recruitment) | {"future": written})
-        == model.recruitment
-    )
+    curve = {"name": "beverton_holt", "steepness": 0.7, "currency": currency}
+    model = model_of("tanner", **{"model.recruitment.curve": curve})
+    written = StockFile(model.population).model["recruitment"]["curve"]
+    assert StockRecruit.configure(written) == model.recruitment.curve
 
 
 def test_the_command_writes_its_files_and_draws_what_it_found(cli):

@@ -1,13 +1,14 @@
 """The size-structured assessment, refitted to the generated data (docs/assessment.md)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 import mse
 from mse import Variable
-from mse.assessment import AssessmentModel, Fit, Stopping, cold_fit, polished, refit
+from mse.assessment import AssessmentModel, Fit, Stopping, cold_fit, polished, refit, with_die_offs
 from mse.population import Prior, Stock
 from mse.reference import StockView
 
@@ -26,6 +27,8 @@ class Assessment(mse.EstimationMethod):
     tolerance: Annotated[float, Field(gt=0, le=1e-2)] = 1e-6
     max_evaluations: Annotated[int, Field(ge=1)] = 400
     audit_share: Annotated[float, Field(ge=0, le=1)] = 0.001
+    extreme_residual: Positive = 5.0
+    die_offs: bool = False
     gradient: Literal["adjoint", "jax"] = "adjoint"
 
     def provides(self, assumed: object) -> Sequence[type[mse.View]]:
@@ -40,6 +43,11 @@ class Assessment(mse.EstimationMethod):
                 "audit_ssb", "1", "Relative change in spawning biomass when the fit was polished"
             ),
             Variable("audit_ofl", "1", "Relative change in the OFL when the fit was polished"),
+            Variable(
+                "survey_residual", "1", "The fit's largest residual in its latest survey, in sds"
+            ),
+            Variable("suspect", "1", "The fit converged, but that residual is extreme", flag=True),
+            Variable("die_off_fitted", "1", "The fit took in a new die-off", flag=True),
             Variable("objective", "1", "Negative log posterior of the fit", extra="diagnostics"),
             Variable("decrement", "1", "g'Hg at the end of the fit", extra="diagnostics"),
             Variable("parameters", "1", "Parameters estimated", extra="diagnostics"),
@@ -48,8 +56,11 @@ class Assessment(mse.EstimationMethod):
     def model(self, assumed: object) -> AssessmentModel:
         if not isinstance(assumed, Stock):
             raise mse.InputError("the assessment needs a size_structured model")
+        stock, priors = assumed, self.priors
+        if self.die_offs:
+            stock, priors = with_die_offs(stock, priors)
         return AssessmentModel(
-            assumed, self.priors, self.recruitment_sd, self.capture_rate_sd, self.gradient
+            stock, priors, self.recruitment_sd, self.capture_rate_sd, self.gradient
         )
 
     def check(self, assumed: object) -> None:
@@ -68,24 +79,39 @@ class Assessment(mse.EstimationMethod):
             )
         return fit
 
+    def _refit(self, earlier: Fit, seen: mse.Data, year: int) -> Fit:
+        stopping = Stopping(self.tolerance, self.max_evaluations)
+        fit = refit(earlier, seen, year, stopping)
+        latest = fit.latest_survey
+        if not (self.die_offs and latest and latest.sds < -self.extreme_residual):
+            return fit
+        if latest.year - 1 in (*fit.die_offs, fit.model.stock.first_year - 1):
+            return fit
+        again = refit(earlier, seen, year, stopping, latest.year - 1)
+        better = again if again.optimum.converged else fit
+        return replace(better, evaluations=fit.evaluations + again.evaluations)
+
     def estimate(
         self, memory: Fit, seen: mse.Data, year: int, streams: mse.Streams
     ) -> mse.Estimate:
-        fit = refit(memory, seen, year, Stopping(self.tolerance, self.max_evaluations))
-        optimum = fit.optimum
+        fit = self._refit(memory, seen, year)
+        optimum, residual = fit.optimum, fit.latest_survey.sds if fit.latest_survey else 0.0
         diagnostics = {
             "evaluations": fit.evaluations,
             "fallback": fit.fallback,
+            "survey_residual": residual,
+            "suspect": optimum.converged and abs(residual) > self.extreme_residual,
+            "die_off_fitted": len(fit.die_offs) > len(memory.die_offs),
             "objective": optimum.value,
             "decrement": optimum.decrement,
             "parameters": len(optimum.point),
         }
         if not optimum.converged:
             return mse.Estimate(None, memory, converged=False, diagnostics=diagnostics)
-        view = fit.trajectory.view(year)
+        view = fit.view()
         # The draw is the same for every strategy; the fit's own digits spread the sample over them.
         if (streams.uniform("audit", year)[0] + 10 * optimum.value) % 1 < self.audit_share:
-            diagnostics |= _audit(view, polished(fit, seen).trajectory.view(year))
+            diagnostics |= _audit(view, polished(fit, seen).view())
         return mse.Estimate(view, fit, diagnostics=diagnostics)
 
 

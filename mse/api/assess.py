@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+import numpy as np
 import xarray as xr
 
 from mse.assessment.stock_fit import Map, StockFit, best_fit
+from mse.assessment.uncertainty import draws
 from mse.batch.output import check_folder, netcdf_bytes, publish
 from mse.batch.progress import Reporter
 from mse.batch.provenance import package_versions
@@ -26,7 +28,7 @@ from mse.report.csv_text import to_csv
 from mse.report.fit_words import About
 from mse.study.draft import StudySource
 
-_FILES = ("study.toml", "summary.csv", "fit.nc", "report.html")
+_FILES = ("study.toml", "summary.csv", "fit.nc", "report.html", "draws.csv")
 _Path = str | os.PathLike[str]
 
 
@@ -97,6 +99,9 @@ def _files(config: Config, findings: Findings, dataset: xr.Dataset) -> dict[str,
     files["report.html"] = fit_page(facts, findings.tables, findings.cautions).encode()
     if fit.starts and not fit.converged:
         return files
+    if config.table.draws > 1 and np.isfinite(findings.covariance).all():
+        drawn = draws(fit, findings.covariance, config.table.draws)
+        files["draws.csv"] = drawn.to_csv(index=False, float_format="%.8g").encode()
     head = {
         "name": f"{config.name[:150]}-mse",
         "title": f"{facts.title}, in a closed loop",

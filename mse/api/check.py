@@ -89,7 +89,7 @@ def _with_histories(study: Study) -> list[Trial]:
     memories, trials = {}, []
     for (scenario, _), trial in study.trials.items():
         if (key := history_key(scenario, trial)) not in memories:
-            memories[key] = fit_history(trial, study.assumed).memory
+            memories[key] = fit_history(trial, study.assumed[scenario]).memory
         trials.append(replace(trial, memory=memories[key]))
     return trials
 

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -13,7 +14,9 @@ from mse.batch.netcdf import check_format, small_cache
 from mse.batch.status import read_status
 from mse.errors import InputError, unknown
 from mse.performance.calibration import error_table
+from mse.performance.comparison import Design, compare_all
 from mse.performance.metric import Measure, read_measures
+from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all
 from mse.plugin_files import PluginFile
 from mse.registry import Definition, Registry
@@ -68,6 +71,24 @@ def performance_table(results: xr.Dataset, *, plugins: Iterable[Definition] = ()
 
     A metric from a plugin file is loaded from the run folder; pass others as `plugins`.
     """
+    return measure_all(results, _measures(results, plugins), int(results.attrs["metrics_from"]))
+
+
+def compare(
+    results: xr.Dataset, *, baseline: str | None = None, plugins: Iterable[Definition] = ()
+) -> pd.DataFrame:
+    """The rows of comparison.csv, for the results or any part of them, with any `baseline`."""
+    measures, estimates = _measures(results, plugins), dict[tuple[str, str, str], Estimate]()
+    table = measure_all(results, measures, int(results.attrs["metrics_from"]), estimates)
+    if baseline not in (None, *table["strategy"]):
+        raise InputError(f"baseline: {unknown('strategy', baseline, table['strategy'].unique())}")
+    alike = {"weights": dict.fromkeys(table["scenario"], 1.0), "baseline": None}
+    stored: Any = json.loads(results.attrs.get("comparison", "{}")) or alike
+    design = Design(stored["weights"], baseline or stored["baseline"])
+    return compare_all(table, estimates, measures, design, results.sizes.get("replicate", 1))
+
+
+def _measures(results: xr.Dataset, plugins: Iterable[Definition]) -> Mapping[str, Measure]:
     if "metrics" not in results.attrs:
         raise InputError("these results have lost the attributes that mse.run gave them")
     plugins = list(plugins)
@@ -78,7 +99,7 @@ def performance_table(results: xr.Dataset, *, plugins: Iterable[Definition] = ()
         if not {table["name"] for table in tables.values()} <= set(registry.names("metric")):
             registry = Registry([*plugins, *_stored_plugins(results)])
         measures = read_measures(tables, registry.build)
-    return measure_all(results, measures, int(results.attrs["metrics_from"]))
+    return measures
 
 
 def _stored_plugins(results: xr.Dataset) -> list[Definition]:

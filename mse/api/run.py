@@ -26,6 +26,7 @@ from mse.batch.status import tally
 from mse.batch.store import Store
 from mse.batch.units import DamagedError
 from mse.errors import GO_ON, InputError, RunError, StudyWarning
+from mse.performance.comparison import COLUMNS, compare_all
 from mse.performance.table import measure_all
 from mse.registry import Definition
 from mse.report.csv_text import to_csv
@@ -38,6 +39,7 @@ from mse.study.study import Study, load_study
 class Finished:
     metrics: pd.DataFrame
     work: pd.DataFrame
+    comparison: pd.DataFrame  # empty unless there are scenarios, limits or a baseline
 
 
 def default_folder(study: Study) -> Path:
@@ -121,13 +123,27 @@ def _finish(
         trials = [[*names, fingerprint.key(*names)] for names in study.trials]
         work = tally(store, trials, study.table.replicates)
     with open_results(folder.results) as results:
+        estimates: Any = {} if _compares(study) else None
         try:
-            metrics = measure_all(results, study.measures, study.years.start + study.table.burn_in)
+            metrics = measure_all(
+                results, study.measures, study.years.start + study.table.burn_in, estimates
+            )
         except RuntimeError as error:  # how netCDF reports a chunk that fails its checksum
             raise DamagedError(folder.results) from error
         remember_metrics(results, study.measures)
     atomic.write_bytes(folder.metrics, to_csv(metrics).encode())
-    return Finished(metrics, work)
+    comparison = pd.DataFrame(columns=COLUMNS)
+    if estimates:
+        comparison = compare_all(
+            metrics, estimates, study.measures, study.design, study.table.replicates
+        )
+        atomic.write_bytes(folder.comparison, to_csv(comparison).encode())
+    return Finished(metrics, work, comparison)
+
+
+def _compares(study: Study) -> bool:
+    limited = any(own.has_limit for own in study.measures.values())
+    return limited or len(study.scenarios) > 1 or study.design.baseline in study.strategies
 
 
 def run(

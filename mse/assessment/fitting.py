@@ -1,11 +1,12 @@
 """The cold fit of a history, and each later year's refit with its fallbacks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.assessment import starts
+from mse.assessment.die_offs import Residual, latest_residual
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import arrange
 from mse.assessment.optimiser import (
@@ -19,7 +20,7 @@ from mse.assessment.optimiser import (
 from mse.assessment.priors import Estimated
 from mse.assessment.problem import Problem
 from mse.data import Data
-from mse.reference.view import Trajectory
+from mse.reference import Conditions, StockView, Trajectory
 
 _AUDIT = Stopping(tolerance=1e-9, max_evaluations=200)
 _JITTER = 0.3  # of each prior sd
@@ -34,6 +35,16 @@ class Fit:
     trajectory: Trajectory
     evaluations: int
     fallback: int  # 0 if none was needed, 1 for a fresh Hessian, 2 for a cold fit
+    die_offs: tuple[int, ...] = ()
+    latest_survey: Residual | None = None
+
+    def view(self) -> StockView:
+        """Reference points expect bycatch to go on, but not a die-off."""
+        trajectory, view = self.trajectory, self.trajectory.view(self.year)
+        if not self.die_offs:
+            return view
+        lasting = trajectory.recent_rates(self.year) * ~self.model.is_die_off[1:]
+        return replace(view, conditions=Conditions(view.population, view.rates, lasting))
 
     def estimates(self) -> dict[str, float]:
         """The stock's estimated parameters, by name, on their natural scales."""
@@ -44,8 +55,18 @@ class Fit:
 
 def _fit(problem: Problem, optimum: Optimum, fallback: int) -> Fit:
     trajectory, year = problem.trajectory(optimum.point), problem.observations.year
+    model, observations = problem.model, problem.observations
+    rows = np.flatnonzero((observations.estimated & model.is_die_off).any(axis=1))
     return Fit(
-        problem.model, year, problem.cells, optimum, trajectory, problem.evaluations, fallback
+        model,
+        year,
+        problem.cells,
+        optimum,
+        trajectory,
+        problem.evaluations,
+        fallback,
+        tuple((model.stock.first_year + rows).tolist()),
+        latest_residual(model, observations, trajectory),
     )
 
 
@@ -83,15 +104,18 @@ def _best_of(problem: Problem, stopping: Stopping, count: int) -> Optimum:
 
 def polished(fit: Fit, data: Data) -> Fit:
     """The same fit, taken further from a fresh Hessian: an audit of the carried one."""
-    problem = Problem(fit.model, arrange(fit.model, data, fit.year), fit.cells)
+    problem = Problem(fit.model, arrange(fit.model, data, fit.year, fit.die_offs), fit.cells)
     point = fit.optimum.point
     return _fit(problem, bfgs(problem, point, fresh_inverse_hessian(problem, point), _AUDIT), 0)
 
 
-def refit(earlier: Fit, data: Data, year: int, stopping: Stopping) -> Fit:
+def refit(
+    earlier: Fit, data: Data, year: int, stopping: Stopping, die_off: int | None = None
+) -> Fit:
     """Fit every parameter to all the data, starting from an earlier fit and its curvature."""
     model = earlier.model
-    problem = Problem(model, arrange(model, data, year), earlier.cells)
+    die_offs = earlier.die_offs if die_off is None else (*earlier.die_offs, die_off)
+    problem = Problem(model, arrange(model, data, year, die_offs), earlier.cells)
     kept = np.concatenate([np.ones(model.fixed_count, bool), np.isin(earlier.cells, problem.cells)])
     point = starts.extend(problem, earlier.optimum.point[kept], earlier.trajectory)
 

@@ -17,6 +17,7 @@ from mse.population.prediction import taken_in
 
 # JAX compiles the objective for each of these numbers of years, so a fit is padded to the next.
 _BUCKETS = (20, 40, 60, 80, 100, 120, 145, 170)
+DIE_OFF = "(die-off)"  # no user's fleet can have this name
 _YEARLY_SUBJECTS = (["recruitment"], ["recruited_sex_ratio"])
 
 
@@ -53,6 +54,7 @@ class AssessmentModel:
                 raise SettingError(["growth_data"], f"it has {sex}s, but the stock has none")
             self.population.mean_size_after(sex, np.ones(1), self.population.values)
         self.yearly_sd = np.array([recruitment_sd] + [capture_rate_sd] * len(stock.fleets))
+        self.is_die_off = np.array([False, *(name == DIE_OFF for name in stock.fleets)])
         self.totals = [name for name, series in stock.data.items() if series.cv]
         self._schedule = np.empty((0, 0), bool), np.empty((0, 0))
         self.compositions: dict[str, slice] = {}  # each one's rows among those of all

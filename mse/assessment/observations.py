@@ -1,5 +1,6 @@
 """One replicate's data, laid out by year, and the yearly parameters that they inform."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +27,10 @@ class Observations:
         return np.nan_to_num(self.totals), self.precision, self.counts
 
 
-def arrange(model: AssessmentModel, data: Data, year: int) -> Observations:
+def arrange(
+    model: AssessmentModel, data: Data, year: int, die_offs: Sequence[int] = ()
+) -> Observations:
+    """In the years `die_offs`, the rate of the last fleet is estimated: see die_offs.py."""
     first_year, padded = model.stock.first_year, model.padded_years(year)
     totals = np.full((padded, len(model.totals)), np.nan)
     for column, name in enumerate(model.totals):
@@ -39,7 +43,9 @@ def arrange(model: AssessmentModel, data: Data, year: int) -> Observations:
         if name in data:
             counts[data[name].years - first_year, rows] = data[name].values[0]
     taken, precision = model.schedule(padded)
-    return Observations(year, totals, precision, counts, *_yearly_cells(model, totals, taken, year))
+    estimated, copies, given = _yearly_cells(model, totals, taken, year)
+    estimated[np.array(die_offs, int) - first_year, -1] = True
+    return Observations(year, totals, precision, counts, estimated, copies, given)
 
 
 def _stand_in_for_late_catches(model: AssessmentModel, data: Data, totals: Array) -> None:

@@ -43,7 +43,11 @@ class Problem:
 
         means = np.zeros(len(model.yearly_sd))
         self._prior_mean = np.concatenate([model.estimated.mean, means])
-        sds = [model.estimated.sd, means + _MEAN_SD, model.yearly_sd[self._columns]]
+        sds = [
+            model.estimated.sd,
+            np.where(model.is_die_off, 1.0, _MEAN_SD),
+            model.yearly_sd[self._columns],
+        ]
         self._precision = np.concatenate(sds) ** -2
         likelihood = AdjointLikelihood if model.gradient == "adjoint" else JaxLikelihood
         self._likelihood = likelihood(model, observations)

@@ -83,6 +83,21 @@ def parameter_table(fit: StockFit, known: Curvature) -> pd.DataFrame:
     return table.assign(gradient=known.gradient[:count]).reset_index(drop=True)
 
 
+def draws(fit: StockFit, covariance: Array, count: int) -> pd.DataFrame:
+    """Normal in the optimiser's coordinates, with a column for each value that varies."""
+    stock, random = fit.model.stock, np.random.default_rng(0)
+    points = random.multivariate_normal(fit.point[fit.free], covariance, count, method="eigh")
+    paths = [fit.at(fit.whole(point)).trajectory for point in points]
+    keys = ["recruitment.history", *(f"fleets.{name}.capture_rate" for name in stock.fleets)]
+    names = [f"{key}.{year}" for year in range(stock.first_year, fit.year) for key in keys]
+    rows = [
+        np.append(own.values, np.column_stack([own.recruitment, own.capture_rates]))
+        for own in paths
+    ]
+    table = pd.DataFrame(rows, columns=[*fit.model.population.parameters.names, *names])
+    return table.loc[:, table.nunique() > 1]
+
+
 def p_star_abc(ofl: float, se: float, p_star: float, extra_sd: float = 0.0) -> float:
     """The catch that passes a lognormal OFL with probability P*: OFL exp(z(P*) sd)."""
     sd = math.sqrt(math.log1p((se / ofl) ** 2) + extra_sd**2) if ofl > 0 else 0.0

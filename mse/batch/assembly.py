@@ -48,7 +48,8 @@ def assemble(folder: RunFolder, study: Study, fingerprint: Fingerprint) -> tuple
         if not stored or any(
             stored.attribute(name) != value for name, value in layout.attributes.items()
         ):
-            folder.metrics.unlink(missing_ok=True)  # so that it never outlives its results
+            for table in (folder.metrics, folder.comparison):
+                table.unlink(missing_ok=True)  # so that it never outlives its results
             with atomic.replacing(folder.results) as partial:
                 try:
                     write_results(partial, layout, _blocks(store, study, layout))

@@ -123,7 +123,9 @@ class Fingerprint:
                         **({"stored": "True"} if name + suffix in trial.variables else {}),
                     }
         scenarios = {
-            name: {} if model is study.base else _of("model", model)
+            name: {}
+            if model is study.base
+            else _of("model", model) | ({"known": "True"} if name in study.known else {})
             for name, model in study.scenarios.items()
         }
         return cls(shared, scenarios, strategies, quantities)

@@ -32,7 +32,7 @@ class RunFolder:
         self.path = path
         self.units = path / "units"
         self.results = path / "results.nc"
-        self.metrics = path / "metrics.csv"
+        self.metrics, self.comparison = path / "metrics.csv", path / "comparison.csv"
         self._files: dict[str, bytes] = {}  # the study as run, once the folder is claimed
 
     def manifest(self) -> dict[str, Any]:
@@ -142,6 +142,7 @@ class RunFolder:
     def _clear_work(self) -> None:
         self.results.unlink(missing_ok=True)
         self.metrics.unlink(missing_ok=True)
+        self.comparison.unlink(missing_ok=True)
         for path in self.units.glob("*"):
             if covers(path):
                 path.unlink(missing_ok=True)

@@ -69,7 +69,7 @@ class Packer:
                 self._announce(
                     f"Fitting the history of scenario {scenario} with {estimator.plugin_name()}..."
                 )
-            memory = fit_history(trial, study.assumed).memory
+            memory = fit_history(trial, study.assumed[scenario]).memory
             self._shared[history] = pack(
                 memory, f"the memory of {estimator.plugin_name()!r}", own_modules=own
             )

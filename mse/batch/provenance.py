@@ -48,6 +48,7 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
         "metrics": json.dumps(
             {name: own.written for name, own in study.measures.items()}, default=str
         ),
+        "comparison": json.dumps(study.design._asdict()),
         "metrics_from": study.years.start + study.table.burn_in,
     }
 

@@ -14,6 +14,8 @@ from mse.batch.units import DamagedError
 _COUNTED = {
     "assessments": "assessed",
     "fallbacks": "fallback",
+    "suspect_fits": "suspect",
+    "die_offs_fitted": "die_off_fitted",
     "stopped_at_ofl": "stopped_at_ofl",
     "stopped_at_max_f": "stopped_at_max_f",
 }

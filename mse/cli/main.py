@@ -106,7 +106,7 @@ def run(
         raise RunError(f"interrupted. {GO_ON}" + " Leave out --overwrite." * overwrite) from None
     if finished is None:
         return
-    print(decision_table(loaded, finished.metrics, finished.work))
+    print(decision_table(loaded, finished.metrics, finished.work, finished.comparison))
     print(f"Results are in {folder}", flush=True)
     if finished.work["failed"].any():
         print(first_errors(finished.work), file=sys.stderr)

@@ -22,7 +22,16 @@ from mse.study.schema import Name, StudyTable, Table
 from mse.units import mass_unit
 
 BASE = "base"
-_OF_THE_SIMULATION = ("name", "history_seed", "exact_data")
+_OF_THE_SIMULATION = (
+    "name",
+    "history_seed",
+    "exact_data",
+    "changes",
+    "events",
+    "observation",
+    "implementation",
+    "draws",
+)
 
 
 class GmacsFiles(Settings):
@@ -40,6 +49,7 @@ class AssessmentTable(FitSettings):
     peels: Annotated[int, Field(ge=0, le=100)] = 5
     profiles: dict[str, Annotated[list[float], Field(max_length=100)]] = {}
     variants: Annotated[dict[Name, Variant], Field(max_length=100)] = {}
+    draws: Annotated[int, Field(ge=0, le=5000)] = 0
     p_star: Annotated[float, Field(gt=0, le=0.5)] = 0.49
     extra_sd: Annotated[NonNegative, Field(le=5)] = 0.0
     keep_observations: bool = True

@@ -21,6 +21,7 @@ class Findings:
     fit: StockFit
     tables: dict[str, pd.DataFrame]  # none is empty
     cautions: list[str]
+    covariance: Array
 
 
 def _derived(fit: StockFit) -> Array:
@@ -95,7 +96,7 @@ def investigate(config: Config, stage: Callable[[str], Map], *, refits: bool) ->
     rows += [(name, float(value), np.nan, "1") for name, value in checks.items()]
     tables["summary"] = pd.DataFrame(rows, columns=["quantity", "value", "se", "unit"])
     tables = {name: own for name, own in tables.items() if len(own)}
-    return Findings(fit, tables, _cautions(fit, curvature, tables))
+    return Findings(fit, tables, _cautions(fit, curvature, tables), curvature.covariance)
 
 
 def _refits(config: Config, fit: StockFit, stage: Callable[[str], Map]) -> dict[str, pd.DataFrame]:

@@ -10,7 +10,7 @@ from mse.advice import Advice
 from mse.arrays import Array
 from mse.loop.assessor import Assessor
 from mse.loop.failures import PLUGIN_ERRORS, explain
-from mse.loop.inbox import Inbox
+from mse.loop.inbox import Inbox, MixedBlockError
 from mse.loop.log import Log
 from mse.loop.manager import Manager
 from mse.loop.trial import Trial
@@ -35,6 +35,8 @@ class _Block:
 
     def run(self) -> None:
         trial, model, manager, log = self.trial, self.trial.model, self.manager, self.log
+        if len(self.replicates) > 1 and model.runs_alone():
+            raise MixedBlockError
         # Draws reach one year further, for the survey that follows the last fishery.
         span = range(trial.years.start, trial.years.stop + 1)
         streams = Streams(trial.seed, self.replicates, span, "model")
@@ -43,7 +45,7 @@ class _Block:
         stored_data = [name for name in model.series() if f"data_{name}" in trial.variables]
         self._log_first_data(stored_data)
 
-        state = model.start(len(self.replicates))
+        state = model.start_with(streams)
         truth = model.truth(state, self.year)
         log.add_truth(self.year, truth)
         for year in trial.years:

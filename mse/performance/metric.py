@@ -1,17 +1,23 @@
 """A metric says what to measure in each replicate and year; its summary is worked out for it."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, Literal, get_args, overload
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, overload
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mse.errors import InputError, SettingError, unknown
 from mse.functions import Call, FunctionPlugin, PluginFunction
 from mse.plugins import Kind, summary_of
 from mse.settings import Settings, YearSpan
+from mse.units import to_tonnes
 from mse.variables import Variable
 
 Summary = Literal["mean", "median", "whole"]
+Better = Literal["higher", "lower"]
+DRIFTING = ("bmsy", "b_lim", "unfished_ssb")  # they follow mean recruitment, and so can hide risk
 _DEFAULT_METRICS = ("mean_tac", "mean_catch", "aav", "p_closure")
 
 
@@ -22,6 +28,7 @@ class Metric(FunctionPlugin):
     heading: str
     summary: Summary
     codes: tuple[str, ...]
+    better: Better | None
 
     def needs(self) -> tuple[str, ...]:
         return self.call.needs
@@ -42,6 +49,7 @@ def metric(
     heading: str | None = None,
     summary: Summary = "mean",
     codes: tuple[str, ...] = (),
+    better: Better | None = None,
 ) -> PluginFunction: ...
 @overload
 def metric(
@@ -51,6 +59,7 @@ def metric(
     heading: str | None = None,
     summary: Summary = "mean",
     codes: tuple[str, ...] = (),
+    better: Better | None = None,
 ) -> Callable[[Callable[..., Any]], PluginFunction]: ...
 def metric(
     function: Callable[..., Any] | None = None,
@@ -61,6 +70,7 @@ def metric(
     heading: str | None = None,
     summary: Summary = "mean",
     codes: tuple[str, ...] = (),
+    better: Better | None = None,
 ) -> Any:
     """Make a metric of a function of stored variables, each given as (replicate, year).
 
@@ -68,14 +78,30 @@ def metric(
     They are pooled by the `summary`. Tables show the unit "probability" or "fraction" as a
     percentage; None takes the unit of the first argument. A heading may hold `{parameter}`.
     With `summary="whole"` it gets all the replicates at once, and returns one number. Tables show
-    the values 0, 1, ... as the words in `codes`.
+    the values 0, 1, ... as the words in `codes`. Worst cases need to know which is `better`.
     """
     if summary not in get_args(Summary):
         raise InputError(unknown("summary", summary, get_args(Summary)))
-    options: dict[str, Any] = {"unit": unit, "heading": heading, "summary": summary, "codes": codes}
+    if better not in (None, *get_args(Better)):
+        raise InputError(f"better: {unknown('choice', better, get_args(Better))}")
+    options: dict[str, Any] = {
+        "unit": unit,
+        "heading": heading,
+        "summary": summary,
+        "codes": codes,
+        "better": better,
+    }
     if function is None:
         return partial(metric, name=name, **options)
     return PluginFunction("metric", function, name, partial(_build, **options))
+
+
+def _reference(given: object) -> object:
+    if isinstance(given, Mapping):
+        return {name: to_tonnes(value) for name, value in given.items()}
+    if given not in ("fixed", "updating"):
+        raise InputError(unknown("choice", given, ("fixed", "updating")))
+    return given
 
 
 class Display(Settings):
@@ -84,6 +110,18 @@ class Display(Settings):
     heading: str | None = None
     show: bool = True
     years: YearSpan | None = None
+    first_years: Annotated[int, Field(ge=1)] | None = None
+    last_years: Annotated[int, Field(ge=1)] | None = None
+    reference: Annotated[Any, AfterValidator(_reference)] = None
+    better: Better | None = None
+    at_most: Annotated[float, BeforeValidator(to_tonnes)] | None = None
+    at_least: Annotated[float, BeforeValidator(to_tonnes)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_window(self) -> Self:
+        if sum(map(bool, (self.years, self.first_years, self.last_years))) > 1:
+            raise InputError("give only one of years, first_years and last_years")
+        return self
 
 
 @dataclass(frozen=True)
@@ -94,7 +132,32 @@ class Measure:
     display: Display
     written: Mapping[str, Any]
 
+    @property
+    def fixed(self) -> Mapping[str, float]:
+        """The reference points that stand in for stored variables."""
+        return self.display.reference if isinstance(self.display.reference, dict) else {}
+
+    @property
+    def sign(self) -> int:
+        """1 if higher is better, -1 if lower is, and 0 if neither."""
+        return {"higher": 1, "lower": -1, None: 0}[self.display.better or self.metric.better]
+
+    @property
+    def has_limit(self) -> bool:
+        return (self.display.at_least, self.display.at_most) != (None, None)
+
+    def passes(self, value: float) -> float:
+        low, high = self.display.at_least, self.display.at_most
+        within = (low is None or value >= low) and (high is None or value <= high)
+        return math.nan if math.isnan(value) else float(within)
+
     def check(self, variables: Mapping[str, Variable]) -> None:
+        for name in self.fixed.keys() - set(self.metric.needs()):
+            raise SettingError(["reference"], unknown("input", name, self.metric.needs()))
+        if self.metric.unit == "probability":
+            for key in ("at_most", "at_least"):
+                if (getattr(self.display, key) or 0) > 1:
+                    raise SettingError([key], "is a probability, so write 0.05 for 5%")
         for name in self.metric.needs():
             if name != "year" and (name not in variables or variables[name].axes):
                 valid = [key for key, about in variables.items() if not about.axes]
@@ -106,6 +169,8 @@ class Measure:
             heading = heading.replace(f"{{{key}}}", str(value))
         if self.display.years and not self.display.heading:
             heading += ", {}-{}".format(*self.display.years)
+        if not self.display.heading and self.display.reference:
+            heading += ", fixed" if self.fixed else ", updating"
         return heading
 
 

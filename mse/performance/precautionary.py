@@ -18,25 +18,25 @@ def _at_risk(risk: Array, threshold: float) -> Array:
     return np.asarray(risk.mean(axis=0) > threshold)
 
 
-@metric(unit="years", heading="At risk", summary="whole")
+@metric(unit="years", heading="At risk", summary="whole", better="lower")
 def years_at_risk(risk: Array, threshold: Fraction = 0.05) -> Any:
     """The years in which the chance of being at or below the limit passes a threshold."""
     return _at_risk(risk, threshold).sum()
 
 
-@metric(unit="years", heading="At risk, open", summary="whole")
+@metric(unit="years", heading="At risk, open", summary="whole", better="lower")
 def years_at_risk_open(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
     """The years in which the chance of being at or below the limit, and fished, passes it."""
     return _at_risk(risk * (tac > 0), threshold).sum()
 
 
-@metric(unit="years", heading="At risk, closed", summary="whole")
+@metric(unit="years", heading="At risk, closed", summary="whole", better="lower")
 def years_at_risk_closed(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
     """The other years at risk."""
     return years_at_risk(risk, threshold) - years_at_risk_open(risk, tac, threshold)
 
 
-@metric(heading="Compliance", summary="whole", codes=("none", "potential", "full"))
+@metric(heading="Compliance", summary="whole", codes=("none", "potential", "full"), better="higher")
 def compliance(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
     """2 (full) if no year is at risk, 1 (potential) if only closed years are, and otherwise 0."""
     return (years_at_risk(risk, threshold) == 0) * 1 + (
@@ -44,61 +44,61 @@ def compliance(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
     )
 
 
-@metric(unit="probability", heading="Highest yearly risk", summary="whole")
+@metric(unit="probability", heading="Highest yearly risk", summary="whole", better="lower")
 def highest_risk(risk: Array) -> Any:
     """The risk of the riskiest year."""
     return risk.mean(axis=0).max()
 
 
-@metric(unit="probability", heading="ICES risk 1")
+@metric(unit="probability", heading="ICES risk 1", better="lower")
 def ices_risk_1(of: Array = reads("ssb"), limit: Array = reads("b_lim")) -> Array:
     """The chance of being below the limit, averaged over the years."""
     return of < limit
 
 
-@metric(unit="probability", heading="ICES risk 2")
+@metric(unit="probability", heading="ICES risk 2", better="lower")
 def ices_risk_2(of: Array = reads("ssb"), limit: Array = reads("b_lim")) -> Array:
     """The chance of being below the limit at least once."""
     return np.asarray((of < limit).any(axis=1))
 
 
-@metric(unit="probability", heading="ICES risk 3", summary="whole")
+@metric(unit="probability", heading="ICES risk 3", summary="whole", better="lower")
 def ices_risk_3(of: Array = reads("ssb"), limit: Array = reads("b_lim")) -> Any:
     """The chance of being below the limit in the year in which that is highest."""
     return (of < limit).mean(axis=0).max()
 
 
-@metric(unit="years", heading="Closed")
+@metric(unit="years", heading="Closed", better="lower")
 def years_closed(tac: Array) -> Any:
     """The years with a TAC of 0."""
     return (tac == 0).sum(axis=1)
 
 
-@metric(unit="years", heading="TAC under {viable}")
+@metric(unit="years", heading="TAC under {viable}", better="lower")
 def years_below_viable_tac(tac: Array, viable: Mass = 4000.0) -> Any:
     """The years with a TAC too small to be worth fishing, closed years included."""
     return (tac < viable).sum(axis=1)
 
 
-@metric(unit="t", heading="Sum of TACs")
+@metric(unit="t", heading="Sum of TACs", better="higher")
 def tac_sum(tac: Array) -> Any:
     """The TACs of all years together."""
     return tac.sum(axis=1)
 
 
-@metric(unit="t", heading="Mean TAC")
+@metric(unit="t", heading="Mean TAC", better="higher")
 def tac_mean(tac: Array) -> Array:
     """The mean TAC of all years; the same as mean_tac."""
     return tac
 
 
-@metric(unit="t", heading="Mean open TAC")
+@metric(unit="t", heading="Mean open TAC", better="higher")
 def tac_mean_open(tac: Array) -> Array:
     """The mean TAC of the open years."""
     return np.ma.masked_equal(tac, 0)
 
 
-@metric(unit="t", heading="Lowest open TAC")
+@metric(unit="t", heading="Lowest open TAC", better="higher")
 def tac_min(tac: Array) -> Any:
     """A replicate's lowest TAC in an open year."""
     return np.ma.masked_equal(tac, 0).min(axis=1)

@@ -11,91 +11,111 @@ from mse.units import Mass
 _MARGIN = 1 + 1e-6
 
 
-@metric(unit="probability", heading="MMB below MSST")
+@metric(unit="probability", heading="MMB below MSST", better="lower")
 def p_mmb_below_msst(mmb: Array, bmsy: Array, msst_fraction: float = 0.5) -> Array:
     """The share of years in which the stock is overfished."""
     return mmb < msst_fraction * bmsy
 
 
-@metric(unit="probability", heading="MMB below B35")
+@metric(unit="probability", heading="MMB below B35", better="lower")
 def p_mmb_below_bmsy(mmb: Array, bmsy: Array) -> Array:
     """The share of years with mature males below B35."""
     return mmb < bmsy
 
 
-@metric(unit="probability", heading="MMB below average")
+@metric(unit="probability", heading="MMB below average", better="lower")
 def p_mmb_below_ave(mmb: Array, mmb_ave: Array) -> Array:
     """The share of years with mature males below their long-term average."""
     return mmb < mmb_ave
 
 
-@metric(unit="probability", heading="Catch above OFL")
+@metric(unit="probability", heading="Catch above OFL", better="lower")
 def p_catch_above_ofl(total_catch: Array, ofl: Array) -> Array:
     """The share of years with overfishing: dead catch above the true OFL."""
     return total_catch > _MARGIN * ofl
 
 
-@metric(unit="probability", heading="Catch above ABC")
+@metric(unit="probability", heading="Catch above ABC", better="lower")
 def p_catch_above_abc(total_catch: Array, abc: Array) -> Array:
     """The share of years with dead catch above the true ABC."""
     return total_catch > _MARGIN * abc
 
 
-@metric(unit="t", heading="Mean MMB")
+@metric(unit="t", heading="Mean MMB", better="higher")
 def mean_mmb(mmb: Array) -> Array:
     """Mean mature male biomass."""
     return mmb
 
 
-@metric(unit="t", heading="Median MMB", summary="median")
+@metric(unit="t", heading="Median MMB", summary="median", better="higher")
 def median_mmb(mmb: Array) -> Array:
     """Median mature male biomass."""
     return mmb
 
 
-@metric(heading="Mean MMB over B35")
+@metric(heading="Mean MMB over B35", better="higher")
 def mean_mmb_over_bmsy(mmb: Array, bmsy: Array) -> Array:
     """The mean ratio of mature male biomass to B35."""
     return ratio(mmb, bmsy)
 
 
-@metric(unit="probability", heading="Years closed")
+@metric(unit="probability", heading="Years closed", better="lower")
 def p_closure(tac: Array) -> Array:
     """The share of years with a TAC of 0."""
     return np.asarray(tac == 0)
 
 
-@metric(unit="t", heading="Mean TAC")
+def _closed_so_far(tac: Array) -> Array:
+    """By year: how long the present closure has lasted."""
+    years = np.arange(tac.shape[1])
+    return np.asarray(years - np.maximum.accumulate(np.where(tac == 0, -1, years), axis=1))
+
+
+@metric(unit="years", heading="Mean closure", better="lower")
+def mean_closure(tac: Array) -> Array:
+    """The mean length of a closure, of those that there are."""
+    lengths = _closed_so_far(tac)
+    goes_on = np.pad(lengths[:, 1:] > 0, ((0, 0), (0, 1)))
+    return np.ma.masked_array(lengths, goes_on | (lengths == 0))
+
+
+@metric(unit="years", heading="Longest closure", better="lower")
+def longest_closure(tac: Array) -> Array:
+    """A replicate's longest run of closed years."""
+    return np.asarray(_closed_so_far(tac).max(axis=1))
+
+
+@metric(unit="t", heading="Mean TAC", better="higher")
 def mean_tac(tac: Array) -> Array:
     """Mean TAC as set, even if it could not be landed."""
     return tac
 
 
-@metric(unit="t", heading="Median TAC", summary="median")
+@metric(unit="t", heading="Median TAC", summary="median", better="higher")
 def median_tac(tac: Array) -> Array:
     """Median TAC as set."""
     return tac
 
 
-@metric(unit="t", heading="Mean landed catch")
+@metric(unit="t", heading="Mean landed catch", better="higher")
 def mean_catch(retained_catch: Array) -> Array:
     """Mean retained catch."""
     return retained_catch
 
 
-@metric(unit="fraction", heading="Yearly change in TAC")
+@metric(unit="fraction", heading="Yearly change in TAC", better="lower")
 def aav(tac: Array) -> Array:
     """Mean of |TAC(y+1) - TAC(y)| / TAC(y), over the years that follow an open one."""
     return np.ma.masked_array(ratio(abs(np.diff(tac)), tac[:, :-1]), tac[:, :-1] == 0)
 
 
-@metric(unit="probability", heading="TAC above {threshold}")
+@metric(unit="probability", heading="TAC above {threshold}", better="higher")
 def p_tac_above(tac: Array, threshold: Mass = 0.0) -> Array:
     """The share of years with a TAC above a threshold."""
     return tac > threshold
 
 
-@metric(unit="probability", heading="Stopped at OFL")
+@metric(unit="probability", heading="Stopped at OFL", better="lower")
 def p_stopped_at_ofl(stopped_at_ofl: Array) -> Array:
     """The share of years in which the manager's OFL stopped the fishery short of its TAC."""
     return stopped_at_ofl

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,23 @@ from mse.arrays import Array
 
 _NORMAL_975 = 1.96
 _RESAMPLES = 100
+
+
+class Estimate(NamedTuple):
+    """The root of the summed squares of `deviations` is the standard error.
+
+    There is one for each replicate, or each resample, so those of paired trials can be combined.
+    """
+
+    value: float
+    deviations: Array
+
+    @property
+    def se(self) -> float:
+        return float(np.sqrt(np.square(self.deviations).sum()))
+
+
+UNKNOWN = Estimate(np.nan, np.array([np.nan]))
 
 
 @dataclass
@@ -31,12 +48,12 @@ class Pool:
     def is_empty(self) -> bool:
         return not any(counts.any() for counts in self.counts)
 
-    def result(self) -> tuple[float, float]:
+    def result(self) -> Estimate:
         if self.is_empty:
-            return np.nan, np.nan
+            return UNKNOWN
         sums, counts = np.concatenate(self.sums), np.concatenate(self.counts)
         if not np.isfinite(sums).all():
-            return np.nan, np.nan
+            return UNKNOWN
         if self.summary == "mean":
             return _pooled_mean(sums, counts)
         # Woodruff's method: the error in the share below the median, read back through the
@@ -45,12 +62,12 @@ class Pool:
         median = float(np.median(values))
         owners = np.repeat(np.arange(len(counts)), counts)
         below = np.bincount(owners, (values < median) + (values == median) / 2, len(counts))
-        error = _pooled_mean(below, counts)[1]
-        if np.isnan(error):
-            return median, np.nan
-        reach = min(_NORMAL_975 * error, 0.5)
+        share = _pooled_mean(below, counts)
+        if not share.se > 0:
+            return Estimate(median, share.deviations)
+        reach = min(_NORMAL_975 * share.se, 0.5)
         low, high = np.quantile(values, [0.5 - reach, 0.5 + reach])
-        return median, float(high - low) / (2 * _NORMAL_975)
+        return Estimate(median, -share.deviations / share.se * (high - low) / (2 * _NORMAL_975))
 
 
 @dataclass
@@ -64,15 +81,15 @@ class Whole:
     def is_empty(self) -> bool:
         return not self.blocks
 
-    def result(self) -> tuple[float, float]:
+    def result(self) -> Estimate:
         """The error is from resampling the replicates, with the same draws every time."""
         if self.is_empty:
-            return np.nan, np.nan
+            return UNKNOWN
         inputs = {
             name: np.concatenate([own[name] for own in self.blocks]) for name in self.blocks[0]
         }
         if any(np.isnan(values).any() for values in inputs.values()):
-            return np.nan, np.nan
+            return UNKNOWN
         count, random = len(next(iter(inputs.values()))), np.random.default_rng(0)
 
         def value_of(rows: Array) -> float:
@@ -83,14 +100,17 @@ class Whole:
 
         value = value_of(np.arange(count))
         if count < 2:
-            return value, np.nan
+            return Estimate(value, UNKNOWN.deviations)
         again = [value_of(random.integers(count, size=count)) for _ in range(_RESAMPLES)]
-        return value, float(np.std(again, ddof=1))
+        return Estimate(value, (np.array(again) - np.mean(again)) / np.sqrt(_RESAMPLES - 1))
 
 
-def _pooled_mean(sums: Array, counts: Array) -> tuple[float, float]:
+def _pooled_mean(sums: Array, counts: Array) -> Estimate:
     """The ratio estimator; with equal counts, the usual error of the replicates' means."""
     mean = float(sums.sum() / counts.sum())
     if len(sums) < 2:
-        return mean, np.nan
-    return mean, float((sums - mean * counts).std(ddof=1) / np.sqrt(len(sums)) / counts.mean())
+        return Estimate(mean, UNKNOWN.deviations)
+    residuals, count = sums - mean * counts, len(sums)
+    return Estimate(
+        mean, (residuals - residuals.mean()) / (np.sqrt(count * (count - 1)) * counts.mean())
+    )

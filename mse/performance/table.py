@@ -14,18 +14,22 @@ from mse.arrays import Array, read_only
 from mse.errors import StudyWarning
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.performance.metric import Measure
-from mse.performance.summaries import Pool, Whole
+from mse.performance.summaries import UNKNOWN, Estimate, Pool, Whole
 
 COLUMNS = ["scenario", "strategy", "metric", "value", "se", "unit"]
 _VALUES_AT_ONCE = 200_000  # of each variable
 
 
 def measure_all(
-    results: xr.Dataset, measures: Mapping[str, Measure], first_year: int
+    results: xr.Dataset,
+    measures: Mapping[str, Measure],
+    first_year: int,
+    estimates: dict[tuple[str, str, str], Estimate] | None = None,
 ) -> pd.DataFrame:
     """`first_year` ends the burn-in. A replicate that failed is left out whole, and counted.
 
-    The frame's `attrs["errors"]` holds the first error of each metric that raised one.
+    The frame's `attrs["errors"]` holds the first error of each metric that raised one. If
+    `estimates` is given it is filled, for comparisons, by scenario, strategy and metric.
     """
     for dimension in ("scenario", "strategy", "replicate", "year"):
         if dimension not in results.dims:
@@ -49,9 +53,12 @@ def measure_all(
                     f"{strategy} ({failed.sum()} of {len(failed)})"
                 ] = None
             for name, measure in measures.items():
-                value, error = np.nan, np.nan
+                found = UNKNOWN
                 with _noting(errors, name, measure):
-                    value, error = (value, error) if name in errors else pools[name].result()
+                    found = found if name in errors else pools[name].result()
+                value, error = found.value, found.se
+                if estimates is not None:
+                    estimates[scenario, strategy, name] = _aligned(found, pools[name], failed)
                 if np.isnan(value) and name not in errors and not failed.all():
                     notes[_why_missing(pools[name], windows[name], first_year)][
                         f"{name} ({strategy})" if windows[name].any() else name
@@ -67,6 +74,17 @@ def measure_all(
     table = pd.DataFrame(rows, columns=COLUMNS)
     table.attrs["errors"] = errors
     return table
+
+
+def _aligned(found: Estimate, pool: Pool | Whole, failed: Array) -> Estimate:
+    """With a place for every replicate, so that trials pair up though some have failed."""
+    if not failed.any():
+        return found
+    if isinstance(pool, Whole):
+        return found._replace(deviations=UNKNOWN.deviations)
+    deviations = np.full(len(failed), 0 * found.se)
+    deviations[~failed] = found.deviations
+    return found._replace(deviations=deviations)
 
 
 @contextlib.contextmanager
@@ -124,6 +142,8 @@ def _gather(
             with _noting(errors, name, measure):
                 cells = np.ix_(~failed[-1], windows[name])
                 inputs = {need: read_only(block[need][cells]) for need in measure.metric.needs()}
+                for need, value in measure.fixed.items():
+                    inputs[need] = read_only(np.full(inputs[need].shape, value))
                 if isinstance(pool := pools[name], Whole):
                     pool.blocks.append(inputs)
                 else:

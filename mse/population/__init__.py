@@ -6,7 +6,7 @@ from mse.population.estimation import Prior
 from mse.population.population import Population
 from mse.population.prediction import delay_of, observed, predict, taken_in
 from mse.population.rates import Rates
-from mse.population.recruitment import FutureRecruitment, StockRecruit
+from mse.population.recruitment import FutureRecruitment
 from mse.population.sampling import Sampling
 from mse.population.structure import total
 from mse.population.values import Reads, Values
@@ -23,7 +23,6 @@ __all__ = [
     "Reads",
     "Sampling",
     "Stock",
-    "StockRecruit",
     "Values",
     "YearPath",
     "delay_of",

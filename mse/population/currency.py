@@ -1,6 +1,7 @@
 """Which animals count as spawning biomass."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -96,15 +97,14 @@ class Currency(Settings):
         ratio = self.mating_ratio
         if ratio is None:
             weights = filled(rates.weight * mature * structure.cells(self.spawners))
-            return lambda numbers: total(numbers, weights)
+            return partial(total, weights=weights)
         males = mature * structure.cells("male", shell=None if ratio.new_shell_males else "old")
         large = structure.sizes > ratio.large_size
         new, old = (mature * structure.cells("female", shell=own) for own in ("new", "old"))
         parts = [males * ~large, males * large, new, old]
         parts = [filled(own) for own in (*parts, males * rates.weight, (new + old) * rates.weight)]
+        return partial(self._mated, ratio, parts)
 
-        def mated(numbers: Array) -> Array:
-            small, big, first, later, male, female = (total(numbers, own) for own in parts)
-            return effective(male, female, ratio.demand((small, big), (first, later)), self.sex)
-
-        return mated
+    def _mated(self, ratio: MatingRatio, parts: list[Array], numbers: Array) -> Array:
+        small, large, first, later, male, female = (total(numbers, own) for own in parts)
+        return effective(male, female, ratio.demand((small, large), (first, later)), self.sex)

@@ -22,6 +22,7 @@ from mse.population.estimation import GrowthData, Penalty, Prior
 from mse.population.growth import GrowthForm
 from mse.population.recruitment import FutureRecruitment, Resample
 from mse.population.sampling import Sampling
+from mse.population.stock_recruit import StockRecruit
 from mse.population.structure import Sex, Structure, stages_of
 from mse.population.values import ZERO, Share, Values, ZeroOrMore
 from mse.settings import Fraction, NonNegative, Positive, Settings, Year, YearSpan
@@ -34,7 +35,7 @@ class _WithGroups(Settings):
     @classmethod
     def _drop_entries(cls, given: object, info: ValidationInfo) -> object:
         """An entry that a study inherited is dropped by setting it to false."""
-        if given is False and info.field_name == "growth_data":
+        if given is False and info.field_name in ("growth_data", "curve"):
             return None
         if (
             isinstance(given, dict)
@@ -127,6 +128,7 @@ class Recruitment(_WithGroups):
     sizes: dict[str, RecruitCurve]
     male_share: Share = Values((0.5,))
     future: FutureRecruitment = Resample()
+    curve: StockRecruit | None = None
 
 
 class Tier4(Settings):
@@ -249,7 +251,7 @@ class Stock(_WithGroups):
             raise SettingError(["sexes"], "a sex is given twice")
         for keys, currency in (
             (("reference",), self.reference.currency),
-            (("recruitment", "future"), getattr(self.recruitment.future, "currency", None)),
+            (("recruitment", "curve"), getattr(self.recruitment.curve, "currency", None)),
         ):
             try:
                 (currency or self.reference.currency).check(self.structure())

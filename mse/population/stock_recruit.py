@@ -5,12 +5,15 @@ share of recruitment at a fifth of the biomass.
 """
 
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from mse.arrays import Array
-from mse.errors import InputError
+from mse.errors import SettingError
+from mse.population.currency import Currency
+from mse.settings import Settings
 
 CurveName = Literal["beverton_holt", "ricker"]
 _TINY = 1e-100
@@ -28,7 +31,7 @@ class Curve(NamedTuple):
 
     def check(self, steepness: float) -> None:
         if not 0.2 < steepness <= self.steepest:
-            raise InputError(f"should be above 0.2, and at most {self.steepest:g}")
+            raise SettingError(["steepness"], f"should be above 0.2, and at most {self.steepest:g}")
 
 
 CURVES: dict[str, Curve] = {
@@ -47,3 +50,22 @@ CURVES: dict[str, Curve] = {
         lambda s, tau: np.log(s / tau) / (-s * np.log(tau)),
     ),
 }
+
+
+class StockRecruit(Settings):
+    """A factor on the recruitment that is drawn, which is that of an unfished stock."""
+
+    name: CurveName
+    steepness: float
+    currency: Currency | None = None
+    lag: Annotated[int, Field(ge=1, le=100)] = 1
+
+    @model_validator(mode="after")
+    def _can_be_so_steep(self) -> Self:
+        CURVES[self.name].check(self.steepness)
+        return self
+
+    def share(self, depletion: Array) -> Array:
+        """At a share of unfished spawning biomass."""
+        curve = CURVES[self.name]
+        return np.asarray(curve.recruits(depletion, curve.tau(self.steepness)))

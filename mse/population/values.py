@@ -1,5 +1,6 @@
 """How a study writes a parameter: one number or values by size, with any steps by year."""
 
+import bisect
 import math
 import numbers
 import re
@@ -39,6 +40,13 @@ class Values:
     values: tuple[float, ...]
     labels: tuple[float, ...] | None = None
     years: tuple[int, ...] | None = None
+
+    def in_year(self, year: int, before: float) -> float:
+        """As steps: each value holds until the next."""
+        if self.labels is None:
+            return self.values[0]
+        at = bisect.bisect_right(self.labels, year)
+        return self.values[at - 1] if at else before
 
     def by_year(self) -> dict[int, float]:
         return dict(zip(map(int, self.labels or ()), self.values, strict=False))

@@ -1,80 +1,16 @@
 """The decision table that `mse run` prints, and the notes that must be read with it."""
 
-import math
 import textwrap
 from collections.abc import Iterator
 
 import pandas as pd
 
-from mse.report.columns import lay_out, wrap
+from mse.report.across import comparison_tables
+from mse.report.columns import wrap
+from mse.report.metric_columns import metric_table
 from mse.study.study import Study
-from mse.units import TONNES_IN
 
 _MOST_NAMES = 8
-
-
-def shown_unit(unit: str, mass_unit: str) -> tuple[str, float]:
-    """The unit in which a metric is shown, and the factor that converts to it."""
-    if unit in ("probability", "fraction"):
-        return "%", 100
-    return (
-        (mass_unit, 1 / TONNES_IN[mass_unit]) if unit == "t" else ("" if unit == "1" else unit, 1)
-    )
-
-
-def formatted(
-    values: list[float], errors: list[float], unit: str, mass_unit: str
-) -> tuple[str, list[str]]:
-    """The unit shown, and the values followed by their largest standard error."""
-    shown, factor = shown_unit(unit, mass_unit)
-    percent = shown == "%"
-    error = max((error for error in errors if not math.isnan(error)), default=math.nan)
-    scaled = [value * factor for value in (*values, error)]
-    largest = max((abs(value) for value in scaled if math.isfinite(value)), default=0) or 1
-    decimals = 1 if percent else min(max(2 - math.floor(math.log10(largest)), 0), 9)
-    if unit == "years":
-        decimals = int(any(value % 1 > 0 for value in scaled))
-
-    def text(value: float) -> str:
-        if not math.isfinite(value):
-            return "n/a"
-        # A risk that is small is not the same as none.
-        return "<0.1" if percent and 0 < value < 0.05 else f"{value:,.{decimals}f}"
-
-    return shown, [text(value) for value in scaled]
-
-
-def _scenario_table(study: Study, metrics: pd.DataFrame) -> str:
-    by_metric = dict(list(metrics.groupby("metric", sort=False)))
-    columns = []
-    for name, measure in study.measures.items():
-        if measure.display.show:
-            own = by_metric[name]
-            unit, cells = formatted(
-                own["value"].tolist(), own["se"].tolist(), own["unit"].iloc[0], study.table.unit
-            )
-            if words := dict(enumerate(measure.metric.codes)):
-                cells = [
-                    *(
-                        words.get(value, cell)
-                        for value, cell in zip(own["value"], cells, strict=False)
-                    ),
-                    "",
-                ]
-            columns.append((f"{measure.heading()}\n({unit})" if unit else measure.heading(), cells))
-    for name, heading in (
-        ("failed_replicates", "Failed replicates"),
-        ("failed_fits", "Failed fits"),
-    ):
-        if by_metric[name]["value"].any():
-            columns.append(
-                (heading, [*(f"{count:,.0f}" for count in by_metric[name]["value"]), ""])
-            )
-    if study.table.replicates == 1:
-        return lay_out(
-            "Strategy", list(study.strategies), [(own, cells[:-1]) for own, cells in columns]
-        )
-    return lay_out("Strategy", [*study.strategies, "Max s.e."], columns, footer=1)
 
 
 def _some(names: list[str], everyone: int) -> str:
@@ -101,6 +37,20 @@ def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
             f"Of {fitted['assessments'].sum():,} assessments, {work['failed_fits'].sum():,} failed "
             f"and {work['fallbacks'].sum():,} needed a fallback."
         )
+    if suspect := int(work["suspect_fits"].sum()):
+        yield (
+            f"{suspect:,} fits are SUSPECT: they converged, but far from their latest survey. "
+            "Their advice was used; after a die-off, the assessment's die_offs = true may mend "
+            "them."
+        )
+    if die_offs := int(work["die_offs_fitted"].sum()):
+        yield f"The assessment estimated {die_offs:,} die-offs."
+    if blind := [name for name, own in study.scenarios.items() if seeing and own.misleads()]:
+        yield f"The faults in the data of {', '.join(blind)} never reach those that saw the truth."
+    fixed = {key: value for own in study.measures.values() for key, value in own.fixed.items()}
+    if fixed:
+        points = ", ".join(f"{key} = {value:,.0f} t" for key, value in fixed.items())
+        yield f"Fixed reference points do not follow recruitment or the scenario: {points}."
     if audits := int(work["audits"].sum()):
         yield (
             f"Polishing {audits:,} sampled fits moved spawning biomass by at most "
@@ -124,7 +74,9 @@ def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def decision_table(study: Study, metrics: pd.DataFrame, work: pd.DataFrame) -> str:
+def decision_table(
+    study: Study, metrics: pd.DataFrame, work: pd.DataFrame, comparison: pd.DataFrame
+) -> str:
     table, years = study.table, study.years
     covered = years[table.burn_in :]
     window = f"metrics cover {covered[0]}-{covered[-1]}" if covered else "all within the burn-in"
@@ -139,8 +91,12 @@ def decision_table(study: Study, metrics: pd.DataFrame, work: pd.DataFrame) -> s
         )
     ]
     for scenario in study.scenarios:
-        heading = wrap(f"Scenario: {scenario}") + "\n" if list(study.scenarios) != ["base"] else ""
-        parts.append(heading + _scenario_table(study, metrics[metrics["scenario"] == scenario]))
+        role = "" if scenario in study.design.weights else " (robustness)"
+        heading = (
+            wrap(f"Scenario: {scenario}{role}") + "\n" if list(study.scenarios) != ["base"] else ""
+        )
+        parts.append(heading + metric_table(study, metrics[metrics["scenario"] == scenario]))
+    parts += comparison_tables(study, comparison)
     parts.append(wrap("\n".join([*_notes(study, work), *table.note.strip().splitlines()])))
     return "\n\n".join(parts)
 

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mse.errors import InputError, unknown
-from mse.report.decision import shown_unit
+from mse.report.metric_columns import shown_unit
 from mse.report.page import BLUE, GREEN, GREY, ORANGE, YELLOW, styled
 from mse.units import TONNES_IN, mass_unit
 

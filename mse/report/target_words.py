@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.report.columns import lay_out, wrap
-from mse.report.decision import formatted
+from mse.report.metric_columns import formatted
 
 Rows = list[list[str]]
 _HEADINGS = {

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mse.report.columns import lay_out, wrap
-from mse.report.decision import formatted
+from mse.report.metric_columns import formatted
 
 if TYPE_CHECKING:
     from mse.tuning.tuner import Tuned

@@ -11,13 +11,22 @@ from mse.loop.trial import Trial
 def warn_of_shortcuts(trials: Mapping[tuple[str, str], Trial]) -> None:
     skipping: dict[str, None] = {}
     ignored: set[str] = set()
-    for (_, name), trial in trials.items():
+    unnoticed: dict[str, None] = {}
+    for (scenario, name), trial in trials.items():
         management = trial.strategy.management
         if trial.strategy.estimator.sees_truth:
+            unnoticed |= {scenario: None} if trial.model.misleads() else {}
             intervals = management.survey_intervals.values()
             if any(management.skipped_surveys.values()) or max(intervals, default=1) > 1:
                 skipping[name] = None
             ignored |= {key for key, lag in management.data_lags.items() if lag > truth_lag(trial)}
+    if unnoticed:
+        warnings.warn(
+            f"scenario {', '.join(unnoticed)}: a shortcut reads no data, so their faults never "
+            "reach it. Test those with `assessment` or `survey`.",
+            StudyWarning,
+            stacklevel=2,
+        )
     if skipping:
         warnings.warn(
             f"{', '.join(skipping)}: a shortcut sees the truth, so its error does not grow when "

@@ -27,6 +27,7 @@ _PLUGIN_PLACES = (
     ("estimator",),
     ("model",),
     ("scenarios", "*", "model"),
+    ("factors", "*", "*", "model"),
     ("strategies", "*", "rule"),
     ("strategies", "*", "estimator"),
     ("quantities", "*"),

@@ -1,6 +1,6 @@
 """The keys of a study file (docs/study.md). Each plugin checks its own table."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -31,6 +31,9 @@ Name = Annotated[str, AfterValidator(_printable)]
 
 class ScenarioTable(Settings):
     model: Table = {}
+    weight: Annotated[float, Field(ge=0, le=1e6)] = 1.0
+    role: Literal["reference", "robustness"] = "reference"
+    known: bool = False  # estimators take their assumptions from it, and not from the base
 
 
 class StrategyTable(Management):
@@ -59,6 +62,8 @@ class StudyTable(Settings):
     refpoints: Table | None = None
     tune: Table | None = None
     scenarios: Annotated[dict[Name, ScenarioTable], Field(max_length=MAX_SCENARIOS)] = {}
+    factors: dict[Name, Annotated[dict[Name, ScenarioTable], Field(min_length=1)]] = {}
+    baseline: str | None = None
     strategies: Annotated[dict[Name, Table], Field(max_length=MAX_STRATEGIES)] = {}
     only: Annotated[list[str], Field(min_length=1)] | None = None
     only_scenarios: Annotated[list[str], Field(min_length=1)] | None = None

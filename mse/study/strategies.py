@@ -76,6 +76,9 @@ def read_strategies(
             raise InputError("the study has none; for its reference points, use `mse refpoints`")
         if not strategies:
             raise InputError("the study has none; add a table such as [strategies.mine]")
+    with document.at("baseline"):
+        if study.baseline not in (None, *strategies):
+            raise InputError(unknown("strategy", study.baseline, strategies))
     with document.at("only"):
         return _chosen(strategies, study.only) if study.only else strategies
 

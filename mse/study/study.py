@@ -1,8 +1,9 @@
 """A study, validated and wired: everything is refused here, before any work."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from mse.bounds import MAX_REPLICATE_YEARS
@@ -11,6 +12,7 @@ from mse.loop.assessor import truth_lag
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.loop.trial import Strategy, Trial
 from mse.operating_model import OperatingModel, fixed_values
+from mse.performance.comparison import Design
 from mse.performance.metric import Measure, read_measures
 from mse.quantities import Status
 from mse.registry import Definition
@@ -18,11 +20,11 @@ from mse.study.cautions import warn_of_shortcuts
 from mse.study.document import merge
 from mse.study.draft import Draft, StudySource, own_quantities, read_draft
 from mse.study.offers import Offer, Quantities, UnavailableError
+from mse.study.scenarios import BASE, Scenario, read_scenarios
 from mse.study.schema import StudyTable
+from mse.study.settling import settled
 from mse.study.wiring import Wiring
 from mse.variables import Variable
-
-BASE = "base"
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,10 @@ class Study:
     variables: dict[str, Variable]  # those of all trials
     measures: dict[str, Measure]
     base: OperatingModel
-    assumed: Any
+    assumed: dict[str, Any]  # by scenario: what its estimators may take as known
     quantities: Quantities
+    design: Design
+    known: Collection[str]  # the scenarios whose changes the estimators are told of
 
     @property
     def table(self) -> StudyTable:
@@ -49,24 +53,26 @@ class Study:
 def load_study(source: StudySource, plugins: Iterable[Definition] = (), **changes: Any) -> Study:
     draft = read_draft(source, plugins, **changes)
     document, table, registry = draft.document, draft.table, draft.registry
-    names = _scenario_names(draft)
+    defined, names = read_scenarios(document, table)
+    _check_size(draft, len(names))
     quantities = Quantities(own_quantities(draft), registry)
     with document.at("metrics"):
         measures = read_measures(table.metrics, registry.build)
-    base = _model(draft, BASE, quantities)
-    scenarios = {name: base if name == BASE else _model(draft, name, quantities) for name in names}
+    base = _model(draft, defined[BASE], quantities)
+    scenarios = {
+        name: base if name == BASE else _model(draft, defined[name], quantities) for name in names
+    }
     with document.at("model"), _plugin_errors():
-        assumed = base.assumptions()
-    strategies = _strategies(draft, assumed)
-
-    wiring = Wiring(
-        table,
-        quantities,
-        assumed,
-        [name for own in measures.values() for name in own.metric.needs()],
-    )
+        usual = base.assumptions()
+        known = {
+            name: own.assumptions() for name, own in scenarios.items() if defined[name].table.known
+        }
+    assumed = {name: known.get(name, usual) for name in names}
+    strategies = _strategies(draft, [usual, *known.values()])
+    measured = [name for own in measures.values() for name in own.metric.needs()]
     trials = {}
     for scenario, model in scenarios.items():
+        wiring = Wiring(table, quantities, assumed[scenario], measured)
         fixed = fixed_values(model)
         for name, strategy in strategies.items():
             key = draft.strategies[name].key
@@ -84,9 +90,24 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     for name, measure in measures.items():
         with document.at("metrics", name):
             measure.check(variables)
+            years, start = next(iter(trials.values())).years, partial(_at_start, base, quantities)
+            measures[name] = settled(measure, years, start, has_scenarios=len(defined) > 1)
+    roles = {name: defined[name].table for name in names}
+    weights = {name: own.weight for name, own in roles.items() if own.role == "reference"}
+    design = Design(weights, table.baseline)
     warn_of_shortcuts(trials)
     return Study(
-        draft, scenarios, strategies, trials, variables, measures, base, assumed, quantities
+        draft,
+        scenarios,
+        strategies,
+        trials,
+        variables,
+        measures,
+        base,
+        assumed,
+        quantities,
+        design,
+        list(known),
     )
 
 
@@ -100,27 +121,29 @@ def _plugin_errors() -> Iterator[None]:
         raise InputError(f"it raised {explain(error)}") from error
 
 
-def _scenario_names(draft: Draft) -> list[str]:
-    table = draft.table
-    defined = list(dict.fromkeys([BASE, *table.scenarios]))
-    names = list(dict.fromkeys(table.only_scenarios or defined))
-    with draft.document.at("only_scenarios"):
-        if missing := [name for name in names if name not in defined]:
-            raise InputError(unknown("scenario", missing[0], defined))
-    size = len(names) * len(draft.strategies) * table.replicates * table.years
+def _check_size(draft: Draft, scenarios: int) -> None:
+    size = scenarios * len(draft.strategies) * draft.table.replicates * draft.table.years
     with draft.document.at("replicates"):
         if size > MAX_REPLICATE_YEARS:
             raise InputError(
                 f"the study has {size:,} simulated years; the limit is {MAX_REPLICATE_YEARS:,}"
             )
-    return names
 
 
-def _model(draft: Draft, scenario: str, quantities: Quantities) -> OperatingModel:
+def _at_start(model: OperatingModel, quantities: Quantities, name: str) -> float | None:
+    offer = Offer(model.provides(), quantities)
+    if not offer.gives(name) or offer.require(name).describes == "fixed":
+        return None
+    return float(
+        Status(model.truth(model.start(1), model.start_year()), offer.recipes, 1, {})[name][0]
+    )
+
+
+def _model(draft: Draft, scenario: Scenario, quantities: Quantities) -> OperatingModel:
     """Build a scenario's model and its history, and try the study's quantities on it."""
     document, table = draft.document, draft.table
-    changes = table.scenarios[scenario].model if scenario in table.scenarios else {}
-    places = (("scenarios", scenario, "model"), ("model",)) if changes else (("model",),)
+    changes = scenario.table.model
+    places = (*scenario.places * bool(changes), ("model",))
     with document.at(*places[0], otherwise=places[1:]), _plugin_errors():
         model: OperatingModel = draft.registry.build("operating model", merge(table.model, changes))
         model.check(range(model.start_year(), model.start_year() + table.years))
@@ -140,7 +163,7 @@ def _model(draft: Draft, scenario: str, quantities: Quantities) -> OperatingMode
     return model
 
 
-def _strategies(draft: Draft, assumed: Any) -> dict[str, Strategy]:
+def _strategies(draft: Draft, assumptions: list[Any]) -> dict[str, Strategy]:
     estimators: dict[str, Any] = {}
     strategies = {}
     for name, written in draft.strategies.items():
@@ -159,7 +182,8 @@ def _strategies(draft: Draft, assumed: Any) -> dict[str, Strategy]:
                 _plugin_errors(),
             ):
                 estimators[key] = draft.registry.build("estimator", written.estimator)
-                estimators[key].check(assumed)
+                for assumed in assumptions:
+                    estimators[key].check(assumed)
         strategies[name] = Strategy(written.rule, estimators[key], written.management)
     return strategies
 

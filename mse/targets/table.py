@@ -10,7 +10,7 @@ import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
 from mse.arrays import Array
-from mse.errors import InputError, SettingError
+from mse.errors import SettingError
 from mse.population.currency import Currency
 from mse.population.description import Tier4
 from mse.population.stock_recruit import CURVES, CurveName
@@ -59,11 +59,8 @@ class StockTable(Grid):
     @model_validator(mode="after")
     def _curves_can_be_so_steep(self) -> Self:
         for name in self.stock_recruit:
-            try:
-                for steepness in self.steepness:
-                    CURVES[name].check(steepness)
-            except InputError as error:
-                raise SettingError(["steepness"], str(error)) from None
+            for steepness in self.steepness:
+                CURVES[name].check(steepness)
         return self
 
 

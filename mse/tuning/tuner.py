@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _NOISE = 2  # standard errors
 
 @dataclass(frozen=True)
 class Tuned:
-    """What a search found. Metrics are means over the scenarios, with masses in tonnes."""
+    """What a search found. Metrics are weighted means over scenarios, with masses in tonnes."""
 
     goal: Goal
     trials: pd.DataFrame  # every candidate: its parameters, `feasible`, `best`, and metrics
@@ -63,6 +64,10 @@ class Tuner:
                     raise InputError(
                         f"{unknown('metric', name, known)} (add it to the study's metrics)"
                     )
+        whole = load({}, goal.baselines)
+        weights = {name: own for name, own in whole.design.weights.items() if own}
+        self._weights = weights or dict.fromkeys(whole.scenarios, 1.0)
+        load = partial(load, scenarios=list(self._weights))
         self._load, self._draft = load, draft
         self._table = with_ancestors(goal.strategy, draft.table.strategies)
         self._table.pop("like", None)
@@ -121,7 +126,7 @@ class Tuner:
         unjudged = Score((np.inf,) * len(self.goal.objectives), np.inf)
         if point not in self._metrics:
             return unjudged
-        means = _means(self._metrics[point])
+        means = self._means(self._metrics[point])
         objectives = tuple(sign * means[name] for name, sign in self.goal.objectives.items())
         rows = self.goal.standing(self._metrics[point], self._baselines)
         violation = sum(np.maximum(row["excess"], 0) / (abs(row["limit"]) or 1) for row in rows)
@@ -164,7 +169,7 @@ class Tuner:
             limits = pd.concat(own, ignore_index=True)
 
         def row(point: Point) -> dict[str, Any]:
-            return _means(self._metrics[point]) if point in self._metrics else {}
+            return self._means(self._metrics[point]) if point in self._metrics else {}
 
         def shown(point: Point) -> dict[str, float]:  # a parameter may have a metric's name
             return {
@@ -200,7 +205,7 @@ class Tuner:
                 "nearest": self._parameters(nearest),
                 "unjudged": sum(np.isinf(own.violation) for own in search.scores.values()),
                 "baselines": {
-                    str(name): _means(own)
+                    str(name): self._means(own)
                     | (
                         dict(zip(shown(nearest), present, strict=True))
                         if name == goal.strategy
@@ -212,6 +217,13 @@ class Tuner:
             },
         )
 
+    def _means(self, metrics: pd.DataFrame) -> dict[str, float]:
+        shares = metrics["scenario"].map(self._weights) / sum(self._weights.values())
+        values = (
+            (shares * metrics["value"]).groupby(metrics["metric"], sort=False).sum(skipna=False)
+        )
+        return {str(name): float(value) for name, value in values.items()}
+
     def _verdicts(self, name: str, own: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:
         rows = []
         for row in self.goal.standing(own, baselines):
@@ -219,11 +231,6 @@ class Tuner:
             near = "missed within noise" if excess <= _NOISE * row["se"] else "missed"
             rows.append({"strategy": name, **row, "verdict": "met" if excess <= 0 else near})
         return pd.DataFrame(rows)
-
-
-def _means(metrics: pd.DataFrame) -> dict[str, float]:
-    values = metrics.groupby("metric", sort=False)["value"].mean(skipna=False)
-    return {str(name): float(value) for name, value in values.items()}
 
 
 def _described(study: Study) -> str:

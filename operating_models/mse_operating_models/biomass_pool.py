@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 import mse
 from mse import Array, Mass, SettingError, Settings, Variable
-from mse.population import FutureRecruitment, Reads, StockRecruit, Values
+from mse.population import FutureRecruitment, Reads, Values
 from mse_operating_models.pool_risk import risk_below
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
@@ -93,8 +93,6 @@ class BiomassPool(mse.OperatingModel):
         if (self.errors.biomass.labels or [0])[0] > self.last_year:
             raise SettingError(["errors", "biomass"], f"give a value from {self.last_year} too")
         if future := self.recruitment.future:
-            if isinstance(future, StockRecruit):
-                raise SettingError(["recruitment", "future"], "a pool has no stock-recruit curve")
             self._require(self._pool_years)
             future.check(self._pool)
         return self
@@ -174,8 +172,7 @@ class BiomassPool(mse.OperatingModel):
         return mse.SimpleView(self._surveyed(state) | {"ssb": state.residual}, dict(self.reference))
 
     def _survey_sd(self, year: int) -> float:
-        steps = self.errors.biomass
-        return steps.values[np.searchsorted(steps.labels or [0], year, side="right") - 1]
+        return self.errors.biomass.in_year(year, np.nan)
 
     def observe(
         self, state: State, year: int, streams: mse.Streams, needs: Collection[str]

@@ -1,6 +1,8 @@
 """Survey and fishery data, drawn about their expected values."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from mse.population import (
     predict,
     taken_in,
 )
+from mse_operating_models.departures import ObservationError
 
 _SMALLEST_SHARE = 0.01  # a normal error never takes a reported catch below this share of the truth
 
@@ -40,18 +43,71 @@ def declare(population: Population, name: str) -> mse.DataSeries:
     )
 
 
-def observe(
+Source = tuple[Rates, YearPath, Array]
+
+
+@dataclass(frozen=True)
+class Observer:
+    """One series in the projected years."""
+
+    population: Population
+    name: str
+    error: ObservationError
+    reported: float  # the share of a total that is reported
+    latest: float  # its expected value at the end of the history
+
+    def observe(self, source: Source, year: int, streams: mse.Streams | None) -> Array:
+        stock, inflation = self.population.stock, self.error.overdispersion
+        sampling, purpose = stock.data[self.name], f"data/{self.name}"
+        expected = _expected(self.population, sampling, *source)
+        if sampling.cv:
+            expected = self.reported * self.error.distorted(
+                expected, self.latest, year - stock.last_year - 1
+            )
+            return _draw(
+                sampling, expected, sampling.cv * math.sqrt(inflation), purpose, year, streams
+            )
+        size = sampling.sample_size or 0
+        if inflation > 1 and streams is not None:
+            # Dirichlet-multinomial: the variance is (n + a) / (1 + a) times the multinomial's.
+            alphas = mse.ratio(expected, expected.sum(axis=(1, 2), keepdims=True))
+            alphas *= (size - inflation) / (inflation - 1)
+            pairs = zip(streams.generators(f"clumping/{self.name}", year), alphas, strict=True)
+            expected = np.array([generator.gamma(own) for generator, own in pairs])
+        return _draw(sampling, expected, size, purpose, year, streams)
+
+
+def observers(
     population: Population,
-    name: str,
-    source: tuple[Rates, YearPath, Array],
-    year: int,
-    streams: mse.Streams | None,
-) -> Array:
-    sampling = population.stock.data[name]
-    expected = _expected(population, sampling, *source)
-    return _draw(
-        sampling, expected, sampling.cv or sampling.sample_size or 0, f"data/{name}", year, streams
-    )
+    errors: Mapping[str, ObservationError],
+    unreported: float,
+    replayed: Source,
+) -> dict[str, Observer]:
+    """A series' own entry in `errors` comes before its source's."""
+    stock, found = population.stock, {}
+    for key, error in errors.items():
+        touched = [own for name, own in stock.data.items() if key in (name, own.source)]
+        if not touched:
+            known = sorted({*stock.data, *(own.source for own in stock.data.values())})
+            cause = f"this is no series, or source of one; choose from {', '.join(known)}"
+            raise mse.SettingError(["observation", key], cause)
+        if error.distorts_totals and not any(own.cv for own in touched):
+            raise mse.SettingError(["observation", key], "a composition takes only overdispersion")
+    for name, sampling in stock.data.items():
+        key = name if name in errors else sampling.source
+        error, latest = errors.get(key, ObservationError()), 1.0
+        if error.overdispersion > max((sampling.sample_size or np.inf) / 2, 1):
+            cause = f"should be at most half the sample size of {name}"
+            raise mse.SettingError(["observation", key, "overdispersion"], cause)
+        if sampling.cv and error.power != 1:
+            latest = _expected(population, sampling, *replayed)[-1 - delay_of(population, sampling)]
+            if not latest > 0:
+                raise mse.SettingError(
+                    ["observation", key, "power"], f"{name} ends the history at 0"
+                )
+        directed = sampling.source in stock.fleets and stock.fleets[sampling.source].directed
+        found[name] = Observer(population, name, error, 1 / (1 + unreported * directed), latest)
+    return found
 
 
 def _expected(

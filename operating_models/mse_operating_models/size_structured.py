@@ -10,13 +10,17 @@ from pydantic import Field
 
 import mse
 from mse import Array
-from mse.population import Population, Stock, StockRecruit, Values, YearPath, replay, taken_in
-from mse.reference import Conditions, Harvest, StockView, Trajectory
+from mse.population import Population, Rates, Stock, Values, YearPath, taken_in, total
+from mse.reference import Harvest, StockView
 from mse_operating_models import records, sampling
+from mse_operating_models.departures import Change, Event, Implementation, ObservationError
+from mse_operating_models.draws import read_draws
+from mse_operating_models.world import Truth, World, described
 
 
 @dataclass(frozen=True)
 class State:
+    world: World
     view: StockView
     recruitment: Array  # (replicate, projected year)
     parents: Array  # (replicate, year): spawning biomass whose recruits are yet to come
@@ -30,33 +34,34 @@ class SizeStructured(Stock, mse.OperatingModel):
     # Real history happened once, so its simulated data do not follow the study's seed.
     history_seed: Annotated[int, Field(ge=0)] = 1
     exact_data: bool = False
+    changes: dict[str, Change] = {}
+    events: dict[str, Event] = {}
+    observation: dict[str, ObservationError] = {}
+    implementation: Implementation = Implementation()
+    draws: mse.Table | None = None
 
     @cached_property
     def population(self) -> Population:
         return Population(self)
 
     @cached_property
-    def _past(self) -> tuple[Trajectory, mse.History]:
-        population = self.population
-        recruitment = population.history_series(self.recruitment.history, "recruitment", "history")
-        capture_rates = np.column_stack(
-            [
-                population.history_series(fleet.capture_rate, "fleets", name, "capture_rate")
-                for name, fleet in self.fleets.items()
-            ]
-        )
-        # One year more, unfished, for the survey with which the first projected year opens.
-        more_rates = np.pad(capture_rates, ((0, 1), (0, 0)))
-        rates, path = replay(population, population.values, more_rates, np.append(recruitment, 0))
-        trajectory = Trajectory(
-            population, population.values, path.moments[0], capture_rates, recruitment
-        )
+    def _world(self) -> World:
+        return World(self.population, described(self.population), self.changes)
+
+    @cached_property
+    def _draws(self) -> list[Truth]:
+        own = described(self.population)
+        return [own] if self.draws is None else read_draws(self.draws, self.population, own)
+
+    @cached_property
+    def _history(self) -> mse.History:
+        population, replayed = self.population, self._world.replayed
         years = range(self.first_year, self.last_year + 1)
-        record = records.of_year(population, rates, path, more_rates) | {"recruitment": recruitment}
-        return trajectory, mse.History(
-            sampling.history(
-                population, rates, path, more_rates, self.history_seed, exact=self.exact_data
-            ),
+        record = records.of_year(population, *replayed) | {
+            "recruitment": self._world.past.recruitment
+        }
+        return mse.History(
+            sampling.history(population, *replayed, self.history_seed, exact=self.exact_data),
             {
                 name: dict(zip(years, values.tolist(), strict=False))
                 for name, values in record.items()
@@ -64,31 +69,45 @@ class SizeStructured(Stock, mse.OperatingModel):
         )
 
     @cached_property
-    def _pool(self) -> Array:
-        span = self.recruitment.future.years or (self.first_year, self.last_year)
-        pool = self._past[0].equivalent_recruitment(span, self.start_year())
-        self.recruitment.future.check(pool)
-        return pool
+    def _observers(self) -> dict[str, sampling.Observer]:
+        unreported = self.implementation.unreported
+        return sampling.observers(
+            self.population, self.observation, unreported, self._world.replayed
+        )
 
-    @cached_property
-    def _reference_recruitment(self) -> Array:
-        return self._past[0].reference_recruitment(self.start_year())
+    def check(self, years: range) -> None:
+        _ = self._history, self._observers
+        for name, change in self.changes.items():
+            try:
+                self.population.parameters.matching(change.parameter)
+            except mse.InputError as error:
+                raise mse.SettingError(["changes", name, "parameter"], str(error)) from None
+            if (first := min(change.times.labels or years)) < years.start:
+                cause = (
+                    f"starts in {first}, but changes begin with the projection, in {years.start}"
+                )
+                raise mse.SettingError(["changes", name, "times"], cause)
+        for name, event in self.events.items():
+            if not event.struck(
+                self.population, self._world.conditions(years.start).rates.mature
+            ).any():
+                raise mse.SettingError(["events", name], "the stock has no such animals")
+            if min(event.years or years) < years.start:
+                raise mse.SettingError(
+                    ["events", name, "years"], f"should be from {years.start} on"
+                )
+        try:
+            _ = self._draws
+        except mse.InputError as error:
+            raise mse.SettingError(["draws"], str(error)) from None
 
-    @cached_property
-    def _conditions(self) -> dict[int, Conditions]:
-        """By the year in which each set of rates takes effect."""
-        population, start = self.population, self.start_year()
-        past = self._past[0]
-        changes = {
-            population.period_of(max(year, start)) for year in population.parameters.change_years
-        }
-        return {
-            year: Conditions(population, past.rates_in(year), past.recent_rates(start))
-            for year in changes
-        }
+    def runs_alone(self) -> bool:
+        return self.draws is not None or any(own.walk_sd for own in self.changes.values())
 
-    def _conditions_in(self, year: int) -> Conditions:
-        return self._conditions[self.population.period_of(year)]
+    def misleads(self) -> bool:
+        of_surveys = any(own.parameter.startswith("surveys.") for own in self.changes.values())
+        distorted = any(own != ObservationError() for own in self.observation.values())
+        return of_surveys or distorted or self.implementation.unreported > 0
 
     def start_year(self) -> int:
         return self.last_year + 1
@@ -102,7 +121,8 @@ class SizeStructured(Stock, mse.OperatingModel):
         return [*own, "ssb", "bmsy", "fmsy", "f_ofl", "ofl", "abc"]
 
     def records(self) -> Sequence[mse.Variable]:
-        return records.variables(self.population)
+        die_off = mse.Variable("die_off", "1", "Share of biomass killed by events as the year ends")
+        return [*records.variables(self.population), *[die_off] * bool(self.events)]
 
     def series(self) -> Mapping[str, mse.DataSeries]:
         return self._series
@@ -112,7 +132,7 @@ class SizeStructured(Stock, mse.OperatingModel):
         return {name: sampling.declare(self.population, name) for name in self.data}
 
     def history(self) -> mse.History:
-        return self._past[1]
+        return self._history
 
     def assumptions(self) -> Stock:
         """Without its observations, recruitments, or the capture rates of years with catch data."""
@@ -123,7 +143,7 @@ class SizeStructured(Stock, mse.OperatingModel):
             known = np.ones(len(years), bool)
             for data in totals:
                 known &= ~taken_in(self.population, data, np.array(years))
-            rates = self._past[0].capture_rates[:, index] * known
+            rates = self._world.past.capture_rates[:, index] * known
             fleets[name] = fleet.model_copy(
                 update={"capture_rate": Values(tuple(rates.tolist()), tuple(years))}
             )
@@ -134,19 +154,28 @@ class SizeStructured(Stock, mse.OperatingModel):
         return Stock.model_construct(**settings)
 
     def start(self, replicates: int) -> State:
-        _ = self._pool
-        view = self._past[0].view(self.start_year())
+        return self._start(self._world, replicates)
+
+    def start_with(self, streams: mse.Streams) -> State:
+        if not self.runs_alone():
+            return self.start(len(streams))
+        chosen = int(streams.uniform("parameters", self.start_year()).item() * len(self._draws))
+        return self._start(World(self.population, self._draws[chosen], self.changes, streams), 1)
+
+    def _start(self, world: World, replicates: int) -> State:
+        _ = world.pool
+        view = world.past.view(self.start_year())
         view = replace(
             view,
-            conditions=self._conditions_in(view.year),
+            conditions=world.conditions(view.year),
             last_moments=[numbers.repeat(replicates, axis=0) for numbers in view.last_moments],
             mean_recruitment=view.mean_recruitment.repeat(replicates),
         )
-        parents, future = np.empty(0), self.recruitment.future
-        if isinstance(future, StockRecruit):
-            past = self._past[0].spawning_in(future.currency)
-            parents = np.pad(past, (future.lag, 0), "edge")[-future.lag :]
-        return State(view, np.empty((replicates, 0)), np.tile(parents, (replicates, 1)))
+        parents = np.empty(0)
+        if curve := self.recruitment.curve:
+            past = world.past.spawning_in(curve.currency)
+            parents = np.pad(past, (curve.lag, 0), "edge")[-curve.lag :]
+        return State(world, view, np.empty((replicates, 0)), np.tile(parents, (replicates, 1)))
 
     def emptied(self, state: State) -> State:
         moments = [0 * numbers for numbers in state.view.last_moments]
@@ -158,28 +187,28 @@ class SizeStructured(Stock, mse.OperatingModel):
         return state.view
 
     def _recruits(self, state: State, year: int, streams: mse.Streams) -> Array:
-        future = self.recruitment.future
-        recruits = future.draw(self._pool, state.recruitment, year, streams)
-        if isinstance(future, StockRecruit):
-            return recruits * future.share(mse.ratio(state.parents[:, 0], self._unfished_parents))
+        recruits = self.recruitment.future.draw(state.world.pool, state.recruitment, year, streams)
+        if curve := self.recruitment.curve:
+            return recruits * curve.share(
+                mse.ratio(state.parents[:, 0], state.world.unfished_parents)
+            )
         return recruits
 
-    @cached_property
-    def _unfished_parents(self) -> float:
-        """B0 of the stock-recruit curve, at the rates of the first projected year."""
-        future, conditions = self.recruitment.future, self._conditions_in(self.start_year())
-        assert isinstance(future, StockRecruit)
-        at_mating = conditions.steady_year(None).moments[self.population.mating]
-        per_recruit = self.population.spawning(conditions.rates, future.currency)(at_mating)
-        return float(per_recruit * future.unfished(self._pool))
-
     def _parents(self, state: State, path: YearPath) -> Array:
-        if not isinstance(future := self.recruitment.future, StockRecruit):
+        if not (curve := self.recruitment.curve):
             return state.parents
-        spawning = self.population.spawning(state.view.rates, future.currency)
+        spawning = self.population.spawning(state.view.rates, curve.currency)
         return np.column_stack(
             [state.parents[:, 1:], spawning(path.moments[self.population.mating])]
         )
+
+    def _after_events(self, numbers: Array, rates: Rates, year: int, streams: mse.Streams) -> Array:
+        for name, event in self.events.items():
+            dying = event.mortality * event.struck(self.population, rates.mature)
+            numbers = numbers * (
+                1 - event.happens(name, year, streams)[:, None, None, None] * dying
+            )
+        return numbers
 
     def catch_at(self, state: State, advice: mse.Advice, year: int, streams: mse.Streams) -> Array:
         view = state.view
@@ -192,18 +221,23 @@ class SizeStructured(Stock, mse.OperatingModel):
     ) -> tuple[State, Mapping[str, Array]]:
         view, conditions = state.view, state.view.conditions
         recruits = self._recruits(state, year, streams)
-        effort = Harvest(conditions, view.numbers, recruits).effort(advice)
+        effort = Harvest(conditions, view.numbers, recruits).effort(
+            self.implementation.taken(advice, year, streams)
+        )
         path = conditions.year(view.numbers, effort.f, recruits)
         capture_rates = conditions.capture_rates(effort.f)
 
+        world, rates = state.world, conditions.rates
+        survivors = self._after_events(path.moments[-1], rates, year, streams)
+
         projected = np.column_stack([state.recruitment, recruits])
-        past = self._reference_recruitment
+        past = world.reference_recruitment
         joining = projected if self.reference.recruitment_until is None else projected[:, :0]
         next_view = StockView(
             year=year + 1,
-            conditions=self._conditions_in(year + 1),
+            conditions=world.conditions(year + 1),
             last_year_rates=conditions.rates,
-            last_moments=path.moments,
+            last_moments=[*path.moments[:-1], survivors],
             mean_recruitment=(past.sum() + joining.sum(axis=1)) / (len(past) + joining.shape[1]),
             history=view.history,
         )
@@ -213,7 +247,12 @@ class SizeStructured(Stock, mse.OperatingModel):
             "stopped_at_max_f": effort.stopped_at_max_f,
             "numbers": view.numbers,
         }
-        return State(next_view, projected, self._parents(state, path), path, capture_rates), record
+        if self.events:
+            before, after = (total(own, rates.weight) for own in (path.moments[-1], survivors))
+            record["die_off"] = mse.ratio(before - after, before)
+        return State(
+            world, next_view, projected, self._parents(state, path), path, capture_rates
+        ), record
 
     def observe(
         self, state: State, year: int, streams: mse.Streams, needs: Collection[str]
@@ -227,9 +266,7 @@ class SizeStructured(Stock, mse.OperatingModel):
             delay = self._series[name].delay
             series = self.data[name]
             if (series.first_year or 0) <= year - delay <= (series.last_year or year):
-                observed[name] = sampling.observe(
-                    self.population,
-                    name,
+                observed[name] = self._observers[name].observe(
                     sources[delay],
                     year,
                     None if self.exact_data else streams,

@@ -1,0 +1,46 @@
+"""Metrics of the assessment itself. They cover the years in which the manager had a belief."""
+
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array, ratio
+from mse.functions import reads
+from mse.performance.metric import metric
+
+
+def _error(seen: Array, true: Array) -> Any:
+    return np.ma.masked_array(ratio(seen, true) - 1, np.isnan(seen) | (true == 0))
+
+
+@metric(unit="fraction", heading="Median bias in MMB", summary="median")
+def mmb_bias(seen: Array = reads("mmb_seen"), true: Array = reads("mmb")) -> Any:
+    """The median of believed over true biomass, less 1. A belief is of the year before."""
+    return _error(seen[:, 1:], true[:, :-1])
+
+
+@metric(unit="fraction", heading="Median error in MMB", summary="median", better="lower")
+def mmb_error(seen: Array = reads("mmb_seen"), true: Array = reads("mmb")) -> Any:
+    """The median size of that relative error."""
+    return abs(mmb_bias(seen, true))
+
+
+@metric(unit="fraction", heading="Median bias in OFL", summary="median")
+def ofl_bias(ofl_seen: Array, ofl: Array) -> Any:
+    """The median of the believed over the true OFL, less 1."""
+    return _error(ofl_seen, ofl)
+
+
+@metric(unit="fraction", heading="Median error in OFL", summary="median", better="lower")
+def ofl_error(ofl_seen: Array, ofl: Array) -> Any:
+    """The median size of that relative error."""
+    return abs(ofl_bias(ofl_seen, ofl))
+
+
+@metric(unit="probability", heading="Status misjudged", better="lower")
+def p_status_misjudged(
+    ssb_seen: Array, bmsy_seen: Array, ssb: Array, bmsy: Array, share: float = 0.5
+) -> Any:
+    """The share of years in which belief and truth lie on two sides of a share of B35."""
+    believed, true = (ssb_seen < share * bmsy_seen)[:, 1:], ssb[:, :-1] < share * bmsy[:, 1:]
+    return np.ma.masked_array(believed != true, np.isnan(ssb_seen + bmsy_seen)[:, 1:])
