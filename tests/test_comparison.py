@@ -1,5 +1,7 @@
 """Scenario sets, and metrics across them."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,6 +130,15 @@ def test_pairs_stay_paired_when_replicates_fail():
         mse.performance_table(results.sel(strategy="flat")).query("metric == 'mean_tac'").se.item()
     )
     assert 0 < gap.se < apart
+
+
+def test_a_users_own_comparison_file_is_left_alone():
+    run("starter", settings=SETTINGS, replicates=2, out="run")
+    run("starter", settings=SETTINGS, replicates=3, out="run")
+    Path("run/comparison.csv").write_text("mine")
+    with pytest.warns(mse.StudyWarning, match="left alone"):
+        run("starter", settings=SETTINGS, replicates=4, out="run", overwrite=True)
+    assert Path("run/comparison.csv").read_text() == "mine"
 
 
 def test_closures_and_the_assessments_errors():

@@ -131,13 +131,21 @@ def _finish(
         except RuntimeError as error:  # how netCDF reports a chunk that fails its checksum
             raise DamagedError(folder.results) from error
         remember_metrics(results, study.measures)
+    folder.drop_tables()
     atomic.write_bytes(folder.metrics, to_csv(metrics).encode())
     comparison = pd.DataFrame(columns=COLUMNS)
     if estimates:
         comparison = compare_all(
             metrics, estimates, study.measures, study.design, study.table.replicates
         )
-        atomic.write_bytes(folder.comparison, to_csv(comparison).encode())
+        if folder.comparison.exists():
+            warnings.warn(
+                f"{folder.comparison} is from elsewhere, so it is left alone; move it to get ours",
+                StudyWarning,
+                stacklevel=2,
+            )
+        else:
+            atomic.write_bytes(folder.comparison, to_csv(comparison).encode())
     return Finished(metrics, work, comparison)
 
 

@@ -48,8 +48,7 @@ def assemble(folder: RunFolder, study: Study, fingerprint: Fingerprint) -> tuple
         if not stored or any(
             stored.attribute(name) != value for name, value in layout.attributes.items()
         ):
-            for table in (folder.metrics, folder.comparison):
-                table.unlink(missing_ok=True)  # so that it never outlives its results
+            folder.drop_tables()
             with atomic.replacing(folder.results) as partial:
                 try:
                     write_results(partial, layout, _blocks(store, study, layout))

@@ -20,6 +20,7 @@ from mse.batch.snapshot import snapshot
 from mse.batch.store import Store
 from mse.batch.units import Unit, covers
 from mse.errors import InputError, StudyWarning
+from mse.performance.comparison import COLUMNS
 from mse.study.study import Study
 
 MANIFEST = "mse-run.json"
@@ -139,10 +140,18 @@ class RunFolder:
             (self.path / name).parent.mkdir(exist_ok=True)
             atomic.write_bytes(self.path / name, content)
 
+    def drop_tables(self) -> None:
+        """So that they never outlive their results. A user's file of the same name is left."""
+        self.metrics.unlink(missing_ok=True)
+        with contextlib.suppress(FileNotFoundError):
+            with self.comparison.open("rb") as file:
+                heading = file.readline(200).strip()
+            if heading == ",".join(COLUMNS).encode():
+                self.comparison.unlink()
+
     def _clear_work(self) -> None:
         self.results.unlink(missing_ok=True)
-        self.metrics.unlink(missing_ok=True)
-        self.comparison.unlink(missing_ok=True)
+        self.drop_tables()
         for path in self.units.glob("*"):
             if covers(path):
                 path.unlink(missing_ok=True)

@@ -72,7 +72,7 @@ def check_trial(watcher: Watcher, trial: Trial) -> Outcome:
             watching.EMPTY,
             trial,
             range(1),
-            start=lambda count: model.emptied(model.start(count)),
+            start_with=lambda streams: model.emptied(model.start_with(streams)),
         )
     _try_abundances(watcher, trial, sample)
     skipped = {own.source: list(trial.years[1:3]) for own in trial.series.values() if own.survey}
