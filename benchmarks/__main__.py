@@ -17,6 +17,7 @@ BENCHMARKS = {
     "tune": batch.sweep_and_search,
     "refpoints": batch.reference_points,
     "robustness": batch.robustness,
+    "report": batch.report_page,
     "assess": real_data.cold_fit,
     "imports": real_data.imported_refits,
     "study": batch.full_study,

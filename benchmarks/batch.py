@@ -2,6 +2,7 @@
 
 import statistics
 import tempfile
+from pathlib import Path
 
 from benchmarks.commands import mse_run, timed_command
 
@@ -47,6 +48,14 @@ def robustness() -> None:
     """7 scenarios x 15 strategies x 100 replicates x 100 years, with the shortcut"""
     run = mse_run("tanner-robustness")
     print(f"{run.seconds:.0f} s; largest process {run.peak_megabytes:.0f} MB")
+
+
+def report_page() -> None:
+    """mse report, for 15 strategies x 100 replicates x 100 years"""
+    with tempfile.TemporaryDirectory() as folder:
+        timed_command("run", "tanner-published", "--estimator", "shortcut", "--out", folder)
+        seconds, size = timed_command("report", folder), Path(folder, "report.html").stat().st_size
+    print(f"{seconds:.1f} s; {size / 1e6:.1f} MB")
 
 
 def worker_scaling() -> None:

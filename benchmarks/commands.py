@@ -19,7 +19,7 @@ from mse.batch import runner
 from mse.batch.folder import RunFolder
 from mse.cli.main import main
 
-spent = [0.0, 0.0]
+spent = [0.0, 0.0, 0.0]
 def timed(function, clock, account):
     def wrapper(*arguments):
         started = clock()
@@ -30,13 +30,14 @@ def timed(function, clock, account):
 RunFolder.save = timed(RunFolder.save, time.thread_time, 0)  # it runs while the workers do
 run.assemble = timed(run.assemble, time.perf_counter, 0)
 runner.dispatch = timed(runner.dispatch, time.perf_counter, 1)
+run.page_of = timed(run.page_of, time.perf_counter, 2)
 atexit.register(lambda: print(json.dumps(spent)))
 main()
 """
 
 
 class Measured(NamedTuple):
-    seconds: float
+    seconds: float  # without the report
     saving_seconds: float
     working_seconds: float  # from starting the workers to the last unit
     peak_megabytes: float  # of any one process
@@ -64,7 +65,11 @@ def mse_run(*options: object) -> Measured:
         if process.returncode:
             raise RuntimeError(f"mse run {options} exited with {process.returncode}")
         output.seek(0)
-        saving, working = json.loads(output.read().splitlines()[-1])
+        saving, working, report = json.loads(output.read().splitlines()[-1])
         return Measured(
-            seconds, saving, working, peak / 1e6, Path(folder, "results.nc").stat().st_size / 1e6
+            seconds - report,
+            saving,
+            working,
+            peak / 1e6,
+            Path(folder, "results.nc").stat().st_size / 1e6,
         )

@@ -32,7 +32,7 @@ class Timed:
 
 def fitted_trial(**settings: Any) -> Trial:
     study = load_study("tanner-published", strategies="HCR4_1", settings=settings)
-    return fit_history(study.trials["base", "HCR4_1"], study.assumed)
+    return fit_history(study.trials["base", "HCR4_1"], study.assumed["base"])
 
 
 def refit_cost(replicates: int = 5) -> None:

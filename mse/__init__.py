@@ -15,8 +15,9 @@ _MODULES = {
     "mse.api.catalogue": ["catalogue", "init"],
     "mse.api.check": ["ContractError", "check"],
     "mse.api.gmacs": ["import_gmacs"],
-    "mse.api.lookup": ["lookup"],
+    "mse.api.lookup": ["lookup", "past_tacs"],
     "mse.api.refpoints": ["refpoints"],
+    "mse.api.report": ["decision_table", "write_report"],
     "mse.api.results": ["calibrate", "compare", "open_run", "performance_table", "status"],
     "mse.api.run": ["run"],
     "mse.api.tune": ["tune"],
@@ -68,12 +69,14 @@ __all__ = [
     "catalogue",
     "check",
     "compare",
+    "decision_table",
     "fit_stock",
     "import_gmacs",
     "init",
     "lookup",
     "metric",
     "open_run",
+    "past_tacs",
     "performance_table",
     "quantity",
     "ratio",
@@ -84,6 +87,7 @@ __all__ = [
     "run",
     "status",
     "tune",
+    "write_report",
 ]
 
 if TYPE_CHECKING:
@@ -93,8 +97,9 @@ if TYPE_CHECKING:
     from mse.api.catalogue import catalogue, init
     from mse.api.check import ContractError, check
     from mse.api.gmacs import import_gmacs
-    from mse.api.lookup import lookup
+    from mse.api.lookup import lookup, past_tacs
     from mse.api.refpoints import refpoints
+    from mse.api.report import decision_table, write_report
     from mse.api.results import calibrate, compare, open_run, performance_table, status
     from mse.api.run import run
     from mse.api.tune import tune

@@ -133,7 +133,9 @@ class Average(Quantity):
     def declare(self, name: str, inputs: Mapping[str, Variable]) -> Variable:
         years = "Mean for {}-{}".format(*self.years) if self.years else "Long-term mean"
         describes: Describes = "this_year" if self.updating else "fixed"
-        return Variable(name, inputs[self.of].unit, f"{years} of {self.of}", describes=describes)
+        return Variable(
+            name, inputs[self.of].unit, f"{years}: {inputs[self.of].long_name}", describes=describes
+        )
 
     def compute(self, status: Status) -> ArrayLike:
         first, last = self.years or status.view.average_years()

@@ -12,6 +12,7 @@ from mse.study.study import load_study
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parent.parent
+NAMES = ["</script><img src=x onerror=alert(1)>", "=2+5", "../x", "$\\frac$ 5%_é"]
 
 
 def run(study, **options):

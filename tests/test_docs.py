@@ -1,7 +1,9 @@
 """The tutorials run as they are written, and the manual names every key."""
 
 import re
+import runpy
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -84,9 +86,21 @@ def test_every_key_is_documented(pages, tables):
 
 
 def test_every_plugin_and_public_name_is_documented():
-    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    text = "".join(
+        page.read_text(encoding="utf-8") for page in PAGES if page.name != "reference.md"
+    )
     for name in (*mse.catalogue().name, *mse.__all__):
         assert re.search(rf"`(@?mse\.)?{re.escape(name)}\b", text), name
+
+
+def test_reading_the_report(cli, python, write):
+    assert "| Mean TAC, 2030-2040 (kt) |" in follow("../report.md", cli, python, write)
+    assert Path("mmb.pdf").stat().st_size
+
+
+def test_the_reference_is_as_the_code_is():
+    page = runpy.run_path(str(DOCS / "make_reference.py"))["page"]()
+    assert page == (DOCS / "reference.md").read_text(encoding="utf-8"), "run docs/make_reference.py"
 
 
 def test_links_lead_somewhere():

@@ -34,7 +34,8 @@ def test_standard_errors_match_the_spread_over_seeds(summary):
         pool = Pool(summary)
         for block in (values[:25], values[25:]):
             pool.add(block, generator.random(block.shape) < 0.8)
-        found.append(pool.result())
+        estimate = pool.result()
+        found.append((estimate.value, estimate.se))
     values, errors = np.transpose(found)
     assert errors.mean() == pytest.approx(values.std(), rel=0.1)
 

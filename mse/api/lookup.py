@@ -1,5 +1,6 @@
 """`mse lookup`."""
 
+import contextlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mse.arrays import Array, ratio
 from mse.errors import InputError, RunError, unknown
+from mse.loop.failures import PLUGIN_ERRORS
 from mse.loop.ruling import ask
 from mse.loop.trial import Trial
 from mse.quantities import Status
@@ -20,6 +22,7 @@ from mse.study.offers import Offer
 from mse.study.study import Study, load_study
 
 _MOST_LEVELS = 10_000
+_PAST_YEARS = 40
 _ZONE_EDGES = ("b_lim", "b_usr", "bmsy")
 
 
@@ -41,6 +44,51 @@ def lookup(
     loaded = load_study(
         study, plugins, strategies=strategies, estimator="perfect", settings=settings
     )
+    return _shapes(loaded, levels, biomass, lenient=False)
+
+
+def shape_table(study: Study) -> pd.DataFrame:
+    """With whatever can be drawn."""
+    with contextlib.suppress(*PLUGIN_ERRORS):
+        return _shapes(study, None, None, lenient=True)
+    return pd.DataFrame()
+
+
+def past_tacs(
+    study: StudySource,
+    *,
+    strategies: str | Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    plugins: Iterable[Definition] = (),
+) -> pd.DataFrame:
+    """What each rule would have set in the last 40 years, from the model's stock of each year.
+
+    Only its own cap applies. The columns are strategy, case, year, tac and the real `catch`. A rule
+    that sets a fishing rate, or a model that cannot look back, gives no rows.
+    """
+    return past_table(
+        load_study(study, plugins, strategies=strategies, estimator="perfect", settings=settings)
+    )
+
+
+def past_table(study: Study) -> pd.DataFrame:
+    model, rows = next(iter(study.scenarios.values())), []
+    truth, fixed = model.truth(model.start(1), model.start_year()), dict[str, Array]()
+    catches = model.history().records.get("retained_catch", {})
+    for year in sorted(catches)[-_PAST_YEARS:]:
+        with contextlib.suppress(*PLUGIN_ERRORS):
+            view = truth.as_of(year)
+            for name, trial in _first_trials(study).items():
+                with contextlib.suppress(*PLUGIN_ERRORS):
+                    status = Status(view, trial.true_quantities, 1, fixed)
+                    tac = _tacs(name, trial, status, {}, year).item()
+                    rows.append((name, "any", year, tac, catches[year]))
+    return pd.DataFrame(rows, columns=["strategy", "case", "year", "tac", "catch"])
+
+
+def _shapes(
+    loaded: Study, levels: ArrayLike | None, biomass: str | None, *, lenient: bool
+) -> pd.DataFrame:
     model = next(iter(loaded.scenarios.values()))
     offer, year = Offer(model.provides(), loaded.quantities), model.start_year()
     biomass = biomass or ("commercial_biomass" if offer.gives("commercial_biomass") else "ssb")
@@ -58,12 +106,17 @@ def lookup(
         raise InputError(f"--biomass: {biomass} is not a mass that grows in step with the stock")
     tables = []
     for name, trial in _first_trials(loaded).items():
-        status = Status(view, trial.seen_quantities, len(grid), {})
+        status = Status(view, trial.true_quantities, len(grid), {})
         for case, changes in trial.strategy.rule.cases().items():
             exact = {key: np.full(len(grid), value) for key, value in changes.items()} | {
                 biomass: grid
             }
-            tac = _tacs(name, trial, status, exact)
+            try:
+                tac = _tacs(name, trial, status, exact, year)
+            except PLUGIN_ERRORS:
+                if lenient:
+                    continue
+                raise
             own = {
                 "strategy": name,
                 "case": case,
@@ -111,17 +164,17 @@ def read_levels(text: str) -> Array:
     return first + step * np.arange(min(count, _MOST_LEVELS + 1))
 
 
-def _tacs(name: str, trial: Trial, status: Status, exact: Mapping[str, Array]) -> Array:
+def _tacs(name: str, trial: Trial, status: Status, exact: Mapping[str, Array], year: int) -> Array:
     rule, count = trial.strategy.rule, status.replicates
     inputs: dict[str, Any] = {
         need: exact[need] if need in exact else status[need]
         for need in rule.needs()
         if need not in KNOWN_TO_MANAGER
     }
-    catches = trial.model.history().records.get("retained_catch") or {0: 0.0}
+    catches = trial.model.history().records.get("retained_catch", {})
     known = {
-        "last_tac": np.full(count, catches[max(catches)]),
-        "year": trial.years.start,
+        "last_tac": np.full(count, catches.get(year - 1, 0.0)),
+        "year": year,
         "earlier": {need: np.empty((count, 0)) for need in inputs},
     }
     ruling = ask(

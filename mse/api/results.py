@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -71,24 +70,29 @@ def performance_table(results: xr.Dataset, *, plugins: Iterable[Definition] = ()
 
     A metric from a plugin file is loaded from the run folder; pass others as `plugins`.
     """
-    return measure_all(results, _measures(results, plugins), int(results.attrs["metrics_from"]))
+    return measure_all(results, measures_of(results, plugins), int(results.attrs["metrics_from"]))
 
 
 def compare(
     results: xr.Dataset, *, baseline: str | None = None, plugins: Iterable[Definition] = ()
 ) -> pd.DataFrame:
     """The rows of comparison.csv, for the results or any part of them, with any `baseline`."""
-    measures, estimates = _measures(results, plugins), dict[tuple[str, str, str], Estimate]()
+    measures, estimates = measures_of(results, plugins), dict[tuple[str, str, str], Estimate]()
     table = measure_all(results, measures, int(results.attrs["metrics_from"]), estimates)
     if baseline not in (None, *table["strategy"]):
         raise InputError(f"baseline: {unknown('strategy', baseline, table['strategy'].unique())}")
-    alike = {"weights": dict.fromkeys(table["scenario"], 1.0), "baseline": None}
-    stored: Any = json.loads(results.attrs.get("comparison", "{}")) or alike
-    design = Design(stored["weights"], baseline or stored["baseline"])
+    design = design_of(results)
+    design = design._replace(baseline=baseline or design.baseline)
     return compare_all(table, estimates, measures, design, results.sizes.get("replicate", 1))
 
 
-def _measures(results: xr.Dataset, plugins: Iterable[Definition]) -> Mapping[str, Measure]:
+def design_of(results: xr.Dataset) -> Design:
+    alike = dict.fromkeys(results["scenario"].to_numpy().ravel().tolist(), 1.0)
+    stored = json.loads(results.attrs.get("comparison", "{}"))
+    return Design(stored.get("weights", alike), stored.get("baseline"))
+
+
+def measures_of(results: xr.Dataset, plugins: Iterable[Definition]) -> Mapping[str, Measure]:
     if "metrics" not in results.attrs:
         raise InputError("these results have lost the attributes that mse.run gave them")
     plugins = list(plugins)

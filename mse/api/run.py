@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from mse.api.report import page_of
 from mse.api.results import open_results, open_run, remember_metrics
 from mse.batch import atomic
 from mse.batch.assembly import assemble
@@ -84,6 +85,7 @@ def execute(
     shard: str | None = None,
     scheduler: str | None = None,
     progress: bool = True,
+    report: bool = True,
 ) -> Finished | None:
     """Bring the folder up to date with the study. None if other shards have yet to finish."""
     share = read_shard(shard, overwrite=overwrite)
@@ -100,6 +102,8 @@ def execute(
                 except DamagedError as error:
                     reporter.say(folder.discard(Path(error.args[0])))
                     continue
+                if finished and report:
+                    _write(folder, folder.report, page_of(folder, study))
             if finished or share.count > 1:
                 return finished
         raise RunError(f"work keeps going missing from {out}; is another run overwriting it?")
@@ -131,22 +135,21 @@ def _finish(
         except RuntimeError as error:  # how netCDF reports a chunk that fails its checksum
             raise DamagedError(folder.results) from error
         remember_metrics(results, study.measures)
-    folder.drop_tables()
+    folder.drop_summaries()
     atomic.write_bytes(folder.metrics, to_csv(metrics).encode())
     comparison = pd.DataFrame(columns=COLUMNS)
     if estimates:
         comparison = compare_all(
             metrics, estimates, study.measures, study.design, study.table.replicates
         )
-        if folder.comparison.exists():
-            warnings.warn(
-                f"{folder.comparison} is from elsewhere, so it is left alone; move it to get ours",
-                StudyWarning,
-                stacklevel=2,
-            )
-        else:
-            atomic.write_bytes(folder.comparison, to_csv(comparison).encode())
+        _write(folder, folder.comparison, to_csv(comparison).encode())
     return Finished(metrics, work, comparison)
+
+
+def _write(folder: RunFolder, path: Path, content: bytes) -> None:
+    if not folder.write_own(path, content):
+        text = f"{path} is from elsewhere, so it is left alone; move it to get ours"
+        warnings.warn(text, StudyWarning, stacklevel=3)
 
 
 def _compares(study: Study) -> bool:
@@ -201,6 +204,7 @@ def run(
             shard=shard,
             scheduler=scheduler,
             progress=progress,
+            report=out is not None,
         )
         if finished is None:
             return xr.Dataset()

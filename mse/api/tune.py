@@ -53,7 +53,7 @@ def tune(
 
     def measure(loaded: Study) -> pd.DataFrame:
         with tempfile.TemporaryDirectory() as folder:
-            finished = execute(loaded, Path(folder), jobs=jobs, progress=False)
+            finished = execute(loaded, Path(folder), jobs=jobs, progress=False, report=False)
         assert finished is not None
         return finished.metrics
 

@@ -48,7 +48,7 @@ def assemble(folder: RunFolder, study: Study, fingerprint: Fingerprint) -> tuple
         if not stored or any(
             stored.attribute(name) != value for name, value in layout.attributes.items()
         ):
-            folder.drop_tables()
+            folder.drop_summaries()
             with atomic.replacing(folder.results) as partial:
                 try:
                     write_results(partial, layout, _blocks(store, study, layout))

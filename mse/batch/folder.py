@@ -26,6 +26,10 @@ from mse.study.study import Study
 MANIFEST = "mse-run.json"
 _LOCK = ".mse-lock"
 _MOST_CHANGES_SHOWN = 6
+_FIRST_LINES = {  # by which these files are known to be ours
+    "comparison.csv": ",".join(COLUMNS),
+    "report.html": "<!doctype html><!-- The report of a fishery-mse run. -->",
+}
 
 
 class RunFolder:
@@ -34,6 +38,7 @@ class RunFolder:
         self.units = path / "units"
         self.results = path / "results.nc"
         self.metrics, self.comparison = path / "metrics.csv", path / "comparison.csv"
+        self.report = path / "report.html"
         self._files: dict[str, bytes] = {}  # the study as run, once the folder is claimed
 
     def manifest(self) -> dict[str, Any]:
@@ -140,18 +145,30 @@ class RunFolder:
             (self.path / name).parent.mkdir(exist_ok=True)
             atomic.write_bytes(self.path / name, content)
 
-    def drop_tables(self) -> None:
-        """So that they never outlive their results. A user's file of the same name is left."""
+    def _is_foreign(self, path: Path) -> bool:
+        try:
+            with path.open("rb") as file:
+                return file.readline(200).strip() != _FIRST_LINES[path.name].encode()
+        except FileNotFoundError:
+            return False
+
+    def write_own(self, path: Path, content: bytes) -> bool:
+        """False if a user's file of the same name is in the way."""
+        if self._is_foreign(path):
+            return False
+        atomic.write_bytes(path, content)
+        return True
+
+    def drop_summaries(self) -> None:
+        """So that they never outlive their results."""
         self.metrics.unlink(missing_ok=True)
-        with contextlib.suppress(FileNotFoundError):
-            with self.comparison.open("rb") as file:
-                heading = file.readline(200).strip()
-            if heading == ",".join(COLUMNS).encode():
-                self.comparison.unlink()
+        for path in (self.comparison, self.report):
+            if not self._is_foreign(path):
+                path.unlink(missing_ok=True)
 
     def _clear_work(self) -> None:
         self.results.unlink(missing_ok=True)
-        self.drop_tables()
+        self.drop_summaries()
         for path in self.units.glob("*"):
             if covers(path):
                 path.unlink(missing_ok=True)

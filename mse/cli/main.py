@@ -107,7 +107,7 @@ def run(
     if finished is None:
         return
     print(decision_table(loaded, finished.metrics, finished.work, finished.comparison))
-    print(f"Results are in {folder}", flush=True)
+    print(f"Results are in {folder}; open its report.html", flush=True)
     if finished.work["failed"].any():
         print(first_errors(finished.work), file=sys.stderr)
     if finished.work["failed"].any() or finished.metrics.attrs["errors"]:
@@ -150,6 +150,50 @@ def status(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run fol
     from mse.report.listings import status_text
 
     print(status_text(mse.status(folder), folder))
+
+
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+
+
+@app.command()
+def report(folder: RunArgument) -> None:
+    """Write a run's report.html again."""
+    print(f"The report is {mse.write_report(folder)}")
+
+
+@app.command()
+def table(
+    folder: RunArgument,
+    form: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="FORMAT",
+            help="csv, md, tex or xlsx. [default: as --out ends, or csv]",
+        ),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: print it]")] = None,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="A,B", help="[default: those shown]")
+    ] = None,
+    years: Annotated[
+        str | None, typer.Option(metavar="FIRST-LAST", help="[default: the study's]")
+    ] = None,
+    unit: Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="Of mass.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+) -> None:
+    """Give a run's decision table for a paper or a spreadsheet."""
+    from mse.api.report import FORMATS, read_years, save_table, table_file
+
+    ending = out.suffix[1:].lower() if out else ""
+    form = form or (ending if ending in FORMATS else "csv")
+    if form == "xlsx" and out is None:
+        raise InputError("a workbook cannot be printed; give --out FILE.xlsx")
+    content = table_file(folder, form, metrics, read_years(years), unit)
+    if out is None:
+        print(content.decode(), end="")
+    else:
+        save_table(out, content, overwrite=overwrite)
 
 
 @app.command("list")

@@ -23,7 +23,16 @@ EMPTY = "copes with an empty stock"
 NO_SURVEY = "copes with a missing survey"
 PROMISES = (RUNS, PICKLES, LEAVES_INPUTS, REPEATS, NO_STATE, SEEDED, BLOCKS, EMPTY, NO_SURVEY)
 
-_WATCHED = {"advise", "estimate", "compute", "start_with", "truth", "observe", "advance", "catch_at"}
+_WATCHED = {
+    "advise",
+    "estimate",
+    "compute",
+    "start_with",
+    "truth",
+    "observe",
+    "advance",
+    "catch_at",
+}
 
 
 def _global_generators() -> bytes:

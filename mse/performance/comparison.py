@@ -11,7 +11,7 @@ from mse.performance.summaries import Estimate
 
 COLUMNS = ["scenario", "strategy", "metric", "statistic", "value", "se", "unit"]
 ACROSS = "(all)"
-_APART = 1.96  # standard errors
+APART = 1.96  # standard errors
 Estimates = Mapping[tuple[str, str, str], Estimate]  # by scenario, strategy and metric
 Row = tuple[str, str, str, float, float]  # scenario, strategy, statistic, value, se
 
@@ -21,7 +21,7 @@ class Design(NamedTuple):
     baseline: str | None
 
 
-def _sum(terms: list[tuple[float, Estimate]]) -> Estimate:
+def weighted_sum(terms: list[tuple[float, Estimate]]) -> Estimate:
     """All trials share their draws, so their errors add replicate by replicate."""
     deviations = np.asarray(sum(weight * own.deviations for weight, own in terms))
     return Estimate(sum(weight * own.value for weight, own in terms), deviations)
@@ -38,16 +38,16 @@ def _rows(
             terms = [
                 (own / total, cells[scenario][name]) for scenario, own in weights.items() if own
             ]
-            pooled[name] = mean = _sum(terms)
+            pooled[name] = mean = weighted_sum(terms)
             yield ACROSS, name, "weighted_mean", mean.value, mean.se
     if len(cells) > 1 and measure.sign:
         yield from _worst_cases(cells, measure.sign)
     for scenario, own in (cells | {ACROSS: pooled}).items():
         for name in own if design.baseline in own else ():
             if name != design.baseline:
-                gap = _sum([(1, own[name]), (-1, own[design.baseline or ""])])
+                gap = weighted_sum([(1, own[name]), (-1, own[design.baseline or ""])])
                 yield scenario, name, "difference", gap.value, gap.se
-                needed = replicates * (_APART * gap.se / gap.value) ** 2 if gap.value else np.nan
+                needed = replicates * (APART * gap.se / gap.value) ** 2 if gap.value else np.nan
                 yield scenario, name, "replicates_needed", np.maximum(np.ceil(needed), 2), np.nan
     for name in strategies if measure.has_limit else ():
         passes = {scenario: measure.passes(own[name].value) for scenario, own in cells.items()}
@@ -66,7 +66,9 @@ def _worst_cases(cells: dict[str, dict[str, Estimate]], sign: int) -> Iterator[R
     for name in next(iter(cells.values())):
         worst = highest([own[name] for own in cells.values()], -sign)
         yield ACROSS, name, "worst", worst.value, worst.se
-        regrets = [_sum([(sign, best[key]), (-sign, own[name])]) for key, own in cells.items()]
+        regrets = [
+            weighted_sum([(sign, best[key]), (-sign, own[name])]) for key, own in cells.items()
+        ]
         regret = highest(regrets, 1)
         yield ACROSS, name, "regret", regret.value, regret.se
 

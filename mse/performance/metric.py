@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args, overload
 
@@ -32,6 +32,10 @@ class Metric(FunctionPlugin):
 
     def needs(self) -> tuple[str, ...]:
         return self.call.needs
+
+    @property
+    def meaning(self) -> str:
+        return summary_of(self.call.function)
 
 
 def _build(call: Call, heading: str | None, **fields: Any) -> Metric:
@@ -145,6 +149,9 @@ class Measure:
     @property
     def has_limit(self) -> bool:
         return (self.display.at_least, self.display.at_most) != (None, None)
+
+    def over(self, years: tuple[int, int]) -> "Measure":
+        return replace(self, display=self.display.model_copy(update={"years": years}))
 
     def passes(self, value: float) -> float:
         low, high = self.display.at_least, self.display.at_most

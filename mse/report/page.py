@@ -5,12 +5,12 @@ import contextlib
 import io
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 import matplotlib as mpl
 from matplotlib.figure import Figure
+
+from mse.report.templates import template
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, YELLOW, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#555555"
@@ -61,10 +61,7 @@ def page(
     with styled():
         for section, part in parts:
             sections.setdefault(section, []).append(part)
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
-        Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    )
-    return template.render(
+    return template("page.html").render(
         title=title,
         opening=filter(None, opening),
         cautions=cautions,

@@ -92,6 +92,10 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
             measure.check(variables)
             years, start = next(iter(trials.values())).years, partial(_at_start, base, quantities)
             measures[name] = settled(measure, years, start, has_scenarios=len(defined) > 1)
+    with document.at("objective"):
+        directed = [name for name, own in measures.items() if own.sign]
+        if table.objective not in (None, *directed):
+            raise InputError(unknown("metric with a better direction", table.objective, directed))
     roles = {name: defined[name].table for name in names}
     weights = {name: own.weight for name, own in roles.items() if own.role == "reference"}
     design = Design(weights, table.baseline)

@@ -1,0 +1,118 @@
+"""The decision table in the formats that people paste into papers and spreadsheets."""
+
+import io
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from mse.performance.metric import Measure
+from mse.report.metric_columns import formatted, shown_unit
+
+Rows = list[list[str]]
+_LATEX = {
+    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after a line's end it would start an argument
+    "*": "{*}",
+    "±": r"$\pm$",
+}
+_FAILURES = {"failed_replicates": "Failed replicates", "failed_fits": "Failed fits"}
+
+
+def _heading(measure: Measure, unit: str) -> str:
+    return measure.heading() + f" ({unit})" * bool(unit)
+
+
+def _failures(metrics: pd.DataFrame) -> dict[str, list[float]]:
+    counts = {
+        heading: metrics["value"][metrics["metric"] == name] for name, heading in _FAILURES.items()
+    }
+    return {heading: own.tolist() for heading, own in counts.items() if own.any()}
+
+
+def _labels(metrics: pd.DataFrame) -> pd.DataFrame:
+    return metrics[["scenario", "strategy"]].drop_duplicates().reset_index(drop=True)
+
+
+def numbers(metrics: pd.DataFrame, measures: Mapping[str, Measure], mass: str) -> pd.DataFrame:
+    """A row for each scenario and strategy, and unrounded columns for each metric and its error."""
+    columns: list[pd.DataFrame | pd.Series] = [_labels(metrics).rename(columns=str.capitalize)]
+    for name, measure in measures.items():
+        own = metrics[metrics["metric"] == name].reset_index()
+        unit, factor = shown_unit(own["unit"][0], mass)
+        heading = _heading(measure, unit)
+        columns += [
+            (own["value"] * factor).rename(heading),
+            (own["se"] * factor).rename(f"{heading}, s.e."),
+        ]
+    columns += [pd.Series(own, name=heading) for heading, own in _failures(metrics).items()]
+    return pd.concat(columns, axis=1)
+
+
+def text_rows(metrics: pd.DataFrame, measures: Mapping[str, Measure], mass: str) -> Rows:
+    """The same, rounded, with each error beside its value. The first row is the header."""
+    labels = _labels(metrics)
+    keys = ["scenario", "strategy"][labels["scenario"].nunique() == 1 :]
+    columns = [[key.capitalize(), *labels[key]] for key in keys]
+    for name, measure in measures.items():
+        own = metrics[metrics["metric"] == name]
+        unit, cells = formatted([*own["value"], *own["se"]], [], own["unit"].iloc[0], mass)
+        words = dict(enumerate(measure.metric.codes))
+        texts = [
+            words.get(value) or text + f" ± {error}" * (error != "n/a")
+            for value, text, error in zip(own["value"], cells, cells[len(own) :], strict=False)
+        ]
+        columns.append([_heading(measure, unit), *texts])
+    columns += [
+        [heading, *(f"{count:,.0f}" for count in own)]
+        for heading, own in _failures(metrics).items()
+    ]
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def markdown(rows: Rows) -> str:
+    lines = [
+        [re.sub(r"([\\`*_\[\]<>|$~&!])", r"\\\1", " ".join(cell.split())) for cell in row]
+        for row in rows
+    ]
+    lines.insert(1, ["---"] + ["---:"] * (len(rows[0]) - 1))
+    return "".join(f"| {' | '.join(row)} |\n" for row in lines)
+
+
+def latex(rows: Rows) -> str:
+    header, *body = (
+        " & ".join(" ".join(cell.split()).translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
+        for row in rows
+    )
+    opening = rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}"
+    return "\n".join(
+        [opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""]
+    )
+
+
+def workbook(table: pd.DataFrame) -> bytes:
+    from openpyxl import Workbook  # slow to import
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book, content = Workbook(), io.BytesIO()
+    sheet = book.worksheets[0]
+    sheet.title, sheet.freeze_panes = "Decision table", "C2"
+    rows: list[Any] = [table.columns, *table.itertuples(index=False)]
+    for row, values in enumerate(rows, 1):
+        for column, value in enumerate(values, 1):
+            if isinstance(value, str):
+                text = ILLEGAL_CHARACTERS_RE.sub(" ", value)
+                sheet.cell(row, column, text).data_type = "s"  # never a formula
+            elif not pd.isna(value):
+                sheet.cell(row, column, value)
+    for cell in sheet[1]:
+        sheet.column_dimensions[cell.column_letter].width = max(len(str(cell.value)) + 2, 14)  # type: ignore[union-attr]
+    book.save(content)
+    return content.getvalue()

@@ -1,0 +1,172 @@
+"""The numbers that a run's page carries."""
+
+import base64
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.arrays import Array
+from mse.errors import StudyWarning
+from mse.performance.comparison import Design
+from mse.performance.metric import Measure
+from mse.performance.summaries import Estimate
+from mse.performance.table import measure_all
+from mse.report import series
+from mse.units import TONNES_IN, mass_unit
+
+_MOST_NUMBERS = 550_000  # over time, which keeps the page under 5 MB
+_MOST_CELLS_FOR_WINDOWS = 3_000_000
+_MOST_BASELINES = 30
+_MOST_PAIRS = 60_000
+_SHORT_TERM = 10
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a page is made from."""
+
+    results: xr.Dataset
+    history: xr.Dataset
+    measures: Mapping[str, Measure]
+    design: Design
+    metrics: pd.DataFrame
+    estimates: Mapping[tuple[str, str, str], Estimate]
+    study: Mapping[str, Any]  # as it was written
+    shapes: pd.DataFrame  # of `mse.lookup`; may be empty, as may the next
+    past: pd.DataFrame
+
+    def labels(self, dimension: str) -> list[Any]:
+        return list(self.results[dimension].to_numpy().tolist())
+
+
+def _packed(numbers: Array) -> str:
+    return base64.b64encode(np.asarray(numbers, "<f4").tobytes()).decode()
+
+
+def _plain(numbers: Any) -> Any:
+    """Nested lists for JSON, which has no NaN."""
+    own = np.asarray(numbers, float)
+    return np.where(np.isfinite(own), own, None).tolist()  # type: ignore[call-overload]
+
+
+def _windows(run: Run) -> dict[str, tuple[int, int] | None]:
+    years, first = run.labels("year"), int(run.results.attrs["metrics_from"])
+    windows: dict[str, tuple[int, int] | None] = {f"{first}-{years[-1]}, the study's": None}
+    if run.results["failed"].size <= _MOST_CELLS_FOR_WINDOWS:
+        spans = {
+            "the first ten": years[:_SHORT_TERM],
+            "the last third": years[-max(len(years) // 3, 1) :],
+            "all": years,
+        }
+        for name, span in spans.items():
+            if (ends := (span[0], span[-1])) not in (*windows.values(), (first, years[-1])):
+                windows[f"{ends[0]}-{ends[1]}, {name}"] = ends
+    return windows
+
+
+def _window(run: Run, label: str, span: tuple[int, int] | None, baselines: list[str]) -> Any:
+    estimates = dict(run.estimates) if span is None else {}
+    if span:
+        measures = {
+            name: own if own.display.years else own.over(span) for name, own in run.measures.items()
+        }
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", StudyWarning)  # the page shows each gap as n/a
+            measure_all(run.results, measures, span[0], estimates)
+    strategies, years = run.labels("strategy"), run.labels("year")
+    cells = [
+        [[estimates[scenario, own, name] for own in strategies] for name in run.measures]
+        for scenario in run.labels("scenario")
+    ]
+
+    def paired(row: list[Estimate]) -> Any:
+        deviations = np.array(np.broadcast_arrays(*(own.deviations for own in row)))
+        return [
+            np.linalg.norm(deviations - deviations[strategies.index(own)], axis=1)
+            for own in baselines
+        ]
+
+    return {
+        "label": label,
+        "years": span or (int(run.results.attrs["metrics_from"]), years[-1]),
+        "value": _plain([[[own.value for own in row] for row in part] for part in cells]),
+        "se": _packed(np.array([[[own.se for own in row] for row in part] for part in cells])),
+        "paired": _packed(np.array([[paired(row) for row in part] for part in cells])),
+    }
+
+
+def _series(run: Run) -> dict[str, Any]:
+    results = run.results
+    followed = min(series.FOLLOWED, results.sizes["replicate"])
+    trials, banded = list(series.trials(results)), results.sizes["replicate"] > 1
+    each = len(trials) * results.sizes["year"] * (followed + len(series.BAND) * banded)
+    wanted, variables = series.names(results), {}
+    for name in wanted[: _MOST_NUMBERS // each]:
+        rows = []
+        for where, failed in trials:
+            own = series.values(results, name, where)
+            rows.append(np.vstack([own[:followed], *[series.band(own, failed)] * banded]))
+        variables[name] = series.about(results, name) | {"rows": _packed(np.array(rows))}
+        if name in run.history:
+            variables[name]["history"] = _packed(run.history[name].to_numpy())
+    past_years = run.history["history_year"].to_numpy().tolist() if run.history.data_vars else []
+    return {
+        "variables": variables,
+        "order": list(variables),
+        "leftOut": len(wanted) - len(variables),
+        "followed": followed,
+        "banded": banded,
+        "historyYears": past_years,
+    }
+
+
+def _curves(table: pd.DataFrame, x: str) -> dict[str, Any]:
+    curves: dict[str, list[Any]] = {}
+    for (name, case), own in table.groupby(["strategy", "case"], sort=False) if len(table) else ():
+        curves.setdefault(str(name), []).append(
+            [case, _packed(own[x].to_numpy()), _packed(own["tac"].to_numpy())]
+        )
+    return {"curves": list(curves.items()), "biomass": table.attrs.get("biomass")}
+
+
+def page_data(run: Run, explanations: Mapping[str, str]) -> dict[str, Any]:
+    strategies, scenarios, windows = run.labels("strategy"), run.labels("scenario"), _windows(run)
+    baselines: list[Any] = [
+        run.design.baseline if run.design.baseline in strategies else strategies[0]
+    ]
+    pairs = len(strategies) ** 2 * len(scenarios) * len(run.measures) * len(windows)
+    if len(strategies) <= _MOST_BASELINES and pairs <= 2 * _MOST_PAIRS:
+        baselines = strategies
+    if len(run.metrics) > _MOST_PAIRS // 4:
+        windows = dict([next(iter(windows.items()))])
+    units = dict(zip(run.metrics["metric"], run.metrics["unit"], strict=True))
+    metrics = [
+        {
+            "name": name,
+            "heading": own.heading(),
+            "unit": units[name],
+            "sign": own.sign,
+            "codes": own.metric.codes,
+            "show": own.display.show,
+            "meaning": explanations[name],
+        }
+        for name, own in run.measures.items()
+    ]
+    return {
+        "strategies": strategies,
+        "scenarios": scenarios,
+        "years": run.labels("year"),
+        "unit": mass_unit(run.study.get("unit", "t")),
+        "tonnesIn": TONNES_IN,
+        "metrics": metrics,
+        "baselines": [strategies.index(own) for own in baselines],
+        "windows": [_window(run, *own, baselines) for own in windows.items()],
+        "shapes": _curves(run.shapes, "biomass"),
+        "past": _curves(run.past, "year"),
+        **_series(run),
+    }

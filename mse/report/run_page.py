@@ -1,0 +1,44 @@
+"""A run's report: one page that works offline, and shows its table without JavaScript."""
+
+from pathlib import Path
+
+from mse.report import run_words
+from mse.report.export import text_rows
+from mse.report.run_data import Run, page_data
+from mse.report.templates import template
+
+_HERE = Path(__file__).parent
+_SCRIPTS = (
+    "vendor/d3.min.js",
+    "vendor/plot.umd.min.js",
+    "run_table.js",
+    "run_charts.js",
+    "run_controls.js",
+)
+
+
+def run_page(run: Run) -> str:
+    explanations = {name: run_words.explanation(run, name) for name in run.measures}
+    shown = {name: own for name, own in run.measures.items() if own.display.show}
+    tables = {
+        scenario: text_rows(own, shown, run.study.get("unit", "t"))
+        for scenario, own in run.metrics.groupby("scenario", sort=False)
+    }
+    sentences, profiles = run_words.answer(run)
+    return template("run.html").render(
+        title=run.results.attrs["title"],
+        cautions=list(run_words.cautions(run)),
+        note=run.study.get("note", ""),
+        sentences=sentences,
+        profiles=profiles,
+        tables=tables,
+        years=(run.results.attrs["metrics_from"], run.labels("year")[-1]),
+        meanings=[(own.heading(), explanations[name]) for name, own in run.measures.items()],
+        what_was_run=run_words.what_was_run(run),
+        data=page_data(run, explanations),
+        scripts=[(_HERE / name).read_text(encoding="utf-8") for name in _SCRIPTS],
+        licences=[
+            (name, (_HERE / f"vendor/{file}.LICENSE").read_text(encoding="utf-8"))
+            for name, file in (("D3", "d3"), ("Observable Plot", "plot"))
+        ],
+    )
