@@ -71,6 +71,15 @@ def test_the_page_is_written_again_but_never_over_anothers(cli):
     assert (cli("report", "run").status, page.read_text()) == (2, "mine")
 
 
+@pytest.mark.usefixtures("results")
+def test_a_report_is_not_made_from_a_study_that_was_edited(cli):
+    study = Path("run/study.toml")
+    study.write_text('objective = "mean_tac"\n' + study.read_text(encoding="utf-8"), "utf-8")
+    assert "was edited after the run" in cli("report", "run").err
+    assert cli("run", "run").status == 0
+    assert "does best" in mse.write_report("run").read_text(encoding="utf-8")
+
+
 def test_a_stored_run_of_format_1_gets_a_page_and_a_table():
     shutil.copytree(DATA / "run-format-1", "old")
     assert "The decision table" in mse.write_report("old").read_text(encoding="utf-8")
@@ -116,6 +125,7 @@ def test_figures_draw_the_stored_numbers(results):
         np.testing.assert_allclose(
             drawn[name].axes[3].lines[0].get_ydata(), median.median("replicate")
         )
+    assert drawn["time"].axes[1].lines[0].get_color() == "#D55E00"
     true, seen = drawn["estimates"].axes[3].lines[0].get_data()
     assert (true[0], seen[0]) == (own.ssb[0, 0], own.ssb_seen[0, 1])
     frontier = next(line for line in drawn["trade"].axes[0].lines if line.get_gid())

@@ -208,7 +208,7 @@ def test_a_sweep_on_a_phone_has_no_labels_that_cross(browser, tmp_path):
     with opened(browser, tmp_path / "run", viewport={"width": 390, "height": 800}) as page:
         assert "names no winner" in page.inner_text("#answer")
         assert page.evaluate("document.documentElement.scrollWidth") == 390
-        assert "first 16 of 25" in page.inner_text("#over-time")
+        assert "first 4 of 25" in page.inner_text("#over-time")
         script = (
             "all => all.map(own => own.getBoundingClientRect()).map(b => [b.left, b.top, "
             "b.right, b.bottom])"
@@ -216,5 +216,5 @@ def test_a_sweep_on_a_phone_has_no_labels_that_cross(browser, tmp_path):
         boxes = np.array(page.eval_on_selector_all("svg text", script))
         boxes = boxes[boxes[:, 2] > boxes[:, 0]]
         crosses = (boxes[:, None, :2] + 1 < boxes[None, :, 2:]).all(axis=2)
-        assert len(boxes) > 300
+        assert len(boxes) > 100
         assert (crosses & crosses.T).sum() == len(boxes)

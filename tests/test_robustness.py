@@ -1,5 +1,7 @@
 """Departures from the base model: each does what it says, and nothing at its neutral setting."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -215,7 +217,8 @@ def test_implementation_error_and_unreported_catch():
 
 def test_a_shortcut_is_said_to_miss_faults_in_the_data():
     with pytest.warns(mse.StudyWarning, match="scenario other: a shortcut reads no data"):
-        pair({"observation": {"index": {"bias": 0.1}}})
+        pair({"observation": {"index": {"bias": 0.1}}}, out="run")
+    assert "the data of other never reached" in Path("run/report.html").read_text(encoding="utf-8")
 
 
 def test_estimators_keep_the_bases_assumptions_unless_told():

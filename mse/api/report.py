@@ -47,6 +47,8 @@ def page_of(folder: RunFolder, study: Study | None, plugins: Iterable[Definition
             folder.results, group="history", decode_times=False, decode_timedelta=False
         )
         written = read_toml(folder.path / "study.toml")
+        models = study.scenarios.items() if study else ()
+        misleading = [name for name, model in models if model.misleads()]
         run = Run(
             results,
             history,
@@ -55,6 +57,7 @@ def page_of(folder: RunFolder, study: Study | None, plugins: Iterable[Definition
             metrics,
             estimates,
             written,
+            misleading,
             *_rule_tables(study),
         )
         return run_page(run).encode()
@@ -64,6 +67,16 @@ def write_report(run: _Path, *, plugins: Iterable[Definition] = ()) -> Path:
     """Write a run folder's report.html again, from its stored results."""
     folder, plugins = RunFolder(Path(run)), list(plugins)
     folder.manifest()
+    try:
+        if folder.study_was_edited():
+            raise InputError(
+                f"{folder.path / 'study.toml'}: it was edited after the run, so a report would not "
+                f"say what was run; use `mse run {folder.path}`, which reuses the stored work"
+            )
+    except OSError as error:
+        raise InputError(
+            f"{folder.path / 'study.toml'}: cannot be read: {error.strerror}"
+        ) from None
     try:
         study = load_study(folder.path / "study.toml", plugins)
     except InputError as error:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import errno
+import hashlib
 import itertools
 import json
 import warnings
@@ -139,11 +140,16 @@ class RunFolder:
             # Listed before they are written, so that a kill leaves no file of ours unlisted.
             "files": sorted({*self._files, *earlier}),
             "fingerprint": dataclasses.asdict(fingerprint),
+            "study_digest": hashlib.sha256(self._files["study.toml"]).hexdigest(),
         }
         atomic.write_bytes(self.path / MANIFEST, json.dumps(manifest, indent=1).encode())
         for name, content in self._files.items():
             (self.path / name).parent.mkdir(exist_ok=True)
             atomic.write_bytes(self.path / name, content)
+
+    def study_was_edited(self) -> bool:
+        digest = hashlib.sha256((self.path / "study.toml").read_bytes()).hexdigest()
+        return bool(self.manifest().get("study_digest", digest) != digest)
 
     def _is_foreign(self, path: Path) -> bool:
         try:

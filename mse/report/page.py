@@ -14,16 +14,22 @@ from mse.report.templates import template
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, YELLOW, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#555555"
+_COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", YELLOW, "#56B4E9", GREY)
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
-    "axes.prop_cycle": mpl.cycler(color=[BLUE, ORANGE, GREEN, "#CC79A7", YELLOW, "#56B4E9", GREY]),  # type: ignore[attr-defined]
+    "axes.prop_cycle": mpl.cycler(color=_COLOURS),  # type: ignore[attr-defined]
     "legend.frameon": False,
     "text.parse_math": False,  # a name with $ in it stays text
 }
+
+
+def nth_colour(at: int) -> str:
+    """matplotlib's "C1" would be looked up when the figure is saved, outside our style."""
+    return _COLOURS[at % len(_COLOURS)]
 
 
 @contextlib.contextmanager

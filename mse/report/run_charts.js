@@ -1,6 +1,5 @@
 // The views that are charts. Each returns a node, or null if the run has nothing for it.
 "use strict";
-const MOST_PANELS = 16;
 const GREY = "#777777";
 const pageWidth = () => byId("decision").clientWidth || 640;
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
@@ -8,7 +7,8 @@ const yearTicks = { tickFormat: "d", ticks: 4, label: "Year" };
 
 // One small chart for each strategy, all on one scale, so that no lines or labels cross.
 function panels(axes, marksOf, among = inOrder()) {
-  const strategies = among.slice(0, MOST_PANELS), all = strategies.map(marksOf);
+  const most = pageWidth() < 480 ? 4 : 16;
+  const strategies = among.slice(0, most), all = strategies.map(marksOf);
   const columns = Math.min(Math.max(Math.floor(pageWidth() / 240), 1), Math.max(strategies.length, 2));
   const domain = (key) => d3.extent(all.flatMap((own) => own[key]));
   const [x, y] = [domain("x"), [Math.min(domain("y")[0], 0), domain("y")[1] || 1]];
@@ -24,7 +24,7 @@ function panels(axes, marksOf, among = inOrder()) {
   });
   const grid = make("div", { className: "panels" }, ...figures);
   grid.style.gridTemplateColumns = `repeat(${columns}, minmax(0, 1fr))`;
-  const more = among.length > MOST_PANELS ? ` These are the first ${MOST_PANELS} of ${among.length} in the table's order.` : "";
+  const more = among.length > most ? ` These are the first ${most} of ${among.length} in the table's order.` : "";
   return make("div", {}, make("p", { className: "axis" }, `↑ ${axes.text}.${more}`), grid);
 }
 
@@ -157,7 +157,7 @@ function pastTacs() {
 function estimates() {
   const name = byId("estimate").value, about = data.variables[name];
   if (!about) return null;
-  const axes = { text: withUnit("As believed", about.units), x: { label: withUnit("True", about.units), ticks: 3 } };
+  const axes = { text: withUnit(`As believed: ${about.long_name}`, about.units), x: { label: withUnit("True", about.units), ticks: 3 } };
   return panels(axes, (strategy) => {
     const x = rowsOf(name, strategy).singles.flatMap((row) => scaled(truthFor(name, row), about.units));
     const y = rowsOf(`${name}_seen`, strategy).singles.flatMap((row) => scaled(row, about.units));

@@ -37,6 +37,7 @@ class Run:
     metrics: pd.DataFrame
     estimates: Mapping[tuple[str, str, str], Estimate]
     study: Mapping[str, Any]  # as it was written
+    misleading: list[str]  # the scenarios whose data have faults
     shapes: pd.DataFrame  # of `mse.lookup`; may be empty, as may the next
     past: pd.DataFrame
 

@@ -14,7 +14,7 @@ from mse.errors import InputError, unknown
 from mse.performance.metric import Measure
 from mse.report import series
 from mse.report.metric_columns import shown_unit
-from mse.report.page import GREEN, GREY, ORANGE, YELLOW, styled
+from mse.report.page import GREEN, GREY, ORANGE, YELLOW, nth_colour, styled
 from mse.units import mass_unit
 
 _MOST_PANELS = 60
@@ -55,7 +55,7 @@ def _one_scenario(results: xr.Dataset, *needed: str) -> tuple[xr.Dataset, list[s
 
 def _each(results: xr.Dataset, panels: list[Any]) -> Iterator[tuple[Any, str, Any, Any]]:
     for panel, (where, failed) in zip(panels, series.trials(results), strict=True):
-        yield panel, f"C{where['strategy']}", where, failed
+        yield panel, nth_colour(where["strategy"]), where, failed
 
 
 @styled()
@@ -132,7 +132,7 @@ def past_tacs(table: pd.DataFrame, *, unit: str = "t") -> Figure:
     groups = dict(list(table.groupby("strategy", sort=False)))
     figure, panels = _panels(list(map(str, groups)), "Year", label)
     for at, (panel, own) in enumerate(zip(panels, groups.values(), strict=True)):
-        panel.plot(own["year"], factor * own["tac"], color=f"C{at}")
+        panel.plot(own["year"], factor * own["tac"], color=nth_colour(at))
         panel.plot(own["year"], factor * own["catch"], color=GREY, linewidth=1)
         panel.locator_params("x", nbins=4, integer=True)
     return figure
@@ -164,7 +164,7 @@ def trade_off(
             b.se,
             a.se,
             "os^Dv*"[at // 7 % 6 * few],
-            color=f"C{at}",
+            color=nth_colour(at),
             elinewidth=0.6,
         )
         for at, (a, b) in enumerate(zip(across.itertuples(), up.itertuples(), strict=True))

@@ -13,7 +13,7 @@ from mse.report.metric_columns import formatted
 from mse.report.run_data import Run
 
 _FEW_REPLICATES = 50
-_MOST_NAMES = 12
+_MOST_NAMES = 20
 _NOTABLE_RISK = 0.2
 _MOST_PROFILES = 40
 
@@ -80,6 +80,8 @@ def cautions(run: Run) -> Iterator[str]:
     if seeing := results["strategy"].to_numpy()[results["saw_truth"].to_numpy() > 0].tolist():
         who = "Every strategy" if len(seeing) == results.sizes["strategy"] else listed(seeing)
         yield f"{who} saw the true stock, perhaps with an added error, in place of an assessment."
+        if run.misleading:
+            yield f"So the faults in the data of {listed(run.misleading)} never reached them."
 
 
 def _weights(run: Run) -> dict[str, float]:

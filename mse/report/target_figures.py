@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mse.errors import InputError
-from mse.report.page import BLUE, GREY, styled
+from mse.report.page import BLUE, GREY, nth_colour, styled
 
 
 def _need(curves: xr.Dataset, name: str) -> None:
@@ -45,7 +45,11 @@ def yield_curves(curves: xr.Dataset) -> Figure:
         chosen, worst = curves["in_case"].values[at], curves["worst_yield"].values[at]
         for name, own in zip(spawners[chosen], relative[chosen], strict=True):
             panel.plot(
-                f, own, color=f"C{currencies.index(name)}", linewidth=0.9, gid=f"{name} spawners"
+                f,
+                own,
+                color=nth_colour(currencies.index(name)),
+                linewidth=0.9,
+                gid=f"{name} spawners",
             )
         best = worst.argmax()
         panel.plot(f, worst, color="black", linewidth=2, gid="the worst")
@@ -110,7 +114,7 @@ def stock_status(summary: pd.DataFrame) -> Figure:
     panels = figure.subplots(len(bars), sharex=True, squeeze=False)[:, 0]
     for at, (panel, (name, own)) in enumerate(zip(panels, bars.items(), strict=True)):
         panel.bar_label(
-            panel.barh(list(own), list(own.values()), color=f"C{at}"), fmt="%.2f", padding=2
+            panel.barh(list(own), list(own.values()), color=nth_colour(at)), fmt="%.2f", padding=2
         )
         panel.axvline(1, color="black", linewidth=0.8)
         panel.invert_yaxis()
