@@ -31,7 +31,12 @@ def _limits(study: Study, passes: pd.DataFrame) -> str:
                 verdict = f"FAIL in {counts[0]}" if counts[0] else "pass"
                 cells.append(verdict + f" (+{counts[1]})" * bool(counts[1]))
         ends = {"at least": measure.display.at_least, "at most": measure.display.at_most}
-        limit = ", ".join(f"{side} {end:g}" for side, end in ends.items() if end is not None)
+        words: dict[float, str] = dict(enumerate(measure.metric.codes))
+        limit = ", ".join(
+            f"{side} {words.get(end) or format(end, 'g')}"
+            for side, end in ends.items()
+            if end is not None
+        )
         columns.append((f"{measure.heading()}:\n{limit}", cells))
     title = "Limits"
     if len(study.scenarios) > 1:

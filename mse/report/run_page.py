@@ -33,7 +33,8 @@ def run_page(run: Run) -> str:
         profiles=profiles,
         tables=tables,
         years=(run.results.attrs["metrics_from"], run.labels("year")[-1]),
-        meanings=[(own.heading(), explanations[name]) for name, own in run.measures.items()],
+        meanings=[(own.heading(), explanations[name]) for name, own in run.measures.items()]
+        + run_words.terms(run),
         what_was_run=run_words.what_was_run(run),
         data=page_data(run, explanations),
         scripts=[(_HERE / name).read_text(encoding="utf-8") for name in _SCRIPTS],

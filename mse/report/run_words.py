@@ -16,6 +16,21 @@ _FEW_REPLICATES = 50
 _MOST_NAMES = 20
 _NOTABLE_RISK = 0.2
 _MOST_PROFILES = 40
+_TERMS = {
+    "TAC": "Total allowable catch: the limit that a strategy sets for a year.",
+    "MMB": "Mature male biomass, at mating.",
+    "MFB": "Mature female biomass, at mating.",
+    "B35": "The target biomass, which stands in for that at the maximum sustainable yield (MSY).",
+    "MSST": "Minimum stock size threshold: below it the stock is overfished.",
+    "OFL": "Overfishing limit: the most that all fleets together should kill in a year.",
+    "ABC": "Acceptable biological catch: the overfishing limit, less a buffer.",
+}
+
+
+def terms(run: Run) -> list[tuple[str, str]]:
+    """The abbreviations that its headings use."""
+    headings = " ".join(own.heading() for own in run.measures.values())
+    return [(term, meaning) for term, meaning in _TERMS.items() if term in headings]
 
 
 def listed(names: list[str]) -> str:
