@@ -177,11 +177,8 @@ def test_the_papers_statements():
 
 def test_the_command_names_compliance_and_the_reconstruction(cli):
     output = cli("run", "gulf", "--strategies", "T5A,T5C,T6E", "--jobs", 1).out
-    assert [line.split()[1] for line in output.splitlines() if line[:2] in ("T5", "T6")] == [
-        "none",
-        "full",
-        "potential",
-    ]
+    rows = [line.split()[1] for line in output.splitlines() if line[:2] in ("T5", "T6")]
+    assert rows == ["none", "full", "potential", "FAIL", "pass", "FAIL"]
     assert "2013-2047 is a reconstruction" in output
 
 
