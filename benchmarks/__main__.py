@@ -8,6 +8,7 @@ from benchmarks.tmb.compare import against_tmb
 
 BENCHMARKS = {
     "refit": refits.refit_cost,
+    "finfish": refits.finfish_refit,
     "tmb": against_tmb,
     "workers": batch.worker_scaling,
     "loop": loop.loop_scaling,

@@ -13,7 +13,10 @@ def _microseconds(study: str, strategy: str, replicates: int, years: int, **sett
     loaded = load_study(
         study, estimator="shortcut", strategies=strategy, years=years, settings=settings
     )
-    trial, times = fit_history(loaded.trials["base", strategy], loaded.assumed["base"]), []
+    trial, times = (
+        fit_history(loaded.trials["base", strategy], loaded.assumed["base", strategy]),
+        [],
+    )
     with one_thread():
         for _ in range(3):
             started = time.process_time()

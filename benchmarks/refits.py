@@ -32,14 +32,11 @@ class Timed:
 
 def fitted_trial(**settings: Any) -> Trial:
     study = load_study("tanner-published", strategies="HCR4_1", settings=settings)
-    return fit_history(study.trials["base", "HCR4_1"], study.assumed["base"])
+    return fit_history(study.trials["base", "HCR4_1"], study.assumed["base", "HCR4_1"])
 
 
-def refit_cost(replicates: int = 5) -> None:
-    """rule 4_1 of tanner-published, 5 replicates x 100 years, CPU time"""
-    started = time.process_time()
-    trial = fitted_trial()
-    print(f"loading and fitting the history: {time.process_time() - started:.0f} s")
+def _timed_run(trial: Trial, replicates: int) -> tuple[Any, dict[str, Any]]:
+    """The ms of each refit, as (year, replicate), and the results."""
     timed = Timed(trial.strategy.estimator)
     trial = replace(trial, strategy=replace(trial.strategy, estimator=timed))  # type: ignore[arg-type]
     with one_thread():
@@ -51,11 +48,31 @@ def refit_cost(replicates: int = 5) -> None:
     print(
         f"mean refit: {refits.mean():.1f} ms, {arrays['evaluations'][:, 1:].mean():.1f} evaluations"
     )
+    print(f"a whole simulated year: {1000 * whole_year:.1f} ms")
+    return refits, arrays
+
+
+def refit_cost(replicates: int = 5) -> None:
+    """rule 4_1 of tanner-published, 5 replicates x 100 years, CPU time"""
+    started = time.process_time()
+    trial = fitted_trial()
+    print(f"loading and fitting the history: {time.process_time() - started:.0f} s")
+    refits, arrays = _timed_run(trial, replicates)
     for years, rows in ((70, slice(0, 5)), (120, slice(47, 52)), (170, slice(94, 99))):
         print(f"  near {years} years of data: {refits[rows].mean():.1f} ms")
-    print(f"a whole simulated year: {1000 * whole_year:.1f} ms")
     error = abs(arrays["mmb_seen"][:, 1:] / arrays["mmb"][:, :-1] - 1)
     print(
         f"error in MMB: median {np.median(error):.1%}, 90th "
         f"percentile {np.quantile(error, 0.9):.1%}"
+    )
+
+
+def finfish_refit(replicates: int = 20) -> None:
+    """strategy f40 of finfish, 20 replicates x 30 years, CPU time"""
+    study = load_study("finfish", strategies="f40")
+    trial = fit_history(study.trials["base", "f40"], study.assumed["base", "f40"])
+    _, arrays = _timed_run(trial, replicates)
+    error = abs(arrays["ssb_seen"][:, 1:] / arrays["ssb"][:, :-1] - 1)
+    print(
+        f"converged: {arrays['converged'].mean():.1%}; median error in SSB: {np.median(error):.1%}"
     )

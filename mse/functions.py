@@ -18,17 +18,19 @@ from mse.units import to_tonnes
 @dataclass(frozen=True)
 class _Reads:
     quantity: str
+    unit: str | None
 
     def __repr__(self) -> str:
         return repr(self.quantity)
 
 
-def reads(quantity: str) -> Any:
+def reads(quantity: str, *, unit: str | None = None) -> Any:
     """As a default: this argument is the named quantity, unless the study names another.
 
-    If the name is that of another argument, it reads whatever that one does.
+    If the name is that of another argument, it reads whatever that one does. With a `unit`, a
+    rule refuses a quantity that has another.
     """
-    return _Reads(quantity)
+    return _Reads(quantity, unit)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,12 @@ class Call:
     @property
     def needs(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.inputs.values()))
+
+    def units(self) -> dict[str, str]:
+        """By quantity, where its argument asks for one."""
+        arguments = inspect.signature(self.function).parameters
+        asked = [(self.inputs[name], arguments[name].default) for name in self.inputs]
+        return {name: own.unit for name, own in asked if isinstance(own, _Reads) and own.unit}
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         given = {argument: values[quantity] for argument, quantity in self.inputs.items()}

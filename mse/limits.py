@@ -1,13 +1,14 @@
 """The limits that stand between a rule's TAC and the TAC that is set."""
 
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mse.arrays import Array
 from mse.bounds import MAX_YEARS
 from mse.errors import SettingError
+from mse.rebuilding import Rebuilding
 from mse.schedule import Schedule
 from mse.settings import Fraction, NonNegative, Settings
 from mse.units import Mass
@@ -91,3 +92,18 @@ class Limits(Settings):
 
 class Management(Schedule, Limits):
     """The settings of a strategy that work with any rule and estimator (docs/management.md)."""
+
+    rebuilding: Rebuilding | None = None
+    gear: dict[str, Any] = {}  # the operating model reads it
+
+    @field_validator("rebuilding", "gear", mode="before")
+    @classmethod
+    def _drop(cls, given: object, info: ValidationInfo) -> object:
+        return cls.model_fields[str(info.field_name)].default if given is False else given
+
+    def quantities(self) -> dict[str, str]:
+        plan = self.rebuilding
+        judged = (
+            {plan.biomass: "rebuilding.biomass", plan.target: "rebuilding.target"} if plan else {}
+        )
+        return super().quantities() | judged

@@ -20,11 +20,15 @@ class History:
     """The years before the projection, which every replicate shares.
 
     `data` is by series, then year: all that is known when the first TAC is set. `records` is by
-    variable, then year; its last `retained_catch` is the first `last_tac`.
+    variable, then year.
     """
 
     data: Mapping[str, Mapping[int, ArrayLike]] = field(default_factory=dict)
     records: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+
+    def tacs(self) -> dict[int, float]:
+        """The recorded `tac`, or else the `retained_catch`. The last is the first `last_tac`."""
+        return {**self.records.get("retained_catch", {}), **self.records.get("tac", {})}
 
 
 class OperatingModel(Plugin):
@@ -88,6 +92,14 @@ class OperatingModel(Plugin):
     def records(self) -> Sequence[Variable]:
         """What `advance` records besides the two catches."""
         return ()
+
+    def yardsticks(self) -> Sequence[Variable]:
+        """Futures that no strategy affects, such as with no fishing; run if a metric reads one."""
+        return ()
+
+    def yardstick(self, name: str, years: range, streams: Streams) -> ArrayLike:
+        """One of them, as (replicate, year), under the same draws as the loop."""
+        raise NotImplementedError(f"the model {self.name!r} does not define yardstick()")
 
     def reported(self) -> Sequence[str]:
         """The quantities to store in every run; by default, the named values."""

@@ -64,10 +64,17 @@ class Status:
 
     def in_year(self, name: str, year: int) -> Array:
         """A quantity's value for a historical year, as this view has it."""
-        lag = self._recipes[name][0].describes == "last_year"
-        return Status(self.view.as_of(year + lag), self._recipes, self.replicates, self._fixed)[
-            name
-        ]
+        return Status(self._view_of(name, year), self._recipes, self.replicates, self._fixed)[name]
+
+    def _reaches(self, name: str, year: int) -> bool:
+        try:
+            self._view_of(name, year)
+        except InputError:
+            return False
+        return True
+
+    def _view_of(self, name: str, year: int) -> View:
+        return self.view.as_of(year + (self._recipes[name][0].describes == "last_year"))
 
 
 def per_replicate(value: object, replicates: int, what: str) -> Array:
@@ -139,6 +146,8 @@ class Average(Quantity):
 
     def compute(self, status: Status) -> ArrayLike:
         first, last = self.years or status.view.average_years()
+        if self.years is None and first < last and not status._reaches(self.of, first):
+            first += 1  # a view of the very first year would need the one before it
         return sum(status.in_year(self.of, year) for year in range(first, last + 1)) / (
             last - first + 1
         )

@@ -36,6 +36,10 @@ class HarvestControlRule(Plugin):
         """Any of its needs that it defines itself, because they depend on its settings."""
         return {}
 
+    def units(self) -> Mapping[str, str]:
+        """The unit that any of its needs must have."""
+        return {}
+
     def cases(self) -> Mapping[str, Mapping[str, float]]:
         """The cases that its look-up table shows apart, each with the quantities that it sets."""
         return {"any": {}}
@@ -52,6 +56,9 @@ class FunctionRule(FunctionPlugin, HarvestControlRule):
 
     def is_vectorized(self) -> bool:
         return self.vectorized
+
+    def units(self) -> Mapping[str, str]:
+        return self.call.units()
 
 
 def _build(call: Call, *, vectorized: bool) -> FunctionRule:

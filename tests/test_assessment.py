@@ -39,7 +39,7 @@ def tanner(cv=None):
     loaded, trial = first_trial(
         "tanner", settings | {"estimator.starts": 1}, strategies="HCR4_1", years=30
     )
-    return fit_history(trial, loaded.assumed["base"])
+    return fit_history(trial, next(iter(loaded.assumed.values())))
 
 
 @functools.cache
@@ -92,7 +92,7 @@ def test_exact_data_overrule_wrong_loose_priors(m_factor, q_factor):
     }
     settings = {"model.exact_data": True, "estimator.priors": priors, "estimator.starts": 1}
     loaded, trial = first_trial("tanner", settings)
-    fit = fit_history(trial, loaded.assumed["base"]).memory
+    fit = fit_history(trial, next(iter(loaded.assumed.values()))).memory
     assert mmb(fit.trajectory.view(2018)) == pytest.approx(64_092, rel=0.02)
     assert fit.estimates()["natural_mortality.mature_male"] == pytest.approx(0.26507, rel=0.03)
 
@@ -152,7 +152,7 @@ def test_the_adjoint_is_jaxs_gradient_of_the_shared_arithmetic(name):
     year, estimator = trial.years.start, trial.strategy.estimator
     data = Inbox(trial, 1).known_by(year, {})
     models = [
-        estimator.model_copy(update={"gradient": way}).model(loaded.assumed["base"])
+        estimator.model_copy(update={"gradient": way}).model(next(iter(loaded.assumed.values())))
         for way in ("adjoint", "jax")
     ]
     fast, reference = (Problem(model, arrange(model, data, year)) for model in models)

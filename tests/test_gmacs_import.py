@@ -17,7 +17,6 @@ from mse.gmacs.assessment import translate
 from mse.gmacs.data_file import read_data
 from mse.gmacs.folder import find_inputs
 from mse.gmacs.printed import read_run
-from mse_operating_models.records import legal_cells
 from support import external, model_of, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:GMACS's reference points let")
@@ -115,7 +114,7 @@ def test_units_and_the_legal_size(cli):
     assert pounds.value[0] == pytest.approx(tonnes.value[0] * 0.45359237)
     for study, expected in (("kept", logistic(105, 3)), ("sized", SIZES > 100)):
         view = model_of(study).start(1).view
-        legal = legal_cells(view.population, view.rates)
+        legal = view.rates.legal
         np.testing.assert_allclose(legal[0, 0], expected, atol=1e-7)
         assert not legal[1].any()
     for unit, cause in (("stone", "unknown unit of mass"), ("kg", "the largest crab would weigh")):

@@ -48,7 +48,7 @@ class SurveyDesign:
             s.growth or s.recruitment for s in stock.seasons[: self.season]
         ):
             raise mse.InputError(
-                f"{self.source} should come before the year's fishery, molt and recruitment"
+                f"{self.source} should come before the year's fishery, growth and recruitment"
             )
         self._conditions: dict[int, Conditions] = {}
 

@@ -1,4 +1,4 @@
-"""The size-structured assessment, refitted to the generated data (docs/assessment.md)."""
+"""The structured assessment, refitted to the generated data (docs/assessment.md)."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class Assessment(mse.EstimationMethod):
-    """The size-structured model, fitted to convergence over all its parameters every time."""
+    """The stock's own model, fitted to convergence over all its parameters every time."""
 
     block_size: ClassVar[int] = 1
 
@@ -55,7 +55,7 @@ class Assessment(mse.EstimationMethod):
 
     def model(self, assumed: object) -> AssessmentModel:
         if not isinstance(assumed, Stock):
-            raise mse.InputError("the assessment needs a size_structured model")
+            raise mse.InputError("the assessment needs a size_structured or age_structured model")
         stock, priors = assumed, self.priors
         if self.die_offs:
             stock, priors = with_die_offs(stock, priors)

@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import Field
 
 import mse
-from mse import Array, Mass, ratio, reads
+from mse import Advice, Array, Mass, ratio, reads
 from mse_hcrs.shapes import Blocks, NonNegative, Share, block_rate, ramp
 
 
 @mse.rule(vectorized=True)
 def hockey_stick(
-    biomass: Array = reads("ssb"),
+    biomass: Array = reads("ssb", unit="t"),
     level: Array = reads("biomass"),
     reference: Array = reads("bmsy"),
     rate: Share = 0.2,
@@ -31,7 +31,7 @@ def hockey_stick(
 
 @mse.rule(vectorized=True)
 def stepped(
-    biomass: Array = reads("ssb"),
+    biomass: Array = reads("ssb", unit="t"),
     level: Array = reads("biomass"),
     reference: Array = reads("bmsy"),
     steps: Blocks = ((0.5, 0.1), (1.0, 0.15)),
@@ -41,18 +41,40 @@ def stepped(
 
 
 @mse.rule(vectorized=True)
+def stepped_numbers(
+    abundance: Array = reads("mature_males", unit="millions"),
+    weight: Array = reads("legal_weight", unit="kg"),
+    level: Array = reads("spawners"),
+    steps: Blocks = ((0.0, 0.1),),
+    spawners: Array = reads("mature_females", unit="millions"),
+    threshold: NonNegative = 0.0,
+    legal: Array = reads("legal_males", unit="millions"),
+    cap: Share = 0.5,
+) -> Advice:
+    """A share of a number of animals, by steps of [level, rate], at their mean weight.
+
+    It is closed with fewer `spawners` than the threshold, and takes at most `cap` of the `legal`.
+    """
+    rate = np.where(spawners < threshold, 0.0, block_rate(level, steps, 0.0))
+    tonnes_in_a_million = 1000 * weight
+    return Advice(tac=rate * abundance * tonnes_in_a_million, cap=cap * legal * tonnes_in_a_million)
+
+
+@mse.rule(vectorized=True)
 def forty_ten(
-    biomass: Array = reads("ssb"),
+    biomass: Array = reads("ssb", unit="t"),
+    level: Array = reads("biomass"),
     unfished: Array = reads("unfished_ssb"),
     rate: Share = 0.2,
     upper: Annotated[float, Field(gt=0, le=1)] = 0.4,
     lower: Share = 0.1,
 ) -> Array:
     """The full rate above 40% of unfished biomass; below, the catch falls in a line to 0 at 10%."""
-    level = ratio(biomass, unfished)
+    level = ratio(level, unfished)
     share = ramp(level, lower, upper) if upper > lower else 1.0
-    reduced = np.minimum(biomass, upper * unfished * share)
-    return np.where(level < lower, 0.0, rate * np.where(level >= upper, biomass, reduced))
+    # Below the upper level the rate is times (upper / level) (level - lower) / (upper - lower).
+    reduction = np.where(level >= upper, 1.0, np.minimum(ratio(upper * share, level), 1))
+    return np.where(level < lower, 0.0, rate * reduction * biomass)
 
 
 @mse.rule(vectorized=True)

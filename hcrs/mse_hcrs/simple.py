@@ -18,7 +18,7 @@ def constant_catch(tac: Mass = 1000.0) -> float:
 
 
 @mse.rule(vectorized=True)
-def constant_rate(biomass: Array = mse.reads("ssb"), rate: Share = 0.1) -> Array:
+def constant_rate(biomass: Array = mse.reads("ssb", unit="t"), rate: Share = 0.1) -> Array:
     """The same share of a biomass every year."""
     return rate * biomass
 

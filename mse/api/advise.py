@@ -12,7 +12,7 @@ import pandas as pd
 
 from mse.arrays import Array
 from mse.errors import InputError, RunError, StudyWarning
-from mse.loop.ruling import ask
+from mse.loop.rulebook import Rulebook
 from mse.operating_model import fixed_values
 from mse.registry import Definition
 from mse.study.draft import Draft, StudySource, own_quantities, read_draft
@@ -126,16 +126,19 @@ class _Columns:
 
 def _tacs(name: str, strategy: Written, columns: _Columns) -> Array:
     rule, limits, table = strategy.rule, strategy.management, columns.table
-    if "earlier" in rule.needs():
+    plan = limits.rebuilding
+    needs = [*rule.needs(), *((*plan.rule.needs(), plan.biomass, plan.target) if plan else ())]
+    if "earlier" in needs:
         raise InputError(
             f"strategy {name}: its rule reads earlier years, but each row stands alone"
         )
     try:
-        status: Mapping[str, Any] = {need: columns[need] for need in rule.needs()}
+        status: Mapping[str, Any] = {need: columns[need] for need in needs}
     except InputError as error:
-        raise InputError(f"{error} (strategy {name} reads {', '.join(rule.needs())})") from None
+        read = ", ".join(dict.fromkeys(needs))
+        raise InputError(f"{error} (strategy {name} reads {read})") from None
     count = len(table.rows)
-    ruling = ask(rule, status, np.ones(count, bool))
+    ruling = Rulebook(rule, plan, count).ask(status.__getitem__, np.ones(count, bool))
     for row, cause in ruling.errors.items():
         raise RunError(f"{table.path}, row {table.row_numbers[row]}, strategy {name}: {cause}")
     if ruling.is_rate.any():

@@ -87,9 +87,9 @@ def check(
 
 def _with_histories(study: Study) -> list[Trial]:
     memories, trials = {}, []
-    for (scenario, _), trial in study.trials.items():
-        if (key := history_key(scenario, trial)) not in memories:
-            memories[key] = fit_history(trial, study.assumed[scenario]).memory
+    for names, trial in study.trials.items():
+        if (key := history_key(trial)) not in memories:
+            memories[key] = fit_history(trial, study.assumed[names]).memory
         trials.append(replace(trial, memory=memories[key]))
     return trials
 

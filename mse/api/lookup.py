@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from mse.arrays import Array, ratio
 from mse.errors import InputError, RunError, unknown
 from mse.loop.failures import PLUGIN_ERRORS
-from mse.loop.ruling import ask
+from mse.loop.rulebook import Rulebook
 from mse.loop.trial import Trial
+from mse.operating_model import OperatingModel
 from mse.quantities import Status
 from mse.registry import Definition
-from mse.rules import KNOWN_TO_MANAGER
 from mse.study.draft import StudySource
 from mse.study.offers import Offer
 from mse.study.study import Study, load_study
+from mse.views import View
 
 _MOST_LEVELS = 10_000
 _PAST_YEARS = 40
@@ -64,7 +65,7 @@ def past_tacs(
     """What each rule would have set in the last 40 years, from the model's stock of each year.
 
     Only its own cap applies. The columns are strategy, case, year, tac and the real `catch`. A rule
-    that sets a fishing rate, or a model that cannot look back, gives no rows.
+    that sets a fishing rate, a rebuilding plan, or a model that cannot look back, gives no rows.
     """
     return past_table(
         load_study(study, plugins, strategies=strategies, estimator="perfect", settings=settings)
@@ -79,6 +80,8 @@ def past_table(study: Study) -> pd.DataFrame:
         with contextlib.suppress(*PLUGIN_ERRORS):
             view = truth.as_of(year)
             for name, trial in _first_trials(study).items():
+                if trial.strategy.management.rebuilding:
+                    continue
                 with contextlib.suppress(*PLUGIN_ERRORS):
                     status = Status(view, trial.true_quantities, 1, fixed)
                     tac = _tacs(name, trial, status, {}, year).item()
@@ -99,14 +102,20 @@ def _shapes(
         offer.require(name)
     today = Status(model.truth(model.start(1), year), offer.recipes, 1, {})
     grid = _levels(levels, today[biomass][0])
-    view = model.truth(model.start(len(grid)), year).scaled(ratio(grid, today[biomass]))
+
+    def scaled(own: OperatingModel) -> View:
+        return own.truth(own.start(len(grid)), year).scaled(ratio(grid, today[biomass]))
+
+    views = {id(model): scaled(model)}
     if about.unit != "t" or not np.allclose(
-        Status(view, offer.recipes, len(grid), {})[biomass], grid
+        Status(views[id(model)], offer.recipes, len(grid), {})[biomass], grid
     ):
         raise InputError(f"--biomass: {biomass} is not a mass that grows in step with the stock")
     tables = []
     for name, trial in _first_trials(loaded).items():
-        status = Status(view, trial.true_quantities, len(grid), {})
+        if id(trial.model) not in views:  # it has its own gear
+            views[id(trial.model)] = scaled(trial.model)
+        status = Status(views[id(trial.model)], trial.true_quantities, len(grid), {})
         for case, changes in trial.strategy.rule.cases().items():
             exact = {key: np.full(len(grid), value) for key, value in changes.items()} | {
                 biomass: grid
@@ -165,22 +174,11 @@ def read_levels(text: str) -> Array:
 
 
 def _tacs(name: str, trial: Trial, status: Status, exact: Mapping[str, Array], year: int) -> Array:
-    rule, count = trial.strategy.rule, status.replicates
-    inputs: dict[str, Any] = {
-        need: exact[need] if need in exact else status[need]
-        for need in rule.needs()
-        if need not in KNOWN_TO_MANAGER
-    }
-    catches = trial.model.history().records.get("retained_catch", {})
-    known = {
-        "last_tac": np.full(count, catches.get(year - 1, 0.0)),
-        "year": year,
-        "earlier": {need: np.empty((count, 0)) for need in inputs},
-    }
-    ruling = ask(
-        rule,
-        inputs | {need: known[need] for need in rule.needs() if need in known},
-        np.ones(count, bool),
+    strategy, count = trial.strategy, status.replicates
+    last_tac = trial.model.history().tacs().get(year - 1, 0.0)
+    known: dict[str, Any] = {**exact, "last_tac": np.full(count, last_tac), "year": year}
+    ruling = Rulebook(strategy.rule, strategy.management.rebuilding, count).ask(
+        lambda need: known[need] if need in known else status[need], np.ones(count, bool)
     )
     for cause in ruling.errors.values():
         raise RunError(f"strategy {name}: {cause}")

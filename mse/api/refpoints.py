@@ -35,7 +35,7 @@ def _view(draft: Draft, changes: Table) -> StockView:
             model = draft.registry.build("operating model", written)
             view = model.truth(model.start(1), model.start_year())
             if not isinstance(view, StockView):
-                raise InputError("reference points need a size_structured model")
+                raise InputError("reference points need a size_structured or age_structured model")
     except InputError as error:
         raise _ModelError(error) from None
     return view

@@ -15,7 +15,7 @@ from mse.batch.folder import RunFolder
 from mse.errors import InputError, RunError, StudyWarning, unknown
 from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
-from mse.performance.table import measure_all
+from mse.performance.table import measure_all, measure_by_year
 from mse.registry import Definition
 from mse.report import export
 from mse.report.csv_text import to_csv
@@ -95,6 +95,7 @@ def _chosen(
     metrics: str | Sequence[str] | None,
     years: tuple[int, int] | None,
     plugins: Iterable[Definition],
+    by_year: bool,
 ) -> tuple[pd.DataFrame, Mapping[str, Measure]]:
     known = measures_of(results, plugins)
     names = [name.strip() for name in metrics.split(",")] if isinstance(metrics, str) else metrics
@@ -102,10 +103,14 @@ def _chosen(
         if name not in known:
             raise InputError(f"--metrics: {unknown('metric', name, known)}")
     measures = {name: known[name] for name in names or known if names or known[name].display.show}
+    first, last = int(results["year"].min()), int(results["year"].max())
+    if years and not first <= years[0] <= years[1] <= last:
+        raise InputError(f"--years: give FIRST-LAST, within {first}-{last}")
+    if by_year:
+        measures = {name: own.over(None) for name, own in measures.items()}
+        table = measure_by_year(results, measures)
+        return table[table["year"].between(*years or (first, last))], measures
     if years:
-        first, last = int(results["year"].min()), int(results["year"].max())
-        if not first <= years[0] <= years[1] <= last:
-            raise InputError(f"--years: give FIRST-LAST, within {first}-{last}")
         measures = {
             name: own if own.display.years else own.over(years) for name, own in measures.items()
         }
@@ -117,6 +122,7 @@ def decision_table(
     *,
     metrics: str | Sequence[str] | None = None,
     years: tuple[int, int] | None = None,
+    by_year: bool = False,
     unit: str | None = None,
     plugins: Iterable[Definition] = (),
 ) -> pd.DataFrame:
@@ -125,7 +131,7 @@ def decision_table(
     The options are those of `mse table`. A metric with years of its own keeps them.
     """
     results = run if isinstance(run, xr.Dataset) else open_run(run)
-    return export.numbers(*_chosen(results, metrics, years, plugins), _unit(run, unit))
+    return export.numbers(*_chosen(results, metrics, years, plugins, by_year), _unit(run, unit))
 
 
 def _unit(run: _Path | xr.Dataset, unit: str | None) -> str:
@@ -135,14 +141,19 @@ def _unit(run: _Path | xr.Dataset, unit: str | None) -> str:
 
 
 def table_file(
-    run: Path, form: str, metrics: str | None, years: tuple[int, int] | None, unit: str | None
+    run: Path,
+    form: str,
+    metrics: str | None,
+    years: tuple[int, int] | None,
+    unit: str | None,
+    by_year: bool,
 ) -> bytes:
     if form not in FORMATS:
         raise InputError(f"--format: {unknown('format', form, FORMATS)}")
     if form in ("csv", "xlsx"):
-        table = decision_table(run, metrics=metrics, years=years, unit=unit)
+        table = decision_table(run, metrics=metrics, years=years, by_year=by_year, unit=unit)
         return to_csv(table).encode() if form == "csv" else export.workbook(table)
-    rows = export.text_rows(*_chosen(open_run(run), metrics, years, ()), _unit(run, unit))
+    rows = export.text_rows(*_chosen(open_run(run), metrics, years, (), by_year), _unit(run, unit))
     return (export.markdown if form == "md" else export.latex)(rows).encode()
 
 

@@ -16,7 +16,7 @@ from mse.performance.calibration import error_table
 from mse.performance.comparison import Design, compare_all
 from mse.performance.metric import Measure, read_measures
 from mse.performance.summaries import Estimate
-from mse.performance.table import measure_all
+from mse.performance.table import measure_all, measure_by_year
 from mse.plugin_files import PluginFile
 from mse.registry import Definition, Registry
 from mse.study.document import read_toml
@@ -65,11 +65,16 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     return results
 
 
-def performance_table(results: xr.Dataset, *, plugins: Iterable[Definition] = ()) -> pd.DataFrame:
+def performance_table(
+    results: xr.Dataset, *, by_year: bool = False, plugins: Iterable[Definition] = ()
+) -> pd.DataFrame:
     """The study's metrics, with the columns of metrics.csv, for the results or any part of them.
 
     A metric from a plugin file is loaded from the run folder; pass others as `plugins`.
+    `by_year` gives each metric for each single year, in a further column `year`.
     """
+    if by_year:
+        return measure_by_year(results, measures_of(results, plugins))
     return measure_all(results, measures_of(results, plugins), int(results.attrs["metrics_from"]))
 
 

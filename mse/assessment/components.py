@@ -132,7 +132,7 @@ def size_residuals(fit: StockFit) -> pd.DataFrame:
         labels = [name if group == "all" else f"{name}, {group}" for group in groups]
         axes: Any = [model.stock.first_year + at, labels, structure.sizes.tolist()]
         index: pd.MultiIndex = pd.MultiIndex.from_product(
-            axes, names=["year", "composition", "size"]
+            axes, names=["year", "composition", structure.axis]
         )
         columns = {"observed": seen, "expected": own, "residual": residual}
         tables.append(pd.DataFrame({key: value.ravel() for key, value in columns.items()}, index))

@@ -174,7 +174,8 @@ class StockFit:
 
 
 def spawning_name(stock: Stock) -> str:
-    return "mmb" if stock.reference.currency == Currency(sex="male") else "ssb"
+    is_mmb = stock.reference.currency == Currency(sex="male") and not stock.classes.ages
+    return "mmb" if is_mmb else "ssb"
 
 
 def at_start(stock: Stock, settings: FitSettings) -> StockFit:

@@ -122,6 +122,8 @@ class Fingerprint:
                         "definition": "digest " + digest_of(facts),
                         **({"stored": "True"} if name + suffix in trial.variables else {}),
                     }
+            for name in {own.name for own in trial.model.yardsticks()} & trial.variables.keys():
+                quantities[strategy][name] = {"definition": "the model's", "stored": "True"}
         scenarios = {
             name: {}
             if model is study.base

@@ -15,7 +15,7 @@ from mse.study.study import Study
 from mse.version import own_version
 
 
-def history_key(scenario: str, trial: Trial) -> tuple[object, ...]:
+def history_key(trial: Trial) -> tuple[object, ...]:
     """Trials with the same key have the same historical data and estimator, so share one fit."""
     management = trial.strategy.management
     skipped = sorted(
@@ -25,7 +25,7 @@ def history_key(scenario: str, trial: Trial) -> tuple[object, ...]:
         if year <= trial.years.start
     )
     return (
-        scenario,
+        id(trial.model),
         id(trial.strategy.estimator),
         *sorted(management.data_lags.items()),
         "skipped",
@@ -59,17 +59,19 @@ class Packer:
         study, trial = self._study, self._study.trials[scenario, strategy]
         estimator = trial.strategy.estimator
         own = bool(study.draft.objects)
-        if scenario not in self._shared:
-            self._shared[scenario] = pack(
+        if id(trial.model) not in self._shared:
+            self._shared[id(trial.model)] = pack(
                 trial.model, f"the model of scenario {scenario}", own_modules=own
             )
-        history = history_key(scenario, trial)
+        history = history_key(trial)
         if history not in self._shared:
             if not estimator.sees_truth:
+                gear = f", for the gear of {strategy}," * bool(trial.strategy.management.gear)
                 self._announce(
-                    f"Fitting the history of scenario {scenario} with {estimator.plugin_name()}..."
+                    f"Fitting the history of scenario {scenario}{gear} with "
+                    f"{estimator.plugin_name()}..."
                 )
-            memory = fit_history(trial, study.assumed[scenario]).memory
+            memory = fit_history(trial, study.assumed[scenario, strategy]).memory
             self._shared[history] = pack(
                 memory, f"the memory of {estimator.plugin_name()!r}", own_modules=own
             )
@@ -79,7 +81,7 @@ class Packer:
             key,
             range(0),
             packed,
-            self._shared[scenario],
+            self._shared[id(trial.model)],
             self._shared[history],
             files,
             own_version(),

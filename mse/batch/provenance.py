@@ -31,7 +31,7 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
     for trial in study.trials.values():
         recipes = [*trial.true_quantities.values(), *trial.seen_quantities.values()]
         plugins += [
-            trial.strategy.rule,
+            *trial.strategy.rules.values(),
             trial.strategy.estimator,
             *(own for _, own in recipes if own),
         ]
@@ -49,6 +49,7 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
             {name: own.written for name, own in study.measures.items()}, default=str
         ),
         "comparison": json.dumps(study.design._asdict()),
+        "first_year": study.years.start,
         "metrics_from": study.years.start + study.table.burn_in,
     }
 

@@ -179,6 +179,7 @@ def table(
     years: Annotated[
         str | None, typer.Option(metavar="FIRST-LAST", help="[default: the study's]")
     ] = None,
+    by_year: Annotated[bool, typer.Option("--by-year", help="A row for each year.")] = False,
     unit: Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="Of mass.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
 ) -> None:
@@ -189,7 +190,7 @@ def table(
     form = form or (ending if ending in FORMATS else "csv")
     if form == "xlsx" and out is None:
         raise InputError("a workbook cannot be printed; give --out FILE.xlsx")
-    content = table_file(folder, form, metrics, read_years(years), unit)
+    content = table_file(folder, form, metrics, read_years(years), unit, by_year)
     if out is None:
         print(content.decode(), end="")
     else:

@@ -31,6 +31,7 @@ _OF_THE_SIMULATION = (
     "observation",
     "implementation",
     "draws",
+    "today",
 )
 
 
@@ -120,8 +121,8 @@ def _without_dropped(table: Table) -> Table:
 
 def _start(document: Document, keys: tuple[str, ...], model: Table, written: Table) -> StockFit:
     with document.at(*keys, "model", otherwise=(("model",), ("assessment",))):
-        if model.get("name", "size_structured") != "size_structured":
-            raise SettingError(["name"], "only a size_structured model can be fitted")
+        if model.get("name", "size_structured") not in ("size_structured", "age_structured"):
+            raise SettingError(["name"], "only a size_structured or age_structured model is fitted")
         own = {key: value for key, value in model.items() if key not in _OF_THE_SIMULATION}
         settings = {key: written[key] for key in FitSettings.model_fields if key in written}
         return at_start(Stock.configure(own), FitSettings.configure(settings))

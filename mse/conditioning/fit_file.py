@@ -15,7 +15,7 @@ _KEYS = {
     "parameters": ["parameter"],
     "components": ["term"],
     "totals": ["series", "year"],
-    "sizes": ["composition", "year", "size"],
+    "sizes": ["composition", "year", "size", "age"],  # it has one of the last two
     "growth": ["animal"],
     "starts": ["start"],
     "peels": ["last_survey", "peel"],
@@ -29,7 +29,7 @@ def _variables(name: str, table: pd.DataFrame, keys: list[str]) -> xr.Dataset:
         table = table.assign(**{keys[0]: range(1, len(table) + 1)})
     words = [column for column in table if pd.api.types.is_string_dtype(table[column])]
     table = table.astype(dict.fromkeys(words, object))
-    dataset = xr.Dataset.from_dataframe(table.set_index(keys))
+    dataset = xr.Dataset.from_dataframe(table.set_index([key for key in keys if key in table]))
     for column in map(str, dataset.variables):
         meaning, unit = COLUMNS.get(column, (column, "1"))
         dataset[column].attrs = {"long_name": meaning, "units": unit}

@@ -27,10 +27,11 @@ class StockFile:
     """`model` is the table, and `files` what it points to. Keys at their defaults are left out."""
 
     def __init__(self, population: Population, values: Array | None = None) -> None:
-        self._population = population
+        self._population, self.stock = population, population.stock
         self._values = population.values if values is None else values
         self._frames: dict[str, pd.DataFrame] = {}
-        self.model = {"name": "size_structured", **self._settings(population.stock, "")}
+        self._axis = population.structure.axis
+        self.model = {"name": f"{self._axis}_structured", **self._settings(population.stock, "")}
 
     @property
     def files(self) -> dict[str, bytes]:
@@ -84,7 +85,7 @@ class StockFile:
         is_matrix = key.startswith("growth.") and key.endswith(".rows")
         by_size = len(values) > 1 and (own.labels is None or np.array_equal(own.labels, sizes))
         if is_matrix or own.years:
-            axes = {"year": own.years or [self._population.stock.first_year], "size": sizes}
+            axes = {"year": own.years or [self._population.stock.first_year], self._axis: sizes}
             axes |= {"to": sizes} if is_matrix else {}
             index = pd.MultiIndex.from_product(
                 [list(axis) for axis in axes.values()], names=list(axes)
@@ -95,7 +96,7 @@ class StockFile:
                 return values if by_size else values[0]
             return dict(zip(map(str, own.by_year()), values, strict=True))
         else:
-            axis = "size" if by_size else "year"
+            axis = self._axis if by_size else "year"
             index = pd.Index(sizes if by_size else list(own.by_year()), name=axis)  # type: ignore[assignment]
             stem = "data" if key.startswith("data.") else f"by_{axis}"
             name, column = f"{TABLES}/{stem}.csv", key.removeprefix("data.")

@@ -9,7 +9,7 @@ import numpy as np
 import tomli_w
 
 from mse.arrays import Array
-from mse.assessment.stock_fit import StockFit
+from mse.assessment.stock_fit import StockFit, spawning_name
 from mse.conditioning.stock_file import StockFile, rounded
 from mse.population import Population, Prior, Sampling, Values
 
@@ -34,11 +34,7 @@ def study_files(stock: StockFile, head: Mapping[str, Any], comments: list[str]) 
         "estimator": "shortcut",
         "replicates": 100,
         "years": 50,
-        "metrics": [
-            name
-            for name in _METRICS
-            if "male" in stock.model.get("sexes", ["male"]) or "mmb" not in name
-        ],
+        "metrics": [name.replace("mmb", spawning_name(stock.stock)) for name in _METRICS],
         "strategies": {
             "federal": {"rule": {"name": "tier3", "buffer": buffer}},
             "no_fishing": {"rule": "no_fishing"},

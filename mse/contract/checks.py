@@ -19,13 +19,14 @@ from mse.loop.trial import Recipes, Trial
 from mse.performance.metric import Measure
 from mse.plugins import Plugin
 from mse.quantities import Status
+from mse.rules import HarvestControlRule
 
 _YEARS, _REFIT_YEARS, _REPLICATES = 8, 4, 3
 _ABUNDANCES = (0.1, 0.3, 0.6, 3.0)  # multiples of today's, to reach more of a rule's branches
 
 
 def plugins_of(trial: Trial) -> Iterator[Plugin]:
-    yield from (trial.model, trial.strategy.estimator, trial.strategy.rule)
+    yield from (trial.model, trial.strategy.estimator, *trial.strategy.rules.values())
     for recipes in (trial.true_quantities, trial.seen_quantities):
         yield from (quantity for _, quantity in recipes.values() if quantity)
 
@@ -74,7 +75,8 @@ def check_trial(watcher: Watcher, trial: Trial) -> Outcome:
             range(1),
             start_with=lambda streams: model.emptied(model.start_with(streams)),
         )
-    _try_abundances(watcher, trial, sample)
+    for rule in trial.strategy.rules.values():
+        _try_abundances(watcher, trial, rule, sample)
     skipped = {own.source: list(trial.years[1:3]) for own in trial.series.values() if own.survey}
     if skipped:
         management = trial.strategy.management.model_copy(update={"skipped_surveys": skipped})
@@ -105,7 +107,10 @@ def _run(
             name: (about, own and watcher.watching(own)) for name, (about, own) in recipes.items()
         }
 
-    strategy = trial.strategy
+    strategy, management = trial.strategy, trial.strategy.management
+    if plan := management.rebuilding:
+        plan = plan.model_copy(update={"rule": watcher.watching(plan.rule)})
+        management = management.model_copy(update={"rebuilding": plan})
     watcher.begin(promise)
     outcome = simulate(
         replace(
@@ -115,6 +120,7 @@ def _run(
                 strategy,
                 rule=watcher.watching(strategy.rule),
                 estimator=watcher.watching(strategy.estimator),
+                management=management,
             ),
             true_quantities=watched(trial.true_quantities),
             seen_quantities=watched(trial.seen_quantities),
@@ -128,17 +134,20 @@ def _run(
 
 
 def _refused(trial: Trial, error: str) -> Plugin:
-    if "the rule" in error:
-        return trial.strategy.rule
+    for rule in trial.strategy.rules.values():
+        if f"the rule {rule.plugin_name()!r}" in error:
+            return rule
     for name, (_, quantity) in {**trial.true_quantities, **trial.seen_quantities}.items():
         if quantity and f"the quantity {name!r}" in error:
             return quantity
     return trial.model if "advance()" in error else trial.strategy.estimator
 
 
-def _try_abundances(watcher: Watcher, trial: Trial, sample: Outcome) -> None:
+def _try_abundances(
+    watcher: Watcher, trial: Trial, rule: HarvestControlRule, sample: Outcome
+) -> None:
     """Ask the rule directly: an assessment would not tell it that the stock is empty."""
-    rule, model, year = trial.strategy.rule, trial.model, trial.years.start
+    model, year = trial.model, trial.years.start
     scales = np.array([0.0, *_ABUNDANCES])
     try:
         view = model.truth(model.start(len(scales)), year).scaled(scales)

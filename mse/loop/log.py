@@ -31,6 +31,10 @@ class Log:
                 if name in self._arrays:
                     self._arrays[name][year - self._trial.years.start] = value
 
+    def add_years(self, name: str, values: Any) -> None:
+        """From (replicate, year)."""
+        self._arrays[name][:] = np.transpose(values)
+
     def add_truth(self, year: int, truth: View) -> None:
         """Each true quantity is stored under the year that it describes."""
         status = Status(truth, self._trial.true_quantities, self._replicates, self._fixed)

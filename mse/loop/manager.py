@@ -9,9 +9,9 @@ from mse.advice import Advice
 from mse.arrays import Array, read_only
 from mse.limits import Limited
 from mse.loop.assessor import Belief
-from mse.loop.ruling import Ruling, ask
+from mse.loop.rulebook import Rulebook
+from mse.loop.ruling import Ruling
 from mse.loop.trial import Trial
-from mse.rules import KNOWN_TO_MANAGER
 
 
 class Manager:
@@ -19,16 +19,14 @@ class Manager:
 
     def __init__(self, trial: Trial, replicates: int) -> None:
         self._trial, self._replicates = trial, replicates
-        self._rule, self._management = trial.strategy.rule, trial.strategy.management
-        self._needs = tuple(self._rule.needs())
-        self._read = [name for name in self._needs if name not in KNOWN_TO_MANAGER]
+        self._management = trial.strategy.management
+        self._rules = Rulebook(trial.strategy.rule, self._management.rebuilding, replicates)
         self._stored = [name for name in trial.seen_quantities if f"{name}_seen" in trial.variables]
-        catches = trial.model.history().records.get("retained_catch") or {0: 0.0}
-        open_years = [year for year in catches if catches[year] > 0]
-        self._last_tac = np.full(replicates, float(catches[max(catches)]))
-        self._last_open = np.full(replicates, float(catches[max(open_years or catches)]))
+        tacs = trial.model.history().tacs() or {0: 0.0}
+        open_years = [year for year in tacs if tacs[year] > 0]
+        self._last_tac = np.full(replicates, float(tacs[max(tacs)]))
+        self._last_open = np.full(replicates, float(tacs[max(open_years or tacs)]))
         self._seen: dict[str, Array] = {}
-        self._earlier = {name: np.empty((replicates, 0)) for name in self._read}
         self.records: dict[int, dict[str, Array]] = {}  # each TAC, and what lay behind it
         self.advice: dict[int, Advice] = {}
         self.errors: dict[int, tuple[int, str]] = {}  # by position in the block: year and cause
@@ -66,21 +64,11 @@ class Manager:
         return np.where(f > 0, catch, np.where(ruling.is_rate, 0.0, ruling.amount))
 
     def _ask(self, year: int, fishing_year: int) -> Ruling:
-        known: dict[str, Any] = {
-            "last_tac": self._last_tac,
-            "year": fishing_year,
-            "earlier": self._earlier,
-        }
+        known: dict[str, Any] = {**self._seen, "last_tac": self._last_tac, "year": fishing_year}
         live = np.ones(self._replicates, bool)
         live[list(self.errors)] = False
-        inputs = {name: known[name] if name in known else self._seen[name] for name in self._needs}
-        ruling = ask(self._rule, inputs, live)
+        ruling = self._rules.ask(known.__getitem__, live)
         self.errors |= {index: (year, cause) for index, cause in ruling.errors.items()}
-        if "earlier" in self._needs:
-            self._earlier = {
-                name: np.column_stack([past, self._seen[name]])
-                for name, past in self._earlier.items()
-            }
         return ruling
 
     def _fixed_tac(self, year: int) -> float | None:
@@ -109,6 +97,7 @@ class Manager:
         self._last_open = np.where(tac > 0, tac, self._last_open)
         record = {f"{name}_seen": value for name, value in self._seen.items()}
         record |= {"tac": tac, "tac_limit": limited.limit, "closed": tac == 0}
+        record["rebuilding"] = self._rules.rebuilding
         if rule_tac is not None:
             record["rule_tac"] = rule_tac
         ofl = self._seen.get("ofl") if management.stop_at_ofl else None

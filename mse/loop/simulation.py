@@ -44,6 +44,8 @@ class _Block:
         inbox = Inbox(trial, len(self.replicates))
         stored_data = [name for name in model.series() if f"data_{name}" in trial.variables]
         self._log_first_data(stored_data)
+        for name in (own.name for own in model.yardsticks() if own.name in trial.variables):
+            log.add_years(name, model.yardstick(name, trial.years, streams))
 
         state = model.start_with(streams)
         truth = model.truth(state, self.year)

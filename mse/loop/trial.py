@@ -26,6 +26,7 @@ LOOP_VARIABLES = (
     Variable("converged", "1", "False if an assessment was made and did not converge", flag=True),
     Variable("failed", "1", "A plugin failed in this year or earlier; values are NaN", flag=True),
 )
+REBUILDING = Variable("rebuilding", "1", "The TAC was set under the rebuilding plan", flag=True)
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,12 @@ class Strategy:
     rule: HarvestControlRule
     estimator: EstimationMethod
     management: Management
+
+    @property
+    def rules(self) -> dict[tuple[str, ...], HarvestControlRule]:
+        """By their keys in the strategy's table."""
+        plan = self.management.rebuilding
+        return {("rule",): self.rule} | ({("rebuilding", "rule"): plan.rule} if plan else {})
 
 
 @dataclass(frozen=True)

@@ -13,16 +13,28 @@ def _error(seen: Array, true: Array) -> Any:
     return np.ma.masked_array(ratio(seen, true) - 1, np.isnan(seen) | (true == 0))
 
 
-@metric(unit="fraction", heading="Median bias in MMB", summary="median")
-def mmb_bias(seen: Array = reads("mmb_seen"), true: Array = reads("mmb")) -> Any:
+@metric(unit="fraction", heading="Median bias in SSB", summary="median")
+def ssb_bias(seen: Array = reads("ssb_seen"), true: Array = reads("ssb")) -> Any:
     """The median of believed over true biomass, less 1. A belief is of the year before."""
     return _error(seen[:, 1:], true[:, :-1])
+
+
+@metric(unit="fraction", heading="Median error in SSB", summary="median", better="lower")
+def ssb_error(seen: Array = reads("ssb_seen"), true: Array = reads("ssb")) -> Any:
+    """The median size of the relative error in believed biomass."""
+    return abs(ssb_bias(seen, true))
+
+
+@metric(unit="fraction", heading="Median bias in MMB", summary="median")
+def mmb_bias(seen: Array = reads("mmb_seen"), true: Array = reads("mmb")) -> Any:
+    """The median of believed over true mature male biomass, less 1."""
+    return ssb_bias(seen, true)
 
 
 @metric(unit="fraction", heading="Median error in MMB", summary="median", better="lower")
 def mmb_error(seen: Array = reads("mmb_seen"), true: Array = reads("mmb")) -> Any:
     """The median size of that relative error."""
-    return abs(mmb_bias(seen, true))
+    return ssb_error(seen, true)
 
 
 @metric(unit="fraction", heading="Median bias in OFL", summary="median")
@@ -41,6 +53,6 @@ def ofl_error(ofl_seen: Array, ofl: Array) -> Any:
 def p_status_misjudged(
     ssb_seen: Array, bmsy_seen: Array, ssb: Array, bmsy: Array, share: float = 0.5
 ) -> Any:
-    """The share of years in which belief and truth lie on two sides of a share of B35."""
+    """The share of years in which belief and truth lie on two sides of a share of the target."""
     believed, true = (ssb_seen < share * bmsy_seen)[:, 1:], ssb[:, :-1] < share * bmsy[:, 1:]
     return np.ma.masked_array(believed != true, np.isnan(ssb_seen + bmsy_seen)[:, 1:])

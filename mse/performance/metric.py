@@ -29,6 +29,7 @@ class Metric(FunctionPlugin):
     summary: Summary
     codes: tuple[str, ...]
     better: Better | None
+    from_start: bool
 
     def needs(self) -> tuple[str, ...]:
         return self.call.needs
@@ -54,6 +55,7 @@ def metric(
     summary: Summary = "mean",
     codes: tuple[str, ...] = (),
     better: Better | None = None,
+    from_start: bool = False,
 ) -> PluginFunction: ...
 @overload
 def metric(
@@ -64,6 +66,7 @@ def metric(
     summary: Summary = "mean",
     codes: tuple[str, ...] = (),
     better: Better | None = None,
+    from_start: bool = False,
 ) -> Callable[[Callable[..., Any]], PluginFunction]: ...
 def metric(
     function: Callable[..., Any] | None = None,
@@ -75,6 +78,7 @@ def metric(
     summary: Summary = "mean",
     codes: tuple[str, ...] = (),
     better: Better | None = None,
+    from_start: bool = False,
 ) -> Any:
     """Make a metric of a function of stored variables, each given as (replicate, year).
 
@@ -83,6 +87,7 @@ def metric(
     percentage; None takes the unit of the first argument. A heading may hold `{parameter}`.
     With `summary="whole"` it gets all the replicates at once, and returns one number. Tables show
     the values 0, 1, ... as the words in `codes`. Worst cases need to know which is `better`.
+    One that is `from_start` gets every year up to its window's last, whatever the burn-in.
     """
     if summary not in get_args(Summary):
         raise InputError(unknown("summary", summary, get_args(Summary)))
@@ -94,6 +99,7 @@ def metric(
         "summary": summary,
         "codes": codes,
         "better": better,
+        "from_start": from_start,
     }
     if function is None:
         return partial(metric, name=name, **options)
@@ -113,6 +119,7 @@ class Display(Settings):
 
     heading: str | None = None
     show: bool = True
+    by_year: bool = False
     years: YearSpan | None = None
     first_years: Annotated[int, Field(ge=1)] | None = None
     last_years: Annotated[int, Field(ge=1)] | None = None
@@ -150,7 +157,7 @@ class Measure:
     def has_limit(self) -> bool:
         return (self.display.at_least, self.display.at_most) != (None, None)
 
-    def over(self, years: tuple[int, int]) -> "Measure":
+    def over(self, years: tuple[int, int] | None) -> "Measure":
         return replace(self, display=self.display.model_copy(update={"years": years}))
 
     def passes(self, value: float) -> float:
@@ -175,7 +182,9 @@ class Measure:
         for key, value in {**call.parameters, **call.inputs, **self.written}.items():
             heading = heading.replace(f"{{{key}}}", str(value))
         if self.display.years and not self.display.heading:
-            heading += ", {}-{}".format(*self.display.years)
+            heading += (" by {1}" if self.metric.from_start else ", {0}-{1}").format(
+                *self.display.years
+            )
         if not self.display.heading and self.display.reference:
             heading += ", fixed" if self.fixed else ", updating"
         return heading

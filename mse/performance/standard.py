@@ -59,6 +59,30 @@ def mean_mmb_over_bmsy(mmb: Array, bmsy: Array) -> Array:
     return ratio(mmb, bmsy)
 
 
+@metric(unit="probability", heading="SSB below MSST", better="lower")
+def p_ssb_below_msst(ssb: Array, bmsy: Array, msst_fraction: float = 0.5) -> Array:
+    """The share of years in which the stock is overfished."""
+    return ssb < msst_fraction * bmsy
+
+
+@metric(unit="probability", heading="SSB below target", better="lower")
+def p_ssb_below_bmsy(ssb: Array, bmsy: Array) -> Array:
+    """The share of years with spawning biomass below the proxy for its level at MSY."""
+    return ssb < bmsy
+
+
+@metric(unit="t", heading="Mean SSB", better="higher")
+def mean_ssb(ssb: Array) -> Array:
+    """Mean spawning biomass."""
+    return ssb
+
+
+@metric(heading="Mean SSB over target", better="higher")
+def mean_ssb_over_bmsy(ssb: Array, bmsy: Array) -> Array:
+    """The mean ratio of spawning biomass to the proxy for its level at MSY."""
+    return ratio(ssb, bmsy)
+
+
 @metric(unit="probability", heading="Years closed", better="lower")
 def p_closure(tac: Array) -> Array:
     """The share of years with a TAC of 0."""
@@ -101,6 +125,20 @@ def median_tac(tac: Array) -> Array:
 def mean_catch(retained_catch: Array) -> Array:
     """Mean retained catch."""
     return retained_catch
+
+
+@metric(unit="kg", heading="Mean landed weight", summary="whole")
+def mean_retained_weight(retained_catch: Array, retained_numbers: Array) -> Array:
+    """The mean weight of a retained animal."""
+    count = retained_numbers.sum()
+    return np.asarray(retained_catch.sum() / (1000 * count) if count else np.nan)
+
+
+@metric(unit="fraction", heading="Share discarded", summary="whole", better="lower")
+def share_discarded(discarded_numbers: Array, retained_numbers: Array) -> Array:
+    """Of the animals that the directed fishery captures, the share that it throws back."""
+    count = discarded_numbers.sum() + retained_numbers.sum()
+    return np.asarray(discarded_numbers.sum() / count if count else np.nan)
 
 
 @metric(unit="fraction", heading="Yearly change in TAC", better="lower")

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.arrays import Array, read_only
-from mse.errors import StudyWarning
+from mse.errors import InputError, StudyWarning
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.performance.metric import Measure
 from mse.performance.summaries import UNKNOWN, Estimate, Pool, Whole
@@ -38,7 +38,12 @@ def measure_all(
     windows = {}
     for name, measure in measures.items():
         first, last = measure.display.years or (first_year, np.inf)
-        windows[name] = (years >= first) & (years <= last)
+        windows[name] = ((years >= first) | measure.metric.from_start) & (years <= last)
+        if measure.metric.from_start and years[0] != results.attrs.get("first_year", years[0]):
+            raise InputError(f"{name} counts from the first projected year, so keep that year")
+        # "By 2050" must not quietly mean "by the end of a shorter run".
+        if measure.metric.from_start and measure.display.years and last > years[-1]:
+            windows[name][:] = False
     rows: list[tuple[Any, ...]] = []
     errors: dict[str, str] = {}
     notes: dict[str, dict[str, None]] = defaultdict(dict)
@@ -76,6 +81,21 @@ def measure_all(
     return table
 
 
+def measure_by_year(results: xr.Dataset, measures: Mapping[str, Measure]) -> pd.DataFrame:
+    """Each metric over each single year, in the columns of metrics.csv and `year`."""
+    years = np.atleast_1d(results["year"]).tolist()
+    single = {
+        f"{year} {name}": own.over((year, year)) for name, own in measures.items() for year in years
+    }
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "these metrics are NaN", StudyWarning)  # as is usual here
+        table = measure_all(results, single, years[0])
+    table = table[table["metric"].isin(list(single))].reset_index(drop=True)
+    parts = [own.partition(" ") for own in table["metric"]]
+    table.insert(2, "year", [int(own[0]) for own in parts])
+    return table.assign(metric=[own[2] for own in parts])
+
+
 def _aligned(found: Estimate, pool: Pool | Whole, failed: Array) -> Estimate:
     """With a place for every replicate, so that trials pair up though some have failed."""
     if not failed.any():
@@ -102,6 +122,8 @@ def _why_missing(pool: Pool | Whole, window: Array, first_year: int) -> str:
         )
     if pool.is_empty:
         return "these metrics are NaN where they have no years to cover"
+    if isinstance(pool, Whole):
+        return "these metrics are NaN where they have no value within the run's years"
     return "these metrics are NaN where some of their values are not finite"
 
 

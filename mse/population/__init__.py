@@ -1,21 +1,26 @@
 """A structured stock's description and arithmetic."""
 
 from mse.population.currency import Currency
-from mse.population.description import Stock
+from mse.population.curves import AmountCurve
+from mse.population.description import ONLY_FOR_SIZES, Stock
 from mse.population.estimation import Prior
+from mse.population.gear_change import GearChange
 from mse.population.population import Population
 from mse.population.prediction import delay_of, observed, predict, taken_in
 from mse.population.rates import Rates
 from mse.population.recruitment import FutureRecruitment
 from mse.population.sampling import Sampling
 from mse.population.structure import total
-from mse.population.values import Reads, Values
+from mse.population.values import Reads, Tonnes, Values
 from mse.population.view import NumbersView
 from mse.population.year import YearPath, exposed, replay
 
 __all__ = [
+    "ONLY_FOR_SIZES",
+    "AmountCurve",
     "Currency",
     "FutureRecruitment",
+    "GearChange",
     "NumbersView",
     "Population",
     "Prior",
@@ -23,6 +28,7 @@ __all__ = [
     "Reads",
     "Sampling",
     "Stock",
+    "Tonnes",
     "Values",
     "YearPath",
     "delay_of",

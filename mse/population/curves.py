@@ -1,21 +1,24 @@
-"""Functions of size: selectivity, retention, maturity, molting, weight and mortality.
+"""Functions of size, or of age: selectivity, retention, maturity, molting, weight and mortality.
 
 Each argument arrives as an array with a row for each period, and gives (period, size).
 """
 
 import math
 import numbers
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import PlainValidator, model_validator
 
 from mse.arrays import Array, Backend
-from mse.errors import InputError
+from mse.errors import InputError, SettingError
 from mse.population.structure import Structure
 from mse.population.values import (
     ONE,
+    ZERO,
     AboveZero,
     AnyNumber,
     Reads,
@@ -25,6 +28,8 @@ from mse.population.values import (
     is_steps,
 )
 from mse.settings import Positive, Settings, one_of
+
+_GROUP = re.compile(r"all|((im)?mature_?)?((fe)?male)?")
 
 
 class Form(Settings):
@@ -129,12 +134,37 @@ class Power(Form):
         return given["scale"] * structure.sizes ** given["exponent"]
 
 
+class VonBertalanffy(Form):
+    """Weight at age a: scale L^exponent, with L = max_length (1 - exp(-rate (a - age_at_zero)))."""
+
+    name = "von_bertalanffy"
+    max_length: AboveZero
+    rate: AboveZero
+    age_at_zero: AnyNumber = ZERO
+    scale: AboveZero
+    exponent: AnyNumber
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        if structure.axis != "age":
+            raise SettingError(["name"], "this curve needs classes that are ages")
+        time = xp.maximum(structure.sizes - given["age_at_zero"], 1e-9)
+        length = -given["max_length"] * xp.expm1(-given["rate"] * time)
+        return given["scale"] * length ** given["exponent"]
+
+
+class FirstClass(Form):
+    name = "first_class"
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
+        return np.eye(1, len(structure.sizes))
+
+
 class BySize(Form):
     name = "by_size"
     values: Annotated[Values, Reads("log", "size")]
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
-        return given["values"]
+        return structure.shifted(given["values"])
 
 
 class AmountBySize(BySize):
@@ -186,8 +216,24 @@ def _curve_reader(*choices: type[Form]) -> Callable[[object], Form]:
     return read
 
 
-read_share_curve = _curve_reader(ConstantShare, Logistic, Dome, Ramp, ShareBySize)
-ShareCurve = Annotated[Form, PlainValidator(read_share_curve)]
+_read_share_curve = _curve_reader(ConstantShare, Logistic, Dome, Ramp, ShareBySize)
+ShareCurve = Annotated[Form, PlainValidator(_read_share_curve)]
 AmountCurve = Annotated[Form, PlainValidator(_curve_reader(Constant, Power, AmountBySize))]
-WeightCurve = Annotated[Form, PlainValidator(_curve_reader(Power, WeightBySize))]
+WeightCurve = Annotated[Form, PlainValidator(_curve_reader(Power, VonBertalanffy, WeightBySize))]
 RecruitCurve = Annotated[Form, PlainValidator(_curve_reader(GammaShares, BySize))]
+
+
+def _curve_or_groups(given: object) -> Form | dict[str, Form]:
+    if not (isinstance(given, dict) and any(map(_GROUP.fullmatch, map(str, given)))):
+        return _read_share_curve(given)
+    curves = {}
+    for group, curve in given.items():
+        try:
+            curves[group] = _read_share_curve(curve)
+        except InputError as error:
+            keys = error.keys if isinstance(error, SettingError) else ()
+            raise SettingError([group, *keys], getattr(error, "cause", str(error))) from None
+    return curves
+
+
+CurveOrGroups = Annotated[Form | dict[str, Form], PlainValidator(_curve_or_groups)]

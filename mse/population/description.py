@@ -3,22 +3,21 @@
 import re
 from typing import Annotated, Literal, Self, get_origin
 
-import numpy as np
-from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from mse.arrays import Array
-from mse.bounds import MAX_CLASSES, MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS, MAX_YEARS
+from mse.bounds import MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS, MAX_YEARS
 from mse.errors import InputError, SettingError, unknown
+from mse.population.classes import Classes
 from mse.population.currency import Currency
 from mse.population.curves import (
     AmountCurve,
-    Form,
+    CurveOrGroups,
     RecruitCurve,
     ShareCurve,
     WeightCurve,
-    read_share_curve,
 )
 from mse.population.estimation import GrowthData, Penalty, Prior
+from mse.population.gear_change import GearChange
 from mse.population.growth import GrowthForm
 from mse.population.recruitment import FutureRecruitment, Resample
 from mse.population.sampling import Sampling
@@ -27,7 +26,14 @@ from mse.population.structure import Sex, Structure, stages_of
 from mse.population.values import ZERO, Share, Values, ZeroOrMore
 from mse.settings import Fraction, NonNegative, Positive, Settings, Year, YearSpan
 
-_GROUP = re.compile(r"all|((im)?mature_?)?((fe)?male)?")
+ONLY_FOR_SIZES = (
+    "terminal_molt",
+    "shell_condition",
+    "growth",
+    "molt_probability",
+    "initial_old_shells",
+    "growth_data",
+)
 
 
 class _WithGroups(Settings):
@@ -35,7 +41,7 @@ class _WithGroups(Settings):
     @classmethod
     def _drop_entries(cls, given: object, info: ValidationInfo) -> object:
         """An entry that a study inherited is dropped by setting it to false."""
-        if given is False and info.field_name in ("growth_data", "curve"):
+        if given is False and info.field_name in ("growth_data", "curve", "recent", "today"):
             return None
         if (
             isinstance(given, dict)
@@ -43,33 +49,6 @@ class _WithGroups(Settings):
         ):
             return {key: value for key, value in given.items() if value is not False}
         return given
-
-
-class Classes(Settings):
-    """Size classes: equal ones from `first`, `width` and `count`, or any from `edges`."""
-
-    first: Positive | None = None
-    width: Positive | None = None
-    count: Annotated[int, Field(ge=1, le=MAX_CLASSES)] | None = None
-    edges: Annotated[list[NonNegative], Field(min_length=2, max_length=MAX_CLASSES + 1)] | None = (
-        None
-    )
-
-    def all_edges(self) -> Array:
-        if self.edges and not (self.first or self.width or self.count):
-            edges = np.array(self.edges)
-        elif self.first and self.width and self.count and not self.edges:
-            edges = self.first + self.width * (np.arange(self.count + 1) - 0.5)
-        else:
-            raise InputError("give either edges, or first, width and count")
-        if not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
-            raise InputError("each edge should be above the one before")
-        return edges
-
-    @model_validator(mode="after")
-    def _are_complete(self) -> Self:
-        self.all_edges()
-        return self
 
 
 class Season(Settings):
@@ -92,19 +71,6 @@ class Season(Settings):
         return self
 
 
-def _curve_or_groups(given: object) -> Form | dict[str, Form]:
-    if not (isinstance(given, dict) and any(map(_GROUP.fullmatch, map(str, given)))):
-        return read_share_curve(given)
-    curves = {}
-    for group, curve in given.items():
-        try:
-            curves[group] = read_share_curve(curve)
-        except InputError as error:
-            keys = error.keys if isinstance(error, SettingError) else ()
-            raise SettingError([group, *keys], getattr(error, "cause", str(error))) from None
-    return curves
-
-
 class Fleet(_WithGroups):
     season: str
     directed: bool = False
@@ -112,7 +78,7 @@ class Fleet(_WithGroups):
     selectivity: dict[str, ShareCurve]
     relative_rate: dict[str, AmountCurve] = {}
     retention: dict[str, ShareCurve] = {}
-    handling_mortality: Annotated[Form | dict[str, Form], PlainValidator(_curve_or_groups)]
+    handling_mortality: CurveOrGroups
     initial_rate: ZeroOrMore = ZERO
 
 
@@ -125,7 +91,7 @@ class Survey(_WithGroups):
 
 class Recruitment(_WithGroups):
     history: ZeroOrMore
-    sizes: dict[str, RecruitCurve]
+    sizes: dict[str, RecruitCurve] = {}
     male_share: Share = Values((0.5,))
     future: FutureRecruitment = Resample()
     curve: StockRecruit | None = None
@@ -142,7 +108,7 @@ class Tier4(Settings):
 class Reference(Settings):
     """The definitions behind MMB, legal crab and the reference points."""
 
-    mating_season: str
+    mating_season: str | None = None
     currency: Currency = Currency(sex="male")
     legal_size: NonNegative | Literal["retained"] = 0.0
     average_years: YearSpan | None = None
@@ -175,13 +141,13 @@ class Stock(_WithGroups):
     first_year: Year
     last_year: Year
     sexes: Annotated[tuple[Sex, ...], Field(min_length=1)] = ("male", "female")
-    terminal_molt: bool
+    terminal_molt: bool | None = None
     shell_condition: bool = True
     classes: Classes
     seasons: Annotated[list[Season], Field(min_length=1, max_length=MAX_SEASONS)]
     natural_mortality: dict[str, AmountCurve]
     weight: dict[str, WeightCurve]
-    growth: dict[str, GrowthForm]
+    growth: dict[str, GrowthForm] = {}
     molt_probability: dict[str, ShareCurve] = {}
     maturity: dict[str, ShareCurve]
     recruitment: Recruitment
@@ -196,10 +162,37 @@ class Stock(_WithGroups):
     penalties: dict[str, Penalty] = {}
     growth_data: GrowthData | None = None
     max_f: Annotated[float, Field(gt=0, le=1000)] = 10.0
+    gear: GearChange | None = None  # a strategy's
+
+    def start_year(self) -> int:
+        return self.last_year + 1
 
     def structure(self) -> Structure:
-        stages = stages_of(terminal_molt=self.terminal_molt, shell_condition=self.shell_condition)
-        return Structure(self.sexes, stages, self.classes.all_edges())
+        by_age = self.classes.ages is not None
+        stages = stages_of(
+            terminal_molt=bool(self.terminal_molt),
+            shell_condition=self.shell_condition and not by_age,
+        )
+        return Structure(self.sexes, stages, self.classes.all_edges(), "age" if by_age else "size")
+
+    def season_with(self, event: Literal["growth", "recruitment"]) -> int:
+        return [getattr(season, event) for season in self.seasons].index(True)
+
+    @property
+    def mating(self) -> int:
+        """The season at whose start spawning biomass is read; by default the first."""
+        name = self.reference.mating_season
+        return 0 if name is None else self.season_index(name, "reference", "mating_season")
+
+    @property
+    def recruitment_lag(self) -> int:
+        """The years from spawning to the entry of its recruits."""
+        curve, ages = self.recruitment.curve, self.classes.ages
+        if curve and curve.lag is not None:
+            return curve.lag
+        # Recruits that enter after the year's ageing have next year's age.
+        entering_late = self.season_with("recruitment") >= self.season_with("growth")
+        return 1 if ages is None else ages[0] - entering_late
 
     def season_index(self, name: str, *keys: object) -> int:
         names = [season.name for season in self.seasons]
@@ -212,6 +205,23 @@ class Stock(_WithGroups):
             raise SettingError(
                 keys, f"should lie within the history, {self.first_year}-{self.last_year}"
             )
+
+    @model_validator(mode="after")
+    def _suits_its_classes(self) -> Self:
+        if self.classes.ages:
+            for key in (key for key in ONLY_FOR_SIZES if getattr(self, key)):
+                if key in self.model_fields_set:
+                    raise SettingError([key], "does not apply to classes that are ages")
+            return self
+        for key, given in (
+            ("terminal_molt", self.terminal_molt),
+            ("growth", self.growth or None),
+            ("recruitment.sizes", self.recruitment.sizes or None),
+            ("reference.mating_season", self.reference.mating_season),
+        ):
+            if given is None:
+                raise SettingError(key.split("."), "is needed, but was not given")
+        return self
 
     @model_validator(mode="after")
     def _years_agree(self) -> Self:
@@ -238,11 +248,29 @@ class Stock(_WithGroups):
         for event in ("growth", "recruitment"):
             if sum(getattr(season, event) for season in self.seasons) != 1:
                 raise SettingError(["seasons"], f"exactly one season needs {event} = true")
-        self.season_index(self.reference.mating_season, "reference", "mating_season")
+        _ = self.mating
         for name, fleet in self.fleets.items():
             self.season_index(fleet.season, "fleets", name, "season")
         for name, survey in self.surveys.items():
             self.season_index(survey.season, "surveys", name, "season")
+        return self
+
+    @model_validator(mode="after")
+    def _spawns_before_recruits_enter(self) -> Self:
+        if self.recruitment.curve is None or self.recruitment_lag > 0:
+            return self
+        keys, entry = ("recruitment", "curve"), self.season_with("recruitment")
+        if self.recruitment_lag < 0 or entry < self.mating:
+            cause = "recruits would enter before they are spawned; reorder the seasons, or set lag"
+            raise SettingError(keys, cause)
+        fished = [self.season_index(own.season) for own in self.fleets.values() if own.directed]
+        last = max(self.season_index(own.season) for own in self.fleets.values())
+        if min(fished, default=self.mating) < self.mating and entry < last:
+            cause = (
+                "the year's recruits would both depend on its fishery and be caught; let them "
+                "enter after the last fleet's season, or set a lag of 1 or more"
+            )
+            raise SettingError(keys, cause)
         return self
 
     @model_validator(mode="after")
@@ -275,4 +303,8 @@ class Stock(_WithGroups):
                     self.season_index(sampling.season, "season")
             except SettingError as error:
                 raise error.under("data", name) from None
+        try:
+            (self.gear or GearChange()).check(self)
+        except SettingError as error:
+            raise error.under("gear") from None
         return self

@@ -208,6 +208,16 @@ class MatrixGrowth(Form):
         return rows / rows.sum(axis=-1, keepdims=True)
 
 
+class Ageing(Form):
+    """Each age moves up by one, and the last is a plus group."""
+
+    name = "ageing"
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
+        count = len(structure.sizes)
+        return np.eye(count)[None, np.minimum(np.arange(count) + 1, count - 1)]
+
+
 _FORMS: dict[str, type[Form]] = {
     form.name: form
     for form in (PowerGrowth, LinearGrowth, KinkedGrowth, NormalGrowth, MatrixGrowth)

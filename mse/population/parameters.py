@@ -56,6 +56,10 @@ class Process:
     owner: Array  # (sex, stage): the piece for each cell, or -1 for the default
     default: float
 
+    @property
+    def period_starts(self) -> tuple[int, ...]:
+        return tuple(year for piece in self.pieces for year in piece.period_starts)
+
     def evaluate(self, structure: Structure, values: Array, years: Array, xp: Backend) -> Any:
         """(year, sex, stage, size), with length 1 along any axis on which nothing varies."""
         curves = [piece.evaluate(structure, values, years, xp) for piece in self.pieces]

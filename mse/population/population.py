@@ -1,7 +1,8 @@
 """A stock made ready for arithmetic: from its parameter vector to the rates of any years."""
 
 import bisect
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from mse.arrays import Array, Backend, read_only
 from mse.errors import SettingError
 from mse.population.currency import Currency
-from mse.population.curves import Constant, ConstantShare
+from mse.population.curves import Constant, ConstantShare, FirstClass, Form
 from mse.population.description import Stock
-from mse.population.growth import MeanGrowth
+from mse.population.gear_change import switched
+from mse.population.growth import Ageing, MeanGrowth
 from mse.population.parameters import Parameters, Process
 from mse.population.rates import Gear, Molt, Rates
 from mse.population.values import Values
@@ -30,7 +32,7 @@ class Population:
         self.directed = np.array([fleet.directed for fleet in stock.fleets.values()])
         self.fleet_seasons = tuple(stock.season_index(f.season) for f in stock.fleets.values())
         self.survey_seasons = tuple(stock.season_index(s.season) for s in stock.surveys.values())
-        self.mating = stock.season_index(stock.reference.mating_season)
+        self.mating = stock.mating
         self.parameters = Parameters(self.structure, stock.first_year)
         self._processes = self._add_processes(stock)
         self.values = read_only(np.array(self.parameters.values))
@@ -57,10 +59,10 @@ class Population:
             share = ConstantShare(value=season.natural_mortality)
             add_single(f"seasons.{index}.natural_mortality", share)
         add("weight", stock.weight)
-        add("growth", stock.growth, by_stage=False)
+        add("growth", stock.growth or {"all": Ageing()}, by_stage=False)
         add("molt_probability", stock.molt_probability, by_stage=False, default=1.0)
         add("maturity", stock.maturity, by_stage=False)
-        add("recruitment.sizes", stock.recruitment.sizes, by_stage=False)
+        add("recruitment.sizes", stock.recruitment.sizes or {"all": FirstClass()}, by_stage=False)
         add_single("recruitment.male_share", ConstantShare(value=stock.recruitment.male_share))
         add_single("initial_recruitment", Constant(value=stock.initial_recruitment))
         add("initial_numbers", stock.initial_numbers, default=0.0)
@@ -80,7 +82,14 @@ class Population:
                 default=None if survey.selectivity else 1.0,
             )
             add(f"surveys.{name}.availability", survey.availability, default=1.0)
-        return processes
+        return processes | dict(switched(stock, self.parameters, processes))
+
+    def by_cell(self, key: str, groups: Mapping[str, Form], year: int) -> tuple[Array, Array]:
+        """Curves that are no parameters of the stock, and a mask of the cells that they cover."""
+        own = Parameters(self.structure, year)
+        process = own.process(key, groups, default=0.0)
+        curves = process.evaluate(self.structure, np.array(own.values), np.array([year]), np)
+        return curves[0], process.owner[:, :, None] >= 0
 
     def process(self, path: str, values: Array, years: Array, xp: Backend = np) -> Any:
         return self._processes[path].evaluate(self.structure, values, years, xp)
@@ -88,12 +97,11 @@ class Population:
     def change_years(self, *prefixes: str) -> Array:
         """The years in which any process under these keys changes."""
         starts = [
-            piece.period_starts
+            process.period_starts
             for path, process in self._processes.items()
             if any(f"{path}.".startswith(f"{prefix}.") for prefix in prefixes)
-            for piece in process.pieces
         ]
-        return np.unique(np.concatenate([[self.stock.first_year], *starts]))
+        return np.unique([self.stock.first_year, *(year for own in starts for year in own)])
 
     def period_of(self, year: int) -> int:
         """The first year that has the same rates as this one."""
@@ -106,6 +114,7 @@ class Population:
         """The rates of the given years, from a parameter vector."""
         at = (values, years, xp)
         natural = self.process("natural_mortality", *at)
+        gears = tuple(self.gear(name, *at) for name in self.fleets)
         return Rates(
             natural_mortality=natural,
             natural_by_season=tuple(
@@ -114,11 +123,25 @@ class Population:
             ),
             weight=self.weight(*at),
             mature=self.mature(*at),
+            legal=self._legal(gears, years, xp),
             molt=self.molt(*at),
             recruit_shares=self.recruit_shares(*at),
-            gears=tuple(self.gear(name, *at) for name in self.fleets),
+            gears=gears,
             surveys=tuple(self.survey(name, *at) for name in self.surveys),
         )
+
+    def _legal(self, gears: tuple[Gear, ...], years: Array, xp: Backend) -> Any:
+        """By size, only males are legal. "retained" is the share that directed fleets keep."""
+        structure, size, gear = self.structure, self.stock.reference.legal_size, self.stock.gear
+        sexes = structure.cells("male" if structure.axis == "size" else None)[:, :1]
+        if size == "retained":
+            kept = [gears[fleet].retention for fleet in np.flatnonzero(self.directed)]
+            return sexes * functools.reduce(xp.maximum, kept)
+        limit = np.array([size])
+        if gear and gear.legal_size:
+            changed = years >= (gear.from_year or self.stock.start_year())
+            limit = np.where(changed, gear.legal_size, size)
+        return sexes * (structure.sizes >= limit[:, None, None, None])
 
     def season_share(self, index: int, *at: Any) -> Any:
         """Of the year's natural mortality."""

@@ -29,6 +29,7 @@ class Rates(NamedTuple):
     natural_by_season: tuple[Array | None, ...]  # None for a season that takes no time
     weight: Array  # grams, so that millions of animals weigh tonnes
     mature: Array  # the share that is mature
+    legal: Array  # the share that may be landed
     molt: Molt
     recruit_shares: Array
     gears: tuple[Gear, ...]

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from mse.arrays import Array, ratio
 from mse.errors import InputError, SettingError, unknown
 from mse.population.structure import Maturity, Sex, Shell, Structure
-from mse.population.values import AboveZero, Reads, Values, ZeroOrMore, check_sizes
+from mse.population.values import AboveZero, Reads, Tonnes, Values, check_sizes
 from mse.settings import Positive, Settings, Year
 
 _OF_TOTALS = ("measure", "distribution", "observed")
@@ -34,7 +34,7 @@ class Sampling(Settings):
     cv: Annotated[Positive, Field(le=10)] | None = None
     measure: Literal["biomass", "numbers"] = "biomass"
     distribution: Literal["lognormal", "normal"] = "lognormal"
-    observed: ZeroOrMore | None = None
+    observed: Tonnes | None = None
     sample_size: Annotated[int, Field(ge=1, le=10**9)] | None = None
     by: tuple[Literal["sex", "maturity", "shell"], ...] = ()
     season: str | None = None

@@ -58,7 +58,7 @@ class StockRecruit(Settings):
     name: CurveName
     steepness: float
     currency: Currency | None = None
-    lag: Annotated[int, Field(ge=1, le=100)] = 1
+    lag: Annotated[int, Field(ge=0, le=100)] | None = None
 
     @model_validator(mode="after")
     def _can_be_so_steep(self) -> Self:

@@ -1,4 +1,4 @@
-"""The cells of a stock: sexes, stages and size classes."""
+"""The cells of a stock: sexes, stages, and classes of size or age."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -58,11 +58,23 @@ class Structure:
     sexes: tuple[Sex, ...]
     stages: tuple[Stage, ...]
     edges: Array
+    axis: Literal["size", "age"] = "size"  # an age is a class whose midpoint is that age
+    shift: float = 0.0  # a curve that is moved up the classes is read this far below each
 
     @cached_property
     def sizes(self) -> Array:
         """The midpoints of the classes."""
-        return np.asarray((self.edges[:-1] + self.edges[1:]) / 2)
+        return np.asarray((self.edges[:-1] + self.edges[1:]) / 2 - self.shift)
+
+    def shifted(self, by_class: Array) -> Array:
+        """Read at `sizes`, between straight lines; beyond the ends, the end values hold."""
+        if not self.shift:
+            return by_class
+        own = self.sizes + self.shift
+        moved: Array = by_class @ np.array(
+            [np.interp(self.sizes, own, row) for row in np.eye(len(own))]
+        )
+        return moved
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -16,6 +16,7 @@ from mse.bounds import MAX_YEARS
 from mse.errors import InputError, SettingError
 from mse.settings import Positive
 from mse.tables.table import TableFile
+from mse.units import to_tonnes
 
 # The scale on which a parameter is estimated; it also says which values are allowed.
 Link = Literal["identity", "log", "logit"]
@@ -26,7 +27,7 @@ _LISTS = (list, tuple, np.ndarray)
 
 class _Column(TableFile):
     column: str
-    size_column: str = "size"
+    size_column: str | None = None
     times: Positive = 1.0
 
 
@@ -76,7 +77,7 @@ class Reads:
             return self._from_steps(given)
         if isinstance(given, _LISTS if self.over != "year" else numbers.Real):
             return Values(self._step(given))
-        inline = "a number, { 1990 = 0.2, ... }" if self.over == "year" else "a list by size"
+        inline = "a number, { 1990 = 0.2, ... }" if self.over == "year" else "a list by class"
         raise InputError(f'needs {inline} or {{ file = "...", column = "..." }}')
 
     def _from_steps(self, given: Mapping[object, object]) -> Values:
@@ -103,6 +104,11 @@ class Reads:
         return tuple(self._check(item, *keys, at) for at, row in rows.items() for item in row)
 
     def _check(self, value: object, *keys: object) -> float:
+        if self.unit == "t" and isinstance(value, str):
+            try:
+                value = to_tonnes(value)
+            except InputError as error:
+                raise SettingError(keys, str(error)) from None
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise SettingError(keys, f"needs a number; got {value!r}")
         if not abs(value) < _LARGEST or math.isnan(value):  # type: ignore[operator]
@@ -118,7 +124,10 @@ class Reads:
     def _from_table(self, source: _Column) -> Values:
         table = source.read()
         in_steps = self.over == "year" or "year" in table
-        sized = {"year": [], "size": [source.size_column], "move": [source.size_column, "to"]}
+        classes = source.size_column or (
+            "age" if "age" in table and "size" not in table else "size"
+        )
+        sized = {"year": [], "size": [classes], "move": [classes, "to"]}
         axes = ["year"] * in_steps + sized[self.over]
         column = table.numbers(source.column, unit=self.unit, blanks=in_steps) * source.times
         labels = np.column_stack([table.numbers(axis) for axis in axes])
@@ -154,7 +163,7 @@ def check_sizes(given: Values, sizes: Array, axes: int, steps: int) -> None:
         raise InputError(f"has {what}, but the stock has {len(sizes)} classes")
     for label, size in zip(given.labels or sizes, sizes, strict=False):
         if abs(label - size) > 1e-4 * size:
-            raise InputError(f"has size {label:g} where the class's midpoint is {size:g}")
+            raise InputError(f"has {label:g} where the class's midpoint, or age, is {size:g}")
 
 
 def _named(axes: list[str], key: tuple[float, ...]) -> str:
@@ -163,7 +172,7 @@ def _named(axes: list[str], key: tuple[float, ...]) -> str:
 
 def _listed(given: object, *keys: object) -> Any:
     if not isinstance(given, _LISTS):
-        raise SettingError(keys, "needs a list by size")
+        raise SettingError(keys, "needs a list by class")
     return given
 
 
@@ -184,4 +193,5 @@ AnyNumber = Annotated[Values, Reads("identity")]
 AboveZero = Annotated[Values, Reads("log", zero=False)]
 ZeroOrMore = Annotated[Values, Reads("log")]
 Share = Annotated[Values, Reads("logit")]
+Tonnes = Annotated[Values, Reads("log", unit="t")]
 ONE, ZERO = Values((1.0,)), Values((0.0,))

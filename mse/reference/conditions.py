@@ -115,6 +115,9 @@ class Conditions:
     def year(self, numbers: Array, f: Array, recruitment: Array) -> YearPath:
         return run_year(self.population, self.rates, numbers, self._seasons(f), recruitment)
 
+    def unfished_year(self, numbers: Array, recruitment: Array) -> YearPath:
+        return run_year(self.population, self.rates, numbers, self._no_fishing, recruitment)
+
     @cached_property
     def spawning(self) -> Callable[[Array], Array]:
         return self.population.spawning(self.rates, self.reference.currency)

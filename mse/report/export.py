@@ -38,7 +38,7 @@ def _failures(metrics: pd.DataFrame) -> dict[str, list[float]]:
 
 
 def _labels(metrics: pd.DataFrame) -> pd.DataFrame:
-    return metrics[["scenario", "strategy"]].drop_duplicates().reset_index(drop=True)
+    return metrics.filter(["scenario", "strategy", "year"]).drop_duplicates().reset_index(drop=True)
 
 
 def numbers(metrics: pd.DataFrame, measures: Mapping[str, Measure], mass: str) -> pd.DataFrame:
@@ -59,8 +59,8 @@ def numbers(metrics: pd.DataFrame, measures: Mapping[str, Measure], mass: str) -
 def text_rows(metrics: pd.DataFrame, measures: Mapping[str, Measure], mass: str) -> Rows:
     """The same, rounded, with each error beside its value. The first row is the header."""
     labels = _labels(metrics)
-    keys = ["scenario", "strategy"][labels["scenario"].nunique() == 1 :]
-    columns = [[key.capitalize(), *labels[key]] for key in keys]
+    keys = list(map(str, labels))[labels["scenario"].nunique() == 1 :]
+    columns = [[key.capitalize(), *map(str, labels[key])] for key in keys]
     for name, measure in measures.items():
         own = metrics[metrics["metric"] == name]
         unit, cells = formatted([*own["value"], *own["se"]], [], own["unit"].iloc[0], mass)

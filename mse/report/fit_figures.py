@@ -42,7 +42,7 @@ def _interval(value: Any, cv: Any) -> tuple[Any, Any]:
 
 def history(years: pd.DataFrame, fishing: pd.DataFrame, bmsy: float, unit: str) -> Figure:
     figure, (biomass, recruits, rates) = _panels(
-        ["Spawning biomass at mating", "Recruits", "Fishing"], height=3
+        ["Spawning biomass", "Recruits", "Fishing"], height=3
     )
     for panel, name, label in ((biomass, "biomass", unit), (recruits, "recruitment", "millions")):
         value = years[name] / TONNES_IN.get(label, 1)
@@ -83,27 +83,34 @@ def total_residuals(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def _classes(table: pd.DataFrame) -> tuple[str, str]:
+    """Their column and label."""
+    return ("age", "Age") if "age" in table else ("size", "Size (mm)")
+
+
 def sizes(table: pd.DataFrame) -> Figure:
+    column, label = _classes(table)
     figure, panels = _each(table, "composition")
     for panel, own in panels:
-        mean = own.groupby("size")[["observed", "expected"]].mean()
+        mean = own.groupby(column)[["observed", "expected"]].mean()
         panel.bar(mean.index, mean["observed"], 0.8 * np.diff(mean.index).min(), color="#bbbbbb")
         panel.plot(mean.index, mean["expected"])
-        panel.set(xlabel="Size (mm)", ylabel="Share")
+        panel.set(xlabel=label, ylabel="Share")
     return figure
 
 
 def size_residuals(table: pd.DataFrame) -> Figure:
+    column, label = _classes(table)
     figure, panels = _each(table, "composition")
     for panel, own in panels:
         years = np.arange(own["year"].min(), own["year"].max() + 1)
-        grid = own.pivot(index="size", columns="year", values="residual").reindex(columns=years)
+        grid = own.pivot(index=column, columns="year", values="residual").reindex(columns=years)
         half = np.gradient(grid.index) / 2
         edges = np.append(grid.index - half, grid.index[-1] + half[-1])
         mesh = panel.pcolormesh(
             np.append(years, years[-1] + 1) - 0.5, edges, grid, cmap="RdBu", vmin=-4, vmax=4
         )
-        panel.set(xlabel="Year", ylabel="Size (mm)")
+        panel.set(xlabel="Year", ylabel=label)
     figure.colorbar(
         mesh, ax=figure.axes, location="top", shrink=0.3, extend="both", label="Residual (sd)"
     )
@@ -168,7 +175,7 @@ def peels(table: pd.DataFrame, unit: str) -> Figure:
 
 
 def variants(table: pd.DataFrame, unit: str) -> Figure:
-    figure, (panel,) = _panels(["Spawning biomass at mating"], columns=1, height=3.2)
+    figure, (panel,) = _panels(["Spawning biomass"], columns=1, height=3.2)
     for name, own in table.groupby("variant", sort=False):
         # A label that starts with _ would be left out.
         panel.plot(own["year"], own["biomass"] / TONNES_IN[unit], label=f" {name}"[:40])

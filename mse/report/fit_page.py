@@ -92,7 +92,7 @@ def _data(tables: Mapping[str, pd.DataFrame], unit: str) -> Iterator[tuple[str, 
         ),
         (
             "sizes",
-            "Size compositions, averaged over their years, and the fit in blue.",
+            "Compositions, averaged over their years, and the fit in blue.",
             figures.sizes,
         ),
         (

@@ -44,7 +44,7 @@ COLUMNS = {
     "gradient_error": ("Relative error of the gradient", "1"),
     "mohns_rho": ("Mohn's rho", "1"),
     "mohns_rho_without_survey": ("Mohn's rho without the last survey", "1"),
-    "biomass": ("Spawning biomass at mating", "t"),
+    "biomass": ("Spawning biomass", "t"),
     "biomass_se": ("Standard error of spawning biomass", "t"),
     "recruitment": ("Recruits of both sexes", "millions"),
     "recruitment_se": ("Standard error of recruitment", "millions"),
@@ -56,6 +56,7 @@ COLUMNS = {
     "expected": ("Expected", "that of the observation"),
     "residual": ("Residual, in standard deviations", "1"),
     "size": ("Size", "mm"),
+    "age": ("Age", "years"),
     "year": ("Year", "year"),
     "held_at": ("Held at", "that of the parameter"),
 }
@@ -86,8 +87,8 @@ def heading(name: str, mass_unit: str) -> str:
 def context(about: About) -> str:
     first, last = about.years
     return (
-        f"Fitted to {first}-{last}. Biomass is at mating in {last}; the Tier {about.tier} limits "
-        f"are for {last + 1}, with a buffer of {about.buffer:.0%} or a P* of {about.p_star:g}."
+        f"Fitted to {first}-{last}. Spawning biomass is that of {last}; the Tier {about.tier} "
+        f"limits are for {last + 1}, with a buffer of {about.buffer:.0%} or a P* of {about.p_star:g}."
     )
 
 

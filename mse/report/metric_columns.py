@@ -14,7 +14,9 @@ def shown_unit(unit: str, mass_unit: str) -> tuple[str, float]:
     if unit in ("probability", "fraction"):
         return "%", 100
     return (
-        (mass_unit, 1 / TONNES_IN[mass_unit]) if unit == "t" else ("" if unit == "1" else unit, 1)
+        (mass_unit, 1 / TONNES_IN[mass_unit])
+        if unit == "t"
+        else ("" if unit in ("1", "year") else unit, 1)
     )
 
 
@@ -28,12 +30,14 @@ def formatted(
     scaled = [value * factor for value in (*values, error)]
     largest = max((abs(value) for value in scaled if math.isfinite(value)), default=0) or 1
     decimals = 1 if percent else min(max(2 - math.floor(math.log10(largest)), 0), 9)
-    if unit == "years":
+    if unit in ("years", "year"):
         decimals = int(any(value % 1 > 0 for value in scaled))
 
     def text(value: float) -> str:
         if not math.isfinite(value):
             return "n/a"
+        if unit == "year" and value >= 1000 and not value % 1:
+            return f"{value:.0f}"
         # A risk that is small is not the same as none.
         return "<0.1" if percent and 0 < value < 0.05 else f"{value:z,.{decimals}f}"
 

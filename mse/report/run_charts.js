@@ -111,6 +111,18 @@ function overTime() {
   return chart;
 }
 
+function byYear() {
+  const about = data.byYear[chosen("yearly-metric")], years = data.years;
+  if (!about) return null;
+  return panels({ text: withUnit(about.heading, about.unit), x: yearTicks }, (strategy) => {
+    const first = (chosen("scenario") * data.strategies.length + strategy) * years.length, stroke = colourOf(strategy);
+    const [value, se] = [about.value, about.se].map((own) => scaled(unpack(own).subarray(first, first + years.length), about.unit));
+    const [y1, y2] = [-1, 1].map((side) => value.map((own, at) => own + side * (se[at] || 0)));
+    const marks = [Plot.areaY(years, { x: years, y1, y2, fill: stroke, fillOpacity: 0.18 }), line(years, value, { stroke, strokeWidth: 2 })];
+    return { marks, x: years, y: [...y1, ...y2] };
+  });
+}
+
 function kobe() {
   if (!data.variables.kobe_fishing) return null;
   const [first, last] = data.windows[chosen("window")].years.map((year) => year - data.years[0]);

@@ -1,7 +1,7 @@
 // The controls, and which views each of them draws again.
 "use strict";
 const VIEWS = {
-  "trade-off": tradeOff, "over-time": overTime, kobe, shapes, past: pastTacs,
+  "trade-off": tradeOff, "by-year": byYear, "over-time": overTime, kobe, shapes, past: pastTacs,
   grid: scenarioGrid, estimates, follow: oneFuture,
 };
 
@@ -42,6 +42,7 @@ function start() {
   fill("across", headings, risk >= 0 ? risk : Math.max(firstWith((own) => own.sign < 0), 1));
   fill("up", headings, firstWith((own) => own.sign > 0 && own.unit === "t"));
   fill("grid-metric", headings);
+  fill("yearly-metric", data.byYear.map((own, at) => [at, own.heading]));
   fill("variable", data.order.filter((name) => !data.variables[name].flag_meanings).map(named), "ssb");
   fill("estimate", believed().filter((name) => data.variables[name].describes !== "fixed").map(named));
   fill("followed", [...data.strategies.entries()]);

@@ -15,7 +15,7 @@ from mse.errors import StudyWarning
 from mse.performance.comparison import Design
 from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
-from mse.performance.table import measure_all
+from mse.performance.table import measure_all, measure_by_year
 from mse.report import series
 from mse.units import TONNES_IN, mass_unit
 
@@ -126,6 +126,19 @@ def _series(run: Run) -> dict[str, Any]:
     }
 
 
+def _by_year(run: Run) -> list[dict[str, Any]]:
+    """Values as (scenario, strategy, year), of the metrics that ask to be drawn so."""
+    measures = {name: own.over(None) for name, own in run.measures.items() if own.display.by_year}
+    tables = (
+        measure_by_year(run.results, measures).groupby("metric", sort=False) if measures else ()
+    )
+    return [
+        {"heading": measures[str(name)].heading(), "unit": own["unit"].iloc[0]}
+        | {key: _packed(own[key].to_numpy()) for key in ("value", "se")}
+        for name, own in tables
+    ]
+
+
 def _curves(table: pd.DataFrame, x: str) -> dict[str, Any]:
     curves: dict[str, list[Any]] = {}
     for (name, case), own in table.groupby(["strategy", "case"], sort=False) if len(table) else ():
@@ -167,6 +180,7 @@ def page_data(run: Run, explanations: Mapping[str, str]) -> dict[str, Any]:
         "metrics": metrics,
         "baselines": [strategies.index(own) for own in baselines],
         "windows": [_window(run, *own, baselines) for own in windows.items()],
+        "byYear": _by_year(run),
         "shapes": _curves(run.shapes, "biomass"),
         "past": _curves(run.past, "year"),
         **_series(run),

@@ -30,7 +30,7 @@ function make(tag, properties = {}, ...children) {
 function shownUnit(unit) {
   if (unit === "probability" || unit === "fraction") return ["%", 100];
   if (unit === "t") return [byId("unit").value, 1 / data.tonnesIn[byId("unit").value]];
-  return [unit === "1" ? "" : unit, 1];
+  return [unit === "1" || unit === "year" ? "" : unit, 1];
 }
 const withUnit = (text, unit) => (shownUnit(unit)[0] ? `${text} (${shownUnit(unit)[0]})` : text);
 
@@ -41,6 +41,7 @@ function formatter(values, unit) {
   if (unit === "years") decimals = values.some((own) => own % 1) ? 1 : 0;
   return (value, sign = "") => {
     if (!Number.isFinite(value)) return "n/a";
+    if (unit === "year") return d3.format(`${sign}.${value % 1 ? 1 : 0}f`)(value);
     // A risk that is small is not the same as none.
     if (shown === "%" && !sign && value > 0 && value < 0.0005) return "<0.1";
     return d3.format(`${sign},.${decimals}f`)(value * factor);
@@ -168,6 +169,7 @@ function oneFuture() {
   const [limits, tacs] = [row("tac_limit"), row("tac")];
   const why = (at) => (Number.isNaN(tacs[at]) ? "The replicate failed" : LIMITS[limits[at]] || (tacs[at] ? "" : "The rule closed it"));
   columns.push(column("The rule's TAC", "rule_tac"), ["Closed or changed by", why], column("TAC", "tac"), column("Catch", "retained_catch"));
+  if (variables.rebuilding) columns.push(["Rebuilding plan", (at) => (row("rebuilding")[at] ? "In force" : "")]);
   const body = data.years.map((year, at) => [make("th", { scope: "row" }, year), ...columns.map(([, text]) => make("td", {}, text(at)))]);
   const table = tableOf(["Year", ...columns.map(([heading]) => heading)], body);
   if (main) table.createCaption().append(`Truth and belief: ${variables[main].long_name}${variables[main].describes === "last_year" ? ", the year before" : ""}`);

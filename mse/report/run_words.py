@@ -18,10 +18,13 @@ _NOTABLE_RISK = 0.2
 _MOST_PROFILES = 40
 _TERMS = {
     "TAC": "Total allowable catch: the limit that a strategy sets for a year.",
+    "SSB": "Spawning stock biomass, in the stock's own measure of it.",
     "MMB": "Mature male biomass, at mating.",
     "MFB": "Mature female biomass, at mating.",
     "B35": "The target biomass, which stands in for that at the maximum sustainable yield (MSY).",
     "MSST": "Minimum stock size threshold: below it the stock is overfished.",
+    "Tmin": "The shortest time in which the stock could be rebuilt.",
+    "Tmax": "The longest time that US guidelines allow for rebuilding.",
     "OFL": "Overfishing limit: the most that all fleets together should kill in a year.",
     "ABC": "Acceptable biological catch: the overfishing limit, less a buffer.",
 }
@@ -64,11 +67,15 @@ def explanation(run: Run, name: str) -> str:
         if key != own and own in results:
             parts.append(f'"{key.capitalize()}" is: {results[own].attrs["long_name"]}.')
     for key, value in {**call.parameters, **call.constants}.items():
+        if measure.written.get(key, value) is None:
+            continue
         parts.append(f"The {key.replace('_', ' ')} is {measure.written.get(key, value)}.")
     if measure.fixed:
         points = listed([f"{own:,.0f} t" for own in measure.fixed.values()])
         parts.append(f"Its reference point is fixed at {points}.")
-    if years := measure.display.years:
+    if measure.metric.from_start:
+        parts.append(f"It counts from {run.labels('year')[0]}.")
+    elif years := measure.display.years:
         parts.append(f"It always covers {years[0]}-{years[1]}.")
     if measure.sign:
         parts.append(f"{'Higher' if measure.sign > 0 else 'Lower'} is better.")

@@ -19,8 +19,8 @@ _KOBE = (
 )
 _FIRST = (
     "tac", "ssb", "ssb_seen", "commercial_biomass", "commercial_biomass_seen", "rule_tac",
-    "tac_limit", "retained_catch", "kobe_biomass", "kobe_fishing", "converged", "ofl", "ofl_seen",
-    "mmb", "mfb", "recruitment", "risk",
+    "tac_limit", "rebuilding", "retained_catch", "kobe_biomass", "kobe_fishing", "converged", "ofl",
+    "ofl_seen", "mmb", "mfb", "recruitment", "risk",
 )  # fmt: skip
 
 

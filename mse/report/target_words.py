@@ -62,7 +62,7 @@ def tables(summary: pd.DataFrame, curves: xr.Dataset) -> Iterator[tuple[str, Row
         "Maximin: the F whose worst yield, as a share of each hypothesis's MSY, is highest. "
         "A ratio is biomass per recruit over its unfished value"
     )
-    status = ". Status is the last biomass at mating over the target"
+    status = ". Status is the last spawning biomass over the target"
     yield title + status * ("t" in set(main["unit"])), _rows(main, cases, mass)
     for kind, title in _KINDS.items():
         own = summary[summary["case"].str.startswith(f"{kind}[") & ~summary["case"].isin(cases)]

@@ -82,7 +82,7 @@ def _column(tuned: "Tuned", metric: str, values: Any) -> list[str]:
 
 def tables(tuned: "Tuned") -> Iterator[tuple[str, Rows]]:
     goal, winners = tuned.goal, tuned.winners
-    metrics = list(dict.fromkeys([*goal.objectives, *goal.limits]))
+    metrics = [own for own in goal.objectives | goal.limits if own not in tuned.about["sought"]]
     if len(winners):
         baselines = pd.DataFrame(tuned.about["baselines"]).T.reset_index(names="strategy")
         both = pd.concat([winners, baselines], ignore_index=True)

@@ -29,6 +29,8 @@ _PLUGIN_PLACES = (
     ("scenarios", "*", "model"),
     ("factors", "*", "*", "model"),
     ("strategies", "*", "rule"),
+    ("strategies", "*", "rebuilding", "rule"),
+    ("management", "rebuilding", "rule"),
     ("strategies", "*", "estimator"),
     ("quantities", "*"),
     ("metrics", "*"),

@@ -68,6 +68,13 @@ def read_strategies(
             with document.at("strategies", key, "rule", otherwise=(sweep, (*sweep, "rule"))):
                 rule = registry.build("rule", table.rule)
             settings = {name: getattr(table, name) for name in Management.model_fields}
+            if plan := table.rebuilding:
+                places = [
+                    (*own, "rebuilding", "rule") for own in (sweep[:2], sweep, ["management"])
+                ]
+                with document.at(*places[0], otherwise=tuple(places[1:])):
+                    built = registry.build("rule", plan.rule)
+                settings["rebuilding"] = plan.model_copy(update={"rule": built})
             management = Management.model_construct(**settings)
             estimator = merge(study.estimator, table.estimator)
             strategies[name] = Written(key, rule, estimator, management, point)

@@ -1,7 +1,6 @@
 """A study, validated and wired: everything is refused here, before any work."""
 
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,18 +8,18 @@ from typing import Any
 from mse.bounds import MAX_REPLICATE_YEARS
 from mse.errors import InputError, SettingError, unknown
 from mse.loop.assessor import truth_lag
-from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.loop.trial import Strategy, Trial
 from mse.operating_model import OperatingModel, fixed_values
 from mse.performance.comparison import Design
 from mse.performance.metric import Measure, read_measures
 from mse.quantities import Status
 from mse.registry import Definition
-from mse.study.cautions import warn_of_shortcuts
-from mse.study.document import merge
+from mse.rules import HarvestControlRule
+from mse.study.cautions import check_currency, warn_of_shortcuts
 from mse.study.draft import Draft, StudySource, own_quantities, read_draft
-from mse.study.offers import Offer, Quantities, UnavailableError
-from mse.study.scenarios import BASE, Scenario, read_scenarios
+from mse.study.models import Models, plugin_errors
+from mse.study.offers import Offer, Quantities
+from mse.study.scenarios import BASE, read_scenarios
 from mse.study.schema import StudyTable
 from mse.study.settling import settled
 from mse.study.wiring import Wiring
@@ -36,7 +35,7 @@ class Study:
     variables: dict[str, Variable]  # those of all trials
     measures: dict[str, Measure]
     base: OperatingModel
-    assumed: dict[str, Any]  # by scenario: what its estimators may take as known
+    assumed: dict[tuple[str, str], Any]  # by trial: what its estimator may take as known
     quantities: Quantities
     design: Design
     known: Collection[str]  # the scenarios whose changes the estimators are told of
@@ -58,39 +57,38 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     quantities = Quantities(own_quantities(draft), registry)
     with document.at("metrics"):
         measures = read_measures(table.metrics, registry.build)
-    base = _model(draft, defined[BASE], quantities)
-    scenarios = {
-        name: base if name == BASE else _model(draft, defined[name], quantities) for name in names
+    models = Models(draft, defined, quantities)
+    base, scenarios = models.of(BASE), {name: models.of(name) for name in names}
+    known = [name for name in names if defined[name].table.known]
+    assumed = {
+        (scenario, name): models.assumptions(scenario if scenario in known else BASE, written)
+        for scenario in names
+        for name, written in draft.strategies.items()
     }
-    with document.at("model"), _plugin_errors():
-        usual = base.assumptions()
-        known = {
-            name: own.assumptions() for name, own in scenarios.items() if defined[name].table.known
-        }
-    assumed = {name: known.get(name, usual) for name in names}
-    strategies = _strategies(draft, [usual, *known.values()])
+    strategies = _strategies(draft, list({id(own): own for own in assumed.values()}.values()))
     measured = [name for own in measures.values() for name in own.metric.needs()]
-    trials = {}
-    for scenario, model in scenarios.items():
-        wiring = Wiring(table, quantities, assumed[scenario], measured)
-        fixed = fixed_values(model)
+    trials, tried = {}, set[str]()
+    for scenario in scenarios:
+        fixed = fixed_values(scenarios[scenario])
         for name, strategy in strategies.items():
-            key = draft.strategies[name].key
-            with document.at("strategies", key, "rule"), _plugin_errors():
-                strategy.rule.check(fixed)
-            with document.at("strategies", key, otherwise=(("management",),)), _plugin_errors():
+            key, model = draft.strategies[name].key, models.of(scenario, draft.strategies[name])
+            for keys, rule in strategy.rules.items():
+                with document.at("strategies", key, *keys), plugin_errors():
+                    rule.check(fixed)
+            with document.at("strategies", key, otherwise=(("management",),)), plugin_errors():
+                wiring = Wiring(table, quantities, assumed[scenario, name], measured)
                 trials[scenario, name] = trial = wiring.trial(model, strategy)
                 _check_truth_lag(trial)
-            with document.at("strategies", key, "rule"), _plugin_errors():
-                for own in strategy.rule.quantities().keys() & trial.true_quantities.keys():
-                    truth = model.truth(model.start(1), model.start_year())
-                    Status(truth, trial.true_quantities, 1, {})[own]
+            for keys, rule in strategy.rules.items():
+                with document.at("strategies", key, *keys), plugin_errors():
+                    _try_needs(rule, trial, tried)
     with document.at("scenarios"):
         variables = _all_variables(trials.values())
     for name, measure in measures.items():
         with document.at("metrics", name):
             measure.check(variables)
             years, start = next(iter(trials.values())).years, partial(_at_start, base, quantities)
+            check_currency(measure, start)
             measures[name] = settled(measure, years, start, has_scenarios=len(defined) > 1)
     with document.at("objective"):
         directed = [name for name, own in measures.items() if own.sign]
@@ -111,18 +109,8 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
         assumed,
         quantities,
         design,
-        list(known),
+        known,
     )
-
-
-@contextmanager
-def _plugin_errors() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except PLUGIN_ERRORS as error:
-        raise InputError(f"it raised {explain(error)}") from error
 
 
 def _check_size(draft: Draft, scenarios: int) -> None:
@@ -143,30 +131,6 @@ def _at_start(model: OperatingModel, quantities: Quantities, name: str) -> float
     )
 
 
-def _model(draft: Draft, scenario: Scenario, quantities: Quantities) -> OperatingModel:
-    """Build a scenario's model and its history, and try the study's quantities on it."""
-    document, table = draft.document, draft.table
-    changes = scenario.table.model
-    places = (*scenario.places * bool(changes), ("model",))
-    with document.at(*places[0], otherwise=places[1:]), _plugin_errors():
-        model: OperatingModel = draft.registry.build("operating model", merge(table.model, changes))
-        model.check(range(model.start_year(), model.start_year() + table.years))
-        truth = model.truth(model.start(1), model.start_year())
-        offer = Offer(model.provides(), quantities)
-        reported = [name for name in model.reported() if name not in quantities.own]
-    for name in [*quantities.own, *reported]:
-        place = ("quantities", name) if name in quantities.own else places[0]
-        with document.at(*place), _plugin_errors():
-            try:
-                offer.require(name)
-            except UnavailableError as error:
-                raise InputError(
-                    f"this model cannot give it: {unknown('quantity', error, offer.names())}"
-                ) from None
-            Status(truth, offer.recipes, 1, {})[name]
-    return model
-
-
 def _strategies(draft: Draft, assumptions: list[Any]) -> dict[str, Strategy]:
     estimators: dict[str, Any] = {}
     strategies = {}
@@ -183,13 +147,21 @@ def _strategies(draft: Draft, assumptions: list[Any]) -> dict[str, Strategy]:
             )
             with (
                 draft.document.at(*places[0], otherwise=(*places[1:], ("model",))),
-                _plugin_errors(),
+                plugin_errors(),
             ):
                 estimators[key] = draft.registry.build("estimator", written.estimator)
                 for assumed in assumptions:
                     estimators[key].check(assumed)
         strategies[name] = Strategy(written.rule, estimators[key], written.management)
     return strategies
+
+
+def _try_needs(rule: HarvestControlRule, trial: Trial, tried: set[str]) -> None:
+    """Each once, unless the rule defines it."""
+    model, needs = trial.model, trial.true_quantities.keys() & set(rule.needs())
+    for name in sorted(needs - (tried - rule.quantities().keys())):
+        Status(model.truth(model.start(1), model.start_year()), trial.true_quantities, 1, {})[name]
+    tried |= needs
 
 
 def _check_truth_lag(trial: Trial) -> None:

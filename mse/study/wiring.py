@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 from mse.data import DataSeries
 from mse.errors import InputError, SettingError, unknown
-from mse.limits import Management
-from mse.loop.trial import LOOP_VARIABLES, Strategy, Trial
+from mse.limits import Limits, Management
+from mse.loop.trial import LOOP_VARIABLES, REBUILDING, Strategy, Trial
 from mse.operating_model import OperatingModel
+from mse.quantities import Quantity
 from mse.rules import KNOWN_TO_MANAGER
 from mse.study.offers import Offer, Quantities, UnavailableError
 from mse.study.schema import StudyTable
@@ -27,7 +28,7 @@ class Wiring:
         years = range(model.start_year(), model.start_year() + self.study.years)
         offered = model.series()
         _check_schedule(strategy.management, offered, years)
-        quantities = self.quantities.including(strategy.rule.quantities())
+        quantities = self.quantities.including(_rules_quantities(strategy))
         truth, seen = (
             Offer(model.provides(), quantities),
             self._estimator_offer(model, strategy, quantities),
@@ -43,7 +44,9 @@ class Wiring:
         ]
         declared = [
             *LOOP_VARIABLES,
+            *[REBUILDING] * bool(strategy.management.rebuilding),
             *model.records(),
+            *(own for own in model.yardsticks() if own.name in self.measured),
             *strategy.estimator.diagnostics(),
             *(truth.require(name) for name in dict.fromkeys(true_names)),
             *(_as_seen(seen.require(name)) for name in dict.fromkeys(seen_names)),
@@ -83,10 +86,24 @@ class Wiring:
         )
 
 
+def _rules_quantities(strategy: Strategy) -> dict[str, Quantity]:
+    defined: dict[str, Quantity] = {}
+    for keys, rule in strategy.rules.items():
+        for name, quantity in rule.quantities().items():
+            if defined.setdefault(name, quantity) != quantity:
+                cause = (
+                    f"it defines {name!r} otherwise than the strategy's rule; only one of them may"
+                )
+                raise SettingError(keys, cause)
+    return defined
+
+
 def _require_inputs(strategy: Strategy, seen: Offer, truth: Offer) -> list[str]:
-    rule = f"the rule {strategy.rule.plugin_name()!r}"
     wanted = {
-        name: ("rule", rule) for name in strategy.rule.needs() if name not in KNOWN_TO_MANAGER
+        name: (".".join(keys), f"the rule {rule.plugin_name()!r}")
+        for keys, rule in strategy.rules.items()
+        for name in rule.needs()
+        if name not in KNOWN_TO_MANAGER
     }
     for name, setting in strategy.management.quantities().items():
         wanted.setdefault(name, (setting, "this setting"))
@@ -106,10 +123,24 @@ def _require_inputs(strategy: Strategy, seen: Offer, truth: Offer) -> list[str]:
                     f"the estimator {estimator!r} does not provide "
                     f"{lacking!r}; {cause.partition('; ')[2]}"
                 )
-            if key != "rule":
+            if key in Limits.model_fields:
                 cause = f"{cause.partition('; ')[0]}; set {key} = false, or use another estimator"
-            raise SettingError([key], f"{who} needs {name!r}: {cause}") from None
+            raise SettingError(key.split("."), f"{who} needs {name!r}: {cause}") from None
+    _check_units(strategy, seen)
     return list(wanted)
+
+
+def _check_units(strategy: Strategy, seen: Offer) -> None:
+    """A share of a number of animals would otherwise pass for a TAC in tonnes."""
+    for keys, rule in strategy.rules.items():
+        for name, unit in rule.units().items():
+            if name not in KNOWN_TO_MANAGER and (own := seen.require(name).unit) != unit:
+                raise SettingError(keys, f"it needs {name!r} in {unit}, but that is in {own}")
+    if plan := strategy.management.rebuilding:
+        units = [seen.require(name).unit for name in (plan.biomass, plan.target)]
+        if units[0] != units[1]:
+            cause = f"its biomass is in {units[0]}, but its target in {units[1]}"
+            raise SettingError(["rebuilding"], cause)
 
 
 def _as_seen(variable: Variable) -> Variable:

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.optimize import minimize_scalar
 
 from mse.arrays import ratio
 from mse.errors import SettingError
@@ -20,7 +22,6 @@ from mse.targets.table import ReferencePoints, StockTable, summary_of, variable
 
 Figures = dict[str, tuple[Any, str]]
 _RATE = "1/year"
-_FINE = 41  # rates between a grid's two neighbours of its peak
 
 
 class StockTargets:
@@ -116,8 +117,17 @@ class StockTargets:
     def _msy(self, hypothesis: Hypothesis) -> Figures:
         name, curve, steepness = list(hypothesis.settings.values())[:3]
         peak, last = int(hypothesis.yields.argmax()), len(self._f) - 1
-        fine = np.linspace(self._f[max(peak - 1, 0)], self._f[min(peak + 1, last)], _FINE)
-        found = per_recruit(hypothesis.conditions, fine, {name: self._currencies[name]})
+        ends = self._f[max(peak - 1, 0)], self._f[min(peak + 1, last)]
+        sums = partial(
+            per_recruit, hypothesis.conditions, currencies={name: self._currencies[name]}
+        )
+        inside = minimize_scalar(
+            lambda f: -sums(np.array([f])).relative_yield(name, CURVES[curve], steepness)[0],
+            bounds=ends,
+            options={"xatol": 1e-9},
+        )
+        fine = np.array([*ends, inside.x])  # the search itself never reaches an end
+        found = sums(fine)
         yields = found.relative_yield(name, CURVES[curve], steepness)
         at = int(yields.argmax())
         recruits = CURVES[curve].equilibrium(found.ratio(name), CURVES[curve].tau(steepness))[at]
@@ -162,7 +172,7 @@ class StockTargets:
                     "f", base.retained, "g", "Retained catch per recruit"
                 ),
                 "biomass_per_recruit": variable(
-                    "currency f", list(base.biomass.values()), "g", "Biomass per recruit, at mating"
+                    "currency f", list(base.biomass.values()), "g", "Spawning biomass per recruit"
                 ),
                 "biomass_ratio": variable(
                     "currency f",

@@ -75,7 +75,9 @@ class Goal(Settings):
     @model_validator(mode="after")
     def _is_a_question(self) -> Self:
         if not 1 <= len(self.objectives) == len(self.maximize + self.minimize) <= 2:
-            raise InputError("give one metric to maximize or minimize, or two for a frontier")
+            raise InputError(
+                "give one metric or parameter to maximize or minimize, or two for a frontier"
+            )
         for key, (low, high) in self.parameters.items():
             if not low < high:
                 raise SettingError(["parameters", key], "needs [lowest, highest], in that order")

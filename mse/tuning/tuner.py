@@ -59,7 +59,8 @@ class Tuner:
                         unknown("strategy", name, known),
                     )
             known = list(load({}, None).measures)
-            for name in (*goal.objectives, *goal.limits):
+            self._sought = [key for key in goal.parameters if key in goal.objectives.keys() - known]
+            for name in (*(goal.objectives.keys() - self._sought), *goal.limits):
                 if name not in known:
                     raise InputError(
                         f"{unknown('metric', name, known)} (add it to the study's metrics)"
@@ -126,7 +127,7 @@ class Tuner:
         unjudged = Score((np.inf,) * len(self.goal.objectives), np.inf)
         if point not in self._metrics:
             return unjudged
-        means = self._means(self._metrics[point])
+        means = self._parameters(point) | self._means(self._metrics[point])
         objectives = tuple(sign * means[name] for name, sign in self.goal.objectives.items())
         rows = self.goal.standing(self._metrics[point], self._baselines)
         violation = sum(np.maximum(row["excess"], 0) / (abs(row["limit"]) or 1) for row in rows)
@@ -196,12 +197,14 @@ class Tuner:
             )
             if winners
             else "",
-            {name: (own.heading(), units[name]) for name, own in self._study.measures.items()},
+            {name: (own.heading(), units[name]) for name, own in self._study.measures.items()}
+            | {key: (key, "1") for key in self._sought},
             {
                 "title": self._study.table.title or self._draft.name,
                 "unit": self._study.table.unit,
                 "search": _described(self._study),
                 "confirmation": _described(fresh),
+                "sought": self._sought,
                 "nearest": self._parameters(nearest),
                 "unjudged": sum(np.isinf(own.violation) for own in search.scores.values()),
                 "baselines": {

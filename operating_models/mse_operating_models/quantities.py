@@ -9,7 +9,6 @@ import mse
 from mse import Array
 from mse.population import NumbersView, exposed, total
 from mse.reference import StockView
-from mse_operating_models.records import legal_cells
 
 last_year = mse.quantity(unit="t", describes="last_year", view=NumbersView)
 this_year = mse.quantity(unit="t", describes="this_year", view=StockView)
@@ -37,7 +36,7 @@ def mfb(view: NumbersView) -> Array:
 
 @last_year
 def ssb(view: NumbersView) -> Array:
-    """Spawning biomass at mating, in the stock's own currency."""
+    """Spawning biomass, in the stock's own currency."""
     return view.population.spawning(view.last_rates)(view.last_year())
 
 
@@ -45,9 +44,7 @@ def ssb(view: NumbersView) -> Array:
 def elm(view: NumbersView, old_shell_weight: Annotated[float, Field(ge=0, le=1)] = 0.4) -> Array:
     """Exploitable legal males: mature, of legal size, at mating, with old shells discounted."""
     shell_weight = np.where(view.structure.cells(shell="old"), old_shell_weight, 1.0)
-    return _mature_at_mating(
-        view, "male", legal_cells(view.population, view.last_rates) * shell_weight
-    )
+    return _mature_at_mating(view, "male", view.rates.legal * shell_weight)
 
 
 class SsbAve(mse.Average):
@@ -70,7 +67,7 @@ class MfbAve(mse.Average):
 
 @this_year
 def bmsy(view: StockView) -> Array:
-    """The proxy for spawning biomass at MSY: B35, or in Tier 4 a historical mean."""
+    """The proxy for spawning biomass at MSY, from spawning per recruit or a historical mean."""
     return view.bmsy
 
 
@@ -88,13 +85,13 @@ def unfished_ssb(view: StockView) -> Array:
 
 @rate
 def fmsy(view: StockView) -> float:
-    """The proxy for the directed capture rate at MSY: F35, or in Tier 4 gamma M."""
+    """The proxy for the directed capture rate at MSY, from spawning per recruit or from M."""
     return view.conditions.fmsy
 
 
 @rate
 def f_ofl(view: StockView) -> Array:
-    """The directed capture rate that the Tier 3 rule allows."""
+    """The highest directed capture rate that is not overfishing."""
     return view.tier3.f_ofl
 
 
@@ -121,7 +118,7 @@ def abc_legal(view: StockView, abc: Array) -> Array:
     """The part of the ABC that is males of legal size."""
     conditions, f = view.conditions, view.tier3.f_ofl
     path = conditions.year(view.numbers, f, view.mean_recruitment)
-    weights = legal_cells(view.population, view.rates) * conditions.rates.weight
+    weights = view.rates.legal * conditions.rates.weight
     capture_rates = conditions.capture_rates(f)
     legal = sum(
         capture_rates[:, fleet] * total(exposed(view.population, path, fleet), gear.death * weights)
@@ -132,5 +129,5 @@ def abc_legal(view: StockView, abc: Array) -> Array:
 
 @this_year
 def c_msy(view: StockView) -> Array:
-    """The retained catch at F35."""
+    """The retained catch at the F_MSY proxy."""
     return view.tier3.at_fmsy.retained

@@ -1,12 +1,12 @@
 """What the size-structured model records of each year."""
 
-import functools
-
 import numpy as np
 
 import mse
 from mse import Array, Variable
 from mse.population import Population, Rates, YearPath, exposed, total
+
+_LEFT = {"size": "Biomass of legal males left at mating", "age": "Biomass of legal age at spawning"}
 
 
 def variables(population: Population) -> list[Variable]:
@@ -14,12 +14,18 @@ def variables(population: Population) -> list[Variable]:
     axes: dict[str, list[str] | list[float]] = {
         "sex": [str(sex) for sex in structure.sexes],
         "stage": [str(stage) for stage in structure.stages],
-        "size": structure.sizes.tolist(),
+        structure.axis: structure.sizes.tolist(),
     }
     return [
         Variable("f", "1/year", "Capture rate of fully selected animals in the directed fishery"),
         Variable("exploitation_rate", "1", "Retained catch over spawning biomass before fishing"),
-        Variable("residual_biomass", "t", "Biomass of legal males left at mating"),
+        Variable("residual_biomass", "t", _LEFT[structure.axis]),
+        Variable("retained_numbers", "millions", "Animals retained by the directed fishery"),
+        Variable(
+            "discarded_numbers",
+            "millions",
+            "Animals discarded, dead or alive, by the directed fishery",
+        ),
         Variable("recruitment", "millions", "Recruits of both sexes that enter during the year"),
         Variable(
             "stopped_at_ofl",
@@ -41,21 +47,12 @@ def variables(population: Population) -> list[Variable]:
     ]
 
 
-def legal_cells(population: Population, rates: Rates) -> Array:
-    """The share of each cell that is legal males: by size, or as the directed fleets retain."""
-    structure, size = population.structure, population.stock.reference.legal_size
-    if size != "retained":
-        return np.asarray(structure.cells(sex="male") * (structure.sizes >= size))
-    kept = [rates.gears[fleet].retention for fleet in np.flatnonzero(population.directed)]
-    return np.asarray(structure.cells(sex="male") * functools.reduce(np.maximum, kept))
-
-
 def of_year(
     population: Population, rates: Rates, path: YearPath, capture_rates: Array
 ) -> dict[str, Array]:
     """All that a bycatch fleet kills counts as its discards: the TAC is for directed fleets."""
     structure, record = population.structure, {}
-    retained = dead = np.zeros(capture_rates.shape[:-1])
+    retained = dead = landed = released = np.zeros(capture_rates.shape[:-1])
     at_risk = {
         season: exposed(population, path, fleet)
         for fleet, season in enumerate(population.fleet_seasons)
@@ -66,6 +63,8 @@ def of_year(
         kept = gear.capture * gear.retention * population.directed[fleet]
         if population.directed[fleet]:
             retained = retained + rate * total(numbers, kept * rates.weight)
+            landed = landed + rate * total(numbers, kept)
+            released = released + rate * total(numbers, gear.capture - kept)
         discarded = np.maximum(gear.death - kept, 0) * rates.weight
         for sex in structure.sexes:
             discards = rate * total(numbers, discarded * structure.cells(sex))
@@ -73,9 +72,11 @@ def of_year(
             dead = dead + discards
     opening = min(np.array(population.fleet_seasons)[population.directed])
     before = population.spawning(rates)(path.moments[opening])
-    left = total(path.moments[population.mating], legal_cells(population, rates) * rates.weight)
+    left = total(path.moments[population.mating], rates.legal * rates.weight)
     return record | {
         "retained_catch": retained,
+        "retained_numbers": landed,
+        "discarded_numbers": released,
         "total_catch": retained + dead,
         "f": (capture_rates * population.directed).sum(axis=-1),
         "exploitation_rate": mse.ratio(retained, before),

@@ -32,7 +32,7 @@ def declare(population: Population, name: str) -> mse.DataSeries:
             "+".join(f"{structure.sexes[sex]}_{structure.stages[stage]}" for sex, stage in cells)
             for cells in sampling.rows(structure)
         ]
-        axes, unit = {f"{name}_group": rows, "size": structure.sizes.tolist()}, "animals"
+        axes, unit = {f"{name}_group": rows, structure.axis: structure.sizes.tolist()}, "animals"
     return mse.DataSeries(
         sampling.source,
         survey=sampling.source in population.surveys,
@@ -62,7 +62,7 @@ class Observer:
         expected = _expected(self.population, sampling, *source)
         if sampling.cv:
             expected = self.reported * self.error.distorted(
-                expected, self.latest, year - stock.last_year - 1
+                expected, self.latest, year - stock.start_year()
             )
             return _draw(
                 sampling, expected, sampling.cv * math.sqrt(inflation), purpose, year, streams

@@ -24,6 +24,7 @@ class Animals(mse.Quantity):
     measure: Literal["biomass", "numbers", "mean_weight"] = "biomass"
     sex: Literal["male", "female"] | None = None
     maturity: Literal["immature", "mature"] | None = None
+    legal: bool = False
     new_shell: Weight = 1.0
     old_shell: Weight = 1.0
     min_size: Weight | None = None
@@ -46,6 +47,7 @@ class Animals(mse.Quantity):
         words = [
             self.measure.replace("_", " ").capitalize(),
             "of",
+            "legal" * self.legal,
             self.maturity,
             f"{self.sex or 'animal'}s",
         ]
@@ -59,7 +61,7 @@ class Animals(mse.Quantity):
             if moment
             else "at the survey"
             if self.survey
-            else "at mating"
+            else "at spawning"
         )
         words += [f"on the scale of {self.survey}"] if self.survey else []
         return mse.Variable(
@@ -108,6 +110,8 @@ class Animals(mse.Quantity):
         counted = chosen * np.where(structure.cells(shell="old"), self.old_shell, self.new_shell)
         if self.maturity is not None:
             counted = counted * (rates.mature if self.maturity == "mature" else 1 - rates.mature)
+        if self.legal:  # under the limit of the year whose TAC is being set
+            counted = counted * view.rates.legal
         if self.survey is not None:
             counted = counted * rates.surveys[view.population.surveys.index(self.survey)]
         return np.asarray(counted)

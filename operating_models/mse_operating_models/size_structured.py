@@ -1,31 +1,33 @@
-"""The size-structured operating model. A stock is its settings (docs/stock.md)."""
+"""The structured operating model. A stock is its settings (docs/stock.md)."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 import mse
 from mse import Array
-from mse.population import Population, Rates, Stock, Values, YearPath, taken_in, total
-from mse.reference import Harvest, StockView
-from mse_operating_models import records, sampling
+from mse.population import (
+    ONLY_FOR_SIZES,
+    GearChange,
+    Population,
+    Stock,
+    Values,
+    YearPath,
+    taken_in,
+    total,
+)
+from mse.reference import StockView
+from mse_operating_models import records, sampling, yardsticks
 from mse_operating_models.departures import Change, Event, Implementation, ObservationError
 from mse_operating_models.draws import read_draws
+from mse_operating_models.recent import Recent, warn_of_misfit
+from mse_operating_models.state import State
+from mse_operating_models.today import Today
 from mse_operating_models.world import Truth, World, described
-
-
-@dataclass(frozen=True)
-class State:
-    world: World
-    view: StockView
-    recruitment: Array  # (replicate, projected year)
-    parents: Array  # (replicate, year): spawning biomass whose recruits are yet to come
-    last_path: YearPath | None = None
-    last_capture_rates: Array | None = None
 
 
 class SizeStructured(Stock, mse.OperatingModel):
@@ -39,14 +41,24 @@ class SizeStructured(Stock, mse.OperatingModel):
     observation: dict[str, ObservationError] = {}
     implementation: Implementation = Implementation()
     draws: mse.Table | None = None
+    recent: Recent | None = None
+    today: Today | None = None
 
     @cached_property
     def population(self) -> Population:
         return Population(self)
 
+    def _world_of(self, truth: Truth, streams: mse.Streams | None = None) -> World:
+        recent = self.recent or Recent()
+        return World(self.population, truth, self.changes, recent, self.today, streams)
+
     @cached_property
     def _world(self) -> World:
-        return World(self.population, described(self.population), self.changes)
+        try:
+            (self.recent or Recent()).check(self.population)
+        except mse.SettingError as error:
+            raise error.under("recent") from None
+        return self._world_of(described(self.population))
 
     @cached_property
     def _draws(self) -> list[Truth]:
@@ -55,18 +67,22 @@ class SizeStructured(Stock, mse.OperatingModel):
 
     @cached_property
     def _history(self) -> mse.History:
-        population, replayed = self.population, self._world.replayed
-        years = range(self.first_year, self.last_year + 1)
+        population, replayed, recent = self.population, self._world.replayed, self.recent
+        years = range(self.first_year, self.start_year())
         record = records.of_year(population, *replayed) | {
             "recruitment": self._world.past.recruitment
         }
-        return mse.History(
-            sampling.history(population, *replayed, self.history_seed, exact=self.exact_data),
-            {
-                name: dict(zip(years, values.tolist(), strict=False))
-                for name, values in record.items()
-            },
-        )
+        by_year = {
+            name: dict(zip(years, values.tolist(), strict=False)) for name, values in record.items()
+        }
+        data = sampling.history(population, *replayed, self.history_seed, exact=self.exact_data)
+        if recent:
+            for name, reported in recent.reported_catches(population, replayed):
+                data[name] |= reported
+            for name in recent.data:
+                data[name] |= recent.observations(population, name)
+            by_year |= {"tac": recent.tac.by_year()} if recent.tac else {}
+        return mse.History(data, by_year)
 
     @cached_property
     def _observers(self) -> dict[str, sampling.Observer]:
@@ -100,6 +116,14 @@ class SizeStructured(Stock, mse.OperatingModel):
             _ = self._draws
         except mse.InputError as error:
             raise mse.SettingError(["draws"], str(error)) from None
+        self._check_latest_surveys()
+
+    def _check_latest_surveys(self) -> None:
+        """Those that the stock was not fitted to, or that its new numbers may contradict."""
+        for name in self.data if self.today else self.recent.data if self.recent else ():
+            latest = self._world.latest_survey(name)
+            if latest and (latest[0] == self.start_year() or not self.today):
+                warn_of_misfit(self.population, name, *latest, self._world.replayed)
 
     def runs_alone(self) -> bool:
         return self.draws is not None or any(own.walk_sd for own in self.changes.values())
@@ -110,7 +134,7 @@ class SizeStructured(Stock, mse.OperatingModel):
         return of_surveys or distorted or self.implementation.unreported > 0
 
     def start_year(self) -> int:
-        return self.last_year + 1
+        return self.last_year + 1 + (len(self.recent.catches) if self.recent else 0)
 
     def provides(self) -> Sequence[type[mse.View]]:
         return [StockView]
@@ -118,6 +142,7 @@ class SizeStructured(Stock, mse.OperatingModel):
     def reported(self) -> Sequence[str]:
         by_sex = {"male": ["mmb", "mmb_ave", "elm"], "female": ["mfb", "mfb_ave"]}
         own = [name for sex in self.sexes for name in by_sex[sex]]
+        own = ["unfished_ssb"] if self.classes.ages else own
         return [*own, "ssb", "bmsy", "fmsy", "f_ofl", "ofl", "abc"]
 
     def records(self) -> Sequence[mse.Variable]:
@@ -136,21 +161,24 @@ class SizeStructured(Stock, mse.OperatingModel):
 
     def assumptions(self) -> Stock:
         """Without its observations, recruitments, or the capture rates of years with catch data."""
-        fleets = {}
+        fleets, years = {}, range(self.first_year, self.last_year + 1)
         for index, (name, fleet) in enumerate(self.fleets.items()):
             totals = [data for data in self.data.values() if data.source == name and data.cv]
-            years = range(self.first_year, self.start_year())
             known = np.ones(len(years), bool)
             for data in totals:
                 known &= ~taken_in(self.population, data, np.array(years))
-            rates = self._world.past.capture_rates[:, index] * known
+            rates = self._world.past.capture_rates[: len(years), index] * known
             fleets[name] = fleet.model_copy(
                 update={"capture_rate": Values(tuple(rates.tolist()), tuple(years))}
             )
-        settings = {name: getattr(self, name) for name in Stock.model_fields}
         unknown = self.recruitment.model_copy(update={"history": Values((1.0,))})
+        settings = {name: getattr(self, name) for name in Stock.model_fields}
         settings.update(fleets=fleets, recruitment=unknown)
-        settings["data"] = {name: data.design() for name, data in self.data.items()}
+        recent = self.recent or Recent()
+        settings["data"] = {name: recent.design(self.population, name) for name in self.data}
+        if self.gear:
+            first = self.gear.from_year or self.start_year()
+            settings["gear"] = self.gear.model_copy(update={"from_year": first})
         return Stock.model_construct(**settings)
 
     def start(self, replicates: int) -> State:
@@ -160,22 +188,19 @@ class SizeStructured(Stock, mse.OperatingModel):
         if not self.runs_alone():
             return self.start(len(streams))
         chosen = int(streams.uniform("parameters", self.start_year()).item() * len(self._draws))
-        return self._start(World(self.population, self._draws[chosen], self.changes, streams), 1)
+        return self._start(self._world_of(self._draws[chosen], streams), 1)
 
     def _start(self, world: World, replicates: int) -> State:
         _ = world.pool
-        view = world.past.view(self.start_year())
+        view = world.first_view
         view = replace(
             view,
             conditions=world.conditions(view.year),
             last_moments=[numbers.repeat(replicates, axis=0) for numbers in view.last_moments],
             mean_recruitment=view.mean_recruitment.repeat(replicates),
         )
-        parents = np.empty(0)
-        if curve := self.recruitment.curve:
-            past = world.past.spawning_in(curve.currency)
-            parents = np.pad(past, (curve.lag, 0), "edge")[-curve.lag :]
-        return State(world, view, np.empty((replicates, 0)), np.tile(parents, (replicates, 1)))
+        parents = world.first_parents().repeat(replicates, axis=0)
+        return State(world, view, np.empty((replicates, 0)), parents)
 
     def emptied(self, state: State) -> State:
         moments = [0 * numbers for numbers in state.view.last_moments]
@@ -186,73 +211,51 @@ class SizeStructured(Stock, mse.OperatingModel):
     def truth(self, state: State, year: int) -> StockView:
         return state.view
 
-    def _recruits(self, state: State, year: int, streams: mse.Streams) -> Array:
-        recruits = self.recruitment.future.draw(state.world.pool, state.recruitment, year, streams)
-        if curve := self.recruitment.curve:
-            return recruits * curve.share(
-                mse.ratio(state.parents[:, 0], state.world.unfished_parents)
-            )
-        return recruits
-
-    def _parents(self, state: State, path: YearPath) -> Array:
-        if not (curve := self.recruitment.curve):
-            return state.parents
-        spawning = self.population.spawning(state.view.rates, curve.currency)
-        return np.column_stack(
-            [state.parents[:, 1:], spawning(path.moments[self.population.mating])]
-        )
-
-    def _after_events(self, numbers: Array, rates: Rates, year: int, streams: mse.Streams) -> Array:
-        for name, event in self.events.items():
-            dying = event.mortality * event.struck(self.population, rates.mature)
-            numbers = numbers * (
-                1 - event.happens(name, year, streams)[:, None, None, None] * dying
-            )
-        return numbers
-
     def catch_at(self, state: State, advice: mse.Advice, year: int, streams: mse.Streams) -> Array:
-        view = state.view
-        harvest = Harvest(view.conditions, view.numbers, self._recruits(state, year, streams))
-        outcome = harvest.at(np.minimum(np.asarray(advice.f), self.max_f))
+        outcome = state.harvest(streams).at(np.minimum(np.asarray(advice.f), self.max_f))
         return outcome.dead if advice.counts == "total" else outcome.retained
 
     def advance(
         self, state: State, advice: mse.Advice, year: int, streams: mse.Streams
     ) -> tuple[State, Mapping[str, Array]]:
-        view, conditions = state.view, state.view.conditions
-        recruits = self._recruits(state, year, streams)
-        effort = Harvest(conditions, view.numbers, recruits).effort(
-            self.implementation.taken(advice, year, streams)
-        )
-        path = conditions.year(view.numbers, effort.f, recruits)
-        capture_rates = conditions.capture_rates(effort.f)
-
-        world, rates = state.world, conditions.rates
-        survivors = self._after_events(path.moments[-1], rates, year, streams)
-
-        projected = np.column_stack([state.recruitment, recruits])
-        past = world.reference_recruitment
-        joining = projected if self.reference.recruitment_until is None else projected[:, :0]
-        next_view = StockView(
-            year=year + 1,
-            conditions=world.conditions(year + 1),
-            last_year_rates=conditions.rates,
-            last_moments=[*path.moments[:-1], survivors],
-            mean_recruitment=(past.sum() + joining.sum(axis=1)) / (len(past) + joining.shape[1]),
-            history=view.history,
-        )
-        record = records.of_year(self.population, conditions.rates, path, capture_rates) | {
-            "recruitment": recruits,
+        effort = state.harvest(streams).effort(self.implementation.taken(advice, year, streams))
+        after, rates = state.after(effort.f, self.events, streams), state.view.rates
+        assert after.last_path is not None
+        assert after.last_capture_rates is not None
+        record = records.of_year(self.population, rates, after.last_path, after.last_capture_rates)
+        record |= {
+            "recruitment": after.recruitment[:, -1],
             "stopped_at_ofl": effort.stopped_at_limit,
             "stopped_at_max_f": effort.stopped_at_max_f,
-            "numbers": view.numbers,
+            "numbers": state.view.numbers,
         }
         if self.events:
-            before, after = (total(own, rates.weight) for own in (path.moments[-1], survivors))
-            record["die_off"] = mse.ratio(before - after, before)
-        return State(
-            world, next_view, projected, self._parents(state, path), path, capture_rates
-        ), record
+            ends = (after.last_path.moments[-1], after.view.numbers)
+            before, left = (total(own, rates.weight) for own in ends)
+            record["die_off"] = mse.ratio(before - left, before)
+        return after, record
+
+    def yardsticks(self) -> Sequence[mse.Variable]:
+        return yardsticks.VARIABLES
+
+    @cached_property
+    def _by_bycatch(self) -> dict[float, Self]:
+        """The model with no strategy's gear, and with its bycatch on or off."""
+        return {
+            own: self.model_construct(**{**settings, "gear": GearChange(bycatch=own)})
+            for settings in [{name: getattr(self, name) for name in type(self).model_fields}]
+            for own in (0.0, 1.0)
+        }
+
+    def yardstick(self, name: str, years: range, streams: mse.Streams) -> Array:
+        _, bycatch, share = yardsticks.YARDSTICKS[name]
+        state, spawning = self._by_bycatch[bycatch].start_with(streams), []
+        for _ in years:
+            f = share * state.view.tier3.f_ofl if share else np.zeros(len(streams))
+            conditions = state.view.conditions
+            state = state.after(np.minimum(f, self.max_f), self.events, streams)
+            spawning.append(conditions.spawning(state.view.last_year()))
+        return np.column_stack(spawning)
 
     def observe(
         self, state: State, year: int, streams: mse.Streams, needs: Collection[str]
@@ -272,3 +275,18 @@ class SizeStructured(Stock, mse.OperatingModel):
                     None if self.exact_data else streams,
                 )
         return observed
+
+
+class AgeStructured(SizeStructured):
+    """The same model, with classes that are ages."""
+
+    @classmethod
+    def parameters(cls) -> dict[str, Any]:
+        return {key: own for key, own in super().parameters().items() if key not in ONLY_FOR_SIZES}
+
+    @field_validator("classes")
+    @classmethod
+    def _are_ages(cls, classes: Any) -> Any:
+        if classes.ages is None:
+            raise mse.InputError("give the first and last ages, as { ages = [1, 20] }")
+        return classes

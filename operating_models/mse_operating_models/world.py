@@ -1,16 +1,20 @@
 """What follows from one set of a stock's parameters: its past, and each projected year's rates."""
 
+import contextlib
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 import mse
 from mse import Array
-from mse.population import Population, replay
-from mse.reference import Conditions, Trajectory
+from mse.population import Population, YearPath, observed, predict, replay
+from mse.reference import Conditions, StockView, Trajectory
 from mse_operating_models.departures import Change
+from mse_operating_models.known_catch import year_with
+from mse_operating_models.recent import Recent, Replayed
+from mse_operating_models.today import Today
 
 
 class Truth(NamedTuple):
@@ -36,24 +40,82 @@ class World:
         population: Population,
         truth: Truth,
         changes: Mapping[str, Change],
+        recent: Recent,
+        today: Today | None,
         streams: mse.Streams | None = None,
     ) -> None:
         self.population, self._changes, self._streams = population, changes, streams
-        self._start, self._values = population.stock.last_year + 1, truth.values
-        # One year more, unfished, for the survey with which the first projected year opens.
-        more = np.pad(truth.yearly, ((0, 1), (0, 0)))
-        self.replayed = (*replay(population, truth.values, more[:, 1:], more[:, 0]), more[:, 1:])
-        numbers = self.replayed[1].moments[0]
-        self.past = Trajectory(
-            population, truth.values, numbers, more[:-1, 1:].copy(), more[:-1, 0].copy()
-        )
+        self._start, self._values = population.stock.start_year(), truth.values
         self._conditions: dict[tuple[float, ...], Conditions] = {}
+        self._recent, yearly = recent, truth.yearly
+        self._replay(yearly)
+        self._fitted = self.past
+        self._usual_rates = self.past.recent_rates(self.past.end)
+        for year in range(self.past.end, self._start):
+            self._replay(yearly := np.vstack([yearly, self._added(year)]))
+        self.first_view: StockView = self.past.view(self._start)
+        if today:
+            try:
+                self.first_view = today.applied(self.first_view, self._misfit)
+            except mse.SettingError as error:
+                raise error.under("today") from None
+            self.replayed[1].moments[0][-1] = self.first_view.numbers[0]
+
+    def _replay(self, yearly: Array) -> None:
+        # One year more, unfished, for the survey with which the next year opens.
+        population, more = self.population, np.pad(yearly, ((0, 1), (0, 0)))
+        rates, path = replay(population, self._values, more[:, 1:], more[:, 0])
+        self.replayed: Replayed = (rates, path, more[:, 1:])
+        self.past = Trajectory(
+            population, self._values, path.moments[0].copy(), yearly[:, 1:], yearly[:, 0]
+        )
+
+    def _added(self, year: int) -> Array:
+        """The yearly values of the year after the past."""
+        recent = self._recent
+        usual = Conditions(self.population, self.past.rates_in(year), self._usual_rates)
+        bycatch = {name: own.by_year() for name, own in recent.bycatch.items()}
+        try:
+            return year_with(
+                recent.catches[year],
+                {name: own[year] for name, own in bycatch.items() if year in own},
+                usual,
+                self.past.numbers[-1:],
+                partial(self._added_recruits, year),
+            )
+        except mse.SettingError as error:
+            cause = f"in {year}, {error.cause}; are the catches in tonnes?"
+            raise mse.SettingError(["recent", *error.keys], cause) from None
+
+    def _added_recruits(self, year: int, conditions: Conditions, f: Array) -> Array:
+        given = self._recent.recruitment.by_year() if self._recent.recruitment else {}
+        if year in given:
+            return np.array([given[year]])
+        future = self.population.stock.recruitment.future
+        mean = np.array([future.level(self.pool) * future.multiplier.in_year(year, 1.0)])
+        return self.recruits(mean, self.first_parents(), conditions, self.past.numbers[-1:], f)
+
+    def latest_survey(self, name: str) -> tuple[int, float] | None:
+        """The year and value of an index's latest real observation."""
+        stock, series = self.population.stock, self.population.stock.data.get(name)
+        if not (series and series.cv and series.source in stock.surveys):
+            return None
+        values = observed(self.population, name) if series.observed else {}
+        values |= self._recent.observations(self.population, name)
+        return (max(values), float(values[max(values)])) if values else None
+
+    def _misfit(self, name: str) -> float:
+        if (latest := self.latest_survey(name)) is None:
+            raise mse.SettingError(["survey"], f"{name!r} is no survey index with real values")
+        stock = self.population.stock
+        expected = predict(self.population, stock.data[name], *self.replayed)
+        return float(mse.ratio(latest[1], expected[latest[0] - stock.first_year]))
 
     @cached_property
     def pool(self) -> Array:
         stock = self.population.stock
         span = stock.recruitment.future.years or (stock.first_year, stock.last_year)
-        pool = self.past.equivalent_recruitment(span, self._start)
+        pool = self._fitted.equivalent_recruitment(span, self._start)
         stock.recruitment.future.check(pool)
         return pool
 
@@ -62,19 +124,55 @@ class World:
         return self.past.reference_recruitment(self._start)
 
     @cached_property
-    def unfished_parents(self) -> float:
+    def _unfished_parents(self) -> float:
         """B0 of the stock-recruit curve, at the rates of the first projected year."""
-        population, conditions = self.population, self.conditions(self._start)
-        curve, future = population.stock.recruitment.curve, population.stock.recruitment.future
-        at_mating = conditions.steady_year(None).moments[population.mating]
-        per_recruit = population.spawning(conditions.rates, curve.currency if curve else None)
-        return float(per_recruit(at_mating) * future.level(self.pool))
+        conditions, future = self.conditions(self._start), self.population.stock.recruitment.future
+        return float(
+            self._spawned(conditions, conditions.steady_year(None)) * future.level(self.pool)
+        )
+
+    def _spawned(self, conditions: Conditions, path: YearPath) -> Array:
+        population, curve = self.population, self.population.stock.recruitment.curve
+        spawning = population.spawning(conditions.rates, curve.currency if curve else None)
+        return spawning(path.moments[population.mating])
+
+    def first_parents(self) -> Array:
+        """(1, year): the spawning biomass of the past whose recruits are yet to come."""
+        stock = self.population.stock
+        if not (stock.recruitment.curve and (lag := stock.recruitment_lag)):
+            return np.empty((1, 0))
+        past = self.past.spawning_in(stock.recruitment.curve.currency)
+        return np.pad(past, (lag, 0), "edge")[None, -lag:]
+
+    def next_parents(self, parents: Array, conditions: Conditions, path: YearPath) -> Array:
+        if not parents.size:
+            return parents
+        return np.column_stack([parents[:, 1:], self._spawned(conditions, path)])
+
+    def recruits(
+        self, drawn: Array, parents: Array, conditions: Conditions, numbers: Array, f: Array
+    ) -> Array:
+        """With no lag they come of this year's spawning, and so may depend on its rate `f`."""
+        if not (curve := self.population.stock.recruitment.curve):
+            return drawn
+        spawned = (
+            parents[:, 0]
+            if parents.size
+            else self._spawned(conditions, conditions.year(numbers, f, 0 * drawn))
+        )
+        return drawn * curve.share(mse.ratio(spawned, self._unfished_parents))
 
     @cached_property
     def _places(self) -> list[list[int]]:
-        return [
-            self.population.parameters.matching(own.parameter) for own in self._changes.values()
-        ]
+        """A change reaches any curve that new gear puts in the place of the one that it names."""
+        parameters, places = self.population.parameters, []
+        for own in self._changes.values():
+            places.append(parameters.matching(own.parameter))
+            for pattern in (own.parameter, f"{own.parameter}.*"):
+                with contextlib.suppress(mse.InputError):
+                    places[-1] += parameters.matching(f"gear.{pattern}")
+                    break
+        return places
 
     def conditions(self, year: int) -> Conditions:
         population, period = self.population, self.population.period_of(year)
@@ -88,7 +186,5 @@ class World:
                 values[places] *= factor
             shares = np.array(population.parameters.links) == "logit"
             rates = population.rates_in(np.where(shares, values.clip(max=1), values), period)
-            self._conditions[key] = Conditions(
-                population, rates, self.past.recent_rates(self._start)
-            )
+            self._conditions[key] = Conditions(population, rates, self._usual_rates)
         return self._conditions[key]

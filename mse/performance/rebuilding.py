@@ -1,0 +1,98 @@
+"""Rebuilding times. Each counts from the first projected year, which is year 1 of the plan.
+
+Tmin and Tmax follow the US National Standard 1 guidelines, 50 CFR 600.310(j)(3)(i).
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from mse.arrays import Array
+from mse.functions import reads
+from mse.performance.metric import metric
+from mse.settings import Positive
+
+Chance = Annotated[float, Field(gt=0, le=1)]
+Count = Annotated[int, Field(ge=1)]
+_USUAL_LIMIT = 10  # years
+_TIME: dict[str, Any] = {"unit": "years", "summary": "whole", "from_start": True}
+
+
+def _rebuilt(of: Array, target: Array, years_in_a_row: int) -> Array:
+    """By replicate and year: it has by then been at its target, for so many years in a row."""
+    years = np.arange(of.shape[1])
+    last_below = np.maximum.accumulate(np.where(of >= target, -1, years), axis=1)
+    return np.logical_or.accumulate(years - last_below >= years_in_a_row, axis=1)
+
+
+@metric(unit="probability", heading="Rebuilt", better="higher", from_start=True)
+def p_rebuilt(
+    of: Array = reads("ssb"), target: Array = reads("bmsy"), years_in_a_row: Count = 1
+) -> Array:
+    """The chance that the stock has reached its target by the last of the years."""
+    return _rebuilt(of, target, years_in_a_row)[:, -1]
+
+
+@metric(heading="Time to rebuild", better="lower", **_TIME)
+def years_to_rebuild(
+    of: Array = reads("ssb"),
+    target: Array = reads("bmsy"),
+    chance: Chance = 0.5,
+    years_in_a_row: Count = 1,
+) -> float:
+    """The years until the chance of having reached the target is high enough; n/a if never."""
+    enough = _rebuilt(of, target, years_in_a_row).mean(axis=0) >= chance
+    return float(enough.argmax() + 1 if enough.any() else np.nan)
+
+
+@metric(heading="Year rebuilt", better="lower", unit="year", summary="whole", from_start=True)
+def year_rebuilt(
+    year: Array,
+    of: Array = reads("ssb"),
+    target: Array = reads("bmsy"),
+    chance: Chance = 0.5,
+    years_in_a_row: Count = 1,
+) -> Any:
+    """The first year with a high enough chance of having reached the target; n/a if none is."""
+    return year[0, 0] - 1 + years_to_rebuild(of, target, chance, years_in_a_row)
+
+
+@metric(heading="Tmin, no fishing", **_TIME)
+def t_min(
+    of: Array = reads("ssb_no_fishing"), target: Array = reads("bmsy"), years_in_a_row: Count = 1
+) -> Any:
+    """The years to an even chance of being rebuilt if no fleet fishes, whatever the strategy."""
+    return years_to_rebuild(of, target, 0.5, years_in_a_row)
+
+
+@metric(heading="Tmin, with bycatch", **_TIME)
+def t_min_bycatch(
+    of: Array = reads("ssb_bycatch_only"), target: Array = reads("bmsy"), years_in_a_row: Count = 1
+) -> Any:
+    """The years to an even chance of being rebuilt with bycatch alone, whatever the strategy."""
+    return t_min(of, target, years_in_a_row)
+
+
+@metric(heading="Tmax", **_TIME)
+def t_max(
+    of: Array = reads("ssb_no_fishing"),
+    target: Array = reads("bmsy"),
+    generation_time: Positive | None = None,
+    years_in_a_row: Count = 1,
+) -> Any:
+    """10 years, or if Tmin is longer, Tmin plus the generation time; with none, twice Tmin."""
+    shortest = t_min(of, target, years_in_a_row)
+    return _USUAL_LIMIT if shortest <= _USUAL_LIMIT else shortest + (generation_time or shortest)
+
+
+@metric(heading="Tmax, by 75% of F_OFL", **_TIME)
+def t_max_75_percent(
+    of: Array = reads("ssb_no_fishing"),
+    fished: Array = reads("ssb_at_75_percent"),
+    target: Array = reads("bmsy"),
+    years_in_a_row: Count = 1,
+) -> Any:
+    """10 years, or if Tmin is longer, the time to rebuild when fished at 75% of F_OFL."""
+    shortest = t_min(of, target, years_in_a_row)
+    return _USUAL_LIMIT if shortest <= _USUAL_LIMIT else t_min(fished, target, years_in_a_row)

@@ -1,0 +1,50 @@
+"""A stock's classes, which are sizes or ages."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.arrays import Array
+from mse.bounds import MAX_CLASSES
+from mse.errors import InputError, SettingError
+from mse.settings import NonNegative, Positive, Settings
+
+Age = Annotated[int, Field(ge=0, le=1000)]
+
+
+class Classes(Settings):
+    """Equal sizes from `first`, `width` and `count`; any from `edges`; or `ages`.
+
+    Those are the first and the last, which is a plus group.
+    """
+
+    first: Positive | None = None
+    width: Positive | None = None
+    count: Annotated[int, Field(ge=1, le=MAX_CLASSES)] | None = None
+    edges: Annotated[list[NonNegative], Field(min_length=2, max_length=MAX_CLASSES + 1)] | None = (
+        None
+    )
+    ages: tuple[Age, Age] | None = None
+
+    def all_edges(self) -> Array:
+        given = {name for name, value in self if value is not None}
+        if self.ages and len(given) == 1:
+            if not 0 < self.ages[1] - self.ages[0] < MAX_CLASSES:
+                cause = f"needs [first, last], in that order, for 2 to {MAX_CLASSES} ages"
+                raise SettingError(["ages"], cause)
+            edges = np.arange(self.ages[0], self.ages[1] + 2) - 0.5
+        elif self.edges and len(given) == 1:
+            edges = np.array(self.edges)
+        elif self.first and self.width and self.count and len(given) == 3:
+            edges = self.first + self.width * (np.arange(self.count + 1) - 0.5)
+        else:
+            raise InputError("give either ages, or edges, or first, width and count")
+        if not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
+            raise InputError("each edge should be above the one before")
+        return edges
+
+    @model_validator(mode="after")
+    def _are_complete(self) -> Self:
+        self.all_edges()
+        return self
