@@ -42,6 +42,8 @@ def _stock_layout(model: AssessmentModel) -> kernel.Layout:
         fleet_season=np.array(population.fleet_seasons),
         unmolted=np.array(population.stage_unmolted),
         twins=twins,
+        most_down=population.most_down,
+        most_up=population.most_up,
     )
 
 

@@ -116,7 +116,8 @@ def refit(
     model = earlier.model
     die_offs = earlier.die_offs if die_off is None else (*earlier.die_offs, die_off)
     problem = Problem(model, arrange(model, data, year, die_offs), earlier.cells)
-    kept = np.concatenate([np.ones(model.fixed_count, bool), np.isin(earlier.cells, problem.cells)])
+    still_estimated = problem.observations.estimated.ravel()[earlier.cells]
+    kept = np.concatenate([np.ones(model.fixed_count, bool), still_estimated])
     point = starts.extend(problem, earlier.optimum.point[kept], earlier.trajectory)
 
     count, carried = int(kept.sum()), earlier.optimum.inverse_hessian
@@ -124,8 +125,9 @@ def refit(
     inverse_hessian[:count, :count] = carried if kept.all() else carried[np.ix_(kept, kept)]
     new = np.arange(count, problem.size)
     inverse_hessian[new, new] = starts.rough_variances(
-        problem, problem.cells[new - model.fixed_count]
+        problem, problem.cells[new - model.fixed_count], earlier.trajectory
     )
+    starts.tie_to_recent_rates(problem, inverse_hessian, new)
 
     optimum = bfgs(problem, point, inverse_hessian, stopping)
     if optimum.converged:

@@ -48,6 +48,8 @@ class Layout(NamedTuple):
     fleet_season: Array
     unmolted: Array  # by stage
     twins: Array  # (season, cell): the first cell with the same mortality
+    most_down: int  # classes; the growth matrix is 0 beyond them
+    most_up: int
 
 
 class SeriesLayout(NamedTuple):
@@ -140,6 +142,13 @@ def _survive(
 
 
 @_compile
+def _band(stock: Layout, size: int, sizes: int) -> tuple[Any, Any]:
+    """Unsigned, so that indexing need not test for negative places."""
+    first, end = max(size - stock.most_down, 0), min(size + stock.most_up + 1, sizes)
+    return numba.uint64(first), numba.uint64(end)
+
+
+@_compile
 def _molt(stock: Layout, work: Work, given: Inputs, period: int, year: int, out: Array) -> None:
     """From the survivors in `work.first`."""
     curves, rows, stages = given.curves, stock.rows[period], len(stock.unmolted)
@@ -157,7 +166,9 @@ def _molt(stock: Layout, work: Work, given: Inputs, period: int, year: int, out:
                 molters[z] += numbers[z] * chance[z]
                 aged[z] += numbers[z] * (1 - chance[z])
         for size in range(sizes):
-            _add(grown, molters[size], curves[stock.growth_rows[period, sex] + size])
+            row, (first, end) = stock.growth_rows[period, sex] + size, _band(stock, size, sizes)
+            for z in range(first, end):
+                grown[z] += molters[size] * curves[row, z]
         for cell in range(sex * stages, (sex + 1) * stages):
             _add_product(out[cell], 1.0, grown, curves[rows[stock.destination, cell]])
 
@@ -361,9 +372,12 @@ def _unmolt(stock: Layout, work: Work, given: Inputs, period: int, year: int) ->
             _add_product(d_grown, 1.0, work.carried[cell], curves[row])
             _add_product(d_curves[row], 1.0, work.carried[cell], grown)
         for size in range(sizes):
-            row = stock.growth_rows[period, sex] + size
-            d_molters[size] = _dot(curves[row], d_grown)
-            _add(d_curves[row], molters[size], d_grown)
+            row, (first, end) = stock.growth_rows[period, sex] + size, _band(stock, size, sizes)
+            pull = 0.0
+            for z in range(first, end):
+                pull += curves[row, z] * d_grown[z]
+                d_curves[row, z] += molters[size] * d_grown[z]
+            d_molters[size] = pull
         for stage in range(stages):
             cell = sex * stages + stage
             chance, d_chance = (

@@ -25,11 +25,10 @@ class Problem:
 
         self.model, self.observations = model, observations
         self.evaluations = 0
-        wanted = np.flatnonzero(observations.estimated)
-        kept = (
-            wanted[:0] if earlier_cells is None else earlier_cells[np.isin(earlier_cells, wanted)]
-        )
-        self.cells = np.concatenate([kept, wanted[~np.isin(wanted, kept)]])
+        wanted = observations.estimated.flatten()
+        kept = np.empty(0, int) if earlier_cells is None else earlier_cells[wanted[earlier_cells]]
+        wanted[kept] = False
+        self.cells = np.concatenate([kept, np.flatnonzero(wanted)])
         self.size = model.fixed_count + len(self.cells)
         self._own = len(model.estimated.names)
         self._columns = self.cells % len(model.yearly_sd)

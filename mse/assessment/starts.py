@@ -15,6 +15,7 @@ from mse.reference.view import Trajectory
 FIRST_RATE, _HIGHEST_RATE = 0.05, 5.0
 _SMALL_SHARE = 0.85  # "small" classes are those that take this share of the recruits
 _RECRUITMENT_VARIANCE = 0.1
+_TIED_YEARS = 3
 
 
 def _misfit(
@@ -106,14 +107,17 @@ def extend(problem: Problem, known: Array, earlier: Trajectory) -> Array:
     return point
 
 
+def _small_classes(recruits: Array) -> Array:
+    by_size = recruits.sum(axis=(0, 1))
+    return np.asarray(np.cumsum(by_size) - by_size < _SMALL_SHARE * by_size.sum())
+
+
 def _recruits_seen(
     problem: Problem, row: int, rates: Rates, others: Array, recruits: Array
 ) -> float | None:
     """The recruitment at which small animals have the share that they had in the survey."""
     model, population = problem.model, problem.model.population
-    by_size = recruits.sum(axis=(0, 1))
-    small = np.cumsum(by_size) - by_size < _SMALL_SHARE * by_size.sum()
-    missing = added = 0.0
+    small, missing, added = _small_classes(recruits), 0.0, 0.0
     for name, rows in model.compositions.items():
         series, counts = model.stock.data[name], problem.observations.counts[row, rows]
         if delay_of(population, series) or not counts.any():
@@ -127,7 +131,7 @@ def _recruits_seen(
     return missing / added if added > 0 else None
 
 
-def rough_variances(problem: Problem, cells: Array) -> Array:
+def rough_variances(problem: Problem, cells: Array, earlier: Trajectory) -> Array:
     """Of the logs of some cells, to border the inverse Hessian with."""
     model, totals = problem.model, problem.observations.totals
     indices = [
@@ -140,10 +144,30 @@ def rough_variances(problem: Problem, cells: Array) -> Array:
         prior = model.yearly_sd[column] ** 2
         if column == 0:
             surveyed = (totals[row + 1 :, indices] > 0).any()
-            variances.append(min(_RECRUITMENT_VARIANCE, prior) if surveyed else prior)
+            small = _small_classes(earlier.rates_in(earlier.end).recruit_shares)
+            measured = problem.observations.counts[row + 1 :, :, small].sum()
+            variance = max(_RECRUITMENT_VARIANCE, 1 / (1 / prior + measured))
+            variances.append(min(variance, prior) if surveyed else prior)
         else:
             names = model.catches[model.population.fleets[column - 1]]
             variances.append(
                 1 / (1 / prior + sum(model.stock.data[name].log_sd ** -2 for name in names))
             )
     return np.array(variances)
+
+
+def tie_to_recent_rates(problem: Problem, inverse_hessian: Array, new: Array) -> None:
+    """A directed rate is its catch over the biomass, so it errs as those before it do.
+
+    Each new one is taken as their mean plus its own error, which keeps the matrix positive.
+    """
+    model, upper = problem.model, inverse_hessian
+    columns = problem.cells % len(model.yearly_sd)
+    for at in new.tolist():
+        column = columns[at - model.fixed_count]
+        before = np.flatnonzero(columns[: at - model.fixed_count] == column)[-_TIED_YEARS:]
+        if column and model.population.directed[column - 1] and before.size:
+            before += model.fixed_count
+            covariances = [np.append(upper[:own, own], upper[own, own:at]) for own in before]
+            upper[:at, at] = sum(covariances) / len(before)
+            upper[at, at] += upper[before, at].mean()

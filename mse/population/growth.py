@@ -21,7 +21,13 @@ _SMALLEST_INCREMENT = 1e-3
 _SMOOTH_SHAPE = 5
 
 
-class MeanGrowth(Form):
+class Growth(Form):
+    def reach(self, classes: int) -> tuple[int, int]:
+        """The most classes that an animal can move down and up, whatever the parameters."""
+        return 0, classes
+
+
+class MeanGrowth(Growth):
     """Growth about a mean that is a function of size."""
 
     @abstractmethod
@@ -41,6 +47,9 @@ class GammaGrowth(MeanGrowth):
     distribution: Literal["increment", "size_after", "density"] = "increment"
     max_classes: Annotated[int, Field(ge=1)] | None = None
     plus_group: bool = True
+
+    def reach(self, classes: int) -> tuple[int, int]:
+        return 0, self.max_classes or classes
 
     def _mean(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
         """Of the gamma variable."""
@@ -188,7 +197,7 @@ class KinkedGrowth(LinearGrowth):
         return super().size_after(sizes, given, xp) + bend
 
 
-class MatrixGrowth(Form):
+class MatrixGrowth(Growth):
     """A matrix, with a row for each class before the molt."""
 
     name = "matrix"
@@ -203,23 +212,29 @@ class MatrixGrowth(Form):
                 raise SettingError(["rows", row % count + 1], cause)
         return self
 
+    def reach(self, classes: int) -> tuple[int, int]:
+        return classes, classes
+
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
         rows = given["rows"].reshape(-1, len(structure.sizes), len(structure.sizes))
         return rows / rows.sum(axis=-1, keepdims=True)
 
 
-class Ageing(Form):
+class Ageing(Growth):
     """Each age moves up by one, and the last is a plus group."""
 
     name = "ageing"
+
+    def reach(self, classes: int) -> tuple[int, int]:
+        return 0, 1
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
         count = len(structure.sizes)
         return np.eye(count)[None, np.minimum(np.arange(count) + 1, count - 1)]
 
 
-_FORMS: dict[str, type[Form]] = {
+_FORMS: dict[str, type[Growth]] = {
     form.name: form
     for form in (PowerGrowth, LinearGrowth, KinkedGrowth, NormalGrowth, MatrixGrowth)
 }
-GrowthForm = Annotated[Form, PlainValidator(lambda given: one_of(given, _FORMS, "growth form"))]
+GrowthForm = Annotated[Growth, PlainValidator(lambda given: one_of(given, _FORMS, "growth form"))]

@@ -34,6 +34,9 @@ class Population:
         self.survey_seasons = tuple(stock.season_index(s.season) for s in stock.surveys.values())
         self.mating = stock.mating
         self.parameters = Parameters(self.structure, stock.first_year)
+        self._growth = stock.growth or {"all": Ageing()}
+        reaches = [own.reach(len(self.structure.sizes)) for own in self._growth.values()]
+        self.most_down, self.most_up = map(max, zip(*reaches, strict=True))  # classes, in a year
         self._processes = self._add_processes(stock)
         self.values = read_only(np.array(self.parameters.values))
         # Where each stage goes when it does not molt: new shells become old.
@@ -59,7 +62,7 @@ class Population:
             share = ConstantShare(value=season.natural_mortality)
             add_single(f"seasons.{index}.natural_mortality", share)
         add("weight", stock.weight)
-        add("growth", stock.growth or {"all": Ageing()}, by_stage=False)
+        add("growth", self._growth, by_stage=False)
         add("molt_probability", stock.molt_probability, by_stage=False, default=1.0)
         add("maturity", stock.maturity, by_stage=False)
         add("recruitment.sizes", stock.recruitment.sizes or {"all": FirstClass()}, by_stage=False)

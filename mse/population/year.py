@@ -4,6 +4,7 @@ Numbers are (..., sex, stage, size); leading axes may be replicates or years.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -145,9 +146,12 @@ def equilibrium(
     before, after = (survival.reshape(shape[0], -1)[sexes] for survival in around_molt)
     year = after[:, :, None] * molting[sexes] * before[:, None, :]
     recruits = run_year(population, rates, np.zeros(shape), mortality, np.array(1.0)).moments[-1]
-    steady = xp.linalg.solve(
-        np.eye(year.shape[-1]) - year, recruits.reshape(shape[0], -1, 1)[sexes]
-    )
+    solve = xp.linalg.solve
+    if xp is not np and shape[1] == 1 and not population.most_down:
+        from jax.scipy.linalg import solve_triangular  # JAX's general solver is slow to pivot
+
+        solve = partial(solve_triangular, lower=True)
+    steady = solve(np.eye(year.shape[-1]) - year, recruits.reshape(shape[0], -1, 1)[sexes])
     return xp.maximum(steady.reshape(-1, *shape[1:]), 0)
 
 

@@ -21,7 +21,8 @@ def command_for(table: Mapping[str, Any]) -> str:
     """The command that an example's own file is written for."""
     if "refpoints" in table and "strategies" not in table:
         return "refpoints"
-    return "assess" if "assessment" in table else "tune" if "tune" in table else "run"
+    only_tunes = "tune" in table and "strategies" not in table
+    return "assess" if "assessment" in table else "tune" if only_tunes else "run"
 
 
 def locate(study: str, folder: Path) -> Path:
