@@ -164,6 +164,7 @@ VARIANTS = {
             },
         },
     ),
+    "ages": ("finfish", {"model.priors": {"weight.*.rate": {"sd": 0.1}}}),
     "terminal_two_fleets": (
         "starter",
         {

@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,8 +11,12 @@ import pytest
 import mse
 from mse.conditioning.config import AssessmentTable, GmacsFiles
 from mse.population import description, estimation, sampling
+from mse.population.gear_change import FleetChange, GearChange
+from mse.rebuilding import Rebuilding
 from mse.study.schema import StrategyTable, StudyTable
-from support import ROOT
+from mse_operating_models.recent import Recent, RecentSeries
+from mse_operating_models.today import Today
+from support import ROOT, external
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
@@ -58,11 +63,27 @@ def test_your_own_model_and_estimator(cli, python, write):
     assert 0.01 < abs(fitted.biomass_seen / fitted.biomass - 1).median() < 0.2
 
 
+def test_a_rule_in_numbers(cli, python, write):
+    shutil.copytree(external("gmacs/bbrkc_2024"), "bbrkc")
+    assert "illustrative" in follow("rules-in-numbers.md", cli, python, write)
+    table = mse.performance_table(mse.open_run("runs/king")).set_index(["metric", "strategy"]).value
+    for metric, sign in (("mean_retained_weight", 1), ("share_discarded", 1), ("mean_mmb", -1)):
+        assert sign * (table[metric, "larger"] - table[metric, "state"]) > 0
+
+
+@pytest.mark.parametrize("page", ["today.md", "gear.md", "rebuilding.md"])
+def test_the_studies_of_these_pages_run(page, cli, python, write):
+    assert "Strategy" in follow(f"../{page}", cli, python, write)
+
+
 @pytest.mark.parametrize(
     ("pages", "tables"),
     [
         (["study.md", "management.md"], [StudyTable, StrategyTable]),
         (["assessment.md"], [estimation.Prior, estimation.Penalty]),
+        (["today.md"], [Recent, RecentSeries, Today]),
+        (["gear.md"], [GearChange, FleetChange]),
+        (["rebuilding.md"], [Rebuilding]),
         (["fitting.md"], [AssessmentTable, GmacsFiles]),
         (
             ["stock.md"],

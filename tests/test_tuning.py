@@ -204,7 +204,7 @@ def test_nothing_feasible_is_said_plainly(cli, write):
         ({"limits": {"highest_risk": {"at_most": "T9"}}}, "tune.limits: unknown strategy 'T9'"),
         ({"parameters": {"beta": [2, 1]}}, "tune.parameters.beta: needs"),
         ({"parameters": {"betta": [1, 2]}}, "tune.parameters: .* did you mean 'beta'"),
-        ({"confirm": {"estimator": "assessment"}}, "needs a size_structured model"),
+        ({"confirm": {"estimator": "assessment"}}, "needs a size_structured or age_structured"),
     ],
 )
 def test_bad_questions_are_refused(change, message):

@@ -51,4 +51,6 @@ def with_die_offs(stock: Stock, priors: dict[str, Prior]) -> tuple[Stock, dict[s
     seasons = [*stock.seasons, Season(name=DIE_OFF, fishing="pulse_on_deaths")]
     keys = ("selectivity.all", "handling_mortality", "initial_rate")
     held = {f"fleets.{DIE_OFF}.{key}": Prior(fixed=True) for key in keys}
-    return stock.model_copy(update={"fleets": fleets, "seasons": seasons}), priors | held
+    gear = stock.gear.for_fleets(stock.fleets) if stock.gear else None
+    changes = {"fleets": fleets, "seasons": seasons, "gear": gear}
+    return stock.model_copy(update=changes), priors | held

@@ -51,7 +51,7 @@ class StockFile:
             )
             if isinstance(own, Values) and (span := self._population.parameters.spans.get(key)):
                 own = replace(own, values=tuple(self._values[span].tolist()))
-            if own != info.default:
+            if own != info.default or (key, self._axis) == ("reference.currency", "age"):
                 table[name] = self._written(own, key)
         return table
 

@@ -212,6 +212,9 @@ class Stock(_WithGroups):
             for key in (key for key in ONLY_FOR_SIZES if getattr(self, key)):
                 if key in self.model_fields_set:
                     raise SettingError([key], "does not apply to classes that are ages")
+            if len(self.sexes) > 1 and "currency" not in self.reference.model_fields_set:
+                cause = 'is needed: say who counts as spawning biomass, such as "female"'
+                raise SettingError(["reference", "currency"], cause)
             return self
         for key, given in (
             ("terminal_molt", self.terminal_molt),

@@ -1,6 +1,6 @@
 """A change of size limit or of gear, from some projected year on (docs/gear.md)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -43,6 +43,14 @@ class GearChange(Settings):
     legal_size: Positive | None = None
     bycatch: Factor = 1.0
     fleets: dict[str, FleetChange] = {}
+
+    def for_fleets(self, fleets: Iterable[str]) -> Self:
+        """With `bycatch` as a factor on each of these, so that it reaches no other."""
+        changes = dict(self.fleets)
+        for name in fleets:
+            own = changes.get(name, FleetChange())
+            changes[name] = own.model_copy(update={"bycatch": self.bycatch * own.bycatch})
+        return self.model_copy(update={"bycatch": 1.0, "fleets": changes})
 
     def check(self, stock: "Stock") -> None:
         if self.from_year is not None and self.from_year < stock.start_year():

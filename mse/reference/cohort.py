@@ -13,9 +13,9 @@ from scipy.special import ndtr
 
 from mse.arrays import Array, ratio
 from mse.errors import InputError, SettingError
+from mse.population.classes import Classes
 from mse.population.currency import MatingRatio, effective
 from mse.population.curves import Form, ShareCurve, WeightCurve
-from mse.population.classes import Classes
 from mse.population.growth import GrowthForm
 from mse.population.parameters import Parameters
 from mse.population.structure import Stage, Structure

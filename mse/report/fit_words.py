@@ -88,7 +88,8 @@ def context(about: About) -> str:
     first, last = about.years
     return (
         f"Fitted to {first}-{last}. Spawning biomass is that of {last}; the Tier {about.tier} "
-        f"limits are for {last + 1}, with a buffer of {about.buffer:.0%} or a P* of {about.p_star:g}."
+        f"limits are for {last + 1}, with a buffer of {about.buffer:.0%} or a P* of "
+        f"{about.p_star:g}."
     )
 
 

@@ -43,7 +43,7 @@ def _panels(names: list[str], x: str, y: str) -> tuple[Figure, list[Any]]:
     return figure, panels
 
 
-def _one_scenario(results: xr.Dataset, *needed: str) -> tuple[xr.Dataset, list[str]]:
+def one_scenario(results: xr.Dataset, *needed: str) -> tuple[xr.Dataset, list[str]]:
     results = series.whole(results)
     if results.sizes["scenario"] > 1:
         raise InputError("choose one scenario first: results.sel(scenario=...)")
@@ -61,7 +61,7 @@ def _each(results: xr.Dataset, panels: list[Any]) -> Iterator[tuple[Any, str, An
 @styled()
 def over_time(results: xr.Dataset, variable: str, *, unit: str = "t") -> Figure:
     """A stored variable's median, its 90% band and a few replicates, for each strategy."""
-    results, names = _one_scenario(results, variable)
+    results, names = one_scenario(results, variable)
     about, years = series.about(results, variable), results["year"].to_numpy()
     label, factor = _axis(about["long_name"], about["units"], unit)
     figure, panels = _panels(names, "Year", label)
@@ -79,7 +79,7 @@ def over_time(results: xr.Dataset, variable: str, *, unit: str = "t") -> Figure:
 def kobe(results: xr.Dataset) -> Figure:
     """The yearly medians of fishing against biomass, each over its MSY level."""
     keys = ("kobe_biomass", "kobe_fishing")
-    results, names = _one_scenario(results, *keys)
+    results, names = one_scenario(results, *keys)
     figure, panels = _panels(
         names, *(f"{series.about(results, key)['long_name']} (ratio)" for key in keys)
     )
@@ -102,7 +102,7 @@ def kobe(results: xr.Dataset) -> Figure:
 @styled()
 def estimates(results: xr.Dataset, variable: str = "ssb", *, unit: str = "t") -> Figure:
     """What the manager believed against the truth that it was about."""
-    results, names = _one_scenario(results, variable, f"{variable}_seen")
+    results, names = one_scenario(results, variable, f"{variable}_seen")
     about = series.about(results, variable)
     label, factor = _axis(f"True: {about['long_name']}", about["units"], unit)
     figure, panels = _panels(names, label, _axis("As believed", about["units"], unit)[0])
@@ -134,6 +134,19 @@ def past_tacs(table: pd.DataFrame, *, unit: str = "t") -> Figure:
     for at, (panel, own) in enumerate(zip(panels, groups.values(), strict=True)):
         panel.plot(own["year"], factor * own["tac"], color=nth_colour(at))
         panel.plot(own["year"], factor * own["catch"], color=GREY, linewidth=1)
+        panel.locator_params("x", nbins=4, integer=True)
+    return figure
+
+
+@styled()
+def by_year(table: pd.DataFrame, measure: Measure, unit: str) -> Figure:
+    label, factor = _axis(measure.heading(), table["unit"].iloc[0], unit)
+    groups = dict(list(table.groupby("strategy", sort=False)))
+    figure, panels = _panels(list(map(str, groups)), "Year", label)
+    for at, (panel, own) in enumerate(zip(panels, groups.values(), strict=True)):
+        value, se, colour = factor * own["value"], factor * own["se"], nth_colour(at)
+        panel.fill_between(own["year"], value - se, value + se, color=colour, alpha=0.2, lw=0)
+        panel.plot(own["year"], value, color=colour)
         panel.locator_params("x", nbins=4, integer=True)
     return figure
 

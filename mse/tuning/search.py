@@ -50,6 +50,8 @@ class Search:
         if objectives == 2:
             aims += [(0, share) for share in np.linspace(0, 1, _FRONTIER_LEVELS)[1:-1]]
         size = max(5 * count, 8) if objectives == 1 else max(3 * count, 5)
+        narrows = count == objectives == 1
+        budget = evaluations // 2 if narrows else evaluations
         for done, (objective, share) in enumerate(aims):
             if not any(np.isfinite(score.violation) for score in self.scores.values()):
                 return
@@ -61,13 +63,23 @@ class Search:
                 ),
                 self._ranges,
                 init=np.array((start * size)[:size]),
-                maxiter=max((evaluations - len(self.scores)) // (len(aims) - done) // size, 1),
+                maxiter=max((budget - len(self.scores)) // (len(aims) - done) // size, 1),
                 tol=0,
                 polish=False,
                 vectorized=True,
                 updating="deferred",
                 seed=random,
             )
+        if narrows:
+            self._narrow((evaluations - len(self.scores)) // size, size)
+
+    def _narrow(self, rounds: int, size: int) -> None:
+        """One parameter's best value often lies at a limit's edge, which evolution nears slowly."""
+        for _ in range(rounds):
+            merit, tried = self._merit(0, None), sorted(self.scores)
+            at = int(np.argmin([merit(self.scores[point]) for point in tried]))
+            ends = tried[max(at - 1, 0)], tried[min(at + 1, len(tried) - 1)]
+            self._scored(np.linspace(*ends, size + 2)[1:-1])
 
     def _merit(self, objective: int, share: float | None) -> Callable[[Score], float]:
         """Any candidate within the limits beats any outside them, where the nearer is better."""
