@@ -157,6 +157,15 @@ def test_real_age_data_are_fitted_and_become_a_study(cli):
     assert "MMB" not in output.out
 
 
+def test_metrics_against_the_target_follow_the_stocks_currency():
+    metrics = {"metrics": ["mean_mmb_over_bmsy", "mean_ssb_over_bmsy"]}
+    with pytest.warns(mse.StudyWarning, match="is measured as mean_ssb_over_bmsy"):
+        results = run("finfish", settings=metrics, estimator="perfect", replicates=2, years=8)
+    table = mse.decision_table(results)
+    assert table.columns[2] == table.columns[4] == "Mean SSB over target"
+    assert (table.iloc[:, 2] == table.iloc[:, 4]).all()
+
+
 def test_a_table_by_age(write):
     write("maturity.csv", "Age,mature\n" + "".join(f"{age},{int(age > 4)}\n" for age in AGES))
     curve = {"name": "by_size", "values": {"file": "maturity.csv", "column": "mature"}}
@@ -170,7 +179,7 @@ def test_a_table_by_age(write):
         ("finfish", {"model.classes.ages": [5, 5]}, r"classes.ages: needs \[first, last\]"),
         ("finfish", {"model.classes.ages": [0, 20]}, "would enter before they are spawned"),
         ("finfish", {"model.terminal_molt": True}, "does not apply to classes that are ages"),
-        ("finfish", {"metrics": ["p_mmb_below_msst"]}, "another spawning currency"),
+        ("finfish", {"metrics.low": {"name": "p_below", "of": "mmb"}}, "another spawning currency"),
         (
             "starter",
             {

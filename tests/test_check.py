@@ -146,8 +146,16 @@ def test_every_built_in_rule_keeps_the_contract(cli):
     }
     points = {"b_usr": "30 kt", "f_lim": 0.2, "biomass": "mmb"}
     strategies["precautionary"]["rule"] = {"name": "precautionary", **points}
+    animals = {"name": "animals", "measure": "numbers"}
+    quantities = dict.fromkeys(("mature_males", "mature_females", "legal_males"), animals)
+    quantities["legal_weight"] = animals | {"measure": "mean_weight"}
     findings = mse.check(
-        {"extends": "tanner", "strategies": strategies, "only": list(rules)},
+        {
+            "extends": "tanner",
+            "strategies": strategies,
+            "only": list(rules),
+            "quantities": quantities,
+        },
         estimator="shortcut",
         replicates=3,
     )

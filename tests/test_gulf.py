@@ -263,7 +263,7 @@ def test_every_part_keeps_the_contract():
         ("strategies.T5A.rule.beta=true", "needs a number"),
         ("model.biomass=65.31", "less than its own part"),
         ("model.reference.b_usr=41.4", "should be above b_lim"),
-        ("estimator=assessment", "needs a size_structured model"),
+        ("estimator=assessment", "needs a size_structured or age_structured"),
     ],
 )
 def test_bad_settings_are_refused_before_the_run(cli, setting, message):

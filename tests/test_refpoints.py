@@ -240,7 +240,7 @@ def test_the_command_writes_its_files_and_draws_what_it_found(cli):
         ("maximin-snow", "refpoints.cases.x.currency=functionl", "did you mean 'functional'"),
         ("maximin-snow", "refpoints.vary.mortality=[1]", "refpoints.vary.mortality: unknown key"),
         ("maximin-snow", "refpoints.f_step=1e-9", "refpoints.f_step: should give"),
-        ("gulf", "seed=1", "model: reference points need a size_structured model"),
+        ("gulf", "seed=1", "model: reference points need a size_structured or age"),
     ],
 )
 def test_bad_configs_are_refused(cli, study, setting, message):

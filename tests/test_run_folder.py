@@ -168,7 +168,7 @@ def test_work_that_a_smaller_study_leaves_out_is_kept(command, simulated):
             "all = 0.21",
             "model.natural_mortality.all.value changed, from 0.2 to 0.21",
         ),
-        ("stock/study.toml", "min_size = 130", "min_size = 115", "quantity legal_biomass"),
+        ("stock/study.toml", "legal = true", "legal = false", "quantity legal_biomass"),
         ("stock/starter/history.csv", "2001,", "2001,1", "model.recruitment.history changed"),
         ("rules.py", "rate=0.1", "rate=0.2", "rule.rate changed in strategy mine, from 0.1 to 0.2"),
         ("rules.py", "SCALE = 1.0", "SCALE = 1.1", "the code of rule 'mine'"),

@@ -1,23 +1,11 @@
-"""Settings that could run, but do not do what their author may think."""
+"""Settings that are valid, but do not do what their author may think."""
 
-import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-from mse.errors import InputError, StudyWarning
+from mse.errors import StudyWarning
 from mse.loop.assessor import truth_lag
 from mse.loop.trial import Trial
-from mse.performance.metric import Measure
-
-
-def check_currency(measure: Measure, at_start: Callable[[str], float | None]) -> None:
-    if {"mmb", "bmsy"} <= set(measure.metric.needs()):
-        male, own = at_start("mmb"), at_start("ssb")
-        if male is not None and own is not None and not math.isclose(male, own):
-            raise InputError(
-                "it sets mmb against bmsy, but this stock's bmsy is in another spawning currency; "
-                "use the metric of the same name with ssb"
-            )
 
 
 def warn_of_shortcuts(trials: Mapping[tuple[str, str], Trial]) -> None:

@@ -1,10 +1,32 @@
-"""Turning a metric's relative settings into plain years and numbers, which results can keep."""
+"""Turning a metric's relative settings into plain years, numbers and names, which results can keep."""
 
+import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
-from mse.errors import SettingError
-from mse.performance.metric import DRIFTING, Measure
+from mse.errors import InputError, SettingError, StudyWarning
+from mse.performance.metric import DRIFTING, Measure, read_measures
+from mse.registry import Registry
+
+
+def in_own_currency(
+    name: str, measure: Measure, start: Callable[[str], float | None], registry: Registry
+) -> Measure:
+    """`bmsy` is in the stock's spawning currency, so `mmb` is set against it only if it is that."""
+    if not {"mmb", "bmsy"} <= set(measure.metric.needs()):
+        return measure
+    male, own = start("mmb"), start("ssb")
+    if male is None or own is None or math.isclose(male, own):
+        return measure
+    cause, twin = (
+        "this stock's bmsy is in another spawning currency than mmb",
+        measure.metric.plugin_name().replace("mmb", "ssb"),
+    )
+    if twin == measure.metric.plugin_name() or twin not in registry.names("metric"):
+        raise InputError(f"{cause}; set ssb against it")
+    warnings.warn(f"{cause}, so {name} is measured as {twin}", StudyWarning, stacklevel=2)
+    return read_measures({name: {**measure.written, "name": twin}}, registry.build)[name]
 
 
 def settled(

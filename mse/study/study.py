@@ -15,13 +15,13 @@ from mse.performance.metric import Measure, read_measures
 from mse.quantities import Status
 from mse.registry import Definition
 from mse.rules import HarvestControlRule
-from mse.study.cautions import check_currency, warn_of_shortcuts
+from mse.study.cautions import warn_of_shortcuts
 from mse.study.draft import Draft, StudySource, own_quantities, read_draft
 from mse.study.models import Models, plugin_errors
 from mse.study.offers import Offer, Quantities
 from mse.study.scenarios import BASE, read_scenarios
 from mse.study.schema import StudyTable
-from mse.study.settling import settled
+from mse.study.settling import in_own_currency, settled
 from mse.study.wiring import Wiring
 from mse.variables import Variable
 
@@ -88,7 +88,7 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
         with document.at("metrics", name):
             measure.check(variables)
             years, start = next(iter(trials.values())).years, partial(_at_start, base, quantities)
-            check_currency(measure, start)
+            measure = in_own_currency(name, measure, start, registry)
             measures[name] = settled(measure, years, start, has_scenarios=len(defined) > 1)
     with document.at("objective"):
         directed = [name for name, own in measures.items() if own.sign]
