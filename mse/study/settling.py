@@ -1,4 +1,4 @@
-"""Turning a metric's relative settings into plain years, numbers and names, which results can keep."""
+"""Turning a metric's relative settings into plain ones, which results can keep."""
 
 import math
 import warnings
