@@ -111,7 +111,8 @@ class Sampling(Settings):
         if self.sex not in (None, *structure.sexes):
             raise SettingError(["sex"], "is not one of the stock's sexes")
         if "maturity" in self.by and not structure.terminal_molt:
-            raise SettingError(["by"], "maturity is a stage only with terminal_molt = true")
+            cause = "maturity is a stage only with terminal_molt = true"
+            raise SettingError(["by"], cause if structure.axis == "size" else "ages go only by sex")
         if ("shell" in self.by or self.shell) and not structure.shell_condition:
             key = "shell" if self.shell else "by"
             raise SettingError([key], "shell is a stage only with shell_condition = true")

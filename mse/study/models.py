@@ -64,12 +64,9 @@ class Models:
             written = written | {"gear": geared.management.gear}
             places = (own, (*own, "sweep"), ("management",), *places)
         with document.at(*places[0], otherwise=places[1:]), plugin_errors():
-            if (
-                geared
-                and "gear"
-                not in draft.registry.find("operating model", written["name"]).parameters()
-            ):
-                raise SettingError(["gear"], f"the model {written['name']!r} has no gear to change")
+            name = written.get("name")
+            if geared and "gear" not in draft.registry.find("operating model", name).parameters():
+                raise SettingError(["gear"], f"the model {name!r} has no gear to change")
             model: OperatingModel = draft.registry.build("operating model", written)
             model.check(range(model.start_year(), model.start_year() + table.years))
             truth = model.truth(model.start(1), model.start_year())

@@ -19,10 +19,8 @@ def in_own_currency(
     male, own = start("mmb"), start("ssb")
     if male is None or own is None or math.isclose(male, own):
         return measure
-    cause, twin = (
-        "this stock's bmsy is in another spawning currency than mmb",
-        measure.metric.plugin_name().replace("mmb", "ssb"),
-    )
+    cause = "this stock's bmsy is in another spawning currency than mmb"
+    twin = measure.metric.plugin_name().replace("mmb", "ssb")
     if twin == measure.metric.plugin_name() or twin not in registry.names("metric"):
         raise InputError(f"{cause}; set ssb against it")
     warnings.warn(f"{cause}, so {name} is measured as {twin}", StudyWarning, stacklevel=2)

@@ -120,7 +120,7 @@ class SizeStructured(Stock, mse.OperatingModel):
 
     def _check_latest_surveys(self) -> None:
         """Those that the stock was not fitted to, or that its new numbers may contradict."""
-        for name in self.data if self.today else self.recent.data if self.recent else ():
+        for name in self.data if self.today else (self.recent or Recent()).data:
             latest = self._world.latest_survey(name)
             if latest and (latest[0] == self.start_year() or not self.today):
                 warn_of_misfit(self.population, name, *latest, self._world.replayed)
@@ -241,9 +241,9 @@ class SizeStructured(Stock, mse.OperatingModel):
     @cached_property
     def _by_bycatch(self) -> dict[float, Self]:
         """The model with no strategy's gear, and with its bycatch on or off."""
+        settings = {name: getattr(self, name) for name in type(self).model_fields}
         return {
             own: self.model_construct(**{**settings, "gear": GearChange(bycatch=own)})
-            for settings in [{name: getattr(self, name) for name in type(self).model_fields}]
             for own in (0.0, 1.0)
         }
 
