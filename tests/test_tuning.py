@@ -59,7 +59,8 @@ def test_a_sweep_may_swap_estimators_and_reach_inside_a_setting():
         ("{ alpah = [1] }", "sweep.alpah: unknown key 'alpah'; did you mean 'alpha'"),
         ("{ alpha = 1 }", "sweep.alpha: should be a list"),
         ("{ max_decrease = [0.1, 3] }", "sweep.max_decrease: should be less than or equal to 1"),
-        ("{ estimator.sd = [0.1] }", "unknown key 'sd'"),
+        ("{ estimator.sd = [0.1] }", "sweep.estimator.sd: unknown key 'sd'"),
+        ('{ estimator = ["survey", "nope"] }', "sweep.estimator: unknown estimator 'nope'"),
     ],
 )
 def test_bad_sweeps_are_refused(cli, sweep, message):

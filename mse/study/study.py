@@ -139,12 +139,14 @@ def _strategies(draft: Draft, assumptions: list[Any]) -> dict[str, Strategy]:
             if not written.estimator:
                 raise InputError('the study names none; add, say, estimator = "shortcut"')
         if (key := repr(written.estimator)) not in estimators:
-            own = ("strategies", written.key, "estimator")
-            places = (
-                (own, ("estimator",))
-                if written.estimator != draft.table.estimator
-                else (("estimator",),)
-            )
+            places: list[tuple[str, ...]] = [("estimator",)]
+            if written.estimator != draft.table.estimator:
+                places.insert(0, ("strategies", written.key, "estimator"))
+            if any(swept.split(".")[0] == "estimator" for swept in written.swept):
+                places.insert(0, ("strategies", written.key, "sweep", "estimator"))
+            if isinstance(swapped := written.swept.get("estimator"), str):
+                with draft.document.at(*places[0]):
+                    draft.registry.find("estimator", swapped)
             with (
                 draft.document.at(*places[0], otherwise=(*places[1:], ("model",))),
                 plugin_errors(),
