@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 import textwrap
@@ -11,6 +12,7 @@ from mse.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # by default, collections keep walking the libraries' long-lived objects
 
 
 @dataclass

@@ -33,12 +33,15 @@ def start_jax() -> Any:
 
 
 @functools.cache
-def fast_options() -> dict[str, str]:
-    """Turn off a library that is slow on small float64 sums, where this JAX has the switch."""
-    options = {"xla_cpu_experimental_ynn_fusion_type": ""}
-    jax = start_jax()
-    try:
-        jax.jit(jax.numpy.negative, compiler_options=options)(1.0)
-    except jax.errors.JaxRuntimeError:
-        return {}
+def fast_options() -> dict[str, str | bool]:
+    """Those of the compiler's switches that this JAX has."""
+    wanted: dict[str, str | bool] = {
+        "xla_cpu_experimental_ynn_fusion_type": "",  # a library that is slow on small float64 sums
+        "xla_cpu_use_fusion_emitters": False,  # slower to compile, and no faster to run
+    }
+    jax, options = start_jax(), {}
+    for name, value in wanted.items():
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            jax.jit(jax.numpy.negative, compiler_options={name: value})(1.0)
+            options[name] = value
     return options

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
-from mse.assessment.backend import start_jax
+from mse.assessment.backend import fast_options, start_jax
 from mse.assessment.likelihoods import Evaluation, series_terms
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import Observations
@@ -40,7 +40,8 @@ class JaxLikelihood:
 @lru_cache(maxsize=32)
 def _compiled(model: AssessmentModel, years: int) -> Any:
     jax = start_jax()
-    return jax.jit(jax.value_and_grad(partial(_misfit, model), argnums=(0, 1), has_aux=True))
+    with_gradient = jax.value_and_grad(partial(_misfit, model), argnums=(0, 1), has_aux=True)
+    return jax.jit(with_gradient, compiler_options=fast_options())
 
 
 def _misfit(

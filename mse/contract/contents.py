@@ -41,13 +41,15 @@ def _parts(value: Any) -> Mapping[Any, Any]:
 
 def first_difference(one: Contents, other: Contents) -> str | None:
     for path in {**one, **other}:
-        if (
-            path not in one
-            or path not in other
-            or not np.array_equal(one[path], other[path], equal_nan=True)
-        ):
+        if path not in one or path not in other or not _same(one[path], other[path]):
             return path
     return None
+
+
+def _same(one: Array, other: Array) -> bool:
+    # Most pairs are copies, which their bytes settle far sooner.
+    copies = one.shape == other.shape and one.tobytes() == other.tobytes()
+    return copies or np.array_equal(one, other, equal_nan=True)
 
 
 def differs_in_block(alone: Contents, block: Contents, row: int) -> bool:
