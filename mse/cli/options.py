@@ -1,0 +1,39 @@
+"""The arguments and options that commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+StudyArgument = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A TOML file, or an example's name.")
+]
+ConfigArgument = Annotated[
+    str, typer.Argument(metavar="CONFIG", help="A TOML file, or an example's name.")
+]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+Strategies = Annotated[str | None, typer.Option(metavar="A,B", help="Only these strategies.")]
+Scenarios = Annotated[str | None, typer.Option(metavar="A,B", help="Only these scenarios.")]
+Replicates = Annotated[
+    int | None, typer.Option(metavar="N", help="In place of the study's number.")
+]
+Years = Annotated[int | None, typer.Option(metavar="N", help="Years to project.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the study's seed.")]
+Estimator = Annotated[str | None, typer.Option(metavar="NAME", help="For every strategy.")]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", help="Worker processes. [default: all cores]")
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change any key of the study."),
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="[default: runs/NAME]")]
+Replace = Annotated[
+    bool, typer.Option("--overwrite", help="Replace files that were edited, or are from elsewhere.")
+]
+
+
+def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
+    from mse.study.overrides import parse_setting
+
+    return dict(map(parse_setting, assignments or ()))

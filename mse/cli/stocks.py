@@ -1,0 +1,84 @@
+"""Commands that fit or import a stock, or work out its reference points."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mse
+from mse.cli.options import ConfigArgument, Jobs, Out, Replace, Set, parse_settings
+from mse.errors import RunError
+
+
+def assess(
+    config: ConfigArgument,
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder of its data files.")
+    ] = None,
+    out: Out = None,
+    diagnostics: Annotated[
+        bool, typer.Option(help="Fit the peels, profiles and variants too.")
+    ] = True,
+    overwrite: Replace = False,
+    jobs: Jobs = None,
+    set_: Set = None,
+) -> None:
+    """Fit a stock to real data; write a report and a study."""
+    from mse.api.assess import about, execute
+    from mse.batch.output import folder_named
+    from mse.conditioning.config import read_config
+    from mse.report.fit_words import fit_text
+
+    loaded = read_config(config, data, parse_settings(set_))
+    folder = out or folder_named(loaded.name)
+    findings, _ = execute(loaded, folder, diagnostics=diagnostics, overwrite=overwrite, jobs=jobs)
+    print(fit_text(about(loaded), findings.tables, findings.cautions))
+    print(f"The report is {folder / 'report.html'}")
+    if findings.fit.starts and not findings.fit.converged:
+        raise RunError("the fit did not converge, so no study was written")
+    print(f"For a closed loop on this stock: mse run {folder / 'study.toml'}")
+
+
+def refpoints(
+    config: ConfigArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: runs/NAME-refpoints]")
+    ] = None,
+    overwrite: Replace = False,
+    set_: Set = None,
+) -> None:
+    """Work out per-recruit, Tier 3 and 4, MSY and maximin reference points."""
+    from mse.batch.output import folder_named
+    from mse.report.target_words import target_text
+    from mse.study.draft import read_draft
+
+    settings = parse_settings(set_)
+    name = read_draft(config, settings=settings, to_run=False).name
+    folder = out or folder_named(f"{name}-refpoints")
+    found = mse.refpoints(config, out=folder, settings=settings, overwrite=overwrite)
+    print(f"{target_text(found.summary, found.curves)}\nResults are in {folder}")
+
+
+def gmacs(
+    run: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a fitted run.")],
+    unit: Annotated[
+        str,
+        typer.Option("--unit", metavar="UNIT", help='Of the run\'s biomass: t, kt, "1000 lb"...'),
+    ],
+    out: Out = None,
+    legal_size: Annotated[
+        float | None,
+        typer.Option(metavar="MM", help="[default: legal crab follow the retention curve]"),
+    ] = None,
+    overwrite: Replace = False,
+) -> None:
+    """Replay a fitted GMACS run, and write it as a study."""
+    from mse.batch.output import folder_named
+    from mse.report.fit_words import import_text
+
+    folder = out or folder_named(run.resolve().name)
+    summary = mse.import_gmacs(
+        run, unit=unit, out=folder, legal_size=legal_size, overwrite=overwrite
+    )
+    print(import_text(summary))
+    print(f"For a closed loop on this stock: mse run {folder / 'study.toml'}")
