@@ -7,6 +7,7 @@ from typing import Any
 
 from mse.bounds import MAX_REPLICATE_YEARS
 from mse.errors import InputError, SettingError, unknown
+from mse.estimation import EstimationMethod
 from mse.loop.assessor import truth_lag
 from mse.loop.trial import Strategy, Trial
 from mse.operating_model import OperatingModel, fixed_values
@@ -22,6 +23,7 @@ from mse.study.offers import Offer, Quantities
 from mse.study.scenarios import BASE, read_scenarios
 from mse.study.schema import StudyTable
 from mse.study.settling import in_own_currency, settled
+from mse.study.strategies import Written
 from mse.study.wiring import Wiring
 from mse.variables import Variable
 
@@ -132,30 +134,33 @@ def _at_start(model: OperatingModel, quantities: Quantities, name: str) -> float
 
 
 def _strategies(draft: Draft, assumptions: list[Any]) -> dict[str, Strategy]:
-    estimators: dict[str, Any] = {}
+    estimators: dict[str, EstimationMethod] = {}
     strategies = {}
     for name, written in draft.strategies.items():
         with draft.document.at("estimator"):
             if not written.estimator:
                 raise InputError('the study names none; add, say, estimator = "shortcut"')
         if (key := repr(written.estimator)) not in estimators:
-            places: list[tuple[str, ...]] = [("estimator",)]
-            if written.estimator != draft.table.estimator:
-                places.insert(0, ("strategies", written.key, "estimator"))
-            if any(swept.split(".")[0] == "estimator" for swept in written.swept):
-                places.insert(0, ("strategies", written.key, "sweep", "estimator"))
-            if isinstance(swapped := written.swept.get("estimator"), str):
-                with draft.document.at(*places[0]):
-                    draft.registry.find("estimator", swapped)
-            with (
-                draft.document.at(*places[0], otherwise=(*places[1:], ("model",))),
-                plugin_errors(),
-            ):
-                estimators[key] = draft.registry.build("estimator", written.estimator)
-                for assumed in assumptions:
-                    estimators[key].check(assumed)
+            estimators[key] = _estimator(draft, written, assumptions)
         strategies[name] = Strategy(written.rule, estimators[key], written.management)
     return strategies
+
+
+def _estimator(draft: Draft, written: Written, assumptions: list[Any]) -> EstimationMethod:
+    """A fault is reported where it was written: in the sweep, the strategy or the study."""
+    places: list[tuple[str, ...]] = [("estimator",)]
+    if written.estimator != draft.table.estimator:
+        places.insert(0, ("strategies", written.key, "estimator"))
+    if any(swept.split(".")[0] == "estimator" for swept in written.swept):
+        places.insert(0, ("strategies", written.key, "sweep", "estimator"))
+    if isinstance(swapped := written.swept.get("estimator"), str):
+        with draft.document.at(*places[0]):
+            draft.registry.find("estimator", swapped)
+    with draft.document.at(*places[0], otherwise=(*places[1:], ("model",))), plugin_errors():
+        estimator: EstimationMethod = draft.registry.build("estimator", written.estimator)
+        for assumed in assumptions:
+            estimator.check(assumed)
+    return estimator
 
 
 def _try_needs(rule: HarvestControlRule, trial: Trial, tried: set[str]) -> None:
