@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
 
 from mse.arrays import Array
 
@@ -33,11 +34,15 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Data(Mapping[str, Series]):
-    """The series that have reached the manager, by name, and the TACs of the projected years."""
+    """The series that have reached the manager, by name, and the TACs of the projected years.
+
+    `tac_counts` says what those TACs cover: the retained catch, or the dead catch of all fleets.
+    """
 
     series: Mapping[str, Series]
     tacs: Mapping[int, Array]
     replicates: int
+    tac_counts: Literal["retained", "total"] = "retained"
 
     def __getitem__(self, name: str) -> Series:
         return self.series[name]

@@ -65,4 +65,4 @@ class Inbox:
                 read_only(np.append(known.years, [its_year for its_year, _ in due])),
                 read_only(np.concatenate([known.values, *parts] if known.years.size else parts, 1)),
             )
-        return Data(dict(self._known), dict(tacs), self._replicates)
+        return Data(dict(self._known), dict(tacs), self._replicates, management.tac_counts)
