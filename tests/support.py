@@ -11,6 +11,7 @@ import mse
 from mse.study.study import load_study
 
 DATA = Path(__file__).parent / "data"
+CASES = DATA / "cases"
 ROOT = Path(__file__).parent.parent
 NAMES = ["</script><img src=x onerror=alert(1)>", "=2+5", "../x", "$\\frac$ 5%_é"]
 
