@@ -13,8 +13,11 @@ from mse.population.year import YearPath, exposed, per_cell
 
 
 def delay_of(population: Population, sampling: Sampling) -> int:
-    """Only a survey at the start of the year is known when that year's TAC is set."""
-    if sampling.source in population.fleets:
+    """Only a survey at the start of the year is known when that year's TAC is set.
+
+    One that is taken only while fishing depends on that TAC, so it too comes a year later.
+    """
+    if sampling.source in population.fleets or sampling.while_fishing:
         return 1
     return int(population.survey_seasons[population.surveys.index(sampling.source)] > 0)
 

@@ -28,6 +28,8 @@ class Sampling(Settings):
     shell: Shell | None = None
     first_year: Year | None = None
     last_year: Year | None = None
+    # A survey that is really a fishery's CPUE has a value only when one of these fleets fishes.
+    while_fishing: tuple[str, ...] = ()
     # The historical years in which it was taken, each with its own cv or sample size.
     precision: AboveZero | None = None
     weight: Positive = 1.0
@@ -108,6 +110,11 @@ class Sampling(Settings):
         for key, given in (("catch", self.catch != "total"), ("season", self.season)):
             if self.source in surveys and given:
                 raise SettingError([key], "does not apply to a survey")
+        if self.while_fishing and self.source not in surveys:
+            raise SettingError(["while_fishing"], "applies only to a survey's series")
+        for fleet in self.while_fishing:
+            if fleet not in fleets:
+                raise SettingError(["while_fishing"], unknown("fleet", fleet, fleets))
         if self.sex not in (None, *structure.sexes):
             raise SettingError(["sex"], "is not one of the stock's sexes")
         if "maturity" in self.by and not structure.terminal_molt:

@@ -57,6 +57,16 @@ class Observer:
     latest: float  # its expected value at the end of the history
 
     def observe(self, source: Source, year: int, streams: mse.Streams | None) -> Array:
+        """NaN for a replicate in which the series was not taken."""
+        _, _, capture_rates = source
+        values = self._drawn(source, year, streams)
+        sampling = self.population.stock.data[self.name]
+        if sampling.while_fishing:
+            values = values.copy()
+            values[~_fishing(self.population, sampling, capture_rates)] = np.nan
+        return values
+
+    def _drawn(self, source: Source, year: int, streams: mse.Streams | None) -> Array:
         stock, inflation = self.population.stock, self.error.overdispersion
         sampling, purpose = stock.data[self.name], f"data/{self.name}"
         expected = _expected(self.population, sampling, *source)
@@ -120,6 +130,12 @@ def _expected(
     return np.asarray(expected * fishes[..., None, None])
 
 
+def _fishing(population: Population, sampling: Sampling, capture_rates: Array) -> Array:
+    """Whether any of the fleets in `while_fishing` fishes, for each row of `capture_rates`."""
+    fleets = [population.fleets.index(fleet) for fleet in sampling.while_fishing]
+    return np.asarray((capture_rates[..., fleets] > 0).any(axis=-1))
+
+
 def history(
     population: Population,
     rates: Rates,
@@ -140,11 +156,14 @@ def history(
         expected = _expected(population, sampling, rates, path, capture_rates)
         own = np.array(years[: len(years) - delay_of(population, sampling)])
         precision = sampling.precision_in(own)
+        taken = taken_in(population, sampling, own)
+        if sampling.while_fishing:
+            taken &= _fishing(population, sampling, capture_rates[: len(own)])
         data[name] = {
             years[at]: _draw(sampling, expected[at][None], precision[at], name, years[at], streams)[
                 0
             ]
-            for at in np.flatnonzero(taken_in(population, sampling, own))
+            for at in np.flatnonzero(taken)
         }
     return data
 
