@@ -108,7 +108,8 @@ def measures_of(results: xr.Dataset, plugins: Iterable[Definition]) -> Mapping[s
         if not {table["name"] for table in tables.values()} <= set(registry.names("metric")):
             registry = Registry([*plugins, *_stored_plugins(results)])
         measures = read_measures(tables, registry.build)
-    return measures
+    labels = {str(name): stored.attrs.get("label", "") for name, stored in results.items()}
+    return {name: measure.labelled(labels) for name, measure in measures.items()}
 
 
 def _stored_plugins(results: xr.Dataset) -> list[Definition]:

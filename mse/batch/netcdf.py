@@ -87,6 +87,8 @@ def _create(file: Any, about: Variable, layout: Layout) -> None:
         fill_value=False if about.dtype == "int8" else np.nan,
     )
     variable.setncatts({"units": about.unit, "long_name": about.long_name})
+    if about.label:
+        variable.label = about.label
     if about.describes != "this_year":
         variable.describes = about.describes
     if about.flag:

@@ -1,8 +1,9 @@
 """A metric says what to measure in each replicate and year; its summary is worked out for it."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args, overload
 
@@ -84,7 +85,8 @@ def metric(
 
     It returns values by replicate, or by replicate and year; mask any that should not count.
     They are pooled by the `summary`. Tables show the unit "probability" or "fraction" as a
-    percentage; None takes the unit of the first argument. A heading may hold `{parameter}`.
+    percentage; None takes the unit of the first argument. A heading may hold `{parameter}`,
+    and `{argument|word}` for the label of the variable that it reads, or the word if it has none.
     With `summary="whole"` it gets all the replicates at once, and returns one number. Tables show
     the values 0, 1, ... as the words in `codes`. Worst cases need to know which is `better`.
     One that is `from_start` gets every year up to its window's last, whatever the burn-in.
@@ -142,6 +144,10 @@ class Measure:
     metric: Metric
     display: Display
     written: Mapping[str, Any]
+    labels: Mapping[str, str] = field(default_factory=dict)  # of the run's variables
+
+    def labelled(self, labels: Mapping[str, str]) -> "Measure":
+        return replace(self, labels=labels)
 
     @property
     def fixed(self) -> Mapping[str, float]:
@@ -179,6 +185,7 @@ class Measure:
 
     def heading(self) -> str:
         call, heading = self.metric.call, self.display.heading or self.metric.heading
+        heading = re.sub(r"\{(\w+)\|([^{}]*)\}", self._label_or_word, heading)
         for key, value in {**call.parameters, **call.inputs, **self.written}.items():
             heading = heading.replace(f"{{{key}}}", str(value))
         if self.display.years and not self.display.heading:
@@ -188,6 +195,10 @@ class Measure:
         if not self.display.heading and self.display.reference:
             heading += ", fixed" if self.fixed else ", updating"
         return heading
+
+    def _label_or_word(self, placeholder: re.Match[str]) -> str:
+        argument, word = placeholder.groups()
+        return self.labels.get(self.metric.call.inputs.get(argument, "")) or word
 
 
 def read_measures(

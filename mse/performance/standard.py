@@ -17,9 +17,9 @@ def p_mmb_below_msst(mmb: Array, bmsy: Array, msst_fraction: float = 0.5) -> Arr
     return mmb < msst_fraction * bmsy
 
 
-@metric(unit="probability", heading="MMB below B35", better="lower")
+@metric(unit="probability", heading="MMB below {bmsy|target}", better="lower")
 def p_mmb_below_bmsy(mmb: Array, bmsy: Array) -> Array:
-    """The share of years with mature males below B35."""
+    """The share of years with mature males below the proxy for their level at MSY."""
     return mmb < bmsy
 
 
@@ -53,9 +53,9 @@ def median_mmb(mmb: Array) -> Array:
     return mmb
 
 
-@metric(heading="Mean MMB over B35", better="higher")
+@metric(heading="Mean MMB over {bmsy|target}", better="higher")
 def mean_mmb_over_bmsy(mmb: Array, bmsy: Array) -> Array:
-    """The mean ratio of mature male biomass to B35."""
+    """The mean ratio of mature male biomass to the proxy for its level at MSY."""
     return ratio(mmb, bmsy)
 
 

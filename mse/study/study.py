@@ -18,6 +18,7 @@ from mse.registry import Definition
 from mse.rules import HarvestControlRule
 from mse.study.cautions import warn_of_shortcuts
 from mse.study.draft import Draft, StudySource, own_quantities, read_draft
+from mse.study.labels import labelled
 from mse.study.models import Models, plugin_errors
 from mse.study.offers import Offer, Quantities
 from mse.study.scenarios import BASE, read_scenarios
@@ -86,12 +87,15 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
                     _try_needs(rule, trial, tried)
     with document.at("scenarios"):
         variables = _all_variables(trials.values())
+    variables = labelled(variables, trials.values(), base, quantities)
+    labels = {name: variable.label for name, variable in variables.items()}
     for name, measure in measures.items():
         with document.at("metrics", name):
             measure.check(variables)
             years, start = next(iter(trials.values())).years, partial(_at_start, base, quantities)
             measure = in_own_currency(name, measure, start, registry)
             measures[name] = settled(measure, years, start, has_scenarios=len(defined) > 1)
+    measures = {name: measure.labelled(labels) for name, measure in measures.items()}
     with document.at("objective"):
         directed = [name for name, own in measures.items() if own.sign]
         if table.objective not in (None, *directed):

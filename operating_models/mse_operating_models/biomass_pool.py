@@ -32,8 +32,8 @@ _SSB = Variable(
 _REFERENCE = (
     Variable("b_lim", "t", "Limit reference point", describes="fixed"),
     Variable("b_usr", "t", "Upper stock reference point", describes="fixed"),
-    Variable("b_msy", "t", "Commercial biomass at MSY", describes="fixed"),
-    Variable("f_lim", "1", "Reference exploitation rate", describes="fixed"),
+    Variable("b_msy", "t", "Commercial biomass at MSY", describes="fixed", label="B_MSY"),
+    Variable("f_lim", "1", "Reference exploitation rate", describes="fixed", label="F_lim"),
 )
 
 

@@ -21,7 +21,7 @@ from mse.population import (
     total,
 )
 from mse.reference import StockView
-from mse_operating_models import records, sampling, yardsticks
+from mse_operating_models import labels, records, sampling, yardsticks
 from mse_operating_models.departures import Change, Event, Implementation, ObservationError
 from mse_operating_models.draws import read_draws
 from mse_operating_models.recent import Recent, warn_of_misfit
@@ -144,6 +144,9 @@ class SizeStructured(Stock, mse.OperatingModel):
         own = [name for sex in self.sexes for name in by_sex[sex]]
         own = ["unfished_ssb"] if self.classes.ages else own
         return [*own, "ssb", "bmsy", "fmsy", "f_ofl", "ofl", "abc"]
+
+    def label_variable(self, variable: mse.Variable) -> mse.Variable:
+        return labels.labelled(variable, self.reference)
 
     def records(self) -> Sequence[mse.Variable]:
         die_off = mse.Variable("die_off", "1", "Share of biomass killed by events as the year ends")
