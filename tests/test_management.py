@@ -15,7 +15,7 @@ GROWING = {"biomass": [100, 200, 300, 400, 500, 600]}
 
 def limited(tacs, caps=(), **settings):
     results = toy({"name": "scripted", "tacs": tacs, "caps": caps}, len(tacs), **settings)
-    assert results.rule_tac.values.tolist() == np.minimum(tacs, caps or tacs).tolist()
+    assert results.rule_tac.values.tolist() == list(tacs)
     return results.tac.values.round(9).tolist(), [
         TAC_LIMITS[code] for code in results.tac_limit.values
     ]
@@ -45,6 +45,15 @@ def test_the_rules_cap_and_the_abc_beat_the_change_limit():
         [4, 3.6],
         ["abc", "max_decrease"],
     )
+
+
+def test_a_cap_that_sets_the_tac_is_recorded():
+    assert limited([8, 8, 8], caps=[9, 5, 0]) == ([8, 5, 0], ["none", "rule_cap", "rule_cap"])
+    assert limited([50, 50], caps=[10.5, 40], max_increase=0.1) == (
+        [10.5, 11.55],
+        ["rule_cap", "max_increase"],
+    )
+    assert toy("no_fishing", 1).attrs["rule_tac_before_cap"] == 1
 
 
 def test_floor_and_ceiling():

@@ -51,6 +51,8 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
         "comparison": json.dumps(study.design._asdict()),
         "first_year": study.years.start,
         "metrics_from": study.years.start + study.table.burn_in,
+        # Results without this mark hold rule_tac after the cap, so their tac_limit hides it.
+        "rule_tac_before_cap": 1,
     }
 
 

@@ -43,9 +43,7 @@ class Manager:
         if belief.status is not None:
             self._seen = {name: belief.value(name) for name in self._stored}
             ruling = self._ask(year, fishing_year)
-            self._follow(
-                fishing_year, np.minimum(self._as_tac(ruling, catch_at), ruling.cap), ruling.cap
-            )
+            self._follow(fishing_year, self._as_tac(ruling, catch_at), ruling.cap)
         elif not belief.converged:
             closes = management.on_failed_fit == "close"
             self._repeat(fishing_year, self._last_tac * (not closes), "failed_fit")

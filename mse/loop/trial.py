@@ -17,7 +17,7 @@ Recipes = Mapping[str, tuple[Variable, Quantity | None]]
 
 LOOP_VARIABLES = (
     Variable("tac", "t", "Total allowable catch, as set"),
-    Variable("rule_tac", "t", "The rule's own TAC, before the strategy's limits"),
+    Variable("rule_tac", "t", "The rule's own TAC, before its cap and the strategy's limits"),
     Variable("tac_limit", "1", "The limit that last changed the rule's TAC", codes=TAC_LIMITS),
     Variable("retained_catch", "t", "Retained catch of the directed fishery"),
     Variable("total_catch", "t", "Dead catch of all fleets, retained and discarded"),
