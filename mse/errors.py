@@ -1,10 +1,14 @@
 """The errors that users see, and the wording that they share."""
 
 import difflib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 GO_ON = "Finished work is saved; run the same command again to go on."
 _MOST_NAMES_LISTED = 12
+_ALREADY_SAID: ContextVar[set[str] | None] = ContextVar("already_said", default=None)
 
 
 class InputError(ValueError):
@@ -32,6 +36,26 @@ class RunError(RuntimeError):
 
 class StudyWarning(UserWarning):
     """The study runs, but something about it may mislead."""
+
+
+def warn(text: str) -> None:
+    """Give a `StudyWarning`, unless it has been given since `warning_once` began."""
+    said = _ALREADY_SAID.get()
+    if said is not None:
+        if text in said:
+            return
+        said.add(text)
+    warnings.warn(text, StudyWarning, stacklevel=2)
+
+
+@contextmanager
+def warning_once() -> Iterator[None]:
+    """For work that builds one model many times, as for each scenario of a study."""
+    token = _ALREADY_SAID.set(set())
+    try:
+        yield
+    finally:
+        _ALREADY_SAID.reset(token)
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:

@@ -5,11 +5,13 @@ from mse.population.curves import AmountCurve
 from mse.population.description import ONLY_FOR_SIZES, Stock
 from mse.population.estimation import Prior
 from mse.population.gear_change import GearChange
+from mse.population.plausibility import Plausible, implausible, warn_of_implausible
 from mse.population.population import Population
 from mse.population.prediction import delay_of, observed, predict, taken_in
 from mse.population.rates import Rates
 from mse.population.recruitment import FutureRecruitment
 from mse.population.sampling import Sampling
+from mse.population.stock_plausibility import implausible_stock
 from mse.population.structure import total
 from mse.population.values import Reads, Tonnes, Values
 from mse.population.view import NumbersView
@@ -22,6 +24,7 @@ __all__ = [
     "FutureRecruitment",
     "GearChange",
     "NumbersView",
+    "Plausible",
     "Population",
     "Prior",
     "Rates",
@@ -33,9 +36,12 @@ __all__ = [
     "YearPath",
     "delay_of",
     "exposed",
+    "implausible",
+    "implausible_stock",
     "observed",
     "predict",
     "replay",
     "taken_in",
     "total",
+    "warn_of_implausible",
 ]

@@ -19,11 +19,13 @@ from mse.population import (
     YearPath,
     taken_in,
     total,
+    warn_of_implausible,
 )
 from mse.reference import StockView
 from mse_operating_models import labels, records, sampling, yardsticks
 from mse_operating_models.departures import Change, Event, Implementation, ObservationError
 from mse_operating_models.draws import read_draws
+from mse_operating_models.plausibility import implausible_settings
 from mse_operating_models.recent import Recent, warn_of_misfit
 from mse_operating_models.state import State
 from mse_operating_models.today import Today
@@ -117,6 +119,7 @@ class SizeStructured(Stock, mse.OperatingModel):
         except mse.InputError as error:
             raise mse.SettingError(["draws"], str(error)) from None
         self._check_latest_surveys()
+        warn_of_implausible(implausible_settings(self), "model")
 
     def _check_latest_surveys(self) -> None:
         """Those that the stock was not fitted to, or that its new numbers may contradict."""
