@@ -62,6 +62,10 @@ class Status:
             store[name] = per_replicate(value, self.replicates, f"the quantity {name!r}")
         return store[name]
 
+    def as_of(self, year: int) -> "Status":
+        """The quantities at the start of a past year, as this view has them."""
+        return Status(self.view.as_of(year), self._recipes, self.replicates, self._fixed)
+
     def in_year(self, name: str, year: int) -> Array:
         """A quantity's value for a historical year, as this view has it."""
         return Status(self._view_of(name, year), self._recipes, self.replicates, self._fixed)[name]

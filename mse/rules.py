@@ -29,6 +29,10 @@ class HarvestControlRule(Plugin):
     def is_vectorized(self) -> bool:
         return True
 
+    def looks_back_by_year(self) -> bool:
+        """Whether `earlier` goes by calendar year, history included, and not by times asked."""
+        return False
+
     def check(self, fixed: Mapping[str, Any]) -> None:
         """Raise `InputError` if its settings do not suit a scenario's fixed named values."""
 
@@ -47,6 +51,7 @@ class HarvestControlRule(Plugin):
 
 class FunctionRule(FunctionPlugin, HarvestControlRule):
     vectorized: bool
+    by_year: bool
 
     def needs(self) -> Collection[str]:
         return self.call.needs
@@ -57,21 +62,29 @@ class FunctionRule(FunctionPlugin, HarvestControlRule):
     def is_vectorized(self) -> bool:
         return self.vectorized
 
+    def looks_back_by_year(self) -> bool:
+        return self.by_year
+
     def units(self) -> Mapping[str, str]:
         return self.call.units()
 
 
-def _build(call: Call, *, vectorized: bool) -> FunctionRule:
-    return FunctionRule.model_construct(call=call, vectorized=vectorized)
+def _build(call: Call, *, vectorized: bool, by_year: bool) -> FunctionRule:
+    return FunctionRule.model_construct(call=call, vectorized=vectorized, by_year=by_year)
 
 
 @overload
 def rule(
-    function: Callable[..., Any], /, *, name: str | None = None, vectorized: bool = False
+    function: Callable[..., Any],
+    /,
+    *,
+    name: str | None = None,
+    vectorized: bool = False,
+    by_year: bool = False,
 ) -> PluginFunction: ...
 @overload
 def rule(
-    *, name: str | None = None, vectorized: bool = False
+    *, name: str | None = None, vectorized: bool = False, by_year: bool = False
 ) -> Callable[[Callable[..., Any]], PluginFunction]: ...
 def rule(
     function: Callable[..., Any] | None = None,
@@ -79,12 +92,17 @@ def rule(
     *,
     name: str | None = None,
     vectorized: bool = False,
+    by_year: bool = False,
 ) -> Any:
     """Make a rule of a function that returns the TAC in tonnes.
 
     Arguments without a default are the quantities that it needs; the others are its parameters.
     It gets plain numbers, or arrays over replicates if it is `vectorized`.
+
+    With `by_year`, each quantity is that of the latest year with a value, and `earlier` holds
+    every calendar year before that one, history included. A year with no value is NaN.
     """
     if function is None:
-        return partial(rule, name=name, vectorized=vectorized)
-    return PluginFunction("rule", function, name, partial(_build, vectorized=vectorized))
+        return partial(rule, name=name, vectorized=vectorized, by_year=by_year)
+    build = partial(_build, vectorized=vectorized, by_year=by_year)
+    return PluginFunction("rule", function, name, build)

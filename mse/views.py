@@ -1,6 +1,6 @@
 """What an estimator believes, or what is true, at the start of a year."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -30,6 +30,10 @@ class View:
         """What this view says of the start of a historical year."""
         raise InputError(f"this model or estimator gives no view of {year}")
 
+    def past_years(self) -> Sequence[int]:
+        """The years for which `as_of` has something of that year's own to say, oldest first."""
+        return ()
+
     def average_years(self) -> tuple[int, int]:
         """The years of a long-term average that does not state its own."""
         raise InputError("give the years to average over")
@@ -56,3 +60,6 @@ class SimpleView(View):
 
     def as_of(self, year: int) -> View:
         return replace(self, values=self.past[year]) if year in self.past else super().as_of(year)
+
+    def past_years(self) -> Sequence[int]:
+        return sorted(self.past)

@@ -60,4 +60,6 @@ def test_shapes(rule, biomass, tacs):
 def test_the_trend_rule_follows_the_index():
     rule = {"name": "index_trend", "index": "biomass", "recent": 1, "before": 2}
     results = toy(rule, 4, model={"biomass": [100, 300, 400, 175]})
-    assert results.tac.values.tolist() == [10, 10, 20, 10]
+    # The history ends with 8 and 9, and the last catch was 10.
+    changes = [100 / 8.5, 300 / 54.5, 400 / 200, 175 / 350]
+    assert results.tac.values == pytest.approx(10 * np.cumprod(changes))

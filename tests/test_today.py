@@ -89,7 +89,7 @@ def test_catches_tacs_and_bycatch(write):
 
     recent["retained_catch"] = {2027: 900}
     study = {"extends": "starter", "model": {"recent": recent}, "burn_in": 0}
-    study["strategies"] = {"held": {"rule": "index_trend"}}
+    study["strategies"] = {"held": {"rule": "no_fishing", "advice_lag": 2}}
     results = run(study, strategies="held", replicates=1, years=2).squeeze()
     assert by_year(results.tac) == {2028: 1200, 2029: 1200}
 

@@ -90,7 +90,7 @@ def index_target(
     return np.where(level < limit, 0.0, target_tac * np.minimum(level, most))
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, by_year=True)
 def index_trend(
     last_tac: Array,
     earlier: dict[str, Array],
@@ -101,11 +101,21 @@ def index_trend(
 ) -> Array:
     """The last TAC times the ratio of the index's recent mean to its mean before that.
 
-    The TAC stays as it is until there are enough assessments to compare.
+    `recent` and `before` count calendar years, history included, back from the latest year with an
+    index. The TAC stays as it is until the index reaches back over them all.
     """
     last_tac = np.where(last_tac > 0, last_tac, reopen_with)
     series = np.column_stack([*earlier.values(), index])
     if series.shape[1] < recent + before:
         return last_tac
-    now, then = series[:, -recent:].mean(axis=1), series[:, -recent - before : -recent].mean(axis=1)
+    now = _mean_of_last(recent, series)
+    then = _mean_of_last(before, series[:, :-recent])
     return np.asarray(last_tac * np.where(then > 0, np.minimum(ratio(now, then), 1e6), now > 0))
+
+
+def _mean_of_last(years: int, series: Array) -> Array:
+    """Over those of the last years that have a value; if none has, the latest value before them."""
+    measured = np.flatnonzero(~np.isnan(series).any(axis=0))
+    within = measured[measured >= series.shape[1] - years]
+    chosen = within if within.size else measured[-1:]
+    return np.asarray(series[:, chosen].mean(axis=1))

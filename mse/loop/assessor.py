@@ -1,7 +1,7 @@
-"""The manager's belief about the stock: fresh, projected, or absent after a failed fit."""
+"""Forms the manager's belief each year: fresh, projected, or absent after a failed fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,30 +9,13 @@ import numpy as np
 from mse.advice import Advice
 from mse.arrays import Array
 from mse.estimation import Estimate
+from mse.loop.belief import Belief
+from mse.loop.hindsight import Hindsight
 from mse.loop.inbox import Inbox, MixedBlockError
 from mse.loop.trial import Trial
 from mse.quantities import Status
 from mse.streams import Streams
 from mse.views import View
-
-
-@dataclass(frozen=True)
-class Belief:
-    """With no status, the rule is not asked this year."""
-
-    status: Status | None
-    multipliers: Mapping[str, Any]
-    assessed: bool = False
-    converged: bool = True
-    diagnostics: Mapping[str, Any] = field(default_factory=dict)
-
-    def value(self, name: str) -> Array:
-        assert self.status is not None
-        return (
-            self.status[name] * self.multipliers[name]
-            if name in self.multipliers
-            else self.status[name]
-        )
 
 
 def truth_lag(trial: Trial) -> int:
@@ -51,27 +34,48 @@ class Assessor:
         self._view_year = trial.years.start
         self._multipliers: Mapping[str, Any] = {}
         self._fixed: dict[str, Array] = {}
+        self._hindsight = Hindsight(trial.strategy.read_by_year)
 
     def believe(self, year: int, truth: View, inbox: Inbox, set_: Mapping[int, Advice]) -> Belief:
         """`set_` holds the advice of each projected year so far."""
         estimator, management = self._trial.strategy.estimator, self._trial.strategy.management
-        seen: Any = self._late_truth(year, truth) if estimator.sees_truth else None
+        late_truth = self._late_truth(year, truth) if estimator.sees_truth else None
         if not management.assesses(year, self._trial.years.start):
             projects = management.between_assessments == "project"
-            return Belief(self._status(year, set_) if projects else None, self._multipliers)
-        if not estimator.sees_truth:
+            belief = Belief(self._status(year, set_) if projects else None, self._multipliers)
+        elif late_truth is not None:
+            belief = self._assess(year, late_truth, set_)
+        else:
             tacs = {past: np.asarray(set_[past].tac) for past in set_ if past < year}
-            seen = inbox.known_by(year, tacs)
-        estimate = estimator.estimate(self._memory, seen, year, self._streams)
+            belief = self._assess(year, inbox.known_by(year, tacs), set_)
+
+        if self._hindsight.names:
+            return self._with_hindsight(year, belief, late_truth, set_)
+        return belief
+
+    def _with_hindsight(
+        self, year: int, belief: Belief, late_truth: View | None, set_: Mapping[int, Advice]
+    ) -> Belief:
+        hindsight, true_quantities = self._hindsight, self._trial.true_quantities
+        if late_truth is not None and hindsight.names <= true_quantities.keys():
+            view = self._projected(late_truth, range(year - self._lag, year), set_)
+            without_error = Status(view, true_quantities, len(self._streams), {})
+            hindsight.add_from_truth(year, belief, without_error)
+        else:
+            hindsight.add_from_estimate(year, belief)
+        return belief if belief.status is None else replace(belief, by_year=hindsight.arrays())
+
+    def _assess(self, year: int, seen: Any, set_: Mapping[int, Advice]) -> Belief:
+        strategy = self._trial.strategy
+        estimate = strategy.estimator.estimate(self._memory, seen, year, self._streams)
         converged = _converged(estimate)
         self._memory = estimate.memory
         if converged:
             self._view, self._view_year = estimate.view, year - self._lag
             self._multipliers = estimate.multipliers
-        has_view = converged or management.on_failed_fit == "project"
-        status = self._status(year, set_) if has_view else None
+        has_view = converged or strategy.management.on_failed_fit == "project"
         return Belief(
-            status,
+            self._status(year, set_) if has_view else None,
             self._multipliers,
             assessed=True,
             converged=converged,
@@ -86,15 +90,18 @@ class Assessor:
     def _status(self, year: int, set_: Mapping[int, Advice]) -> Status | None:
         if self._view is None:
             return None
-        replicates = len(self._streams)
-        for past in range(self._view_year, year):
-            advice = set_.get(past)
-            if advice is None:
-                catch = self._trial.model.history().records["retained_catch"][past]
-                advice = Advice(tac=np.full(replicates, catch))
-            self._view = self._view.projected(advice)
+        self._view = self._projected(self._view, range(self._view_year, year), set_)
         self._view_year = year
-        return Status(self._view, self._trial.seen_quantities, replicates, self._fixed)
+        return Status(self._view, self._trial.seen_quantities, len(self._streams), self._fixed)
+
+    def _projected(self, view: View, years: range, set_: Mapping[int, Advice]) -> View:
+        for year in years:
+            advice = set_.get(year)
+            if advice is None:
+                catch = self._trial.model.history().records["retained_catch"][year]
+                advice = Advice(tac=np.full(len(self._streams), catch))
+            view = view.projected(advice)
+        return view
 
 
 def _converged(estimate: object) -> bool:

@@ -1,6 +1,6 @@
 """From a belief about the stock to the TAC of a year: the rule, its limits, and the advice lag."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from mse.advice import Advice
 from mse.arrays import Array, read_only
 from mse.limits import Limited
-from mse.loop.assessor import Belief
+from mse.loop.belief import Belief
 from mse.loop.rulebook import Rulebook
 from mse.loop.ruling import Ruling
 from mse.loop.trial import Trial
@@ -42,7 +42,7 @@ class Manager:
         fishing_year = year + management.advice_lag
         if belief.status is not None:
             self._seen = {name: belief.value(name) for name in self._stored}
-            ruling = self._ask(year, fishing_year)
+            ruling = self._ask(year, fishing_year, belief.by_year)
             self._follow(fishing_year, self._as_tac(ruling, catch_at), ruling.cap)
         elif not belief.converged:
             closes = management.on_failed_fit == "close"
@@ -61,11 +61,11 @@ class Manager:
         catch = catch_at(Advice(f=f, counts=self._management.tac_counts))
         return np.where(f > 0, catch, np.where(ruling.is_rate, 0.0, ruling.amount))
 
-    def _ask(self, year: int, fishing_year: int) -> Ruling:
+    def _ask(self, year: int, fishing_year: int, by_year: Mapping[str, Array]) -> Ruling:
         known: dict[str, Any] = {**self._seen, "last_tac": self._last_tac, "year": fishing_year}
         live = np.ones(self._replicates, bool)
         live[list(self.errors)] = False
-        ruling = self._rules.ask(known.__getitem__, live)
+        ruling = self._rules.ask(known.__getitem__, live, by_year)
         self.errors |= {index: (year, cause) for index, cause in ruling.errors.items()}
         return ruling
 

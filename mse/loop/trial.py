@@ -9,7 +9,7 @@ from mse.estimation import EstimationMethod
 from mse.limits import TAC_LIMITS, Management
 from mse.operating_model import OperatingModel
 from mse.quantities import Quantity
-from mse.rules import HarvestControlRule
+from mse.rules import KNOWN_TO_MANAGER, HarvestControlRule
 from mse.variables import Variable
 
 # By name: its declaration, and how it is computed, or None if the view holds it.
@@ -40,6 +40,13 @@ class Strategy:
         """By their keys in the strategy's table."""
         plan = self.management.rebuilding
         return {("rule",): self.rule} | ({("rebuilding", "rule"): plan.rule} if plan else {})
+
+    @property
+    def read_by_year(self) -> list[str]:
+        """The quantities whose value in each past year is read by one of its rules."""
+        looking_back = [rule for rule in self.rules.values() if rule.looks_back_by_year()]
+        needs = dict.fromkeys(name for rule in looking_back for name in rule.needs())
+        return [name for name in needs if name not in KNOWN_TO_MANAGER]
 
 
 @dataclass(frozen=True)

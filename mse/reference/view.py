@@ -103,6 +103,10 @@ class StockView(NumbersView):
             scale=None,
         )
 
+    def past_years(self) -> range:
+        first_year = self.population.stock.first_year
+        return range(first_year + 1, min(self.year, self.history.end) + 1)
+
     def as_of(self, year: int) -> "StockView":
         return self.history.past_view(year)
 

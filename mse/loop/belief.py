@@ -1,0 +1,28 @@
+"""What the manager believes about the stock when a TAC is set."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.quantities import Status
+
+
+@dataclass(frozen=True)
+class Belief:
+    """With no status, the rule is not asked this year."""
+
+    status: Status | None
+    multipliers: Mapping[str, Any]
+    assessed: bool = False
+    converged: bool = True
+    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    by_year: Mapping[str, Array] = field(default_factory=dict)  # for rules that look back
+
+    def value(self, name: str) -> Array:
+        assert self.status is not None
+        if name in self.multipliers:
+            return np.asarray(self.status[name] * self.multipliers[name])
+        return self.status[name]
