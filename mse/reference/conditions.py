@@ -43,7 +43,7 @@ class Conditions:
 
     def __init__(self, population: Population, rates: Rates, recent_rates: Array) -> None:
         """`recent_rates` are mean capture rates by fleet: bycatch goes on at them."""
-        self.population, self.rates = population, rates
+        self.population, self.rates, self._recent_rates = population, rates, recent_rates
         self.reference = population.stock.reference
         self._others: dict[Reference, Conditions] = {}
         directed = population.directed
@@ -59,6 +59,12 @@ class Conditions:
             self._others[reference] = other = Conditions(self.population, self.rates, recent)
             other.reference = reference
         return self._others[reference]
+
+    def with_rates(self, rates: Rates) -> "Conditions":
+        """The same bycatch and definitions, in a year with other gear or parameters."""
+        other = Conditions(self.population, rates, self._recent_rates)
+        other.reference = self.reference
+        return other
 
     def capture_rates(self, f: Array) -> Any:
         return self.bycatch + f[..., None] * self.directed_shares

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,9 +20,18 @@ from mse.reference.harvest import Harvest
 from mse.reference.tier3 import Tier3, tier3
 
 
+class Outlook(Protocol):
+    """How an operating model moves its own view through a year in which nothing is observed."""
+
+    def year_on(self, view: "StockView", advice: Advice) -> "StockView": ...
+
+
 @dataclass(frozen=True, eq=False)
 class StockView(NumbersView):
-    """The stock at the start of `year`, with the dynamics that reference points need."""
+    """The stock at the start of `year`, with the dynamics that reference points need.
+
+    A view of the truth has an `outlook`. An estimated one knows only what its `history` does.
+    """
 
     year: int
     conditions: Conditions
@@ -31,6 +40,7 @@ class StockView(NumbersView):
     mean_recruitment: Array
     history: "Trajectory"
     scale: Array | None = None
+    outlook: Outlook | None = None
 
     @property
     def population(self) -> Population:
@@ -91,13 +101,16 @@ class StockView(NumbersView):
         return replace(self, scale=multiplier if self.scale is None else self.scale * multiplier)
 
     def projected(self, advice: Advice) -> "StockView":
-        """With mean recruitment, and with this year's rates held."""
+        """An estimate goes on with mean recruitment, into next year's gear and parameters."""
+        if self.outlook:
+            return self.outlook.year_on(self, advice)
         numbers = self.numbers * per_cell(np.ones_like(advice.tac))
         f = Harvest(self.conditions, numbers, self.mean_recruitment).effort(advice).f
         path = self.conditions.year(numbers, f, self.mean_recruitment)
         return replace(
             self,
             year=self.year + 1,
+            conditions=self._next_conditions(),
             last_year_rates=self.conditions.rates,
             last_moments=path.moments,
             scale=None,
@@ -107,8 +120,17 @@ class StockView(NumbersView):
         first_year = self.population.stock.first_year
         return range(first_year + 1, min(self.year, self.history.end) + 1)
 
+    def _next_conditions(self) -> Conditions:
+        period_of, next_year = self.population.period_of, self.year + 1
+        if period_of(next_year) == period_of(self.year):
+            return self.conditions  # so that F35 need not be found again
+        return self.conditions.with_rates(self.history.rates_in(next_year))
+
     def as_of(self, year: int) -> "StockView":
-        return self.history.past_view(year)
+        past = self.history.past_view(year)
+        if self.outlook and year < self.history.end:
+            return replace(past, outlook=self.outlook)
+        return past
 
 
 @dataclass(frozen=True, eq=False)

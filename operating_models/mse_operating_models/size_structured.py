@@ -52,7 +52,9 @@ class SizeStructured(Stock, mse.OperatingModel):
 
     def _world_of(self, truth: Truth, streams: mse.Streams | None = None) -> World:
         recent = self.recent or Recent()
-        return World(self.population, truth, self.changes, recent, self.today, streams)
+        return World(
+            self.population, truth, self.changes, recent, self.today, self.implementation, streams
+        )
 
     @cached_property
     def _world(self) -> World:
@@ -188,25 +190,13 @@ class SizeStructured(Stock, mse.OperatingModel):
         return Stock.model_construct(**settings)
 
     def start(self, replicates: int) -> State:
-        return self._start(self._world, replicates)
+        return State.first(self._world, replicates)
 
     def start_with(self, streams: mse.Streams) -> State:
         if not self.runs_alone():
             return self.start(len(streams))
         chosen = int(streams.uniform("parameters", self.start_year()).item() * len(self._draws))
-        return self._start(self._world_of(self._draws[chosen], streams), 1)
-
-    def _start(self, world: World, replicates: int) -> State:
-        _ = world.pool
-        view = world.first_view
-        view = replace(
-            view,
-            conditions=world.conditions(view.year),
-            last_moments=[numbers.repeat(replicates, axis=0) for numbers in view.last_moments],
-            mean_recruitment=view.mean_recruitment.repeat(replicates),
-        )
-        parents = world.first_parents().repeat(replicates, axis=0)
-        return State(world, view, np.empty((replicates, 0)), parents)
+        return State.first(self._world_of(self._draws[chosen], streams), 1)
 
     def emptied(self, state: State) -> State:
         moments = [0 * numbers for numbers in state.view.last_moments]

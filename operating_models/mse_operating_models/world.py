@@ -9,9 +9,9 @@ import numpy as np
 
 import mse
 from mse import Array
-from mse.population import Population, YearPath, observed, predict, replay
+from mse.population import Population, Values, YearPath, observed, predict, replay
 from mse.reference import Conditions, StockView, Trajectory
-from mse_operating_models.departures import Change
+from mse_operating_models.departures import Change, Implementation
 from mse_operating_models.known_catch import year_with
 from mse_operating_models.recent import Recent, Replayed
 from mse_operating_models.today import Today
@@ -42,9 +42,11 @@ class World:
         changes: Mapping[str, Change],
         recent: Recent,
         today: Today | None,
+        implementation: Implementation,
         streams: mse.Streams | None = None,
     ) -> None:
         self.population, self._changes, self._streams = population, changes, streams
+        self.implementation = implementation
         self._start, self._values = population.stock.start_year(), truth.values
         self._conditions: dict[tuple[float, ...], Conditions] = {}
         self._recent, yearly = recent, truth.yearly
@@ -91,9 +93,13 @@ class World:
         given = self._recent.recruitment.by_year() if self._recent.recruitment else {}
         if year in given:
             return np.array([given[year]])
-        future = self.population.stock.recruitment.future
-        mean = np.array([future.level(self.pool) * future.multiplier.in_year(year, 1.0)])
+        mean = np.array([self.expected_draw(year)])
         return self.recruits(mean, self.first_parents(), conditions, self.past.numbers[-1:], f)
+
+    def expected_draw(self, year: int) -> float:
+        """The mean of a year's random recruitment, before any stock-recruit curve."""
+        future = self.population.stock.recruitment.future
+        return future.level(self.pool) * future.multiplier.in_year(year, 1.0)
 
     def latest_survey(self, name: str) -> tuple[int, float] | None:
         """The year and value of an index's latest real observation."""
@@ -174,11 +180,19 @@ class World:
                     break
         return places
 
-    def conditions(self, year: int) -> Conditions:
+    def _walk(self, name: str, year: int) -> float:
+        change = self._changes[name]
+        if not change.walk_sd:
+            return 1.0
+        walk_alone = change.model_copy(update={"times": Values((1.0,)), "trend": 0.0})
+        return walk_alone.factor(name, self._start, year, self._streams)
+
+    def conditions(self, year: int, seen_in: int | None = None) -> Conditions:
+        """With `seen_in`, random walks stay where they were in that earlier year."""
         population, period = self.population, self.population.period_of(year)
         factors = [
-            own.factor(name, self._start, year, self._streams)
-            for name, own in self._changes.items()
+            change.factor(name, self._start, year, None) * self._walk(name, seen_in or year)
+            for name, change in self._changes.items()
         ]
         if (key := (period, *factors)) not in self._conditions:
             values = self._values.copy()
