@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
@@ -119,6 +119,22 @@ class OperatingModel(Plugin):
     def emptied(self, state: Any) -> Any:
         """The state with no animals left, for `mse check`; None if that cannot be."""
         return None
+
+
+@runtime_checkable
+class RecruitsFromSpawners(Protocol):
+    """An operating model whose recruitment may follow the stock, and so the strategy."""
+
+    def has_stock_recruit_curve(self) -> bool:
+        """If so, metrics hold their reference points fixed, unless they ask otherwise."""
+
+
+@runtime_checkable
+class DrawsParameters(Protocol):
+    """An operating model whose replicates may each draw their own parameters."""
+
+    def with_draws_of(self, scenario: Any) -> OperatingModel:
+        """This model, but drawing as a scenario of the same class does."""
 
 
 def fixed_values(model: OperatingModel) -> Mapping[str, Any]:

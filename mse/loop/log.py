@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
-from mse.loop.trial import Trial
+from mse.loop.trial import Trial, of_draw
 from mse.quantities import Status
 from mse.views import View
 
@@ -41,6 +41,11 @@ class Log:
         for name, lag in self._lags.items():
             if year - lag in self._trial.years:
                 self.add(year - lag, {name: status[name]})
+
+    def add_drawn_points(self, first_truth: View) -> None:
+        status = Status(first_truth, self._trial.true_quantities, self._replicates, {})
+        for name in self._trial.drawn_points:
+            self._arrays[of_draw(name)][:] = status[name]
 
     def add_record(self, year: int, record: Mapping[str, Any]) -> None:
         if "retained_catch" not in record:

@@ -35,7 +35,8 @@ class _Block:
 
     def run(self) -> None:
         trial, model, manager, log = self.trial, self.trial.model, self.manager, self.log
-        if len(self.replicates) > 1 and model.runs_alone():
+        models = filter(None, (model, trial.drawn_points_from))
+        if len(self.replicates) > 1 and any(each.runs_alone() for each in models):
             raise MixedBlockError
         # Draws reach one year further, for the survey that follows the last fishery.
         span = range(trial.years.start, trial.years.stop + 1)
@@ -50,6 +51,10 @@ class _Block:
         state = model.start_with(streams)
         truth = model.truth(state, self.year)
         log.add_truth(self.year, truth)
+        if source := trial.drawn_points_from:
+            log.add_drawn_points(source.truth(source.start_with(streams), self.year))
+        else:
+            log.add_drawn_points(truth)
         for year in trial.years:
             self.year = year
             belief = assessor.believe(year, truth, inbox, manager.advice)

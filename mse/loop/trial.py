@@ -29,6 +29,11 @@ LOOP_VARIABLES = (
 REBUILDING = Variable("rebuilding", "1", "The TAC was set under the rebuilding plan", flag=True)
 
 
+def of_draw(name: str) -> str:
+    """The stored variable that holds a reference point's fixed value in each replicate."""
+    return f"{name}_of_draw"
+
+
 @dataclass(frozen=True)
 class Strategy:
     rule: HarvestControlRule
@@ -60,3 +65,7 @@ class Trial:
     series: Mapping[str, DataSeries]  # those that the estimator reads
     variables: Mapping[str, Variable]  # what is stored
     memory: Any = None  # the estimator's, once the history is fitted
+    # Reference points whose first values are stored for each replicate, and the model that gives
+    # them, if that is not the trial's own.
+    drawn_points: tuple[str, ...] = ()
+    drawn_points_from: OperatingModel | None = None

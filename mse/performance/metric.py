@@ -18,7 +18,6 @@ from mse.variables import Variable
 
 Summary = Literal["mean", "median", "whole"]
 Better = Literal["higher", "lower"]
-DRIFTING = ("bmsy", "b_lim", "unfished_ssb")  # they follow mean recruitment, and so can hide risk
 _DEFAULT_METRICS = ("mean_tac", "mean_catch", "aav", "p_closure")
 
 
@@ -126,6 +125,7 @@ class Display(Settings):
     first_years: Annotated[int, Field(ge=1)] | None = None
     last_years: Annotated[int, Field(ge=1)] | None = None
     reference: Annotated[Any, AfterValidator(_reference)] = None
+    reference_by_draw: bool = False  # a replicate's own stored value comes before `reference`
     better: Better | None = None
     at_most: Annotated[float, BeforeValidator(to_tonnes)] | None = None
     at_least: Annotated[float, BeforeValidator(to_tonnes)] | None = None
@@ -162,6 +162,13 @@ class Measure:
     @property
     def has_limit(self) -> bool:
         return (self.display.at_least, self.display.at_most) != (None, None)
+
+    def rewritten(self, **changes: Any) -> "Measure":
+        """As if the study had written these keys of `Display`; None drops one."""
+        written = {**self.written, **changes}
+        written = {key: value for key, value in written.items() if value is not None}
+        shown = {key: value for key, value in written.items() if key in Display.model_fields}
+        return replace(self, display=Display.configure(shown), written=written)
 
     def over(self, years: tuple[int, int] | None) -> "Measure":
         return replace(self, display=self.display.model_copy(update={"years": years}))

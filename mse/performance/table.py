@@ -13,6 +13,7 @@ import xarray as xr
 from mse.arrays import Array, read_only
 from mse.errors import InputError, StudyWarning
 from mse.loop.failures import PLUGIN_ERRORS, explain
+from mse.loop.trial import of_draw
 from mse.performance.metric import Measure
 from mse.performance.summaries import UNKNOWN, Estimate, Pool, Whole
 
@@ -146,6 +147,7 @@ def _gather(
         for name, own in measures.items()
     }
     needed = {name for measure in measures.values() for name in measure.metric.needs()}
+    needed |= {of_draw(name) for measure in measures.values() for name in measure.fixed}
     needed = (needed | {"failed", "converged"}) & set(map(str, results.data_vars))
     step = max(_VALUES_AT_ONCE // results.sizes["year"], 1)
     failed, failed_fits = [], []
@@ -165,7 +167,11 @@ def _gather(
                 cells = np.ix_(~failed[-1], windows[name])
                 inputs = {need: read_only(block[need][cells]) for need in measure.metric.needs()}
                 for need, value in measure.fixed.items():
-                    inputs[need] = read_only(np.full(inputs[need].shape, value))
+                    fixed = np.full(inputs[need].shape, value)
+                    if measure.display.reference_by_draw:
+                        drawn = block[of_draw(need)][cells]  # NaN in a scenario with no draws
+                        fixed = np.where(np.isnan(drawn), fixed, drawn)
+                    inputs[need] = read_only(fixed)
                 if isinstance(pool := pools[name], Whole):
                     pool.blocks.append(inputs)
                 else:

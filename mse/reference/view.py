@@ -76,6 +76,13 @@ class StockView(NumbersView):
         per_recruit = reference.spr * self.conditions.unfished_per_recruit
         return np.asarray(per_recruit * self.mean_recruitment * np.ones(len(self.numbers)))
 
+    @property
+    def unfished_ssb(self) -> Array:
+        """B0 of the stock-recruit curve; with no curve, the same sum at mean recruitment."""
+        if self.population.stock.recruitment.curve:
+            return np.full(len(self.numbers), self.history.unfished_ssb)
+        return np.asarray(self.conditions.unfished_per_recruit * self.mean_recruitment)
+
     @cached_property
     def tier3(self) -> Tier3:
         return tier3(self.harvest, self.bmsy)
@@ -142,6 +149,7 @@ class Trajectory:
     numbers: Array  # (year, sex, stage, size) at each year's start, and after the last
     capture_rates: Array  # (year, fleet)
     recruitment: Array
+    unfished_recruitment: float | None = None  # R0 of a stock-recruit curve; only the truth has it
 
     @cached_property
     def _rates(self) -> dict[int, Rates]:
@@ -188,6 +196,30 @@ class Trajectory:
         """The recruitments before `year` whose mean sets B35."""
         span = self.population.stock.reference.recruitment_span(year)
         return self.equivalent_recruitment(span, year)
+
+    def future_pool(self, year: int) -> Array:
+        """The past recruitments that the future draws on, at the sex ratio of `year`."""
+        stock = self.population.stock
+        span = stock.recruitment.future.years or (stock.first_year, stock.last_year)
+        return self.equivalent_recruitment(span, year)
+
+    @cached_property
+    def unfished(self) -> Conditions:
+        """No fishing, at the rates of the first projected year, before any scenario's changes."""
+        rates = self.rates_in(self.population.stock.start_year())
+        return Conditions(self.population, rates, np.zeros(len(self.population.fleets)))
+
+    @cached_property
+    def unfished_ssb(self) -> float:
+        """B0 = R0 x unfished spawning biomass per recruit.
+
+        An estimate takes R0 from the history alone. Later recruitments fall with the stock, so
+        they would pull B0 down after it.
+        """
+        recruits = self.unfished_recruitment
+        if recruits is None:
+            recruits = float(self.future_pool(self.population.stock.start_year()).mean())
+        return recruits * self.unfished.unfished_per_recruit
 
     @cached_property
     def path(self) -> tuple[Rates, YearPath]:

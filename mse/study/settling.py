@@ -3,10 +3,9 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 
-from mse.errors import InputError, SettingError, StudyWarning
-from mse.performance.metric import DRIFTING, Measure, read_measures
+from mse.errors import InputError, StudyWarning
+from mse.performance.metric import Measure, read_measures
 from mse.registry import Registry
 
 
@@ -27,25 +26,13 @@ def in_own_currency(
     return read_measures({name: {**measure.written, "name": twin}}, registry.build)[name]
 
 
-def settled(
-    measure: Measure, years: range, start: Callable[[str], float | None], *, has_scenarios: bool
-) -> Measure:
-    """`start` gives a quantity of the base model in the first year, or None if it never moves."""
-    display, written = measure.display, dict(measure.written)
-    if display.first_years or display.last_years:
-        own = (
-            years[: display.first_years]
-            if display.first_years
-            else years[-(display.last_years or 0) :]
-        )
-        written = {key: written[key] for key in written if key not in ("first_years", "last_years")}
-        written["years"] = [own[0], own[-1]]
-    reference = display.reference
-    if reference == "fixed" or (reference is None and has_scenarios):
-        values = {name: start(name) for name in measure.metric.needs() if name in DRIFTING}
-        if points := {name: value for name, value in values.items() if value is not None}:
-            written["reference"] = points
-        elif reference:
-            raise SettingError(["reference"], f"the metric reads none of {', '.join(DRIFTING)}")
-    shown = {key: written[key] for key in written if key in type(display).model_fields}
-    return replace(measure, display=type(display).configure(shown), written=written)
+def in_calendar_years(measure: Measure, years: range) -> Measure:
+    """With a count of first or last years turned into the years themselves."""
+    display = measure.display
+    if display.first_years:
+        window = years[: display.first_years]
+    elif display.last_years:
+        window = years[-display.last_years :]
+    else:
+        return measure
+    return measure.rewritten(years=[window[0], window[-1]], first_years=None, last_years=None)

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from mse.bounds import MAX_REPLICATE_YEARS
@@ -17,13 +16,15 @@ from mse.quantities import Status
 from mse.registry import Definition
 from mse.rules import HarvestControlRule
 from mse.study.cautions import warn_of_shortcuts
+from mse.study.document import merge
 from mse.study.draft import Draft, StudySource, own_quantities, read_draft
+from mse.study.fixed_points import FixedPoints
 from mse.study.labels import labelled
 from mse.study.models import Models, plugin_errors
-from mse.study.offers import Offer, Quantities
+from mse.study.offers import Quantities
 from mse.study.scenarios import BASE, read_scenarios
 from mse.study.schema import StudyTable
-from mse.study.settling import in_own_currency, settled
+from mse.study.settling import in_calendar_years, in_own_currency
 from mse.study.strategies import Written
 from mse.study.wiring import Wiring
 from mse.variables import Variable
@@ -70,6 +71,12 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     }
     strategies = _strategies(draft, list({id(own): own for own in assumed.values()}.values()))
     measured = [name for own in measures.values() for name in own.metric.needs()]
+    differing = [
+        name
+        for name, scenario in defined.items()
+        if merge(table.model, scenario.table.model) != table.model
+    ]
+    fixed_points = FixedPoints(base, quantities, scenarios_differ=bool(differing))
     trials, tried = {}, set[str]()
     for scenario in scenarios:
         fixed = fixed_values(scenarios[scenario])
@@ -80,7 +87,9 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
                     rule.check(fixed)
             with document.at("strategies", key, otherwise=(("management",),)), plugin_errors():
                 wiring = Wiring(table, quantities, assumed[scenario, name], measured)
-                trials[scenario, name] = trial = wiring.trial(model, strategy)
+                trial = wiring.trial(model, strategy)
+                trial = fixed_points.with_draws(trial, is_base=scenario not in differing)
+                trials[scenario, name] = trial
                 _check_truth_lag(trial)
             for keys, rule in strategy.rules.items():
                 with document.at("strategies", key, *keys), plugin_errors():
@@ -92,9 +101,9 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     for name, measure in measures.items():
         with document.at("metrics", name):
             measure.check(variables)
-            years, start = next(iter(trials.values())).years, partial(_at_start, base, quantities)
-            measure = in_own_currency(name, measure, start, registry)
-            measures[name] = settled(measure, years, start, has_scenarios=len(defined) > 1)
+            measure = in_own_currency(name, measure, fixed_points.at_start, registry)
+            measure = in_calendar_years(measure, next(iter(trials.values())).years)
+            measures[name] = fixed_points.settled(measure, variables)
     measures = {name: measure.labelled(labels) for name, measure in measures.items()}
     with document.at("objective"):
         directed = [name for name, own in measures.items() if own.sign]
@@ -126,15 +135,6 @@ def _check_size(draft: Draft, scenarios: int) -> None:
             raise InputError(
                 f"the study has {size:,} simulated years; the limit is {MAX_REPLICATE_YEARS:,}"
             )
-
-
-def _at_start(model: OperatingModel, quantities: Quantities, name: str) -> float | None:
-    offer = Offer(model.provides(), quantities)
-    if not offer.gives(name) or offer.require(name).describes == "fixed":
-        return None
-    return float(
-        Status(model.truth(model.start(1), model.start_year()), offer.recipes, 1, {})[name][0]
-    )
 
 
 def _strategies(draft: Draft, assumptions: list[Any]) -> dict[str, Strategy]:

@@ -79,8 +79,8 @@ def b_lim(bmsy: Array, share: Annotated[float, Field(gt=0, le=1)] = 0.5) -> Arra
 
 @this_year
 def unfished_ssb(view: StockView) -> Array:
-    """Spawning biomass with no fishing by any fleet, at mean recruitment."""
-    return view.conditions.unfished_per_recruit * view.mean_recruitment
+    """Spawning biomass with no fishing: a stock-recruit curve's B0, or else at mean recruitment."""
+    return view.unfished_ssb
 
 
 @rate

@@ -133,6 +133,25 @@ class SizeStructured(Stock, mse.OperatingModel):
     def runs_alone(self) -> bool:
         return self.draws is not None or any(own.walk_sd for own in self.changes.values())
 
+    def has_stock_recruit_curve(self) -> bool:
+        return self.recruitment.curve is not None
+
+    def with_draws_of(self, scenario: Self) -> Self:
+        """If the scenario draws parameters that this stock lacks, only it can give their points."""
+        if scenario.draws is None or scenario.draws == self.draws:
+            return self
+        drawing = self._with(draws=scenario.draws)
+        try:
+            _ = drawing._draws
+        except mse.InputError:
+            return scenario
+        return drawing
+
+    def _with(self, **changes: Any) -> Self:
+        """Unlike `model_copy`, it keeps nothing that was worked out from the old settings."""
+        settings = {name: getattr(self, name) for name in type(self).model_fields}
+        return self.model_construct(**(settings | changes))
+
     def misleads(self) -> bool:
         of_surveys = any(own.parameter.startswith("surveys.") for own in self.changes.values())
         distorted = any(own != ObservationError() for own in self.observation.values())
@@ -237,11 +256,7 @@ class SizeStructured(Stock, mse.OperatingModel):
     @cached_property
     def _by_bycatch(self) -> dict[float, Self]:
         """The model with no strategy's gear, and with its bycatch on or off."""
-        settings = {name: getattr(self, name) for name in type(self).model_fields}
-        return {
-            own: self.model_construct(**{**settings, "gear": GearChange(bycatch=own)})
-            for own in (0.0, 1.0)
-        }
+        return {factor: self._with(gear=GearChange(bycatch=factor)) for factor in (0.0, 1.0)}
 
     def yardstick(self, name: str, years: range, streams: mse.Streams) -> Array:
         _, bycatch, share = yardsticks.YARDSTICKS[name]

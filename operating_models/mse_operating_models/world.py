@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -35,6 +36,9 @@ def described(population: Population) -> Truth:
 class World:
     """All replicates share one, unless parameters are drawn or wander: then it has `streams`."""
 
+    past: Trajectory  # to the start of the first projected year, added years included
+    replayed: Replayed
+
     def __init__(
         self,
         population: Population,
@@ -55,6 +59,10 @@ class World:
         self._usual_rates = self.past.recent_rates(self.past.end)
         for year in range(self.past.end, self._start):
             self._replay(yearly := np.vstack([yearly, self._added(year)]))
+        recruitment = population.stock.recruitment
+        if recruitment.curve:
+            level = recruitment.future.level(self.pool)
+            self.past = replace(self.past, unfished_recruitment=level)
         self.first_view: StockView = self.past.view(self._start)
         if today:
             try:
@@ -67,7 +75,7 @@ class World:
         # One year more, unfished, for the survey with which the next year opens.
         population, more = self.population, np.pad(yearly, ((0, 1), (0, 0)))
         rates, path = replay(population, self._values, more[:, 1:], more[:, 0])
-        self.replayed: Replayed = (rates, path, more[:, 1:])
+        self.replayed = (rates, path, more[:, 1:])
         self.past = Trajectory(
             population, self._values, path.moments[0].copy(), yearly[:, 1:], yearly[:, 0]
         )
@@ -119,10 +127,8 @@ class World:
 
     @cached_property
     def pool(self) -> Array:
-        stock = self.population.stock
-        span = stock.recruitment.future.years or (stock.first_year, stock.last_year)
-        pool = self._fitted.equivalent_recruitment(span, self._start)
-        stock.recruitment.future.check(pool)
+        pool = self._fitted.future_pool(self._start)
+        self.population.stock.recruitment.future.check(pool)
         return pool
 
     @cached_property
@@ -131,11 +137,10 @@ class World:
 
     @cached_property
     def _unfished_parents(self) -> float:
-        """B0 of the stock-recruit curve, at the rates of the first projected year."""
-        conditions, future = self.conditions(self._start), self.population.stock.recruitment.future
-        return float(
-            self._spawned(conditions, conditions.steady_year(None)) * future.level(self.pool)
-        )
+        """B0 of the stock-recruit curve, in the curve's own currency."""
+        unfished = self._fitted.unfished
+        per_recruit = self._spawned(unfished, unfished.steady_year(None))
+        return float(per_recruit * self.population.stock.recruitment.future.level(self.pool))
 
     def _spawned(self, conditions: Conditions, path: YearPath) -> Array:
         population, curve = self.population, self.population.stock.recruitment.curve
