@@ -18,6 +18,7 @@ _COUNTED = {
     "die_offs_fitted": "die_off_fitted",
     "stopped_at_ofl": "stopped_at_ofl",
     "stopped_at_max_f": "stopped_at_max_f",
+    "bycatch_above_tac": "bycatch_above_tac",
 }
 _AUDITS = ("audit_ssb", "audit_ofl")  # of which the largest is kept
 

@@ -7,6 +7,10 @@ from mse import Array, Variable
 from mse.population import Population, Rates, YearPath, exposed, total
 
 _LEFT = {"size": "Biomass of legal males left at mating", "age": "Biomass of legal age at spawning"}
+DIE_OFF = Variable("die_off", "1", "Share of biomass killed by events as the year ends")
+IMPLEMENTATION_ERROR = Variable(
+    "implementation_error", "t", "The catch that the fishery aimed at, less the TAC"
+)
 
 
 def variables(population: Population) -> list[Variable]:
@@ -35,6 +39,12 @@ def variables(population: Population) -> list[Variable]:
         ),
         Variable(
             "stopped_at_max_f", "1", "The TAC could not be taken at the highest rate", flag=True
+        ),
+        Variable(
+            "bycatch_above_tac",
+            "1",
+            "The TAC counts all dead catch, and bycatch alone was more",
+            flag=True,
         ),
         *(
             Variable(f"dead_discards_{fleet}_{sex}", "t", f"Dead discards of {sex}s by {fleet}")

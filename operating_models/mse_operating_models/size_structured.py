@@ -173,8 +173,12 @@ class SizeStructured(Stock, mse.OperatingModel):
         return labels.labelled(variable, self.reference)
 
     def records(self) -> Sequence[mse.Variable]:
-        die_off = mse.Variable("die_off", "1", "Share of biomass killed by events as the year ends")
-        return [*records.variables(self.population), *[die_off] * bool(self.events)]
+        variables = records.variables(self.population)
+        if self.events:
+            variables.append(records.DIE_OFF)
+        if self.implementation != Implementation():
+            variables.append(records.IMPLEMENTATION_ERROR)
+        return variables
 
     def series(self) -> Mapping[str, mse.DataSeries]:
         return self._series
@@ -227,21 +231,26 @@ class SizeStructured(Stock, mse.OperatingModel):
         return state.view
 
     def catch_at(self, state: State, advice: mse.Advice, year: int, streams: mse.Streams) -> Array:
-        outcome = state.harvest(streams).at(np.minimum(np.asarray(advice.f), self.max_f))
+        """Even above `max_f`: the fishery then falls short of that TAC, and says so."""
+        outcome = state.harvest(streams).at(np.asarray(advice.f))
         return outcome.dead if advice.counts == "total" else outcome.retained
 
     def advance(
         self, state: State, advice: mse.Advice, year: int, streams: mse.Streams
     ) -> tuple[State, Mapping[str, Array]]:
-        effort = state.harvest(streams).effort(self.implementation.taken(advice, year, streams))
+        aim = self.implementation.taken(advice, year, streams)
+        effort = state.harvest(streams).effort(aim)
         after, rates = state.after(effort.f, self.events, streams), state.view.rates
         assert after.last_path is not None
         assert after.last_capture_rates is not None
         record = records.of_year(self.population, rates, after.last_path, after.last_capture_rates)
+        counted = record["total_catch" if advice.counts == "total" else "retained_catch"]
         record |= {
             "recruitment": after.recruitment[:, -1],
             "stopped_at_ofl": effort.stopped_at_limit,
             "stopped_at_max_f": effort.stopped_at_max_f,
+            "bycatch_above_tac": (effort.f == 0) & (counted > np.asarray(aim.tac)),
+            "implementation_error": np.asarray(aim.tac) - np.asarray(advice.tac),
             "numbers": state.view.numbers,
         }
         if self.events:
