@@ -25,7 +25,7 @@ _MODULES = {
     "mse.data": ["Data", "DataSeries"],
     "mse.errors": ["InputError", "RunError", "SettingError", "StudyWarning"],
     "mse.estimation": ["Estimate", "EstimationMethod"],
-    "mse.functions": ["reads"],
+    "mse.functions": ["Unit", "reads"],
     "mse.operating_model": ["History", "OperatingModel"],
     "mse.performance.metric": ["metric"],
     "mse.quantities": ["Average", "Quantity", "Status", "quantity"],
@@ -61,6 +61,7 @@ __all__ = [
     "Streams",
     "StudyWarning",
     "Table",
+    "Unit",
     "Variable",
     "View",
     "advise",
@@ -107,7 +108,7 @@ if TYPE_CHECKING:
     from mse.data import Data, DataSeries
     from mse.errors import InputError, RunError, SettingError, StudyWarning
     from mse.estimation import Estimate, EstimationMethod
-    from mse.functions import reads
+    from mse.functions import Unit, reads
     from mse.operating_model import History, OperatingModel
     from mse.performance.metric import metric
     from mse.quantities import Average, Quantity, Status, quantity

@@ -34,6 +34,37 @@ def reads(quantity: str, *, unit: str | None = None) -> Any:
 
 
 @dataclass(frozen=True)
+class Unit:
+    """The unit of an argument that reads a quantity, as `Annotated[mse.Array, mse.Unit("t")]`.
+
+    `Unit(like="level")` asks for the unit of another argument, with which this one is compared.
+    A study that points the argument at a quantity in any other unit is refused.
+    """
+
+    name: str | None = None
+    like: str | None = None
+
+
+def _type_hints(function: Callable[..., Any]) -> dict[str, Any]:
+    try:
+        return typing.get_type_hints(function, include_extras=True)
+    except (NameError, TypeError):
+        return {}
+
+
+def _units_asked(function: Callable[..., Any]) -> list[tuple[str, Unit]]:
+    asked = [
+        (name, argument.default.unit)
+        for name, argument in inspect.signature(function).parameters.items()
+        if isinstance(argument.default, _Reads)
+    ]
+    marks = [(name, Unit(unit)) for name, unit in asked if unit]
+    for name, hint in _type_hints(function).items():
+        marks += [(name, mark) for mark in typing.get_args(hint) if isinstance(mark, Unit)]
+    return marks
+
+
+@dataclass(frozen=True)
 class Call:
     """A function with its parameters set, and the quantity behind each other argument."""
 
@@ -42,6 +73,7 @@ class Call:
     parameters: Mapping[str, Any]
     inputs: Mapping[str, str]
     constants: Mapping[str, float]
+    masses: tuple[str, ...] = ()  # the constants that were written with a unit, as "2 kt"
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -49,9 +81,28 @@ class Call:
 
     def units(self) -> dict[str, str]:
         """By quantity, where its argument asks for one."""
-        arguments = inspect.signature(self.function).parameters
-        asked = [(self.inputs[name], arguments[name].default) for name in self.inputs]
-        return {name: own.unit for name, own in asked if isinstance(own, _Reads) and own.unit}
+        return {
+            self.inputs[argument]: unit.name
+            for argument, unit in _units_asked(self.function)
+            if unit.name and argument in self.inputs
+        }
+
+    def check_units(self, unit_of: Mapping[str, str]) -> None:
+        """Refuse an argument in the wrong unit. A plain number suits any; `unit_of` is by quantity."""
+        units = dict.fromkeys(self.masses, "t")
+        units |= {key: unit_of[name] for key, name in self.inputs.items() if name in unit_of}
+        for argument, wanted in _units_asked(self.function):
+            if argument not in units:
+                continue
+            this, unit = self._words_for(argument), units[argument]
+            if wanted.name not in (None, unit):
+                raise SettingError([], f"it needs {this} in {wanted.name}, but that is in {unit}")
+            if wanted.like in units and units[wanted.like] != unit:
+                other = f"{self._words_for(wanted.like)}, which is in {units[wanted.like]}"
+                raise SettingError([], f"it would compare {this}, in {unit}, with {other}")
+
+    def _words_for(self, argument: str) -> str:
+        return repr(self.inputs[argument]) if argument in self.inputs else f"its {argument}"
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         given = {argument: values[quantity] for argument, quantity in self.inputs.items()}
@@ -110,7 +161,7 @@ class PluginFunction:
         checked = self._checker(defaults, inputs).configure(given)
         fields = type(checked).model_fields
         chosen = {str(fields[key].alias): getattr(checked, key) for key in checked.model_fields_set}
-        constants = {}
+        constants, masses = {}, []
         for argument in inputs.keys() & chosen.keys():
             value = chosen.pop(argument)
             if isinstance(value, str) and value.isidentifier():
@@ -123,6 +174,8 @@ class PluginFunction:
                     [argument], f"needs a quantity's name or a number: {error}"
                 ) from None
             del inputs[argument]
+            if isinstance(value, str):
+                masses.append(argument)
         # A default may name another argument, and then follows whatever that one reads.
         for argument, default in self.inputs().items():
             if default != argument and default in self.inputs() and argument not in given:
@@ -132,13 +185,11 @@ class PluginFunction:
                 else:
                     inputs[argument] = inputs[default]
         constants = dict(sorted(constants.items()))
-        return self._build(Call(self.name, self.function, defaults | chosen, inputs, constants))
+        call = Call(self.name, self.function, defaults | chosen, inputs, constants, (*masses,))
+        return self._build(call)
 
     def _checker(self, defaults: Mapping[str, Any], inputs: Mapping[str, str]) -> type[Settings]:
-        try:
-            hints = typing.get_type_hints(self.function, include_extras=True)
-        except (NameError, TypeError):
-            hints = {}
+        hints = _type_hints(self.function)
         types = {name: hints.get(name) or _type_like(value) for name, value in defaults.items()}
         types |= dict.fromkeys(inputs, Any)
         # Aliases let a parameter have any name, even one that pydantic keeps for itself.

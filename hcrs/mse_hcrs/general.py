@@ -7,14 +7,14 @@ from pydantic import Field
 
 import mse
 from mse import Advice, Array, Mass, ratio, reads
-from mse_hcrs.shapes import Blocks, NonNegative, Share, block_rate, ramp
+from mse_hcrs.shapes import Blocks, LikeLevel, NonNegative, Share, block_rate, ramp
 
 
 @mse.rule(vectorized=True)
 def hockey_stick(
     biomass: Array = reads("ssb", unit="t"),
     level: Array = reads("biomass"),
-    reference: Array = reads("bmsy"),
+    reference: LikeLevel = reads("bmsy"),
     rate: Share = 0.2,
     limit: NonNegative = 0.25,
     trigger: NonNegative = 1.0,
@@ -33,7 +33,7 @@ def hockey_stick(
 def stepped(
     biomass: Array = reads("ssb", unit="t"),
     level: Array = reads("biomass"),
-    reference: Array = reads("bmsy"),
+    reference: LikeLevel = reads("bmsy"),
     steps: Blocks = ((0.5, 0.1), (1.0, 0.15)),
 ) -> Array:
     """The rate of the highest step of [level / reference, rate] reached; closed below all."""
@@ -64,7 +64,7 @@ def stepped_numbers(
 def forty_ten(
     biomass: Array = reads("ssb", unit="t"),
     level: Array = reads("biomass"),
-    unfished: Array = reads("unfished_ssb"),
+    unfished: LikeLevel = reads("unfished_ssb"),
     rate: Share = 0.2,
     upper: Annotated[float, Field(gt=0, le=1)] = 0.4,
     lower: Share = 0.1,
@@ -80,7 +80,7 @@ def forty_ten(
 @mse.rule(vectorized=True)
 def index_target(
     index: Array = reads("survey_biomass"),
-    target: Array = reads("survey_biomass_ave"),
+    target: Annotated[Array, mse.Unit(like="index")] = reads("survey_biomass_ave"),
     target_tac: Mass = 1000.0,
     limit: NonNegative = 0.25,
     most: NonNegative = 2.0,

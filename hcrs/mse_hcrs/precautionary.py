@@ -82,6 +82,9 @@ class Precautionary(mse.HarvestControlRule):
         points = [name for name in self._points if getattr(self, name) is None]
         return [self.biomass, *_TREND * self._follows_trend(), *points]
 
+    def units(self) -> Mapping[str, str]:
+        return {name: "t" for name in self.needs() if name not in ("f_lim", *_TREND)}
+
     def cases(self) -> Mapping[str, Mapping[str, float]]:
         if not self._follows_trend():
             return super().cases()

@@ -5,11 +5,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from mse import Array
+from mse import Array, Unit
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Threshold = Annotated[float, Field(ge=0, lt=1)]
 NonNegative = Annotated[float, Field(ge=0)]
+
+# Of arguments that read quantities.
+Tonnes = Annotated[Array, Unit("t")]
+LikeLevel = Annotated[Array, Unit(like="level")]
 
 
 def ramp(level: Array, foot: float, top: float = 1.0) -> Array:

@@ -6,15 +6,15 @@ import numpy as np
 from pydantic import Field
 
 import mse
-from mse import Advice, Array, Mass
-from mse_hcrs.shapes import Share, Threshold, ramp
+from mse import Advice, Mass
+from mse_hcrs.shapes import Share, Threshold, Tonnes, ramp
 
 
 @mse.rule(vectorized=True)
 def snow_state(
-    survey_tmb: Array,
-    survey_mmb: Array,
-    exploitable_males: Array,
+    survey_tmb: Tonnes,
+    survey_mmb: Tonnes,
+    exploitable_males: Tonnes,
     reference: Annotated[Mass, Field(gt=0)] = 418_000.0,
     min_rate: Share = 0.1,
     max_rate: Share = 0.225,

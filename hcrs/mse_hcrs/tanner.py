@@ -4,11 +4,16 @@ m = MMB / its average, f = MFB / its average, and u(x) rises from 0 at the thres
 A threshold closes the fishery only when the ratio is strictly below it.
 """
 
+from typing import Annotated
+
 import numpy as np
 
 import mse
 from mse import Advice, Array, ratio
-from mse_hcrs.shapes import Blocks, Share, Threshold, block_rate, ramp
+from mse_hcrs.shapes import Blocks, Share, Threshold, Tonnes, block_rate, ramp
+
+LikeMales = Annotated[Array, mse.Unit(like="mmb")]
+LikeFemales = Annotated[Array, mse.Unit(like="mfb")]
 
 
 def _share_of_males(rate: Array, mmb: Array, closed: Array, cap: Array) -> Advice:
@@ -17,10 +22,10 @@ def _share_of_males(rate: Array, mmb: Array, closed: Array, cap: Array) -> Advic
 
 @mse.rule(vectorized=True)
 def female_ramp(
-    mmb: Array,
+    mmb: Tonnes,
     mfb: Array,
-    mfb_ave: Array,
-    elm: Array,
+    mfb_ave: LikeFemales,
+    elm: Tonnes,
     min_rate: Share = 0.05,
     max_rate: Share = 0.20,
     threshold: Threshold = 0.25,
@@ -34,9 +39,9 @@ def female_ramp(
 
 @mse.rule(vectorized=True)
 def male_ramp(
-    mmb: Array,
-    mmb_ave: Array,
-    elm: Array,
+    mmb: Tonnes,
+    mmb_ave: LikeMales,
+    elm: Tonnes,
     min_rate: Share = 0.05,
     max_rate: Share = 0.20,
     threshold: Threshold = 0.25,
@@ -49,18 +54,20 @@ def male_ramp(
 
 
 @mse.rule(vectorized=True)
-def abc_share(abc_legal: Array, mmb: Array, mmb_ave: Array, threshold: Threshold = 0.25) -> Array:
+def abc_share(
+    abc_legal: Tonnes, mmb: Array, mmb_ave: LikeMales, threshold: Threshold = 0.25
+) -> Array:
     """The part of the ABC that is legal males."""
     return np.where(ratio(mmb, mmb_ave) < threshold, 0.0, abc_legal)
 
 
 @mse.rule(vectorized=True)
 def female_dimmer(
-    mmb: Array,
-    mmb_ave: Array,
+    mmb: Tonnes,
+    mmb_ave: LikeMales,
     mfb: Array,
-    mfb_ave: Array,
-    elm: Array,
+    mfb_ave: LikeFemales,
+    elm: Tonnes,
     min_rate: Share = 0.05,
     max_rate: Share = 0.20,
     threshold: Threshold = 0.25,
@@ -74,11 +81,11 @@ def female_dimmer(
 
 @mse.rule(vectorized=True)
 def female_blocks(
-    mmb: Array,
-    mmb_ave: Array,
+    mmb: Tonnes,
+    mmb_ave: LikeMales,
     mfb: Array,
-    mfb_ave: Array,
-    elm: Array,
+    mfb_ave: LikeFemales,
+    elm: Tonnes,
     min_rate: Share = 0.05,
     blocks: Blocks = ((0.3, 0.10), (0.5, 0.15), (0.7, 0.20)),
     threshold: Threshold = 0.25,
@@ -93,7 +100,7 @@ def female_blocks(
 
 @mse.rule(vectorized=True)
 def elm_share(
-    elm: Array, mmb: Array, mmb_ave: Array, share: Share = 0.3, threshold: Threshold = 0.25
+    elm: Tonnes, mmb: Array, mmb_ave: LikeMales, share: Share = 0.3, threshold: Threshold = 0.25
 ) -> Array:
     """A fixed share of exploitable legal males."""
     return np.where(ratio(mmb, mmb_ave) < threshold, 0.0, share * elm)
@@ -101,11 +108,11 @@ def elm_share(
 
 @mse.rule(vectorized=True)
 def status_quo(
-    c_msy: Array,
+    c_msy: Tonnes,
     mmb: Array,
-    mmb_ave: Array,
+    mmb_ave: LikeMales,
     mfb: Array,
-    mfb_ave: Array,
+    mfb_ave: LikeFemales,
     last_tac: Array,
     share: Share = 0.9,
     threshold: Threshold = 0.25,

@@ -1,12 +1,14 @@
 """Metrics of the assessment itself. They cover the years in which the manager had a belief."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from mse.arrays import Array, ratio
-from mse.functions import reads
-from mse.performance.metric import metric
+from mse.functions import Unit, reads
+from mse.performance.metric import Tonnes, metric
+
+LikeSeen = Annotated[Array, Unit(like="seen")]
 
 
 def _error(seen: Array, true: Array) -> Any:
@@ -14,44 +16,44 @@ def _error(seen: Array, true: Array) -> Any:
 
 
 @metric(unit="fraction", heading="Median bias in SSB", summary="median")
-def ssb_bias(seen: Array = reads("ssb_seen"), true: Array = reads("ssb")) -> Any:
+def ssb_bias(seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb")) -> Any:
     """The median of believed over true biomass, less 1. A belief is of the year before."""
     return _error(seen[:, 1:], true[:, :-1])
 
 
 @metric(unit="fraction", heading="Median error in SSB", summary="median", better="lower")
-def ssb_error(seen: Array = reads("ssb_seen"), true: Array = reads("ssb")) -> Any:
+def ssb_error(seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb")) -> Any:
     """The median size of the relative error in believed biomass."""
     return abs(ssb_bias(seen, true))
 
 
 @metric(unit="fraction", heading="Median bias in MMB", summary="median")
-def mmb_bias(seen: Array = reads("mmb_seen"), true: Array = reads("mmb")) -> Any:
+def mmb_bias(seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb")) -> Any:
     """The median of believed over true mature male biomass, less 1."""
     return ssb_bias(seen, true)
 
 
 @metric(unit="fraction", heading="Median error in MMB", summary="median", better="lower")
-def mmb_error(seen: Array = reads("mmb_seen"), true: Array = reads("mmb")) -> Any:
+def mmb_error(seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb")) -> Any:
     """The median size of that relative error."""
     return ssb_error(seen, true)
 
 
 @metric(unit="fraction", heading="Median bias in OFL", summary="median")
-def ofl_bias(ofl_seen: Array, ofl: Array) -> Any:
+def ofl_bias(ofl_seen: Tonnes, ofl: Tonnes) -> Any:
     """The median of the believed over the true OFL, less 1."""
     return _error(ofl_seen, ofl)
 
 
 @metric(unit="fraction", heading="Median error in OFL", summary="median", better="lower")
-def ofl_error(ofl_seen: Array, ofl: Array) -> Any:
+def ofl_error(ofl_seen: Tonnes, ofl: Tonnes) -> Any:
     """The median size of that relative error."""
     return abs(ofl_bias(ofl_seen, ofl))
 
 
 @metric(unit="probability", heading="Status misjudged", better="lower")
 def p_status_misjudged(
-    ssb_seen: Array, bmsy_seen: Array, ssb: Array, bmsy: Array, share: float = 0.5
+    ssb_seen: Tonnes, bmsy_seen: Tonnes, ssb: Tonnes, bmsy: Tonnes, share: float = 0.5
 ) -> Any:
     """The share of years in which belief and truth lie on two sides of a share of the target."""
     believed, true = (ssb_seen < share * bmsy_seen)[:, 1:], ssb[:, :-1] < share * bmsy[:, 1:]

@@ -9,8 +9,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args, overload
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from mse.arrays import Array
 from mse.errors import InputError, SettingError, unknown
-from mse.functions import Call, FunctionPlugin, PluginFunction
+from mse.functions import Call, FunctionPlugin, PluginFunction, Unit
 from mse.plugins import Kind, summary_of
 from mse.settings import Settings, YearSpan
 from mse.units import to_tonnes
@@ -18,6 +19,9 @@ from mse.variables import Variable
 
 Summary = Literal["mean", "median", "whole"]
 Better = Literal["higher", "lower"]
+# Of arguments that read stored variables.
+Tonnes = Annotated[Array, Unit("t")]
+LikeOf = Annotated[Array, Unit(like="of")]
 _DEFAULT_METRICS = ("mean_tac", "mean_catch", "aav", "p_closure")
 
 
@@ -189,6 +193,12 @@ class Measure:
             if name != "year" and (name not in variables or variables[name].axes):
                 valid = [key for key, about in variables.items() if not about.axes]
                 raise InputError(f"it reads an {unknown('variable', name, [*valid, 'year'])}")
+        units = {name: about.unit for name, about in variables.items()} | {"year": "year"}
+        self.metric.call.check_units(units)
+        unit = self.metric.unit or units.get(next(iter(self.metric.needs()), ""), "1")
+        for key in ("at_most", "at_least"):
+            if isinstance(self.written.get(key), str) and unit != "t":
+                raise SettingError([key], f"is a mass, but the metric is in {unit}")
 
     def heading(self) -> str:
         call, heading = self.metric.call, self.display.heading or self.metric.heading

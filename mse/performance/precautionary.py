@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.arrays import Array, ratio
 from mse.functions import PluginFunction, reads
-from mse.performance.metric import metric
+from mse.performance.metric import LikeOf, Tonnes, metric
 from mse.settings import Fraction
 from mse.units import Mass
 
@@ -51,19 +51,19 @@ def highest_risk(risk: Array) -> Any:
 
 
 @metric(unit="probability", heading="ICES risk 1", better="lower")
-def ices_risk_1(of: Array = reads("ssb"), limit: Array = reads("b_lim")) -> Array:
+def ices_risk_1(of: Array = reads("ssb"), limit: LikeOf = reads("b_lim")) -> Array:
     """The chance of being below the limit, averaged over the years."""
     return of < limit
 
 
 @metric(unit="probability", heading="ICES risk 2", better="lower")
-def ices_risk_2(of: Array = reads("ssb"), limit: Array = reads("b_lim")) -> Array:
+def ices_risk_2(of: Array = reads("ssb"), limit: LikeOf = reads("b_lim")) -> Array:
     """The chance of being below the limit at least once."""
     return np.asarray((of < limit).any(axis=1))
 
 
 @metric(unit="probability", heading="ICES risk 3", summary="whole", better="lower")
-def ices_risk_3(of: Array = reads("ssb"), limit: Array = reads("b_lim")) -> Any:
+def ices_risk_3(of: Array = reads("ssb"), limit: LikeOf = reads("b_lim")) -> Any:
     """The chance of being below the limit in the year in which that is highest."""
     return (of < limit).mean(axis=0).max()
 
@@ -75,49 +75,51 @@ def years_closed(tac: Array) -> Any:
 
 
 @metric(unit="years", heading="TAC under {viable}", better="lower")
-def years_below_viable_tac(tac: Array, viable: Mass = 4000.0) -> Any:
+def years_below_viable_tac(tac: Tonnes, viable: Mass = 4000.0) -> Any:
     """The years with a TAC too small to be worth fishing, closed years included."""
     return (tac < viable).sum(axis=1)
 
 
 @metric(unit="t", heading="Sum of TACs", better="higher")
-def tac_sum(tac: Array) -> Any:
+def tac_sum(tac: Tonnes) -> Any:
     """The TACs of all years together."""
     return tac.sum(axis=1)
 
 
 @metric(unit="t", heading="Mean TAC", better="higher")
-def tac_mean(tac: Array) -> Array:
+def tac_mean(tac: Tonnes) -> Array:
     """The mean TAC of all years; the same as mean_tac."""
     return tac
 
 
 @metric(unit="t", heading="Mean open TAC", better="higher")
-def tac_mean_open(tac: Array) -> Array:
+def tac_mean_open(tac: Tonnes) -> Array:
     """The mean TAC of the open years."""
     return np.ma.masked_equal(tac, 0)
 
 
 @metric(unit="t", heading="Lowest open TAC", better="higher")
-def tac_min(tac: Array) -> Any:
+def tac_min(tac: Tonnes) -> Any:
     """A replicate's lowest TAC in an open year."""
     return np.ma.masked_equal(tac, 0).min(axis=1)
 
 
 @metric(unit="t", heading="Highest TAC")
-def tac_max(tac: Array) -> Any:
+def tac_max(tac: Tonnes) -> Any:
     """A replicate's highest TAC."""
     return tac.max(axis=1)
 
 
 @metric(unit="%", heading="Recruits' share")
-def recruitment_pct(recruitment: Array, commercial_biomass: Array) -> Array:
+def recruitment_pct(recruitment: Tonnes, commercial_biomass: Tonnes) -> Array:
     """The mean of recruitment as a percentage of commercial biomass."""
     return 100 * ratio(recruitment, commercial_biomass)
 
 
 def _move(start: str, end: str) -> PluginFunction:
-    def moves(opening_biomass: Array, commercial_biomass: Array, b_lim: Array, b_usr: Array) -> Any:
+    def moves(
+        opening_biomass: Tonnes, commercial_biomass: Tonnes, b_lim: Tonnes, b_usr: Tonnes
+    ) -> Any:
         before, after = (
             1 * (own > b_lim) + (own >= b_usr) for own in (opening_biomass, commercial_biomass)
         )

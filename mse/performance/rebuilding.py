@@ -10,7 +10,7 @@ from pydantic import Field
 
 from mse.arrays import Array
 from mse.functions import reads
-from mse.performance.metric import metric
+from mse.performance.metric import LikeOf, metric
 from mse.settings import Positive
 
 Chance = Annotated[float, Field(gt=0, le=1)]
@@ -28,7 +28,7 @@ def _rebuilt(of: Array, target: Array, years_in_a_row: int) -> Array:
 
 @metric(unit="probability", heading="Rebuilt", better="higher", from_start=True)
 def p_rebuilt(
-    of: Array = reads("ssb"), target: Array = reads("bmsy"), years_in_a_row: Count = 1
+    of: Array = reads("ssb"), target: LikeOf = reads("bmsy"), years_in_a_row: Count = 1
 ) -> Array:
     """The chance that the stock has reached its target by the last of the years."""
     return _rebuilt(of, target, years_in_a_row)[:, -1]
@@ -37,7 +37,7 @@ def p_rebuilt(
 @metric(heading="Time to rebuild", better="lower", **_TIME)
 def years_to_rebuild(
     of: Array = reads("ssb"),
-    target: Array = reads("bmsy"),
+    target: LikeOf = reads("bmsy"),
     chance: Chance = 0.5,
     years_in_a_row: Count = 1,
 ) -> float:
@@ -50,7 +50,7 @@ def years_to_rebuild(
 def year_rebuilt(
     year: Array,
     of: Array = reads("ssb"),
-    target: Array = reads("bmsy"),
+    target: LikeOf = reads("bmsy"),
     chance: Chance = 0.5,
     years_in_a_row: Count = 1,
 ) -> Any:
@@ -60,7 +60,7 @@ def year_rebuilt(
 
 @metric(heading="Tmin, no fishing", **_TIME)
 def t_min(
-    of: Array = reads("ssb_no_fishing"), target: Array = reads("bmsy"), years_in_a_row: Count = 1
+    of: Array = reads("ssb_no_fishing"), target: LikeOf = reads("bmsy"), years_in_a_row: Count = 1
 ) -> Any:
     """The years to an even chance of being rebuilt if no fleet fishes, whatever the strategy."""
     return years_to_rebuild(of, target, 0.5, years_in_a_row)
@@ -68,7 +68,7 @@ def t_min(
 
 @metric(heading="Tmin, with bycatch", **_TIME)
 def t_min_bycatch(
-    of: Array = reads("ssb_bycatch_only"), target: Array = reads("bmsy"), years_in_a_row: Count = 1
+    of: Array = reads("ssb_bycatch_only"), target: LikeOf = reads("bmsy"), years_in_a_row: Count = 1
 ) -> Any:
     """The years to an even chance of being rebuilt with bycatch alone, whatever the strategy."""
     return t_min(of, target, years_in_a_row)
@@ -77,7 +77,7 @@ def t_min_bycatch(
 @metric(heading="Tmax", **_TIME)
 def t_max(
     of: Array = reads("ssb_no_fishing"),
-    target: Array = reads("bmsy"),
+    target: LikeOf = reads("bmsy"),
     generation_time: Positive | None = None,
     years_in_a_row: Count = 1,
 ) -> Any:
@@ -89,8 +89,8 @@ def t_max(
 @metric(heading="Tmax, by 75% of F_OFL", **_TIME)
 def t_max_75_percent(
     of: Array = reads("ssb_no_fishing"),
-    fished: Array = reads("ssb_at_75_percent"),
-    target: Array = reads("bmsy"),
+    fished: LikeOf = reads("ssb_at_75_percent"),
+    target: LikeOf = reads("bmsy"),
     years_in_a_row: Count = 1,
 ) -> Any:
     """10 years, or if Tmin is longer, the time to rebuild when fished at 75% of F_OFL."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from mse.data import DataSeries
 from mse.errors import InputError, SettingError, unknown
+from mse.functions import FunctionPlugin
 from mse.limits import Limits, Management
 from mse.loop.trial import LOOP_VARIABLES, REBUILDING, Strategy, Trial
 from mse.operating_model import OperatingModel
@@ -15,6 +16,7 @@ from mse.study.schema import StudyTable
 from mse.variables import Variable
 
 _DIMENSIONS = ("scenario", "strategy", "replicate", "year")
+_UNITS_KNOWN_TO_MANAGER = {"last_tac": "t", "year": "year"}
 
 
 @dataclass(frozen=True)
@@ -133,9 +135,21 @@ def _require_inputs(strategy: Strategy, seen: Offer, truth: Offer) -> list[str]:
 def _check_units(strategy: Strategy, seen: Offer) -> None:
     """A share of a number of animals would otherwise pass for a TAC in tonnes."""
     for keys, rule in strategy.rules.items():
+        read = [name for name in {*rule.needs(), *rule.units()} if name not in KNOWN_TO_MANAGER]
+        units = {name: seen.require(name).unit for name in read} | _UNITS_KNOWN_TO_MANAGER
         for name, unit in rule.units().items():
-            if name not in KNOWN_TO_MANAGER and (own := seen.require(name).unit) != unit:
-                raise SettingError(keys, f"it needs {name!r} in {unit}, but that is in {own}")
+            if units.get(name, unit) != unit:
+                raise SettingError(
+                    keys, f"it needs {name!r} in {unit}, but that is in {units[name]}"
+                )
+        if isinstance(rule, FunctionPlugin):
+            try:
+                rule.call.check_units(units)
+            except SettingError as error:
+                raise error.under(*keys) from None
+    for name, setting in Limits.quantities(strategy.management).items():
+        if (unit := seen.require(name).unit) != "t":
+            raise SettingError([setting], f"it needs {name!r} in t, but that is in {unit}")
     if plan := strategy.management.rebuilding:
         units = [seen.require(name).unit for name in (plan.biomass, plan.target)]
         if units[0] != units[1]:
