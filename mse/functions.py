@@ -88,7 +88,7 @@ class Call:
         }
 
     def check_units(self, unit_of: Mapping[str, str]) -> None:
-        """Refuse an argument in the wrong unit. A plain number suits any; `unit_of` is by quantity."""
+        """Refuse an argument in the wrong unit, from each quantity's. A plain number suits any."""
         units = dict.fromkeys(self.masses, "t")
         units |= {key: unit_of[name] for key, name in self.inputs.items() if name in unit_of}
         for argument, wanted in _units_asked(self.function):

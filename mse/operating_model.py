@@ -1,7 +1,7 @@
 """The abstract operating model: the true stock and its fishery."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from mse.advice import Advice
 from mse.data import DataSeries
+from mse.estimation import EstimationMethod
 from mse.plugins import Kind, Plugin
+from mse.schedule import Schedule
 from mse.streams import Streams
 from mse.variables import Variable
 from mse.views import View
@@ -135,6 +137,16 @@ class DrawsParameters(Protocol):
 
     def with_draws_of(self, scenario: Any) -> OperatingModel:
         """This model, but drawing as a scenario of the same class does."""
+
+
+@runtime_checkable
+class CautionsEstimators(Protocol):
+    """An operating model that can be set up in ways that its data do not reveal."""
+
+    def cautions_for(
+        self, estimator: EstimationMethod, schedule: Schedule, read: Collection[str]
+    ) -> Iterable[str]:
+        """What an estimator that reads data cannot know, if rules `read` these quantities."""
 
 
 def fixed_values(model: OperatingModel) -> Mapping[str, Any]:

@@ -6,6 +6,10 @@ from typing import Literal, Protocol, runtime_checkable
 
 # The year that a value describes, when the TAC of a year is being set.
 Describes = Literal["last_year", "this_year", "fixed"]
+# What results hold besides their variables: dimensions, labels of strategies, and groups.
+RESERVED_NAMES = (
+    "scenario", "strategy", "replicate", "year", "estimator", "saw_truth", "history", "work"
+)  # fmt: skip
 Extra = Literal["numbers", "data", "diagnostics"]
 
 

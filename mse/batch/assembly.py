@@ -7,19 +7,20 @@ from collections.abc import Iterator
 from mse.batch import atomic
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import RunFolder
-from mse.batch.netcdf import OWN_NAMES, Layout, write_results
+from mse.batch.netcdf import Layout, write_results
 from mse.batch.provenance import attributes, history_of
 from mse.batch.store import Store
 from mse.batch.units import Unit
 from mse.study.study import Study
 from mse.study.sweeps import coordinates
+from mse.variables import RESERVED_NAMES
 
 
 def _layout(study: Study, fingerprint: Fingerprint) -> Layout:
     strategies = study.strategies.values()
     first = next(iter(study.strategies))
     axes = [axis for about in study.variables.values() for axis in about.axes]
-    taken = {*study.variables, *axes, *OWN_NAMES}
+    taken = {*study.variables, *axes, *RESERVED_NAMES}
     return Layout(
         scenarios=list(study.scenarios),
         strategies=list(study.strategies),

@@ -18,7 +18,6 @@ from mse.variables import Variable
 FORMAT_VERSION = 1
 BLOCK = 100  # replicates to a chunk
 _TRIAL = ("scenario", "strategy")
-OWN_NAMES = (*_TRIAL, "replicate", "year", "estimator", "saw_truth", "history", "work")
 
 
 def check_format(version: object, place: Path) -> None:

@@ -13,6 +13,7 @@ from mse.study.draft import Draft
 from mse.study.offers import Offer, Quantities, UnavailableError
 from mse.study.scenarios import Scenario
 from mse.study.strategies import Written
+from mse.variables import RESERVED_NAMES
 
 
 @contextmanager
@@ -75,6 +76,8 @@ class Models:
         for name in [*quantities.own, *reported]:
             place = ("quantities", name) if name in quantities.own else places[0]
             with document.at(*place), plugin_errors():
+                if name in RESERVED_NAMES:
+                    raise InputError("results keep this name for themselves; choose another")
                 try:
                     offer.require(name)
                 except UnavailableError as error:

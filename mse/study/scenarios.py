@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mse.bounds import MAX_SCENARIOS
 from mse.errors import InputError, SettingError, unknown
+from mse.performance.comparison import ACROSS
 from mse.study.document import Document, Keys, merge
 from mse.study.schema import ScenarioTable, StudyTable
 
@@ -41,6 +42,9 @@ def read_scenarios(document: Document, study: StudyTable) -> tuple[dict[str, Sce
         name: Scenario(own, (("scenarios", name, "model"),))
         for name, own in study.scenarios.items()
     }
+    if ACROSS in study.scenarios:
+        with document.at("scenarios", ACROSS):
+            raise InputError("tables use this name for all the scenarios together; choose another")
     with document.at("factors"):
         for name, scenario in _crossed(study):
             if name in defined:

@@ -5,23 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 from mse.bounds import MAX_REPLICATE_YEARS
-from mse.errors import InputError, SettingError, unknown
+from mse.errors import InputError, unknown, warning_once
 from mse.estimation import EstimationMethod
-from mse.loop.assessor import truth_lag
 from mse.loop.trial import Strategy, Trial
 from mse.operating_model import OperatingModel, fixed_values
 from mse.performance.comparison import Design
 from mse.performance.metric import Measure, read_measures
-from mse.quantities import Status
 from mse.registry import Definition
-from mse.rules import HarvestControlRule
-from mse.study.cautions import warn_of_shortcuts
+from mse.study.cautions import warn_of_measure, warn_of_shortcuts, warn_of_strategy
 from mse.study.document import merge
 from mse.study.draft import Draft, StudySource, own_quantities, read_draft
 from mse.study.fixed_points import FixedPoints
 from mse.study.labels import labelled
 from mse.study.models import Models, plugin_errors
 from mse.study.offers import Quantities
+from mse.study.refusals import check_advice_lag, check_truth_lag, try_needs
 from mse.study.scenarios import BASE, read_scenarios
 from mse.study.schema import StudyTable
 from mse.study.settling import in_calendar_years, in_own_currency
@@ -53,6 +51,7 @@ class Study:
         return next(iter(self.trials.values())).years
 
 
+@warning_once()
 def load_study(source: StudySource, plugins: Iterable[Definition] = (), **changes: Any) -> Study:
     draft = read_draft(source, plugins, **changes)
     document, table, registry = draft.document, draft.table, draft.registry
@@ -90,19 +89,24 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
                 trial = wiring.trial(model, strategy)
                 trial = fixed_points.with_draws(trial, is_base=scenario not in differing)
                 trials[scenario, name] = trial
-                _check_truth_lag(trial)
+                check_truth_lag(trial)
+                check_advice_lag(trial)
             for keys, rule in strategy.rules.items():
                 with document.at("strategies", key, *keys), plugin_errors():
-                    _try_needs(rule, trial, tried)
+                    try_needs(rule, trial, tried)
+            with document.at("strategies", key), plugin_errors():
+                warn_of_strategy(key, trial)
     with document.at("scenarios"):
         variables = _all_variables(trials.values())
     variables = labelled(variables, trials.values(), base, quantities)
+    years = next(iter(trials.values())).years
     labels = {name: variable.label for name, variable in variables.items()}
     for name, measure in measures.items():
         with document.at("metrics", name):
             measure.check(variables)
             measure = in_own_currency(name, measure, fixed_points.at_start, registry)
-            measure = in_calendar_years(measure, next(iter(trials.values())).years)
+            warn_of_measure(name, measure, years)
+            measure = in_calendar_years(measure, years)
             measures[name] = fixed_points.settled(measure, variables)
     measures = {name: measure.labelled(labels) for name, measure in measures.items()}
     with document.at("objective"):
@@ -165,27 +169,6 @@ def _estimator(draft: Draft, written: Written, assumptions: list[Any]) -> Estima
         for assumed in assumptions:
             estimator.check(assumed)
     return estimator
-
-
-def _try_needs(rule: HarvestControlRule, trial: Trial, tried: set[str]) -> None:
-    """Each once, unless the rule defines it."""
-    model, needs = trial.model, trial.true_quantities.keys() & set(rule.needs())
-    for name in sorted(needs - (tried - rule.quantities().keys())):
-        Status(model.truth(model.start(1), model.start_year()), trial.true_quantities, 1, {})[name]
-    tried |= needs
-
-
-def _check_truth_lag(trial: Trial) -> None:
-    if trial.strategy.estimator.sees_truth and (lag := truth_lag(trial)):
-        model, start = trial.model, trial.years.start
-        try:
-            model.truth(model.start(1), start).as_of(start - lag)
-            if start - lag not in model.history().records.get("retained_catch", {}):
-                raise InputError(f"the model's history has no retained_catch for {start - lag}")
-        except InputError as error:
-            raise SettingError(
-                ["data_lags"], f"the estimator would see the truth late, but {error}"
-            ) from None
 
 
 def _all_variables(trials: Iterable[Trial]) -> dict[str, Variable]:

@@ -13,9 +13,8 @@ from mse.quantities import Quantity
 from mse.rules import KNOWN_TO_MANAGER
 from mse.study.offers import Offer, Quantities, UnavailableError
 from mse.study.schema import StudyTable
-from mse.variables import Variable
+from mse.variables import RESERVED_NAMES, Variable
 
-_DIMENSIONS = ("scenario", "strategy", "replicate", "year")
 _UNITS_KNOWN_TO_MANAGER = {"last_tac": "t", "year": "year"}
 
 
@@ -56,10 +55,13 @@ class Wiring:
         ]
         variables: dict[str, Variable] = {}
         for variable in declared:
-            if variable.name in (*variables, *_DIMENSIONS):
+            if variable.name in (*variables, *RESERVED_NAMES):
                 raise InputError(f"two results would be called {variable.name!r}; rename one")
             if variable.extra in (None, *self.study.outputs):
                 variables[variable.name] = variable
+        axes = {axis for about in variables.values() for axis in about.axes}
+        for name in axes & variables.keys():
+            raise InputError(f"a result and an axis would both be called {name!r}; rename one")
         read = list(strategy.estimator.needs(offered))
         if missing := [name for name in read if name not in offered]:
             raise SettingError(

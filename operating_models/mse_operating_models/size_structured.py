@@ -29,6 +29,7 @@ from mse_operating_models.plausibility import implausible_settings
 from mse_operating_models.recent import Recent, warn_of_misfit
 from mse_operating_models.state import State
 from mse_operating_models.today import Today
+from mse_operating_models.unreached import unreached_settings
 from mse_operating_models.world import Truth, World, described
 
 
@@ -122,6 +123,7 @@ class SizeStructured(Stock, mse.OperatingModel):
             raise mse.SettingError(["draws"], str(error)) from None
         self._check_latest_surveys()
         warn_of_implausible(implausible_settings(self), "model")
+        warn_of_implausible(unreached_settings(self, years))
 
     def _check_latest_surveys(self) -> None:
         """Those that the stock was not fitted to, or that its new numbers may contradict."""
