@@ -1,6 +1,7 @@
 """The errors that users see, and the wording that they share."""
 
 import difflib
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -62,11 +63,21 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> str:
     """Say that a name is unknown, and offer the nearest valid one."""
     names = sorted(valid)
     start = f"unknown {what} {str(name)!r}"
+    if str(name) in names:
+        if isinstance(name, int | float):
+            return f"unknown {what} {name}; write it in quotes"
+        # The name is right, but what it names cannot be had here.
+        start = f"unavailable {what} {str(name)!r}"
+        names = [other for other in names if other != str(name)]
+    for other in names:
+        if unicodedata.normalize("NFC", other) == unicodedata.normalize("NFC", str(name)):
+            return f"{start}; its accents are typed as {str(name)!a}, and should be as {other!a}"
     if not names:
         return f"{start}; there are none to choose from"
     by_lower_case = {candidate.lower(): candidate for candidate in names}
     wanted = str(name).lower()[:100]
-    if close := difflib.get_close_matches(wanted, by_lower_case, n=1):
+    close = difflib.get_close_matches(wanted, by_lower_case, n=1)
+    if close and start.startswith("unknown"):
         return f"{start}; did you mean {by_lower_case[close[0]]!r}?"
     if len(names) <= _MOST_NAMES_LISTED:
         return f"{start}; choose from {', '.join(names)}"
