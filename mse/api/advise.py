@@ -19,6 +19,7 @@ from mse.study.draft import Draft, StudySource, own_quantities, read_draft
 from mse.study.offers import Quantities
 from mse.study.strategies import Written
 from mse.tables import Table, read_table
+from mse.tables.conversion import MILLIONS, PER_YEAR, in_percent
 
 
 def advise(
@@ -104,21 +105,26 @@ class _Columns:
                 self._draft.registry.build("operating model", self._draft.table.model)
             )
 
-    def _is_mass(self, name: str) -> bool:
+    def _unit(self, name: str) -> str | None:
+        """The one to which the column is converted, if it has any."""
         try:
-            return self._quantities.declare(name).unit == "t"
+            unit = self._quantities.declare(name).unit
         except InputError:  # a model's own named value: a unit of mass, if written, is converted
-            return name != "year"
+            heading, cells = self.table.heading_of(name), self.table.text(name)
+            is_share = in_percent(heading) or any(cell.endswith("%") for cell in cells)
+            return None if name == "year" or is_share else "t"
+        return unit if unit in ("t", MILLIONS, PER_YEAR) else None
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.table and name in self._fixed:
             return np.full(len(self.table.rows), self._fixed[name], float)
         if name not in self.read:
-            mass = self._is_mass(name)
-            values = self.table.numbers(name, unit="t" if mass else None)
-            if mass and (negative := np.flatnonzero(values < 0)).size:
+            unit = self._unit(name)
+            values = self.table.numbers(name, unit=unit)
+            if unit and (negative := np.flatnonzero(values < 0)).size:
+                what = {"t": "a mass", MILLIONS: "a number of animals", PER_YEAR: "a rate"}[unit]
                 raise InputError(
-                    f"{self.table.place(negative[0], name)}: a mass cannot be negative"
+                    f"{self.table.place(negative[0], name)}: {what} cannot be negative"
                 )
             self.read[name] = values.astype(int) if name == "year" else values
         return self.read[name]

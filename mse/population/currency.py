@@ -92,7 +92,8 @@ class Currency(Settings):
         def filled(cells: Array) -> Array:
             return np.asarray(cells * np.ones(structure.shape))
 
-        sized = structure.cells("female" if self.spawners == "female" else "male")
+        only_females = self.spawners == "female" or "male" not in structure.sexes
+        sized = structure.cells("female" if only_females else "male")
         mature = rates.mature * ~(sized & (structure.sizes < self.min_size))
         ratio = self.mating_ratio
         if ratio is None:
@@ -108,3 +109,11 @@ class Currency(Settings):
     def _mated(self, ratio: MatingRatio, parts: list[Array], numbers: Array) -> Array:
         small, large, first, later, male, female = (total(numbers, own) for own in parts)
         return effective(male, female, ratio.demand((small, large), (first, later)), self.sex)
+
+
+def of_females(table: object) -> object:
+    """A study's table whose `currency` counts females, unless it names a sex itself."""
+    currency = table.get("currency", {}) if isinstance(table, Mapping) else None
+    if not (isinstance(table, Mapping) and isinstance(currency, Mapping)):
+        return table
+    return {**table, "currency": {"sex": "female", **currency}}

@@ -1,14 +1,16 @@
 """A stock as a study file describes it (docs/stock.md)."""
 
 import re
-from typing import Annotated, Literal, Self, get_origin
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_origin
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mse.bounds import MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS, MAX_YEARS
 from mse.errors import InputError, SettingError, unknown
 from mse.population.classes import Classes
-from mse.population.currency import Currency
+from mse.population.column_units import with_units
+from mse.population.currency import Currency, of_females
 from mse.population.curves import (
     AmountCurve,
     CurveOrGroups,
@@ -163,6 +165,29 @@ class Stock(_WithGroups):
     growth_data: GrowthData | None = None
     max_f: Annotated[float, Field(gt=0, le=1000)] = 10.0
     gear: GearChange | None = None  # a strategy's
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_units(cls, given: Any) -> Any:
+        return with_units(given) if isinstance(given, Mapping) else given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_sex_needs_no_currency(cls, given: Any) -> Any:
+        """Males count by default, so it is a stock of females that must be told."""
+        if not isinstance(given, Mapping):
+            return given
+        sexes = given.get("sexes")
+        if not (isinstance(sexes, list | tuple) and len(sexes) == 1):
+            return given
+        stock = {"reference": {}, **given}
+        if sexes[0] == "female":
+            stock["reference"] = of_females(stock["reference"])
+            recruitment = stock.get("recruitment")
+            curve = recruitment.get("curve") if isinstance(recruitment, Mapping) else None
+            if isinstance(curve, Mapping) and "currency" in curve:
+                stock["recruitment"] = {**stock["recruitment"], "curve": of_females(curve)}
+        return stock
 
     def start_year(self) -> int:
         return self.last_year + 1

@@ -49,7 +49,7 @@ class Penalty(Settings):
 
 
 class _IncrementTable(TableFile):
-    cv: Positive | None = None
+    cv: Annotated[Positive, Field(le=10)] | None = None
 
 
 class GrowthData(Settings):
@@ -67,7 +67,7 @@ class GrowthData(Settings):
             return validate(given)
         source = _IncrementTable.configure(given)
         table = source.read()
-        before, after = table.numbers("premolt_mm"), table.numbers("postmolt_mm")
+        before, after = (table.numbers(size, unit="mm") for size in ("premolt_mm", "postmolt_mm"))
         sexes = [sex.lower() for sex in table.text("sex")]
         cvs = [source.cv] * len(sexes) if source.cv else table.numbers("cv").tolist()
         for row, sex in enumerate(sexes):
@@ -75,7 +75,7 @@ class GrowthData(Settings):
                 ("sex", sex in ("male", "female"), "male or female"),
                 ("premolt_mm", before[row] > 0, "above 0"),
                 ("postmolt_mm", after[row] > before[row], "above the size before the molt"),
-                ("cv", cvs[row] > 0, "above 0"),
+                ("cv", 0 < cvs[row] <= 10, "above 0 and at most 10; write 20% as 0.2"),
             ):
                 if not good:
                     raise InputError(f"{table.place(row, column)}: should be {wanted}")

@@ -5,7 +5,7 @@ import math
 import numbers
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -29,6 +29,14 @@ class _Column(TableFile):
     column: str
     size_column: str | None = None
     times: Positive = 1.0
+
+
+class InUnit(dict[str, Any]):
+    """A setting as a study writes it, with the unit that its place in the study gives it."""
+
+    def __init__(self, written: Mapping[str, Any], unit: str) -> None:
+        super().__init__(written)
+        self.unit = unit
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,8 @@ class Reads:
     def read(self, given: object) -> Values:
         if isinstance(given, Values):
             return given
+        if isinstance(given, InUnit):
+            return replace(self, unit=given.unit).read(dict(given))
         if isinstance(given, Mapping) and "file" in given:
             return self._from_table(_Column.configure(given))
         if isinstance(given, Mapping) and given:
@@ -129,7 +139,7 @@ class Reads:
         )
         sized = {"year": [], "size": [classes], "move": [classes, "to"]}
         axes = ["year"] * in_steps + sized[self.over]
-        column = table.numbers(source.column, unit=self.unit, blanks=in_steps) * source.times
+        column = table.parameter(source.column, self.unit, blanks=in_steps, times=source.times)
         labels = np.column_stack([table.numbers(axis) for axis in axes])
         found: dict[tuple[float, ...], float] = {}
         for row in np.flatnonzero(~np.isnan(column)).tolist():

@@ -17,8 +17,13 @@ from mse.files import decode, read_bytes
 Cell = str | float
 _DELIMITERS = "\t;,|"  # in order of preference: commas may also stand inside numbers
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|\\.')
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_UNPACKED_BYTES = 10 * MAX_TABLE_BYTES
+
+
+class Percentage(float):
+    """A workbook's cell that shows as a percentage, as a share: no heading divides it again."""
 
 
 @dataclass(frozen=True)
@@ -123,18 +128,23 @@ def _read_sheets(path: Path, content: bytes) -> dict[str, list[tuple[int, list[C
         for opened in (sheet, typed):
             opened.reset_dimensions()  # some writers misstate them
         rows = sheets[sheet.title] = []
-        for number, pair in enumerate(zip(sheet.values, typed.values, strict=True), 1):
+        for number, pair in enumerate(zip(sheet.rows, typed.values, strict=True), 1):
             cells_read += len(pair[0]) + 1
             if cells_read > MAX_TABLE_CELLS:
                 raise _too_many_cells(path)
-            # A formula that was never calculated stays as text, so it is not taken for a blank.
-            cells = [_cell(both[both[0] is None]) for both in zip(*pair, strict=True)]
+            cells = [_cell(cell, formula) for cell, formula in zip(*pair, strict=True)]
             if any(cell != "" for cell in cells):
                 rows.append((number, cells))
     return sheets
 
 
-def _cell(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return "" if value is None else str(value).strip()
+def _cell(cell: Any, formula: object) -> Cell:
+    # A formula that was never calculated stays as text, so it is not taken for a blank.
+    value = formula if cell.value is None else cell.value
+    if not isinstance(value, int | float) or isinstance(value, bool):
+        return "" if value is None else str(value).strip()
+    style = re.sub(r"_.", "", cell.number_format or "")  # _% is a space as wide as the sign
+    if "%" in _LITERAL_IN_FORMAT.sub("", style):
+        return Percentage(value)
+    # With the format 0"%", the cell that shows 20% holds 20.
+    return Percentage(value / 100) if "%" in style else float(value)

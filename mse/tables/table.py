@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,9 +15,9 @@ from pydantic_core import core_schema
 from mse.arrays import Array
 from mse.errors import InputError, unknown
 from mse.settings import Settings
-from mse.tables.cells import Cell, read_grid
+from mse.tables.cells import Cell, Percentage, read_grid
+from mse.tables.conversion import Heading, convert, without_percent
 from mse.tables.numbers import decimal_marks, is_blank, readings, split_unit
-from mse.units import TONNES_IN, mass_unit
 
 _UNIT_IN_HEADING = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 _MOST_TITLE_ROWS = 30
@@ -40,7 +41,11 @@ class TableFile(Settings):
 def _key(heading: str) -> str:
     """Headings match whatever their letter case, spacing or bracketed unit."""
     with_unit = _UNIT_IN_HEADING.fullmatch(heading[:200])
-    return re.sub(r"[\W_]+", "", (with_unit[1] if with_unit else heading).casefold())
+    return _letters(with_unit[1] if with_unit else heading)
+
+
+def _letters(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", heading.casefold())
 
 
 @dataclass(frozen=True)
@@ -94,32 +99,70 @@ class Table:
     def numbers(self, column: str, *, unit: str | None = None, blanks: bool = False) -> Array:
         """A column as numbers. Blank cells are refused, or are NaN with `blanks`.
 
-        With a `unit` of mass, a cell or the heading may name another, and is converted.
+        With a `unit` (one of mass, "millions" of animals, "1/year" or "mm"), a cell or the
+        heading may name another, and is converted. Percentages become shares, unless `column`
+        itself asks for them by name, as "cv_pct" does.
         """
+        reads_name = _key(column) != _key(self.heading_of(column))
+        return self.parameter(column, unit, blanks=blanks, reads_name=reads_name)
+
+    def parameter(
+        self,
+        column: str,
+        unit: str | None,
+        *,
+        blanks: bool = False,
+        times: float = 1.0,
+        reads_name: bool = True,
+    ) -> Array:
+        """As `numbers`, for a column that a study names, and may multiply by `times`."""
         position = self._position(column)
         heading = self.headings[position]
-        bracketed = _UNIT_IN_HEADING.fullmatch(heading[:200])
         values = np.full(len(self.rows), np.nan)
+        bare = []  # the rows whose unit is the heading's
         for index, row in enumerate(self.rows):
             cell = row[position]
-            try:
+            with self._at(index, heading):
                 if isinstance(cell, str) and is_blank(cell):
                     if blanks:
                         continue
                     raise InputError("a number is needed, but the cell is blank")
                 value, written = self._number(cell)
-                values[index] = _convert(value, written, bracketed[2] if bracketed else "", unit)
-            except InputError as error:
-                raise InputError(f"{self.place(index, heading)}: {error}") from None
+                if written or isinstance(cell, Percentage):
+                    values[index] = (convert(value, written, unit) if written else value) * times
+                else:
+                    values[index] = value
+                    bare.append(index)
+        if bare:
+            headed = Heading(heading, f"{self.path}, column {heading!r}", unit, reads_name)
+            with self._at(bare[0], heading), np.errstate(over="ignore"):
+                values[bare] = headed.convert(values[bare], times)
+        for index in np.flatnonzero(np.isinf(values)).tolist():
+            raise InputError(f"{self.place(index, heading)}: the number is too large")
         return values
+
+    @contextmanager
+    def _at(self, row: int, column: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.place(row, column)}: {error}") from None
 
     def _position(self, column: str) -> int:
         found = [at for at, heading in enumerate(self.headings) if _key(heading) == _key(column)]
+        # Failing that, "Premolt (mm)" is premolt_mm, and "cv_pct" is cv.
+        found = found or [
+            at
+            for at, heading in enumerate(self.headings)
+            if _letters(column) in (_letters(heading), _key(without_percent(heading)))
+        ]
         if not found:
             raise InputError(f"{self.path}: {unknown('column', column, self.headings)}")
-        if len(found) > 1:
+        # "Catch (t)" and "Catch (numbers)" may stand side by side, if the whole heading is given.
+        exact = [at for at in found if self.headings[at] == column and not column.isidentifier()]
+        if len(exact or found) > 1:
             raise InputError(f"{self.path}: {len(found)} columns are headed {column!r}; keep one")
-        return found[0]
+        return (exact or found)[0]
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -154,22 +197,6 @@ class Table:
 
 def cell_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
-
-
-def _convert(value: float, in_cell: str, in_heading: str, unit: str | None) -> float:
-    written = in_cell or in_heading
-    if unit is not None:
-        factor = TONNES_IN[mass_unit(written)] / TONNES_IN[unit] if written else 1.0
-        if not np.isfinite(value * factor):
-            raise InputError("the mass is too large")
-        return value * factor
-    if written == "%":
-        return value / 100
-    if in_cell:
-        raise InputError(f"this column takes plain numbers, but the cell has {in_cell!r}")
-    if re.search(r"thousand|million|billion|000", in_heading.lower()):
-        raise InputError(f"({in_heading}) is not converted; use the documented unit, and drop it")
-    return value
 
 
 def read_table(
