@@ -8,7 +8,10 @@ from pydantic import Field
 
 import mse
 from mse import Array
+from mse.population import Plausible, implausible, warn_of_implausible
 from mse_estimators.error_model import ErrorModel
+
+_ERRORS = Plausible("bias sd", "write 20% as 0.2", high=1)
 
 
 class Perfect(mse.EstimationMethod):
@@ -57,6 +60,7 @@ class Shortcut(mse.EstimationMethod):
                 "give a calibration, or bias, sd and autocorrelation, but not both"
             )
         _ = self._errors
+        warn_of_implausible(implausible(self, [_ERRORS]), "estimator")
 
     def withholds(self, quantity: str) -> bool:
         # Otherwise a rule could read, with no error at all, a quantity that was not calibrated.

@@ -85,7 +85,8 @@ def _of_numbers(population: Population) -> Iterator[Plausible]:
     tonnes_per_million = 1000 * float(np.median(_curves(population, "weight")))
     most = min(_MOST_MILLIONS, _MOST_TONNES / max(tonnes_per_million, 1.0))
     yield Plausible(f"recruitment.history {_STARTING}", _IN_MILLIONS, high=most, typical=True)
-    if mean := float(np.mean(population.stock.recruitment.history.values)):
+    mean = float(np.mean(population.stock.recruitment.history.values))
+    if 0 < mean <= most:
         hint = f"{_IN_MILLIONS}, and the history's mean recruitment is {mean:g}"
         later = "recruitment.future.mean recent.recruitment"
         yield Plausible(later, hint, mean / 200, mean * 100, typical=True)

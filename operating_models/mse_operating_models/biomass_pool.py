@@ -1,6 +1,6 @@
 """One pool of commercial biomass, managed from a survey (docs/gulf.md)."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Self
@@ -10,7 +10,14 @@ from pydantic import Field, model_validator
 
 import mse
 from mse import Array, Mass, SettingError, Settings, Variable
-from mse.population import FutureRecruitment, Reads, Values
+from mse.population import (
+    FutureRecruitment,
+    Plausible,
+    Reads,
+    Values,
+    implausible,
+    warn_of_implausible,
+)
 from mse_operating_models.pool_risk import risk_below
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
@@ -122,6 +129,17 @@ class BiomassPool(mse.OperatingModel):
     def check(self, years: range) -> None:
         if self.recruitment.future is None:
             self._require(years, '; run fewer years, or draw them with future = "resample"')
+        warn_of_implausible(implausible(self, self._plausible()), "model")
+
+    def _plausible(self) -> Iterator[Plausible]:
+        yield Plausible("errors.* recruitment.future.sd", "write 20% as 0.2", high=2)
+        a_factor = "it is a factor, so write 60% as 0.6"
+        yield Plausible("recruitment.future.*multiplier", a_factor, high=10)
+        if self.biomass:
+            # Even a collapsed stock's masses differ by less than a slip from t to kt or kg.
+            masses = "last_catch recruitment.series recruitment.future.mean reference.b_*"
+            hint = f"masses are in tonnes, and the biomass is {self.biomass:g}"
+            yield Plausible(masses, hint, self.biomass / 300, self.biomass * 100, typical=True)
 
     def start_year(self) -> int:
         return self.last_year + 1
