@@ -1,7 +1,7 @@
 """The decision table that `mse run` prints, and the notes that must be read with it."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -74,6 +74,10 @@ def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
         )
 
 
+def caveats_text(caveats: Iterable[str]) -> str:
+    return wrap("\n".join(["Caveats:", *(f"- {caveat}" for caveat in caveats)]), "  ")
+
+
 def decision_table(
     study: Study, metrics: pd.DataFrame, work: pd.DataFrame, comparison: pd.DataFrame
 ) -> str:
@@ -98,6 +102,8 @@ def decision_table(
         parts.append(heading + metric_table(study, metrics[metrics["scenario"] == scenario]))
     parts += comparison_tables(study, comparison)
     parts.append(wrap("\n".join([*_notes(study, work), *table.note.strip().splitlines()])))
+    if table.caveats:
+        parts.append(caveats_text(table.caveats))
     return "\n\n".join(parts)
 
 

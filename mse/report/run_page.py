@@ -28,6 +28,7 @@ def run_page(run: Run) -> str:
     return template("run.html").render(
         title=run.results.attrs["title"],
         cautions=list(run_words.cautions(run)),
+        caveats=run.study.get("caveats", []),
         note=run.study.get("note", ""),
         sentences=sentences,
         profiles=profiles,

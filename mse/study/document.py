@@ -18,6 +18,7 @@ from mse.files import decode, read_bytes
 from mse.functions import FunctionPlugin
 from mse.plugins import Plugin
 from mse.registry import Definition, is_definition
+from mse.study.earlier_imports import with_caveats
 from mse.study.examples import locate
 
 Keys = tuple[str, ...]
@@ -75,11 +76,9 @@ class Document:
             raise InputError(f"{origin}: {error}") from None
         if isinstance(plugins := change.get("plugins"), list):
             paths = [_absolute(path, folder) if isinstance(path, str) else path for path in plugins]
-            inherited = self.values.get("plugins")
-            inherited = inherited if isinstance(inherited, list) else []
-            change["plugins"] = inherited + [
-                p for at, p in enumerate(paths) if p not in inherited + paths[:at]
-            ]
+            change["plugins"] = self._added("plugins", paths)
+        if isinstance(caveats := change.get("caveats"), list):
+            change["caveats"] = self._added("caveats", caveats)
         if isinstance(metrics := change.get("metrics"), list) and all(
             isinstance(m, str) for m in metrics
         ):
@@ -87,6 +86,15 @@ class Document:
             known = known if isinstance(known, dict) else {}
             change["metrics"] = {name: _shown(known.get(name), name) for name in metrics}
         self.values |= {key: merge(self.values.get(key), value) for key, value in change.items()}
+
+    def _added(self, key: str, items: list[Any]) -> list[Any]:
+        """The list that is inherited, and after it the items that are new."""
+        inherited = self.values.get(key)
+        joined = list(inherited) if isinstance(inherited, list) else []
+        for item in items:
+            if item not in joined:
+                joined.append(item)
+        return joined
 
     def _tidy(self, value: Any, keys: Keys, origin: str, folder: Path) -> Any:
         if len(keys) > MAX_NESTING:
@@ -181,7 +189,7 @@ def load(study: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
         files = []
     else:
         files = [locate(os.fspath(study), Path())]
-        layers = [(read_toml(files[0]), str(files[0]), files[0].parent)]
+        layers = [(with_caveats(read_toml(files[0])), str(files[0]), files[0].parent)]
     while (parent := layers[-1][0].pop("extends", None)) is not None:
         _, origin, folder = layers[-1]
         try:
@@ -195,7 +203,8 @@ def load(study: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
         except InputError as error:
             raise InputError(f"{origin}: extends: {error}") from None
         files.append(path)
-        table = {key: value for key, value in read_toml(path).items() if key not in _NOT_INHERITED}
+        written = with_caveats(read_toml(path))
+        table = {key: value for key, value in written.items() if key not in _NOT_INHERITED}
         layers.append((table, str(path), path.parent))
     document = Document(layers[0][1], files=files)
     for layer in reversed(layers):

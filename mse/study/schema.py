@@ -48,6 +48,7 @@ class StudyTable(Settings):
     name: Name | None = None
     title: str = ""
     note: str = ""
+    caveats: list[str] = []
     plugins: list[str] = []
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     replicates: Annotated[int, Field(ge=1, le=MAX_REPLICATES)] = 100
