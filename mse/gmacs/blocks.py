@@ -11,7 +11,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.bounds import MAX_GMACS_OUTPUT_BYTES
-from mse.gmacs.tokens import FormatError, read_lines, to_number
+from mse.gmacs.tokens import FormatError, number_or_nan, read_lines, to_number
 
 Line = tuple[int, list[str]]
 _KINDS = ("dataframe", "matrix", "list", "vector")
@@ -76,6 +76,46 @@ class Block:
         if name not in self.header:
             raise self.error(f"expected a column {name}")
         return self.header.index(name)
+
+    def word(self, row: Line, name: str) -> str:
+        """A row's entry under a heading, counted from the right: the first headings may be off."""
+        line, cells = row
+        from_right = len(self.header) - self.column(name)
+        if from_right > len(cells):
+            raise self.error(f"expected more than {len(cells)} columns", line)
+        return cells[-from_right]
+
+    def entry(self, row: Line, name: str) -> float:
+        return self.cell((row[0], [self.word(row, name)]), 0)
+
+
+class Named:
+    """A block whose rows are a name, ending in a colon, and a value."""
+
+    def __init__(self, block: Block, skip: int) -> None:
+        self._block, self._rows = block, dict[str, Line]()
+        for line, cells in block.rows:
+            name, _, rest = " ".join(cells[skip:]).partition(":")
+            # A remark may follow the name, as "(ln-scale offset to males!)" does.
+            self._rows.setdefault(re.sub(r" \([^)]{5,}\)", "", name).strip(), (line, rest.split()))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._rows
+
+    def __getitem__(self, name: str) -> float:
+        if name not in self._rows:
+            raise self._block.error(f"expected a row for {name}")
+        return self._block.cell(self._rows[name], 0, -np.inf)
+
+    def exp(self, name: str) -> float:
+        return float(np.exp(min(self[name], 30)))
+
+    def or_nan(self, name: str) -> float:
+        cells = self._rows[name][1] if name in self._rows else []
+        return number_or_nan(cells[0]) if cells else math.nan
+
+    def starting(self, prefix: str) -> list[float]:
+        return [self[name] for name in self._rows if name.startswith(prefix)]
 
 
 def _key(cell: str) -> str:

@@ -57,12 +57,12 @@ def read_projection(path: Path, data: DataFile, *, legacy: bool) -> Projection:
         start = year(f"the first year of {what}", first, zero)
         return start, year(f"the last year of {what}", start, last)
 
-    tokens.integer("whether to compute MSY", 0, 1)
+    tokens.integer("whether to compute MSY")
     held = tokens.integers(len(data.fleets), "whether a fleet is held at its mean F", 0, 1)
     if all(held[row.fleet] for row in data.catches):
         raise tokens.error("expected a 0 for at least one fleet with a catch: the directed one")
     recruitment = span("mean recruitment", first)
-    tokens.integers(2, "a year of the sex ratio", 0)
+    tokens.integers(2, "a year of the sex ratio")
     bycatch = span("mean F", first)
     mortality = shares = selectivity = (last, last)
     growth_year = last
@@ -85,6 +85,5 @@ def read_projection(path: Path, data: DataFile, *, legacy: bool) -> Projection:
         gamma=tokens.number("gamma", 0),
         abc_multiplier=tokens.number("the ABC multiplier", 0, 1),
     )
-    tokens.skip_to_last()
-    tokens.end()
+    tokens.skip_to_end()
     return projection

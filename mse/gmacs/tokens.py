@@ -20,7 +20,7 @@ _LARGEST = 1e15
 class FormatError(InputError):
     def __init__(self, path: Path, line: int, cause: str) -> None:
         super().__init__(f"{path}, line {line}: {cause}")
-        self.line = line
+        self.path, self.line, self.cause = path, line, cause
 
 
 def read_lines(path: Path, most: int, count: int | None = None) -> list[list[str]]:
@@ -29,9 +29,14 @@ def read_lines(path: Path, most: int, count: int | None = None) -> list[list[str
     return [[token.decode("latin-1") for token in line.split()] for line in lines]
 
 
-def to_number(token: str, what: str, low: float, high: float, place: tuple[Path, int]) -> float:
+def number_or_nan(token: str) -> float:
     value = float(token) if len(token) < 100 and _NUMBER.fullmatch(token) else math.nan
-    if not (low <= value <= high and abs(value) < _LARGEST):
+    return value if abs(value) < _LARGEST else math.nan
+
+
+def to_number(token: str, what: str, low: float, high: float, place: tuple[Path, int]) -> float:
+    value = number_or_nan(token)
+    if not low <= value <= high:
         wanted = "a number"
         if low == high:
             wanted = f"{low:g}"
@@ -105,8 +110,18 @@ class Tokens:
             )
         return value
 
-    def skip_to_last(self) -> None:
-        self.position = max(self.position, len(self._tokens) - 1)
+    def rest(self) -> list[float]:
+        """Every token that is left, with NaN for a word."""
+        return list(map(number_or_nan, self._tokens[self.position :]))
+
+    def is_closed(self) -> bool:
+        """Whether the closing mark is still to come, as it is unless the file was cut short."""
+        return END in self.rest()
+
+    def skip_to_end(self) -> None:
+        if not self.is_closed():
+            cause = f"expected the closing mark ({END}), but the file ends without it"
+            raise FormatError(self.path, self._last_line, cause)
 
     def end(self) -> None:
         self.integer("the closing mark", END, END)
