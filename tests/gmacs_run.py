@@ -156,6 +156,10 @@ class Invented:
                             year, season + 1, fleet + 1, 1, 50.0, 0.05, code, 1, 1, 0, DYING[fleet]
                         )
                     )
+        return "\r\n".join([*text, *self.surveys(), "0 0", "0 0", "9999", ""])
+
+    def surveys(self):
+        text = []
         if self.worded:
             text += ["1 1", f"abundance sel Survey male undetermined undetermined {len(YEARS)}"]
             text += [line(1, year, 1, 9.0, 0.2, 1, 0) for year in YEARS]
@@ -171,7 +175,10 @@ class Invented:
             ]
             text.append(f"0 1 {len(YEARS)} {len(SIZES)}")
             text += [line(year, 1, 4, 1, 0, 0, 0, 80, self.capture[3]) for year in YEARS]
-        return "\r\n".join([*text, "0 0", "0 0", "9999", ""])
+        return text
+
+    def more_parameters(self):
+        return {}
 
     def blocks(self):
         sexes, years = list(enumerate(self.names)), list(enumerate(YEARS))
@@ -187,6 +194,7 @@ class Invented:
         }
         named |= {f"Recruitment_r{part}-females (ln-scale offset to males!)": 0.0 for part in "ab"}
         named |= {f"Log_foff_{name}": np.log(0.5) * (k < 2) for k, name in enumerate(FLEETS)}
+        named |= self.more_parameters()
         derived = {"BMSY": bmsy, "OFL(tot)": ofl}
         for name, rates in (("Fmsy", fmsy), ("Fofl", f_ofl)):
             derived |= {f"{name} ({k + 1})": rate for k, rate in enumerate([*rates, 0.0, 0.0])}
@@ -265,4 +273,63 @@ class Invented:
         }
         for name, text in files.items():
             (folder / name).write_bytes(text.encode("latin-1"))
+        return folder
+
+
+@dataclass
+class Weighted(Invented):
+    """With a fishery's CPUE, added CVs, lambdas, emphasis, and the sizes of both sexes joined."""
+
+    shares_added_cv: bool = False
+
+    def __post_init__(self):
+        super().__post_init__()
+        self.added = [0.3, 0.3] if self.shares_added_cv else [0.3, 0.15]
+        self.open_years = [year for at, year in enumerate(YEARS) if self.f[at, 0, 1]]
+
+    def surveys(self):
+        text = [line(0, 2, 1, 2, len(YEARS) + len(self.open_years))]
+        text += [line(1, year, 1, 4, 1, 0, 9.0, 0.2, 2, 0) for year in YEARS]
+        text += [line(2, year, 2, 1, 1, 0, 9.0, 0.05, 2, 1.5) for year in self.open_years]
+        text.append(line(0, 3, [len(YEARS)] * 3, [len(SIZES)] * 3))
+        for fleet, sex, sample in ((4, 1, 80), (4, 2, 45), (3, 0, 30)):
+            text += [line(year, 1, fleet, sex, 0, 0, 0, sample, self.capture[3]) for year in YEARS]
+        return text
+
+    def more_parameters(self):
+        added = self.added[:1] if self.shares_added_cv else self.added
+        named = {f"Log_add_cvt_survey_{at}": np.log(cv) for at, cv in enumerate(added, 1)}
+        named |= {"Survey_q_survey_1": 0.8, "Survey_q_survey_2": 0.00002}
+        return named | {"Log_vn_size_comp_1": np.log(2.0), "Log_vn_size_comp_2": 0.0}
+
+    def blocks(self):
+        for name, emphasis in (
+            ("Catches", "4 1 1 1"),
+            ("Index", "1 3"),
+            ("Size_composition", "1 0"),
+        ):
+            yield from (f"--{name}: list", f"Emphasis      :  {emphasis}", ">EOL<")
+        yield from ("Index_fit_summary: dataframe", "Year base_CV actual_CV Units q Time Predicted")
+        yield from (line(y, 0.2, 0.2 + self.added[0], "numbers 0.8000 0 9") for y in YEARS)
+        for year in self.open_years:
+            yield line(year, 0.05, 0.05 + self.added[1], "numbers 0.0000 1.5 9")
+        yield from ("Size_fit_summary: dataframe", "Original_series Modified_series Year")
+        yield from (line(pair, year) for pair in ((1, 1), (3, 2)) for year in YEARS)
+        yield "Sample_size_multipliers: dataframe"
+        yield "series row multiplier effective_ss input_ss"
+        for row in range(1, len(YEARS) + 1):
+            yield from (line(1, row, 2.0, 62.0, 31), line(2, row, 1.0, 30.0, 30))
+        yield from super().blocks()
+
+    def write(self, folder):
+        """The control file has only its end: the lambdas are 0.25 of sizes and 0.5 of an index."""
+        parameter = "1 0 5 0 0 9 -4"
+        text = ["0 0.5 1 0 0 0 0 0 0 0.3", "0 1 3 0 0 0 0 0 0 0.3", parameter, parameter]
+        text += ["0 0 0 0 0 0 0.3", f"{int(self.shares_added_cv)} 0 0 0 0 0 0.3"]
+        text += [parameter] * len(set(self.added))
+        text += ["0.3 0 3 15 2 -1 -12 4 -10 10 -10 10"] * len(FLEETS)
+        text += ["1 1 1", "0 0 0", "0 0 0", "1 1 2", "2 2 1", "0.25 0.25 1", "1 1 0", "0 0 0"]
+        text += [parameter, parameter, "1", "4 1 1 1", *["0 0 0 0"] * len(FLEETS), "0 " * 13]
+        folder = super().write(folder)
+        (folder / "crab.ctl").write_text("\n".join([*text, "9999", ""]))
         return folder

@@ -19,7 +19,7 @@ from mse.gmacs.folder import find_inputs
 from mse.gmacs.printed import read_run
 from support import external, model_of, run
 
-pytestmark = pytest.mark.filterwarnings("ignore:GMACS's reference points let")
+pytestmark = pytest.mark.filterwarnings("ignore:(GMACS's reference points let|Indices are simul)")
 
 # Unit; rows of catch, indices, sizes and growth; SSB, B_MSY, F_MSY, F_OFL and the two OFLs.
 REAL = {
@@ -27,6 +27,7 @@ REAL = {
     "snow_2025": ("kt", (166, 86, 343, 294), (136700, 184768, 35.863, 30.460, 44001, 55674)),
     "bbrkc_2024": ("t", (243, 110, 392, 0), (18653.8, 18726.9, 0.40417, 0.32498, 5017.7, 5061.2)),
     "smbkc_2024": ("t", (111, 58, 73, 0), (1405.66, 2934.66, 0.23, 0.10766, 129.455, 129.461)),
+    "wag_2025": ("t", (108, 43, 73, 0), (3662.39, 5071.17, 0.55517, 0.4139, 837.51, 844.7)),
 }
 
 

@@ -15,6 +15,7 @@ from mse.batch.output import check_folder, publish
 from mse.conditioning.stock_file import StockFile
 from mse.conditioning.study_file import study_files
 from mse.errors import InputError, SettingError, StudyWarning
+from mse.gmacs.caveats import assumptions, cautions
 from mse.gmacs.imported import Importer
 from mse.gmacs.printed import Printed, read_run
 from mse.gmacs.replay import REFERENCE_LIMIT, Replay
@@ -28,7 +29,8 @@ _COMMENT = (
     "Imported from a run of GMACS {version}, whose biomass was in {unit} and numbers in "
     "{counted}. Here masses are in tonnes, numbers in millions and weights in kg. From {start} "
     "on, the stock has the conditions that the run's projection file sets for its reference "
-    "points. Its data are simulated, in the real years and with the real CVs and sample sizes."
+    "points. Its data are simulated, in the real years and with the CVs, sample sizes and "
+    "weights that GMACS fitted them with."
 )
 
 
@@ -56,7 +58,8 @@ def import_gmacs(
     """Turn a fitted GMACS run into `out/study.toml`, or with no `out` only check it.
 
     `unit` is that of the run's biomass. It returns the rows of summary.csv; their `attrs` hold the
-    replay's largest errors. A run that the written study does not reproduce is refused.
+    replay's largest errors, and the study's caveats that are not warned of. A run that the written
+    study does not reproduce is refused.
     """
     try:
         unit = mass_unit(unit)
@@ -79,29 +82,32 @@ def import_gmacs(
         )
         growth, sizes = Replay(run, units, _population(draft)).unprinted()
         draft = importer.model(growth, sizes, run.numbers[0])
-        model = importer.model(
-            growth, sizes, Replay(run, units, _population(draft)).first_numbers()
-        )
+        first_numbers = Replay(run, units, _population(draft)).first_numbers()
+        draft = importer.model(growth, sizes, first_numbers)
+        fmsy = Replay(run, units, _population(draft)).fmsy()
+        model = importer.model(growth, sizes, first_numbers, fmsy)
         if legal_size is not None:
             model["reference"]["legal_size"] = legal_size
         head: dict[str, Any] = {"name": f"{name}-mse", "title": f"{name}, from GMACS", "unit": unit}
-        head |= {"note": "\n".join(importer.cautions)} if importer.cautions else {}
         if intervals := importer.sources.survey_intervals():
             head["management"] = {"survey_intervals": intervals}
         about = _COMMENT.format(
             version=run.version, unit=unit, counted=units.counted_in, start=importer.years[-1]
         )
-        files = study_files(StockFile(_population(model)), head, [about])
+        stock = StockFile(_population(model))
         # What is checked is the study as it will be read.
         with tempfile.TemporaryDirectory() as scratch:
-            publish(Path(scratch), files, overwrite=False)
+            publish(Path(scratch), study_files(stock, head, [about]), overwrite=False)
             replay = Replay(
                 run, units, _population(load(Path(scratch, "study.toml")).values["model"])
             )
         errors = replay.check()
         summary = replay.summary(importer.sources)
-    for caution in (*importer.cautions, *_mismatches(summary)):
+    warned = [*_mismatches(summary), *importer.cautions, *cautions(run, importer.sources)]
+    for caution in warned:
         warnings.warn(caution, StudyWarning, stacklevel=2)
+    assumed = list(assumptions(run, importer.sources))
+    files = study_files(stock, head | {"caveats": warned + assumed}, [about])
     if out is not None:
         publish(Path(out), files | {"summary.csv": to_csv(summary).encode()}, overwrite=overwrite)
     summary.attrs = {
@@ -112,6 +118,7 @@ def import_gmacs(
         "heaviest_kg": float(run.weight.max() * units.to_kg),
         "numbers_error": errors["numbers"],
         "ssb_error": errors["ssb"],
+        "assumptions": assumed,
     }
     return summary
 
@@ -121,7 +128,7 @@ def _mismatches(summary: pd.DataFrame) -> Iterator[str]:
     slack = REFERENCE_LIMIT * summary["reported"].abs() + 5e-5
     for _, row in summary[abs(summary["value"] - summary["reported"]) > slack].iterrows():
         yield (
-            f"the history matches, but {row['quantity']} is {row['value']:.6g} here and "
+            f"The history matches GMACS's, but {row['quantity']} is {row['value']:.6g} here and "
             f"{row['reported']:.6g} in GMACS; check the study's [model.reference] against the "
-            "projection file"
+            "projection file."
         )

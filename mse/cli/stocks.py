@@ -74,6 +74,7 @@ def gmacs(
 ) -> None:
     """Replay a fitted GMACS run, and write it as a study."""
     from mse.batch.output import folder_named
+    from mse.report.decision import caveats_text
     from mse.report.fit_words import import_text
 
     folder = out or folder_named(run.resolve().name)
@@ -81,4 +82,5 @@ def gmacs(
         run, unit=unit, out=folder, legal_size=legal_size, overwrite=overwrite
     )
     print(import_text(summary))
+    print(f"\n{caveats_text(summary.attrs['assumptions'])}\n")
     print(f"For a closed loop on this stock: mse run {folder / 'study.toml'}")

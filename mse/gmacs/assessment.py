@@ -235,7 +235,7 @@ class _Translator:
         data, (fleet, season), key = self.data, self.sources.fleets[name], f"fleets.{name}"
         gear, fishing = self.control.gears[fleet], self.control.fishing[fleet]
         rows = [row for row in data.catches if row.fleet == fleet]
-        if odd := [row for row in rows if row.season != season or not row.value]:
+        if odd := [row for row in rows if row.season != season or row.value <= 0]:
             cause = "expected a catch above 0, in the fleet's one season; a fit supports no other"
             raise FormatError(data.path, odd[0].line, cause)
         if (
@@ -340,8 +340,8 @@ class _Translator:
     def _series(self, series: Series) -> Table:
         control, rows, first = self.control, series.rows, series.rows[0]
         if series.kind == "sizes":
-            if first.sex == "joined" or len(first.sizes) != self.data.classes:
-                cause = "expected every size class and a sample size; a fit supports no less"
+            if len(first.sizes) != self.data.classes:
+                cause = "expected every size class; a fit supports no less"
                 raise FormatError(self.data.path, first.line, cause)
             times = control.sample_multipliers[first.block]
             return series.table | {

@@ -1,9 +1,9 @@
 """The data file, in the 2020 layout or either of the 2.20 family's."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,26 @@ from mse.bounds import (
     MAX_SEASONS,
     MAX_YEARS,
 )
-from mse.gmacs.tokens import FormatError, Tokens
+from mse.gmacs.tokens import END, FormatError, Tokens
 
-Layout = Literal["2020", "2.20", "2.20.29"]
-LAYOUTS: tuple[Layout, ...] = ("2020", "2.20", "2.20.29")
+
+class Layout(NamedTuple):
+    """What a data file has besides the entries of the 2020 build."""
+
+    formats: bool = False  # a format flag for each kind of data, and indices' types and timing
+    series_column: bool = False  # from 2.20.29
+    effort_flag: bool = False  # in the newest builds, after the format of the catches
+    effort_column: bool = False  # and in each worded row of catch
+
+
+LEGACY = (Layout(),)
+RECENT = (
+    Layout(formats=True),
+    Layout(formats=True, series_column=True),
+    Layout(formats=True, effort_flag=True),
+    Layout(formats=True, series_column=True, effort_flag=True),
+    Layout(formats=True, series_column=True, effort_flag=True, effort_column=True),
+)
 SEXES = ("male", "female")
 
 # What each code means, from 0.
@@ -53,14 +69,16 @@ _NAMES = {
     "shell": "a shell state",
     "q": "a catchability's number",
     "series": "a series' number",
+    "averaged": "whether an effort is averaged",
 }
 
 
 class Row(NamedTuple):
-    """A catch, an index or a size composition. Seasons, fleets and catchabilities count from 0."""
+    """A catch, an index or a size composition. Years aside, whatever is numbered counts from 0."""
 
     line: int
     block: int
+    place: int  # in its block
     year: int
     season: int
     fleet: int
@@ -77,9 +95,20 @@ class Row(NamedTuple):
     effort: float = 0.0
     discard_mortality: float = 0.0
     timing: float = 0.0
-    series: float = 0.0
+    series: int = 0
     sample_size: float = 0.0
     sizes: tuple[float, ...] = ()
+    # These come from the run's other files.
+    weight: float = 1.0
+    by: tuple[str, ...] = ()  # the traits of the matrices that are joined in it
+    kept_apart: bool = False  # GMACS joins it to others in a way that a series cannot have
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
 
 
 @dataclass
@@ -102,6 +131,13 @@ class DataFile:
     compositions: list[Row] = field(default_factory=list)
     increments: list[tuple[float, str, float, float]] = field(default_factory=list)
     tagging_rows: int = 0
+    matrices: int = 0
+    unused_indices: set[int] = field(default_factory=set)  # their places among all rows of indices
+
+    def uses(self, row: Row, *, is_catch: bool = False) -> bool:
+        """GMACS passes over rows outside its years, but for a survey that opens the next one."""
+        opens_next = (row.year, row.season) == (self.years.stop, 0)
+        return row.year in self.years or (opens_next and not is_catch)
 
     @property
     def classes(self) -> int:
@@ -112,7 +148,7 @@ class DataFile:
         return len(self.continuous)
 
 
-def read_data(path: Path, layouts: Sequence[Layout] = LAYOUTS) -> DataFile:
+def read_data(path: Path, layouts: Sequence[Layout] = (*LEGACY, *RECENT)) -> DataFile:
     """The file does not state its layout. If none fits, the one that got furthest is reported."""
     tokens, failures = Tokens(path), []
     for layout in layouts:
@@ -121,7 +157,12 @@ def read_data(path: Path, layouts: Sequence[Layout] = LAYOUTS) -> DataFile:
             return _Reader(tokens, layout).read()
         except FormatError as error:
             failures.append((tokens.position, error))
-    raise max(failures, key=lambda failure: failure[0])[1]
+    furthest = max(failures, key=lambda failure: failure[0])[1]
+    tokens.position = 0
+    if tokens.is_closed() and "not supported" not in furthest.cause:
+        hint = "If GMACS itself reads this file, it has a layout that is not supported"
+        raise FormatError(path, furthest.line, f"{furthest.cause}. {hint}")
+    raise furthest
 
 
 def _head(tokens: Tokens) -> DataFile:
@@ -178,20 +219,26 @@ class _Reader:
 
     def read(self) -> DataFile:
         data, tokens = self._data, self._tokens
-        data.catches, data.indices = self._catches(), self._indices()
-        data.compositions = self._compositions()
+        data.catches = [row for row in self._catches() if data.uses(row, is_catch=True)]
+        if not data.catches:
+            raise tokens.error("expected at least one row of catch")
+        indices = self._indices()
+        data.indices = list(filter(data.uses, indices))
+        data.unused_indices = {at for at, row in enumerate(indices) if not data.uses(row)}
+        data.compositions = list(filter(data.uses, self._compositions()))
         self._growth()
-        if self._layout != "2020":
+        if self._layout.formats and tokens.peek() != str(END):  # early builds have no such section
             tokens.integer("the format of environmental data", 0, 1)
             tokens.supported("the number of environmental series", 0)
         tokens.end()
         return data
 
-    def _opening(self, what: str, least: int) -> tuple[bool, range]:
-        """Whether each series has a header of words, and the series."""
-        tokens = self._tokens
-        worded = self._layout != "2020" and tokens.integer(f"the format of {what}", 0, 1) == 1
-        return worded, range(tokens.integer(f"the number of {what}", least, MAX_DATA_SERIES))
+    def _is_worded(self, what: str) -> bool:
+        """Whether each series has a header of words."""
+        return self._layout.formats and self._tokens.integer(f"the format of {what}", 0, 1) == 1
+
+    def _series(self, what: str, least: int) -> range:
+        return range(self._tokens.integer(f"the number of {what}", least, MAX_DATA_SERIES))
 
     def _count(self) -> int:
         return self._tokens.integer("a number of rows", 0, MAX_GMACS_ROWS)
@@ -206,76 +253,88 @@ class _Reader:
             raise self._tokens.error("expected male or undetermined, as the model has one sex")
         return header
 
-    def _field(self, key: str, last_year: int) -> Any:
+    def _field(self, key: str) -> Any:
         tokens, data, what = self._tokens, self._data, _NAMES.get(key, f"a {key}")
-        counted = {"season": data.seasons, "fleet": len(data.fleets), "q": MAX_DATA_SERIES}
+        counted = {"season": data.seasons, "fleet": len(data.fleets)}
+        counted |= {"q": MAX_DATA_SERIES, "series": MAX_DATA_SERIES}
         if key == "year":
-            return tokens.integer(what, data.years[0], last_year)
+            return tokens.integer(what, -LAST_CALENDAR_YEAR, LAST_CALENDAR_YEAR)
         if key in counted:
             return tokens.integer(what, 1, counted[key]) - 1
         if key in _CODES:
             return _CODES[key][tokens.integer(what, 0, len(data.sexes) if key == "sex" else 2)]
         if key == "measure":
             return ("biomass", "numbers")[tokens.integer(what, 1, 2) - 1]
-        most = {"discard_mortality": 1, "timing": 1, "cv": 10, "sample_size": 1e9}
-        return tokens.number(what, 0, most.get(key, np.inf))
+        if key in ("value", "effort", "timing"):
+            return tokens.number(what)
+        return tokens.number(what, 0, {"discard_mortality": 1, "sample_size": 1e9}.get(key, np.inf))
 
     def _rows(
         self, block: int, count: int, keys: str, header: dict[str, Any], bins: int = 0
     ) -> list[Row]:
-        # Only a survey can be dated the year after the last.
-        last_year = self._data.years[-1] + ("discard_mortality" not in keys)
         rows = []
-        for _ in range(count):
-            fields = {key: self._field(key, last_year) for key in keys.split()}
-            if fields.get("value") and not fields["cv"]:
-                raise self._tokens.error("expected a CV above 0 in this row")
+        for place in range(count):
+            fields = {key: self._field(key) for key in keys.split()}
+            fields.pop("averaged", None)  # it bears only on F, which the run prints
             line, sizes = self._tokens.line, tuple(self._tokens.numbers(bins, "a size's share", 0))
-            rows.append(Row(line, block, sizes=sizes, **header, **fields))
+            rows.append(Row(line, block, place, sizes=sizes, **header, **fields))
         return rows
 
     def _catches(self) -> list[Row]:
-        (worded, blocks), rows = self._opening("catch series", 1), []
+        worded, rows = self._is_worded("catch series"), []
+        if self._layout.effort_flag:
+            self._tokens.integer("how catches are inferred from effort", 0, 1)
+        blocks = self._series("catch series", 1)
         counts = [] if worded else [self._count() for _ in blocks]
         for block in blocks:
             if worded:
+                # GMACS reads a catch's maturity and shell, but counts every state.
                 header = self._header("measure catch fleet sex maturity shell")
-                keys = "year season value cv multiplier effort discard_mortality"
+                header |= {"maturity": None, "shell": None}
+                effort = "effort averaged" if self._layout.effort_column else "effort"
+                keys = f"year season value cv multiplier {effort} discard_mortality"
                 rows += self._rows(block, self._count(), keys, header)
             else:
                 keys = "year season fleet sex value cv catch measure multiplier effort"
                 rows += self._rows(block, counts[block], f"{keys} discard_mortality", {})
-        if not rows:
-            raise self._tokens.error("expected at least one row of catch")
+        for row in rows:
+            if row.value > 0 and not row.cv:
+                raise FormatError(self._tokens.path, row.line, "expected a CV above 0 in this row")
         return rows
 
     def _indices(self) -> list[Row]:
-        (worded, blocks), tokens, rows = self._opening("index series", 0), self._tokens, []
+        worded, tokens, layout = self._is_worded("index series"), self._tokens, self._layout
+        blocks, rows = self._series("index series", 0), []
         if worded:
             for block in blocks:
                 header = self._header("measure with_retention fleet sex maturity shell")
+                header |= {"shell": None, "series": block}  # GMACS counts every shell state
                 keys = "q year season value cv multiplier timing"
                 rows += self._rows(block, self._count(), keys, header)
             if tokens.peek() == "999":
                 tokens.word("999")
             return rows
-        later = LAYOUTS.index(self._layout)
-        types = [tokens.integer("an index type", 1, 2) if later else 1 for _ in blocks]
-        keys = "q year season fleet sex maturity value cv measure timing series"
-        for row in self._rows(0, self._count(), keys.rsplit(" ", 2 - later)[0], {}):
-            if row.q not in blocks:
-                cause = f"expected a catchability's number (1 to {len(blocks)}), not {row.q + 1}"
+        types = [tokens.integer("an index type", 1, 2) if layout.formats else 1 for _ in blocks]
+        keys = "q year season fleet sex maturity value cv measure"
+        keys += " timing" if layout.formats else ""
+        keys += " series" if layout.series_column else ""
+        for row in self._rows(0, self._count(), keys, {}):
+            series = row.series if layout.series_column else row.q
+            if series not in blocks:
+                cause = f"expected a series' number (1 to {len(blocks)}), not {series + 1}"
                 raise FormatError(tokens.path, row.line, cause)
-            rows.append(row._replace(with_retention=types[row.q] == 2))
-        if self._layout == "2.20.29":
+            rows.append(row._replace(series=series, with_retention=types[series] == 2))
+        if layout.series_column:
             tokens.integer("the mark that closes the indices", 999, 999)
         return rows
 
     def _compositions(self) -> list[Row]:
-        (worded, blocks), rows = self._opening("size matrices", 0), []
+        worded, rows = self._is_worded("size matrices"), []
+        blocks = self._series("size matrices", 0)
+        self._data.matrices = len(blocks)
 
         def bins() -> int:
-            return self._tokens.integer("a number of size bins", 1, self._data.classes)
+            return self._tokens.integer("a number of size bins", 1, MAX_CLASSES)
 
         counts = [] if worded else [self._count() for _ in blocks]
         widths = [bins() for _ in counts]
@@ -296,7 +355,7 @@ class _Reader:
             data.tagging_rows = count
         for _ in range(count if kind in (1, 4) else 0):
             size = tokens.number("a size before the molt", 0)
-            sex = data.sexes[tokens.integer("a sex", 1, len(data.sexes)) - 1]
+            sex = SEXES[tokens.integer("a sex", 1, 2) - 1]
             data.increments.append(
                 (size, sex, tokens.number("an increment"), tokens.number("a CV", 0))
             )

@@ -59,8 +59,13 @@ class Importer:
                 )
         return table
 
-    def model(self, growth: Array, recruit_sizes: Sequence[Array], first_numbers: Array) -> Table:
-        """`growth` is (year, sex, from, to); `first_numbers` is (sex, stage, size)."""
+    def model(
+        self, growth: Array, recruit_sizes: Sequence[Array], first_numbers: Array, fmsy: float = 0
+    ) -> Table:
+        """`growth` is (year, sex, from, to); `first_numbers` is (sex, stage, size).
+
+        The highest fishing rate is set well above `fmsy`.
+        """
         run, data, projection = self.run, self.data, self.run.projection
         self.cautions, self._priors = [], {}
         shares = self._averaged(run.shares, projection.shares)
@@ -84,14 +89,10 @@ class Importer:
             "fleets": {name: self._fleet(name) for name in self.sources.fleets},
             "surveys": {name: self._survey(name) for name in self.sources.surveys},
             "data": {name: series.table for name, series in self.sources.series.items()},
-            "max_f": min(max(10.0, round(3 * sum(run.reported["fmsy"]))), 1000),
+            "max_f": min(max(10.0, round(3 * fmsy)), 1000),
         }
         if model["molt_probability"] == {"all": 1.0}:
             del model["molt_probability"]
-        if any(row.timing for row in data.indices):
-            self.cautions.append(
-                "Indices are simulated at the start of their season; their timing is not used."
-            )
         return model | {"priors": self._priors}
 
     def _scaled(self, key: str, values: Any, sd: float) -> Table:
@@ -142,7 +143,8 @@ class Importer:
 
     def _is_measured(self, source: str) -> bool:
         series = self.sources.series.values()
-        return any(own.kind == "sizes" and own.table["source"] == source for own in series)
+        fitted = [one for one in series if one.kind == "sizes" and one.rows[0].weight]
+        return any(one.table["source"] == source for one in fitted)
 
     def _fleet(self, name: str) -> Table:
         run, (fleet, season), span = (

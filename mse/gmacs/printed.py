@@ -3,22 +3,28 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.bounds import MAX_GMACS_OUTPUT_BYTES
 from mse.errors import InputError
-from mse.gmacs.blocks import Block, Blocks, Line, read_gmacsall, read_parameters, read_report
+from mse.gmacs.blocks import Block, Blocks, Named, read_gmacsall, read_parameters, read_report
 from mse.gmacs.control_file import read_weights
-from mse.gmacs.data_file import DataFile, read_data
+from mse.gmacs.data_file import LEGACY, RECENT, DataFile, read_data
 from mse.gmacs.folder import Inputs, find, find_inputs
 from mse.gmacs.projection_file import Projection, read_projection
+from mse.gmacs.reported import Reported, reported_2020, reported_recent
 from mse.gmacs.stock_parts import recruit_sizes
 from mse.gmacs.tokens import FormatError, read_lines
+from mse.gmacs.weighting import RecentWeighting, emphasised_2020, fitted_indices, weighted_2020
 
 _VERSION = re.compile(r"#+ ?GMACS Ver[si]{2}on ([^ ;]{1,20})", re.IGNORECASE)
+CHECKED_BUILDS = range(14, 35)  # of 2.20
+_SUPPORTED = (
+    f"The import reads 2.20.{CHECKED_BUILDS[0]} to 2.20.{CHECKED_BUILDS[-1]}, and the 2020 build"
+)
+_OPENING_LINES = 40
 _SHARE = 1 + 1e-6  # a printed share may pass 1 by rounding
 
 
@@ -51,21 +57,59 @@ class Printed:
     fishes_later: Array  # (season, fleet)
     base_mortality: float
     ssb: Array
-    reported: dict[str, Any]  # fmsy and f_ofl are by fleet
+    reported: Reported
+    unknown_weights: list[str]  # what the run's files do not tell of the weights of its data
+
+    @property
+    def is_checked_build(self) -> bool:
+        return self.version == "2020" or _build(self.version) in CHECKED_BUILDS
+
+
+def _build(version: str) -> int | None:
+    """The NN of 2.20.NN."""
+    found = re.match(r"2\.20\.(\d+)", version)
+    return int(found[1]) if found else None
+
+
+def _refuse_a_peel(path: Path, opening: list[list[str]]) -> None:
+    for number, cells in enumerate(opening, 1):
+        years = re.findall(r"\d+", " ".join(cells)) if cells[:1] == ["Year_range:"] else []
+        if len(years) == 3 and years[1] != years[2]:
+            cause = (
+                f"this is a retrospective run, which ends in {years[1]} while its data go on to "
+                f"{years[2]}. That is not supported; import the full run"
+            )
+            raise FormatError(path, number, cause)
+
+
+def _read_stamped(inputs: Inputs, everything: Path, version: str) -> Printed:
+    if _build(version) is None:
+        raise FormatError(everything, 1, f"GMACS version {version} is not supported. {_SUPPORTED}")
+    try:
+        return _read_recent(inputs, read_gmacsall(everything), version)
+    except FormatError as error:
+        if _build(version) in CHECKED_BUILDS:
+            raise
+        cause = (
+            f"GMACS version {version} is not supported, as its files have another layout (first "
+            f"at line {error.line} of {error.path.name}). {_SUPPORTED}"
+        )
+        raise FormatError(everything, 1, cause) from None
 
 
 def read_run(folder: Path) -> Printed:
     inputs, everything = find_inputs(folder), find(folder, "Gmacsall.out")
-    lines = read_lines(everything, MAX_GMACS_OUTPUT_BYTES, 1) if everything.exists() else []
+    lines = []
+    if everything.exists():
+        lines = read_lines(everything, MAX_GMACS_OUTPUT_BYTES, _OPENING_LINES)
     first = " ".join(lines[0]) if lines else ""
     if version := _VERSION.match(first):
-        if not re.fullmatch(r"2\.20\.\d+\w?", version[1]):
-            cause = f"expected GMACS 2.20 or the 2020 build, but found version {version[1]}"
-            raise FormatError(everything, 1, cause)
-        return _read_recent(inputs, read_gmacsall(everything), version[1])
+        _refuse_a_peel(everything, lines)
+        return _read_stamped(inputs, everything, version[1])
     if everything.exists() and not first.startswith("#Likelihoods_by_type"):
         cause = "expected '## GMACS Version 2.20.NN', or the 2020 build's '#Likelihoods_by_type'"
-        raise FormatError(everything, 1, f"{cause}, but found {first[:60]!r}")
+        cause += f", but found {first[:60]!r}. Other versions are not supported"
+        raise FormatError(everything, 1, cause)
     if not (report := find(folder, "gmacs.rep")).exists():
         raise InputError(
             f"{folder}: expected a fitted run, with the Gmacsall.out of GMACS 2.20 or the "
@@ -93,30 +137,8 @@ def _growth(blocks: Blocks, data: DataFile, sexes: list[object]) -> list[list[Ar
     return [list(map(matrix, blocks.numbered(f"growth_matrix_{sex}_"))) for sex in sexes]
 
 
-class _Named:
-    """A block whose rows are a name, ending in a colon, and a value."""
-
-    def __init__(self, block: Block, skip: int) -> None:
-        self._block, self._rows = block, dict[str, Line]()
-        for line, cells in block.rows:
-            name, _, rest = " ".join(cells[skip:]).partition(":")
-            # A remark may follow the name, as "(ln-scale offset to males!)" does.
-            self._rows.setdefault(re.sub(r" \([^)]{5,}\)", "", name).strip(), (line, rest.split()))
-
-    def __contains__(self, name: str) -> bool:
-        return name in self._rows
-
-    def __getitem__(self, name: str) -> float:
-        if name not in self._rows:
-            raise self._block.error(f"expected a row for {name}")
-        return self._block.cell(self._rows[name], 0, -np.inf)
-
-    def exp(self, name: str) -> float:
-        return float(np.exp(min(self[name], 30)))
-
-
 def _read_recent(inputs: Inputs, out: Blocks, version: str) -> Printed:
-    data = read_data(inputs.data, ("2.20", "2.20.29"))
+    data = read_data(inputs.data, RECENT)
     projection = read_projection(inputs.projection, data, legacy=False)
     years, sexes, fleets = (
         list[object](data.years),
@@ -135,8 +157,8 @@ def _read_recent(inputs: Inputs, out: Blocks, version: str) -> Printed:
         maturity = by_sex_and_year("mature_probability")
     else:
         maturity = np.tile(out["maturity"].matrix(len(sexes), size, high=1), (len(years), 1, 1))
-    summary, parameters = out["Summary"], _Named(out["Estimated parameters"], 1)
-    derived = _Named(out["Derived quatities"], 0)
+    summary, parameters = out["Summary"], Named(out["Estimated parameters"], 1)
+    weighting = RecentWeighting(data, out, parameters, inputs.control)
 
     def yearly(column: str) -> list[float]:
         return [summary.cell(row, summary.column(column)) for row in summary.find(years)]
@@ -147,6 +169,7 @@ def _read_recent(inputs: Inputs, out: Blocks, version: str) -> Printed:
     if len(sexes) == 2:
         offsets = [parameters.exp(f"Recruitment_r{part}-females") for part in "ab"]
         gammas.append([male * offset for male, offset in zip(gammas[0], offsets, strict=True)])
+    fishing = {row.fleet for row in data.catches}
     codes = list[object](range(1, data.maturities + 1))
     seasons = list[object](range(1, data.seasons + 1))
     rates = out["Fully-selected_FM_by_season_sex_and_fishery"].keyed(
@@ -154,7 +177,7 @@ def _read_recent(inputs: Inputs, out: Blocks, version: str) -> Printed:
     )
     return Printed(
         version=version,
-        data=data,
+        data=weighting.weighted(),
         projection=projection,
         source=out.path,
         limit=1e-7,
@@ -174,41 +197,37 @@ def _read_recent(inputs: Inputs, out: Blocks, version: str) -> Printed:
             [recruit_sizes(data, mean, scale, count + 1) for count in range(size)]
             for mean, scale in gammas
         ],
-        catchability=_catchability(out["Index_fit_summary"], data, parameters),
+        catchability=_catchability(out, data, parameters),
         female_ratios=[
-            parameters.exp(f"Log_foff_{fleet}") if len(sexes) == 2 else 1.0 for fleet in fleets
+            parameters.exp(f"Log_foff_{name}") if len(sexes) == 2 and at in fishing else 1.0
+            for at, name in enumerate(fleets)
         ],
         fishes_later=out["fhitfut"].keyed([seasons], len(fleets), 1) > 0,
         base_mortality=parameters["M_base_male_mature"] if projection.tier == 4 else np.nan,
         ssb=np.array(yearly("SSB")),
-        reported={
-            "bmsy": derived["BMSY"],
-            "fmsy": [derived[f"Fmsy ({at + 1})"] for at in range(len(fleets))],
-            "f_ofl": [derived[f"Fofl ({at + 1})"] for at in range(len(fleets))],
-            "ofl": derived["OFL(tot)"],
-        },
+        reported=reported_recent(out, projection),
+        unknown_weights=weighting.unknown,
     )
 
 
-def _catchability(block: Block, data: DataFile, parameters: _Named) -> list[float]:
-    """The table has four decimals; the parameter has eight, but q may be analytic or vary."""
-    found = []
-    for row, index in zip(block.sized(len(data.indices)), data.indices, strict=True):
-        q, name = (
-            block.cell(row, block.column("q") - len(block.header)),
-            f"Survey_q_survey_{index.q + 1}",
-        )
-        found.append(
-            parameters[name] if name in parameters and abs(parameters[name] - q) < 1e-4 else q
-        )
+def _catchability(out: Blocks, data: DataFile, parameters: Named) -> list[float]:
+    """The table has four decimals and a parameter eight, but q may be analytic, shared or vary."""
+    if not data.indices:
+        return []
+    block, estimates, found = out["Index_fit_summary"], parameters.starting("Survey_q"), []
+    for row, index in zip(fitted_indices(block, data), data.indices, strict=True):
+        printed, named = block.entry(row, "q"), parameters.or_nan(f"Survey_q_survey_{index.q + 1}")
+        candidates = [named, *sorted(estimates, key=lambda q: abs(q - printed))]
+        found.append(next((q for q in candidates if abs(q - printed) < 1e-4), printed))
     return found
 
 
 def _read_2020(inputs: Inputs, report: Blocks, saved: Blocks) -> Printed:
-    data = read_data(inputs.data, ("2020",))
+    data = read_data(inputs.data, LEGACY)
     if (data.maturities, data.shells) != (2, 1):
         raise InputError(
-            f"{data.path}: expected two maturity states and one shell state of a 2020 run"
+            f"{data.path}: a run of the 2020 build is supported only with two maturity states and "
+            "one shell state"
         )
     projection = read_projection(inputs.projection, data, legacy=True)
     years, sexes, fleets, size = len(data.years), len(data.sexes), len(data.fleets), data.classes
@@ -228,9 +247,10 @@ def _read_2020(inputs: Inputs, report: Blocks, saved: Blocks) -> Printed:
         fishes_later[row.season, row.fleet] |= row.year == last_fished[row.fleet]
     q = report["survey_q"].matrix(max((row.q for row in data.indices), default=0) + 1)
     offsets = [saved[f"log_foff[{at + 1}]"].matrix(1, low=-500, high=30)[0] for at in range(fleets)]
+    emphasised = emphasised_2020(data, inputs.control)
     return Printed(
         version="2020",
-        data=data,
+        data=weighted_2020(emphasised or data, report, saved),
         projection=projection,
         source=report.path,
         limit=2e-4,
@@ -252,10 +272,6 @@ def _read_2020(inputs: Inputs, report: Blocks, saved: Blocks) -> Printed:
         fishes_later=fishes_later,
         base_mortality=saved["theta[1]"].matrix(1)[0],
         ssb=report["ssb"].matrix(years),
-        reported={
-            "bmsy": report["spr_bmsy"].matrix(1)[0],
-            "fmsy": report["sd_fmsy"].matrix(fleets),
-            "f_ofl": report["sd_fofl"].matrix(fleets),
-            "ofl": report["spr_cofl"].matrix(1)[0],
-        },
+        reported=reported_2020(report, projection),
+        unknown_weights=[] if emphasised else ["the emphasis of each series", "its lambda"],
     )

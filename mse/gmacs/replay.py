@@ -139,6 +139,10 @@ class Replay:
             population, population.values, numbers, self._capture_rates, self._recruitment
         )
 
+    def fmsy(self) -> float:
+        """Of the directed fleets together."""
+        return self._trajectory.view(self._run.data.years.stop).conditions.fmsy
+
     def summary(self, sources: Sources) -> pd.DataFrame:
         """Ours beside GMACS's. Fishing rates are those of the first directed fleet."""
         view, reported = self._trajectory.view(self._run.data.years.stop), self._run.reported
@@ -150,10 +154,10 @@ class Replay:
         tonnes = self._units.to_tonnes
         rows = [
             ("mmb", self._trajectory.spawning[-1], self._run.ssb[-1] * tonnes, "t"),
-            ("bmsy", view.bmsy[0], reported["bmsy"] * tonnes, "t"),
-            ("fmsy", share * view.conditions.fmsy, reported["fmsy"][fleet], "1/year"),
-            ("f_ofl", share * view.tier3.f_ofl[0], reported["f_ofl"][fleet], "1/year"),
-            ("ofl", _ofl_as_gmacs_has_it(view), reported["ofl"] * tonnes, "t"),
+            ("bmsy", view.bmsy[0], reported.bmsy * tonnes, "t"),
+            ("fmsy", share * view.conditions.fmsy, reported.fmsy[fleet], "1/year"),
+            ("f_ofl", share * view.tier3.f_ofl[0], reported.f_ofl[fleet], "1/year"),
+            ("ofl", _ofl_as_gmacs_has_it(view), reported.ofl * tonnes, "t"),
             ("ofl_removals", view.tier3.at_f_ofl.dead[0], np.nan, "t"),
         ]
         return pd.DataFrame(rows, columns=["quantity", "value", "reported", "unit"])
