@@ -99,6 +99,7 @@ def test_a_headings_unit_is_converted(read, key, units, factor):
 
 def test_units_in_cells_and_in_a_studys_text(read):
     assert read(RECRUITS, "recruits (millions)", "250 thousand") == 0.25
+    assert read(RECRUITS, "recruits \uff08thousands\uff09", "250") == 0.25
     assert to_tonnes("2 thousand metric tons") == 2000
 
 

@@ -28,6 +28,11 @@ _PERCENT_WORD = re.compile(r"(?<![a-z\d])(?<!\d[ _])(pct|per[ _]?cent(age)?)(?![
 _LARGE_MULTIPLE = re.compile(r"thousand|million|billion|000", re.I)
 
 
+def narrowed(heading: str) -> str:
+    """With plain brackets and percent signs for the wide ones of East Asian keyboards."""
+    return heading.translate(str.maketrans("\uff08\uff09\uff3b\uff3d\uff05", "()[]%"))
+
+
 def in_percent(heading: str) -> bool:
     return bool(_PERCENT_SIGN.search(heading) or _PERCENT_WORD.search(heading))
 
@@ -125,7 +130,7 @@ class Heading:
 
     def _unit(self) -> tuple[str, bool]:
         """The text that names a unit, if any, and whether it is a bracket that ends the heading."""
-        text = self.text[:200]
+        text = narrowed(self.text[:200])
         brackets = [found.strip() for found in _BRACKET.findall(text) if found.strip()]
         last = brackets[-1] if brackets and text.endswith((")", "]")) else ""
         if last and (read_unit(last) or self._kind == "mass" or _LARGE_MULTIPLE.search(last)):

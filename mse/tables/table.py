@@ -16,7 +16,7 @@ from mse.arrays import Array
 from mse.errors import InputError, unknown
 from mse.settings import Settings
 from mse.tables.cells import Cell, Percentage, read_grid
-from mse.tables.conversion import Heading, convert, without_percent
+from mse.tables.conversion import Heading, convert, narrowed, without_percent
 from mse.tables.numbers import decimal_marks, is_blank, readings, split_unit
 
 _UNIT_IN_HEADING = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
@@ -40,7 +40,7 @@ class TableFile(Settings):
 
 def _key(heading: str) -> str:
     """Headings match whatever their letter case, spacing or bracketed unit."""
-    with_unit = _UNIT_IN_HEADING.fullmatch(heading[:200])
+    with_unit = _UNIT_IN_HEADING.fullmatch(narrowed(heading[:200]))
     return _letters(with_unit[1] if with_unit else heading)
 
 
