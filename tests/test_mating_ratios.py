@@ -75,6 +75,19 @@ def test_noise_lowers_the_rate():
     np.testing.assert_allclose(table().mean_harvest_rate[cases], [0.63, 0.55, 0.30], atol=0.02)
 
 
+def test_a_cohort_whose_msy_lies_below_the_first_effort_is_still_fished():
+    others = {f"refpoints.cohorts.{name}": False for name in STOCKS[1:]}
+    settings = others | {"refpoints.tau": [0.992, 0.996], "refpoints.tau_count": 5}
+    coarse = mse.refpoints("mating-ratio", settings=settings)
+    fine_grid = {"refpoints.f_step": 0.0005, "refpoints.max_f": 0.1}
+    fine = mse.refpoints("mating-ratio", settings=settings | fine_grid)
+    rates, expected = (one.curves.harvest_rate.sel(case=STOCKS[0]) for one in (coarse, fine))
+    assert 0 < fine.curves.msy_effort.sel(case=STOCKS[0]).max() < 0.05
+    np.testing.assert_allclose(rates, expected, rtol=0.05)
+    assert "Steps of 0.1 in effort miss the MSY of bering_snow" in " ".join(coarse.cautions)
+    assert not any("Steps of" in caution for caution in found().cautions)
+
+
 def test_the_spread_is_summarised_and_drawn():
     own, rates = table().loc[STOCKS[2]], found().curves.harvest_rate.sel(case=STOCKS[2])
     spread = own[["p2_5_harvest_rate", "median_harvest_rate", "p97_5_harvest_rate"]]

@@ -14,7 +14,7 @@ from mse.conditioning.stock_file import StockFile
 from mse.population import Currency
 from mse.population.stock_recruit import CURVES, StockRecruit
 from mse.study.study import load_study
-from support import DATA, model_of, run
+from support import CASES, DATA, model_of, run
 
 FUNCTIONAL = {"sex": "male", "min_size": 95}
 RATIOS = {"small": [2, 1], "large": [4, 3], "large_size": 110, "new_shell_males": False}
@@ -73,6 +73,35 @@ def test_what_cannot_be_reached_is_said():
     assert "Under 4 of 12 hypotheses, yield still rises" in snow().cautions[1]
     short = mse.refpoints("maximin-snow", settings={"refpoints.max_f": 0.2})
     assert "both: the maximin F is at the end of the grid; raise max_f." in short.cautions
+
+
+SLOW_STOCK = CASES / "msy-zero-for-slow-stock/study.toml"
+
+
+@pytest.mark.parametrize("f_step", [0.005, 0.05, 2])
+def test_a_slow_stocks_msy_does_not_depend_on_the_grid(f_step):
+    found = mse.refpoints(SLOW_STOCK, settings={"refpoints.f_step": f_step})
+    values = figures_of(found)
+    assert values["msy[steepness=0.25]", "f"] == pytest.approx(0.0058, abs=5e-5)
+    assert values["msy[steepness=0.25]", "msy"] == pytest.approx(895, abs=0.5)
+    assert values["ssb", "fine_f"] == pytest.approx(0.0058, rel=0.02)
+    assert not any("no rate gives any yield" in caution for caution in found.cautions)
+
+
+def test_a_grid_that_misses_the_maximin_f_is_made_finer():
+    steepness = {"refpoints.steepness": [0.25, 0.4, 0.8]}
+    found = mse.refpoints(SLOW_STOCK, settings=steepness)
+    fine_grid = {"refpoints.f_step": 0.0001, "refpoints.max_f": 0.2}
+    expected = mse.refpoints(SLOW_STOCK, settings=steepness | fine_grid)
+    np.testing.assert_allclose(figures_of(found)["ssb"], figures_of(expected)["ssb"], rtol=0.015)
+    assert "Steps of 0.05 in F miss the maximin F of ssb" in found.cautions[0]
+    assert expected.cautions == []
+    (panel,) = figures.yield_curves(found.curves).axes
+    assert panel.lines[-1].get_xdata()[0] == figures_of(found)["ssb", "f"]
+
+
+def test_a_small_rate_is_printed_with_its_figures(cli):
+    assert " 0.0058 " in cli("refpoints", SLOW_STOCK).out
 
 
 @pytest.mark.parametrize("name", CURVES)

@@ -52,12 +52,14 @@ def yield_curves(curves: xr.Dataset) -> Figure:
                 gid=f"{name} spawners",
             )
         best = worst.argmax()
+        # A slow stock's yields may all have ended within a small part of the grid.
+        last_yield = f[relative[chosen].any(axis=0)].max(initial=0) or f[-1]
         panel.plot(f, worst, color="black", linewidth=2, gid="the worst")
         panel.plot([f[best]] * 2, [0, worst[best]], ":", color="black", gid="maximin F")
         panel.set(
             title=f"{curves['case'].values[at]}: F = {f[best]:g}",
             xlabel="F",
-            xlim=(0, f[-1]),
+            xlim=(0, min(1.5 * last_yield, f[-1])),
             ylim=(0, 1.03),
         )
     panels[0].set_ylabel("Yield over MSY")

@@ -1,5 +1,6 @@
 """Reference points, in words and small tables."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -11,6 +12,7 @@ from mse.report.metric_columns import formatted
 Rows = list[list[str]]
 _HEADINGS = {
     "f": "F",
+    "fine_f": "F on a finer grid",
     "status_after_ofl": "Status after the OFL",
     "f_ofl": "F_OFL",
     "ofl": "OFL",
@@ -33,6 +35,15 @@ _KINDS = {
 }
 
 
+def _numbers(values: list[float], unit: str) -> list[str]:
+    """A slow stock's rates need more decimals, to keep two figures."""
+    decimals = 3 if unit == "1" else 2
+    if unit == "1/year":
+        smallest = min((value for value in values if value > 0), default=1)
+        decimals = max(decimals, 1 - math.floor(math.log10(smallest)))
+    return [f"{value:,.{decimals}f}".replace("nan", "n/a") for value in values]
+
+
 def _rows(summary: pd.DataFrame, labels: list[str], mass: str) -> Rows:
     columns = [["Case", *labels]]
     for name, own in summary.groupby("quantity", sort=False):
@@ -43,7 +54,7 @@ def _rows(summary: pd.DataFrame, labels: list[str], mass: str) -> Rows:
         elif unit == "t":
             unit, cells = formatted(values, [], unit, mass)
         else:
-            cells = [f"{value:,.{2 + (unit == '1')}f}".replace("nan", "n/a") for value in values]
+            cells = _numbers(values, unit)
         columns.append([heading + f" ({unit})" * (unit not in ("1", "1/year")), *cells[: len(own)]])
     return [list(row) for row in zip(*columns, strict=True)]
 

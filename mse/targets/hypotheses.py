@@ -4,12 +4,14 @@ import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mse.arrays import Array
 from mse.errors import InputError, SettingError, unknown
 from mse.population.currency import Currency
 from mse.population.stock_recruit import CURVES
 from mse.reference import Conditions, StockView
-from mse.reference.yields import per_recruit
+from mse.reference.yields import PerRecruit, per_recruit
 from mse.study.schema import Table
 from mse.study.sweeps import flattened, points
 from mse.targets.table import StockTable
@@ -20,7 +22,6 @@ _MOST_HYPOTHESES = 1000
 class Hypothesis(NamedTuple):
     settings: dict[str, Any]  # currency, stock_recruit, steepness, and each key that is varied
     conditions: Conditions
-    yields: Array  # grams for each unfished recruit, by rate
 
     def label(self, keys: list[str]) -> str:
         return " ".join(f"{key}={self.settings[key]}" for key in keys)
@@ -42,14 +43,23 @@ def crossed(
     hypotheses = []
     for changes in varied:
         conditions = build(changes).conditions
-        found = per_recruit(conditions, table.rates(), currencies)
-        for settings in own:
-            name, curve, steepness = settings.values()
-            if not found.unfished[name] > 0:
+        for name, biomass in per_recruit(conditions, np.zeros(1), currencies).unfished.items():
+            if name in currencies and not biomass > 0:
                 raise SettingError(["currencies", name], "the unfished stock has no such animals")
-            yields = found.relative_yield(name, CURVES[curve], steepness)
-            hypotheses.append(Hypothesis(settings | changes, conditions, yields))
+        hypotheses += [Hypothesis(settings | changes, conditions) for settings in own]
     return hypotheses
+
+
+def yields_at(f: Array, hypotheses: list[Hypothesis], currencies: dict[str, Currency]) -> Array:
+    """Grams for each unfished recruit, as (hypothesis, rate)."""
+    sums: dict[int, PerRecruit] = {}
+    rows = []
+    for settings, conditions in hypotheses:
+        if id(conditions) not in sums:
+            sums[id(conditions)] = per_recruit(conditions, f, currencies)
+        name, curve = settings["currency"], CURVES[settings["stock_recruit"]]
+        rows.append(sums[id(conditions)].relative_yield(name, curve, settings["steepness"]))
+    return np.array(rows)
 
 
 def members(cases: dict[str, Table], hypotheses: list[Hypothesis]) -> dict[str, list[bool]]:

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.optimize import minimize_scalar
 
-from mse.arrays import ratio
+from mse.arrays import Array, ratio
 from mse.errors import SettingError
 from mse.population import total
 from mse.population.description import Tier4
@@ -17,11 +15,16 @@ from mse.population.stock_recruit import CURVES
 from mse.reference import StockView
 from mse.reference.yields import VULNERABLE, maximin, per_recruit
 from mse.study.schema import Table
-from mse.targets.hypotheses import Hypothesis, crossed, members
+from mse.targets.hypotheses import Hypothesis, crossed, members, yields_at
+from mse.targets.rates import peak_rate, with_finer_rates
 from mse.targets.table import ReferencePoints, StockTable, summary_of, variable
 
 Figures = dict[str, tuple[Any, str]]
 _RATE = "1/year"
+_FINE_SPACING = 0.01
+# The method is defined on its grid, which stands unless finer rates move a result by more than:
+_F_TOLERANCE = 0.15  # a share of the maximin F
+_YIELD_TOLERANCE = 0.05  # a share of MSY
 
 
 class StockTargets:
@@ -39,8 +42,41 @@ class StockTargets:
         stock.check_years(table.tier4.years if table.tier4 else None, "tier4", "years")
         self._hypotheses = crossed(table, self._currencies, build)
         self._members = members(table.cases, self._hypotheses)
-        self._base = per_recruit(view.conditions, self._f, self._currencies)
         self._cautions: list[str] = []
+        self._yields = yields_at(self._f, self._hypotheses, self._currencies)
+        self._f_msy = list(map(self._find_f_msy, self._hypotheses, self._yields))
+        self._fine_f = self._refine()
+        self._base = per_recruit(view.conditions, self._f, self._currencies)
+
+    def _find_f_msy(self, hypothesis: Hypothesis, yields: Array) -> float:
+        name = hypothesis.settings["currency"]
+        currency = {name: self._currencies[name]}
+        return peak_rate(lambda f: yields_at(f, [hypothesis], currency)[0], self._f, yields)
+
+    def _refine(self) -> dict[str, float]:
+        """Each case's maximin F on finer rates, which replace the grid if it is too coarse."""
+        # No maximin F lies below the lowest F_MSY; the rates further down are for the figures.
+        lowest = min((f for f in self._f_msy if f > 0), default=self._f[-1])
+        rates = with_finer_rates(self._f, lowest, _FINE_SPACING)
+        rates = np.union1d(rates, [float(f"{f:.3g}") for f in lowest * np.arange(1, 10) / 10])
+        yields = yields_at(rates, self._hypotheses, self._currencies)
+        fine_f, missed = {}, []
+        for case, chosen in self._members.items():
+            at, worst = maximin(self._yields[chosen])
+            fine_at, fine_worst = maximin(yields[chosen])
+            fine_f[case] = float(rates[fine_at])
+            if (
+                abs(self._f[at] - fine_f[case]) > _F_TOLERANCE * fine_f[case]
+                or abs(worst[at] - fine_worst[fine_at]) > _YIELD_TOLERANCE
+            ):
+                missed.append(case)
+        if missed:
+            self._cautions.append(
+                f"Steps of {self._table.f_step:g} in F miss the maximin F of {', '.join(missed)}, "
+                f"so rates {_FINE_SPACING:.0%} apart were added to the grid."
+            )
+            self._f, self._yields = rates, yields
+        return fine_f
 
     def _in(self, name: str, **changes: Any) -> StockView:
         view = self._view.under(currency=self._currencies[name], **changes)
@@ -61,8 +97,7 @@ class StockTargets:
         return {f"{prefix}target": (target, "t"), f"{prefix}status": (status, "1")}
 
     def _maximin(self, case: str) -> Figures:
-        yields = np.array([own.yields for own in self._hypotheses])[self._members[case]]
-        at, worst = maximin(yields)
+        at, worst = maximin(self._yields[self._members[case]])
         if not worst[at] > 0:
             self._cautions.append(f"{case}: under some hypothesis no rate gives any yield.")
         elif at == len(self._f) - 1:
@@ -74,7 +109,7 @@ class StockTargets:
         for name in self._currencies:
             target = self._base.biomass[name][at] * self._in(name).mean_recruitment[0]
             figures |= self._target(name, target, f"{name}_")
-        return figures
+        return figures | {"fine_f": (self._fine_f[case], _RATE)}
 
     def _tier(self, name: str, **changes: Any) -> Figures:
         view = self._in(name, **changes)
@@ -84,7 +119,8 @@ class StockTargets:
         if "spr" in changes and abs(left - changes["spr"]) > 1e-6:
             self._cautions.append(
                 f"No directed rate leaves {100 * changes['spr']:g}% of {name} biomass for each "
-                f"recruit; F = {f:,g} leaves {left:.1%}."
+                f"recruit; F = {f:,g} leaves {left:.1%}. The search ends at that F, so it "
+                "stands in for the proxy, and any F_OFL and OFL rest on it."
             )
         figures: Figures = {"f": (f, _RATE), "yield_per_recruit": (found.retained[0], "g")}
         figures |= {f"{own}_ratio": (found.ratio(own)[0], "1") for own in self._currencies}
@@ -114,33 +150,21 @@ class StockTargets:
         for name in self._currencies if self._table.status else ():
             yield f"tier4[currency={name}]", self._tier(name, tier4=self._tier4())
 
-    def _msy(self, hypothesis: Hypothesis) -> Figures:
+    def _msy(self, hypothesis: Hypothesis, f: float) -> Figures:
         name, curve, steepness = list(hypothesis.settings.values())[:3]
-        peak, last = int(hypothesis.yields.argmax()), len(self._f) - 1
-        ends = self._f[max(peak - 1, 0)], self._f[min(peak + 1, last)]
-        sums = partial(
-            per_recruit, hypothesis.conditions, currencies={name: self._currencies[name]}
-        )
-        inside = minimize_scalar(
-            lambda f: -sums(np.array([f])).relative_yield(name, CURVES[curve], steepness)[0],
-            bounds=ends,
-            options={"xatol": 1e-9},
-        )
-        fine = np.array([*ends, inside.x])  # the search itself never reaches an end
-        found = sums(fine)
-        yields = found.relative_yield(name, CURVES[curve], steepness)
-        at = int(yields.argmax())
-        recruits = CURVES[curve].equilibrium(found.ratio(name), CURVES[curve].tau(steepness))[at]
+        found = per_recruit(hypothesis.conditions, np.array([f]), {name: self._currencies[name]})
+        spr = found.ratio(name)[0]
+        recruits = CURVES[curve].equilibrium(spr, CURVES[curve].tau(steepness))
         figures: Figures = {
-            "f": (fine[at], _RATE),
-            "at_max_f": (fine[at] == self._f[-1], "1"),
-            "spr": (found.ratio(name)[at], "1"),
-            "depletion": (found.ratio(name)[at] * recruits, "1"),
+            "f": (f, _RATE),
+            "at_max_f": (f == self._f[-1], "1"),
+            "spr": (spr, "1"),
+            "depletion": (spr * recruits, "1"),
         }
         if self._table.status:
             unfished = self._table.recruitment or self._view.mean_recruitment[0]
-            figures |= {"msy": (yields[at] * unfished, "t")}
-            figures |= self._target(name, found.biomass[name][at] * recruits * unfished)
+            figures |= {"msy": (found.retained[0] * recruits * unfished, "t")}
+            figures |= self._target(name, found.biomass[name][0] * recruits * unfished)
         return figures
 
     def find(self) -> ReferencePoints:
@@ -155,7 +179,8 @@ class StockTargets:
             raise SettingError(["vary"], "a value is given twice")
         cases = {case: self._maximin(case) for case in self._members} | dict(self._proxies())
         msy = {
-            f"msy[{label}]": self._msy(own) for label, own in zip(labels, hypotheses, strict=True)
+            f"msy[{label}]": self._msy(hypothesis, f)
+            for label, hypothesis, f in zip(labels, hypotheses, self._f_msy, strict=True)
         }
         if count := sum(own["at_max_f"][0] for own in msy.values()):
             self._cautions.append(
@@ -163,7 +188,7 @@ class StockTargets:
                 f"{self._f[-1]:g}. That yield stands for their MSY, so the maximin F depends on "
                 "max_f."
             )
-        yields = np.array([own.yields for own in hypotheses])
+        yields = self._yields
         worst = [maximin(yields[own])[1] for own in self._members.values()]
         relative = ratio(yields, yields.max(axis=1, keepdims=True))
         curves = xr.Dataset(
