@@ -17,7 +17,7 @@ from mse.loop.trial import Trial
 from mse.operating_model import OperatingModel
 from mse.quantities import Status
 from mse.registry import Definition
-from mse.study.draft import StudySource
+from mse.study.draft import StudySource, read_draft
 from mse.study.offers import Offer
 from mse.study.study import Study, load_study
 from mse.views import View
@@ -42,10 +42,16 @@ def lookup(
     default `biomass` is the commercial biomass, or else spawning biomass. The columns are strategy,
     case, biomass, rate and tac; `attrs` hold the biomass's name and the edges of its zones.
     """
-    loaded = load_study(
-        study, plugins, strategies=strategies, estimator="perfect", settings=settings
-    )
+    loaded = _load_for_rules(study, list(plugins), strategies=strategies, settings=settings)
     return _shapes(loaded, levels, biomass, lenient=False)
+
+
+def _load_for_rules(study: StudySource, plugins: list[Definition], **changes: Any) -> Study:
+    """Rules are asked about the truth here, so `perfect` stands in, unless estimators are swept."""
+    strategies = read_draft(study, plugins, **changes).strategies.values()
+    if any(key.split(".")[0] == "estimator" for written in strategies for key in written.swept):
+        return load_study(study, plugins, **changes)
+    return load_study(study, plugins, final_estimator="perfect", **changes)
 
 
 def shape_table(study: Study) -> pd.DataFrame:
@@ -68,7 +74,7 @@ def past_tacs(
     that sets a fishing rate, a rebuilding plan, or a model that cannot look back, gives no rows.
     """
     return past_table(
-        load_study(study, plugins, strategies=strategies, estimator="perfect", settings=settings)
+        _load_for_rules(study, list(plugins), strategies=strategies, settings=settings)
     )
 
 

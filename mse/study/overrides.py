@@ -1,12 +1,14 @@
 """Changes made to a study from the command line or from Python."""
 
 import tomllib
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mse.errors import InputError
+from mse.errors import InputError, StudyWarning
 from mse.study.document import Document
+from mse.study.estimator_option import use_estimator
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -33,22 +35,6 @@ def _nested(path: str, value: Any) -> dict[str, Any]:
     return table
 
 
-def _name(table: object, otherwise: object = None) -> object:
-    return table.get("name", otherwise) if isinstance(table, dict) else otherwise
-
-
-def _use_estimator(document: Document, estimator: Any) -> None:
-    """For every strategy. One keeps its own settings only if they are for this very estimator."""
-    before = _name(document.values.get("estimator"))
-    document.apply({"estimator": estimator}, "--estimator", Path())
-    strategies = document.values.get("strategies")
-    for strategy in strategies.values() if isinstance(strategies, dict) else ():
-        if isinstance(strategy, dict) and _name(strategy.get("estimator"), before) != _name(
-            document.values["estimator"]
-        ):
-            strategy.pop("estimator", None)
-
-
 def override(
     document: Document,
     *,
@@ -57,16 +43,22 @@ def override(
     scenarios: str | Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
     more: Mapping[str, Any] | None = None,
+    final_estimator: Any = None,
     **numbers: int | None,
 ) -> None:
-    """`more` holds tables that a command adds by itself, as a search does its candidates."""
+    """Lay the changes over the study: `estimator`, then `settings`, then the rest.
+
+    `more` holds tables that a command adds by itself, as a search does its candidates.
+    `final_estimator` replaces the estimator after all of those, as a search's confirmation does.
+    """
     here = Path()
-    if more:
-        document.apply(more, document.label, here)
-    if estimator is not None:
-        _use_estimator(document, estimator)
+    exceptions = {} if estimator is None else use_estimator(document, estimator)
     for path, value in (settings or {}).items():
         document.apply(_nested(path, value), "--set", here)
+    if more:
+        document.apply(more, document.label, here)
+    if final_estimator is not None:
+        exceptions = use_estimator(document, final_estimator)
     for key, number in numbers.items():
         if number is not None:
             document.apply({key: number}, f"--{key}", here)
@@ -79,3 +71,13 @@ def override(
                 [name.strip() for name in names.split(",")] if isinstance(names, str) else names
             )
             document.apply({key: list(chosen)}, f"--{option}", here)
+    _warn_of(exceptions, document.values.get("only"))
+
+
+def _warn_of(exceptions: Mapping[str, str], only: object) -> None:
+    """For those of the strategies that are to run."""
+    for name, exception in exceptions.items():
+        if not isinstance(only, list) or any(
+            chosen == name or str(chosen).startswith(f"{name}[") for chosen in only
+        ):
+            warnings.warn(f"--estimator: strategy {name} {exception}", StudyWarning, stacklevel=2)
