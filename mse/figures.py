@@ -1,5 +1,7 @@
 """Matplotlib figures of runs, rules, sweeps, searches and reference points (docs/report.md)."""
 
+import json
+
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
@@ -9,7 +11,7 @@ from mse.errors import InputError, unknown
 from mse.performance.metric import Measure
 from mse.performance.table import measure_all, measure_by_year
 from mse.report import run_figures
-from mse.report.figures import frontier, heat_map, rule_shapes, yearly_risk
+from mse.report.figures import frontier, heat_map, risk_lines, rule_shapes
 from mse.report.run_figures import estimates, kobe, over_time, past_tacs
 from mse.report.target_figures import harvest_rates, stock_status, yield_by_biomass, yield_curves
 
@@ -30,6 +32,17 @@ __all__ = [
     "yield_by_biomass",
     "yield_curves",
 ]
+
+# The built-in metrics of risk against a limit point: by comparing, or from the model's own `risk`.
+_ICES_RISKS = ("ices_risk_1", "ices_risk_2", "ices_risk_3")
+_STORED_RISKS = (
+    "years_at_risk",
+    "years_at_risk_open",
+    "years_at_risk_closed",
+    "compliance",
+    "highest_risk",
+)
+_USUAL_THRESHOLD = 0.05
 
 
 def _measures(results: xr.Dataset, *names: str) -> dict[str, Measure]:
@@ -60,3 +73,68 @@ def by_year(results: xr.Dataset, metric: str, *, unit: str = "t") -> Figure:
     measure = _measures(results, metric)[metric].over(None)
     table = measure_by_year(run_figures.one_scenario(results)[0], {metric: measure})
     return run_figures.by_year(table, measure, unit)
+
+
+def yearly_risk(
+    results: xr.Dataset, threshold: float | None = None, *, metric: str | None = None
+) -> Figure:
+    """Each strategy's chance of being below the limit point, year by year, in one scenario.
+
+    The limit point is that of `metric`, which may be any of the study's probabilities. By default
+    it is the first metric of risk, those with an `at_most` coming first. The line is at
+    `threshold`, or else at the metric's own `threshold` or `at_most`, or else at 0.05.
+    """
+    results, _ = run_figures.one_scenario(results)
+    measure = _measures(results, metric)[metric] if metric else _default_risk(results)
+    if measure is None or measure.metric.plugin_name() in _STORED_RISKS:
+        risks = _stored_risk(results, measure)
+    elif measure.metric.unit == "probability":
+        table = measure_by_year(results, {"risk": measure})
+        risks = table.pivot(index="year", columns="strategy", values="value")
+        risks = risks[table["strategy"].unique()]
+    else:
+        raise InputError(f"the metric {metric!r} is not a probability; draw it with by_year")
+    threshold = _threshold(measure) if threshold is None else threshold
+    return risk_lines(risks, threshold, _risk_title(measure))
+
+
+def _default_risk(results: xr.Dataset) -> Measure | None:
+    tables = json.loads(results.attrs.get("metrics", "{}"))
+    for name in sorted(tables, key=lambda name: "at_most" not in tables[name]):
+        if tables[name]["name"] in (*_ICES_RISKS, *_STORED_RISKS):
+            # Alone, because the study's other metrics may need plugins that are not at hand.
+            alone = results.assign_attrs(metrics=json.dumps({name: tables[name]}))
+            return measures_of(alone, ())[name]
+    return None
+
+
+def _stored_risk(results: xr.Dataset, measure: Measure | None) -> pd.DataFrame:
+    name = measure.metric.call.inputs["risk"] if measure else "risk"
+    if name not in results and not {"ssb", "b_lim"} <= set(results.data_vars):
+        raise InputError(
+            "these results have no limit point; add an ICES risk to the study's metrics, or name "
+            "one of its probabilities as metric"
+        )
+    risk = results[name] if name in results else results["ssb"] < results["b_lim"]
+    risk = risk.where(~results["failed"].any("year")).mean(["scenario", "replicate"])
+    return pd.DataFrame(risk.transpose("year", "strategy").to_pandas())
+
+
+def _risk_title(measure: Measure | None) -> str:
+    if measure is None:
+        return "Below the limit point"
+    heading, call = measure.over(None).heading(), measure.metric.call
+    if measure.metric.plugin_name() in _STORED_RISKS:
+        return f"{heading}: at or below the limit point"
+    if measure.metric.plugin_name() not in _ICES_RISKS:
+        return heading
+    of, limit = (measure.written.get(key, call.inputs.get(key)) for key in ("of", "limit"))
+    return f"{heading}: {of} below {measure.labels.get(str(limit)) or limit}"
+
+
+def _threshold(measure: Measure | None) -> float:
+    if measure is None:
+        return _USUAL_THRESHOLD
+    if measure.metric.unit != "probability":
+        return float(measure.metric.call.parameters["threshold"])
+    return _USUAL_THRESHOLD if measure.display.at_most is None else measure.display.at_most

@@ -115,25 +115,17 @@ def heat_map(
 
 
 @styled()
-def yearly_risk(results: xr.Dataset, threshold: float = 0.05) -> Figure:
-    """Each strategy's chance of being below the limit point, year by year, in one scenario."""
-    if "risk" not in results and not {"ssb", "b_lim"} <= set(results.data_vars):
-        raise InputError(
-            "these results have no limit point; add an ICES risk to the study's metrics"
-        )
-    risk = results["risk"] if "risk" in results else results["ssb"] < results["b_lim"]
-    risk = risk.where(~results["failed"].any("year")).mean("replicate")
-    if risk.sizes.get("scenario", 1) > 1:
-        raise InputError("select one scenario, as with results.sel(scenario='base')")
+def risk_lines(risks: pd.DataFrame, threshold: float, title: str) -> Figure:
+    """Chances by year (the rows) and strategy (the columns), against the highest allowed."""
     figure = Figure((8, 4), layout="constrained")
-    panel, names = figure.add_subplot(), np.atleast_1d(risk["strategy"])
-    for at, name in enumerate(names):
-        own = risk.sel(strategy=name) if "strategy" in risk.dims else risk
+    panel = figure.add_subplot(title=title)
+    for at, (name, risk) in enumerate(risks.items()):
         style = ("-", "--", ":", "-.")[at // 7 % 4]
-        panel.plot(risk["year"], 100 * own.to_numpy().ravel(), style, label=f" {name}"[:40])
+        panel.plot(risks.index, 100 * risk.to_numpy(), style, label=f" {name}"[:40])
     panel.axhline(100 * threshold, color="black", linewidth=0.7)
-    panel.set(xlabel="Year", ylabel="Chance of being below the limit (%)", ylim=(0, None))
-    figure.legend(loc="outside right upper", ncols=math.ceil(len(names) / 16))
+    panel.set(xlabel="Year", ylabel="Chance in that year (%)", ylim=(0, None))
+    panel.locator_params("x", integer=True)
+    figure.legend(loc="outside right upper", ncols=math.ceil(risks.shape[1] / 16))
     return figure
 
 
@@ -141,10 +133,13 @@ def yearly_risk(results: xr.Dataset, threshold: float = 0.05) -> Figure:
 def frontier(tuned: "Tuned") -> Figure:
     """A search's first objective against its second, or else its first limit or parameter."""
     goal, trials, mass = tuned.goal, tuned.trials, tuned.about["unit"]
-    y, x = list(dict.fromkeys([*goal.objectives, *goal.limits, trials.columns[0]]))[:2]
-    (x_label, x_factor), (y_label, y_factor) = (
-        _labelled(*tuned.labels.get(name, (name, "1")), mass) for name in (x, y)
+    names = list(dict.fromkeys([*goal.objectives, *goal.limits, *trials.columns[:2]]))[:2]
+    (y, y_heading, y_unit), (x, x_heading, x_unit) = (
+        tuned.judged(name, as_limit=name in goal.limits and name not in goal.objectives)
+        for name in names
     )
+    x_label, x_factor = _labelled(x_heading, x_unit, mass)
+    y_label, y_factor = _labelled(y_heading, y_unit, mass)
     figure = Figure((8, 4.5), layout="constrained")
     panel, best = figure.add_subplot(), trials[trials["best"]].sort_values(x)
     for rows, style, colour, size, label in (
@@ -162,7 +157,7 @@ def frontier(tuned: "Tuned") -> Figure:
                 label=label,
             )
     for name, own in tuned.about["baselines"].items():
-        if x in own:
+        if x in own and y in own:
             place = own[x] * x_factor, own[y] * y_factor
             panel.plot(*place, "D", color=GREY)
             panel.annotate(name, place, xytext=(6, -10), textcoords="offset points")

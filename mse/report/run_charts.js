@@ -127,7 +127,8 @@ function kobe() {
   if (!data.variables.kobe_fishing) return null;
   const [first, last] = data.windows[chosen("window")].years.map((year) => year - data.years[0]);
   const median = (name, strategy) => [...rowsOf(name, strategy).band[1].subarray(first, last + 1)];
-  const axes = { text: "Fishing over its MSY rate (ratio)", x: { label: "Biomass over its MSY level (ratio)" } };
+  const label = (name) => `${data.variables[name].long_name} (ratio)`;
+  const axes = { text: label("kobe_fishing"), x: { label: label("kobe_biomass") } };
   const far = 1e4, zones = [[1, far, 0, 1, "#009E73"], [0, 1, 1, far, "#D55E00"], [0, 1, 0, 1, "#F0E442"], [1, far, 1, far, "#F0E442"]];
   return panels(axes, (strategy) => {
     const [x, y] = [median("kobe_biomass", strategy), median("kobe_fishing", strategy)], stroke = colourOf(strategy);

@@ -77,7 +77,7 @@ def over_time(results: xr.Dataset, variable: str, *, unit: str = "t") -> Figure:
 
 @styled()
 def kobe(results: xr.Dataset) -> Figure:
-    """The yearly medians of fishing against biomass, each over its MSY level."""
+    """The yearly medians of fishing against biomass, each over its reference point."""
     keys = ("kobe_biomass", "kobe_fishing")
     results, names = one_scenario(results, *keys)
     figure, panels = _panels(

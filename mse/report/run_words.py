@@ -21,7 +21,7 @@ _TERMS = {
     "SSB": "Spawning stock biomass, in the stock's own measure of it.",
     "MMB": "Mature male biomass, at mating.",
     "MFB": "Mature female biomass, at mating.",
-    "B35": "The target biomass, which stands in for that at the maximum sustainable yield (MSY).",
+    "MSY": "Maximum sustainable yield. B_MSY is the biomass that gives it, and F_MSY the rate.",
     "MSST": "Minimum stock size threshold: below it the stock is overfished.",
     "Tmin": "The shortest time in which the stock could be rebuilt.",
     "Tmax": "The longest time that US guidelines allow for rebuilding.",
@@ -31,9 +31,15 @@ _TERMS = {
 
 
 def terms(run: Run) -> list[tuple[str, str]]:
-    """The abbreviations that its headings use."""
-    headings = " ".join(own.heading() for own in run.measures.values())
-    return [(term, meaning) for term, meaning in _TERMS.items() if term in headings]
+    """Its reference points' labels, and the abbreviations that they and its headings use."""
+    labelled = {
+        variable.attrs["label"]: f"{variable.attrs['long_name']}."
+        for name, variable in run.results.items()
+        if "label" in variable.attrs and not str(name).endswith("_seen")
+    }
+    text = " ".join([*(measure.heading() for measure in run.measures.values()), *labelled.values()])
+    used = {term: meaning for term, meaning in _TERMS.items() if term in text}
+    return list((used | labelled).items())
 
 
 def listed(names: list[str]) -> str:
@@ -66,6 +72,8 @@ def explanation(run: Run, name: str) -> str:
     for key, own in call.inputs.items():
         if key != own and own in results:
             parts.append(f'"{key.capitalize()}" is: {results[own].attrs["long_name"]}.')
+        elif label := measure.labels.get(own):
+            parts.append(f"It is measured against {label}.")
     for key, value in {**call.parameters, **call.constants}.items():
         if measure.written.get(key, value) is None:
             continue

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,10 +13,20 @@ BAND = (0.05, 0.5, 0.95)
 FOLLOWED = 3  # replicates that are shown one by one
 MOST_IN_BANDS = 1000  # replicates
 TRIAL = ("scenario", "strategy", "replicate", "year")
-# Biomass and its target, then the fishing rate and its target.
+
+
+class Ratio(NamedTuple):
+    variable: str
+    reference: str
+
+
+# The Kobe plot's axes, for a structured stock and for a biomass pool.
 _KOBE = (
-    ("ssb", "bmsy", "f", "fmsy"),
-    ("commercial_biomass", "b_msy", "exploitation_rate", "f_lim"),
+    {"kobe_biomass": Ratio("ssb", "bmsy"), "kobe_fishing": Ratio("f", "fmsy")},
+    {
+        "kobe_biomass": Ratio("commercial_biomass", "b_msy"),
+        "kobe_fishing": Ratio("exploitation_rate", "f_lim"),
+    },
 )
 _FIRST = (
     "tac", "ssb", "ssb_seen", "commercial_biomass", "commercial_biomass_seen", "rule_tac",
@@ -29,8 +40,11 @@ def whole(results: xr.Dataset) -> xr.Dataset:
     return results.expand_dims([name for name in TRIAL if name not in results.dims])
 
 
-def _kobe_inputs(results: xr.Dataset) -> tuple[str, ...]:
-    return next((own for own in _KOBE if set(own) <= set(results.data_vars)), ())
+def _kobe_ratios(results: xr.Dataset) -> dict[str, Ratio]:
+    for ratios in _KOBE:
+        if all(name in results for ratio in ratios.values() for name in ratio):
+            return ratios
+    return {}
 
 
 def names(results: xr.Dataset) -> list[str]:
@@ -38,7 +52,7 @@ def names(results: xr.Dataset) -> list[str]:
     own = [
         str(name) for name, values in results.data_vars.items() if set(values.dims) == set(TRIAL)
     ]
-    own += ["kobe_biomass", "kobe_fishing"] * bool(_kobe_inputs(results))
+    own += list(_kobe_ratios(results))
     return [
         *(name for name in _FIRST if name in own),
         *(name for name in own if name not in _FIRST),
@@ -47,9 +61,11 @@ def names(results: xr.Dataset) -> list[str]:
 
 def about(results: xr.Dataset, name: str) -> dict[str, str]:
     if name not in results:
-        what = (
-            "Biomass over its MSY level" if name == "kobe_biomass" else "Fishing over its MSY rate"
-        )
+        label = results[_kobe_ratios(results)[name].reference].attrs.get("label")
+        if name == "kobe_biomass":
+            what = f"Biomass over {label or 'its target'}"
+        else:
+            what = f"Fishing over {label or 'its reference rate'}"
         return {"long_name": what, "units": "ratio"}
     attributes = {key: str(value) for key, value in results[name].attrs.items()}
     if results[name].dtype == bool:
@@ -66,7 +82,7 @@ def values(results: xr.Dataset, name: str, where: dict[str, int]) -> Array:
 
     if name in results:
         return read(name)
-    top, bottom = map(read, _kobe_inputs(results)[2 * (name == "kobe_fishing") :][:2])
+    top, bottom = map(read, _kobe_ratios(results)[name])
     return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
 
 
