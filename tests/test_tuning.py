@@ -11,8 +11,9 @@ import xarray as xr
 
 import mse
 from mse import figures
-from mse.report.tune_words import tune_text
+from mse.report.tune_words import cautions, tables, tune_text
 from mse.study.study import load_study
+from mse_operating_models.present_gear import present_gear
 from support import run
 
 NASTY = "</script><img src=x onerror=alert(1)> $\\frac$"
@@ -106,6 +107,7 @@ def test_a_search_finds_the_optimum_of_a_fine_sweep():
     assert winner.tac_mean >= swept.max()
     assert winner.highest_risk <= 0.05
     assert tuned.limits.verdict.tolist() == ["met"]
+    assert list(cautions(tuned)) == []
     pasted = question() | tomllib.loads(Path("tuned/winner.toml").read_text()) | {"only": ["tuned"]}
     assert run(pasted).tac.mean() == pytest.approx(winner.tac_mean, rel=1e-12)
 
@@ -122,6 +124,65 @@ def test_the_strategy_as_it_is_competes():
     tuned = mse.tune("gulf", settings={"tune": goal}, jobs=1, progress=False)
     assert tuned.winners[["beta", "gamma"]].values.tolist() == [[1.55, 1]]
     assert "No candidate did better than T5C" in tune_text(tuned)
+
+
+@pytest.mark.parametrize(
+    ("gear", "key", "expected"),
+    [
+        ({}, "bycatch", 1),
+        ({}, "fleets.pots.selectivity_shift", 0),
+        ({}, "fleets.pots.handling_mortality", 0.2),
+        (
+            {"fleets": {"pots": {"handling_mortality": 0.05}}},
+            "fleets.pots.handling_mortality",
+            0.05,
+        ),
+        ({"legal_size": 140}, "legal_size", 140),
+        ({}, "fleets.pots.selectivity.all.midpoint", np.nan),
+    ],
+)
+def test_the_present_gear_is_found_in_the_stock(gear, key, expected):
+    study = load_study("starter", strategies="flat", settings={"strategies.flat.gear": gear})
+    model = study.trials["base", "flat"].model
+    np.testing.assert_equal(present_gear(model, key.split(".")), expected)
+
+
+def test_the_present_value_is_not_rounded():
+    limits = {"highest_risk": {"at_most": "T5C"}}
+    settings = {"strategies.T5C.rule.beta": 1.5512345678}
+    tuned = tune(question(limits=limits, evaluations=16), settings=settings)
+    assert tuned.trials.beta[0] == 1.5512345678
+    assert tuned.winners.tac_mean[0] >= tuned.about["baselines"]["T5C"]["tac_mean"]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "reason", "end"),
+    [
+        ({"beta": [2, 2.4]}, "its beta, 1.55, is outside 2 to 2.4", "beta"),
+        ({"ceiling": [1000, 5000]}, "it has no single number for ceiling", "ceiling"),
+    ],
+)
+def test_a_better_start_outside_the_ranges_is_said(parameters, reason, end):
+    said = " ".join(cautions(tune(question(parameters=parameters, limits={}, evaluations=16))))
+    assert f"does BETTER than this result. It was not a candidate: {reason}." in said
+    assert f"{end} is at an end of its range" in said
+
+
+def test_a_setting_of_the_estimator_option_can_be_tuned():
+    goal = {
+        "strategy": "flat",
+        "parameters": {"estimator.smoothing": [1, 3]},
+        "whole": ["estimator.smoothing"],
+        "maximize": "mean_tac",
+        "evaluations": 16,
+    }
+    study = {"extends": "starter", "replicates": 3, "years": 8, "burn_in": 0, "tune": goal}
+    settings = {"estimator.smoothing": 2}
+    tuned = tune(study, estimator="survey", settings=settings, confirm_with="perfect")
+    assert tuned.trials.mean_tac.nunique() == 3
+    assert tuned.about["settled"]
+    assert tuned.about["confirmation"].endswith("estimator perfect")
+    assert "does not test estimator.smoothing" in " ".join(cautions(tuned))
 
 
 def test_two_objectives_give_a_frontier_that_the_sweep_does_not_better():
@@ -169,9 +230,22 @@ def test_the_winner_is_confirmed_on_fresh_seeds_and_with_refits():
 
 def test_a_limit_must_hold_in_every_scenario():
     study = question(evaluations=30) | {"scenarios": {"harsh": {"model": {"loss": 0.3}}}}
-    tuned = tune(study)
+    tuned = tune(study, out="tuned")
     risks = tuned.limits.set_index("scenario").value
     assert risks["base"] < risks["harsh"] <= 0.05
+    # The Gulf model draws nothing here, so fresh seeds give the search's own values.
+    best = pd.read_csv("tuned/trials.csv").query("best").iloc[0]
+    assert best.highest_risk_worst == pytest.approx(risks["harsh"])
+    assert best.highest_risk_worst_scenario == "harsh"
+    heading, winner, _ = next(tables(tuned))[1]
+    assert heading[2:4] == [
+        "Mean TAC, weighted mean (t)",
+        "Highest yearly risk, worst scenario (%)",
+    ]
+    assert winner[3:] == [f"{100 * risks['harsh']:.1f}", "harsh"]
+    (panel,) = figures.frontier(tuned).axes
+    drawn = next(line for line in panel.lines if line.get_label() == "best")
+    assert (panel.get_xlabel(), *drawn.get_xdata()) == (heading[3], 100 * risks["harsh"])
 
 
 def test_nothing_feasible_is_said_plainly(cli, write):

@@ -1,5 +1,6 @@
 """What a search found, in words and small tables."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -24,10 +25,14 @@ def opening(tuned: "Tuned") -> str:
         + (f"that of {level}" if isinstance(level, str) else f"{level:g}")
         for metric, sign, level in goal.bounds()
     ]
+    judged = ""
+    if (scenarios := len(tuned.about["scenarios"])) > 1:
+        judged = f" An objective is a weighted mean over {scenarios} scenarios"
+        judged += ", and a limit must hold in the worst of them." if limits else "."
     return (
         f"Tuned {', '.join(goal.parameters)} of {goal.strategy} for the "
         f"{' against the '.join(aims)}{', with ' * bool(limits)}{' and '.join(limits)}. "
-        f"{len(tuned.trials)} candidates, each on {tuned.about['search']}."
+        f"{len(tuned.trials)} candidates, each on {tuned.about['search']}.{judged}"
     )
 
 
@@ -55,52 +60,85 @@ def cautions(tuned: "Tuned") -> Iterator[str]:
     for name, count in failures.groupby("metric")["value"].sum().items():
         if count:
             yield f"The confirmation had {count:,.0f} {str(name).replace('_', ' ')}."
-    if len(tuned.winners) == 1:
-        present, (objective, *_) = (
-            tuned.about["baselines"][tuned.goal.strategy],
-            tuned.goal.objectives,
+    swept = [key for key in tuned.goal.parameters if key.startswith("estimator.")]
+    if swept and tuned.about["estimator_swapped"] and len(tuned.winners):
+        yield f"The confirmation used another estimator, so it does not test {', '.join(swept)}."
+    yield from _against_the_present(tuned)
+    yield from _ends_of_ranges(tuned)
+    if not tuned.about["settled"]:
+        yield (
+            f"The search ended at its budget of {tuned.goal.evaluations} evaluations, before it "
+            "had settled, so more evaluations may do better."
         )
-        if (
-            len(tuned.goal.objectives) == 1
-            and tuned.winners[objective].item() == present[objective]
-        ):
-            yield f"No candidate did better than {tuned.goal.strategy} as it is."
-        for (key, ends), value in zip(
-            tuned.goal.parameters.items(), tuned.winners.iloc[0, 1:], strict=False
-        ):
-            if min(abs(value - end) for end in ends) < 0.01 * (ends[1] - ends[0]):
-                yield f"{key} is at an end of its range, so a wider range may do better."
     if count := tuned.about["unjudged"]:
         yield f"{count} candidates were left out: they were not valid, failed, or gave NaN."
 
 
-def _column(tuned: "Tuned", metric: str, values: Any) -> list[str]:
-    heading, unit = tuned.labels[metric]
+def _against_the_present(tuned: "Tuned") -> Iterator[str]:
+    goal = tuned.goal
+    if tuned.about["present_is_better"]:
+        reasons = []
+        for key, value in tuned.about["present"].items():
+            low, high = goal.parameters[key]
+            if math.isnan(value):
+                reasons.append(f"it has no single number for {key}")
+            elif not low <= value <= high:
+                reasons.append(f"its {key}, {value:g}, is outside {low:g} to {high:g}")
+            elif key in goal.whole and not value.is_integer():
+                reasons.append(f"its {key}, {value:g}, is not a whole number")
+        why = f" It was not a candidate: {'; '.join(reasons)}." if reasons else ""
+        yield f"{goal.strategy} as it is meets the limits, and does BETTER than this result.{why}"
+    elif len(tuned.winners) == len(goal.objectives) == 1:
+        (objective,) = goal.objectives
+        if tuned.winners[objective].item() == tuned.about["baselines"][goal.strategy][objective]:
+            yield f"No candidate did better than {goal.strategy} as it is."
+
+
+def _ends_of_ranges(tuned: "Tuned") -> Iterator[str]:
+    winners = tuned.winners
+    for (key, (low, high)), column in zip(
+        tuned.goal.parameters.items(), winners.columns[1:], strict=False
+    ):
+        margin = 0.01 * (high - low)
+        at_an_end = ~winners[column].between(low + margin, high - margin)
+        if at_an_end.any():
+            where = f" in {', '.join(winners['strategy'][at_an_end])}" if len(winners) > 1 else ""
+            yield f"{key} is at an end of its range{where}, so a wider range may do better."
+
+
+def _column(tuned: "Tuned", heading: str, unit: str, values: Any) -> list[str]:
     shown, cells = formatted(list(values), [], unit, tuned.about["unit"])
     return [f"{heading} ({shown})" if shown else heading, *cells[:-1]]
+
+
+def _search_table(tuned: "Tuned") -> Rows:
+    """The winners and the baselines, with each metric as the search judged it."""
+    goal, winners = tuned.goal, tuned.winners
+    baselines = pd.DataFrame(tuned.about["baselines"]).T.reset_index(names="strategy")
+    both = pd.concat([winners, baselines], ignore_index=True)
+    columns = [["Strategy", *both["strategy"]]]
+    for key, column in zip(goal.parameters, winners.columns[1:], strict=False):
+        columns.append([key, *("" if pd.isna(value) else f"{value:g}" for value in both[column])])
+    objectives = [name for name in goal.objectives if name not in tuned.about["sought"]]
+    judged = [tuned.judged(name, as_limit=False) for name in objectives]
+    judged += [tuned.judged(name, as_limit=True) for name in goal.limits]
+    for column, heading, unit in dict.fromkeys(judged):
+        columns.append(_column(tuned, heading, unit, both[column]))
+        if f"{column}_scenario" in both:
+            columns.append(["That scenario", *both[f"{column}_scenario"]])
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def tables(tuned: "Tuned") -> Iterator[tuple[str, Rows]]:
     goal, winners = tuned.goal, tuned.winners
     metrics = [own for own in goal.objectives | goal.limits if own not in tuned.about["sought"]]
     if len(winners):
-        baselines = pd.DataFrame(tuned.about["baselines"]).T.reset_index(names="strategy")
-        both = pd.concat([winners, baselines], ignore_index=True)
-        settings = [
-            [key, *("" if pd.isna(value) else f"{value:g}" for value in both[column])]
-            for key, column in zip(goal.parameters, winners.columns[1:], strict=False)
-        ]
-        columns = [
-            ["Strategy", *both["strategy"]],
-            *settings,
-            *(_column(tuned, name, both[name]) for name in metrics),
-        ]
-        yield "In the search", [list(row) for row in zip(*columns, strict=True)]
+        yield "In the search", _search_table(tuned)
     for scenario, own in tuned.confirmation.groupby("scenario", sort=False):
         columns = [["Strategy", *own["strategy"].unique()]]
         for name in metrics:
             rows = own[own["metric"] == name]
-            heading, *cells = _column(tuned, name, [*rows["value"], *rows["se"]])
+            heading, *cells = _column(tuned, *tuned.labels[name], [*rows["value"], *rows["se"]])
             pairs = zip(cells[: len(rows)], cells[len(rows) :], strict=True)
             columns.append(
                 [heading, *(value if se == "n/a" else f"{value} +/- {se}" for value, se in pairs)]
@@ -112,7 +150,9 @@ def tables(tuned: "Tuned") -> Iterator[tuple[str, Rows]]:
         lines = [["Limit", "Needed", "Nearest"]]
         limits: Any = tuned.limits.to_dict("records")
         for row in limits:
-            heading, *cells = _column(tuned, row["metric"], [row["limit"], row["value"]])
+            heading, *cells = _column(
+                tuned, *tuned.labels[row["metric"]], [row["limit"], row["value"]]
+            )
             lines.append([f"{heading}, {row['scenario']}", f"{row['side']} {cells[0]}", cells[1]])
         yield "The nearest candidate", lines
 

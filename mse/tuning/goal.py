@@ -135,3 +135,22 @@ class Goal(Settings):
                     }
                 )
         return rows
+
+    def worst(self, own: pd.DataFrame, baselines: pd.DataFrame) -> dict[str, Any]:
+        """Each limited metric in the scenario where it stands worst against its limit."""
+
+        def badness(row: dict[str, Any]) -> tuple[float, float]:
+            # A strategy that is its own limit has no excess anywhere, so its value decides.
+            value = row["value"] if row["side"] == "at most" else -row["value"]
+            return np.nan_to_num(relative_excess(row), nan=np.inf), value
+
+        columns = {}
+        for row in sorted(self.standing(own, baselines), key=badness):
+            columns[f"{row['metric']}_worst"] = row["value"]
+            columns[f"{row['metric']}_worst_scenario"] = row["scenario"]
+        return dict(sorted(columns.items()))
+
+
+def relative_excess(row: Mapping[str, Any]) -> float:
+    """Of a row of `Goal.standing`: above 0 if the limit is missed."""
+    return float(row["excess"] / (abs(row["limit"]) or 1))

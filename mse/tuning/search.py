@@ -12,11 +12,18 @@ from mse.arrays import Array
 Point = tuple[float, ...]
 _DIGITS = 5  # what is tried is what can be pasted
 _FRONTIER_LEVELS = 6
+_SETTLED = 1e-3  # the spread of a population's merits, or the share of a range, that is negligible
 
 
 class Score(NamedTuple):
     objectives: tuple[float, ...]  # lower is better
     violation: float  # 0 if it meets every limit; infinite if it could not be judged
+
+    def betters(self, other: "Score") -> bool:
+        """It meets the limits, and is better on some objective and worse on none."""
+        pairs = zip(self.objectives, other.objectives, strict=True)
+        no_worse = all(mine <= theirs for mine, theirs in pairs)
+        return self.violation == 0 and no_worse and self.objectives != other.objectives
 
 
 class Search:
@@ -25,16 +32,23 @@ class Search:
     ) -> None:
         self._ranges, self._whole, self._judge = ranges, whole, judge
         self.scores: dict[Point, Score] = {}
+        self.settled = False  # true if it ended with its answer found, not only its budget spent
 
-    def _scored(self, rows: Array) -> list[Score]:
+    def covers(self, point: Point) -> bool:
+        values = np.array(point)
+        in_range = values == values.clip(*self._ranges.T)
+        return bool(in_range.all() and (values == values.round())[self._whole].all())
+
+    def _scored(self, rows: Array, exact: Sequence[Point] = ()) -> list[Score]:
+        """The scores of the rows, rounded. The `exact` points are tried first, as they are."""
         rows = np.where(self._whole, rows.round(), rows)
         rounded = np.array([[float(f"{value:.{_DIGITS}g}") for value in row] for row in rows])
         points = [tuple(row) for row in rounded.clip(*self._ranges.T).tolist()]
-        if new := [point for point in dict.fromkeys(points) if point not in self.scores]:
+        if new := [point for point in dict.fromkeys([*exact, *points]) if point not in self.scores]:
             self.scores |= zip(new, self._judge(new), strict=True)
         return [self.scores[point] for point in points]
 
-    def run(self, evaluations: int, present: Array) -> None:
+    def run(self, evaluations: int, present: Point) -> None:
         """A spread of points first; then evolution from the best, for each part of a frontier."""
         count = len(self._ranges)
         # The search's own draws are part of the method, not of the simulation.
@@ -42,8 +56,7 @@ class Search:
         spread = qmc.LatinHypercube(count, seed=random).random(max(evaluations // 4 - 2, 5))
         first = qmc.scale(np.vstack([spread, np.zeros(count), np.ones(count)]), *self._ranges.T)
         # The strategy as it is competes too, so that the winner is no worse than it.
-        in_range = (present == present.clip(*self._ranges.T)).all()
-        self._scored(np.vstack([present, first]) if in_range else first)
+        self._scored(first, [present] if self.covers(present) else [])
         objectives = len(next(iter(self.scores.values())).objectives)
         # Each objective alone; then the first, with the second held below a level between its ends.
         aims: list[tuple[int, float | None]] = [(at, None) for at in range(objectives)]
@@ -52,12 +65,13 @@ class Search:
         size = max(5 * count, 8) if objectives == 1 else max(3 * count, 5)
         narrows = count == objectives == 1
         budget = evaluations // 2 if narrows else evaluations
+        spreads = []
         for done, (objective, share) in enumerate(aims):
             if not any(np.isfinite(score.violation) for score in self.scores.values()):
                 return
             merit = self._merit(objective, share)
             start = sorted(self.scores, key=lambda point: merit(self.scores[point]))[:size]
-            differential_evolution(
+            evolved = differential_evolution(
                 lambda columns, merit=merit: np.array(
                     [merit(own) for own in self._scored(columns.T)]
                 ),
@@ -70,16 +84,32 @@ class Search:
                 updating="deferred",
                 seed=random,
             )
+            spreads.append(np.ptp(evolved.population_energies))
+        self.settled = max(spreads) < _SETTLED
         if narrows:
             self._narrow((evaluations - len(self.scores)) // size, size)
+            self.settled = self._is_narrow()
+        if self._whole.all():
+            self.settled |= len(self.scores) == np.prod(np.diff(self._ranges) + 1)
 
     def _narrow(self, rounds: int, size: int) -> None:
         """One parameter's best value often lies at a limit's edge, which evolution nears slowly."""
         for _ in range(rounds):
-            merit, tried = self._merit(0, None), sorted(self.scores)
-            at = int(np.argmin([merit(self.scores[point]) for point in tried]))
-            ends = tried[max(at - 1, 0)], tried[min(at + 1, len(tried) - 1)]
-            self._scored(np.linspace(*ends, size + 2)[1:-1])
+            self._scored(np.linspace(*self._around_best(), size + 2)[1:-1])
+
+    def _around_best(self) -> tuple[Point, Point]:
+        """The best value's neighbours among those tried."""
+        merit, tried = self._merit(0, None), sorted(self.scores)
+        at = int(np.argmin([merit(self.scores[point]) for point in tried]))
+        return tried[max(at - 1, 0)], tried[min(at + 1, len(tried) - 1)]
+
+    def _is_narrow(self) -> bool:
+        (below,), (above,) = self._around_best()
+        if self._whole.all() and sum(below <= value <= above for (value,) in self.scores) > (
+            above - below
+        ):
+            return True  # every whole number between them was tried
+        return bool(above - below < _SETTLED * np.ptp(self._ranges))
 
     def _merit(self, objective: int, share: float | None) -> Callable[[Score], float]:
         """Any candidate within the limits beats any outside them, where the nearer is better."""

@@ -1,9 +1,9 @@
 """A search's candidates as strategies of its study, and its winners run again on fresh seeds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,28 @@ from mse.errors import InputError, RunError, SettingError, unknown
 from mse.study.strategies import with_ancestors
 from mse.study.study import Study
 from mse.study.sweeps import present_value, with_point
-from mse.tuning.goal import Goal
+from mse.tuning.goal import Goal, relative_excess
 from mse.tuning.search import Point, Score, Search
 
 _MOST_CONFIRMED = 12
 _NOISE = 2  # standard errors
 
 
+@runtime_checkable
+class KnowsItsGear(Protocol):
+    """An operating model that can say where a search of its gear starts from."""
+
+    def present_gear(self, keys: Sequence[str]) -> float:
+        """The number in force for a setting under `gear`, given or not; NaN if there is none."""
+
+
 @dataclass(frozen=True)
 class Tuned:
-    """What a search found. Metrics are weighted means over scenarios, with masses in tonnes."""
+    """What a search found, with masses in tonnes.
+
+    A metric's own column is its weighted mean over the scenarios. With several scenarios, a
+    limited metric is judged by the further columns `METRIC_worst` and `METRIC_worst_scenario`.
+    """
 
     goal: Goal
     trials: pd.DataFrame  # every candidate: its parameters, `feasible`, `best`, and metrics
@@ -32,6 +44,16 @@ class Tuned:
     strategies: str  # the winners as TOML, to paste into a study
     labels: dict[str, tuple[str, str]]  # each metric's heading and unit
     about: dict[str, Any]
+
+    def judged(self, name: str, *, as_limit: bool) -> tuple[str, str, str]:
+        """The column, heading and unit by which an objective or a limited metric is judged."""
+        heading, unit = self.labels.get(name, (name, "1"))
+        is_metric = name in self.labels and name not in self.about["sought"]
+        if len(self.about["scenarios"]) == 1 or not is_metric:
+            return name, heading, unit
+        if as_limit:
+            return f"{name}_worst", f"{heading}, worst scenario", unit
+        return name, f"{heading}, weighted mean", unit
 
 
 class Tuner:
@@ -78,7 +100,7 @@ class Tuner:
             "seed": (draft.table.seed + 1) % 2**63,
             "replicates": replicates,
         }
-        self._fresh |= {"estimator": estimator} if estimator else {}
+        self._fresh |= {"final_estimator": estimator} if estimator else {}
         load({}, goal.baselines, **self._fresh)  # a slip should not wait for the search to end
         self._metrics: dict[Point, pd.DataFrame] = {}
         self._refusals: list[str] = []
@@ -121,28 +143,46 @@ class Tuner:
         for name, own in self._measure(study).groupby("strategy") if named else ():
             self._metrics[named[str(name)]] = own
         self._say(f"{len(self._metrics)} candidates run")
-        return [self._score(point) for point in points]
+        return [self._score(point, self._metrics.get(point)) for point in points]
 
-    def _score(self, point: Point) -> Score:
+    def _score(self, point: Point, metrics: pd.DataFrame | None) -> Score:
         unjudged = Score((np.inf,) * len(self.goal.objectives), np.inf)
-        if point not in self._metrics:
+        if metrics is None:
             return unjudged
-        means = self._parameters(point) | self._means(self._metrics[point])
+        means = dict(zip(self.goal.parameters, point, strict=True)) | self._means(metrics)
         objectives = tuple(sign * means[name] for name, sign in self.goal.objectives.items())
-        rows = self.goal.standing(self._metrics[point], self._baselines)
-        violation = sum(np.maximum(row["excess"], 0) / (abs(row["limit"]) or 1) for row in rows)
+        rows = self.goal.standing(metrics, self._baselines)
+        violation = sum(np.maximum(relative_excess(row), 0) for row in rows)
         if means["failed_replicates"] or not np.isfinite([*objectives, violation]).all():
             return unjudged
         return Score(objectives, float(violation))
+
+    def _present_value(self, key: str) -> float:
+        """NaN if the strategy has no number for it, or not the same one in every scenario."""
+        values, (part, *inner) = set(), key.split(".")
+        for scenario in self._weights:
+            trial = self._study.trials[scenario, self.goal.strategy]
+            value = present_value(key, self._table, trial.strategy, self._draft.registry)
+            if np.isnan(value) and part == "gear" and isinstance(trial.model, KnowsItsGear):
+                value = trial.model.present_gear(inner)
+            values.add(value)
+        return values.pop() if len(values) == 1 else np.nan
+
+    def _present_is_better(self, present: Point, search: Search) -> bool:
+        """Whether the strategy as it is meets the limits, and betters a winner or there is none."""
+        metrics = self._baselines[self._baselines["strategy"] == self.goal.strategy]
+        score, winners = self._score(present, metrics), search.best()
+        if not winners:
+            return score.violation == 0
+        return any(score.betters(search.scores[point]) for point in winners)
 
     def run(self) -> Tuned:
         goal = self.goal
         self._baselines = self._measure(self._study)
         whole = np.array([key in goal.whole for key in goal.parameters])
         search = Search(np.array(list(goal.parameters.values())), whole, self._judge)
-        built, registry = self._study.strategies[goal.strategy], self._draft.registry
-        present = tuple(present_value(key, self._table, built, registry) for key in goal.parameters)
-        search.run(goal.evaluations, np.array(present))
+        present = tuple(map(self._present_value, goal.parameters))
+        search.run(goal.evaluations, present)
         if not self._metrics:
             with self._draft.document.at("tune", "parameters"):
                 raise InputError(f"no values in these ranges make a strategy: {self._refusals[0]}")
@@ -170,7 +210,7 @@ class Tuner:
             limits = pd.concat(own, ignore_index=True)
 
         def row(point: Point) -> dict[str, Any]:
-            return self._means(self._metrics[point]) if point in self._metrics else {}
+            return self._columns(self._metrics[point]) if point in self._metrics else {}
 
         def shown(point: Point) -> dict[str, float]:  # a parameter may have a metric's name
             return {
@@ -206,9 +246,14 @@ class Tuner:
                 "confirmation": _described(fresh),
                 "sought": self._sought,
                 "nearest": self._parameters(nearest),
+                "present": dict(zip(goal.parameters, present, strict=True)),
+                "present_is_better": self._present_is_better(present, search),
+                "settled": bool(search.settled),
+                "scenarios": list(self._weights),
+                "estimator_swapped": self._estimator_of(fresh) != self._estimator_of(self._study),
                 "unjudged": sum(np.isinf(own.violation) for own in search.scores.values()),
                 "baselines": {
-                    str(name): self._means(own)
+                    str(name): self._columns(own)
                     | (
                         dict(zip(shown(nearest), present, strict=True))
                         if name == goal.strategy
@@ -219,6 +264,13 @@ class Tuner:
                 "note": self._study.table.note.strip(),
             },
         )
+
+    def _estimator_of(self, study: Study) -> str:
+        return study.strategies[self.goal.strategy].estimator.plugin_name()
+
+    def _columns(self, metrics: pd.DataFrame) -> dict[str, Any]:
+        worst = self.goal.worst(metrics, self._baselines) if len(self._weights) > 1 else {}
+        return self._means(metrics) | worst
 
     def _means(self, metrics: pd.DataFrame) -> dict[str, float]:
         shares = metrics["scenario"].map(self._weights) / sum(self._weights.values())

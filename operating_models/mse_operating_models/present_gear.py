@@ -1,0 +1,33 @@
+"""The numbers that a stock's gear has where a strategy leaves them as they are."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mse.population import GearChange, Stock, Values
+from mse.population.curves import ConstantShare
+from mse.population.gear_change import FleetChange
+
+
+def present_gear(stock: Stock, keys: Sequence[str]) -> float:
+    """The number in force for a setting under `gear`, given or not; NaN if there is none."""
+    gear = stock.gear or GearChange()
+    year = gear.from_year or stock.start_year()
+    fleets = {}
+    for name, fleet in stock.fleets.items():
+        change = gear.fleets.get(name, FleetChange())
+        handling = change.handling_mortality or fleet.handling_mortality
+        fleets[name] = dict(change) | {"handling_mortality": handling}
+    value: Any = {
+        "from_year": year,
+        "legal_size": gear.legal_size or stock.reference.legal_size,
+        "bycatch": gear.bycatch,
+        "fleets": fleets,
+    }
+    for key in keys:
+        value = value.get(key) if isinstance(value, Mapping) else getattr(value, key, None)
+    if isinstance(value, ConstantShare):
+        value = value.value
+    if isinstance(value, Values):
+        value = value.in_year(year, value.values[0])
+    return float(value) if isinstance(value, int | float) else math.nan
