@@ -2,6 +2,7 @@
 
 from mse.population.currency import Currency
 from mse.population.curves import AmountCurve
+from mse.population.data_cautions import data_cautions, year_ranges
 from mse.population.description import ONLY_FOR_SIZES, Stock
 from mse.population.estimation import Prior
 from mse.population.gear_change import GearChange
@@ -34,6 +35,7 @@ __all__ = [
     "Tonnes",
     "Values",
     "YearPath",
+    "data_cautions",
     "delay_of",
     "exposed",
     "implausible",
@@ -44,4 +46,5 @@ __all__ = [
     "taken_in",
     "total",
     "warn_of_implausible",
+    "year_ranges",
 ]

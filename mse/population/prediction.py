@@ -27,12 +27,26 @@ def taken_in(population: Population, sampling: Sampling, years: Array) -> Array:
     return sampling.taken_in(years, population.stock.last_year + 1 - delay_of(population, sampling))
 
 
+def empty_years(population: Population, sampling: Sampling) -> list[int]:
+    """Years whose real value only marks a gap: an index of 0, or a sample with no animals.
+
+    A catch of 0 is a real value. So is a simulated index of 0, which comes of an empty stock.
+    """
+    is_catch = sampling.cv and sampling.source in population.fleets
+    if is_catch or not sampling.observed_years():
+        return []
+    values = sampling.observations(population.structure)
+    years = np.array([year for year, value in values.items() if not value.any()], int)
+    return list(years[taken_in(population, sampling, years)].tolist())
+
+
 def observed(population: Population, name: str) -> dict[int, Array]:
     """A series' real values, in the years for which it is in use."""
     stock, sampling = population.stock, population.stock.data[name]
     values = sampling.observations(population.structure)
     years, last = np.array(list(values)), stock.last_year + 1 - delay_of(population, sampling)
     years = years[taken_in(population, sampling, years)]
+    years = years[~np.isin(years, empty_years(population, sampling))]
     if (outside := years[(years < stock.first_year) | (years > last)]).size:
         raise SettingError(
             ["data", name],

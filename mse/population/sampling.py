@@ -16,6 +16,7 @@ from mse.settings import Positive, Settings, Year
 
 _OF_TOTALS = ("measure", "distribution", "observed")
 _OF_COMPOSITIONS = ("by", "season", "likelihood", "observed_sizes")
+_LARGEST_CV = 10.0
 
 
 class Sampling(Settings):
@@ -33,7 +34,7 @@ class Sampling(Settings):
     # The historical years in which it was taken, each with its own cv or sample size.
     precision: AboveZero | None = None
     weight: Positive = 1.0
-    cv: Annotated[Positive, Field(le=10)] | None = None
+    cv: Positive | None = None
     measure: Literal["biomass", "numbers"] = "biomass"
     distribution: Literal["lognormal", "normal"] = "lognormal"
     observed: Tonnes | None = None
@@ -110,6 +111,7 @@ class Sampling(Settings):
         for key, given in (("catch", self.catch != "total"), ("season", self.season)):
             if self.source in surveys and given:
                 raise SettingError([key], "does not apply to a survey")
+        self._check_cvs()
         if self.while_fishing and self.source not in surveys:
             raise SettingError(["while_fishing"], "applies only to a survey's series")
         for fleet in self.while_fishing:
@@ -129,6 +131,20 @@ class Sampling(Settings):
             )
         if self.observed_sizes:
             self._check_observed_sizes(structure)
+
+    def _check_cvs(self) -> None:
+        if self.cv is None:
+            return
+        by_year = self.precision.by_year() if self.precision else {}
+        places: dict[tuple[object, ...], float] = {("cv",): self.cv}
+        places |= {("precision", year): cv for year, cv in by_year.items()}
+        for keys, cv in places.items():
+            if cv > _LARGEST_CV:
+                raise SettingError(
+                    keys,
+                    f"a CV should be at most {_LARGEST_CV:g}; got {cv:g}. If that is in percent, "
+                    f"write {cv / 100:g}, or give a file's column times = 0.01",
+                )
 
     def _check_observed_sizes(self, structure: Structure) -> None:
         if set(self.observed_sizes) != set(names := self.row_names(structure)):

@@ -17,6 +17,7 @@ from mse.population import (
     Tonnes,
     Values,
     YearPath,
+    data_cautions,
     delay_of,
     predict,
     taken_in,
@@ -102,6 +103,9 @@ class Recent(mse.Settings):
             raise mse.SettingError(["bycatch", name], cause)
         for name in self.data:
             self.observations(population, name)
+            added = stock.data[name].model_copy(update=dict(self.data[name]))
+            for caution in data_cautions(population, name, added):
+                warnings.warn(caution, mse.StudyWarning, stacklevel=2)
 
     def observations(self, population: Population, name: str) -> dict[int, Array]:
         """The values that are given for one series."""
@@ -127,7 +131,8 @@ class Recent(mse.Settings):
             raise error.under("data", name) from None
         except mse.InputError as error:
             raise mse.SettingError(["data", name], str(error)) from None
-        return values
+        # A catch of 0 is a value, but a sample with no animals is none.
+        return {year: value for year, value in values.items() if series.cv or value.any()}
 
     def design(self, population: Population, name: str) -> Sampling:
         """A series with no values, but with the precision of each year in which it was taken."""

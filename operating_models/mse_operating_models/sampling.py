@@ -1,6 +1,7 @@
 """Survey and fishery data, drawn about their expected values."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from mse.population import (
     Rates,
     Sampling,
     YearPath,
+    data_cautions,
     delay_of,
     observed,
     predict,
@@ -150,6 +152,8 @@ def history(
     streams = None if exact else mse.Streams(seed, [0], years, "history")
     data = {}
     for name, sampling in stock.data.items():
+        for caution in data_cautions(population, name, sampling):
+            warnings.warn(caution, mse.StudyWarning, stacklevel=2)
         if sampling.observed_years():
             data[name] = observed(population, name)
             continue
