@@ -153,4 +153,7 @@ def fit_stock(
     """The fit alone, for the functions of `mse.assessment.diagnostics` and its kin."""
     check_jobs(jobs)
     with one_thread():
-        return best_fit(read_config(config, data, settings).start, partial(_parallel, jobs))
+        start = read_config(config, data, settings).start
+        for caution in start.data_cautions():
+            warnings.warn(caution, StudyWarning, stacklevel=2)
+        return best_fit(start, partial(_parallel, jobs))

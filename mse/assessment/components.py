@@ -14,6 +14,7 @@ from mse.assessment.likelihoods import (
     series_terms,
 )
 from mse.assessment.penalties import growth_residuals, penalty_terms, prior_density
+from mse.assessment.problem import MISSING_RATE_SD
 from mse.assessment.stock_fit import StockFit
 from mse.population import predict
 from mse.population.year import mortality_of, run_year
@@ -79,6 +80,8 @@ def _terms(fit: StockFit) -> Iterator[tuple[str, str, Any]]:
         own = logs[problem.cells % len(means) == column]
         if own.size and np.isfinite(sd := model.yearly_sd[column]):
             yield "prior", name, normal_density(own - means[column], sd).sum()
+    if (gaps := problem.missing_rate_gaps(fit.point)).size:
+        yield "prior", "rates with no catch", normal_density(gaps, MISSING_RATE_SD).sum()
     if fit.settings.objective_constant:
         yield "constant", "constant", fit.settings.objective_constant
 

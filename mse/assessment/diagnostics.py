@@ -92,9 +92,9 @@ def peeled(fit: StockFit, years: int, *, last_survey: bool = True) -> StockFit:
     for name, own in fit.data.items():
         kept = own.years + (own.about.delay if last_survey else 1) <= year
         series[name] = replace(own, years=own.years[kept], values=own.values[:, kept])
-    # Cells run by year, so those of the years kept come first.
     peel = replace(fit, data=replace(fit.data, series=series), year=year, starts=())
-    return peel.at(fit.point[: peel.problem.size])
+    fixed, logs = np.split(fit.point, [fit.model.fixed_count])
+    return peel.at(np.append(fixed, logs[np.isin(fit.problem.cells, peel.problem.cells)]))
 
 
 def _earlier_reference(fit: StockFit, years: int) -> Population:

@@ -7,8 +7,9 @@ import numpy as np
 from mse.arrays import Array
 from mse.assessment import starts
 from mse.assessment.die_offs import Residual, latest_residual
+from mse.assessment.late_catches import stand_ins
 from mse.assessment.model import AssessmentModel
-from mse.assessment.observations import arrange
+from mse.assessment.observations import StandIn, arrange
 from mse.assessment.optimiser import (
     Optimum,
     Stopping,
@@ -37,6 +38,7 @@ class Fit:
     fallback: int  # 0 if none was needed, 1 for a fresh Hessian, 2 for a cold fit
     die_offs: tuple[int, ...] = ()
     latest_survey: Residual | None = None
+    stand_ins: tuple[StandIn, ...] = ()
 
     def view(self) -> StockView:
         """Reference points expect bycatch to go on, but not a die-off."""
@@ -67,6 +69,7 @@ def _fit(problem: Problem, optimum: Optimum, fallback: int) -> Fit:
         fallback,
         tuple((model.stock.first_year + rows).tolist()),
         latest_residual(model, observations, trajectory),
+        observations.stand_ins,
     )
 
 
@@ -75,7 +78,9 @@ def cold_fit(
 ) -> Fit:
     """The best fit from the priors' means and from jitters of them, with its full Hessian."""
     problem = Problem(model, arrange(model, data, year))
-    return _fit(problem, _best_of(problem, stopping, jittered_starts), 0)
+    fit = _fit(problem, _best_of(problem, stopping, jittered_starts), 0)
+    # What a TAC should have caught can be worked out only from a fit.
+    return refit(fit, data, year, stopping) if stand_ins(model, fit.trajectory, data) else fit
 
 
 def scales(problem: Problem) -> tuple[Array, Array]:
@@ -104,7 +109,8 @@ def _best_of(problem: Problem, stopping: Stopping, count: int) -> Optimum:
 
 def polished(fit: Fit, data: Data) -> Fit:
     """The same fit, taken further from a fresh Hessian: an audit of the carried one."""
-    problem = Problem(fit.model, arrange(fit.model, data, fit.year, fit.die_offs), fit.cells)
+    observations = arrange(fit.model, data, fit.year, fit.die_offs, fit.stand_ins)
+    problem = Problem(fit.model, observations, fit.cells)
     point = fit.optimum.point
     return _fit(problem, bfgs(problem, point, fresh_inverse_hessian(problem, point), _AUDIT), 0)
 
@@ -115,7 +121,8 @@ def refit(
     """Fit every parameter to all the data, starting from an earlier fit and its curvature."""
     model = earlier.model
     die_offs = earlier.die_offs if die_off is None else (*earlier.die_offs, die_off)
-    problem = Problem(model, arrange(model, data, year, die_offs), earlier.cells)
+    late_catches = stand_ins(model, earlier.trajectory, data)
+    problem = Problem(model, arrange(model, data, year, die_offs, late_catches), earlier.cells)
     still_estimated = problem.observations.estimated.ravel()[earlier.cells]
     kept = np.concatenate([np.ones(model.fixed_count, bool), still_estimated])
     point = starts.extend(problem, earlier.optimum.point[kept], earlier.trajectory)

@@ -10,6 +10,7 @@ from mse.assessment.penalties import Penalties
 from mse.reference.view import Trajectory
 
 _MEAN_SD = 100.0  # only keeps the mean of a fleet that never fishes from being undefined
+MISSING_RATE_SD = 1.5  # of a log rate with no catch, in a fit that gives capture rates no prior
 
 
 class Problem:
@@ -48,10 +49,25 @@ class Problem:
             model.yearly_sd[self._columns],
         ]
         self._precision = np.concatenate(sds) ** -2
+        self._contrasts = self._missing_rate_contrasts()
         likelihood = AdjointLikelihood if model.gradient == "adjoint" else JaxLikelihood
         self._likelihood = likelihood(model, observations)
         self._penalties = Penalties(model, observations.year) if Penalties.needed(model) else None
         self._last_point: Array | None = None
+
+    def _missing_rate_contrasts(self) -> Array:
+        """A row for each missing rate with no prior: its log, less the mean of those known."""
+        missing, fixed = self.observations.missing.ravel()[self.cells], self.model.fixed_count
+        adrift = np.flatnonzero(missing & np.isinf(self.model.yearly_sd[self._columns]))
+        contrasts = np.zeros((len(adrift), self.size))
+        for contrast, cell in zip(contrasts, adrift, strict=True):
+            known = (self._columns == self._columns[cell]) & ~missing
+            contrast[fixed:][known] = -1 / known.sum()
+            contrast[fixed + cell] = 1
+        return contrasts
+
+    def missing_rate_gaps(self, point: Array) -> Array:
+        return np.asarray(self._contrasts @ point)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """The objective and its gradient; infinity where either is not finite."""
@@ -69,6 +85,10 @@ class Problem:
                 self._columns, gradient[fixed:], fixed - self._own
             )
             gradient[: self._own] += data.own_gradient
+            if self._contrasts.size:
+                gaps = self.missing_rate_gaps(point) / MISSING_RATE_SD
+                value += gaps @ gaps / 2
+                gradient += gaps @ self._contrasts / MISSING_RATE_SD
             by_log = data.yearly_gradient * yearly
             if self._penalties:
                 penalty, by_own, by_recruitment = self._penalties(point[: self._own], yearly[:, 0])

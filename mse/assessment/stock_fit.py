@@ -11,6 +11,7 @@ from pydantic import Field
 
 from mse.arrays import Array
 from mse.assessment import starts
+from mse.assessment.cautions import missing_catches, unused_catches
 from mse.assessment.fitting import jittered, scales
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import arrange
@@ -19,7 +20,7 @@ from mse.assessment.priors import at_key, on_scale
 from mse.assessment.problem import Problem
 from mse.data import Data, DataSeries, Series
 from mse.errors import InputError, SettingError
-from mse.population import Currency, Population, Stock, delay_of, observed
+from mse.population import Currency, Population, Stock, data_cautions, delay_of, observed
 from mse.population.curves import logistic
 from mse.reference.view import Trajectory
 from mse.settings import Positive, Settings
@@ -147,6 +148,15 @@ class StockFit:
                 mean = {"log": np.exp(mean), "logit": logistic(mean, np)}.get(link, mean)
             values[places[steps[places] >= self.year]] = mean
         return replace(trajectory, values=values)
+
+    def data_cautions(self) -> list[str]:
+        """The values that are left out or look wrong, and the catches that are guessed."""
+        model, observations, cautions = self.model, self.problem.observations, list[str]()
+        for name, series in model.stock.data.items():
+            cautions += data_cautions(model.population, name, series)
+        cautions += missing_catches(model, observations)
+        cautions += unused_catches(model, observations)
+        return cautions
 
     def estimates(self) -> dict[str, float]:
         """The stock's estimated parameters, by name, on their natural scales."""

@@ -96,7 +96,18 @@ def investigate(config: Config, stage: Callable[[str], Map], *, refits: bool) ->
     rows += [(name, float(value), np.nan, "1") for name, value in checks.items()]
     tables["summary"] = pd.DataFrame(rows, columns=["quantity", "value", "se", "unit"])
     tables = {name: own for name, own in tables.items() if len(own)}
-    return Findings(fit, tables, _cautions(fit, curvature, tables), curvature.covariance)
+    cautions = _cautions(fit, curvature, tables) + _data_cautions(config)
+    return Findings(fit, tables, cautions, curvature.covariance)
+
+
+def _data_cautions(config: Config) -> list[str]:
+    shared = config.start.data_cautions()
+    return shared + [
+        f"In the variant {name}: {caution}"
+        for name, variant in config.variants.items()
+        for caution in variant.data_cautions()
+        if caution not in shared
+    ]
 
 
 def _refits(config: Config, fit: StockFit, stage: Callable[[str], Map]) -> dict[str, pd.DataFrame]:
