@@ -8,7 +8,8 @@ import numpy as np
 import mse
 from mse import Array
 from mse.population import NumbersView, Population, Rates, Stock, YearPath, predict
-from mse.reference import Conditions, Harvest
+from mse.reference import Conditions
+from mse_estimators.landings import FishedYear, in_year
 
 
 class SurveyDesign:
@@ -27,14 +28,6 @@ class SurveyDesign:
         own = {name: series for name, series in stock.data.items() if series.source == self.source}
         self.indices = {name: series for name, series in own.items() if series.cv}
         self.compositions = {name: series for name, series in own.items() if series.sample_size}
-        self.landings = [
-            name
-            for name, series in stock.data.items()
-            if series.cv
-            and series.catch == "retained"
-            and series.measure == "biomass"
-            and stock.fleets[series.source].directed
-        ]
         structure = population.structure
         covered = sum(
             structure.cells(series.sex, series.maturity) for series in self.indices.values()
@@ -74,7 +67,7 @@ class SurveyDesign:
         spread = conditions.unfished_numbers + 1e-12 * conditions.unfished_numbers.max()
         sampled = np.tile(spread, (data.replicates, 1, 1, 1))
         for name, series in self.compositions.items():
-            counts = _in_year(data, name, year)
+            counts = in_year(data, name, year)
             if counts is None or (series.maturity and not structure.terminal_molt):
                 continue
             expected = predict(self.population, series, rates, self._path(spread), np.empty(0))
@@ -88,7 +81,7 @@ class SurveyDesign:
         scaled, weights = np.zeros_like(sampled), np.zeros(structure.shape)
         for name, series in self.indices.items():
             expected = predict(self.population, series, rates, self._path(sampled), np.empty(0))
-            factor = mse.ratio(np.asarray(_in_year(data, name, year)), expected)
+            factor = mse.ratio(np.asarray(in_year(data, name, year)), expected)
             weight = structure.cells(series.sex, series.maturity) / series.log_sd**2
             scaled, weights = (
                 scaled + weight * sampled * factor[:, None, None, None],
@@ -109,11 +102,6 @@ class SurveyDesign:
             if (structure.cells(s.sex, s.maturity) & spawners).any()
         ]
         return max(series.cv or 0.0 for series in holding)
-
-
-def _in_year(data: mse.Data, name: str, year: int) -> Array | None:
-    found = np.flatnonzero(data[name].years == year)
-    return data[name].values[:, found[0]] if found.size else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,13 +146,10 @@ class SurveyView(NumbersView):
     @cached_property
     def _last_path(self) -> YearPath:
         """Last year's survey, carried forward by assumed natural mortality and the landings."""
-        last, nothing = self.year - 1, np.zeros(self.data.replicates)
-        reported = [_in_year(self.data, name, last) for name in self.design.landings]
-        known = [catch for catch in reported if catch is not None]
-        landed = np.sum(known, axis=0) if known else self.data.tacs.get(last, nothing)
-        conditions, start = self.design.conditions(last), self._at_start(last)
-        f = Harvest(conditions, start, nothing).effort(mse.Advice(tac=landed)).f
-        return conditions.year(start, f, nothing)
+        last = self.year - 1
+        return FishedYear(
+            self.design.conditions(last), self._at_start(last), self.data, last
+        ).path()
 
     def moment(self, index: int) -> Array:
         return self._last_path.moments[index]

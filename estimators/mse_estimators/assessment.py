@@ -1,5 +1,6 @@
 """The structured assessment, refitted to the generated data (docs/assessment.md)."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
@@ -9,8 +10,11 @@ from pydantic import Field
 import mse
 from mse import Variable
 from mse.assessment import AssessmentModel, Fit, Stopping, cold_fit, polished, refit, with_die_offs
+from mse.assessment.cautions import missing_catches
+from mse.assessment.observations import arrange
 from mse.population import Prior, Stock
 from mse.reference import StockView
+from mse_estimators.late_reports import warn_of_late_catches
 
 Positive = Annotated[float, Field(gt=0)]
 
@@ -67,10 +71,12 @@ class Assessment(mse.EstimationMethod):
         self.model(assumed)
 
     def prepare(self, assumed: object, history: mse.Data, year: int) -> Fit:
+        model = self.model(assumed)
+        warn_of_late_catches(model.population, history, year)
+        for caution in missing_catches(model, arrange(model, history, year)):
+            warnings.warn(caution, mse.StudyWarning, stacklevel=2)
         # The limit on evaluations is for the yearly refits; the history may take what it needs.
-        fit = cold_fit(
-            self.model(assumed), history, year, Stopping(self.tolerance, 2000), self.starts
-        )
+        fit = cold_fit(model, history, year, Stopping(self.tolerance, 2000), self.starts)
         if not fit.optimum.converged:
             raise mse.RunError(
                 "the assessment did not converge on the history (g'Hg "

@@ -1,5 +1,6 @@
 """Management straight from the survey."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Annotated
 
@@ -10,6 +11,8 @@ import mse
 from mse import Variable
 from mse.population import NumbersView, Stock
 from mse_estimators.area_swept import SurveyDesign, SurveyView
+from mse_estimators.landings import catch_series, directed_fleets, whole_landings
+from mse_estimators.late_reports import warn_of_late_catches
 
 Memory = SurveyDesign | mse.SimpleView | str
 _CV = Variable("survey_cv", "1", "CV of the survey's estimate of spawning biomass")
@@ -51,7 +54,10 @@ class Survey(mse.EstimationMethod):
         if isinstance(assumed, mse.SimpleView):
             return assumed
         if isinstance(assumed, Stock):
-            return SurveyDesign(assumed, self.source)
+            design = SurveyDesign(assumed, self.source)
+            warn_of_late_catches(design.population, history, year)
+            _warn_of_unknown_landings(design, year)
+            return design
         indices = [
             name
             for name, series in history.items()
@@ -90,3 +96,16 @@ class Survey(mse.EstimationMethod):
             },
         )
         return mse.Estimate(view, memory)
+
+
+def _warn_of_unknown_landings(design: SurveyDesign, year: int) -> None:
+    population = design.population
+    names = catch_series(population, directed_fleets(population))
+    going_on = [name for name in names if (population.stock.data[name].last_year or year) >= year]
+    if not whole_landings(design.conditions(year), going_on):
+        warnings.warn(
+            "the stock's data do not give all the retained catch in tonnes, so the survey "
+            "estimator takes each TAC to be caught. That bears on its quantities for last year.",
+            mse.StudyWarning,
+            stacklevel=2,
+        )

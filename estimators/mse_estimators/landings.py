@@ -1,0 +1,182 @@
+"""A year's directed fishing, as the survey estimator can know it from catch reports and TACs."""
+
+import numpy as np
+
+import mse
+from mse import Array
+from mse.population import Population, YearPath, exposed, predict, taken_in, total
+from mse.population.year import mortality_of, run_year
+from mse.reference import Conditions, Harvest
+
+_ROUNDS = 40  # of correcting capture rates for the catch that they give
+_FIRST_RATE = 0.1
+
+
+def in_year(data: mse.Data, name: str, year: int) -> Array | None:
+    found = np.flatnonzero(data[name].years == year)
+    return data[name].values[:, found[0]] if found.size else None
+
+
+def catch_series(population: Population, fleets: list[str]) -> list[str]:
+    data = population.stock.data
+    return [name for name, series in data.items() if series.cv and series.source in fleets]
+
+
+def directed_fleets(population: Population) -> list[str]:
+    return [name for name, fleet in population.stock.fleets.items() if fleet.directed]
+
+
+def whole_landings(conditions: Conditions, names: list[str]) -> list[str]:
+    """Those of these series that add up to all the retained catch, or none if they cannot."""
+    population, structure, chosen = conditions.population, conditions.population.structure, []
+    for fleet in directed_fleets(population):
+        gear = conditions.rates.gears[population.fleets.index(fleet)]
+        kept = gear.capture * gear.retention * np.ones(structure.shape) > 0
+        uncounted = kept
+        landings = {
+            name: series
+            for name in names
+            if (series := population.stock.data[name]).source == fleet
+            and (series.catch, series.measure) == ("retained", "biomass")
+            and (structure.terminal_molt or not series.maturity)
+        }
+        counts = {
+            name: kept & (structure.cells(series.sex, series.maturity, series.shell) > 0)
+            for name, series in landings.items()
+        }
+        # The widest comes first, so that a total and its parts are not both counted.
+        for name in sorted(counts, key=lambda name: -counts[name].sum()):
+            if not (counts[name] & ~uncounted).any():
+                chosen.append(name)
+                uncounted = uncounted & ~counts[name]
+        if uncounted.any():
+            return []
+    return chosen
+
+
+class FishedYear:
+    """One year from given numbers. Only the directed fleets' catch is taken from them."""
+
+    def __init__(self, conditions: Conditions, numbers: Array, data: mse.Data, year: int) -> None:
+        self._conditions, self._numbers, self._data, self._year = conditions, numbers, data, year
+        self._population = conditions.population
+        self._fleets = directed_fleets(self._population)
+        self._nothing = np.zeros(data.replicates)
+
+    def path(self) -> YearPath:
+        """The year's landings come first, then its TAC, then any other report."""
+        reports = self._reports(catch_series(self._population, self._fleets), self._year)
+        landings = [reports[name] for name in whole_landings(self._conditions, list(reports))]
+        tac = None if landings else self._data.tacs.get(self._year)
+        landed = np.sum(landings, axis=0) if landings else None
+        if tac is not None and self._data.tac_counts == "retained":
+            landed = tac
+        if landed is not None and len(self._fleets) == 1:
+            harvest = Harvest(self._conditions, self._numbers, self._nothing)
+            f = harvest.effort(mse.Advice(tac=landed)).f
+            return self._conditions.year(self._numbers, f, self._nothing)
+        return self._path_at(self._reported_rates() if tac is None else self._rates_for(tac))
+
+    def _path_at(self, capture_rates: Array) -> YearPath:
+        population, rates = self._population, self._conditions.rates
+        mortality = mortality_of(population, rates, capture_rates)
+        return run_year(population, rates, self._numbers, mortality, self._nothing)
+
+    def _reports(self, names: list[str], year: int) -> dict[str, Array]:
+        values = {name: in_year(self._data, name, year) for name in names}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def _latest_reports(self, fleet: str) -> dict[str, Array]:
+        """Of the last year, up to this one, that has any."""
+        names = catch_series(self._population, [fleet])
+        years = [year for name in names for year in self._data[name].years if year <= self._year]
+        return self._reports(names, max(years)) if years else {}
+
+    def _latest_open_reports(self, fleet: str) -> dict[str, Array]:
+        """Each series' last value above 0, for each replicate."""
+        reports = {}
+        for name in self._latest_reports(fleet):
+            series = self._data[name]
+            backwards = series.values[:, series.years <= self._year][:, ::-1]
+            reports[name] = backwards[np.arange(len(backwards)), (backwards > 0).argmax(axis=1)]
+        return reports
+
+    def _is_due(self, fleet: str) -> bool:
+        """Whether its catch of this year is reported, now or later."""
+        population, year = self._population, np.array([self._year])
+        names = catch_series(population, [fleet])
+        taken = (taken_in(population, population.stock.data[name], year)[0] for name in names)
+        return self._year > population.stock.last_year or any(taken)
+
+    def _reported_rates(self) -> Array:
+        """A catch that is late repeats the last. With none on record, the assumed rate holds."""
+        due = [fleet for fleet in self._fleets if self._is_due(fleet)]
+        return self._rates_giving({fleet: self._latest_reports(fleet) for fleet in due})
+
+    def _rates_giving(self, reports: dict[str, dict[str, Array]]) -> Array:
+        """(replicate, fleet). A directed fleet with no reports has its assumed rate."""
+        population, stock = self._population, self._population.stock
+        rates = np.zeros((self._data.replicates, len(stock.fleets)))
+        for fleet in self._fleets:
+            assumed = stock.fleets[fleet].capture_rate.in_year(self._year, 0.0)
+            rates[:, population.fleets.index(fleet)] = (
+                _FIRST_RATE if reports.get(fleet) else assumed
+            )
+        reported = [fleet for fleet in reports if reports[fleet]]
+        for _ in range(_ROUNDS if reported else 0):
+            path = self._path_at(rates)
+            for fleet in reported:
+                share = self._reported_share(reports[fleet], path, rates)
+                rates[:, population.fleets.index(fleet)] *= share
+            rates = np.minimum(rates, stock.max_f)
+        return rates
+
+    def _reported_share(self, reports: dict[str, Array], path: YearPath, rates: Array) -> Array:
+        """One fleet's reports over what is expected of them: its landings, if it reports those."""
+        population, data = self._population, self._population.stock.data
+        in_tonnes = [name for name in reports if data[name].measure == "biomass"] or list(reports)
+        names = [name for name in in_tonnes if data[name].catch == "retained"] or in_tonnes
+        expected = [
+            predict(population, data[name], self._conditions.rates, path, rates) for name in names
+        ]
+        return mse.ratio(np.sum([reports[name] for name in names], 0), np.sum(expected, 0))
+
+    def _rates_for(self, tac: Array) -> Array:
+        """The fleets share the TAC as they shared the catch when they last fished."""
+        population = self._population
+        rates = self._rates_giving({name: self._latest_open_reports(name) for name in self._fleets})
+        rates[~rates.any(axis=1)] = _FIRST_RATE * population.directed
+        shares = rates / rates.sum(axis=1, keepdims=True)
+        counts_all, f = self._data.tac_counts == "total", self._nothing + _FIRST_RATE
+        for _ in range(_ROUNDS):
+            path = self._path_at(f[:, None] * shares)
+            for_each_f = sum(
+                shares[:, position] * self._catch_at_unit_rate(path, position, dead=counts_all)
+                for position in np.flatnonzero(population.directed).tolist()
+            )
+            left = np.maximum(tac - self._dead_bycatch(path), 0) if counts_all else tac
+            f = np.minimum(mse.ratio(left, for_each_f), population.stock.max_f)
+        return np.asarray(f[:, None] * shares)
+
+    def _catch_at_unit_rate(self, path: YearPath, fleet: int, *, dead: bool) -> Array:
+        """Tonnes that are killed, or else that are retained."""
+        rates = self._conditions.rates
+        gear = rates.gears[fleet]
+        counted = gear.death if dead else gear.capture * gear.retention
+        return total(exposed(self._population, path, fleet), counted * rates.weight)
+
+    def _dead_bycatch(self, path: YearPath) -> Array:
+        """Each fleet repeats its latest reported catch or, with no report, its assumed rate."""
+        population, stock = self._population, self._population.stock
+        first, last = stock.reference.bycatch_span(stock.last_year + 1)
+        usual_years = slice(max(first - stock.first_year, 0), last - stock.first_year + 1)
+        dead = self._nothing
+        for position, (name, fleet) in enumerate(stock.fleets.items()):
+            if fleet.directed:
+                continue
+            if reports := self._latest_reports(name):
+                rate = self._reported_share(reports, path, np.ones(len(stock.fleets)))
+            else:
+                rate = population.history_series(fleet.capture_rate)[usual_years].mean()
+            dead = dead + rate * self._catch_at_unit_rate(path, position, dead=True)
+        return dead
