@@ -174,3 +174,23 @@ def test_tanner_crab_imports_and_runs():
     assert "CVs above 10" in caveats
     assert "could not be read" not in caveats
     assert not run("study", replicates=2, years=3).failed.any()
+    # GMACS prints this three rows too low, as the fourth fleet's.
+    assert model_of("study").start(1).view.conditions.fmsy == pytest.approx(13.284107, rel=1e-6)
+
+
+def test_f35_leaves_out_bycatch_with_no_row_in_the_year_of_growth():
+    folder = Invented().write("run")
+    edit(folder / "crab.prj", "0 0 1 1", "0 1 1 1")  # West is bycatch, and was closed in 2004
+    edit(folder / "crab.prj", "\n0\n0 0\n0.35\n4", "\n2004\n0 0\n0.35\n3")
+    assert "F35 leaves out the bycatch of West" in imported(folder)[1]
+
+    def conditions(settings):
+        return model_of("study", **settings).start(1).view.conditions
+
+    counted = {"model.reference.spr_without": []}
+    harmless = counted | {"model.fleets.West.relative_rate": {"male": 0, "female": 0}}
+    assert conditions({}).fmsy == pytest.approx(conditions(harmless).fmsy)
+    assert conditions({}).fmsy > 1.1 * conditions(counted).fmsy
+    assert conditions({}).bycatch.tolist() == conditions(counted).bycatch.tolist()
+    with pytest.raises(mse.InputError, match="unknown bycatch fleet 'East'"):
+        conditions({"model.reference.spr_without": ["East"]})

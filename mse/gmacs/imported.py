@@ -93,7 +93,30 @@ class Importer:
         }
         if model["molt_probability"] == {"all": 1.0}:
             del model["molt_probability"]
+        if idle := self._idle_bycatch(model["fleets"]):
+            model["reference"]["spr_without"] = idle
+            self.cautions.append(
+                f"As in GMACS, F35 leaves out the bycatch of {', '.join(idle)}, which had no catch "
+                f"in {projection.growth_year}, the year of growth. It is still taken; to count it, "
+                "remove reference.spr_without."
+            )
         return model | {"priors": self._priors}
+
+    def _idle_bycatch(self, fleets: Table) -> list[str]:
+        """Fleets with a mean F that GMACS's F35 ignores, having no catch row in the growth year."""
+        projection = self.run.projection
+        if projection.tier != 3:
+            return []
+        rows = [row for row in self.data.catches if row.year == projection.growth_year]
+        fishing = {(row.fleet, row.season) for row in rows}
+        mean_f = self._mean(self.run.f, projection.bycatch)
+        return [
+            name
+            for name, (fleet, season) in self.sources.fleets.items()
+            if not fleets[name]["directed"]
+            and (fleet, season) not in fishing
+            and mean_f[:, fleet, season].any()
+        ]
 
     def _scaled(self, key: str, values: Any, sd: float) -> Table:
         """A curve whose level the assessment estimates, while its shape and history are known."""

@@ -117,6 +117,7 @@ class Reference(Settings):
     recruitment_from: Year | None = None
     recruitment_until: Year | None = None
     bycatch_years: Annotated[int, Field(ge=1)] | YearSpan = 5
+    spr_without: tuple[str, ...] = ()  # bycatch fleets that F35's equilibrium leaves out
     tier4: Tier4 | None = None
     closure_test: Literal["at_f_ofl", "without_directed"] = "at_f_ofl"
     spr: Annotated[float, Field(gt=0, lt=1)] = 0.35
@@ -315,6 +316,11 @@ class Stock(_WithGroups):
                 raise error.under(*keys, "currency") from None
         if not any(fleet.directed and fleet.retention for fleet in self.fleets.values()):
             raise SettingError(["fleets"], "one fleet needs directed = true and a retention curve")
+        bycatch = [name for name, fleet in self.fleets.items() if not fleet.directed]
+        for name in self.reference.spr_without:
+            if name not in bycatch:
+                cause = unknown("bycatch fleet", name, bycatch)
+                raise SettingError(["reference", "spr_without"], cause)
         for key, names in (("fleets", self.fleets), ("surveys", self.surveys), ("data", self.data)):
             if bad := [name for name in names if not re.fullmatch(r"\w[\w -]{0,59}(?<! )", name)]:
                 raise SettingError(

@@ -170,9 +170,14 @@ class Conditions:
         if tier4 := self.reference.tier4:
             return tier4.gamma * tier4.natural_mortality
         target = self.reference.spr * self.unfished_per_recruit
+        left_out = np.isin(self.population.fleets, self.reference.spr_without)
+        counted = self
+        if left_out.any():
+            fleet_rates = np.where(left_out, 0.0, self._recent_rates)
+            counted = Conditions(self.population, self.rates, fleet_rates)
 
         def excess(f: Array) -> Array:
             # The reciprocal of spawning biomass is nearly linear in F.
-            return np.asarray(ratio(target, self._spawning_per_recruit(self._seasons(f))) - 1)
+            return np.asarray(ratio(target, self._spawning_per_recruit(counted._seasons(f))) - 1)
 
         return float(rising_root(excess, excess(np.array(0.0)), np.array(0.5), _HIGHEST_F))
