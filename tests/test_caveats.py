@@ -7,6 +7,8 @@ import pytest
 import mse
 from mse.study.document import load
 
+SHORT_SEARCH = ("--set=replicates=2", "--set=years=14", "--set=tune.confirm.replicates=2")
+
 
 @pytest.mark.filterwarnings("ignore:these metrics are NaN")
 def test_caveats_add_up_and_reach_the_table_and_the_report(cli):
@@ -46,3 +48,21 @@ def test_an_earlier_import_keeps_its_caveats_under_extends():
         assert (values["caveats"][1:], values.get("note")) == ([caveat], note)
     Path("new.toml").write_text('title = "crab, from GMACS"\ncaveats = []')
     assert load("new.toml").values["caveats"] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("command", "example", "options"),
+    [
+        ("refpoints", "snow-targets", ()),
+        ("assess", "snow-tables", ("--no-diagnostics", "--jobs", 1)),
+        ("tune", "tanner-tune", ("--jobs", 1, *SHORT_SEARCH)),
+    ],
+)
+def test_other_commands_show_the_caveats(cli, command, example, options):
+    Path("mine.toml").write_text(f'extends = "{example}"\ncaveats = ["Mind the gap."]')
+    output = cli(command, "mine.toml", "--out", "out", *options)
+    assert "Mind the gap." in output.out, output.err
+    assert 'class="caution">Mind the gap.' in Path("out/report.html").read_text(encoding="utf-8")
+    if command == "assess":
+        assert load("out/study.toml").values["caveats"] == ["Mind the gap."]

@@ -54,6 +54,7 @@ def about(config: Config) -> About:
         stock.reference.abc_buffer,
         config.table.p_star,
         package_versions(),
+        tuple(study.caveats),
     )
 
 
@@ -102,11 +103,13 @@ def _files(config: Config, findings: Findings, dataset: xr.Dataset) -> dict[str,
     if config.table.draws > 1 and np.isfinite(findings.covariance).all():
         drawn = draws(fit, findings.covariance, config.table.draws)
         files["draws.csv"] = drawn.to_csv(index=False, float_format="%.8g").encode()
-    head = {
+    head: dict[str, Any] = {
         "name": f"{config.name[:150]}-mse",
         "title": f"{facts.title}, in a closed loop",
         "unit": facts.unit,
     }
+    if facts.caveats:
+        head["caveats"] = list(facts.caveats)
     history = "are the real ones" if kept else "are simulated from it"
     comment = (
         f"The stock as `mse assess` fitted it. The historical data that a refit sees {history}."

@@ -74,7 +74,7 @@ def refpoints(
         # A study's note is about its run, unless reference points are all that it is for.
         "note": "" if draft.table.strategies else draft.table.note.strip(),
         "unit": draft.table.unit,
-        "cautions": "\n".join(found.cautions),
+        "cautions": "\n".join([*found.cautions, *draft.table.caveats]),
         "package_versions": json.dumps(versions),
     }
     if out is not None:

@@ -139,4 +139,5 @@ def _refits(tables: Mapping[str, pd.DataFrame], unit: str) -> Iterator[tuple[str
 
 def fit_page(about: About, tables: Mapping[str, pd.DataFrame], cautions: list[str]) -> str:
     parts = (part for own in (_fit, _data, _refits) for part in own(tables, about.unit))
+    cautions = [*cautions, *about.caveats]
     return page(about.title, [context(about), about.note], cautions, parts, about.versions)

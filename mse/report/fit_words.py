@@ -19,6 +19,7 @@ class About(NamedTuple):
     buffer: float
     p_star: float
     versions: dict[str, str]
+    caveats: tuple[str, ...] = ()
 
 
 # The words and unit of each column of a fit's tables.
@@ -121,7 +122,7 @@ def fit_text(about: About, tables: Mapping[str, pd.DataFrame], cautions: list[st
             if name in table
         ]
         parts.append(lay_out("Variant", table["variant"].tolist(), columns))
-    parts.append(wrap("\n".join([*cautions, *about.note.splitlines()])))
+    parts.append(wrap("\n".join([*cautions, *about.caveats, *about.note.splitlines()])))
     return "\n\n".join(filter(None, parts))
 
 

@@ -37,6 +37,7 @@ def opening(tuned: "Tuned") -> str:
 
 
 def cautions(tuned: "Tuned") -> Iterator[str]:
+    yield from tuned.about.get("caveats", [])
     if tuned.winners.empty:
         nearest = ", ".join(f"{key} = {value:g}" for key, value in tuned.about["nearest"].items())
         yield f"NOTHING IS FEASIBLE: no candidate met the limits. The nearest had {nearest}."

@@ -261,6 +261,7 @@ class Tuner:
                     )
                     for name, own in self._baselines.groupby("strategy")
                 },
+                "caveats": self._study.table.caveats,
                 "note": self._study.table.note.strip(),
             },
         )
