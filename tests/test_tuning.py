@@ -14,7 +14,7 @@ from mse import figures
 from mse.report.tune_words import cautions, tables, tune_text
 from mse.study.study import load_study
 from mse_operating_models.present_gear import present_gear
-from support import run
+from support import CASES, run
 
 NASTY = "</script><img src=x onerror=alert(1)> $\\frac$"
 
@@ -124,6 +124,18 @@ def test_the_strategy_as_it_is_competes():
     tuned = mse.tune("gulf", settings={"tune": goal}, jobs=1, progress=False)
     assert tuned.winners[["beta", "gamma"]].values.tolist() == [[1.55, 1]]
     assert "No candidate did better than T5C" in tune_text(tuned)
+
+
+WORSE_THAN_START = CASES / "tune-worse-than-start/study.toml"
+
+
+def test_a_setting_that_comes_from_the_model_competes_too():
+    tuned = tune(WORSE_THAN_START)
+    present = tuned.about["baselines"]["flat"]
+    assert present["mean_tac"] == pytest.approx(888, abs=0.5)
+    assert tuned.trials["gear.legal_size"][0] == present["gear.legal_size"] == 130
+    assert tuned.winners.mean_tac[0] >= present["mean_tac"]
+    assert "ended at its budget of 20 evaluations" in tune_text(tuned)
 
 
 @pytest.mark.parametrize(

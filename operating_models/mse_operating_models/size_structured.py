@@ -26,6 +26,7 @@ from mse_operating_models import labels, records, sampling, yardsticks
 from mse_operating_models.departures import Change, Event, Implementation, ObservationError
 from mse_operating_models.draws import read_draws
 from mse_operating_models.plausibility import implausible_settings
+from mse_operating_models.present_gear import present_gear
 from mse_operating_models.recent import Recent, warn_of_misfit
 from mse_operating_models.state import State
 from mse_operating_models.today import Today
@@ -173,6 +174,9 @@ class SizeStructured(Stock, mse.OperatingModel):
 
     def label_variable(self, variable: mse.Variable) -> mse.Variable:
         return labels.labelled(variable, self.reference)
+
+    def present_gear(self, keys: Sequence[str]) -> float:
+        return present_gear(self, keys)
 
     def records(self) -> Sequence[mse.Variable]:
         variables = records.variables(self.population)
