@@ -287,3 +287,11 @@ def test_the_survey_estimator_knows_what_a_tac_will_have_caught(stock, counts):
     late, prompt, true = late_and_prompt(stock, counts, "survey")
     np.testing.assert_allclose(late, prompt, rtol=0.015)
     np.testing.assert_allclose(prompt, true, rtol=0.015)
+
+
+def test_the_survey_estimator_repeats_the_last_rate_for_a_late_historical_catch():
+    settings = EXACT | {"model.fleets.pots.capture_rate": 0.4}
+    prompt = with_tacs([500], settings, estimator="survey")
+    with pytest.warns(mse.StudyWarning, match="repeats the last reported rate"):
+        late = with_tacs([500], settings, estimator="survey", data_lags={"pots": 1})
+    assert late.mmb_seen.item() == pytest.approx(prompt.mmb_seen.item(), rel=1e-3)

@@ -146,10 +146,13 @@ class SurveyView(NumbersView):
     @cached_property
     def _last_path(self) -> YearPath:
         """Last year's survey, carried forward by assumed natural mortality and the landings."""
-        last = self.year - 1
-        return FishedYear(
-            self.design.conditions(last), self._at_start(last), self.data, last
-        ).path()
+        return self._fished(self.year - 1).path(self._fished)
+
+    def _fished(self, year: int) -> FishedYear:
+        """A catch from before the first survey is set against that survey's numbers."""
+        first_survey = min(self.design.survey_years(self.data, self.year - 1), default=year)
+        numbers = self._at_start(max(year, first_survey))
+        return FishedYear(self.design.conditions(year), numbers, self.data, year)
 
     def moment(self, index: int) -> Array:
         return self._last_path.moments[index]

@@ -1,5 +1,7 @@
 """A year's directed fishing, as the survey estimator can know it from catch reports and TACs."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 import mse
@@ -63,8 +65,11 @@ class FishedYear:
         self._fleets = directed_fleets(self._population)
         self._nothing = np.zeros(data.replicates)
 
-    def path(self) -> YearPath:
-        """The year's landings come first, then its TAC, then any other report."""
+    def path(self, earlier: Callable[[int], "FishedYear"]) -> YearPath:
+        """The year's landings come first, then its TAC, then any other report.
+
+        `earlier` gives another year, whose rate a late catch with no TAC repeats.
+        """
         reports = self._reports(catch_series(self._population, self._fleets), self._year)
         landings = [reports[name] for name in whole_landings(self._conditions, list(reports))]
         tac = None if landings else self._data.tacs.get(self._year)
@@ -75,7 +80,7 @@ class FishedYear:
             harvest = Harvest(self._conditions, self._numbers, self._nothing)
             f = harvest.effort(mse.Advice(tac=landed)).f
             return self._conditions.year(self._numbers, f, self._nothing)
-        return self._path_at(self._reported_rates() if tac is None else self._rates_for(tac))
+        return self._path_at(self._reported_rates(earlier) if tac is None else self._rates_for(tac))
 
     def _path_at(self, capture_rates: Array) -> YearPath:
         population, rates = self._population, self._conditions.rates
@@ -86,11 +91,15 @@ class FishedYear:
         values = {name: in_year(self._data, name, year) for name in names}
         return {name: value for name, value in values.items() if value is not None}
 
-    def _latest_reports(self, fleet: str) -> dict[str, Array]:
-        """Of the last year, up to this one, that has any."""
+    def _latest_year(self, fleet: str) -> int | None:
+        """The last, up to this one, for which the fleet has reported."""
         names = catch_series(self._population, [fleet])
-        years = [year for name in names for year in self._data[name].years if year <= self._year]
-        return self._reports(names, max(years)) if years else {}
+        years = [year for name in names for year in self._data[name].years.tolist()]
+        return max((year for year in years if year <= self._year), default=None)
+
+    def _latest_reports(self, fleet: str) -> dict[str, Array]:
+        last = self._latest_year(fleet)
+        return {} if last is None else self._reports(catch_series(self._population, [fleet]), last)
 
     def _latest_open_reports(self, fleet: str) -> dict[str, Array]:
         """Each series' last value above 0, for each replicate."""
@@ -108,10 +117,16 @@ class FishedYear:
         taken = (taken_in(population, population.stock.data[name], year)[0] for name in names)
         return self._year > population.stock.last_year or any(taken)
 
-    def _reported_rates(self) -> Array:
-        """A catch that is late repeats the last. With none on record, the assumed rate holds."""
+    def _reported_rates(self, earlier: Callable[[int], "FishedYear"]) -> Array:
+        """A late catch repeats the last reported rate. With none on record, the assumed holds."""
         due = [fleet for fleet in self._fleets if self._is_due(fleet)]
-        return self._rates_giving({fleet: self._latest_reports(fleet) for fleet in due})
+        rates = self._rates_giving({fleet: self._latest_reports(fleet) for fleet in due})
+        for fleet in due:
+            if (last := self._latest_year(fleet)) is not None and last < self._year:
+                then = earlier(last)._rates_giving({fleet: self._latest_reports(fleet)})
+                position = self._population.fleets.index(fleet)
+                rates[:, position] = then[:, position]
+        return rates
 
     def _rates_giving(self, reports: dict[str, dict[str, Array]]) -> Array:
         """(replicate, fleet). A directed fleet with no reports has its assumed rate."""

@@ -21,7 +21,7 @@ def warn_of_late_catches(population: Population, history: mse.Data, year: int) -
         if late := due - reported:
             warnings.warn(
                 f"the catch of {fleet} in {year_ranges(late)} is not reported by {year}, so the "
-                "estimator lets the last reported year stand for it. While a later catch is "
+                "estimator repeats the last reported rate for it. While a later catch is "
                 "unreported, it takes the TAC to be caught: it cannot know of an overrun, or of "
                 "a fishery that was stopped early.",
                 mse.StudyWarning,
