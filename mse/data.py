@@ -37,12 +37,14 @@ class Data(Mapping[str, Series]):
     """The series that have reached the manager, by name, and the TACs of the projected years.
 
     `tac_counts` says what those TACs cover: the retained catch, or the dead catch of all fleets.
+    Data from before any `restart_year` are of a stock that was replaced at that year's start.
     """
 
     series: Mapping[str, Series]
     tacs: Mapping[int, Array]
     replicates: int
     tac_counts: Literal["retained", "total"] = "retained"
+    restart_year: int | None = None
 
     def __getitem__(self, name: str) -> Series:
         return self.series[name]

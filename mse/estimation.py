@@ -55,6 +55,10 @@ class EstimationMethod(Plugin):
     def check(self, assumed: Any) -> None:
         """Raise `InputError` if it cannot work with the base scenario's assumptions."""
 
+    def follows_jump(self, factor: float) -> bool:
+        """Whether one survey is enough to tell it that the stock has jumped by this factor."""
+        return False
+
     def prepare(self, assumed: Any, history: Data, year: int) -> Any:
         """The first memory. It is made once, and shared by all replicates: never change it."""
         return assumed

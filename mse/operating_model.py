@@ -8,10 +8,9 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 from numpy.typing import ArrayLike
 
 from mse.advice import Advice
-from mse.data import DataSeries
+from mse.data import Data, DataSeries
 from mse.estimation import EstimationMethod
 from mse.plugins import Kind, Plugin
-from mse.schedule import Schedule
 from mse.streams import Streams
 from mse.variables import Variable
 from mse.views import View
@@ -22,11 +21,13 @@ class History:
     """The years before the projection, which every replicate shares.
 
     `data` is by series, then year: all that is known when the first TAC is set. `records` is by
-    variable, then year.
+    variable, then year. With `replaced_start`, the first projected year's stock does not follow
+    from them.
     """
 
     data: Mapping[str, Mapping[int, ArrayLike]] = field(default_factory=dict)
     records: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+    replaced_start: bool = False
 
     def tacs(self) -> dict[int, float]:
         """The recorded `tac`, or else the `retained_catch`. The last is the first `last_tac`."""
@@ -144,9 +145,9 @@ class CautionsEstimators(Protocol):
     """An operating model that can be set up in ways that its data do not reveal."""
 
     def cautions_for(
-        self, estimator: EstimationMethod, schedule: Schedule, read: Collection[str]
+        self, estimator: EstimationMethod, first_data: Data, read: Collection[str]
     ) -> Iterable[str]:
-        """What an estimator that reads data cannot know, if rules `read` these quantities."""
+        """What an estimator cannot know, if it starts with these data and rules `read` these."""
 
 
 def fixed_values(model: OperatingModel) -> Mapping[str, Any]:

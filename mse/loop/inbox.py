@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from mse.arrays import Array, read_only
 from mse.data import Data, Series
 from mse.loop.trial import Trial
+from mse.operating_model import History
 
 
 class MixedBlockError(Exception):
@@ -24,9 +25,10 @@ class Inbox:
             )
             for name, about in trial.series.items()
         }
-        history = trial.model.history().data if trial.series else {}
+        history = trial.model.history() if trial.series else History()
+        self._restart_year = trial.years.start if history.replaced_start else None
         for name in trial.series:
-            for year, value in sorted(history.get(name, {}).items()):
+            for year, value in sorted(history.data.get(name, {}).items()):
                 self._receive(name, year, np.asarray(value, float)[None])
 
     def wanted(self, year: int) -> list[str]:
@@ -65,4 +67,10 @@ class Inbox:
                 read_only(np.append(known.years, [its_year for its_year, _ in due])),
                 read_only(np.concatenate([known.values, *parts] if known.years.size else parts, 1)),
             )
-        return Data(dict(self._known), dict(tacs), self._replicates, management.tac_counts)
+        return Data(
+            dict(self._known),
+            dict(tacs),
+            self._replicates,
+            management.tac_counts,
+            self._restart_year,
+        )

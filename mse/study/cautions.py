@@ -1,25 +1,40 @@
 """Settings that are valid, but do not do what their author may think."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 
 from mse.errors import StudyWarning, warn
 from mse.loop.assessor import truth_lag
+from mse.loop.inbox import Inbox
 from mse.loop.trial import Trial
 from mse.operating_model import CautionsEstimators
 from mse.performance.metric import Measure
 from mse.rules import KNOWN_TO_MANAGER
 from mse.study.refusals import first_status
 
+_MOST_NAMES = 5
 _LARGEST_LIKELY_SHARE = 1.0  # a larger one was probably meant as a percentage
 
 
-def warn_of_strategy(key: str, trial: Trial) -> None:
-    """`key` is the strategy's table in the study."""
+def doubts_about(trial: Trial) -> Iterator[str]:
+    """What is implausible in its strategy, and what its rule or estimator cannot know."""
     for setting, cause in (*_doubtful_limits(trial), *_unreached_years(trial)):
-        warn(f"{setting}: {cause}")
-    for cause in (*_unknown_to_the_rule(trial), *_unknown_to_the_estimator(trial)):
-        warn(f"strategy {key}: {cause}")
+        yield f"{setting}: {cause}"
+    yield from _unknown_to_the_rule(trial)
+    yield from _unknown_to_the_estimator(trial)
+
+
+def warn_of_strategies(doubts: Mapping[str, Iterable[str]]) -> None:
+    """From each strategy's doubts: one warning for each, with the strategies that share it."""
+    sharing: dict[str, dict[str, None]] = defaultdict(dict)
+    for strategy, its_doubts in doubts.items():
+        for doubt in its_doubts:
+            sharing[doubt][strategy] = None
+    for doubt, strategies in sharing.items():
+        names = list(strategies)
+        more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+        warn(f"{doubt} (strategy {', '.join(names[:_MOST_NAMES])}{more})")
 
 
 def _doubtful_limits(trial: Trial) -> Iterator[tuple[str, str]]:
@@ -65,9 +80,8 @@ def _unknown_to_the_rule(trial: Trial) -> Iterator[str]:
 def _unknown_to_the_estimator(trial: Trial) -> Iterator[str]:
     if isinstance(trial.model, CautionsEstimators) and not trial.strategy.estimator.sees_truth:
         read = {name for rule in trial.strategy.rules.values() for name in rule.needs()}
-        yield from trial.model.cautions_for(
-            trial.strategy.estimator, trial.strategy.management, read
-        )
+        first_data = Inbox(trial, 1).known_by(trial.years.start, {})
+        yield from trial.model.cautions_for(trial.strategy.estimator, first_data, read)
 
 
 def warn_of_measure(name: str, measure: Measure, years: range) -> None:

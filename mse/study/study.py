@@ -12,7 +12,7 @@ from mse.operating_model import OperatingModel, fixed_values
 from mse.performance.comparison import Design
 from mse.performance.metric import Measure, read_measures
 from mse.registry import Definition
-from mse.study.cautions import warn_of_measure, warn_of_shortcuts, warn_of_strategy
+from mse.study.cautions import doubts_about, warn_of_measure, warn_of_shortcuts, warn_of_strategies
 from mse.study.document import merge
 from mse.study.draft import Draft, StudySource, own_quantities, read_draft
 from mse.study.fixed_points import FixedPoints
@@ -76,7 +76,7 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
         if merge(table.model, scenario.table.model) != table.model
     ]
     fixed_points = FixedPoints(base, quantities, scenarios_differ=bool(differing))
-    trials, tried = {}, set[str]()
+    trials, tried, doubts = {}, set[str](), dict[str, list[str]]()
     for scenario in scenarios:
         fixed = fixed_values(scenarios[scenario])
         for name, strategy in strategies.items():
@@ -95,7 +95,7 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
                 with document.at("strategies", key, *keys), plugin_errors():
                     try_needs(rule, trial, tried)
             with document.at("strategies", key), plugin_errors():
-                warn_of_strategy(key, trial)
+                doubts.setdefault(key, []).extend(doubts_about(trial))
     with document.at("scenarios"):
         variables = _all_variables(trials.values())
     variables = labelled(variables, trials.values(), base, quantities)
@@ -116,6 +116,7 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     roles = {name: defined[name].table for name in names}
     weights = {name: own.weight for name, own in roles.items() if own.role == "reference"}
     design = Design(weights, table.baseline)
+    warn_of_strategies(doubts)
     warn_of_shortcuts(trials)
     return Study(
         draft,

@@ -35,15 +35,27 @@ class Change(mse.Settings):
             raise mse.SettingError(["years"], "needs [first, last], in that order")
         return self
 
-    def factor(self, name: str, start: int, year: int, streams: mse.Streams | None) -> float:
+    def factor(
+        self,
+        name: str,
+        start: int,
+        year: int,
+        streams: mse.Streams | None,
+        seen_in: int | None = None,
+    ) -> float:
+        """With `seen_in`, the walk stays where it was in that earlier year."""
+        walk = 0.0
+        if self.walk_sd and streams is not None:
+            for moving_year in self._moving_years(start, seen_in or year):
+                step = self.walk_sd * streams.normal(f"change/{name}", moving_year)[0]
+                walk = self.autocorrelation * walk + step
+        trend = (1 + self.trend) ** len(self._moving_years(start, year))
+        return float(self.times.in_year(year, 1.0) * trend * np.exp(walk))
+
+    def _moving_years(self, start: int, year: int) -> range:
         """Trends and walks start at 1, as the first year's survey is part of the history."""
         first, last = self.years or (start, year)
-        moving, walk = range(max(first, start + 1), min(last, year) + 1), 0.0
-        if self.walk_sd and streams is not None:
-            for each in moving:
-                step = self.walk_sd * streams.normal(f"change/{name}", each)[0]
-                walk = self.autocorrelation * walk + step
-        return float(self.times.in_year(year, 1.0) * (1 + self.trend) ** len(moving) * np.exp(walk))
+        return range(max(first, start + 1), min(last, year) + 1)
 
 
 class Event(mse.Settings):
@@ -101,10 +113,13 @@ class Implementation(mse.Settings):
     sd: Spread = 0.0
     unreported: Annotated[float, Field(ge=0, le=100)] = 0.0  # more, as a share of what is reported
 
-    def taken(self, advice: mse.Advice, year: int, streams: mse.Streams) -> mse.Advice:
+    def taken(self, advice: mse.Advice, year: int, streams: mse.Streams | None) -> mse.Advice:
+        """What the fishery aims at; with no `streams`, on average."""
         if not (self.bias or self.sd or self.unreported):
             return advice
-        error = np.exp(self.sd * streams.normal("implementation", year) - self.sd**2 / 2)
+        error: Array | float = 1.0
+        if streams is not None:
+            error = np.exp(self.sd * streams.normal("implementation", year) - self.sd**2 / 2)
         factor, limit = (1 + self.bias) * (1 + self.unreported) * error, advice.catch_limit
         # A manager who stops the fishery at a limit is as far out as one who stops it at the TAC.
         return replace(

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 import mse
-from mse.population.description import Reference
+from mse.population import Stock
 
 
-def labelled(variable: mse.Variable, reference: Reference) -> mse.Variable:
+def labelled(variable: mse.Variable, stock: Stock) -> mse.Variable:
     if variable.name not in ("bmsy", "fmsy"):
         return variable
+    reference = stock.reference
     is_biomass = variable.name == "bmsy"
     symbol = "B" if is_biomass else "F"
     if tier4 := reference.tier4:

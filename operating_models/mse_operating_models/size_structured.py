@@ -1,6 +1,6 @@
 """The structured operating model. A stock is its settings (docs/stock.md)."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Self
@@ -22,7 +22,7 @@ from mse.population import (
     warn_of_implausible,
 )
 from mse.reference import StockView
-from mse_operating_models import labels, records, sampling, yardsticks
+from mse_operating_models import blind_spots, labels, records, sampling, yardsticks
 from mse_operating_models.departures import Change, Event, Implementation, ObservationError
 from mse_operating_models.draws import read_draws
 from mse_operating_models.plausibility import implausible_settings
@@ -88,7 +88,7 @@ class SizeStructured(Stock, mse.OperatingModel):
             for name in recent.data:
                 data[name] |= recent.observations(population, name)
             by_year |= {"tac": recent.tac.by_year()} if recent.tac else {}
-        return mse.History(data, by_year)
+        return mse.History(data, by_year, replaced_start=self._world.jump is not None)
 
     @cached_property
     def _observers(self) -> dict[str, sampling.Observer]:
@@ -155,6 +155,12 @@ class SizeStructured(Stock, mse.OperatingModel):
         settings = {name: getattr(self, name) for name in type(self).model_fields}
         return self.model_construct(**(settings | changes))
 
+    def cautions_for(
+        self, estimator: mse.EstimationMethod, first_data: mse.Data, read: Collection[str]
+    ) -> Iterator[str]:
+        yield from blind_spots.of_replaced_start(self._world, estimator, first_data)
+        yield from blind_spots.of_unfished_biomass(self._world, read)
+
     def misleads(self) -> bool:
         of_surveys = any(own.parameter.startswith("surveys.") for own in self.changes.values())
         distorted = any(own != ObservationError() for own in self.observation.values())
@@ -173,7 +179,7 @@ class SizeStructured(Stock, mse.OperatingModel):
         return [*own, "ssb", "bmsy", "fmsy", "f_ofl", "ofl", "abc"]
 
     def label_variable(self, variable: mse.Variable) -> mse.Variable:
-        return labels.labelled(variable, self.reference)
+        return labels.labelled(variable, self)
 
     def present_gear(self, keys: Sequence[str]) -> float:
         return present_gear(self, keys)

@@ -119,9 +119,7 @@ class Expectation:
         if view.year < self._world.past.end:
             return self._through_history(view)
         state = State(self._world, view, self._recruitment, self._parents)
-        without_luck = self._world.implementation.model_copy(update={"sd": 0.0})
-        unused = mse.Streams(0, [0], range(view.year, view.year + 1))
-        taken = without_luck.taken(advice, view.year, unused)
+        taken = self._world.implementation.taken(advice, view.year, streams=None)
         f = state.harvest(streams=None).effort(taken).f
         return state.after(f, events={}, streams=None, seen_in=self._seen_in).view
 

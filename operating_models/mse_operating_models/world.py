@@ -10,12 +10,14 @@ import numpy as np
 
 import mse
 from mse import Array
-from mse.population import Population, Values, YearPath, observed, predict, replay
+from mse.population import Population, YearPath, observed, predict, replay, total
 from mse.reference import Conditions, StockView, Trajectory
 from mse_operating_models.departures import Change, Implementation
 from mse_operating_models.known_catch import year_with
 from mse_operating_models.recent import Recent, Replayed
 from mse_operating_models.today import Today
+
+_NO_JUMP = 0.01  # a smaller change in the starting numbers is not worth a word
 
 
 class Truth(NamedTuple):
@@ -38,6 +40,7 @@ class World:
 
     past: Trajectory  # to the start of the first projected year, added years included
     replayed: Replayed
+    jump: float | None = None  # biomass after `today` over that before it, if the data miss it
 
     def __init__(
         self,
@@ -65,11 +68,20 @@ class World:
             self.past = replace(self.past, unfished_recruitment=level)
         self.first_view: StockView = self.past.view(self._start)
         if today:
-            try:
-                self.first_view = today.applied(self.first_view, self._misfit)
-            except mse.SettingError as error:
-                raise error.under("today") from None
-            self.replayed[1].moments[0][-1] = self.first_view.numbers[0]
+            self._replace_start(today)
+
+    def _replace_start(self, today: Today) -> None:
+        before = self.first_view
+        try:
+            self.first_view = after = today.applied(before, self._misfit)
+        except mse.SettingError as error:
+            raise error.under("today") from None
+        self.replayed[1].moments[0][-1] = after.numbers[0]
+        # A start that is moved to meet a real survey is no news to those who have that survey.
+        if not today.survey and not np.allclose(after.numbers, before.numbers, _NO_JUMP, 0):
+            weight = before.rates.weight
+            biomass = total(after.numbers, weight)
+            self.jump = mse.ratio(biomass, total(before.numbers, weight)).item()
 
     def _replay(self, yearly: Array) -> None:
         # One year more, unfished, for the survey with which the next year opens.
@@ -185,18 +197,11 @@ class World:
                     break
         return places
 
-    def _walk(self, name: str, year: int) -> float:
-        change = self._changes[name]
-        if not change.walk_sd:
-            return 1.0
-        walk_alone = change.model_copy(update={"times": Values((1.0,)), "trend": 0.0})
-        return walk_alone.factor(name, self._start, year, self._streams)
-
     def conditions(self, year: int, seen_in: int | None = None) -> Conditions:
         """With `seen_in`, random walks stay where they were in that earlier year."""
         population, period = self.population, self.population.period_of(year)
         factors = [
-            change.factor(name, self._start, year, None) * self._walk(name, seen_in or year)
+            change.factor(name, self._start, year, self._streams, seen_in)
             for name, change in self._changes.items()
         ]
         if (key := (period, *factors)) not in self._conditions:
