@@ -9,7 +9,8 @@ from typing import Any
 
 from mse.batch.output import check_folder, netcdf_bytes, publish
 from mse.batch.provenance import package_versions
-from mse.errors import InputError
+from mse.errors import InputError, warning_once
+from mse.population import implausible_stock, warn_of_implausible
 from mse.reference import StockView
 from mse.report.csv_text import to_csv
 from mse.study.document import merge, nested
@@ -38,6 +39,8 @@ def _view(draft: Draft, changes: Table) -> StockView:
                 raise InputError("reference points need a size_structured or age_structured model")
     except InputError as error:
         raise _ModelError(error) from None
+    if not changes:
+        warn_of_implausible(implausible_stock(view.population), "model")
     return view
 
 
@@ -54,6 +57,7 @@ def _find(draft: Draft) -> ReferencePoints:
         raise error.args[0] from None
 
 
+@warning_once()
 def refpoints(
     config: StudySource,
     *,

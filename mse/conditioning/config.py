@@ -10,9 +10,9 @@ from pydantic import AfterValidator, Field
 
 from mse.assessment.diagnostics import held_at, peeled
 from mse.assessment.stock_fit import FitSettings, StockFit, at_start
-from mse.errors import InputError, SettingError
+from mse.errors import InputError, SettingError, warning_once
 from mse.gmacs.assessment import translate
-from mse.population import Stock
+from mse.population import Stock, implausible_stock, warn_of_implausible
 from mse.settings import NonNegative, Settings
 from mse.study import document as documents
 from mse.study.document import Document, merge
@@ -65,6 +65,7 @@ class Config:
     variants: dict[str, StockFit]
 
 
+@warning_once()
 def read_config(
     source: StudySource, data: str | os.PathLike[str] | None, settings: Mapping[str, Any] | None
 ) -> Config:
@@ -94,6 +95,7 @@ def read_config(
     elif folder and not uses_folder:
         raise InputError(f"--data {folder}: {document.label} reads nothing from a data folder")
     start = _start(document, (), model, written)
+    warn_of_implausible(implausible_stock(start.model.population), "model")
     with document.at("assessment", "peels"):
         peeled(start, table.peels)
     for parameter, values in table.profiles.items():

@@ -1,84 +1,89 @@
 """The built-in metrics. Inequalities are strict."""
 
+from typing import Annotated
+
 import numpy as np
 
 from mse.arrays import Array, ratio
-from mse.functions import reads
-from mse.performance.metric import metric
+from mse.functions import Unit, reads
+from mse.performance.metric import LikeOf, Tonnes, metric
 from mse.units import Mass
+
+LikeMmb = Annotated[Array, Unit(like="mmb")]
+LikeSsb = Annotated[Array, Unit(like="ssb")]
 
 # A catch often equals its limit, so it must pass it by more than rounding can.
 _MARGIN = 1 + 1e-6
 
 
 @metric(unit="probability", heading="MMB below MSST", better="lower")
-def p_mmb_below_msst(mmb: Array, bmsy: Array, msst_fraction: float = 0.5) -> Array:
+def p_mmb_below_msst(mmb: Array, bmsy: LikeMmb, msst_fraction: float = 0.5) -> Array:
     """The share of years in which the stock is overfished."""
     return mmb < msst_fraction * bmsy
 
 
 @metric(unit="probability", heading="MMB below {bmsy|target}", better="lower")
-def p_mmb_below_bmsy(mmb: Array, bmsy: Array) -> Array:
+def p_mmb_below_bmsy(mmb: Array, bmsy: LikeMmb) -> Array:
     """The share of years with mature males below the proxy for their level at MSY."""
     return mmb < bmsy
 
 
 @metric(unit="probability", heading="MMB below average", better="lower")
-def p_mmb_below_ave(mmb: Array, mmb_ave: Array) -> Array:
+def p_mmb_below_ave(mmb: Array, mmb_ave: LikeMmb) -> Array:
     """The share of years with mature males below their long-term average."""
     return mmb < mmb_ave
 
 
 @metric(unit="probability", heading="Catch above OFL", better="lower")
-def p_catch_above_ofl(total_catch: Array, ofl: Array) -> Array:
+def p_catch_above_ofl(total_catch: Tonnes, ofl: Tonnes) -> Array:
     """The share of years with overfishing: dead catch above the true OFL."""
     return total_catch > _MARGIN * ofl
 
 
 @metric(unit="probability", heading="Catch above ABC", better="lower")
-def p_catch_above_abc(total_catch: Array, abc: Array) -> Array:
+def p_catch_above_abc(total_catch: Tonnes, abc: Tonnes) -> Array:
     """The share of years with dead catch above the true ABC."""
     return total_catch > _MARGIN * abc
 
 
 @metric(unit="t", heading="Mean MMB", better="higher")
-def mean_mmb(mmb: Array) -> Array:
+def mean_mmb(mmb: Tonnes) -> Array:
     """Mean mature male biomass."""
     return mmb
 
 
 @metric(unit="t", heading="Median MMB", summary="median", better="higher")
-def median_mmb(mmb: Array) -> Array:
+def median_mmb(mmb: Tonnes) -> Array:
     """Median mature male biomass."""
     return mmb
 
 
 @metric(heading="Mean MMB over {bmsy|target}", better="higher")
-def mean_mmb_over_bmsy(mmb: Array, bmsy: Array) -> Array:
+def mean_mmb_over_bmsy(mmb: Array, bmsy: LikeMmb) -> Array:
     """The mean ratio of mature male biomass to the proxy for its level at MSY."""
     return ratio(mmb, bmsy)
 
 
 @metric(unit="probability", heading="SSB below MSST", better="lower")
-def p_ssb_below_msst(ssb: Array, bmsy: Array, msst_fraction: float = 0.5) -> Array:
+def p_ssb_below_msst(ssb: Array, bmsy: LikeSsb, msst_fraction: float = 0.5) -> Array:
     """The share of years in which the stock is overfished."""
     return ssb < msst_fraction * bmsy
 
 
 @metric(unit="probability", heading="SSB below target", better="lower")
-def p_ssb_below_bmsy(ssb: Array, bmsy: Array) -> Array:
+def p_ssb_below_bmsy(ssb: Array, bmsy: LikeSsb) -> Array:
     """The share of years with spawning biomass below the proxy for its level at MSY."""
     return ssb < bmsy
 
 
 @metric(unit="t", heading="Mean SSB", better="higher")
-def mean_ssb(ssb: Array) -> Array:
+def mean_ssb(ssb: Tonnes) -> Array:
     """Mean spawning biomass."""
     return ssb
 
 
 @metric(heading="Mean SSB over target", better="higher")
-def mean_ssb_over_bmsy(ssb: Array, bmsy: Array) -> Array:
+def mean_ssb_over_bmsy(ssb: Array, bmsy: LikeSsb) -> Array:
     """The mean ratio of spawning biomass to the proxy for its level at MSY."""
     return ratio(ssb, bmsy)
 
@@ -110,25 +115,25 @@ def longest_closure(tac: Array) -> Array:
 
 
 @metric(unit="t", heading="Mean TAC", better="higher")
-def mean_tac(tac: Array) -> Array:
+def mean_tac(tac: Tonnes) -> Array:
     """Mean TAC as set, even if it could not be landed."""
     return tac
 
 
 @metric(unit="t", heading="Median TAC", summary="median", better="higher")
-def median_tac(tac: Array) -> Array:
+def median_tac(tac: Tonnes) -> Array:
     """Median TAC as set."""
     return tac
 
 
 @metric(unit="t", heading="Mean landed catch", better="higher")
-def mean_catch(retained_catch: Array) -> Array:
+def mean_catch(retained_catch: Tonnes) -> Array:
     """Mean retained catch."""
     return retained_catch
 
 
 @metric(unit="kg", heading="Mean landed weight", summary="whole")
-def mean_retained_weight(retained_catch: Array, retained_numbers: Array) -> Array:
+def mean_retained_weight(retained_catch: Tonnes, retained_numbers: Array) -> Array:
     """The mean weight of a retained animal."""
     count = retained_numbers.sum()
     return np.asarray(retained_catch.sum() / (1000 * count) if count else np.nan)
@@ -148,7 +153,7 @@ def aav(tac: Array) -> Array:
 
 
 @metric(unit="probability", heading="TAC above {threshold}", better="higher")
-def p_tac_above(tac: Array, threshold: Mass = 0.0) -> Array:
+def p_tac_above(tac: Tonnes, threshold: Mass = 0.0) -> Array:
     """The share of years with a TAC above a threshold."""
     return tac > threshold
 
@@ -172,12 +177,12 @@ def median(of: Array = reads("retained_catch")) -> Array:
 
 
 @metric(unit="probability", heading="{of} below {times} x {limit}")
-def p_below(of: Array = reads("ssb"), limit: Array = reads("bmsy"), times: float = 1) -> Array:
+def p_below(of: Array = reads("ssb"), limit: LikeOf = reads("bmsy"), times: float = 1) -> Array:
     """The share of years in which a variable is below a multiple of another, or of a number."""
     return of < times * limit
 
 
 @metric(unit="probability", heading="{of} above {times} x {limit}")
-def p_above(of: Array = reads("ssb"), limit: Array = reads("bmsy"), times: float = 1) -> Array:
+def p_above(of: Array = reads("ssb"), limit: LikeOf = reads("bmsy"), times: float = 1) -> Array:
     """The share of years in which a variable is above a multiple of another, or of a number."""
     return of > times * limit

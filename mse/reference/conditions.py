@@ -181,3 +181,8 @@ class Conditions:
             return np.asarray(ratio(target, self._spawning_per_recruit(counted._seasons(f))) - 1)
 
         return float(rising_root(excess, excess(np.array(0.0)), np.array(0.5), _HIGHEST_F))
+
+    @property
+    def fmsy_is_at_a_bound(self) -> bool:
+        """No directed rate leaves the target share, so the nearest end of the search stands in."""
+        return self.reference.tier4 is None and not 0 < self.fmsy < _HIGHEST_F

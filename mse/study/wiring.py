@@ -153,9 +153,9 @@ def _check_units(strategy: Strategy, seen: Offer) -> None:
         if (unit := seen.require(name).unit) != "t":
             raise SettingError([setting], f"it needs {name!r} in t, but that is in {unit}")
     if plan := strategy.management.rebuilding:
-        units = [seen.require(name).unit for name in (plan.biomass, plan.target)]
-        if units[0] != units[1]:
-            cause = f"its biomass is in {units[0]}, but its target in {units[1]}"
+        biomass, target = seen.require(plan.biomass), seen.require(plan.target)
+        if biomass.unit != target.unit:
+            cause = f"its biomass is in {biomass.unit}, but its target in {target.unit}"
             raise SettingError(["rebuilding"], cause)
 
 

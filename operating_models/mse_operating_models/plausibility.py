@@ -36,6 +36,17 @@ def implausible_settings(model: "SizeStructured") -> Iterator[Doubt]:
         yield from implausible(model, [*_of_today(model), *_of_recent_catches(model)])
         yield from _of_observations(model)
         yield from _of_draws(model)
+        yield from _of_the_target(model)
+
+
+def _of_the_target(model: "SizeStructured") -> Iterator[Doubt]:
+    conditions = model._world.conditions(model.start_year())
+    if conditions.fmsy_is_at_a_bound:
+        cause = (
+            f"no directed rate leaves {model.reference.spr:.0%} of spawning per recruit, so the "
+            f"F_MSY proxy is {conditions.fmsy:,g}, where its search ends, and the OFL rests on that"
+        )
+        yield ("reference", "spr"), cause
 
 
 def _of_today(model: "SizeStructured") -> Iterator[Plausible]:
