@@ -7,7 +7,7 @@ import pytest
 
 import mse
 from mse.limits import TAC_LIMITS
-from support import Latest, Toy, run, toy
+from support import CASES, Latest, Toy, run, toy
 
 TENTH = {"name": "constant_rate", "biomass": "biomass", "rate": 0.1}
 GROWING = {"biomass": [100, 200, 300, 400, 500, 600]}
@@ -267,3 +267,10 @@ def test_data_that_no_estimator_reads_are_not_simulated():
             raise AssertionError
 
     assert not toy(TENTH, 3, model={"name": "unobservable"}, plugins=[Unobservable]).failed.any()
+
+
+def test_a_rate_that_is_cut_to_max_f_is_flagged():
+    results = run(CASES / "rate-cut-at-max-f-unflagged/study.toml")
+    assert (results.f == 0.8).all()
+    assert results.stopped_at_max_f.all()
+    assert (results.retained_catch < results.tac).all()

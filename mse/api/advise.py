@@ -168,6 +168,4 @@ def _tacs(name: str, strategy: Written, columns: _Columns) -> Array:
     last_open = optional("last_open_tac", reopens, "the limit on reopening")
     last_open = last_tac if last_open is None else np.where(last_tac > 0, last_tac, last_open)
     abc = optional("abc", limits.cap_at_abc, "the ABC cap")
-    return limits.apply(
-        np.minimum(ruling.amount, ruling.cap), ruling.cap, abc, last_tac, last_open
-    ).tac
+    return limits.apply(ruling.amount, ruling.cap, abc, last_tac, last_open).tac

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from mse.arrays import Array, ratio
 from mse.errors import InputError, RunError, unknown
+from mse.loop.belief import Belief
 from mse.loop.failures import PLUGIN_ERRORS
+from mse.loop.hindsight import Hindsight
 from mse.loop.rulebook import Rulebook
 from mse.loop.trial import Trial
 from mse.operating_model import OperatingModel
@@ -90,7 +92,9 @@ def past_table(study: Study) -> pd.DataFrame:
                     continue
                 with contextlib.suppress(*PLUGIN_ERRORS):
                     status = Status(view, trial.true_quantities, 1, fixed)
-                    tac = _tacs(name, trial, status, {}, year).item()
+                    hindsight = Hindsight(trial.strategy.read_by_year)
+                    hindsight.add_from_estimate(year, Belief(status, {}))
+                    tac = _tacs(name, trial, status, {}, year, hindsight.arrays()).item()
                     rows.append((name, "any", year, tac, catches[year]))
     return pd.DataFrame(rows, columns=["strategy", "case", "year", "tac", "catch"])
 
@@ -179,12 +183,19 @@ def read_levels(text: str) -> Array:
     return first + step * np.arange(min(count, _MOST_LEVELS + 1))
 
 
-def _tacs(name: str, trial: Trial, status: Status, exact: Mapping[str, Array], year: int) -> Array:
+def _tacs(
+    name: str,
+    trial: Trial,
+    status: Status,
+    exact: Mapping[str, Array],
+    year: int,
+    by_year: Mapping[str, Array] | None = None,
+) -> Array:
     strategy, count = trial.strategy, status.replicates
     last_tac = trial.model.history().tacs().get(year - 1, 0.0)
     known: dict[str, Any] = {**exact, "last_tac": np.full(count, last_tac), "year": year}
     ruling = Rulebook(strategy.rule, strategy.management.rebuilding, count).ask(
-        lambda need: known[need] if need in known else status[need], np.ones(count, bool)
+        lambda need: known[need] if need in known else status[need], np.ones(count, bool), by_year
     )
     for cause in ruling.errors.values():
         raise RunError(f"strategy {name}: {cause}")

@@ -50,6 +50,8 @@ def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
     fixed = {key: value for own in study.measures.values() for key, value in own.fixed.items()}
     if fixed:
         points = ", ".join(f"{key} = {value:,.0f} t" for key, value in fixed.items())
+        if any(measure.display.reference_by_draw for measure in study.measures.values()):
+            points = f"those of each replicate's own draw, or with no draw, {points}"
         yield f"Fixed reference points do not follow recruitment or the scenario: {points}."
     if audits := int(work["audits"].sum()):
         yield (
@@ -60,6 +62,7 @@ def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
     for column, event in (
         ("stopped_at_ofl", "The manager's OFL stopped the fishery short of its TAC"),
         ("stopped_at_max_f", "The TAC could not be taken even at the highest fishing rate"),
+        ("bycatch_above_tac", "Bycatch alone was more than a TAC that counts all dead catch"),
     ):
         if count := int(work[column].sum()):
             names = list(dict.fromkeys(work["strategy"][work[column] > 0]))

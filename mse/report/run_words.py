@@ -80,6 +80,8 @@ def explanation(run: Run, name: str) -> str:
         parts.append(f"The {key.replace('_', ' ')} is {measure.written.get(key, value)}.")
     if measure.fixed:
         points = listed([f"{own:,.0f} t" for own in measure.fixed.values()])
+        if measure.display.reference_by_draw:
+            points = f"the first year of each replicate's own draw, or with no draw, at {points}"
         parts.append(f"Its reference point is fixed at {points}.")
     if measure.metric.from_start:
         parts.append(f"It counts from {run.labels('year')[0]}.")
