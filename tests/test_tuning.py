@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from mse_operating_models.present_gear import present_gear
 
 import mse
 from mse import figures
 from mse.report.tune_words import cautions, tables, tune_text
 from mse.study.study import load_study
-from mse_operating_models.present_gear import present_gear
 from support import CASES, run
 
 NASTY = "</script><img src=x onerror=alert(1)> $\\frac$"

@@ -9,9 +9,16 @@ from pydantic import Field
 
 import mse
 from mse import Variable
-from mse.assessment import AssessmentModel, Fit, Stopping, cold_fit, polished, refit, with_die_offs
-from mse.assessment.cautions import missing_catches
-from mse.assessment.observations import arrange
+from mse.assessment import (
+    AssessmentModel,
+    Fit,
+    Stopping,
+    cold_fit,
+    missing_catches,
+    polished,
+    refit,
+    with_die_offs,
+)
 from mse.population import Prior, Stock
 from mse.reference import StockView
 from mse_estimators.late_reports import warn_of_late_catches
@@ -70,10 +77,13 @@ class Assessment(mse.EstimationMethod):
     def check(self, assumed: object) -> None:
         self.model(assumed)
 
+    def follows_jump(self, factor: float) -> bool:
+        return self.die_offs and factor < 1
+
     def prepare(self, assumed: object, history: mse.Data, year: int) -> Fit:
         model = self.model(assumed)
         warn_of_late_catches(model.population, history, year)
-        for caution in missing_catches(model, arrange(model, history, year)):
+        for caution in missing_catches(model, history, year):
             warnings.warn(caution, mse.StudyWarning, stacklevel=2)
         # The limit on evaluations is for the yearly refits; the history may take what it needs.
         fit = cold_fit(model, history, year, Stopping(self.tolerance, 2000), self.starts)

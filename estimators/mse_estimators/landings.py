@@ -6,8 +6,16 @@ import numpy as np
 
 import mse
 from mse import Array
-from mse.population import Population, YearPath, exposed, predict, taken_in, total
-from mse.population.year import mortality_of, run_year
+from mse.population import (
+    Population,
+    YearPath,
+    exposed,
+    mortality_of,
+    predict,
+    run_year,
+    taken_in,
+    total,
+)
 from mse.reference import Conditions, Harvest
 
 _ROUNDS = 40  # of correcting capture rates for the catch that they give

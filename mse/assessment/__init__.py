@@ -1,8 +1,18 @@
 """Fitting a structured stock to data (docs/assessment.md). JAX loads at the first fit."""
 
+from mse.assessment.cautions import missing_catches
 from mse.assessment.die_offs import with_die_offs
 from mse.assessment.fitting import Fit, cold_fit, polished, refit
 from mse.assessment.model import AssessmentModel
 from mse.assessment.optimiser import Stopping
 
-__all__ = ["AssessmentModel", "Fit", "Stopping", "cold_fit", "polished", "refit", "with_die_offs"]
+__all__ = [
+    "AssessmentModel",
+    "Fit",
+    "Stopping",
+    "cold_fit",
+    "missing_catches",
+    "polished",
+    "refit",
+    "with_die_offs",
+]

@@ -7,7 +7,8 @@ import numpy as np
 from mse.arrays import Array
 from mse.assessment.fleet_years import fleet_years
 from mse.assessment.model import AssessmentModel
-from mse.assessment.observations import Observations
+from mse.assessment.observations import Observations, arrange
+from mse.data import Data
 from mse.population import year_ranges
 
 
@@ -15,8 +16,9 @@ def _years(model: AssessmentModel, chosen: Array) -> str:
     return year_ranges((model.stock.first_year + np.flatnonzero(chosen)).tolist())
 
 
-def missing_catches(model: AssessmentModel, observations: Observations) -> Iterator[str]:
-    totals = observations.totals[: observations.year - model.stock.first_year]
+def missing_catches(model: AssessmentModel, data: Data, year: int) -> Iterator[str]:
+    """A sentence for each fleet whose catch is missing in some years before this one."""
+    totals = arrange(model, data, year).totals[: year - model.stock.first_year]
     for fleet in model.stock.fleets:
         if (missing := fleet_years(model, fleet, totals).missing).any():
             yield (

@@ -154,7 +154,7 @@ class StockFit:
         model, observations, cautions = self.model, self.problem.observations, list[str]()
         for name, series in model.stock.data.items():
             cautions += data_cautions(model.population, name, series)
-        cautions += missing_catches(model, observations)
+        cautions += missing_catches(model, self.data, self.year)
         cautions += unused_catches(model, observations)
         return cautions
 

@@ -9,6 +9,7 @@ from mse.population.gear_change import GearChange
 from mse.population.plausibility import Plausible, implausible, warn_of_implausible
 from mse.population.population import Population
 from mse.population.prediction import delay_of, observed, predict, taken_in
+from mse.population.present_gear import present_gear
 from mse.population.rates import Rates
 from mse.population.recruitment import FutureRecruitment
 from mse.population.sampling import Sampling
@@ -16,7 +17,7 @@ from mse.population.stock_plausibility import implausible_stock
 from mse.population.structure import total
 from mse.population.values import Reads, Tonnes, Values
 from mse.population.view import NumbersView
-from mse.population.year import YearPath, exposed, replay
+from mse.population.year import YearPath, exposed, mortality_of, replay, run_year
 
 __all__ = [
     "ONLY_FOR_SIZES",
@@ -40,9 +41,12 @@ __all__ = [
     "exposed",
     "implausible",
     "implausible_stock",
+    "mortality_of",
     "observed",
     "predict",
+    "present_gear",
     "replay",
+    "run_year",
     "taken_in",
     "total",
     "warn_of_implausible",

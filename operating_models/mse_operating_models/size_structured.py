@@ -17,6 +17,7 @@ from mse.population import (
     Stock,
     Values,
     YearPath,
+    present_gear,
     taken_in,
     total,
     warn_of_implausible,
@@ -26,7 +27,6 @@ from mse_operating_models import blind_spots, labels, records, sampling, yardsti
 from mse_operating_models.departures import Change, Event, Implementation, ObservationError
 from mse_operating_models.draws import read_draws
 from mse_operating_models.plausibility import implausible_settings
-from mse_operating_models.present_gear import present_gear
 from mse_operating_models.recent import Recent, warn_of_misfit
 from mse_operating_models.state import State
 from mse_operating_models.today import Today

@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mse.population import GearChange, Stock, Values
 from mse.population.curves import ConstantShare
-from mse.population.gear_change import FleetChange
+from mse.population.description import Stock
+from mse.population.gear_change import FleetChange, GearChange
+from mse.population.values import Values
 
 
 def present_gear(stock: Stock, keys: Sequence[str]) -> float:
