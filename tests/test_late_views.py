@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.study.study import load_study
 from support import CASES, run
 
 
@@ -96,3 +97,33 @@ def test_the_trend_rules_past_tacs_follow_the_past_index():
     past = mse.past_tacs(study, strategies="trend").set_index("year")
     changes = (past.tac / past.catch.shift()).loc[2005:].dropna()
     assert changes.min() < 0.9 < 1.1 < changes.max()
+
+
+@pytest.mark.parametrize("smoothing", [1, 3])
+def test_the_survey_estimator_follows_today(smoothing):
+    settings = {"strategies.survey.estimator.smoothing": smoothing, "model.exact_data": True}
+    results = case("today-bypassed-by-lag", strategies="survey", settings=settings)
+    assert results.ssb_seen.item() == pytest.approx(354, rel=0.1)
+    assert not results.tac.any()
+    assert not case("today-bypassed-by-lag").tac.any()
+
+
+@pytest.mark.parametrize(
+    ("estimator", "lag", "message"),
+    [
+        ("survey", 1, "no survey of the new stock is known"),
+        ("assessment", 0, "jump to 0.1 times its biomass"),
+    ],
+)
+def test_an_estimator_that_cannot_know_of_today_is_warned_of(estimator, lag, message):
+    settings = {"model.today.times": 0.1, "management.data_lags.summer_survey": lag}
+    with pytest.warns(mse.StudyWarning, match=message):
+        load_study("starter", estimator=estimator, settings=settings)
+
+
+def test_a_projected_survey_has_the_new_size_limit():
+    schedule = {"assessment_interval": 6, "between_assessments": "project"}
+    results = lagged({}, "survey", gear={"legal_size": 160, "from_year": 2027}, **schedule)
+    seen = results.legal_biomass_seen.values
+    assert (seen[:, 1] == seen[:, 0]).all()
+    assert (seen[:, 2] < seen[:, 0] / 2).all()

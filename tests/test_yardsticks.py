@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.study.study import load_study
 from support import CASES, run
 
 
@@ -94,3 +95,8 @@ def test_a_fixed_point_is_that_of_the_replicates_own_draw(place, write):
     base, hot = results.mmb.values[:, 0]
     assert table.iloc[1] == pytest.approx((hot / points.values[:, None]).mean())
     assert table.iloc[0] == pytest.approx((base / results.bmsy.values[0, 0, :, :1]).mean())
+
+
+def test_a_history_far_from_unfished_recruitment_is_warned_of():
+    with pytest.warns(mse.StudyWarning, match="43% of the unfished mean"):
+        load_study("finfish", settings={"model.recruitment.future.mean": 40})

@@ -1,6 +1,6 @@
 """Numbers at size from one survey's indices and size compositions, with no model fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -112,11 +112,14 @@ class SurveyView(NumbersView):
     data: mse.Data
     year: int
     smoothing: int
+    years_on: int = 0  # since `year`, with no new data
 
     def _used(self, until: int) -> list[int]:
         if not (years := self.design.survey_years(self.data, until)):
             raise mse.InputError(f"there is no survey in or before {until}")
-        return years[-self.smoothing :]
+        # Surveys of a stock that has since been replaced are not averaged with those of the new.
+        since_restart = [year for year in years if year >= (self.data.restart_year or 0)]
+        return (since_restart or years)[-self.smoothing :]
 
     def _at_start(self, year: int) -> Array:
         years = self._used(year)
@@ -133,7 +136,7 @@ class SurveyView(NumbersView):
 
     @property
     def rates(self) -> Rates:
-        return self.design.conditions(self.year).rates
+        return self.design.conditions(self.year + self.years_on).rates
 
     @property
     def last_rates(self) -> Rates:
@@ -155,7 +158,32 @@ class SurveyView(NumbersView):
         return FishedYear(self.design.conditions(year), numbers, self.data, year)
 
     def moment(self, index: int) -> Array:
-        return self._last_path.moments[index]
+        return np.asarray(self._last_path.moments[index] * self._jump)
+
+    @cached_property
+    def _jump(self) -> Array | float:
+        """If the stock was replaced after last year's survey: new over old mature biomass, by sex.
+
+        Last year's quantities are scaled by it, so that no rule acts on the stock that is gone.
+        """
+        restart = self.data.restart_year
+        if (
+            restart is None
+            or not self._used(self.year - 1)[-1] < restart <= self._used(self.year)[-1]
+        ):
+            return 1.0
+        mature_weight = self.rates.weight * self.rates.mature
+        new = (self.numbers * mature_weight).sum(axis=(-2, -1), keepdims=True)
+        old = (self._last_path.moments[-1] * mature_weight).sum(axis=(-2, -1), keepdims=True)
+        return mse.ratio(new, old)
+
+    def projected(self, advice: mse.Advice) -> "SurveyView":
+        """The same animals, under the next year's gear and parameters."""
+        return replace(self, years_on=self.years_on + 1)
+
+    def past_years(self) -> list[int]:
+        return self.design.survey_years(self.data, self.year)
 
     def as_of(self, year: int) -> "SurveyView":
-        return SurveyView(self.design, self.data, year, 1)
+        """The past is as it was surveyed, whatever has replaced it since."""
+        return SurveyView(self.design, replace(self.data, restart_year=None), year, 1)

@@ -1,7 +1,8 @@
 """Management straight from the survey."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -50,6 +51,9 @@ class Survey(mse.EstimationMethod):
         if isinstance(assumed, Stock):
             SurveyDesign(assumed, self.source)
 
+    def follows_jump(self, factor: float) -> bool:
+        return True
+
     def prepare(self, assumed: object, history: mse.Data, year: int) -> Memory:
         if isinstance(assumed, mse.SimpleView):
             return assumed
@@ -82,7 +86,8 @@ class Survey(mse.EstimationMethod):
             means = {
                 name: seen[name].values[:, -self.smoothing :].mean(axis=1) for name in memory.values
             }
-            return mse.Estimate(mse.SimpleView(means, memory.reference), memory)
+            past = _by_year(seen, memory.values)
+            return mse.Estimate(mse.SimpleView(means, memory.reference, past), memory)
         index = seen[memory]
         if not index.years.size:
             return mse.Estimate(None, memory, converged=False)
@@ -96,6 +101,17 @@ class Survey(mse.EstimationMethod):
             },
         )
         return mse.Estimate(view, memory)
+
+
+def _by_year(seen: mse.Data, names: Iterable[str]) -> dict[int, dict[str, mse.Array]]:
+    """The series' values, by the year at whose start they were all new."""
+    past: dict[int, dict[str, mse.Array]] = defaultdict(dict)
+    names = list(names)
+    for name in names:
+        series = seen[name]
+        for position, year in enumerate(series.years.tolist()):
+            past[year + series.about.delay][name] = series.values[:, position]
+    return {year: values for year, values in past.items() if len(values) == len(names)}
 
 
 def _warn_of_unknown_landings(design: SurveyDesign, year: int) -> None:
