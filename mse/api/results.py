@@ -8,9 +8,11 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from mse.batch.checksum import verify_checksum
 from mse.batch.folder import MANIFEST, RunFolder
 from mse.batch.netcdf import check_format, small_cache
 from mse.batch.status import read_status
+from mse.batch.units import DamagedError
 from mse.errors import InputError, unknown
 from mse.performance.calibration import error_table
 from mse.performance.comparison import Design, compare_all
@@ -36,10 +38,15 @@ def remember_metrics(results: xr.Dataset, measures: Mapping[str, Measure]) -> No
 
 def open_results(path: Path) -> xr.Dataset:
     try:
+        verify_checksum(path)
         with small_cache():
             results = xr.open_dataset(
                 path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False
             )
+    except DamagedError:
+        raise InputError(
+            f"{path}: this file is damaged; run the study again to redo its work"
+        ) from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: this is not a readable results file ({error})") from None
     try:

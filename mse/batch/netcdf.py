@@ -10,6 +10,7 @@ import netCDF4
 import numpy as np
 
 from mse.arrays import Array
+from mse.batch.checksum import add_checksum, verify_checksum
 from mse.batch.chunks import chunk_writer
 from mse.batch.units import DamagedError, Unit
 from mse.errors import InputError
@@ -147,6 +148,7 @@ def write_results(
             errors += [(*trial, *error) for error in unit.errors.items()]
     with netCDF4.Dataset(path, "a") as file:
         _write_work(file.createGroup("work"), layout, seconds, errors)
+    add_checksum(path)
 
 
 def _write_work(
@@ -190,6 +192,7 @@ class ResultsFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        verify_checksum(path)
         try:
             with small_cache():
                 self._file: Any = netCDF4.Dataset(path)
