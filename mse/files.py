@@ -1,9 +1,13 @@
 """Reading the files that users supply."""
 
-import codecs
+import math
 from pathlib import Path
 
+from charset_normalizer import CharsetMatch, from_bytes
+
 from mse.errors import InputError
+
+_RANKS = {"utf_8": 0, "cp1252": 1, "utf_16": 2, "utf_16_le": 2, "utf_16_be": 2}
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -21,20 +25,18 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 def decode(content: bytes, place: object) -> str:
     """Text from UTF-8, UTF-16 or Windows-1252, with every line ending made a newline."""
-    start = content[:200]
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif start[1::2].count(0) > len(start) / 4:
-        encodings = ["utf-16-le"]
-    elif start[0::2].count(0) > len(start) / 4:
-        encodings = ["utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    raise InputError(f"{place}: this is not text in UTF-8, UTF-16 or Windows-1252")
+    # Tables of numbers look like noise to the library, so no reading is ruled out as noise. Its
+    # own favourite is not taken either: in a short file that often turns UTF-8's "µ" into "Âµ".
+    readings = from_bytes(
+        content, cp_isolation=list(_RANKS), threshold=math.inf, preemptive_behaviour=False
+    )
+    as_text = [reading for reading in readings if "\0" not in str(reading)]
+    if not as_text:
+        raise InputError(f"{place}: this is not text in UTF-8, UTF-16 or Windows-1252")
+    text = str(min(as_text, key=_rank))
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _rank(reading: CharsetMatch) -> tuple[int, int]:
+    """Lower is likelier. Of UTF-16's two byte orders, only the right one has line breaks."""
+    return _RANKS[reading.encoding], -str(reading).count("\n")
