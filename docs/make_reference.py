@@ -43,7 +43,7 @@ def section(title: str, header: str, rows: Iterable[Iterable[str]]) -> Iterator[
 
 def api() -> Iterator[tuple[str, str]]:
     for module in (mse, figures):
-        for name in module.__all__:
+        for name in (name for name in module.__all__ if name != "figures"):
             own, call = getattr(module, name), ""
             if inspect.isfunction(own):
                 call = f"({', '.join(inspect.signature(own).parameters)})"

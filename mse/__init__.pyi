@@ -1,0 +1,56 @@
+# Every public name. `lazy_loader` reads this file, and so do editors and type checkers.
+
+from . import figures as figures
+from .advice import Advice as Advice
+from .api.advise import advise as advise
+from .api.assess import assess as assess
+from .api.assess import fit_stock as fit_stock
+from .api.catalogue import catalogue as catalogue
+from .api.catalogue import init as init
+from .api.check import ContractError as ContractError
+from .api.check import check as check
+from .api.gmacs import import_gmacs as import_gmacs
+from .api.lookup import lookup as lookup
+from .api.lookup import past_tacs as past_tacs
+from .api.refpoints import refpoints as refpoints
+from .api.report import decision_table as decision_table
+from .api.report import write_report as write_report
+from .api.results import calibrate as calibrate
+from .api.results import compare as compare
+from .api.results import open_run as open_run
+from .api.results import performance_table as performance_table
+from .api.results import status as status
+from .api.run import run as run
+from .api.tune import tune as tune
+from .arrays import Array as Array
+from .arrays import ratio as ratio
+from .data import Data as Data
+from .data import DataSeries as DataSeries
+from .data import Series as Series
+from .errors import InputError as InputError
+from .errors import RunError as RunError
+from .errors import SettingError as SettingError
+from .errors import StudyWarning as StudyWarning
+from .estimation import Estimate as Estimate
+from .estimation import EstimationMethod as EstimationMethod
+from .functions import Unit as Unit
+from .functions import reads as reads
+from .operating_model import History as History
+from .operating_model import OperatingModel as OperatingModel
+from .performance.metric import metric as metric
+from .quantities import Average as Average
+from .quantities import Quantity as Quantity
+from .quantities import Status as Status
+from .quantities import quantity as quantity
+from .rules import HarvestControlRule as HarvestControlRule
+from .rules import rule as rule
+from .settings import Settings as Settings
+from .streams import Streams as Streams
+from .tables import Table as Table
+from .tables import read_table as read_table
+from .units import Mass as Mass
+from .variables import Variable as Variable
+from .views import SimpleView as SimpleView
+from .views import View as View
+
+__version__: str
