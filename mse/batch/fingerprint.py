@@ -3,82 +3,43 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from pydantic import BaseModel
-
-from mse.batch.code_digest import code_digest, digest_of
-from mse.bounds import MAX_TABLE_BYTES
-from mse.files import read_bytes
-from mse.functions import FunctionPlugin
-from mse.plugins import Plugin
+from mse.batch.code_digest import IN_DOUBT
+from mse.batch.facts import AT_DEFAULT, Describer, Facts, without_defaults
 from mse.study.study import Study
-from mse.tables import Table
-from mse.version import own_version
+from mse.version import NUMERICS
 
-Facts = dict[str, str]
-_LONGEST_VALUE = 40
+_NUMERICS = "the version of the numerics"
+_EARLIER_VERSION = "the version of fishery-mse"  # in its place, before the numerics had a version
+_FIRST_QUANTITIES = "the quantities of its first run"
+_STORED = {"stored": "True"}
+_FROM_MODEL = {"quantity": "the model's"}
 
 
-def _facts(key: str, value: Any) -> Iterator[tuple[str, str]]:
-    if isinstance(value, Plugin):
-        yield key, repr(value.plugin_name())
-        yield f"the code of {value.kind} {value.plugin_name()!r}", code_digest(value.plugin_code())
-    if isinstance(value, FunctionPlugin):
-        call = value.call
-        options = {
-            name: repr(item)
-            for name, item in value
-            if name != "call" and not isinstance(item, type)
+def _hashed(parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _quantities(study: Study, describer: Describer) -> dict[str, dict[str, Facts]]:
+    quantities: dict[str, dict[str, Facts]] = {name: {} for name in study.strategies}
+    for (_, strategy), trial in study.trials.items():
+        known = quantities[strategy]
+        recipes = {
+            **trial.true_quantities,
+            **{f"{name}_seen": recipe for name, recipe in trial.seen_quantities.items()},
         }
-        yield from _facts(key, {**call.parameters, **call.inputs, **call.constants})
-        yield f"the options of {value.kind} {value.plugin_name()!r}", "digest " + digest_of(options)
-    elif isinstance(value, Table):
-        yield key, "digest " + digest_of((value.headings, value.rows, value.decimal))
-    elif isinstance(value, BaseModel):
-        if not isinstance(value, Plugin):
-            yield f"{key}.name", type(value).__name__
-        yield from _facts(key, {name: getattr(value, name) for name in type(value).model_fields})
-    elif isinstance(value, Mapping):
-        for name, item in value.items():
-            if name == "file" and isinstance(item, str):
-                content = read_bytes(Path(item), MAX_TABLE_BYTES)
-                yield f"{key}.file", "digest " + hashlib.sha256(content).hexdigest()[:16]
-            else:
-                yield from _facts(f"{key}.{name}", item)
-    elif isinstance(value, list | tuple) and any(
-        isinstance(item, BaseModel | Mapping) for item in value
-    ):
-        yield from _facts(key, dict(enumerate(value, 1)))
-    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
-        fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
-        yield key, _brief([item for item in fields if item is not None])
-    else:
-        yield key, _brief(value)
-
-
-def _brief(value: Any) -> str:
-    while isinstance(value, list | tuple) and len(value) == 1 and not isinstance(value[0], str):
-        value = value[0]
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if isinstance(value, str | int | float | None) and len(repr(value)) <= _LONGEST_VALUE:
-        return repr(value)
-    return "digest " + digest_of(value)
-
-
-def _order(key: str, value: Any) -> Iterator[tuple[str, str]]:
-    """The order of a plugin's tables can matter: the last matching prior decides, for one."""
-    if isinstance(value, Plugin) and not isinstance(value, FunctionPlugin):
-        for name in type(value).model_fields:
-            if isinstance(table := getattr(value, name), Mapping) and len(table) > 1:
-                yield f"the order of {key}.{name}", "digest " + digest_of(list(table))
-
-
-def _of(key: str, value: Any) -> Facts:
-    return dict([*_facts(key, value), *_order(key, value)])
+        for name, (_, quantity) in recipes.items():
+            facts = describer.facts("quantity", quantity) if quantity else {}
+            # One scenario's model may hold what another's needs a definition for.
+            known[name] = _FROM_MODEL | known.get(name, {}) | facts
+            if name in trial.variables:
+                known[name] |= _STORED
+        for yardstick in trial.model.yardsticks():
+            if yardstick.name in trial.variables:
+                known[yardstick.name] = _FROM_MODEL | _STORED
+    return quantities
 
 
 @dataclasses.dataclass
@@ -90,60 +51,59 @@ class Fingerprint:
     strategies: dict[str, Facts]
     quantities: dict[str, dict[str, Facts]]  # by strategy, then stored variable
 
+    def __post_init__(self) -> None:
+        self._has_given_keys = False
+
     @classmethod
     def of(cls, study: Study) -> "Fingerprint":
         table = study.table
+        homes = [Path(file.path).parent for file in study.draft.plugin_files]
+        describer = Describer(
+            [Path(), *homes, *(file.parent for file in study.draft.document.files)]
+        )
         shared = {
-            "the version of fishery-mse": own_version(),
+            _NUMERICS: str(NUMERICS),
             "seed": str(table.seed),
             "years": str(table.years),
             "outputs": repr(sorted(set(table.outputs))),
         }
-        shared |= _of("model", study.base)  # estimators take their assumptions from it
-        known: dict[int, Facts] = {}
-
-        def once(key: str, plugin: Any) -> Facts:
-            if id(plugin) not in known:
-                known[id(plugin)] = _of(key, plugin)
-            return known[id(plugin)]
-
-        strategies = {
-            name: _of("rule", own.rule)
-            | once("estimator", own.estimator)
-            | {key.removeprefix("."): fact for key, fact in _facts("", dict(own.management))}
-            for name, own in study.strategies.items()
-        }
-        quantities: dict[str, dict[str, Facts]] = {name: {} for name in strategies}
-        for (_, strategy), trial in study.trials.items():
-            for suffix, recipes in (("", trial.true_quantities), ("_seen", trial.seen_quantities)):
-                for name, (_, quantity) in recipes.items():
-                    facts = once(name, quantity) if quantity else {}
-                    quantities[strategy][name + suffix] = {
-                        "definition": "digest " + digest_of(facts),
-                        **({"stored": "True"} if name + suffix in trial.variables else {}),
-                    }
-            for name in {own.name for own in trial.model.yardsticks()} & trial.variables.keys():
-                quantities[strategy][name] = {"definition": "the model's", "stored": "True"}
-        scenarios = {
-            name: {}
-            if model is study.base
-            else _of("model", model) | ({"known": "True"} if name in study.known else {})
-            for name, model in study.scenarios.items()
-        }
+        shared |= describer.facts("model", study.base)  # estimators take their assumptions from it
+        quantities = _quantities(study, describer)
+        strategies = {}
+        for name, strategy in study.strategies.items():
+            definitions = {key: without_defaults(facts) for key, facts in quantities[name].items()}
+            strategies[name] = (
+                describer.facts("rule", strategy.rule)
+                | describer.facts("estimator", strategy.estimator)
+                | describer.facts("", strategy.management)
+                | {_FIRST_QUANTITIES: _hashed(definitions)}
+            )
+        scenarios: dict[str, Facts] = {name: {} for name in study.scenarios}
+        for name, model in study.scenarios.items():
+            if model is not study.base:
+                known = {"known": "True"} if name in study.known else {}
+                scenarios[name] = describer.facts("model", model) | known
         return cls(shared, scenarios, strategies, quantities)
 
     def key(self, scenario: str, strategy: str) -> str:
         """Names a trial's stored work, so that work from other settings is never mixed in."""
-        parts = [
-            scenario,
-            strategy,
-            self.shared,
-            self.scenarios[scenario],
-            self.strategies[strategy],
-        ]
-        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+        self._has_given_keys = True
+        facts = (self.shared, self.scenarios[scenario], self.strategies[strategy])
+        return _hashed([scenario, strategy, *map(without_defaults, facts)])
 
     def changes_from(self, stored: "Fingerprint") -> list[str]:
+        if _EARLIER_VERSION in stored.shared:
+            return [
+                f"{_EARLIER_VERSION} changed: an earlier release ({stored.shared[_EARLIER_VERSION]}"
+                ") made them, and its results may differ from this one's. They still open, but "
+                "cannot be continued"
+            ]
+        if stored.shared.get(_NUMERICS) != self.shared[_NUMERICS]:
+            return [
+                f"{_NUMERICS} changed, from {stored.shared.get(_NUMERICS)} to "
+                f"{self.shared[_NUMERICS]}: another release of fishery-mse made them, whose "
+                "results differ. They still open, but only that release can continue them"
+            ]
         changes = list(_differences("", stored.shared, self.shared))
         for what, old, new in (
             ("scenario", stored.scenarios, self.scenarios),
@@ -154,16 +114,25 @@ class Fingerprint:
         for strategy, wanted in self.quantities.items():
             for name, facts in wanted.items():
                 had = stored.quantities.get(strategy, wanted).get(name, {})
-                if had and had["definition"] != facts["definition"]:
+                if had and any(_differences("", had | _STORED, facts | _STORED)):
                     changes.append(
                         f"the settings or code of the quantity {name.removesuffix('_seen')} changed"
                     )
-                elif not changes and not facts.items() <= had.items():
+                elif not changes and (not had or ("stored" in facts and "stored" not in had)):
                     changes.append(f"the quantity {name} is now needed, but was not stored")
         return list(dict.fromkeys(changes))
 
     def over(self, stored: "Fingerprint") -> "Fingerprint":
-        """With what is remembered of the scenarios and strategies that are left out today."""
+        """With what is remembered of the scenarios and strategies that are left out today.
+
+        `stored` must have no changes from this. Its work then holds every quantity needed here,
+        and perhaps more, so this takes over its keys, unless its own are already in use.
+        """
+        if not self._has_given_keys:
+            for name in self.strategies.keys() & stored.strategies.keys():
+                self.strategies[name][_FIRST_QUANTITIES] = stored.strategies[name][
+                    _FIRST_QUANTITIES
+                ]
         return Fingerprint(
             self.shared,
             stored.scenarios | self.scenarios,
@@ -172,14 +141,24 @@ class Fingerprint:
         )
 
 
+def _is_same(before: str | None, after: str | None) -> bool:
+    """A setting that only one side has is no change, if it is at its default."""
+    if before is None or after is None:
+        return (before or after or "").endswith(AT_DEFAULT)
+    return before.removesuffix(AT_DEFAULT) == after.removesuffix(AT_DEFAULT)
+
+
 def _differences(where: str, old: Facts, new: Facts) -> Iterator[str]:
-    changed = [key for key in {**old, **new} if old.get(key) != new.get(key)]
+    keys = [key for key in {**old, **new} if key != _FIRST_QUANTITIES]
+    changed = [key for key in keys if not _is_same(old.get(key), new.get(key))]
     # A plugin that was swapped for another changes all its settings; the swap says enough.
     for swapped in {"rule", "estimator", "model"}.intersection(changed):
         changed = [key for key in changed if key == swapped or swapped not in key]
     for key in changed:
-        before, after = old.get(key, "not set"), new.get(key, "not set")
-        if key.startswith("the code"):
+        before, after = (side.get(key, "not set").removesuffix(AT_DEFAULT) for side in (old, new))
+        if after.startswith(IN_DOUBT):
+            yield f"{key} may have changed: it finds code by a name or text that we cannot follow"
+        elif key.startswith("the code"):
             yield f"{key} changed"
         elif before.startswith("digest") or after.startswith("digest"):
             yield f"{key} changed{where}"

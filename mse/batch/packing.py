@@ -5,14 +5,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from mse.batch.code_digest import digest_of
 from mse.batch.pickling import pack
+from mse.batch.provenance import plugin_hashes
 from mse.batch.worker import Task, one_thread
 from mse.errors import InputError, RunError
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.loop.simulation import prepare
 from mse.loop.trial import Trial
 from mse.study.study import Study
-from mse.version import own_version
+from mse.version import NUMERICS
 
 
 def history_key(trial: Trial) -> tuple[object, ...]:
@@ -49,6 +51,7 @@ class Packer:
         self._study, self._announce = study, announce
         self._shared: dict[object, bytes] = {}
         self._tasks: dict[tuple[str, str], Task] = {}
+        self._code = digest_of(plugin_hashes(study))
 
     def task(self, scenario: str, strategy: str, key: str, replicates: range) -> Task:
         if (scenario, strategy) not in self._tasks:
@@ -58,10 +61,10 @@ class Packer:
     def _first_task(self, scenario: str, strategy: str, key: str) -> Task:
         study, trial = self._study, self._study.trials[scenario, strategy]
         estimator = trial.strategy.estimator
-        own = bool(study.draft.objects)
+        live = study.draft.uses_live_modules
         if id(trial.model) not in self._shared:
             self._shared[id(trial.model)] = pack(
-                trial.model, f"the model of scenario {scenario}", own_modules=own
+                trial.model, f"the model of scenario {scenario}", own_modules=live
             )
         history = history_key(trial)
         if history not in self._shared:
@@ -73,9 +76,9 @@ class Packer:
                 )
             memory = fit_history(trial, study.assumed[scenario, strategy]).memory
             self._shared[history] = pack(
-                memory, f"the memory of {estimator.plugin_name()!r}", own_modules=own
+                memory, f"the memory of {estimator.plugin_name()!r}", own_modules=live
             )
-        packed = pack(replace(trial, model=None), f"the strategy {strategy}", own_modules=own)  # type: ignore[arg-type]
+        packed = pack(replace(trial, model=None), f"the strategy {strategy}", own_modules=live)  # type: ignore[arg-type]
         files = tuple(study.draft.plugin_files)
         return Task(
             key,
@@ -84,6 +87,7 @@ class Packer:
             self._shared[id(trial.model)],
             self._shared[history],
             files,
-            own_version(),
+            NUMERICS,
+            self._code,
             os.getpid(),
         )

@@ -6,15 +6,14 @@ import linecache
 import marshal
 import sys
 from collections.abc import Iterator
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
 
-from mse.batch.code_digest import is_library
 from mse.errors import InputError
 from mse.loop.failures import PLUGIN_ERRORS
-from mse.plugin_files import MODULE_PREFIX
+from mse.user_modules import MODULE_PREFIX, is_library
 
 
 def _restore_code(packed: bytes, lines: list[str]) -> CodeType:
@@ -41,7 +40,10 @@ def _own_modules_by_value() -> Iterator[None]:
         for name, module in list(sys.modules.items())
         if name not in skipped
         and not name.startswith(MODULE_PREFIX)
-        and getattr(module, "__name__", None) == name
+        and isinstance(module, ModuleType)
+        and module.__name__ == name
+        and name.partition(".")[0] in sys.modules
+        and vars(module).keys() & {"__file__", "__path__"}
         and not is_library(name)
     ]
     for module in modules:

@@ -6,14 +6,15 @@ import json
 import platform
 from typing import Any
 
-from mse.batch.code_digest import code_digest, digest_of
+from mse.batch.code_digest import code_digest, digest_of, module_of
 from mse.batch.fingerprint import Fingerprint
 from mse.errors import InputError
 from mse.loop.trial import Trial
 from mse.plugins import Plugin
 from mse.quantities import Status
 from mse.study.study import Study
-from mse.version import own_version
+from mse.user_modules import is_ours
+from mse.version import NUMERICS, own_version
 
 
 @functools.cache
@@ -26,7 +27,7 @@ def package_versions() -> dict[str, str]:
     return {"fishery-mse": own_version(), "python": platform.python_version(), **library_versions()}
 
 
-def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
+def plugin_hashes(study: Study) -> dict[str, str]:
     plugins: list[Plugin] = [*study.scenarios.values()]
     for trial in study.trials.values():
         recipes = [*trial.true_quantities.values(), *trial.seen_quantities.values()]
@@ -37,14 +38,22 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
         ]
     plugins += [measure.metric for measure in study.measures.values()]
     sources = {f"{plugin.kind} {plugin.plugin_name()}": plugin.plugin_code() for plugin in plugins}
-    hashes = {name: code_digest(sources[name]).removeprefix("digest ") for name in sorted(sources)}
+    return {
+        name: f"numerics {NUMERICS}"
+        if is_ours(module_of(sources[name]))
+        else code_digest(sources[name]).removeprefix("digest ")
+        for name in sorted(sources)
+    }
+
+
+def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
     keys = [[*trial, fingerprint.key(*trial)] for trial in study.trials]
     return {
         "title": study.table.title or study.draft.name,
         "seed": study.table.seed,
         "package_versions": json.dumps(package_versions()),
         "study_hash": digest_of((keys, study.table.replicates, list(study.variables))),
-        "plugin_hashes": json.dumps(hashes),
+        "plugin_hashes": json.dumps(plugin_hashes(study)),
         "metrics": json.dumps(
             {name: own.written for name, own in study.measures.items()}, default=str
         ),

@@ -5,6 +5,7 @@ import functools
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -18,7 +19,8 @@ from mse.batch.units import Unit
 from mse.errors import RunError
 from mse.loop.simulation import simulate
 from mse.plugin_files import PluginFile
-from mse.version import own_version
+from mse.user_modules import is_users
+from mse.version import NUMERICS
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,8 @@ class Task:
     model: bytes
     memory: bytes
     plugin_files: tuple[PluginFile, ...]
-    version: str
+    numerics: int
+    code: str  # a digest of all the study's plugins
     parent: int
 
 
@@ -68,14 +71,42 @@ def _unpack(packed: bytes) -> Any:
     return pickle.loads(packed)
 
 
+class _LoadedCode:
+    """A worker outlives a run, and must not serve the next with modules edited since."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._code: str | None = None
+        self._modules_at_start: set[str] = set()
+
+    def renew(self, task: Task) -> None:
+        with self._lock:
+            if self._code is None:
+                self._modules_at_start = set(sys.modules)
+            elif task.code != self._code and os.getpid() != task.parent:
+                loaded = sys.modules.keys() - self._modules_at_start
+                files = {name: getattr(sys.modules[name], "__file__", None) for name in loaded}
+                for name in [name for name in loaded if files[name] and is_users(name)]:
+                    del sys.modules[name]
+                for file in task.plugin_files:
+                    file.folder.forget()
+                _unpack.cache_clear()
+            self._code = task.code
+            for file in task.plugin_files:
+                file.load()
+
+
+_LOADED = _LoadedCode()
+
+
 def work(task: Task) -> Unit:
     _follow(task.parent)
-    if task.version != own_version():
+    if task.numerics != NUMERICS:
         raise RunError(
-            f"a worker has fishery-mse {own_version()}, but this run needs {task.version}"
+            f"a worker's fishery-mse has version {NUMERICS} of the numerics, but this run needs "
+            f"version {task.numerics}; install the same release everywhere"
         )
-    for file in task.plugin_files:
-        file.load()
+    _LOADED.renew(task)
     trial = replace(
         pickle.loads(task.trial), model=_unpack(task.model), memory=pickle.loads(task.memory)
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.batch.code_digest import code_digest, digest_of
+from mse.batch.code_digest import digest_of
 from mse.batch.pickling import pack
 from mse.contract import watching
 from mse.contract.contents import contents, differs_in_block
@@ -35,10 +35,8 @@ def state_of(plugin: Plugin) -> str:
     """Changes if the plugin stores anything in itself, its class, a closure or a global."""
     fields = [getattr(plugin, name) for name in type(plugin).model_fields if name != "call"]
     call = getattr(plugin, "call", None)
-    parameters, attributes = (call.parameters, vars(call.function)) if call else (None, None)
-    return code_digest(plugin.plugin_code()) + digest_of(
-        (fields, parameters, attributes, plugin.__pydantic_private__)
-    )
+    parameters = call.parameters if call else None
+    return digest_of((plugin.plugin_code(), fields, parameters, plugin.__pydantic_private__))
 
 
 def check_pickling(watcher: Watcher, plugin: Plugin, *, own_modules: bool) -> None:

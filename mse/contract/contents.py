@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
-from mse.batch.code_digest import is_library
 from mse.quantities import Status
+from mse.user_modules import is_library
 
 Contents = dict[str, Array]
 

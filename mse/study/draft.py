@@ -32,6 +32,12 @@ class Draft:
     def name(self) -> str:
         return name_of(self.document, self.table)
 
+    @property
+    def uses_live_modules(self) -> bool:
+        """Whether it has code from the calling program, which no worker could load as it is."""
+        shared = any(file.folder.shared_with_program() for file in self.plugin_files)
+        return shared or bool(self.objects)
+
 
 def name_of(document: Document, table: StudyTable) -> str:
     if table.name or not document.files or document.label == "the study":
@@ -54,7 +60,7 @@ def read_draft(
                 "to run"
             )
     with document.at("plugins"):
-        files = [PluginFile.read(Path(path)) for path in table.plugins]
+        files = PluginFile.read_all([Path(path) for path in table.plugins])
         found = [definition for file in files for definition in file.definitions()]
         objects = [*document.objects, *plugins]
         registry = Registry([*found, *objects])
