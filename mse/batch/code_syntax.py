@@ -62,7 +62,7 @@ def function_text(module: str, code: CodeType) -> str:
     if found and found[0].path == code.co_filename:
         for node in ast.walk(found[1]):
             if isinstance(node, ast.FunctionDef):
-                first_line = min(part.lineno for part in (node, *node.decorator_list))
+                first_line = min([node.lineno, *(part.lineno for part in node.decorator_list)])
                 if first_line == code.co_firstlineno:
                     return ast.unparse(_without_docstrings(node)[0])
     return ""
