@@ -39,7 +39,7 @@ def test_tables_hold_the_chosen_numbers_and_keep_names_as_text(cli, results):
     np.testing.assert_allclose([cell.value for cell in sheet["C"][1:]], means)
     latex = cli("table", "run", "--format", "tex").out
     assert r"\$\textbackslash{}frac\$ 5\%\_é & " in latex
-    assert {line.count(" & ") for line in latex.splitlines()} == {0, 6}
+    assert latex.count(r"$\pm$") == 6 * len(NAMES)
     assert r"| \</script\>\<img src=x" in cli("table", "run", "--format", "md").out
 
 

@@ -68,7 +68,9 @@ def main() -> None:
     warnings.formatwarning = plain
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            # A terminal knows what it can show; a file or a pipe gets UTF-8 on every platform.
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     # Each process gets one thread, so there is no need for BLAS to start more.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

@@ -3,26 +3,16 @@
 import io
 import re
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any
 
 import pandas as pd
 
 from mse.performance.metric import Measure
+from mse.report.latex import latex_table
 from mse.report.metric_columns import formatted, shown_unit
 
 Rows = list[list[str]]
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after a line's end it would start an argument
-    "*": "{*}",
-    "±": r"$\pm$",
-}
 _FAILURES = {"failed_replicates": "Failed replicates", "failed_fits": "Failed fits"}
 
 
@@ -87,14 +77,8 @@ def markdown(rows: Rows) -> str:
 
 
 def latex(rows: Rows) -> str:
-    header, *body = (
-        " & ".join(" ".join(cell.split()).translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
-        for row in rows
-    )
-    opening = rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}"
-    return "\n".join(
-        [opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""]
-    )
+    labels = takewhile(lambda heading: heading in ("Scenario", "Strategy", "Year"), rows[0])
+    return latex_table(rows, len(list(labels)))
 
 
 def workbook(table: pd.DataFrame) -> bytes:
