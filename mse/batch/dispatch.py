@@ -1,23 +1,25 @@
-"""Sending tasks to workers through joblib, on this machine or on a Dask cluster."""
+"""Sending tasks to workers: to a Dask cluster if there is one, and otherwise through joblib."""
 
 import contextlib
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextvars import ContextVar
+from typing import Any
 
 import joblib
 
 from mse.batch.units import Unit
 from mse.batch.worker import Task, one_thread, work
-from mse.errors import GO_ON, InputError, RunError
+from mse.errors import GO_ON, InputError, RunError, warn
 
 _CONNECT_SECONDS = 15
-_WAIT_FOR_WORKERS_SECONDS = 24 * 3600  # a queue may take long to grant the first job
+_CLIENT: ContextVar[Any] = ContextVar("dask_client", default=None)
 
 
 @contextlib.contextmanager
 def cluster(address: str | None) -> Iterator[None]:
-    """While open, joblib sends its work to the Dask scheduler at this address."""
+    """While open, `dispatch` sends its work to the Dask scheduler at this address."""
     if address is None:
         yield
         return
@@ -28,17 +30,46 @@ def cluster(address: str | None) -> Iterator[None]:
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install "fishery-mse[cluster]"') from None
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS)  # type: ignore[no-untyped-call]
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answers there ({error})"
         ) from None
-    with client, joblib.parallel_config("dask", wait_for_workers_timeout=_WAIT_FOR_WORKERS_SECONDS):
-        yield
+    token = _CLIENT.set(client)
+    try:
+        with client:
+            yield
+    finally:
+        _CLIENT.reset(token)
 
 
-def dispatch(tasks: Sequence[Task], jobs: int | None, finished: Callable[[Unit], None]) -> None:
-    """Run the tasks on joblib's active backend, handing over each unit as it ends."""
+def dispatch(
+    tasks: Sequence[Task],
+    jobs: int | None,
+    finished: Callable[[Unit], None],
+    say: Callable[[str], None],
+) -> None:
+    """Run the tasks, handing over each unit as it ends. `say` is told of any long wait."""
+    client, options = _CLIENT.get(), {}
+    backend, _ = joblib.parallel.get_active_backend()
+    if client is None and type(backend).__name__ == "DaskDistributedBackend":
+        # joblib would count the cluster's workers only once, and with one would run units here.
+        client, options = backend.client, backend.submit_kwargs
+    if client is None:
+        _through_joblib(tasks, jobs, finished)
+        return
+    from mse.batch.dask_cluster import run_on_cluster  # Dask is optional
+
+    if jobs not in (None, -1):
+        warn(f"--jobs {jobs} is ignored: a run on a Dask cluster uses all of its workers")
+    with contextlib.closing(run_on_cluster(client, options, tasks, say)) as units:
+        for unit in units:
+            finished(unit)
+
+
+def _through_joblib(
+    tasks: Sequence[Task], jobs: int | None, finished: Callable[[Unit], None]
+) -> None:
     backend, configured = joblib.parallel.get_active_backend()
     count = jobs or configured or -1
     if isinstance(backend, joblib.parallel.LokyBackend):
@@ -56,13 +87,5 @@ def dispatch(tasks: Sequence[Task], jobs: int | None, finished: Callable[[Unit],
                 with contextlib.closing(units) if streams else contextlib.nullcontext():
                     for unit in units:
                         finished(unit)
-    except Exception as error:
-        if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-            raise RunError(
-                f"a worker process died; it may have run out of memory. {GO_ON}"
-            ) from error
-        if type(error).__module__.startswith(("distributed", "concurrent.futures")):
-            raise RunError(
-                f"the cluster was lost ({type(error).__name__}: {error}). {GO_ON}"
-            ) from error
-        raise
+    except BrokenExecutor as error:
+        raise RunError(f"a worker process died; it may have run out of memory. {GO_ON}") from error

@@ -81,4 +81,4 @@ def do_missing(
         reporter.advance()
 
     with reporter.counting(len(tasks)):
-        dispatch(tasks, jobs, finished)
+        dispatch(tasks, jobs, finished, reporter.say)
