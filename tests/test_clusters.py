@@ -64,6 +64,13 @@ def plain(write):
     return results
 
 
+@pytest.fixture(autouse=True)
+def _patient_cluster():
+    """Or a killed worker that takes 15 s to start again, on a busy machine, is never replaced."""
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}):
+        yield
+
+
 def local_cluster(workers):
     return distributed.LocalCluster(
         n_workers=workers,
