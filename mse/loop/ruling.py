@@ -1,7 +1,7 @@
 """Asking a rule for its advice, so that a bad answer fails only the replicates that got it."""
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from mse.advice import Advice
 from mse.arrays import Array
 from mse.loop.failures import PLUGIN_ERRORS, explain, place_of
+from mse.loop.guards import raise_if_out_of_memory, same_directory
 from mse.rules import HarvestControlRule
 
 
@@ -29,6 +30,13 @@ class Ruling:
 
 def ask(rule: HarvestControlRule, status: Mapping[str, Any], live: Array) -> Ruling:
     """`status` holds arrays over replicates; the rule is asked about those that are `live`."""
+    with same_directory() as go_back:
+        return _ask(rule, status, live, go_back)
+
+
+def _ask(
+    rule: HarvestControlRule, status: Mapping[str, Any], live: Array, go_back: Callable[[], None]
+) -> Ruling:
     count = len(live)
     ruling = Ruling(np.zeros(count), np.zeros(count, bool), np.full(count, np.inf), {})
     chosen = np.flatnonzero(live)
@@ -36,15 +44,17 @@ def ask(rule: HarvestControlRule, status: Mapping[str, Any], live: Array) -> Rul
     if vectorized and len(chosen) > 1:
         try:
             _store(ruling, chosen, rule.advise(_part(status, chosen)), (len(chosen),))
-        except PLUGIN_ERRORS:
-            pass  # each replicate is asked alone below, to find those at fault
+        except PLUGIN_ERRORS as error:
+            raise_if_out_of_memory(error)  # else each is asked alone below, to find those at fault
         else:
             return ruling
     for index in chosen.tolist():
+        go_back()  # so that no answer depends on those before it
         where = [index] if vectorized else index
         try:
             _store(ruling, where, rule.advise(_part(status, where)), (1,) if vectorized else ())
         except PLUGIN_ERRORS as error:
+            raise_if_out_of_memory(error)
             if isinstance(error, _BadAnswerError):
                 cause = f"{error}\nin {place_of(rule.plugin_code())}"
             else:

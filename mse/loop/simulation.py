@@ -10,6 +10,7 @@ from mse.advice import Advice
 from mse.arrays import Array
 from mse.loop.assessor import Assessor
 from mse.loop.failures import PLUGIN_ERRORS, explain
+from mse.loop.guards import raise_if_out_of_memory, same_directory
 from mse.loop.inbox import Inbox, MixedBlockError
 from mse.loop.log import Log
 from mse.loop.manager import Manager
@@ -89,10 +90,10 @@ def simulate(trial: Trial, replicates: range) -> Outcome:
     """Run replicates through all their years. A failure costs only the replicate that had it."""
     block = _Block(trial, replicates)
     try:
-        block.run()
-    except MemoryError:
-        raise
+        with same_directory():
+            block.run()
     except PLUGIN_ERRORS as error:
+        raise_if_out_of_memory(error)
         if len(replicates) > 1:
             # No result depends on its block, so halving finds those at fault and spares the rest.
             middle = len(replicates) // 2
@@ -112,6 +113,7 @@ def simulate(trial: Trial, replicates: range) -> Outcome:
     )
 
 
+@same_directory()
 def prepare(trial: Trial, assumed: Any) -> Trial:
     """Let the estimator fit the history, which all replicates share."""
     history = Inbox(trial, 1).known_by(trial.years.start, {})
