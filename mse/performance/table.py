@@ -4,6 +4,7 @@ import contextlib
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,19 @@ import xarray as xr
 from mse.arrays import Array, read_only
 from mse.errors import InputError, StudyWarning
 from mse.loop.failures import PLUGIN_ERRORS, explain
+from mse.loop.guards import raise_if_out_of_memory, same_directory
 from mse.loop.trial import of_draw
 from mse.performance.metric import Measure
+from mse.performance.recalled import Recall, RecalledMetric, describe, recalled
 from mse.performance.summaries import UNKNOWN, Estimate, Pool, Whole
 
 COLUMNS = ["scenario", "strategy", "metric", "value", "se", "unit"]
+_AnyPool = Pool | Whole | Recall
 _VALUES_AT_ONCE = 200_000  # of each variable
+_NOT_RECALLED = (
+    "these metrics are NaN, because their code is not at hand and the run measured them only over "
+    "its own years and replicates; from Python, pass them as `plugins`"
+)
 
 
 def measure_all(
@@ -35,18 +43,13 @@ def measure_all(
     for dimension in ("scenario", "strategy", "replicate", "year"):
         if dimension not in results.dims:
             results = results.expand_dims(dimension)
-    years = results["year"].to_numpy()
-    windows = {}
-    for name, measure in measures.items():
-        first, last = measure.display.years or (first_year, np.inf)
-        windows[name] = ((years >= first) | measure.metric.from_start) & (years <= last)
-        if measure.metric.from_start and years[0] != results.attrs.get("first_year", years[0]):
-            raise InputError(f"{name} counts from the first projected year, so keep that year")
-        # "By 2050" must not quietly mean "by the end of a shorter run".
-        if measure.metric.from_start and measure.display.years and last > years[-1]:
-            windows[name][:] = False
+    windows = _windows(results, measures, first_year)
     rows: list[tuple[Any, ...]] = []
-    errors: dict[str, str] = {}
+    errors = {
+        name: measure.metric.stored_error
+        for name, measure in measures.items()
+        if isinstance(measure.metric, RecalledMetric) and measure.metric.stored_error
+    }
     notes: dict[str, dict[str, None]] = defaultdict(dict)
     for at, scenario in enumerate(results["scenario"].to_numpy().tolist()):
         for own, strategy in enumerate(results["strategy"].to_numpy().tolist()):
@@ -59,14 +62,19 @@ def measure_all(
                     f"{strategy} ({failed.sum()} of {len(failed)})"
                 ] = None
             for name, measure in measures.items():
-                found = UNKNOWN
-                with _noting(errors, name, measure):
-                    found = found if name in errors else pools[name].result()
+                pool, found = pools[name], None
+                if name not in errors:
+                    with _noting(errors, name, measure):
+                        found = pool.result()
+                is_unknown = found is None and not pool.is_empty
+                found = found or UNKNOWN
                 value, error = found.value, found.se
                 if estimates is not None:
-                    estimates[scenario, strategy, name] = _aligned(found, pools[name], failed)
-                if np.isnan(value) and name not in errors and not failed.all():
-                    notes[_why_missing(pools[name], windows[name], first_year)][
+                    estimates[scenario, strategy, name] = _aligned(found, pool, failed)
+                if is_unknown and name not in errors:
+                    notes[_NOT_RECALLED][name] = None
+                elif np.isnan(value) and name not in errors and not failed.all():
+                    notes[_why_missing(pool, windows[name], first_year)][
                         f"{name} ({strategy})" if windows[name].any() else name
                     ] = None
                 rows.append((scenario, strategy, name, value, error, _unit(measure, results)))
@@ -82,8 +90,45 @@ def measure_all(
     return table
 
 
+def _windows(
+    results: xr.Dataset, measures: Mapping[str, Measure], first_year: int
+) -> dict[str, Array]:
+    """For each metric, a mask of the years that it covers."""
+    years = results["year"].to_numpy()
+    windows = {}
+    for name, measure in measures.items():
+        first, last = measure.display.years or (first_year, np.inf)
+        windows[name] = ((years >= first) | measure.metric.from_start) & (years <= last)
+        if measure.metric.from_start and years[0] != results.attrs.get("first_year", years[0]):
+            raise InputError(f"{name} counts from the first projected year, so keep that year")
+        # "By 2050" must not quietly mean "by the end of a shorter run".
+        if measure.metric.from_start and measure.display.years and last > years[-1]:
+            windows[name][:] = False
+    return windows
+
+
+def input_digests(
+    results: xr.Dataset, measures: Mapping[str, Measure]
+) -> dict[tuple[str, str, str], str]:
+    """By scenario, strategy and metric: the digest under which a stand-in will seek its value."""
+    stand_ins = {
+        name: replace(measure, metric=recalled(describe(measure.metric)))
+        for name, measure in measures.items()
+    }
+    windows = _windows(results, measures, int(results.attrs["metrics_from"]))
+    digests = {}
+    for row, scenario in enumerate(results["scenario"].to_numpy().tolist()):
+        for column, strategy in enumerate(results["strategy"].to_numpy().tolist()):
+            trial = {"scenario": row, "strategy": column}
+            for name, pool in _gather(results, trial, stand_ins, windows, {})[0].items():
+                if isinstance(pool, Recall) and not pool.is_empty:
+                    digests[scenario, strategy, name] = pool.digest
+    return digests
+
+
 def measure_by_year(results: xr.Dataset, measures: Mapping[str, Measure]) -> pd.DataFrame:
     """Each metric over each single year, in the columns of metrics.csv and `year`."""
+    refuse_recalled(measures, "single years")
     years = np.atleast_1d(results["year"]).tolist()
     single = {
         f"{year} {name}": own.over((year, year)) for name, own in measures.items() for year in years
@@ -97,9 +142,22 @@ def measure_by_year(results: xr.Dataset, measures: Mapping[str, Measure]) -> pd.
     return table.assign(metric=[own[2] for own in parts])
 
 
-def _aligned(found: Estimate, pool: Pool | Whole, failed: Array) -> Estimate:
+def recalled_names(measures: Mapping[str, Measure]) -> list[str]:
+    return [name for name, each in measures.items() if isinstance(each.metric, RecalledMetric)]
+
+
+def refuse_recalled(measures: Mapping[str, Measure], wanted: str) -> None:
+    if names := recalled_names(measures):
+        raise InputError(
+            f"{', '.join(names)} cannot be measured over {wanted}: the run folder lacks the code "
+            "that was run, and holds only the values for the study's own years. Choose other "
+            "metrics with --metrics or, from Python, pass the code as `plugins`"
+        )
+
+
+def _aligned(found: Estimate, pool: _AnyPool, failed: Array) -> Estimate:
     """With a place for every replicate, so that trials pair up though some have failed."""
-    if not failed.any():
+    if not failed.any() or isinstance(pool, Recall):  # which was aligned before it was stored
         return found
     if isinstance(pool, Whole):
         return found._replace(deviations=UNKNOWN.deviations)
@@ -111,12 +169,14 @@ def _aligned(found: Estimate, pool: Pool | Whole, failed: Array) -> Estimate:
 @contextlib.contextmanager
 def _noting(errors: dict[str, str], name: str, measure: Measure) -> Iterator[None]:
     try:
-        yield
+        with same_directory():
+            yield
     except PLUGIN_ERRORS as error:
+        raise_if_out_of_memory(error)
         errors[name] = explain(error, measure.metric)
 
 
-def _why_missing(pool: Pool | Whole, window: Array, first_year: int) -> str:
+def _why_missing(pool: _AnyPool, window: Array, first_year: int) -> str:
     if not window.any():
         return (
             f"these metrics are NaN, with no years to cover (the burn-in lasts until {first_year})"
@@ -135,17 +195,21 @@ def _unit(measure: Measure, results: xr.Dataset) -> str:
     return str(results[first].attrs.get("units", "1")) if first in results else "1"
 
 
+def _pool_for(measure: Measure) -> _AnyPool:
+    metric = measure.metric
+    if isinstance(metric, RecalledMetric):
+        return Recall(metric)
+    return Whole(metric.call) if metric.summary == "whole" else Pool(metric.summary)
+
+
 def _gather(
     results: xr.Dataset,
     trial: Mapping[str, int],
     measures: Mapping[str, Measure],
     windows: Mapping[str, Array],
     errors: dict[str, str],
-) -> tuple[dict[str, Pool | Whole], dict[str, Array]]:
-    pools = {
-        name: Whole(own.metric.call) if own.metric.summary == "whole" else Pool(own.metric.summary)
-        for name, own in measures.items()
-    }
+) -> tuple[dict[str, _AnyPool], dict[str, Array]]:
+    pools = {name: _pool_for(measure) for name, measure in measures.items()}
     needed = {name for measure in measures.values() for name in measure.metric.needs()}
     needed |= {of_draw(name) for measure in measures.values() for name in measure.fixed}
     needed = (needed | {"failed", "converged"}) & set(map(str, results.data_vars))
@@ -174,6 +238,8 @@ def _gather(
                     inputs[need] = read_only(fixed)
                 if isinstance(pool := pools[name], Whole):
                     pool.blocks.append(inputs)
+                elif isinstance(pool, Recall):
+                    pool.add(inputs, np.asarray(failed[-1]))
                 else:
                     pool.add(*_values(measure, inputs, int((~failed[-1]).sum())))
     return pools, {

@@ -15,7 +15,7 @@ from mse.errors import StudyWarning
 from mse.performance.comparison import Design
 from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
-from mse.performance.table import measure_all, measure_by_year
+from mse.performance.table import measure_all, measure_by_year, recalled_names
 from mse.report import series
 from mse.units import TONNES_IN, mass_unit
 
@@ -128,7 +128,11 @@ def _series(run: Run) -> dict[str, Any]:
 
 def _by_year(run: Run) -> list[dict[str, Any]]:
     """Values as (scenario, strategy, year), of the metrics that ask to be drawn so."""
-    measures = {name: own.over(None) for name, own in run.measures.items() if own.display.by_year}
+    measures = {
+        name: measure.over(None)
+        for name, measure in run.measures.items()
+        if measure.display.by_year and name not in recalled_names(run.measures)
+    }
     tables = (
         measure_by_year(run.results, measures).groupby("metric", sort=False) if measures else ()
     )

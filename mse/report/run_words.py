@@ -9,6 +9,7 @@ import numpy as np
 from mse.performance.comparison import APART, weighted_sum
 from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
+from mse.performance.table import recalled_names
 from mse.report.metric_columns import formatted
 from mse.report.run_data import Run
 
@@ -103,6 +104,11 @@ def cautions(run: Run) -> Iterator[str]:
         own = metrics[(metrics["metric"] == name) & (metrics["value"] > 0)]
         if len(own):
             yield f"{own['value'].sum():,.0f} {text} {listed(list(own['strategy'].unique()))}."
+    if names := recalled_names(run.measures):
+        yield (
+            f"The run folder lacks the code of {listed(names)}. The values are those that the run "
+            "measured over the study's years; other years cannot be shown."
+        )
     if "suspect" in results and (count := int(results["suspect"].sum())):
         yield f"{count:,} assessments were far from their latest survey. Their advice was used."
     if (count := results.sizes["replicate"]) == 1:
