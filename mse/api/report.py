@@ -1,5 +1,6 @@
 """`mse report` and `mse table`."""
 
+import json
 import os
 import re
 import warnings
@@ -10,13 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from mse.api.lookup import past_table, shape_table
-from mse.api.results import design_of, measures_of, open_run
+from mse.api.results import design_of, measures_of, open_run, open_stored
 from mse.batch.folder import RunFolder
-from mse.errors import InputError, RunError, StudyWarning, unknown
+from mse.errors import InputError, RunError, StudyWarning, unknown, warn
+from mse.loop.guards import same_directory
 from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
-from mse.performance.table import measure_all, measure_by_year
-from mse.registry import Definition
+from mse.performance.table import measure_all, measure_by_year, refuse_recalled
+from mse.registry import Definition, Registry
 from mse.report import export
 from mse.report.csv_text import to_csv
 from mse.report.run_data import Run
@@ -37,15 +39,18 @@ def _rule_tables(study: Study | None) -> list[pd.DataFrame]:
     return [shape_table(study), past_table(study)]
 
 
-def page_of(folder: RunFolder, study: Study | None, plugins: Iterable[Definition] = ()) -> bytes:
+def page_of(
+    folder: RunFolder,
+    results: xr.Dataset,
+    history: xr.Dataset,
+    study: Study | None,
+    plugins: Iterable[Definition] = (),
+) -> bytes:
     estimates: dict[tuple[str, str, str], Estimate] = {}
-    with open_run(folder.path) as results, warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # the page says the same
         measures = measures_of(results, plugins)
         metrics = measure_all(results, measures, int(results.attrs["metrics_from"]), estimates)
-        history = xr.load_dataset(
-            folder.results, group="history", decode_times=False, decode_timedelta=False
-        )
         written = read_toml(folder.path / "study.toml")
         models = study.scenarios.items() if study else ()
         misleading = [name for name, model in models if model.misleads()]
@@ -63,31 +68,43 @@ def page_of(folder: RunFolder, study: Study | None, plugins: Iterable[Definition
         return run_page(run).encode()
 
 
+def _study_to_draw(
+    folder: RunFolder, results: xr.Dataset, plugins: list[Definition]
+) -> Study | None:
+    # The page needs only its rules and models, so any metric will do for one that is not at hand.
+    known = Registry(plugins).names("metric")
+    tables = json.loads(results.attrs["metrics"])
+    others = {name: "mean_tac" for name, table in tables.items() if table["name"] not in known}
+    path = folder.path / "study.toml"
+    try:
+        with same_directory():
+            return load_study({"extends": path, "metrics": others} if others else path, plugins)
+    except InputError as error:
+        warn(f"the report will not draw the rules: {error}")
+        return None
+
+
 def write_report(run: _Path, *, plugins: Iterable[Definition] = ()) -> Path:
     """Write a run folder's report.html again, from its stored results."""
     folder, plugins = RunFolder(Path(run)), list(plugins)
     folder.manifest()
-    try:
-        if folder.study_was_edited():
-            raise InputError(
-                f"{folder.path / 'study.toml'}: it was edited after the run, so a report would not "
-                f"say what was run; use `mse run {folder.path}`, which reuses the stored work"
-            )
-    except OSError as error:
+    read_toml(folder.name / "study.toml")
+    changed = folder.changed_since_run()
+    if "study.toml" in changed:
         raise InputError(
-            f"{folder.path / 'study.toml'}: cannot be read: {error.strerror}"
-        ) from None
+            f"{folder.name / 'study.toml'}: it was edited after the run, so a report would not "
+            f"say what was run; use `mse run {folder.name}`, which reuses the stored work"
+        )
+    results, history = open_stored(run, with_history=True)
+    if changed:
+        warn(f"the report will not draw the rules: {', '.join(changed)} changed after the run")
+    study = None if changed else _study_to_draw(folder, results, plugins)
     try:
-        study = load_study(folder.path / "study.toml", plugins)
-    except InputError as error:
-        warnings.warn(f"the report will not draw the rules: {error}", StudyWarning, stacklevel=2)
-        study = None
-    try:
-        if not folder.write_own(folder.report, page_of(folder, study, plugins)):
+        if not folder.write_own(folder.report, page_of(folder, results, history, study, plugins)):
             raise InputError(f"{folder.report}: this file is from elsewhere; move it first")
     except OSError as error:
-        raise RunError(f"cannot write to {folder.path}: {error.strerror or error}") from None
-    return folder.report
+        raise RunError(f"cannot write to {folder.name}: {error.strerror or error}") from None
+    return folder.name / folder.report.name
 
 
 def _chosen(
@@ -111,6 +128,10 @@ def _chosen(
         table = measure_by_year(results, measures)
         return table[table["year"].between(*years or (first, last))], measures
     if years:
+        study_years = (int(results.attrs["metrics_from"]), last)
+        moved = {name: measure for name, measure in measures.items() if not measure.display.years}
+        if tuple(years) != study_years:
+            refuse_recalled(moved, f"{years[0]}-{years[1]}")
         measures = {
             name: own if own.display.years else own.over(years) for name, own in measures.items()
         }

@@ -8,22 +8,22 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from mse.batch.checksum import verify_checksum
 from mse.batch.folder import MANIFEST, RunFolder
-from mse.batch.netcdf import check_format, small_cache
+from mse.batch.measured import load_measured
+from mse.batch.reading import read_results
 from mse.batch.status import read_status
 from mse.batch.units import DamagedError
-from mse.errors import InputError, unknown
+from mse.errors import InputError, unknown, warn
+from mse.loop.guards import same_directory
 from mse.performance.calibration import error_table
 from mse.performance.comparison import Design, compare_all
-from mse.performance.metric import Measure, read_measures
+from mse.performance.metric import Measure, Metric, read_measures
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all, measure_by_year
 from mse.plugin_files import PluginFile
 from mse.registry import Definition, Registry
 from mse.study.document import read_toml
 
-_LOADED_WHOLE_BYTES = 200_000_000
 # The metrics of this process's runs, some of which may exist only as objects.
 _remembered: dict[tuple[str, ...], Mapping[str, Measure]] = {}
 
@@ -36,40 +36,33 @@ def remember_metrics(results: xr.Dataset, measures: Mapping[str, Measure]) -> No
     _remembered[_identity(results)] = measures
 
 
-def open_results(path: Path) -> xr.Dataset:
-    try:
-        verify_checksum(path)
-        with small_cache():
-            results = xr.open_dataset(
-                path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False
-            )
-    except DamagedError:
-        raise InputError(
-            f"{path}: this file is damaged; run the study again to redo its work"
-        ) from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: this is not a readable results file ({error})") from None
-    try:
-        check_format(results.attrs.get("format_version"), path)
-    except InputError:
-        results.close()
-        raise
-    return results
-
-
-def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
-    """The results in a run folder, or in a results.nc. Large ones are read lazily."""
+def open_stored(
+    path: str | os.PathLike[str], *, with_history: bool = False
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The results and their history, with any fault put as one message for the user."""
     file = Path(path)
     if not file.is_file():
         RunFolder(file).manifest()
         file = file / "results.nc"
         if not file.exists():
             raise InputError(f"{path}: this run has not finished; see `mse status`")
-    results = open_results(file)
-    if results.nbytes <= _LOADED_WHOLE_BYTES:
-        with results:
-            results.load()
-    return results
+    try:
+        return read_results(file, with_history=with_history)
+    except DamagedError:
+        raise InputError(
+            f"{file}: this is not a readable results file. If a run wrote it, it is damaged; "
+            "run the study again to redo its work"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {error.strerror or error}") from None
+
+
+def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
+    """The results in a run folder, or in a results.nc. The file is not held open.
+
+    Large results are read lazily, and raise an `InputError` if the file has since been replaced.
+    """
+    return open_stored(path)[0]
 
 
 def performance_table(
@@ -77,7 +70,8 @@ def performance_table(
 ) -> pd.DataFrame:
     """The study's metrics, with the columns of metrics.csv, for the results or any part of them.
 
-    A metric from a plugin file is loaded from the run folder; pass others as `plugins`.
+    A metric from a plugin file is loaded from the run folder. Pass others as `plugins`, or they
+    have only the values that the run measured, over its own years and replicates.
     `by_year` gives each metric for each single year, in a further column `year`.
     """
     if by_year:
@@ -110,23 +104,47 @@ def measures_of(results: xr.Dataset, plugins: Iterable[Definition]) -> Mapping[s
     plugins = list(plugins)
     measures = None if plugins else _remembered.get(_identity(results))
     if measures is None:
-        tables = json.loads(results.attrs["metrics"])
-        registry = Registry(plugins)
-        if not {table["name"] for table in tables.values()} <= set(registry.names("metric")):
-            registry = Registry([*plugins, *_stored_plugins(results)])
-        measures = read_measures(tables, registry.build)
+        measures = _stored_measures(results, plugins)
     labels = {str(name): stored.attrs.get("label", "") for name, stored in results.items()}
     return {name: measure.labelled(labels) for name, measure in measures.items()}
 
 
-def _stored_plugins(results: xr.Dataset) -> list[Definition]:
+def _stored_measures(results: xr.Dataset, plugins: list[Definition]) -> dict[str, Measure]:
+    tables = json.loads(results.attrs["metrics"])
+    registry = Registry(plugins)
+
+    def lacking() -> list[str]:
+        known = registry.names("metric")
+        return [name for name, table in tables.items() if table["name"] not in known]
+
     folder = Path(results.encoding.get("source", "")).parent
-    if "source" not in results.encoding or not (folder / MANIFEST).exists():
+    stand_ins: dict[str, Metric] = {}
+    if lacking() and "source" in results.encoding and (folder / MANIFEST).exists():
+        registry = Registry([*plugins, *_stored_plugins(folder)])
+        stand_ins = load_measured(folder, results) if lacking() else {}
+    measures: dict[str, Measure] = {}
+    for name, table in tables.items():
+        if name not in lacking():
+            measures |= read_measures({name: table}, registry.build)
+        elif name in stand_ins:
+            measures |= read_measures({name: table}, lambda *_, name=name: stand_ins[name])
+        else:
+            raise InputError(
+                f"unknown metric {table['name']!r}: neither its code nor its values are stored "
+                "with these results; from Python, pass it as one of the `plugins`"
+            )
+    return measures
+
+
+@same_directory()
+def _stored_plugins(folder: Path) -> list[Definition]:
+    """Nothing, if the folder no longer holds the code that was run."""
+    changed = [name for name in RunFolder(folder).changed_since_run() if name != "study.toml"]
+    if changed:
+        warn(f"{folder}: {', '.join(changed)} changed after the run, so its plugins are not used")
         return []
-    files = [
-        PluginFile.read(folder / name)
-        for name in read_toml(folder / "study.toml").get("plugins", [])
-    ]
+    paths = [folder / name for name in read_toml(folder / "study.toml").get("plugins", [])]
+    files = [PluginFile.read(path) for path in paths if path.exists()]
     return [definition for file in files for definition in file.definitions()]
 
 

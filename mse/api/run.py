@@ -14,20 +14,25 @@ import pandas as pd
 import xarray as xr
 
 from mse.api.report import page_of
-from mse.api.results import open_results, open_run, remember_metrics
+from mse.api.results import remember_metrics
 from mse.batch import atomic
-from mse.batch.assembly import assemble
+from mse.batch.assembly import Assembled, assemble
 from mse.batch.dispatch import cluster
 from mse.batch.fingerprint import Fingerprint
-from mse.batch.folder import MANIFEST, RunFolder
+from mse.batch.folder import MANIFEST, MEASURED, RunFolder
+from mse.batch.measured import measured_file
 from mse.batch.output import folder_named
 from mse.batch.progress import Reporter
+from mse.batch.reading import ReplacedError, read_results
 from mse.batch.runner import Shard, check_jobs, do_missing
 from mse.batch.status import tally
 from mse.batch.store import Store
 from mse.batch.units import DamagedError
 from mse.errors import GO_ON, InputError, RunError, StudyWarning
+from mse.loop.failures import explain
+from mse.loop.guards import same_directory
 from mse.performance.comparison import COLUMNS, compare_all
+from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all
 from mse.registry import Definition
 from mse.report.csv_text import to_csv
@@ -35,9 +40,12 @@ from mse.report.decision import first_errors
 from mse.study.draft import StudySource
 from mse.study.study import Study, load_study
 
+_MOST_ATTEMPTS = 5
+
 
 @dataclass(frozen=True)
 class Finished:
+    results: xr.Dataset
     metrics: pd.DataFrame
     work: pd.DataFrame
     comparison: pd.DataFrame  # empty unless there are scenarios, limits or a baseline
@@ -67,15 +75,20 @@ def read_shard(shard: str | None, *, overwrite: bool) -> Shard:
 
 
 @contextlib.contextmanager
-def _write_errors(folder: RunFolder) -> Iterator[None]:
+def _machine_errors(folder: RunFolder) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise RunError(
-            f"cannot write to {folder.path}: {error.strerror or error}. {GO_ON}"
+            f"cannot write to {folder.name}: {error.strerror or error}. {GO_ON}"
+        ) from error
+    except MemoryError as error:
+        raise RunError(
+            f"out of memory: {explain(error)}\nAllow more memory, or use fewer --jobs. {GO_ON}"
         ) from error
 
 
+@same_directory()
 def execute(
     study: Study,
     out: Path,
@@ -92,58 +105,91 @@ def execute(
     check_jobs(jobs)
     folder, reporter = RunFolder(out), Reporter(enabled=progress)
     fingerprint = Fingerprint.of(study)
-    with cluster(scheduler), _write_errors(folder):
+    with cluster(scheduler), _machine_errors(folder):
         folder.claim(study, fingerprint, overwrite=overwrite)
-        for _ in range(3):
+        for _ in range(_MOST_ATTEMPTS):
             do_missing(folder, study, fingerprint, share, jobs, reporter)
             with folder.locked():
                 try:
-                    finished = _finish(folder, study, fingerprint, reporter)
+                    finished = _finish(folder, study, fingerprint, reporter, report=report)
                 except DamagedError as error:
                     reporter.say(folder.discard(Path(error.args[0])))
                     continue
-                if finished and report:
-                    _write(folder, folder.report, page_of(folder, study))
-            if finished or share.count > 1:
+                except (FileNotFoundError, ReplacedError):  # another assembly, with no lock between
+                    continue
+            if finished:
                 return finished
-        raise RunError(f"work keeps going missing from {out}; is another run overwriting it?")
+            if share.count > 1:
+                reporter.say(
+                    "Other shards still have work to do; the last to finish assembles the results."
+                )
+                return None
+        raise RunError(f"work keeps going missing from {out}; is another run changing it?")
 
 
 def _finish(
-    folder: RunFolder, study: Study, fingerprint: Fingerprint, reporter: Reporter
+    folder: RunFolder, study: Study, fingerprint: Fingerprint, reporter: Reporter, *, report: bool
 ) -> Finished | None:
-    complete, aside = assemble(folder, study, fingerprint)
-    if not complete:
-        reporter.say(
-            "Other shards still have work to do; the last to finish assembles the results."
-        )
+    assembled = assemble(folder, study, fingerprint)
+    if assembled is None:
         return None
-    if aside:
+    if assembled.aside:
         reporter.say(
-            f"{aside:,} finished replicates are outside this study; "
-            f"they are kept in {folder.units}."
+            f"{assembled.aside:,} finished replicates are outside this study; "
+            f"they are kept in {folder.name / folder.units.name}."
         )
-    with Store(folder.path) as store:
+    results, history = read_results(folder.results, with_history=report)
+    with _our_store(folder, assembled) as store:
+        if any(results.attrs.get(name) != value for name, value in assembled.attributes.items()):
+            raise ReplacedError(folder.results)
         trials = [[*names, fingerprint.key(*names)] for names in study.trials]
         work = tally(store, trials, study.table.replicates)
-    with open_results(folder.results) as results:
-        estimates: Any = {} if _compares(study) else None
-        try:
-            metrics = measure_all(
-                results, study.measures, study.years.start + study.table.burn_in, estimates
-            )
-        except RuntimeError as error:  # how netCDF reports a chunk that fails its checksum
-            raise DamagedError(folder.results) from error
-        remember_metrics(results, study.measures)
-    folder.drop_summaries()
-    atomic.write_bytes(folder.metrics, to_csv(metrics).encode())
+    estimates: dict[tuple[str, str, str], Estimate] = {}
+    first_year = study.years.start + study.table.burn_in
+    metrics = measure_all(results, study.measures, first_year, estimates)
+    remember_metrics(results, study.measures)
+    summaries = {folder.metrics: to_csv(metrics).encode()}
     comparison = pd.DataFrame(columns=COLUMNS)
-    if estimates:
+    if estimates and _compares(study):
         comparison = compare_all(
             metrics, estimates, study.measures, study.design, study.table.replicates
         )
-        _write(folder, folder.comparison, to_csv(comparison).encode())
-    return Finished(metrics, work, comparison)
+        summaries[folder.comparison] = to_csv(comparison).encode()
+    if report:
+        if measured := measured_file(results, study.measures, estimates, metrics.attrs["errors"]):
+            summaries[folder.path / MEASURED] = measured
+        summaries[folder.report] = page_of(folder, results, history, study)
+    _publish(folder, assembled, summaries)
+    return Finished(results, metrics, work, comparison)
+
+
+def _our_store(folder: RunFolder, assembled: Assembled) -> Store:
+    """Where locks fail, another run may have put its own results in the place of ours."""
+    store = Store(folder.path)
+    stored = store.results
+    if (
+        stored is None
+        or store.generation != folder.generation
+        or any(stored.attribute(name) != value for name, value in assembled.attributes.items())
+    ):
+        store.close()
+        raise ReplacedError(folder.results)
+    return store
+
+
+def _publish(folder: RunFolder, assembled: Assembled, summaries: Mapping[Path, bytes]) -> None:
+    """Write the summaries, but leave none beside another run's results."""
+    _our_store(folder, assembled).close()
+    folder.drop_summaries(keeping=summaries)
+    for path, content in summaries.items():
+        _write(folder, path, content)
+    try:
+        _our_store(folder, assembled).close()
+    except ReplacedError:
+        for path, content in summaries.items():
+            if atomic.content_of(path) == content:
+                path.unlink(missing_ok=True)
+        raise
 
 
 def _write(folder: RunFolder, path: Path, content: bytes) -> None:
@@ -184,17 +230,18 @@ def run(
     """
     if shard is not None and out is None:
         raise InputError("shards need a folder to share; give `out`")
-    loaded = load_study(
-        study,
-        plugins,
-        replicates=replicates,
-        years=years,
-        seed=seed,
-        scenarios=scenarios,
-        strategies=strategies,
-        estimator=estimator,
-        settings=settings,
-    )
+    with same_directory():
+        loaded = load_study(
+            study,
+            plugins,
+            replicates=replicates,
+            years=years,
+            seed=seed,
+            scenarios=scenarios,
+            strategies=strategies,
+            estimator=estimator,
+            settings=settings,
+        )
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         finished = execute(
             loaded,
@@ -210,7 +257,4 @@ def run(
             return xr.Dataset()
         if finished.work["failed"].any():
             warnings.warn(first_errors(finished.work), StudyWarning, stacklevel=2)
-        with (
-            open_run(folder) if out is None else contextlib.nullcontext(open_run(folder)) as results
-        ):
-            return results.load() if out is None else results
+        return finished.results.load() if out is None else finished.results

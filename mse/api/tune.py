@@ -14,6 +14,7 @@ from mse.batch.output import check_folder, publish
 from mse.batch.progress import Reporter
 from mse.batch.provenance import package_versions
 from mse.errors import StudyWarning
+from mse.loop.guards import same_directory
 from mse.registry import Definition
 from mse.report.csv_text import to_csv
 from mse.study.draft import StudySource
@@ -45,6 +46,7 @@ def tune(
     plugins = list(plugins)
     given = {"replicates": replicates, "years": years, "seed": seed, "estimator": estimator}
 
+    @same_directory()
     def load(more: Mapping[str, Any], strategies: list[str] | None, **options: Any) -> Study:
         chosen = given | {key: value for key, value in options.items() if value is not None}
         return load_study(

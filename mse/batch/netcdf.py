@@ -1,10 +1,15 @@
 """results.nc: written and read a block of replicates at a time (docs/run-folder.md)."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+# HDF5 reads this as it starts. Its locks fail on some file systems, and we need none, because a
+# results file is never changed once it has its name.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 import netCDF4
 import numpy as np
@@ -13,12 +18,32 @@ from mse.arrays import Array
 from mse.batch.checksum import add_checksum, verify_checksum
 from mse.batch.chunks import chunk_writer
 from mse.batch.units import DamagedError, Unit
-from mse.errors import InputError
+from mse.errors import InputError, RunError
 from mse.variables import Variable
 
 FORMAT_VERSION = 1
 BLOCK = 100  # replicates to a chunk
 _TRIAL = ("scenario", "strategy")
+HDF5_ERRORS = (OSError, RuntimeError, LookupError, ValueError, AttributeError, TypeError)
+HDF5_LOCK_ADVICE = (
+    "if this file system cannot lock, set HDF5_USE_FILE_LOCKING=FALSE before Python starts"
+)
+
+
+def unreadable(path: Path, error: Exception, *, has_checksum: bool) -> Exception:
+    """What to raise when HDF5 fails on a file. One that passed its checksum is not to blame."""
+    if has_checksum:
+        return RunError(f"{path}: it is whole, but cannot be read ({error}); {HDF5_LOCK_ADVICE}")
+    return DamagedError(path)
+
+
+def can_write(path: Path) -> bool:
+    """It cannot where locks fail, if netCDF4 was imported too early to be told to do without."""
+    try:
+        netCDF4.Dataset(path, "w").close()
+    except OSError:
+        return False
+    return True
 
 
 def check_format(version: object, place: Path) -> None:
@@ -55,6 +80,7 @@ class Layout:
     swept: Mapping[str, Sequence[Any]]  # by setting: its value in each strategy
     attributes: Mapping[str, Any]
     history: Mapping[str, Mapping[str, Mapping[int, float]]]  # by scenario, variable and year
+    generation: str
 
 
 def _labels(
@@ -158,6 +184,8 @@ def _write_work(
     keys = [
         [layout.keys[scenario, own] for own in layout.strategies] for scenario in layout.scenarios
     ]
+    if layout.generation:
+        group.generation = layout.generation
     group.createDimension("failure", len(errors))
     columns = list(zip(*errors, strict=True)) or [()] * 4
     for name, dimensions, kind, values, unit, long_name in (
@@ -190,16 +218,16 @@ def _write_history(group: Any, layout: Layout) -> None:
 class ResultsFile:
     """An open results.nc, as a store of finished work."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, generation: str) -> None:
         self.path = path
-        verify_checksum(path)
+        self.has_checksum = verify_checksum(path)
         try:
             with small_cache():
                 self._file: Any = netCDF4.Dataset(path)
         except (FileNotFoundError, PermissionError):
             raise
-        except OSError as error:
-            raise DamagedError(path) from error
+        except HDF5_ERRORS as error:
+            raise unreadable(path, error, has_checksum=self.has_checksum) from error
         try:
             check_format(getattr(self._file, "format_version", FORMAT_VERSION), path)
             self._file.set_auto_maskandscale(False)
@@ -213,11 +241,14 @@ class ResultsFile:
             ]
             for scenario, strategy, replicate, cause in zip(*columns, strict=True):
                 self._errors.setdefault((scenario, strategy), {})[replicate] = cause
-        except (OSError, RuntimeError, IndexError, KeyError, ValueError) as error:
+        except HDF5_ERRORS as error:
             self.close()
             if isinstance(error, InputError):
                 raise
             raise DamagedError(path) from error
+        if generation and getattr(work, "generation", "") != generation:
+            self.close()
+            raise DamagedError(path)
 
     def attribute(self, name: str) -> Any:
         return getattr(self._file, name, None)

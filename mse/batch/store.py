@@ -9,8 +9,20 @@ from typing import Self
 import numpy as np
 
 from mse.arrays import Array
+from mse.batch.atomic import content_of
 from mse.batch.netcdf import BLOCK, ResultsFile
 from mse.batch.units import DamagedError, Unit, covers, load_unit
+
+GENERATION = "mse-generation"
+
+
+def generation_of(folder: Path) -> str:
+    """A mark that each `--overwrite` renews, and that all work carries; empty until the first.
+
+    Keys cannot keep out a run that is still going, if what changed is something that we do not
+    watch, such as a file that a plugin opens.
+    """
+    return (content_of(folder / GENERATION) or b"").decode(errors="replace").strip()
 
 
 def runs_of(wanted: Array, longest: int) -> Iterator[range]:
@@ -22,9 +34,10 @@ def runs_of(wanted: Array, longest: int) -> Iterator[range]:
 
 
 class Store:
-    """A snapshot. Hold the folder's lock while using it, unless a stale answer will do."""
+    """A snapshot. Reading a unit raises FileNotFoundError if another run has since cleared it."""
 
     def __init__(self, folder: Path) -> None:
+        self._folder, self.generation = folder, generation_of(folder)
         self.damaged: list[Path] = []
         # Units are listed first: they are cleared only once results.nc holds them.
         self.files: dict[str, dict[Path, range]] = defaultdict(dict)
@@ -33,12 +46,18 @@ class Store:
                 if named := covers(path):
                     self.files[named[0]][path] = named[1]
         self.results: ResultsFile | None = None
+        self._open_results()
+
+    def _open_results(self) -> None:
+        self.close()
+        path = self._folder / "results.nc"
         try:
-            self.results = ResultsFile(folder / "results.nc")
+            self.results = ResultsFile(path, self.generation)
         except FileNotFoundError:
             pass
         except DamagedError:
-            self.damaged.append(folder / "results.nc")
+            if path not in self.damaged:
+                self.damaged.append(path)
 
     def __enter__(self) -> Self:
         return self
@@ -57,15 +76,19 @@ class Store:
 
     def verify(self, keys: Collection[str]) -> None:
         """Read these trials' unit files, and count as missing any that is damaged."""
+        some_were_cleared = False
         for key in keys:
             for path in list(self.files[key]):
                 try:
-                    load_unit(path)
+                    load_unit(path, self.generation)
                 except DamagedError:
                     self.damaged.append(path)
                     del self.files[key][path]
                 except FileNotFoundError:
                     del self.files[key][path]
+                    some_were_cleared = True
+        if some_were_cleared:  # into newer results than ours
+            self._open_results()
 
     def in_results(self, key: str) -> range:
         return self.results.replicates if self.results and key in self.results.places else range(0)
@@ -86,7 +109,7 @@ class Store:
             reached = stop
         for path, span in sorted(self.files[key].items(), key=lambda item: item[1].start):
             if fresh := range(max(span.start, reached), min(span.stop, wanted.stop)):
-                yield load_unit(path, names).part(fresh)
+                yield load_unit(path, self.generation, names).part(fresh)
                 reached = fresh.stop
 
     def blocks(self, key: str, replicates: int, names: list[str]) -> Iterator[Unit]:

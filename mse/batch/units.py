@@ -42,13 +42,14 @@ class Unit:
         errors = {index: error for index, error in self.errors.items() if index in replicates}
         return Unit(self.key, replicates, arrays, errors, self.seconds[rows])
 
-    def save(self, folder: Path, *, durable: bool = False) -> None:
+    def save(self, folder: Path, generation: str, *, durable: bool = False) -> None:
         arrays = {
             name: np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
             for name, array in self.arrays.items()
         }
         about = {
             "file": self.file_name,
+            "generation": generation,
             "arrays": [
                 [name, own.dtype.str, own.shape, crc32(own.data)] for name, own in arrays.items()
             ],
@@ -72,8 +73,11 @@ def covers(path: Path) -> tuple[str, range] | None:
     return (match[1], range(int(match[2]) - 1, int(match[3]))) if match else None
 
 
-def load_unit(path: Path, names: Collection[str] | None = None) -> Unit:
-    """Each array that is read is verified against its checksum."""
+def load_unit(path: Path, generation: str, names: Collection[str] | None = None) -> Unit:
+    """Each array that is read is verified against its checksum.
+
+    Work from before an overwrite, which has another `generation`, counts as damaged.
+    """
     key, replicates = covers(path) or ("", range(0))
     arrays = {}
     with path.open("rb") as file:
@@ -81,7 +85,7 @@ def load_unit(path: Path, names: Collection[str] | None = None) -> Unit:
         if checksum != b"%d\n" % crc32(header) or not header:
             raise DamagedError(path)
         about = json.loads(header)
-        if about["file"] != path.name:
+        if about["file"] != path.name or (generation and about.get("generation") != generation):
             raise DamagedError(path)
         for name, dtype, shape, expected in about["arrays"]:
             array = np.empty(shape, dtype)
