@@ -26,7 +26,7 @@ def test_no_command_reads_a_damaged_file(cli):
     damaged = [spoiled(whole, place, generator) for place in places]
     for content in [*damaged, b"", whole[:-1], whole[:30], whole + b"\n", bytes(size)]:
         RESULTS.write_bytes(content)
-        with pytest.raises(mse.InputError, match=r"results\.nc: this (file is damaged|is not a)"):
+        with pytest.raises(mse.InputError, match=r"results\.nc: .* is damaged"):
             mse.open_run("run")
         assert mse.status("run").attrs["damaged"]
     RESULTS.write_bytes(damaged[-1])
