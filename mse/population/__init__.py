@@ -1,9 +1,9 @@
-"""A structured stock's description and arithmetic."""
+"""A stock structured by size or age: its description, and the arithmetic of its years."""
 
 from mse.population.currency import Currency
 from mse.population.curves import AmountCurve
 from mse.population.data_cautions import data_cautions, year_ranges
-from mse.population.description import ONLY_FOR_SIZES, Stock
+from mse.population.description import Stock
 from mse.population.estimation import Prior
 from mse.population.gear_change import GearChange
 from mse.population.plausibility import Plausible, implausible, warn_of_implausible
@@ -13,6 +13,7 @@ from mse.population.present_gear import present_gear
 from mse.population.rates import Rates
 from mse.population.recruitment import FutureRecruitment
 from mse.population.sampling import Sampling
+from mse.population.stock_checks import ONLY_FOR_SIZES
 from mse.population.stock_plausibility import implausible_stock
 from mse.population.structure import total
 from mse.population.values import Reads, Tonnes, Values

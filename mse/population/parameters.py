@@ -1,4 +1,8 @@
-"""A stock's parameters as one named vector, and the processes that read from it."""
+"""A stock's parameters as one named vector, and the processes that read from it.
+
+A process, such as a fleet's selectivity, is made of pieces: one curve for each group of animals.
+A period is a run of years in which none of a piece's parameters changes.
+"""
 
 import bisect
 import re
@@ -15,34 +19,44 @@ from mse.population.curves import Form
 from mse.population.structure import Structure
 from mse.population.values import Link, Reads, Values, check_sizes
 
+_MOST_WILDCARDS = 20  # each one more can multiply the time that matching takes
+
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """One form, for one group of cells. A period is a run of years in which nothing changes."""
+    """The curve of one group of animals, and the places of its arguments in the vector."""
 
     form: Form
-    period_starts: tuple[int, ...]
+    period_starts: tuple[int, ...]  # the first year of each period
     positions: Mapping[str, Array]  # by argument: (period or 1, size or 1) places in the vector
 
     def arguments(self, values: Array, periods: list[int]) -> dict[str, Array]:
+        """Take the curve's arguments in these periods from the parameter vector `values`.
+
+        Each has a row for each period, or a single row if it never changes.
+        """
         return {
             name: _take(values, places[periods] if len(places) > 1 else places)
             for name, places in self.positions.items()
         }
 
     def evaluate(self, structure: Structure, values: Array, years: Array, xp: Backend) -> Any:
-        """With a row for each year, or just one if they all lie in one period."""
+        """The curve, with a row for each year, or a single row if the years share one period."""
         starts = self.period_starts
-        of_year = [max(bisect.bisect_right(starts, year) - 1, 0) for year in years.tolist()]
-        periods = sorted(set(of_year))
+        period_by_year = [max(bisect.bisect_right(starts, year) - 1, 0) for year in years.tolist()]
+        periods = sorted(set(period_by_year))
         curves = self.form.evaluate(structure, self.arguments(values, periods), xp)
-        if len(curves) == 1 or periods == of_year:
+        if len(curves) == 1 or periods == period_by_year:
             return curves
-        return curves[np.searchsorted(periods, of_year)]
+        return curves[np.searchsorted(periods, period_by_year)]
 
 
 def _take(values: Array, places: Array) -> Array:
-    if isinstance(values, np.ndarray) or not (np.diff(places.ravel()) == 1).all():
+    """Return `values[places]`. Under JAX it takes a slice where it can."""
+    if isinstance(values, np.ndarray):
+        return values[places]
+    are_consecutive = (np.diff(places.ravel()) == 1).all()
+    if not are_consecutive:
         return values[places]
     # In JAX the derivative of a slice is far cheaper than that of an index.
     return values[places.flat[0] : places.flat[-1] + 1].reshape(places.shape)
@@ -53,30 +67,48 @@ class Process:
     """Something that varies over cells and years, such as one fleet's selectivity."""
 
     pieces: tuple[Piece, ...]
-    owner: Array  # (sex, stage): the piece for each cell, or -1 for the default
+    # (sex or 1, stage or 1): the position of each cell's piece, or -1 where the default holds.
+    piece_of_cell: Array
     default: float
 
     @property
+    def covered_cells(self) -> Array:
+        """A mask, (sex or 1, stage or 1, 1), of the cells that have a curve and not the default."""
+        return self.piece_of_cell[:, :, None] >= 0
+
+    @property
     def period_starts(self) -> tuple[int, ...]:
+        """The years in which any of its pieces starts a period, unsorted and with repeats."""
         return tuple(year for piece in self.pieces for year in piece.period_starts)
 
     def evaluate(self, structure: Structure, values: Array, years: Array, xp: Backend) -> Any:
-        """(year, sex, stage, size), with length 1 along any axis on which nothing varies."""
+        """The process in these years, from the parameter vector `values`.
+
+        The result is (year, sex, stage, size), with length 1 along any axis where nothing varies.
+        """
         curves = [piece.evaluate(structure, values, years, xp) for piece in self.pieces]
-        if self.owner.size == 1:
+        if self.piece_of_cell.size == 1:  # all cells are alike
             return curves[0][:, None, None] if curves else np.full((1, 1, 1, 1), self.default)
-        shape = tuple(map(max, zip(*(curve.shape for curve in curves), strict=True)))
-        curves.append(np.full(shape, self.default))
-        whole = [
+        lengths_by_axis = zip(*(curve.shape for curve in curves), strict=True)
+        shape = tuple(max(lengths) for lengths in lengths_by_axis)
+        curves.append(np.full(shape, self.default))  # last, so that a position of -1 picks it
+        curves = [
             curve if curve.shape == shape else xp.broadcast_to(curve, shape) for curve in curves
         ]
-        cells = xp.concatenate([whole[piece][:, None] for piece in self.owner.flat], axis=1)
-        return cells.reshape(shape[0], *self.owner.shape, *shape[1:])
+        by_cell = [curves[position][:, None] for position in self.piece_of_cell.flat]
+        year_count, *size_axes = shape
+        return xp.concatenate(by_cell, axis=1).reshape(
+            year_count, *self.piece_of_cell.shape, *size_axes
+        )
 
 
 @dataclass
 class Parameters:
-    """Each parameter is named by its key in the study, such as `growth.male.scale`."""
+    """The vector of a stock's parameters, which grows as each process is added.
+
+    `names`, `values`, `links` and `step_years` have an entry for each parameter. A name is its
+    key in the study, such as `growth.male.scale`, and then any year and size.
+    """
 
     structure: Structure
     first_year: int
@@ -85,7 +117,7 @@ class Parameters:
     links: list[Link] = field(default_factory=list)
     step_years: list[int] = field(default_factory=list)  # from which each value holds
     spans: dict[str, slice] = field(default_factory=dict)  # by key: all its years and sizes
-    change_years: set[int] = field(default_factory=set)
+    change_years: set[int] = field(default_factory=set)  # in which any process starts a period
 
     def process(
         self,
@@ -95,88 +127,138 @@ class Parameters:
         by_stage: bool = True,
         default: float | None = None,
     ) -> Process:
-        """Add a table of forms by group. Without a default, every cell must be covered."""
+        """Add the parameters of the curves at a study's key `path`, and return their process.
+
+        `groups` has a curve for each group, such as `male`; with `by_stage`, also `mature_male`.
+        Cells in no group take the `default`. Without one, every cell must be in a group.
+        """
         try:
-            owner = self.structure.assign(groups, by_stage=by_stage, complete=default is None)
+            piece_of_cell = self.structure.assign(
+                groups, by_stage=by_stage, complete=default is None
+            )
         except SettingError as error:
             raise error.under(*path.split(".")) from None
-        if (owner == owner[:, :1]).all():
-            owner = owner[:, :1]
-        if (owner == owner[:1]).all():
-            owner = owner[:1]
-        pieces = tuple(self._piece(f"{path}.{group}", form) for group, form in groups.items())
-        return Process(pieces, owner, default or 0.0)
+        # An axis along which nothing differs is kept at length 1, which saves arithmetic.
+        first_stage = piece_of_cell[:, :1]
+        if (piece_of_cell == first_stage).all():
+            piece_of_cell = first_stage
+        first_sex = piece_of_cell[:1]
+        if (piece_of_cell == first_sex).all():
+            piece_of_cell = first_sex
+        pieces = tuple(self._add_piece(f"{path}.{group}", form) for group, form in groups.items())
+        return Process(pieces, piece_of_cell, default or 0.0)
 
     def single(self, path: str, form: Form) -> Process:
-        """Add one form that holds for every cell."""
-        return Process((self._piece(path, form),), np.zeros((1, 1), int), 0.0)
+        """Add the parameters of one curve that holds for every cell, and return its process."""
+        piece = self._add_piece(path, form)
+        return Process(pieces=(piece,), piece_of_cell=np.zeros((1, 1), int), default=0.0)
 
-    def _piece(self, path: str, form: Form) -> Piece:
+    def _add_piece(self, path: str, form: Form) -> Piece:
+        """Add the arguments of the curve at a study's key `path` to the vector."""
         arguments = {name: given for name, given in form if isinstance(given, Values)}
         reads = {name: reads_of(type(form).model_fields[name]) for name in arguments}
-        steps = {
-            name: given.labels if reads[name].over == "year" else given.years
+        # A new period starts whenever any argument takes a step.
+        step_years: list[float] = [self.first_year]
+        for name, given in arguments.items():
+            step_years += _step_years(given, reads[name])
+        period_starts = np.unique(step_years).astype(int)
+        self.change_years.update(period_starts.tolist())
+        positions = {
+            name: self._add_argument(argument_key(path, name), given, reads[name], period_starts)
             for name, given in arguments.items()
         }
-        starts = np.unique([self.first_year, *(y for own in steps.values() for y in own or ())])
-        starts = starts.astype(int)
-        self.change_years.update(starts.tolist())
-        positions = {}
-        for name, given in arguments.items():
-            key, start = argument_key(path, name), len(self.values)
-            years = [int(year) for year in steps[name] or [self.first_year]]
-            if years[0] > self.first_year:
-                cause = f"starts in {years[0]}; give a value from {self.first_year} too"
-                raise SettingError(key.split("."), cause)
-            sizes = self._size_labels(key, given, reads[name].over, len(years))
-            step = np.maximum(np.searchsorted(years, starts, side="right") - 1, 0)
-            step = step if len(years) > 1 else step[:1]
-            positions[name] = start + len(sizes) * step[:, None] + np.arange(len(sizes))
-            for year in years:
-                self.names += [key + (f".{year}" if steps[name] else "") + size for size in sizes]
-                self.step_years += [year] * len(sizes)
-            self.values += given.values
-            self.links += [reads[name].link] * len(given.values)
-            self.spans[key] = slice(start, len(self.values))
-        piece = Piece(form, tuple(starts.tolist()), positions)
-        try:
-            with np.errstate(all="ignore"):
-                trial = piece.evaluate(self.structure, np.array(self.values), starts, np)
-            if not np.isfinite(trial).all():
-                raise SettingError([], "these values do not give finite numbers at every size")
-        except SettingError as error:
-            raise error.under(*path.split(".")) from None
+        piece = Piece(form, tuple(period_starts.tolist()), positions)
+        self._check_piece(path, piece)
         return piece
 
-    def _size_labels(self, key: str, given: Values, over: str, steps: int) -> list[str]:
+    def _add_argument(self, key: str, given: Values, reads: Reads, period_starts: Array) -> Array:
+        """Append one argument of a curve to the vector, step by step and within a step by size.
+
+        Returns the places in the vector of its value in each period, as (period or 1, size or 1).
+        """
+        written_years = _step_years(given, reads)
+        years = [int(year) for year in written_years or [self.first_year]]
+        if years[0] > self.first_year:
+            cause = f"starts in {years[0]}; give a value from {self.first_year} too"
+            raise SettingError(key.split("."), cause)
+        size_labels = self._size_labels(key, given, reads.over, len(years))
+        step_length = len(size_labels)
+
+        start = len(self.values)
+        for year in years:
+            name = f"{key}.{year}" if written_years else key
+            self.names += [name + size_label for size_label in size_labels]
+            self.step_years += [year] * step_length
+        self.values += given.values
+        self.links += [reads.link] * len(given.values)
+        self.spans[key] = slice(start, len(self.values))
+
+        step_by_period = np.maximum(np.searchsorted(years, period_starts, side="right") - 1, 0)
+        if len(years) == 1:
+            step_by_period = step_by_period[:1]
+        return np.asarray(start + step_length * step_by_period[:, None] + np.arange(step_length))
+
+    def _check_piece(self, path: str, piece: Piece) -> None:
+        """Refuse a curve that does not give finite numbers in every period."""
+        years = np.array(piece.period_starts)
+        try:
+            with np.errstate(all="ignore"):
+                curves = piece.evaluate(self.structure, np.array(self.values), years, np)
+        except SettingError as error:
+            raise error.under(*path.split(".")) from None
+        if not np.isfinite(curves).all():
+            cause = "these values do not give finite numbers at every size"
+            raise SettingError(path.split("."), cause)
+
+    def _size_labels(self, key: str, given: Values, over: str, step_count: int) -> list[str]:
+        """The endings of an argument's names in one step, once its sizes have been checked.
+
+        They are like ".27.5" by size, like ".27.5.32.5" by move, and "" for a single number.
+        """
         if over == "year":
             return [""]
+        size_axes = 2 if over == "move" else 1
         try:
-            check_sizes(given, self.structure.sizes, 1 + (over == "move"), steps)
+            check_sizes(given, self.structure.sizes, size_axes, step_count)
         except InputError as error:
             raise SettingError(key.split("."), str(error)) from None
         labels = [f".{size:g}" for size in self.structure.sizes]
-        return [size + to for size in labels for to in labels] if over == "move" else labels
+        if over == "move":
+            return [before + after for before in labels for after in labels]
+        return labels
 
     def step_before(self, position: int) -> int:
-        """The same parameter, at the same size, in the step before its own."""
+        """The position in the vector of the same parameter and size, one step in time earlier."""
         span = next(span for span in self.spans.values() if span.start <= position < span.stop)
-        return position - self.step_years[span].count(self.step_years[position])
+        step_length = self.step_years[span].count(self.step_years[position])
+        return position - step_length
 
     def matching(self, pattern: str) -> list[int]:
-        """`*` stands for any one part of a name, and a name's years and sizes may be left off."""
-        matcher = re.compile(re.escape(pattern).replace(r"\*", "[^.]*", 20) + r"(\.[\d.]+)?")
-        if matches := [at for at, name in enumerate(self.names) if matcher.fullmatch(name)]:
-            return matches
-        raise InputError(unknown("parameter", pattern, self.spans))
+        """The positions of the parameters whose names match a pattern. No match is an error.
+
+        `*` stands for any one part of a name, and a name's years and sizes may be left off.
+        """
+        with_wildcards = re.escape(pattern).replace(r"\*", "[^.]*", _MOST_WILDCARDS)
+        matcher = re.compile(with_wildcards + r"(\.[\d.]+)?")
+        matches = [position for position, name in enumerate(self.names) if matcher.fullmatch(name)]
+        if not matches:
+            raise InputError(unknown("parameter", pattern, self.spans))
+        return matches
+
+
+def _step_years(given: Values, reads: Reads) -> tuple[float, ...]:
+    """The years in which an argument takes a new value; empty if it was given without years."""
+    years = given.labels if reads.over == "year" else given.years
+    return years or ()
 
 
 def argument_key(path: str, argument: str) -> str:
-    """A form's main argument goes by the name of the form itself."""
+    """The study's key for an argument of the curve at `path`. The main one has the curve's key."""
     return path if argument in ("value", "values") else f"{path}.{argument}"
 
 
 def reads_of(info: FieldInfo) -> Reads:
+    """The `Reads` marker in the type of a curve's field, which gives its link and its axes."""
     # An optional argument keeps its marker inside the union.
     nested = [mark for part in get_args(info.annotation) for mark in get_args(part)]
     return next(mark for mark in [*info.metadata, *nested] if isinstance(mark, Reads))

@@ -12,43 +12,69 @@ from mse.errors import SettingError
 from mse.population.currency import Currency
 from mse.population.curves import Constant, ConstantShare, FirstClass, Form
 from mse.population.description import Stock
-from mse.population.gear_change import switched
+from mse.population.gear_switch import switched_processes
 from mse.population.growth import Ageing, MeanGrowth
 from mse.population.parameters import Parameters, Process
 from mse.population.rates import Gear, Molt, Rates
+from mse.population.structure import Stage
 from mse.population.values import Values
 
 _GRAMS_IN_KG = 1000.0
 
 
+def _stage_without_molt(stages: tuple[Stage, ...]) -> list[int]:
+    """For each stage, the position of the stage that its animals enter if they do not molt.
+
+    New shells become old, where the stock has such a stage. Other animals stay where they are.
+    """
+    destinations = []
+    for stage in stages:
+        with_old_shell = stage._replace(shell="old")
+        destination = with_old_shell if with_old_shell in stages else stage
+        destinations.append(stages.index(destination))
+    return destinations
+
+
 class Population:
-    """The same object serves the operating model, the assessment and per-recruit sums."""
+    """A stock's structure and processes, ready to give the rates of any years.
+
+    The same object serves the operating model, the assessment and per-recruit sums. So its methods
+    take a parameter vector, `values`; the attribute of that name is the one that the study gives.
+    Arrays by year are (year, sex, stage, size), with length 1 along any axis where nothing varies.
+    """
 
     def __init__(self, stock: Stock) -> None:
         self.stock = stock
         self.structure = stock.structure()
         self.fleets = tuple(stock.fleets)
         self.surveys = tuple(stock.surveys)
-        self.directed = np.array([fleet.directed for fleet in stock.fleets.values()])
-        self.fleet_seasons = tuple(stock.season_index(f.season) for f in stock.fleets.values())
-        self.survey_seasons = tuple(stock.season_index(s.season) for s in stock.surveys.values())
+        fleets, surveys = stock.fleets.values(), stock.surveys.values()
+        self.directed = np.array([fleet.directed for fleet in fleets])
+        # Seasons are known by their position in the year.
+        self.fleet_seasons = tuple(stock.season_index(fleet.season) for fleet in fleets)
+        self.survey_seasons = tuple(stock.season_index(survey.season) for survey in surveys)
         self.mating = stock.mating
-        self.parameters = Parameters(self.structure, stock.first_year)
+
         self._growth = stock.growth or {"all": Ageing()}
-        reaches = [own.reach(len(self.structure.sizes)) for own in self._growth.values()]
-        self.most_down, self.most_up = map(max, zip(*reaches, strict=True))  # classes, in a year
+        class_count = len(self.structure.sizes)
+        reaches = [growth.reach(class_count) for growth in self._growth.values()]
+        # The most classes that an animal can move in a year.
+        self.most_down = max(down for down, _ in reaches)
+        self.most_up = max(up for _, up in reaches)
+        stages = self.structure.stages
+        self.stage_unmolted = _stage_without_molt(stages)
+        self.shell_ageing = np.eye(len(stages))[:, self.stage_unmolted]  # (to, from)
+
+        self.parameters = Parameters(self.structure, stock.first_year)
         self._processes = self._add_processes(stock)
         self.values = read_only(np.array(self.parameters.values))
-        # Where each stage goes when it does not molt: new shells become old.
-        stages = self.structure.stages
-        aged = [stage._replace(shell=stage.shell and "old") for stage in stages]
-        self.stage_unmolted = [
-            stages.index(old) if old in stages else at for at, old in enumerate(aged)
-        ]
-        self.shell_ageing = np.eye(len(stages))[:, self.stage_unmolted]  # (to, from)
         self._check_rates()
 
     def _add_processes(self, stock: Stock) -> dict[str, Process]:
+        """Add every curve of the stock to `self.parameters`, and return the processes by key.
+
+        The order in which they are added is the order of the parameter vector.
+        """
         processes: dict[str, Process] = {}
 
         def add(path: str, groups: Any, **options: Any) -> None:
@@ -74,162 +100,206 @@ class Population:
             add(f"fleets.{name}.selectivity", fleet.selectivity)
             add(f"fleets.{name}.relative_rate", fleet.relative_rate, default=1.0)
             add(f"fleets.{name}.retention", fleet.retention, default=0.0)
-            add_handling = add if isinstance(fleet.handling_mortality, dict) else add_single
-            add_handling(f"fleets.{name}.handling_mortality", fleet.handling_mortality)
+            if isinstance(fleet.handling_mortality, dict):
+                add(f"fleets.{name}.handling_mortality", fleet.handling_mortality)
+            else:
+                add_single(f"fleets.{name}.handling_mortality", fleet.handling_mortality)
             add_single(f"fleets.{name}.initial_rate", Constant(value=fleet.initial_rate))
         for name, survey in stock.surveys.items():
             add(f"surveys.{name}.catchability", survey.catchability)
-            add(
-                f"surveys.{name}.selectivity",
-                survey.selectivity,
-                default=None if survey.selectivity else 1.0,
-            )
+            # A selectivity may be left out, but one that is given must cover every animal.
+            default = None if survey.selectivity else 1.0
+            add(f"surveys.{name}.selectivity", survey.selectivity, default=default)
             add(f"surveys.{name}.availability", survey.availability, default=1.0)
-        return processes | dict(switched(stock, self.parameters, processes))
+        return processes | switched_processes(stock, self.parameters, processes)
 
     def by_cell(self, key: str, groups: Mapping[str, Form], year: int) -> tuple[Array, Array]:
-        """Curves that are no parameters of the stock, and a mask of the cells that they cover."""
-        own = Parameters(self.structure, year)
-        process = own.process(key, groups, default=0.0)
-        curves = process.evaluate(self.structure, np.array(own.values), np.array([year]), np)
-        return curves[0], process.owner[:, :, None] >= 0
+        """Evaluate, in one year, curves by group that are not among the stock's parameters.
+
+        Returns their values, (sex, stage, size), and a mask of the cells that the groups cover.
+        Errors name the setting as `key`.
+        """
+        parameters = Parameters(self.structure, year)
+        process = parameters.process(key, groups, default=0.0)
+        by_year = process.evaluate(
+            self.structure, np.array(parameters.values), np.array([year]), np
+        )
+        return by_year[0], process.covered_cells
 
     def process(self, path: str, values: Array, years: Array, xp: Backend = np) -> Any:
+        """The process at a study's key, such as "fleets.pots.retention", by year and cell."""
         return self._processes[path].evaluate(self.structure, values, years, xp)
 
     def change_years(self, *prefixes: str) -> Array:
-        """The years in which any process under these keys changes."""
-        starts = [
-            process.period_starts
-            for path, process in self._processes.items()
-            if any(f"{path}.".startswith(f"{prefix}.") for prefix in prefixes)
-        ]
-        return np.unique([self.stock.first_year, *(year for own in starts for year in own)])
+        """The first year, and the years in which any process under these keys changes, in order."""
+        years = [self.stock.first_year]
+        for path, process in self._processes.items():
+            if any(f"{path}.".startswith(f"{prefix}.") for prefix in prefixes):
+                years += process.period_starts
+        return np.unique(years)
 
     def period_of(self, year: int) -> int:
         """The first year that has the same rates as this one."""
         return max((first for first in self.parameters.change_years if first <= year), default=year)
 
     def rates_in(self, values: Array, year: int, xp: Backend = np) -> Rates:
+        """The rates of one year, from a parameter vector, with no axis of years."""
         return self.rates(values, np.array([year]), xp).of_year(0)
 
     def rates(self, values: Array, years: Array, xp: Backend = np) -> Rates:
-        """The rates of the given years, from a parameter vector."""
-        at = (values, years, xp)
-        natural = self.process("natural_mortality", *at)
-        gears = tuple(self.gear(name, *at) for name in self.fleets)
+        """The rates of the given years, from a parameter vector, with years as the first axis."""
+        natural = self.process("natural_mortality", values, years, xp)
+        gears = tuple(self.gear(name, values, years, xp) for name in self.fleets)
+        natural_by_season = tuple(
+            self.season_share(index, values, years, xp) * natural if season.takes_time else None
+            for index, season in enumerate(self.stock.seasons)
+        )
         return Rates(
             natural_mortality=natural,
-            natural_by_season=tuple(
-                self.season_share(index, *at) * natural if season.takes_time else None
-                for index, season in enumerate(self.stock.seasons)
-            ),
-            weight=self.weight(*at),
-            mature=self.mature(*at),
+            natural_by_season=natural_by_season,
+            weight=self.weight(values, years, xp),
+            mature=self.mature(values, years, xp),
             legal=self._legal(gears, years, xp),
-            molt=self.molt(*at),
-            recruit_shares=self.recruit_shares(*at),
+            molt=self.molt(values, years, xp),
+            recruit_shares=self.recruit_shares(values, years, xp),
             gears=gears,
-            surveys=tuple(self.survey(name, *at) for name in self.surveys),
+            surveys=tuple(self.survey(name, values, years, xp) for name in self.surveys),
         )
 
     def _legal(self, gears: tuple[Gear, ...], years: Array, xp: Backend) -> Any:
-        """By size, only males are legal. "retained" is the share that directed fleets keep."""
-        structure, size, gear = self.structure, self.stock.reference.legal_size, self.stock.gear
-        sexes = structure.cells("male" if structure.axis == "size" else None)[:, :1]
-        if size == "retained":
-            kept = [gears[fleet].retention for fleet in np.flatnonzero(self.directed)]
-            return sexes * functools.reduce(xp.maximum, kept)
-        limit = np.array([size])
-        if gear and gear.legal_size:
-            changed = years >= (gear.from_year or self.stock.start_year())
-            limit = np.where(changed, gear.legal_size, size)
-        return sexes * (structure.sizes >= limit[:, None, None, None])
+        """The share of animals that may be landed, by year and cell.
 
-    def season_share(self, index: int, *at: Any) -> Any:
-        """Of the year's natural mortality."""
-        return self.process(f"seasons.{index + 1}.natural_mortality", *at)
+        In a stock by size, only males are legal. A legal size of "retained" means the largest
+        share that any directed fleet keeps.
+        """
+        structure, legal_size = self.structure, self.stock.reference.legal_size
+        legal_sex = "male" if structure.axis == "size" else None
+        is_legal_sex = structure.cells(legal_sex)[:, :1]
+        if legal_size == "retained":
+            retentions = [gears[fleet].retention for fleet in np.flatnonzero(self.directed)]
+            return is_legal_sex * functools.reduce(xp.maximum, retentions)
+        limit_by_year = np.array([legal_size])
+        change = self.stock.gear
+        if change and change.legal_size:
+            has_changed = years >= (change.from_year or self.stock.start_year())
+            limit_by_year = np.where(has_changed, change.legal_size, legal_size)
+        return is_legal_sex * (structure.sizes >= limit_by_year[:, None, None, None])
+
+    def season_share(self, index: int, values: Array, years: Array, xp: Backend = np) -> Any:
+        """The share of each year's natural mortality that falls in the season at this position."""
+        return self.process(f"seasons.{index + 1}.natural_mortality", values, years, xp)
 
     def mean_size_after(self, sex: str, sizes: Array, values: Array, xp: Backend = np) -> Any:
-        """After one molt, with the growth of the last historical year."""
+        """The mean size after one molt from each of `sizes`, in the last historical year."""
         growth = self._processes["growth"]
-        piece = growth.pieces[growth.owner[self.structure.sexes.index(sex) % len(growth.owner), 0]]
+        differs_by_sex = len(growth.piece_of_cell) > 1
+        sex_index = self.structure.sexes.index(sex)
+        piece = growth.pieces[growth.piece_of_cell[sex_index if differs_by_sex else 0, 0]]
         if not isinstance(piece.form, MeanGrowth):
             raise SettingError(["growth_data"], "a growth matrix has no mean increment to fit")
         period = bisect.bisect_right(piece.period_starts, self.stock.last_year) - 1
-        return piece.form.size_after(sizes, piece.arguments(values, [period]), xp)[0]
+        by_period = piece.form.size_after(sizes, piece.arguments(values, [period]), xp)
+        return by_period[0]
 
     def spawning(self, rates: Rates, currency: Currency | None = None) -> Callable[[Array], Array]:
         """The function from numbers to spawning biomass; by default in the stock's currency."""
         return (currency or self.stock.reference.currency).biomass(self.structure, rates)
 
-    def weight(self, *at: Any) -> Any:
-        return self.process("weight", *at) * _GRAMS_IN_KG
+    def weight(self, values: Array, years: Array, xp: Backend = np) -> Any:
+        """The weight of one animal in grams, by year and cell."""
+        return self.process("weight", values, years, xp) * _GRAMS_IN_KG
 
-    def mature(self, *at: Any) -> Any:
+    def mature(self, values: Array, years: Array, xp: Backend = np) -> Any:
+        """The share that is mature, by year and cell: 0 or 1 where maturity is a stage."""
         if self.structure.terminal_molt:
             return self.structure.cells(maturity="mature")[None].astype(float)
-        return self.process("maturity", *at)
+        return self.process("maturity", values, years, xp)
 
-    def molt(self, *at: Any) -> Molt:
-        probability = self.process("molt_probability", *at)
-        growth = self.process("growth", *at)[:, :, 0]
-        first, second = np.eye(len(self.structure.stages) + 1)[:2, :-1, None]
+    def molt(self, values: Array, years: Array, xp: Backend = np) -> Molt:
+        """The chance of molting, the growth matrices, and the stages that molters enter."""
+        probability = self.process("molt_probability", values, years, xp)
+        growth = self.process("growth", values, years, xp)[:, :, 0]  # the same in every stage
+        # Masks, (stage, 1). The first stage has new shells; under a terminal molt it is the
+        # immature one, and the second is that of mature animals with new shells.
+        stage_count = len(self.structure.stages)
+        first_stage = np.eye(stage_count, 1)
+        second_stage = np.eye(stage_count, 1, k=-1)
         if not self.structure.terminal_molt:
-            return Molt(probability, growth, first[None, None])
+            return Molt(probability, growth, destination=first_stage[None, None])
         # Only immature animals molt; a share of them matures, by their new size.
-        maturing = self.process("maturity", *at)
-        return Molt(probability * first, growth, (1 - maturing) * first + maturing * second)
+        maturing = self.process("maturity", values, years, xp)
+        return Molt(
+            probability=probability * first_stage,
+            growth=growth,
+            destination=(1 - maturing) * first_stage + maturing * second_stage,
+        )
 
-    def recruit_shares(self, *at: Any) -> Any:
-        sexes, stages, _ = self.structure.shape
-        by_size = self.process("recruitment.sizes", *at)
-        male_share = self.process("recruitment.male_share", *at)
-        is_male = self.structure.cells(sex="male")[:, :1]
-        by_sex = is_male * male_share + ~is_male * (1 - male_share) if sexes == 2 else 1.0
-        first_stage = np.eye(stages, 1)
+    def recruit_shares(self, values: Array, years: Array, xp: Backend = np) -> Any:
+        """The share of a year's recruits that enters each cell. All enter the first stage."""
+        sex_count, stage_count, _ = self.structure.shape
+        by_size = self.process("recruitment.sizes", values, years, xp)
+        male_share = self.process("recruitment.male_share", values, years, xp)
+        by_sex = 1.0
+        if sex_count == 2:
+            is_male = self.structure.cells(sex="male")[:, :1]
+            by_sex = is_male * male_share + ~is_male * (1 - male_share)
+        first_stage = np.eye(stage_count, 1)
         return by_sex * first_stage * by_size / by_size.sum(axis=-1, keepdims=True)
 
-    def gear(self, fleet: str, *at: Any) -> Gear:
-        selectivity, relative_rate, kept, handling = (
-            self.process(f"fleets.{fleet}.{part}", *at)
-            for part in ("selectivity", "relative_rate", "retention", "handling_mortality")
-        )
+    def gear(self, fleet: str, values: Array, years: Array, xp: Backend = np) -> Gear:
+        """What a fleet captures, keeps and kills at a capture rate of 1, by year and cell."""
+        selectivity = self.process(f"fleets.{fleet}.selectivity", values, years, xp)
+        relative_rate = self.process(f"fleets.{fleet}.relative_rate", values, years, xp)
+        retention = self.process(f"fleets.{fleet}.retention", values, years, xp)
+        handling_mortality = self.process(f"fleets.{fleet}.handling_mortality", values, years, xp)
         capture = selectivity * relative_rate
-        return Gear(capture, kept, capture * (kept + handling * (1 - kept)))
+        # All that are kept die, and so does a share of those that are thrown back.
+        death = capture * (retention + handling_mortality * (1 - retention))
+        return Gear(capture, retention, death)
 
-    def survey(self, name: str, *at: Any) -> Any:
-        catchability = self.process(f"surveys.{name}.catchability", *at)
-        seen = catchability * self.process(f"surveys.{name}.selectivity", *at)
+    def survey(self, name: str, values: Array, years: Array, xp: Backend = np) -> Any:
+        """The share that a survey sees: catchability x selectivity x availability."""
+        catchability = self.process(f"surveys.{name}.catchability", values, years, xp)
+        seen = catchability * self.process(f"surveys.{name}.selectivity", values, years, xp)
         if not self.stock.surveys[name].availability:
             return seen
-        return seen * self.process(f"surveys.{name}.availability", *at)
+        return seen * self.process(f"surveys.{name}.availability", values, years, xp)
 
     def _check_rates(self) -> None:
+        """Refuse the study's parameters if they give impossible rates in any period."""
         years = np.array(sorted(self.parameters.change_years))
-        if (self.process("recruitment.sizes", self.values, years).sum(axis=-1) <= 0).any():
+        recruit_sizes = self.process("recruitment.sizes", self.values, years)
+        if (recruit_sizes.sum(axis=-1) <= 0).any():
             raise SettingError(["recruitment", "sizes"], "the shares sum to 0")
         if (self.process("natural_mortality", self.values, years) < 1e-6).any():
             raise SettingError(["natural_mortality"], "should be above 0 for every animal")
-        seasons = range(len(self.stock.seasons))
-        whole = np.ravel(sum(self.season_share(index, self.values, years) for index in seasons))
-        if (wrong := np.flatnonzero(abs(whole - 1) > 1e-3)).size:
-            when = f" in {years[wrong[0]]}" * (len(whole) > 1)
-            cause = f"natural_mortality should sum to 1, not {whole[wrong[0]]:g}{when}"
-            raise SettingError(["seasons"], cause)
-        shares = [f"fleets.{name}.retention" for name in self.fleets]
-        for path in (*shares, "maturity", "molt_probability"):
+        self._check_season_shares(years)
+        retentions = [f"fleets.{name}.retention" for name in self.fleets]
+        for path in (*retentions, "maturity", "molt_probability"):
             if (self.process(path, self.values, years) > 1 + 1e-12).any():
                 raise SettingError(path.split("."), "passes 1 at some sizes; check scale_at")
 
+    def _check_season_shares(self, years: Array) -> None:
+        """Refuse seasons whose shares of natural mortality do not sum to 1 in each year."""
+        seasons = range(len(self.stock.seasons))
+        shares = [self.season_share(index, self.values, years) for index in seasons]
+        sums = np.ravel(sum(shares))  # by year, or just one if no share changes
+        for year, year_sum in zip(years, sums, strict=False):
+            if abs(year_sum - 1) > 1e-3:
+                when = f" in {year}" if len(sums) > 1 else ""
+                cause = f"natural_mortality should sum to 1, not {year_sum:g}{when}"
+                raise SettingError(["seasons"], cause)
+
     def history_series(self, given: Values, *keys: str) -> Array:
-        """A value for every year of the history. Unlike a step, none carries over."""
+        """A setting's value in every year of the history, from one number or from numbers by year.
+
+        A value does not carry over to later years: a missing year is an error at `keys`.
+        """
         years = range(self.stock.first_year, self.stock.last_year + 1)
         if given.labels is None:
             return np.full(len(years), given.values[0])
         by_year = given.by_year()
-        if missing := [year for year in years if year not in by_year]:
-            raise SettingError(
-                keys, f"has no value for {missing[0]}; each year needs one, if only 0"
-            )
+        for year in years:
+            if year not in by_year:
+                raise SettingError(keys, f"has no value for {year}; each year needs one, if only 0")
         return np.array([by_year[year] for year in years])

@@ -1,0 +1,163 @@
+"""Checks that a stock's tables agree with each other. Each raises a `SettingError` if not."""
+
+import re
+
+from mse.bounds import MAX_YEARS
+from mse.errors import SettingError, unknown
+from mse.population.stock_tables import StockTables
+
+# The keys of a stock that have no meaning when its classes are ages.
+ONLY_FOR_SIZES = (
+    "terminal_molt",
+    "shell_condition",
+    "growth",
+    "molt_probability",
+    "initial_old_shells",
+    "growth_data",
+)
+# Up to 60 letters, digits, underscores, hyphens and inner spaces.
+_USABLE_NAME = re.compile(r"\w[\w -]{0,59}(?<! )")
+
+
+def check_tables_agree(stock: StockTables) -> None:
+    """Refuse a stock whose tables contradict each other, naming the first key at fault."""
+    if stock.classes.ages:
+        _check_keys_for_ages(stock)
+    else:
+        _check_keys_for_sizes(stock)
+    _check_years(stock)
+    _check_seasons(stock)
+    _check_recruits_enter_after_spawning(stock)
+    if len(set(stock.sexes)) < len(stock.sexes):
+        raise SettingError(["sexes"], "a sex is given twice")
+    _check_currencies(stock)
+    _check_fleets(stock)
+    _check_names(stock)
+    if stock.initial_old_shells and not stock.shell_condition:
+        raise SettingError(["initial_old_shells"], "needs shell_condition = true")
+    _check_data(stock)
+
+
+def _check_keys_for_ages(stock: StockTables) -> None:
+    """A stock by age takes no key about molting, and with two sexes must say which spawns."""
+    for key in ONLY_FOR_SIZES:
+        if key in stock.model_fields_set and getattr(stock, key):
+            raise SettingError([key], "does not apply to classes that are ages")
+    if len(stock.sexes) > 1 and "currency" not in stock.reference.model_fields_set:
+        cause = 'is needed: say who counts as spawning biomass, such as "female"'
+        raise SettingError(["reference", "currency"], cause)
+
+
+def _check_keys_for_sizes(stock: StockTables) -> None:
+    """A stock by size must give the keys that have a default only for ages."""
+    is_given = {
+        "terminal_molt": stock.terminal_molt is not None,
+        "growth": bool(stock.growth),
+        "recruitment.sizes": bool(stock.recruitment.sizes),
+        "reference.mating_season": stock.reference.mating_season is not None,
+    }
+    for key, given in is_given.items():
+        if not given:
+            raise SettingError(key.split("."), "is needed, but was not given")
+
+
+def _check_years(stock: StockTables) -> None:
+    """The history must have a usable length, and hold every span of years that the stock names."""
+    if not 0 <= stock.last_year - stock.first_year < MAX_YEARS:
+        raise SettingError(["last_year"], f"should give a history of 1 to {MAX_YEARS} years")
+    reference = stock.reference
+    stock.check_years(reference.average_years, "reference", "average_years")
+    stock.check_years(stock.recruitment.future.years, "recruitment", "future", "years")
+    first = reference.recruitment_from or stock.first_year
+    stock.check_years((first, first), "reference", "recruitment_from")
+    last = reference.recruitment_until or first
+    stock.check_years((first, last), "reference", "recruitment_until")
+    if isinstance(reference.bycatch_years, tuple):
+        stock.check_years(reference.bycatch_years, "reference", "bycatch_years")
+    if reference.tier4:
+        stock.check_years(reference.tier4.years, "reference", "tier4", "years")
+
+
+def _check_seasons(stock: StockTables) -> None:
+    """The year needs one season of growth, one of recruitment, and every season that is named."""
+    if len({season.name for season in stock.seasons}) < len(stock.seasons):
+        raise SettingError(["seasons"], "two seasons have one name")
+    for event in ("growth", "recruitment"):
+        if sum(getattr(season, event) for season in stock.seasons) != 1:
+            raise SettingError(["seasons"], f"exactly one season needs {event} = true")
+    # Looking up a season refuses an unknown name.
+    if stock.reference.mating_season is not None:
+        stock.season_index(stock.reference.mating_season, "reference", "mating_season")
+    for name, fleet in stock.fleets.items():
+        stock.season_index(fleet.season, "fleets", name, "season")
+    for name, survey in stock.surveys.items():
+        stock.season_index(survey.season, "surveys", name, "season")
+
+
+def _check_recruits_enter_after_spawning(stock: StockTables) -> None:
+    """A stock-recruit curve with no lag needs spawning biomass before the year's recruits enter."""
+    if stock.recruitment.curve is None or stock.recruitment_lag > 0:
+        return
+    keys = ("recruitment", "curve")
+    entry_season = stock.season_with("recruitment")
+    if stock.recruitment_lag < 0 or entry_season < stock.mating:
+        cause = "recruits would enter before they are spawned; reorder the seasons, or set lag"
+        raise SettingError(keys, cause)
+    fleets = stock.fleets.values()
+    fished_before_mating = any(
+        fleet.directed and stock.season_index(fleet.season) < stock.mating for fleet in fleets
+    )
+    last_fished_season = max(stock.season_index(fleet.season) for fleet in fleets)
+    if fished_before_mating and entry_season < last_fished_season:
+        cause = (
+            "the year's recruits would both depend on its fishery and be caught; let them "
+            "enter after the last fleet's season, or set a lag of 1 or more"
+        )
+        raise SettingError(keys, cause)
+
+
+def _check_currencies(stock: StockTables) -> None:
+    """Each definition of spawning biomass must suit the stock's sexes, stages and sizes."""
+    currencies = {"reference.currency": stock.reference.currency}
+    curve = stock.recruitment.curve
+    if curve and curve.currency:
+        currencies["recruitment.curve.currency"] = curve.currency
+    for key, currency in currencies.items():
+        try:
+            currency.check(stock.structure())
+        except SettingError as error:
+            raise error.under(*key.split(".")) from None
+
+
+def _check_fleets(stock: StockTables) -> None:
+    """Some fleet must land the TAC, and `spr_without` may name only bycatch fleets."""
+    if not any(fleet.directed and fleet.retention for fleet in stock.fleets.values()):
+        raise SettingError(["fleets"], "one fleet needs directed = true and a retention curve")
+    bycatch_fleets = [name for name, fleet in stock.fleets.items() if not fleet.directed]
+    for name in stock.reference.spr_without:
+        if name not in bycatch_fleets:
+            cause = unknown("bycatch fleet", name, bycatch_fleets)
+            raise SettingError(["reference", "spr_without"], cause)
+
+
+def _check_names(stock: StockTables) -> None:
+    """Fleets, surveys and data series need names that results can carry and tell apart."""
+    for key, names in (("fleets", stock.fleets), ("surveys", stock.surveys), ("data", stock.data)):
+        for name in names:
+            if not _USABLE_NAME.fullmatch(name):
+                cause = "results are named after it, so use letters, digits, - and _"
+                raise SettingError([key, name], cause)
+    shared_names = stock.fleets.keys() & stock.surveys.keys()
+    if shared_names:
+        raise SettingError(["surveys", min(shared_names)], "a fleet has the same name")
+
+
+def _check_data(stock: StockTables) -> None:
+    """Each data series must sample a source, a season and animals that the stock has."""
+    for name, sampling in stock.data.items():
+        try:
+            sampling.check(stock.structure(), stock.fleets, stock.surveys)
+            if sampling.season is not None:
+                stock.season_index(sampling.season, "season")
+        except SettingError as error:
+            raise error.under("data", name) from None

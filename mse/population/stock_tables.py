@@ -1,0 +1,225 @@
+"""The tables and keys with which a study describes a stock (docs/stock.md)."""
+
+from typing import Annotated, Literal, Self, get_origin
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from mse.bounds import MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS
+from mse.errors import InputError, SettingError, unknown
+from mse.population.classes import Classes
+from mse.population.currency import Currency
+from mse.population.curves import AmountCurve, CurveOrGroups, RecruitCurve, ShareCurve, WeightCurve
+from mse.population.estimation import GrowthData, Penalty, Prior
+from mse.population.growth import GrowthForm
+from mse.population.recruitment import FutureRecruitment, Resample
+from mse.population.sampling import Sampling
+from mse.population.stock_recruit import StockRecruit
+from mse.population.structure import Sex, Structure, stages_of
+from mse.population.values import ZERO, Share, Values, ZeroOrMore
+from mse.settings import Fraction, NonNegative, Positive, Settings, Year, YearSpan
+
+_OPTIONAL_TABLES = ("growth_data", "curve", "recent", "today")
+
+
+class _WithDroppableEntries(Settings):
+    """Settings in which a study drops an entry that it inherited by setting it to false."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _drop_entries(cls, given: object, info: ValidationInfo) -> object:
+        """Read an optional table that is false as absent, and drop a table's false entries."""
+        if given is False and info.field_name in _OPTIONAL_TABLES:
+            return None
+        if not isinstance(given, dict):
+            return given
+        declared_type = cls.model_fields[str(info.field_name)].annotation
+        if get_origin(declared_type) is not dict:
+            return given
+        return {key: value for key, value in given.items() if value is not False}
+
+
+class Season(Settings):
+    """A part of the year: mortality, then optionally growth, then optionally recruitment.
+
+    `natural_mortality` is the season's share of the whole year's.
+    """
+
+    name: str
+    natural_mortality: Share = ZERO
+    fishing: Literal["continuous", "pulse_on_deaths", "pulse_on_captures"] = "continuous"
+    growth: bool = False
+    recruitment: bool = False
+
+    @property
+    def takes_time(self) -> bool:
+        """Whether the season has a share of natural mortality, in any year."""
+        return any(self.natural_mortality.values)
+
+    @model_validator(mode="after")
+    def _pulse_takes_no_time(self) -> Self:
+        if self.fishing == "pulse_on_deaths" and self.takes_time:
+            raise InputError("a pulse takes no time; give natural mortality a season of its own")
+        return self
+
+
+class Fleet(_WithDroppableEntries):
+    """A fishery. The TAC sets the rate of a `directed` one; the others take bycatch.
+
+    Its curves are given by group of animals, such as `male` or `mature_female`.
+    """
+
+    season: str
+    directed: bool = False
+    capture_rate: ZeroOrMore
+    selectivity: dict[str, ShareCurve]
+    relative_rate: dict[str, AmountCurve] = {}
+    retention: dict[str, ShareCurve] = {}
+    handling_mortality: CurveOrGroups
+    initial_rate: ZeroOrMore = ZERO
+
+
+class Survey(_WithDroppableEntries):
+    """A survey at the start of a season. It sees catchability x selectivity x availability."""
+
+    season: str
+    catchability: dict[str, AmountCurve]
+    selectivity: dict[str, ShareCurve] = {}
+    availability: dict[str, AmountCurve] = {}
+
+
+class Recruitment(_WithDroppableEntries):
+    """Past recruits in millions, how they divide by sex and size, and how later ones are drawn."""
+
+    history: ZeroOrMore
+    sizes: dict[str, RecruitCurve] = {}
+    male_share: Share = Values((0.5,))
+    future: FutureRecruitment = Resample()
+    curve: StockRecruit | None = None
+
+
+class Tier4(Settings):
+    """B_MSY is mean spawning biomass over `years`, and F_MSY is gamma x `natural_mortality`."""
+
+    years: YearSpan
+    natural_mortality: Positive
+    gamma: Positive = 1.0
+
+
+class Reference(Settings):
+    """The definitions of spawning biomass, of legal animals and of the reference points."""
+
+    mating_season: str | None = None
+    currency: Currency = Currency(sex="male")
+    legal_size: NonNegative | Literal["retained"] = 0.0
+    average_years: YearSpan | None = None
+    recruitment_from: Year | None = None
+    recruitment_until: Year | None = None
+    bycatch_years: Annotated[int, Field(ge=1)] | YearSpan = 5
+    spr_without: tuple[str, ...] = ()  # bycatch fleets that F35's equilibrium leaves out
+    tier4: Tier4 | None = None
+    closure_test: Literal["at_f_ofl", "without_directed"] = "at_f_ofl"
+    spr: Annotated[float, Field(gt=0, lt=1)] = 0.35
+    alpha: Annotated[float, Field(ge=0, lt=1)] = 0.1
+    beta: Annotated[float, Field(ge=0, lt=1)] = 0.25
+    abc_buffer: Fraction = 0.2
+
+    def recruitment_span(self, year: int) -> tuple[int, int]:
+        """The first and last years whose mean recruitment sets B35, as seen in `year`."""
+        return self.recruitment_from or 0, self.recruitment_until or year - 1
+
+    def bycatch_span(self, year: int) -> tuple[int, int]:
+        """The first and last years over which capture rates are averaged, for use in `year`."""
+        if isinstance(self.bycatch_years, tuple):
+            return self.bycatch_years
+        return year - self.bycatch_years, year - 1
+
+    @property
+    def spawners(self) -> str | None:
+        """The spawning sex, or None for both."""
+        return self.currency.spawners
+
+
+class StockTables(_WithDroppableEntries):
+    """Every key of a stock. `Stock` adds the checks between them, and a strategy's gear."""
+
+    first_year: Year
+    last_year: Year
+    sexes: Annotated[tuple[Sex, ...], Field(min_length=1)] = ("male", "female")
+    terminal_molt: bool | None = None
+    shell_condition: bool = True
+    classes: Classes
+    seasons: Annotated[list[Season], Field(min_length=1, max_length=MAX_SEASONS)]
+    natural_mortality: dict[str, AmountCurve]
+    weight: dict[str, WeightCurve]
+    growth: dict[str, GrowthForm] = {}
+    molt_probability: dict[str, ShareCurve] = {}
+    maturity: dict[str, ShareCurve]
+    recruitment: Recruitment
+    initial_recruitment: ZeroOrMore = ZERO
+    initial_numbers: dict[str, AmountCurve] = {}
+    initial_old_shells: dict[str, AmountCurve] = {}
+    fleets: Annotated[dict[str, Fleet], Field(max_length=MAX_FLEETS)]
+    surveys: Annotated[dict[str, Survey], Field(max_length=MAX_FLEETS)] = {}
+    data: Annotated[dict[str, Sampling], Field(max_length=MAX_DATA_SERIES)] = {}
+    reference: Reference
+    priors: dict[str, Prior] = {}
+    penalties: dict[str, Penalty] = {}
+    growth_data: GrowthData | None = None
+    max_f: Annotated[float, Field(gt=0, le=1000)] = 10.0
+
+    def start_year(self) -> int:
+        """The first projected year."""
+        return self.last_year + 1
+
+    def structure(self) -> Structure:
+        """The stock's sexes, stages and classes."""
+        by_age = self.classes.ages is not None
+        stages = stages_of(
+            terminal_molt=bool(self.terminal_molt),
+            shell_condition=self.shell_condition and not by_age,
+        )
+        return Structure(self.sexes, stages, self.classes.all_edges(), "age" if by_age else "size")
+
+    def season_with(self, event: Literal["growth", "recruitment"]) -> int:
+        """The position in the year of the season that ends with this event."""
+        has_event = [getattr(season, event) for season in self.seasons]
+        return has_event.index(True)
+
+    @property
+    def mating(self) -> int:
+        """The position of the season at whose start spawning biomass is read; by default 0."""
+        name = self.reference.mating_season
+        return 0 if name is None else self.season_index(name, "reference", "mating_season")
+
+    @property
+    def recruitment_lag(self) -> int:
+        """The years from spawning to the entry of its recruits.
+
+        Unless the stock-recruit curve gives a `lag`, it is 1 for sizes and follows from the
+        first age for ages.
+        """
+        curve = self.recruitment.curve
+        if curve and curve.lag is not None:
+            return curve.lag
+        if self.classes.ages is None:
+            return 1
+        first_age, _ = self.classes.ages
+        # Recruits that enter after the year's ageing have next year's age.
+        enter_after_ageing = self.season_with("recruitment") >= self.season_with("growth")
+        return first_age - 1 if enter_after_ageing else first_age
+
+    def season_index(self, name: str, *keys: object) -> int:
+        """The position of a season in the year. An unknown name is an error at the given keys."""
+        names = [season.name for season in self.seasons]
+        if name not in names:
+            raise SettingError(keys, unknown("season", name, names))
+        return names.index(name)
+
+    def check_years(self, span: tuple[int, int] | None, *keys: object) -> None:
+        """Refuse a span of years that is not within the history, with an error at these keys."""
+        if not span:
+            return
+        first, last = span
+        if not self.first_year <= first <= last <= self.last_year:
+            cause = f"should lie within the history, {self.first_year}-{self.last_year}"
+            raise SettingError(keys, cause)
