@@ -11,29 +11,31 @@ from mse.errors import InputError, SettingError
 from mse.settings import NonNegative, Positive, Settings
 
 Age = Annotated[int, Field(ge=0, le=1000)]
+Edges = Annotated[list[NonNegative], Field(min_length=2, max_length=MAX_CLASSES + 1)]
 
 
 class Classes(Settings):
-    """Equal sizes from `first`, `width` and `count`; any from `edges`; or `ages`.
+    """The classes of a stock, given in one of three ways.
 
-    Those are the first and the last, which is a plus group.
+    `first` (a midpoint), `width` and `count` give size classes of equal width. `edges` gives size
+    classes of any width. `ages` gives the first age and the last, which is a plus group.
     """
 
     first: Positive | None = None
     width: Positive | None = None
     count: Annotated[int, Field(ge=1, le=MAX_CLASSES)] | None = None
-    edges: Annotated[list[NonNegative], Field(min_length=2, max_length=MAX_CLASSES + 1)] | None = (
-        None
-    )
+    edges: Edges | None = None
     ages: tuple[Age, Age] | None = None
 
     def all_edges(self) -> Array:
+        """The edges of the classes, from the lowest up. An age is the midpoint of its class."""
         given = {name for name, value in self if value is not None}
         if self.ages and len(given) == 1:
-            if not 0 < self.ages[1] - self.ages[0] < MAX_CLASSES:
+            first_age, last_age = self.ages
+            if not 0 < last_age - first_age < MAX_CLASSES:
                 cause = f"needs [first, last], in that order, for 2 to {MAX_CLASSES} ages"
                 raise SettingError(["ages"], cause)
-            edges = np.arange(self.ages[0], self.ages[1] + 2) - 0.5
+            edges = np.arange(first_age, last_age + 2) - 0.5
         elif self.edges and len(given) == 1:
             edges = np.array(self.edges)
         elif self.first and self.width and self.count and len(given) == 3:
@@ -46,5 +48,5 @@ class Classes(Settings):
 
     @model_validator(mode="after")
     def _are_complete(self) -> Self:
-        self.all_edges()
+        self.all_edges()  # refuses classes that have no sound edges
         return self

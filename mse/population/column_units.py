@@ -10,7 +10,9 @@ from typing import Any
 from mse.population.values import InUnit
 from mse.tables.conversion import AS_THE_CLASSES, MILLIONS, PER_YEAR
 
+# The end of a key that names a group, such as `.male` or `.male.values`.
 _GROUP = r"\.\w+(\.values?)?"
+# Units, by the pattern that a setting's dotted key matches.
 _UNITS = {
     rf"(initial_numbers|initial_old_shells|today\.numbers|today\.old_shells){_GROUP}": MILLIONS,
     r"recruitment\.history|initial_recruitment|recent\.recruitment": MILLIONS,
@@ -20,21 +22,27 @@ _UNITS = {
 
 
 def with_units(stock: Mapping[str, Any]) -> dict[str, Any]:
-    """A stock as a study writes it, with its settings marked by their units."""
+    """A copy of a study's table of a stock, in which settings that have a unit are `InUnit`."""
     units = dict(_UNITS)
     data = stock.get("data")
-    for name, series in data.items() if isinstance(data, Mapping) else ():
-        if isinstance(series, Mapping) and series.get("measure") == "numbers":
-            key = re.escape(str(name))
-            units[rf"(recent\.)?data\.{key}(\.observed)?"] = MILLIONS
-    return {key: _marked(part, str(key), units) for key, part in stock.items()}
+    if isinstance(data, Mapping):
+        for name, series in data.items():
+            if isinstance(series, Mapping) and series.get("measure") == "numbers":
+                escaped_name = re.escape(str(name))
+                units[rf"(recent\.)?data\.{escaped_name}(\.observed)?"] = MILLIONS
+    return {key: _marked_with_units(part, str(key), units) for key, part in stock.items()}
 
 
-def _marked(given: object, key: str, units: Mapping[str, str]) -> object:
+def _marked_with_units(given: object, key: str, units: Mapping[str, str]) -> object:
+    """The setting at a dotted `key`, with each file or table by year in it marked by its unit.
+
+    `units` maps patterns of keys to units. What matches no pattern stays unmarked.
+    """
     if not isinstance(given, Mapping):
         return given
-    if "file" in given or all(str(name)[:1].isdigit() for name in given):
+    is_by_year = all(str(name)[:1].isdigit() for name in given)
+    if "file" in given or is_by_year:
         for pattern, unit in units.items():
             if re.fullmatch(pattern, key):
                 return InUnit(given, unit)
-    return {name: _marked(part, f"{key}.{name}", units) for name, part in given.items()}
+    return {name: _marked_with_units(part, f"{key}.{name}", units) for name, part in given.items()}

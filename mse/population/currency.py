@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
@@ -13,18 +13,23 @@ from mse.population.rates import Rates
 from mse.population.structure import Structure, total
 from mse.settings import NonNegative, Positive, Settings
 
-_FEW = 1e-100  # with no males, demand is huge and not NaN
+_TINY = 1e-100  # with no males, demand is huge and not NaN
 
 
-def _pair(given: object) -> object:
+def _as_pair(given: object) -> object:
+    """Let one number stand for both of a pair."""
     return given if isinstance(given, list | tuple) else (given, given)
 
 
-ByParity = Annotated[tuple[Positive, Positive], BeforeValidator(_pair)]
+# For primiparous females, which mate for the first time, and for multiparous ones.
+ByParity = Annotated[tuple[Positive, Positive], BeforeValidator(_as_pair)]
 
 
 class MatingRatio(Settings):
-    """The females that one male can serve: one number, or [primiparous, multiparous]."""
+    """The females that one male can serve: one number, or [primiparous, multiparous].
+
+    `large` is the ratio of males above `large_size`; by default it is that of `small` ones.
+    """
 
     small: ByParity
     large: ByParity | None = None
@@ -34,27 +39,59 @@ class MatingRatio(Settings):
     @model_validator(mode="before")
     @classmethod
     def _one_ratio(cls, given: Any) -> Any:
+        """Read a bare number or pair as the ratio of all males."""
         return given if isinstance(given, Mapping | cls) else {"small": given}
 
     def demand(self, males: tuple[Array, Array], females: tuple[Array, Array]) -> Array:
-        """From numbers of (small, large) mating males and (primiparous, multiparous) females."""
+        """The males that the females need, as a multiple of the males that there are.
+
+        `males` holds the numbers of (small, large) mating males, and `females` those of
+        (primiparous, multiparous) females. Above 1, some females find no mate.
+        """
         # q = sum over kinds of female of their number / (r_small x small + r_large x large)
+        small_males, large_males = males
+        demand: Any = 0
         kinds = zip(females, self.small, self.large or self.small, strict=True)
-        return np.asarray(
-            sum(own / (small * males[0] + large * males[1] + _FEW) for own, small, large in kinds)
-        )
+        for female_count, per_small_male, per_large_male in kinds:
+            can_be_served = per_small_male * small_males + per_large_male * large_males
+            demand = demand + female_count / (can_be_served + _TINY)
+        return np.asarray(demand)
+
+    def needs_shell_condition(self) -> bool:
+        """Whether it tells new shells from old: by the parity of females, or among males."""
+        ratios = (self.small, self.large or self.small)
+        differs_by_parity = any(primiparous != multiparous for primiparous, multiparous in ratios)
+        return differs_by_parity or not self.new_shell_males
 
 
 def effective(male: Array, female: Array, demand: Array, sex: str) -> Array:
-    """Of the biomasses that could mate, the part that does: whichever sex is short sets it."""
-    males, females = male * np.minimum(demand, 1), female / np.maximum(demand, 1)
-    return np.asarray({"male": males, "female": females, "both": males + females}[sex])
+    """The biomass of `sex` ("male", "female" or "both") that finds a mate.
+
+    `male` and `female` are the biomasses that could mate. `demand` is the males that are needed
+    for each male that there is: below 1 some males are spare, and above 1 some females go unmated.
+    """
+    mated_males = male * np.minimum(demand, 1)
+    mated_females = female / np.maximum(demand, 1)
+    by_sex = {"male": mated_males, "female": mated_females, "both": mated_males + mated_females}
+    return np.asarray(by_sex[sex])
+
+
+class _Breeders(NamedTuple):
+    """Factors by cell, (sex, stage, size). Numbers times each sum to what it is named for."""
+
+    small_males: Array
+    large_males: Array
+    primiparous_females: Array
+    multiparous_females: Array
+    male_biomass: Array
+    female_biomass: Array
 
 
 class Currency(Settings):
-    """Mature biomass of a sex, or with a `mating_ratio` the part of it that finds a mate.
+    """A definition of spawning biomass.
 
-    `min_size` is of males, unless only females count.
+    It is the mature biomass of a sex, or with a `mating_ratio` the part of it that finds a mate.
+    `min_size` applies to males, unless only females count.
     """
 
     sex: Literal["male", "female", "both"]
@@ -64,16 +101,21 @@ class Currency(Settings):
     @model_validator(mode="before")
     @classmethod
     def _from_short_forms(cls, given: Any) -> Any:
+        """Read a bare word as the sex. A table counts males, or both sexes under a mating ratio."""
+        if isinstance(given, str):
+            return {"sex": given}
         if isinstance(given, Mapping):
-            return {"sex": "male" if given.get("mating_ratio") is None else "both", **given}
-        return {"sex": given} if isinstance(given, str) else given
+            default_sex = "male" if given.get("mating_ratio") is None else "both"
+            return {"sex": default_sex, **given}
+        return given
 
     @property
     def spawners(self) -> str | None:
-        """The one sex on which it depends, or None for both."""
+        """The one sex on which this spawning biomass depends, or None if it depends on both."""
         return None if self.sex == "both" or self.mating_ratio else self.sex
 
     def check(self, structure: Structure) -> None:
+        """Refuse a currency that needs a sex, size or shell condition that the stock lacks."""
         ratio = self.mating_ratio
         if self.sex not in ("both", *structure.sexes):
             raise SettingError(["sex"], f"the stock has no {self.sex}s")
@@ -81,39 +123,55 @@ class Currency(Settings):
             raise SettingError(["min_size"], f"is above the last midpoint, {structure.sizes[-1]:g}")
         if ratio and len(structure.sexes) < 2:
             raise SettingError(["mating_ratio"], "needs a stock with both sexes")
-        if ratio and not structure.shell_condition:
-            by_parity = any(own[0] != own[1] for own in (ratio.small, ratio.large or ratio.small))
-            if by_parity or not ratio.new_shell_males:
-                raise SettingError(["mating_ratio"], "this one needs shell_condition = true")
+        if ratio and ratio.needs_shell_condition() and not structure.shell_condition:
+            raise SettingError(["mating_ratio"], "this one needs shell_condition = true")
 
     def biomass(self, structure: Structure, rates: Rates) -> Callable[[Array], Array]:
-        """The function from numbers to tonnes."""
+        """Build the function from numbers, (..., sex, stage, size), to tonnes of spawners."""
 
-        def filled(cells: Array) -> Array:
-            return np.asarray(cells * np.ones(structure.shape))
+        def in_every_cell(factors: Array) -> Array:
+            return np.asarray(factors * np.ones(structure.shape))
 
         only_females = self.spawners == "female" or "male" not in structure.sexes
-        sized = structure.cells("female" if only_females else "male")
-        mature = rates.mature * ~(sized & (structure.sizes < self.min_size))
+        has_min_size = structure.cells("female" if only_females else "male")
+        too_small = has_min_size & (structure.sizes < self.min_size)
+        mature = rates.mature * ~too_small
         ratio = self.mating_ratio
         if ratio is None:
-            weights = filled(rates.weight * mature * structure.cells(self.spawners))
+            weights = in_every_cell(rates.weight * mature * structure.cells(self.spawners))
             return partial(total, weights=weights)
-        males = mature * structure.cells("male", shell=None if ratio.new_shell_males else "old")
-        large = structure.sizes > ratio.large_size
-        new, old = (mature * structure.cells("female", shell=own) for own in ("new", "old"))
-        parts = [males * ~large, males * large, new, old]
-        parts = [filled(own) for own in (*parts, males * rates.weight, (new + old) * rates.weight)]
-        return partial(self._mated, ratio, parts)
 
-    def _mated(self, ratio: MatingRatio, parts: list[Array], numbers: Array) -> Array:
-        small, large, first, later, male, female = (total(numbers, own) for own in parts)
-        return effective(male, female, ratio.demand((small, large), (first, later)), self.sex)
+        males = mature * structure.cells("male", shell=None if ratio.new_shell_males else "old")
+        is_large = structure.sizes > ratio.large_size
+        primiparous = mature * structure.cells("female", shell="new")
+        multiparous = mature * structure.cells("female", shell="old")
+        breeders = _Breeders(
+            small_males=in_every_cell(males * ~is_large),
+            large_males=in_every_cell(males * is_large),
+            primiparous_females=in_every_cell(primiparous),
+            multiparous_females=in_every_cell(multiparous),
+            male_biomass=in_every_cell(males * rates.weight),
+            female_biomass=in_every_cell((primiparous + multiparous) * rates.weight),
+        )
+        return partial(self._mated_biomass, ratio, breeders)
+
+    def _mated_biomass(self, ratio: MatingRatio, breeders: _Breeders, numbers: Array) -> Array:
+        """The tonnes of this currency's sex that find a mate, among these numbers by cell."""
+        small_males = total(numbers, breeders.small_males)
+        large_males = total(numbers, breeders.large_males)
+        primiparous = total(numbers, breeders.primiparous_females)
+        multiparous = total(numbers, breeders.multiparous_females)
+        demand = ratio.demand((small_males, large_males), (primiparous, multiparous))
+        male_biomass = total(numbers, breeders.male_biomass)
+        female_biomass = total(numbers, breeders.female_biomass)
+        return effective(male_biomass, female_biomass, demand, self.sex)
 
 
 def of_females(table: object) -> object:
-    """A study's table whose `currency` counts females, unless it names a sex itself."""
-    currency = table.get("currency", {}) if isinstance(table, Mapping) else None
-    if not (isinstance(table, Mapping) and isinstance(currency, Mapping)):
+    """A copy of a study's table whose `currency` counts females, unless it names a sex itself."""
+    if not isinstance(table, Mapping):
+        return table
+    currency = table.get("currency", {})
+    if not isinstance(currency, Mapping):
         return table
     return {**table, "currency": {"sex": "female", **currency}}

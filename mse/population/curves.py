@@ -1,6 +1,7 @@
 """Functions of size, or of age: selectivity, retention, maturity, molting, weight and mortality.
 
-Each argument arrives as an array with a row for each period, and gives (period, size).
+In the formulas, z is the midpoint of a class. A period is a run of years in which no argument of
+a curve changes.
 """
 
 import math
@@ -29,7 +30,7 @@ from mse.population.values import (
 )
 from mse.settings import Positive, Settings, one_of
 
-_GROUP = re.compile(r"all|((im)?mature_?)?((fe)?male)?")
+_GROUP_NAME = re.compile(r"all|((im)?mature_?)?((fe)?male)?")
 
 
 class Form(Settings):
@@ -38,7 +39,8 @@ class Form(Settings):
     name: ClassVar[str]
 
     @abstractmethod
-    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array: ...
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
+        """The curve as (period, size), from arguments that each have a row for each period."""
 
 
 def logistic(x: Array, xp: Backend) -> Any:
@@ -47,6 +49,8 @@ def logistic(x: Array, xp: Backend) -> Any:
 
 
 class Constant(Form):
+    """The same amount, value x multiplier, in every class."""
+
     name = "constant"
     value: ZeroOrMore
     multiplier: ZeroOrMore = ONE
@@ -56,6 +60,8 @@ class Constant(Form):
 
 
 class ConstantShare(Form):
+    """The same share, from 0 to 1, in every class."""
+
     name = "constant"
     value: Share
 
@@ -85,12 +91,14 @@ class Logistic(Form):
         return self
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        # maximum / (1 + exp(-slope (z - midpoint))), at each class's midpoint z
         slope = given["slope"] if self.slope else math.log(19) / given["width"]
-        slope = -slope if self.falling else slope
-        top = given["maximum"]
-        if self.scale_at is not None:
-            top = top / logistic(slope * (self.scale_at - given["midpoint"]), xp)
-        return top * logistic(slope * (structure.sizes - given["midpoint"]), xp)
+        if self.falling:
+            slope = -slope
+        asymptote = given["maximum"]
+        if self.scale_at is not None:  # the curve reaches `maximum` at that size
+            asymptote = asymptote / logistic(slope * (self.scale_at - given["midpoint"]), xp)
+        return asymptote * logistic(slope * (structure.sizes - given["midpoint"]), xp)
 
 
 class Dome(Form):
@@ -105,7 +113,8 @@ class Dome(Form):
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
         distance = structure.sizes - given["midpoint"]
         rising = logistic(given["slope"] * distance, xp)
-        return rising * logistic(given["falling_slope"] * (given["gap"] - distance), xp)
+        falling = logistic(given["falling_slope"] * (given["gap"] - distance), xp)
+        return rising * falling
 
 
 class Ramp(Form):
@@ -129,6 +138,7 @@ class Power(Form):
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
         if self.averaged:
+            # The mean of z^b from l to u is (u^(b + 1) - l^(b + 1)) / ((b + 1) (u - l)).
             power, edges = given["exponent"] + 1, structure.edges
             return given["scale"] * xp.diff(edges**power) / (power * xp.diff(edges))
         return given["scale"] * structure.sizes ** given["exponent"]
@@ -147,12 +157,15 @@ class VonBertalanffy(Form):
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
         if structure.axis != "age":
             raise SettingError(["name"], "this curve needs classes that are ages")
-        time = xp.maximum(structure.sizes - given["age_at_zero"], 1e-9)
-        length = -given["max_length"] * xp.expm1(-given["rate"] * time)
+        ages = structure.sizes
+        years_of_growth = xp.maximum(ages - given["age_at_zero"], 1e-9)
+        length = -given["max_length"] * xp.expm1(-given["rate"] * years_of_growth)
         return given["scale"] * length ** given["exponent"]
 
 
 class FirstClass(Form):
+    """1 in the first class and 0 in the others, which is how recruits enter a stock by age."""
+
     name = "first_class"
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
@@ -160,6 +173,8 @@ class FirstClass(Form):
 
 
 class BySize(Form):
+    """A value for each class, given directly."""
+
     name = "by_size"
     values: Annotated[Values, Reads("log", "size")]
 
@@ -168,6 +183,8 @@ class BySize(Form):
 
 
 class AmountBySize(BySize):
+    """An amount for each class, times one multiplier."""
+
     multiplier: ZeroOrMore = ONE
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
@@ -175,15 +192,22 @@ class AmountBySize(BySize):
 
 
 class ShareBySize(BySize):
+    """A share, from 0 to 1, for each class."""
+
     values: Annotated[Values, Reads("logit", "size")]
 
 
 class WeightBySize(BySize):
+    """A weight in kg for each class."""
+
     values: Annotated[Values, Reads("log", "size", unit="kg")]
 
 
 class GammaShares(Form):
-    """d^(mean / scale - 1) exp(-d / scale), with d the distance from the smallest edge."""
+    """The relative numbers of recruits by size: a gamma density, scaled to a peak of 1.
+
+    It is d^(mean / scale - 1) exp(-d / scale), with d the distance from the smallest edge.
+    """
 
     name = "gamma"
     mean: AboveZero
@@ -196,22 +220,34 @@ class GammaShares(Form):
         return xp.exp(log_density - log_density.max(axis=-1, keepdims=True))
 
 
+def _in_long_form(given: object, *, may_be_constant: bool) -> object:
+    """Spell out a curve that a study wrote without a `name`; return anything else as it is.
+
+    A number, or numbers by year, is a constant. A list, lists by year or a file is by size.
+    """
+    if isinstance(given, numbers.Real) and may_be_constant:
+        return {"name": "constant", "value": given}
+    if isinstance(given, list):
+        return {"name": "by_size", "values": given}
+    if not isinstance(given, Mapping) or "name" in given:
+        return given
+    by_year = is_steps(given)
+    has_lists = any(isinstance(step, list) for step in given.values())
+    if "file" in given or (by_year and has_lists):
+        return {"name": "by_size", "values": given}
+    if given and may_be_constant:
+        arguments = {"value": given} if by_year else given
+        return {"name": "constant", **arguments}
+    return given
+
+
 def _curve_reader(*choices: type[Form]) -> Callable[[object], Form]:
+    """Build the function that reads a study's setting as one of these kinds of curve."""
     forms = {form.name: form for form in choices}
 
     def read(given: object) -> Form:
-        # A bare number or list is the common case, and needs no table.
-        if isinstance(given, numbers.Real) and "constant" in forms:
-            given = {"name": "constant", "value": given}
-        elif isinstance(given, list):
-            given = {"name": "by_size", "values": given}
-        elif isinstance(given, Mapping) and "name" not in given:
-            steps = is_steps(given)
-            if "file" in given or (steps and any(isinstance(s, list) for s in given.values())):
-                given = {"name": "by_size", "values": given}
-            elif given and "constant" in forms:
-                given = {"name": "constant", **({"value": given} if steps else given)}
-        return one_of(given, forms, "curve")
+        table = _in_long_form(given, may_be_constant="constant" in forms)
+        return one_of(table, forms, "curve")
 
     return read
 
@@ -224,15 +260,17 @@ RecruitCurve = Annotated[Form, PlainValidator(_curve_reader(GammaShares, BySize)
 
 
 def _curve_or_groups(given: object) -> Form | dict[str, Form]:
-    if not (isinstance(given, dict) and any(map(_GROUP.fullmatch, map(str, given)))):
+    """Read one curve of shares for all animals, or a table of them by group, such as `male`."""
+    if not isinstance(given, dict) or not any(_GROUP_NAME.fullmatch(str(key)) for key in given):
         return _read_share_curve(given)
     curves = {}
     for group, curve in given.items():
         try:
             curves[group] = _read_share_curve(curve)
+        except SettingError as error:
+            raise error.under(group) from None
         except InputError as error:
-            keys = error.keys if isinstance(error, SettingError) else ()
-            raise SettingError([group, *keys], getattr(error, "cause", str(error))) from None
+            raise SettingError([group], str(error)) from None
     return curves
 
 

@@ -1,7 +1,6 @@
 """What a user should be told about a series of data: values left out, and unlikely CVs."""
 
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 
 import numpy as np
 
@@ -13,26 +12,31 @@ _UNLIKELY_CV = 2.0  # the vaguest real index among the examples has 1.79
 
 
 def year_ranges(years: Iterable[int]) -> str:
-    """Such as `1990-1993, 1997`."""
-    ranges = []
-    for _, run in groupby(enumerate(sorted(years)), lambda pair: pair[1] - pair[0]):
-        first, *later = (year for _, year in run)
-        ranges.append(f"{first}-{later[-1]}" if later else str(first))
-    return ", ".join(ranges)
+    """Write years with each unbroken run as a range, such as `1990-1993, 1997`."""
+    runs: list[list[int]] = []
+    for year in sorted(years):
+        if runs and year == runs[-1][-1] + 1:
+            runs[-1].append(year)
+        else:
+            runs.append([year])
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def data_cautions(population: Population, name: str, series: Sampling) -> Iterator[str]:
-    if years := empty_years(population, series):
-        found, meaning = ("is 0", "survey") if series.cv else ("is all zeros", "sample")
+    """Yield a sentence on any zeros that are read as gaps, and on CVs that look like percents."""
+    gap_years = empty_years(population, series)
+    if gap_years:
+        found = "is 0" if series.cv else "is all zeros"
+        lacking = "survey" if series.cv else "sample"
         yield (
-            f"The series {name} {found} in {year_ranges(years)}, which is taken to mean that "
-            f"there was no {meaning}. Leave such a year blank."
+            f"The series {name} {found} in {year_ranges(gap_years)}, which is taken to mean that "
+            f"there was no {lacking}. Leave such a year blank."
         )
     if not series.cv:
         return
-    by_year = series.precision.by_year() if series.precision else {}
-    vague_years = [year for year, cv in by_year.items() if cv >= _UNLIKELY_CV]
-    largest = np.max([series.cv, *by_year.values()])
+    cv_by_year = series.precision.by_year() if series.precision else {}
+    vague_years = [year for year, cv in cv_by_year.items() if cv >= _UNLIKELY_CV]
+    largest = np.max([series.cv, *cv_by_year.values()])
     if largest >= _UNLIKELY_CV:
         when = "" if series.cv >= _UNLIKELY_CV else f" in {year_ranges(vague_years)}"
         yield (

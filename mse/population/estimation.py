@@ -1,4 +1,7 @@
-"""What a stock tells the assessment besides its data series (docs/assessment.md)."""
+"""The settings that only an assessment reads: priors, penalties and growth data.
+
+They are described in docs/assessment.md.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -33,13 +36,20 @@ class Prior(Settings):
             raise InputError("give an sd, bounds, like, free = true, or fixed = true")
         if self.mean is not None and self.sd is None:
             raise SettingError(["mean"], "needs an sd")
-        if self.bounds and not self.bounds[0] < self.bounds[1]:
-            raise SettingError(["bounds"], "the lower should come first, and be below the upper")
+        if self.bounds:
+            lower, upper = self.bounds
+            if not lower < upper:
+                cause = "the lower should come first, and be below the upper"
+                raise SettingError(["bounds"], cause)
         return self
 
 
 class Penalty(Settings):
-    """weight x the sum of x^2, or with an `sd`, of the negative log normal density of x."""
+    """A term of the objective that holds the parameters named in `of` near 0, or near each other.
+
+    `on` says what x is: their values, their differences, and so on. The term is weight x the sum
+    of x^2, or with an `sd`, weight x the sum of the negative log normal density of x.
+    """
 
     of: Annotated[list[str], Field(min_length=1)]
     on: Literal["values", "differences", "second_differences", "from_first", "mean"] = "values"
@@ -49,7 +59,32 @@ class Penalty(Settings):
 
 
 class _IncrementTable(TableFile):
+    """A file with a row for each animal's molt. A `cv` given here stands for a column of them."""
+
     cv: Annotated[Positive, Field(le=10)] | None = None
+
+    def growth_data(self) -> dict[str, Any]:
+        """Read and check the file, and return its columns as the keys of `GrowthData`."""
+        table = self.read()
+        before = table.numbers("premolt_mm", unit="mm")
+        after = table.numbers("postmolt_mm", unit="mm")
+        sexes = [sex.lower() for sex in table.text("sex")]
+        cvs = [self.cv] * len(sexes) if self.cv else table.numbers("cv").tolist()
+
+        def refusal(row: int, column: str, wanted: str) -> InputError:
+            return InputError(f"{table.place(row, column)}: should be {wanted}")
+
+        for row, sex in enumerate(sexes):
+            if sex not in ("male", "female"):
+                raise refusal(row, "sex", "male or female")
+            if not before[row] > 0:
+                raise refusal(row, "premolt_mm", "above 0")
+            if not after[row] > before[row]:
+                raise refusal(row, "postmolt_mm", "above the size before the molt")
+            if not 0 < cvs[row] <= 10:
+                raise refusal(row, "cv", "above 0 and at most 10; write 20% as 0.2")
+        increments = after - before
+        return {"sex": sexes, "size": before.tolist(), "increment": increments.tolist(), "cv": cvs}
 
 
 class GrowthData(Settings):
@@ -63,24 +98,10 @@ class GrowthData(Settings):
     @model_validator(mode="wrap")
     @classmethod
     def _from_table(cls, given: Any, validate: Any) -> Any:
-        if not (isinstance(given, Mapping) and "file" in given):
-            return validate(given)
-        source = _IncrementTable.configure(given)
-        table = source.read()
-        before, after = (table.numbers(size, unit="mm") for size in ("premolt_mm", "postmolt_mm"))
-        sexes = [sex.lower() for sex in table.text("sex")]
-        cvs = [source.cv] * len(sexes) if source.cv else table.numbers("cv").tolist()
-        for row, sex in enumerate(sexes):
-            for column, good, wanted in (
-                ("sex", sex in ("male", "female"), "male or female"),
-                ("premolt_mm", before[row] > 0, "above 0"),
-                ("postmolt_mm", after[row] > before[row], "above the size before the molt"),
-                ("cv", 0 < cvs[row] <= 10, "above 0 and at most 10; write 20% as 0.2"),
-            ):
-                if not good:
-                    raise InputError(f"{table.place(row, column)}: should be {wanted}")
-        columns = (sexes, before.tolist(), (after - before).tolist(), cvs)
-        return validate(dict(zip(cls.model_fields, columns, strict=True)))
+        """Take the measurements from a file, if the study names one."""
+        if isinstance(given, Mapping) and "file" in given:
+            given = _IncrementTable.configure(given).growth_data()
+        return validate(given)
 
     @model_validator(mode="after")
     def _has_whole_rows(self) -> Self:

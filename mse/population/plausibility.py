@@ -1,4 +1,4 @@
-"""Settings that are possible, but more likely a slip: a percentage, or another unit.
+"""Warnings of settings that are possible, but more likely a slip: a percentage, or another unit.
 
 They get a warning and not an error, since an unusual stock may really have them.
 """
@@ -36,7 +36,10 @@ class Plausible:
     typical: bool = False
 
     def judge(self, values: ArrayLike, keys: Keys = (), unit: str = "") -> Iterator[Doubt]:
-        """Any doubt about the values of a setting: by default, the one that its own keys name."""
+        """Yield one doubt if a setting's values lie outside the range, and otherwise nothing.
+
+        The doubt names the setting by `keys`, or by default by this range's keys.
+        """
         judged = np.ravel(values)
         judged = judged[judged != 0]
         if not judged.size:
@@ -51,17 +54,18 @@ class Plausible:
 
 
 def implausible(settings: Settings, ranges: Iterable[Plausible]) -> Iterator[Doubt]:
-    """The settings, at any depth, that lie outside a range whose keys they match."""
-    found = [(".".join(keys), keys, values) for keys, values in _numbers_in(settings, ())]
+    """Yield a doubt for each setting, at any depth, outside a range whose keys it matches."""
+    numerical = [(".".join(keys), keys, values) for keys, values in _numbers_in(settings, ())]
     for plausible in ranges:
-        pattern = re.compile("|".join(map(fnmatch.translate, plausible.keys.split())))
-        for name, keys, values in found:
-            if pattern.match(name):
+        patterns = [fnmatch.translate(pattern) for pattern in plausible.keys.split()]
+        matcher = re.compile("|".join(patterns))
+        for dotted_key, keys, values in numerical:
+            if matcher.match(dotted_key):
                 yield from plausible.judge(values, keys)
 
 
 def _numbers_in(given: object, keys: Keys) -> Iterator[tuple[Keys, tuple[float, ...]]]:
-    """Every numerical setting, under the keys that a study gives it."""
+    """Yield the keys and numbers of every numerical setting in `given`, which is at `keys`."""
     if isinstance(given, Values):
         yield keys, given.values
     elif isinstance(given, numbers.Real):
@@ -69,7 +73,8 @@ def _numbers_in(given: object, keys: Keys) -> Iterator[tuple[Keys, tuple[float, 
     elif isinstance(given, Settings):
         for name, part in given:
             # A curve's main argument goes by the name of the curve itself.
-            yield from _numbers_in(part, keys if name in ("value", "values") else (*keys, name))
+            part_keys = keys if name in ("value", "values") else (*keys, name)
+            yield from _numbers_in(part, part_keys)
     elif isinstance(given, Mapping):
         for name, part in given.items():
             yield from _numbers_in(part, (*keys, str(name)))
@@ -81,9 +86,10 @@ def _numbers_in(given: object, keys: Keys) -> Iterator[tuple[Keys, tuple[float, 
 
 
 def warn_of_implausible(doubts: Iterable[Doubt], *under: str) -> None:
-    """One warning for each setting, with the first doubt about it."""
+    """Warn once of each doubted setting, with its first doubt. `under` goes before its keys."""
     first_causes: dict[Keys, str] = {}
     for keys, cause in doubts:
         first_causes.setdefault(keys, cause)
     for keys, cause in first_causes.items():
-        warn(f"{'.'.join((*under, *keys))}: {cause}")
+        dotted_key = ".".join((*under, *keys))
+        warn(f"{dotted_key}: {cause}")

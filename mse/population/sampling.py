@@ -14,13 +14,17 @@ from mse.population.structure import Maturity, Sex, Shell, Structure
 from mse.population.values import AboveZero, Reads, Tonnes, Values, check_sizes
 from mse.settings import Positive, Settings, Year
 
-_OF_TOTALS = ("measure", "distribution", "observed")
-_OF_COMPOSITIONS = ("by", "season", "likelihood", "observed_sizes")
+_KEYS_OF_TOTALS = ("measure", "distribution", "observed")
+_KEYS_OF_COMPOSITIONS = ("by", "season", "likelihood", "observed_sizes")
 _LARGEST_CV = 10.0
 
 
 class Sampling(Settings):
-    """A total if it has a `cv`; a size composition if it has a `sample_size`."""
+    """A data series from a fleet or survey, its `source`, with any real observations.
+
+    It is a total if it has a `cv`, and a size composition if it has a `sample_size`. A composition
+    has a row for each combination of the traits in `by`.
+    """
 
     source: str
     catch: Literal["total", "retained", "discarded"] = "total"
@@ -48,7 +52,8 @@ class Sampling(Settings):
     def _is_one_kind(self) -> Self:
         if (self.cv is None) == (self.sample_size is None):
             raise InputError("give a cv for a total, or a sample_size for a size composition")
-        for key in _OF_TOTALS if self.sample_size else _OF_COMPOSITIONS:
+        keys_of_other_kind = _KEYS_OF_TOTALS if self.sample_size else _KEYS_OF_COMPOSITIONS
+        for key in keys_of_other_kind:
             if key in self.model_fields_set:
                 kind = "a size composition" if self.sample_size else "a total"
                 raise SettingError([key], f"does not apply to {kind}")
@@ -61,6 +66,7 @@ class Sampling(Settings):
 
     @property
     def log_sd(self) -> float:
+        """The sd of a total's logarithm: sqrt(ln(1 + cv^2))."""
         return math.sqrt(math.log1p((self.cv or 0.0) ** 2))
 
     def precision_in(self, years: Array) -> Array:
@@ -68,25 +74,40 @@ class Sampling(Settings):
         usual = self.cv or self.sample_size or 0.0
         if self.precision is None:
             return np.full(len(years), usual, float)
-        own = self.precision.by_year()
-        return np.array([own.get(year, usual) for year in years.tolist()], float)
+        by_year = self.precision.by_year()
+        return np.array([by_year.get(year, usual) for year in years.tolist()], float)
 
     def taken_in(self, years: Array, history_ends: int) -> Array:
-        """Whether each year has a value."""
-        taken = (years >= (self.first_year or 0)) & (years <= (self.last_year or math.inf))
-        listed = self.observed_years() or (self.precision and self.precision.labels)
-        return np.asarray(taken & ((years > history_ends) | np.isin(years, listed or years)))
+        """Whether the series has a value in each of these years.
+
+        It has none outside its `first_year` and `last_year`. Up to `history_ends`, a series that
+        lists years, by its observations or its precision, has values only in those.
+        """
+        in_span = (years >= (self.first_year or 0)) & (years <= (self.last_year or math.inf))
+        listed_years = self.observed_years()
+        if not listed_years and self.precision:
+            listed_years = self.precision.labels or ()
+        if not listed_years:
+            return np.asarray(in_span)
+        is_projected = years > history_ends
+        return np.asarray(in_span & (is_projected | np.isin(years, listed_years)))
 
     def observed_years(self) -> tuple[float, ...]:
+        """The years for which the study gives real values; empty if it gives none."""
         if self.observed is not None:
             return self.observed.labels or ()
-        return next((row.years or () for row in self.observed_sizes.values()), ())
+        if not self.observed_sizes:
+            return ()
+        first_row = next(iter(self.observed_sizes.values()))  # all rows have the same years
+        return first_row.years or ()
 
     def design(self) -> Self:
-        """The series without its real values, but with the years in which they were taken."""
-        if not (years := self.observed_years()):
+        """A copy of the series without its real values, but with their years and precision."""
+        years = self.observed_years()
+        if not years:
             return self
-        precision = Values(tuple(self.precision_in(np.array(years)).tolist()), years)
+        by_year = self.precision_in(np.array(years))
+        precision = Values(tuple(by_year.tolist()), labels=years)
         return self.model_copy(
             update={"precision": precision, "observed": None, "observed_sizes": {}}
         )
@@ -97,26 +118,39 @@ class Sampling(Settings):
             return {year: np.array(value) for year, value in self.observed.by_year().items()}
         years = np.array(self.observed_years(), int)
         rows = [self.observed_sizes[name].values for name in self.row_names(structure)]
-        amounts = np.reshape(rows, (len(rows), len(years), -1)).swapaxes(0, 1)
+        by_row = np.reshape(rows, (len(rows), len(years), -1))
+        amounts = by_row.swapaxes(0, 1)  # (year, row, size)
         shares = ratio(amounts, amounts.sum(axis=(1, 2), keepdims=True))
-        return dict(
-            zip(years.tolist(), shares * self.precision_in(years)[:, None, None], strict=True)
-        )
+        counts = shares * self.precision_in(years)[:, None, None]
+        return dict(zip(years.tolist(), counts, strict=True))
 
     def check(
         self, structure: Structure, fleets: Collection[str], surveys: Collection[str]
     ) -> None:
-        if self.source not in (sources := [*fleets, *surveys]):
-            raise SettingError(["source"], unknown("fleet or survey", self.source, sources))
-        for key, given in (("catch", self.catch != "total"), ("season", self.season)):
-            if self.source in surveys and given:
-                raise SettingError([key], "does not apply to a survey")
+        """Refuse a series that does not suit a stock of this structure, fleets and surveys."""
+        self._check_source(fleets, surveys)
         self._check_cvs()
         if self.while_fishing and self.source not in surveys:
             raise SettingError(["while_fishing"], "applies only to a survey's series")
         for fleet in self.while_fishing:
             if fleet not in fleets:
                 raise SettingError(["while_fishing"], unknown("fleet", fleet, fleets))
+        self._check_animals(structure)
+        if self.observed_sizes:
+            self._check_observed_sizes(structure)
+
+    def _check_source(self, fleets: Collection[str], surveys: Collection[str]) -> None:
+        """Refuse an unknown source, and a survey's series with keys that only a fleet's has."""
+        sources = [*fleets, *surveys]
+        if self.source not in sources:
+            raise SettingError(["source"], unknown("fleet or survey", self.source, sources))
+        if self.source in surveys and self.catch != "total":
+            raise SettingError(["catch"], "does not apply to a survey")
+        if self.source in surveys and self.season:
+            raise SettingError(["season"], "does not apply to a survey")
+
+    def _check_animals(self, structure: Structure) -> None:
+        """Refuse a sex, maturity or shell condition that the stock does not tell apart."""
         if self.sex not in (None, *structure.sexes):
             raise SettingError(["sex"], "is not one of the stock's sexes")
         if "maturity" in self.by and not structure.terminal_molt:
@@ -126,19 +160,17 @@ class Sampling(Settings):
             key = "shell" if self.shell else "by"
             raise SettingError([key], "shell is a stage only with shell_condition = true")
         if not self.rows(structure):
-            raise SettingError(
-                ["shell"], "under a terminal molt, only mature animals have old shells"
-            )
-        if self.observed_sizes:
-            self._check_observed_sizes(structure)
+            cause = "under a terminal molt, only mature animals have old shells"
+            raise SettingError(["shell"], cause)
 
     def _check_cvs(self) -> None:
+        """Refuse a total's CV, the usual one or any year's, that is too large to be meant."""
         if self.cv is None:
             return
         by_year = self.precision.by_year() if self.precision else {}
-        places: dict[tuple[object, ...], float] = {("cv",): self.cv}
-        places |= {("precision", year): cv for year, cv in by_year.items()}
-        for keys, cv in places.items():
+        cv_by_keys: dict[tuple[object, ...], float] = {("cv",): self.cv}
+        cv_by_keys |= {("precision", year): cv for year, cv in by_year.items()}
+        for keys, cv in cv_by_keys.items():
             if cv > _LARGEST_CV:
                 raise SettingError(
                     keys,
@@ -147,13 +179,15 @@ class Sampling(Settings):
                 )
 
     def _check_observed_sizes(self, structure: Structure) -> None:
-        if set(self.observed_sizes) != set(names := self.row_names(structure)):
+        """Refuse a composition unless it has each of its rows, for the same years and classes."""
+        names = self.row_names(structure)
+        if set(self.observed_sizes) != set(names):
             raise SettingError(["observed_sizes"], f"needs just these entries: {', '.join(names)}")
         for name, row in self.observed_sizes.items():
             try:
                 if not row.years or row.years != self.observed_years():
                     raise InputError("needs sizes by year, for the same years in each entry")
-                check_sizes(row, structure.sizes, 1, len(row.years))
+                check_sizes(row, structure.sizes, size_axes=1, step_count=len(row.years))
             except InputError as error:
                 raise SettingError(["observed_sizes", name], str(error)) from None
 
@@ -162,7 +196,7 @@ class Sampling(Settings):
         return list(_rows(structure, self.sex, self.maturity, self.shell, self.by).values())
 
     def row_names(self, structure: Structure) -> list[str]:
-        """Such as `mature_old_shell`: the traits in `by`, in its order. A lone row is `all`."""
+        """Each row's name, from the traits in `by`, such as `mature_old_shell`; or just `all`."""
         return list(_rows(structure, self.sex, self.maturity, self.shell, self.by))
 
 
@@ -174,13 +208,19 @@ def _rows(
     shell: Shell | None,
     by: tuple[str, ...],
 ) -> dict[str, list[tuple[int, int]]]:
+    """Sort the cells of this sex, maturity and shell into rows, by the traits named in `by`.
+
+    Returns each row's name, with the positions of its cells as (sex, stage).
+    """
+    is_sampled = structure.cells(sex, maturity, shell)[:, :, 0]
     rows: dict[str, list[tuple[int, int]]] = {}
-    for own_sex, at in np.argwhere(structure.cells(sex, maturity, shell)[:, :, 0]).tolist():
-        stage = structure.stages[at]
+    for sex_index, stage_index in np.argwhere(is_sampled).tolist():
+        stage = structure.stages[stage_index]
         traits = {
-            "sex": structure.sexes[own_sex],
+            "sex": structure.sexes[sex_index],
             "maturity": str(stage.maturity),
             "shell": f"{stage.shell}_shell",
         }
-        rows.setdefault("_".join(traits[trait] for trait in by) or "all", []).append((own_sex, at))
+        name = "_".join(traits[trait] for trait in by) or "all"
+        rows.setdefault(name, []).append((sex_index, stage_index))
     return rows

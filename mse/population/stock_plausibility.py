@@ -1,4 +1,4 @@
-"""What is believed of a stock's description (docs/stock.md)."""
+"""The ranges outside which a stock's settings get a warning (docs/stock.md)."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ _STARTING = "initial_recruitment initial_numbers.* initial_old_shells.*"
 _MOST_MILLIONS = 5e6
 _MOST_TONNES = 2e8  # about twice the world's yearly catch
 
-_OF_ANY_STOCK = (
+_RANGES_FOR_ANY_STOCK = (
     Plausible("fleets.*.capture_rate fleets.*.initial_rate", _A_RATE, high=5, typical=True),
     Plausible("reference.tier4.natural_mortality", _A_RATE, high=3),
     Plausible("reference.tier4.gamma", _A_SHARE, high=5),
@@ -30,33 +30,35 @@ _OF_ANY_STOCK = (
 
 
 def implausible_stock(population: Population) -> Iterator[Doubt]:
-    """The keys of each setting that looks like a percentage, or like another unit, and why."""
-    yield from implausible(population.stock, (*_OF_ANY_STOCK, *_of_sizes(population)))
-    yield from _of_mortality(population)
+    """Yield the keys of each setting that looks like a percentage, or another unit, and why."""
+    yield from implausible(population.stock, (*_RANGES_FOR_ANY_STOCK, *_size_ranges(population)))
+    yield from _mortality_doubts(population)
+    weight_doubts = list(_weight_doubts(population))
+    yield from weight_doubts
     # Numbers are judged by what they weigh, which needs believable weights.
-    yield from list(_of_weights(population)) or implausible(
-        population.stock, _of_numbers(population)
-    )
+    if not weight_doubts:
+        yield from implausible(population.stock, _number_ranges(population))
 
 
-def _of_sizes(population: Population) -> Iterator[Plausible]:
-    """Sizes have no fixed unit, so they are judged against the classes."""
+def _size_ranges(population: Population) -> Iterator[Plausible]:
+    """Yield ranges for settings that are sizes. With no fixed unit, they go by the classes."""
     structure = population.structure
-    first, last = structure.edges[0], structure.edges[-1]
+    bottom, top = structure.edges[0], structure.edges[-1]
     span = f"{structure.sizes[0]:g} to {structure.sizes[-1]:g}"
     hint = f"the classes are {structure.axis}s from {span}"
     if structure.axis == "age":
-        first = -np.inf  # a curve may well be halfway up before the first age
-    yield Plausible("reference.legal_size", hint, first / 2, structure.sizes[-1])
-    yield Plausible("*.min_size *.max_size *.mating_ratio.large_size", hint, first / 2, 2 * last)
-    yield Plausible("*.midpoint *.full_size *.scale_at *.kink", hint, high=3 * last)
-    yield Plausible("*.retention.*.midpoint maturity.*.midpoint", hint, low=first / 2)
-    yield Plausible("fleets.*.midpoint *.full_size *.scale_at", hint, low=first / 4)
-    yield Plausible("growth.*_size growth_data.size", hint, high=3 * last)
-    yield Plausible("growth.*.small_after growth.*.large_after", hint, first / 4, 3 * last)
-    yield Plausible("growth_data.size", hint, low=first / 4, typical=True)
-    yield Plausible("growth.*.intercept growth_data.increment", hint, -last, last)
-    yield Plausible("gear.*.selectivity_shift", hint, -last, last)
+        bottom = -np.inf  # a curve may well be halfway up before the first age
+    yield Plausible("reference.legal_size", hint, low=bottom / 2, high=structure.sizes[-1])
+    size_limits = "*.min_size *.max_size *.mating_ratio.large_size"
+    yield Plausible(size_limits, hint, low=bottom / 2, high=2 * top)
+    yield Plausible("*.midpoint *.full_size *.scale_at *.kink", hint, high=3 * top)
+    yield Plausible("*.retention.*.midpoint maturity.*.midpoint", hint, low=bottom / 2)
+    yield Plausible("fleets.*.midpoint *.full_size *.scale_at", hint, low=bottom / 4)
+    yield Plausible("growth.*_size growth_data.size", hint, high=3 * top)
+    yield Plausible("growth.*.small_after growth.*.large_after", hint, low=bottom / 4, high=3 * top)
+    yield Plausible("growth_data.size", hint, low=bottom / 4, typical=True)
+    yield Plausible("growth.*.intercept growth_data.increment", hint, low=-top, high=top)
+    yield Plausible("gear.*.selectivity_shift", hint, low=-top, high=top)
 
 
 def _curves(population: Population, key: str) -> Array:
@@ -64,7 +66,8 @@ def _curves(population: Population, key: str) -> Array:
     return np.asarray(population.process(key, population.values, population.change_years(key)))
 
 
-def _of_mortality(population: Population) -> Iterator[Doubt]:
+def _mortality_doubts(population: Population) -> Iterator[Doubt]:
+    """Yield doubts about natural mortality that is too high, either usually or anywhere."""
     mortality = _curves(population, "natural_mortality")
     # One year of a die-off, or the youngest class, may have far more than is usual.
     usual = np.median(mortality, axis=(0, 3)).max()
@@ -72,22 +75,23 @@ def _of_mortality(population: Population) -> Iterator[Doubt]:
     yield from Plausible("natural_mortality", _A_RATE, high=12).judge(mortality)
 
 
-def _of_weights(population: Population) -> Iterator[Doubt]:
+def _weight_doubts(population: Population) -> Iterator[Doubt]:
+    """Yield doubts about weights whose heaviest or lightest class does not look like kg."""
     weights = _curves(population, "weight")
-    heaviest, lightest = weights.max(axis=-1), weights.min(axis=-1)
-    yield from Plausible("weight", _IN_KG, low=0.002, high=700).judge(heaviest, unit=" kg")
-    yield from Plausible("weight", _IN_KG, high=25).judge(
-        lightest, unit=" kg in the lightest class"
-    )
+    for_heaviest = Plausible("weight", _IN_KG, low=0.002, high=700)
+    for_lightest = Plausible("weight", _IN_KG, high=25)
+    yield from for_heaviest.judge(weights.max(axis=-1), unit=" kg")
+    yield from for_lightest.judge(weights.min(axis=-1), unit=" kg in the lightest class")
 
 
-def _of_numbers(population: Population) -> Iterator[Plausible]:
+def _number_ranges(population: Population) -> Iterator[Plausible]:
+    """Yield ranges for numbers of animals, from what they would weigh and from past recruitment."""
     tonnes_per_million = 1000 * float(np.median(_curves(population, "weight")))
     most = min(_MOST_MILLIONS, _MOST_TONNES / max(tonnes_per_million, 1.0))
     yield Plausible(f"recruitment.history {_STARTING}", _IN_MILLIONS, high=most, typical=True)
     mean = float(np.mean(population.stock.recruitment.history.values))
     if 0 < mean <= most:
         hint = f"{_IN_MILLIONS}, and the history's mean recruitment is {mean:g}"
-        later = "recruitment.future.mean recent.recruitment"
-        yield Plausible(later, hint, mean / 200, mean * 100, typical=True)
+        later_recruits = "recruitment.future.mean recent.recruitment"
+        yield Plausible(later_recruits, hint, low=mean / 200, high=mean * 100, typical=True)
         yield Plausible(_STARTING, hint, high=mean * 100, typical=True)

@@ -1,6 +1,7 @@
 """How a study writes a parameter: one number or values by size, with any steps by year."""
 
 import bisect
+import itertools
 import math
 import numbers
 import re
@@ -15,7 +16,7 @@ from mse.arrays import Array
 from mse.bounds import MAX_YEARS
 from mse.errors import InputError, SettingError
 from mse.settings import Positive
-from mse.tables.table import TableFile
+from mse.tables.table import Table, TableFile
 from mse.units import to_tonnes
 
 # The scale on which a parameter is estimated; it also says which values are allowed.
@@ -26,6 +27,8 @@ _LISTS = (list, tuple, np.ndarray)
 
 
 class _Column(TableFile):
+    """A parameter's values as a column of a file, to be multiplied by `times`."""
+
     column: str
     size_column: str | None = None
     times: Positive = 1.0
@@ -41,9 +44,10 @@ class InUnit(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Values:
-    """Numbers, with the year or size of each where those were given.
+    """A parameter's numbers, as a study gives them.
 
-    Values by size that change in steps have `years`, and hold one step after another.
+    `labels` holds the year of each number, or the sizes if values by size came from a file. Values
+    by size that change in steps have `years`, and hold one step's values after another's.
     """
 
     values: tuple[float, ...]
@@ -51,21 +55,23 @@ class Values:
     years: tuple[int, ...] | None = None
 
     def in_year(self, year: int, before: float) -> float:
-        """As steps: each value holds until the next."""
+        """The value in force in a year: each holds until the next, and `before` until the first."""
         if self.labels is None:
             return self.values[0]
-        at = bisect.bisect_right(self.labels, year)
-        return self.values[at - 1] if at else before
+        steps_taken = bisect.bisect_right(self.labels, year)
+        return self.values[steps_taken - 1] if steps_taken else before
 
     def by_year(self) -> dict[int, float]:
+        """The values by their year; empty if they were given without years."""
         return dict(zip(map(int, self.labels or ()), self.values, strict=False))
 
 
 @dataclass(frozen=True)
 class Reads:
-    """Marks a settings field as a parameter of the stock, and validates it.
+    """Marks a settings field as a parameter of the stock, and reads it into `Values`.
 
-    It runs `over` years alone, over sizes, or over the moves from each size to each other.
+    It runs `over` years alone, over sizes, or over the moves from each size to each other. `link`
+    is the scale on which it is estimated, and `zero` says whether a log link allows 0.
     """
 
     link: Link
@@ -77,6 +83,7 @@ class Reads:
         return core_schema.no_info_plain_validator_function(self.read)
 
     def read(self, given: object) -> Values:
+        """Read a parameter from a file's column, from steps by year, or from a number or list."""
         if isinstance(given, Values):
             return given
         if isinstance(given, InUnit):
@@ -85,35 +92,49 @@ class Reads:
             return self._from_table(_Column.configure(given))
         if isinstance(given, Mapping) and given:
             return self._from_steps(given)
-        if isinstance(given, _LISTS if self.over != "year" else numbers.Real):
-            return Values(self._step(given))
+        bare_types = numbers.Real if self.over == "year" else _LISTS
+        if isinstance(given, bare_types):
+            return Values(self._read_step(given))
         inline = "a number, { 1990 = 0.2, ... }" if self.over == "year" else "a list by class"
         raise InputError(f'needs {inline} or {{ file = "...", column = "..." }}')
 
     def _from_steps(self, given: Mapping[object, object]) -> Values:
+        """Read a table whose keys are years, or ranges of them, such as { 1990 = 0.2 }."""
         steps: dict[int, tuple[float, ...]] = {}
-        for key, item in given.items():
-            years, step = _years(key), self._step(item, key)
+        for key, written in given.items():
+            years = _years(key)
+            step = self._read_step(written, key)
             if not steps.keys().isdisjoint(years):
                 raise InputError("a year is given twice")
             steps |= dict.fromkeys(years, step)
         if len({len(step) for step in steps.values()}) > 1:
             raise InputError("each year needs as many values as the others")
-        order = tuple(sorted(steps))
-        values = tuple(value for year in order for value in steps[year])
-        return Values(values, order) if self.over == "year" else Values(values, None, order)
-
-    def _step(self, given: object, *keys: object) -> tuple[float, ...]:
+        step_years = tuple(sorted(steps))
+        values = tuple(value for year in step_years for value in steps[year])
         if self.over == "year":
-            return (self._check(given, *keys),)
-        rows = dict(enumerate(_listed(given, *keys), 1))
-        if self.over == "size":
-            return tuple(self._check(item, *keys, at) for at, item in rows.items())
-        if any(len(_listed(row, *keys, at)) != len(rows) for at, row in rows.items()):
-            raise SettingError(keys, f"has {len(rows)} rows, so each needs {len(rows)} numbers")
-        return tuple(self._check(item, *keys, at) for at, row in rows.items() for item in row)
+            return Values(values, labels=step_years)
+        return Values(values, years=step_years)
 
-    def _check(self, value: object, *keys: object) -> float:
+    def _read_step(self, given: object, *keys: object) -> tuple[float, ...]:
+        """Read one step's numbers: a single one, a list by size, or a square matrix row by row.
+
+        Errors name the setting by `keys`, and a place in a list by its number from 1.
+        """
+        if self.over == "year":
+            return (self._read_number(given, *keys),)
+        by_class = dict(enumerate(_listed(given, *keys), 1))
+        if self.over == "size":
+            return tuple(self._read_number(item, *keys, place) for place, item in by_class.items())
+        count = len(by_class)
+        for place, row in by_class.items():
+            if len(_listed(row, *keys, place)) != count:
+                raise SettingError(keys, f"has {count} rows, so each needs {count} numbers")
+        return tuple(
+            self._read_number(item, *keys, place) for place, row in by_class.items() for item in row
+        )
+
+    def _read_number(self, value: object, *keys: object) -> float:
+        """Read one finite number that the link allows. A mass may be text with its unit."""
         if self.unit == "t" and isinstance(value, str):
             try:
                 value = to_tonnes(value)
@@ -132,68 +153,96 @@ class Reads:
         return number
 
     def _from_table(self, source: _Column) -> Values:
+        """Read a file's column, which needs a value for each combination of its years and sizes."""
         table = source.read()
-        in_steps = self.over == "year" or "year" in table
-        classes = source.size_column or (
-            "age" if "age" in table and "size" not in table else "size"
-        )
-        sized = {"year": [], "size": [classes], "move": [classes, "to"]}
-        axes = ["year"] * in_steps + sized[self.over]
-        column = table.parameter(source.column, self.unit, blanks=in_steps, times=source.times)
-        labels = np.column_stack([table.numbers(axis) for axis in axes])
-        found: dict[tuple[float, ...], float] = {}
+        axes = self._axes_in(table, source.size_column)
+        by_labels = self._read_column(table, source, axes)
+        if not by_labels:
+            raise InputError(f"{table.path}: column {source.column!r} is empty")
+        labels_by_axis = [tuple(sorted(set(labels))) for labels in zip(*by_labels, strict=True)]
+        values = []
+        for labels in itertools.product(*labels_by_axis):
+            if labels not in by_labels:
+                cause = f"column {source.column!r} has no value for {_named(axes, labels)}"
+                raise InputError(f"{table.path}: {cause}")
+            values.append(by_labels[labels])
+        years = None
+        if self.over != "year" and "year" in table:
+            years = tuple(int(year) for year in labels_by_axis[0])
+        return Values(tuple(values), labels=labels_by_axis[-1], years=years)
+
+    def _axes_in(self, table: Table, size_column: str | None) -> list[str]:
+        """The columns that say where each value belongs: any year first, and then any sizes."""
+        if self.over == "year":
+            return ["year"]
+        if not size_column:
+            size_column = "age" if "age" in table and "size" not in table else "size"
+        size_axes = [size_column, "to"] if self.over == "move" else [size_column]
+        return ["year", *size_axes] if "year" in table else size_axes
+
+    def _read_column(
+        self, table: Table, source: _Column, axes: list[str]
+    ) -> dict[tuple[float, ...], float]:
+        """The checked numbers of a column, keyed by their row's labels in the columns `axes`.
+
+        In a table by year, blank cells are passed over, since they make no step.
+        """
+        has_years = self.over == "year" or "year" in table
+        column = table.parameter(source.column, self.unit, blanks=has_years, times=source.times)
+        labels_by_row = np.column_stack([table.numbers(axis) for axis in axes])
+        by_labels: dict[tuple[float, ...], float] = {}
         for row in np.flatnonzero(~np.isnan(column)).tolist():
-            key = tuple(labels[row].tolist())
+            labels = tuple(labels_by_row[row].tolist())
             try:
-                if key in found:
-                    raise InputError(f"{_named(axes, key)} is given twice")
-                if in_steps:
-                    key = (_years(str(key[0]).removesuffix(".0"))[0], *key[1:])
-                found[key] = self._check(column[row])
+                if labels in by_labels:
+                    raise InputError(f"{_named(axes, labels)} is given twice")
+                if has_years:
+                    written_year, *sizes = labels
+                    year = _years(str(written_year).removesuffix(".0")).start
+                    labels = (year, *sizes)
+                by_labels[labels] = self._read_number(column[row])
             except InputError as error:
                 raise InputError(f"{table.place(row, source.column)}: {error}") from None
-        if not found:
-            raise InputError(f"{table.path}: column {source.column!r} is empty")
-        grid = [tuple(sorted(set(axis))) for axis in zip(*found, strict=True)]
-        if len(found) < math.prod(map(len, grid)):
-            keys = (
-                tuple(axis[at] for axis, at in zip(grid, place, strict=True))
-                for place in np.ndindex(*map(len, grid))
-            )
-            lacking = _named(axes, next(key for key in keys if key not in found))
-            raise InputError(f"{table.path}: column {source.column!r} has no value for {lacking}")
-        years = tuple(map(int, grid[0])) if in_steps and self.over != "year" else None
-        return Values(tuple(found[key] for key in sorted(found)), grid[-1], years)
+        return by_labels
 
 
-def check_sizes(given: Values, sizes: Array, axes: int, steps: int) -> None:
-    """Refuse values by size, or by move, that are not for these classes."""
-    if (count := len(given.values) // steps) != len(sizes) ** axes:
-        what = f"{math.isqrt(count)} rows" if axes == 2 else f"{count} values"
-        raise InputError(f"has {what}, but the stock has {len(sizes)} classes")
+def check_sizes(given: Values, sizes: Array, size_axes: int, step_count: int) -> None:
+    """Refuse values that are not for the classes with these midpoints.
+
+    `size_axes` is 1 for values by size and 2 for a matrix. `given` holds `step_count` of them.
+    """
+    per_step = len(given.values) // step_count
+    if per_step != len(sizes) ** size_axes:
+        found = f"{math.isqrt(per_step)} rows" if size_axes == 2 else f"{per_step} values"
+        raise InputError(f"has {found}, but the stock has {len(sizes)} classes")
     for label, size in zip(given.labels or sizes, sizes, strict=False):
         if abs(label - size) > 1e-4 * size:
             raise InputError(f"has {label:g} where the class's midpoint, or age, is {size:g}")
 
 
-def _named(axes: list[str], key: tuple[float, ...]) -> str:
-    return ", ".join(f"{axis} {label:g}" for axis, label in zip(axes, key, strict=True))
+def _named(axes: list[str], labels: tuple[float, ...]) -> str:
+    """Name a place in a table, such as `year 1990, size 27.5`."""
+    return ", ".join(f"{axis} {label:g}" for axis, label in zip(axes, labels, strict=True))
 
 
 def _listed(given: object, *keys: object) -> Any:
+    """Return the setting at `keys` if it is a list, and refuse it otherwise."""
     if not isinstance(given, _LISTS):
         raise SettingError(keys, "needs a list by class")
     return given
 
 
 def is_steps(given: Mapping[object, object]) -> bool:
+    """Whether every key of a table is a year or a range of years."""
     return all(_YEARS.fullmatch(str(key)) for key in given)
 
 
 def _years(label: object) -> range:
-    """One year, or with "1990-1995" each of several."""
-    if match := _YEARS.fullmatch(str(label)):
-        years = range(int(match[1]), int(match[2] or match[1]) + 1)
+    """The years that a key such as "1990" or "1990-1995" names. Anything else is an error."""
+    match = _YEARS.fullmatch(str(label))
+    if match:
+        first, last = match.groups()
+        years = range(int(first), int(last or first) + 1)
         if 0 < len(years) <= MAX_YEARS:
             return years
     raise InputError(f"{str(label)!r} is not a year")
