@@ -1,4 +1,4 @@
-"""Growth at a molt: the chance of moving from each class to each other, as (from, to)."""
+"""Growth at a molt: the chance of moving from each class to each other, as (period, from, to)."""
 
 import importlib
 import itertools
@@ -18,10 +18,12 @@ from mse.population.values import AboveZero, AnyNumber, Reads, Values
 from mse.settings import Positive, one_of
 
 _SMALLEST_INCREMENT = 1e-3
-_SMOOTH_SHAPE = 5
+_SMOOTH_SHAPE = 5  # from this shape up, a gamma density is smooth enough for quadrature
 
 
 class Growth(Form):
+    """A form whose `evaluate` gives a growth matrix for each period."""
+
     def reach(self, classes: int) -> tuple[int, int]:
         """The most classes that an animal can move down and up, whatever the parameters."""
         return 0, classes
@@ -31,7 +33,8 @@ class MeanGrowth(Growth):
     """Growth about a mean that is a function of size."""
 
     @abstractmethod
-    def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Array: ...
+    def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Array:
+        """The mean size after one molt of animals of these sizes, as (period, size)."""
 
 
 class GammaGrowth(MeanGrowth):
@@ -51,76 +54,118 @@ class GammaGrowth(MeanGrowth):
     def reach(self, classes: int) -> tuple[int, int]:
         return 0, self.max_classes or classes
 
-    def _mean(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
-        """Of the gamma variable."""
-        origin = {"increment": structure.sizes, "size_after": 0, "density": structure.edges[:-1]}
-        mean = self.size_after(structure.sizes, given, xp) - origin[self.distribution]
+    def _gamma_mean(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        """The mean of the gamma variable, an increment or a new size, as (period, size)."""
+        measured_from = {
+            "increment": structure.sizes,
+            "size_after": 0,
+            "density": structure.edges[:-1],
+        }
+        mean = self.size_after(structure.sizes, given, xp) - measured_from[self.distribution]
         return xp.maximum(mean, _SMALLEST_INCREMENT)
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
-        sizes, count = structure.sizes, len(structure.sizes)
-        band = min(self.max_classes or count, count - 1) + 1
-        shape, scale = self._mean(structure, given, xp) / given["scale"], given["scale"]
-        # Row i holds the moves to classes i, i + 1, ... Those past the last class have no width.
-        target = np.arange(count)[:, None] + np.arange(band + 1)
-        limits = structure.edges[np.minimum(target, count)]
+        """The growth matrices, (period, from, to), with rows that sum to 1.
+
+        Only the band of possible moves is worked out, as (period, from, move): an animal stays
+        in its class, moves up one, moves up two, and so on.
+        """
+        sizes, class_count = structure.sizes, len(structure.sizes)
+        move_count = min(self.max_classes or class_count, class_count - 1) + 1
+        scale = given["scale"]
+        shape = self._gamma_mean(structure, given, xp) / scale
+
+        # Row i holds the edges of classes i, i + 1, ... Those past the last class have no width.
+        edge_index = np.arange(class_count)[:, None] + np.arange(move_count + 1)
+        new_class = edge_index[:, :-1]
+        limits = structure.edges[np.minimum(edge_index, class_count)]
         if self.distribution != "size_after":
-            limits = np.maximum(limits - sizes[:, None], 0)
+            limits = np.maximum(limits - sizes[:, None], 0)  # as increments
+
         if self.distribution == "density":
-            # d^(shape - 1) exp(-d / scale)
-            logs = (shape[..., None] - 1) * np.log(limits[:, 1:]) - limits[:, 1:] / scale[..., None]
-            moves = xp.exp(logs - logs.max(axis=-1, keepdims=True))
+            moves = _relative_gamma_density(limits[:, 1:], shape, scale, xp)
         else:
-            nodes = None if xp is np else self._quadrature_nodes(structure)
-            moves = _gamma_between(limits, shape, scale, nodes, xp)
-        if self.plus_group and self.distribution != "density":
-            beyond = xp.maximum(1 - moves.sum(axis=-1, keepdims=True), 0)
-            if self.distribution == "size_after":  # what lies below the present class is dropped
-                shrunk = np.column_stack([0 * sizes, limits[:, 0]])
-                beyond = xp.maximum(beyond - _gamma_between(shrunk, shape, scale, None, xp), 0)
-            moves = moves + beyond * (target[:, :-1] == count - 1)
-        # A row with nowhere to go stays put.
-        moves = (moves + 1e-100 * (np.arange(band) == 0)) * (target[:, :-1] < count)
+            node_count = None if xp is np else self._quadrature_nodes(structure)
+            moves = _gamma_between(limits, shape, scale, node_count, xp)
+            if self.plus_group:
+                beyond = xp.maximum(1 - moves.sum(axis=-1, keepdims=True), 0)
+                if self.distribution == "size_after":  # what lies below the class is dropped
+                    below_class = np.column_stack([0 * sizes, limits[:, 0]])
+                    shrinking = _gamma_between(below_class, shape, scale, None, xp)
+                    beyond = xp.maximum(beyond - shrinking, 0)
+                moves = moves + beyond * (new_class == class_count - 1)
+
+        # A tiny chance of no growth keeps a row with nowhere to go in its class.
+        staying = np.arange(move_count) == 0
+        moves = (moves + 1e-100 * staying) * (new_class < class_count)
         moves = moves / moves.sum(axis=-1, keepdims=True)
-        # Rows one longer than the matrix's, read back at its width, shift right by one each.
-        padded = xp.pad(moves, ((0, 0), (0, 0), (0, count + 1 - band)))
-        return padded.reshape(len(moves), -1)[:, : count * count].reshape(-1, count, count)
+        return _band_as_matrix(moves, xp)
 
     def _quadrature_nodes(self, structure: Structure) -> int | None:
-        """Gauss-Legendre nodes enough for about seven digits, or None if the density is rough."""
-        arguments = {name: value.values for name, value in self if isinstance(value, Values)}
-        corners = np.array(list(itertools.product(*({min(v), max(v)} for v in arguments.values()))))
-        given = dict(zip(arguments, corners.T[:, :, None], strict=True))
-        mean = self._mean(structure, given, np)
-        if (mean / given["scale"]).min() < _SMOOTH_SHAPE:
+        """How many Gauss-Legendre nodes integrate the density over a class to about seven digits.
+
+        It is None if the density is too rough for that. The density is judged at every
+        combination of the lowest and highest values that the study gives the arguments.
+        """
+        extremes = {
+            name: {min(setting.values), max(setting.values)}
+            for name, setting in self
+            if isinstance(setting, Values)
+        }
+        combinations = np.array(list(itertools.product(*extremes.values())))
+        given = dict(zip(extremes, combinations.T[:, :, None], strict=True))
+        mean = self._gamma_mean(structure, given, np)
+        shape = mean / given["scale"]
+        if shape.min() < _SMOOTH_SHAPE:
             return None
-        narrowest = np.sqrt(mean * given["scale"]).min()
-        return int(4 + np.ceil(2 * np.diff(structure.edges).max() / narrowest))
+        smallest_sd = np.sqrt(mean * given["scale"]).min()
+        widest_class = np.diff(structure.edges).max()
+        return int(4 + np.ceil(2 * widest_class / smallest_sd))
+
+
+def _band_as_matrix(moves: Array, xp: Backend) -> Any:
+    """Turn (period, from, classes moved up) into square matrices, (period, from, to)."""
+    period_count, class_count, move_count = moves.shape
+    # Rows one longer than the matrix's, read back at its width, shift right by one each.
+    padded = xp.pad(moves, ((0, 0), (0, 0), (0, class_count + 1 - move_count)))
+    flat = padded.reshape(period_count, -1)[:, : class_count * class_count]
+    return flat.reshape(-1, class_count, class_count)
+
+
+def _relative_gamma_density(increments: Array, shape: Array, scale: Array, xp: Backend) -> Any:
+    """The gamma density at increments d, as (period, from, move), scaled to 1 at a row's peak."""
+    # d^(shape - 1) exp(-d / scale)
+    log_density = (shape[..., None] - 1) * np.log(increments) - increments / scale[..., None]
+    return xp.exp(log_density - log_density.max(axis=-1, keepdims=True))
 
 
 def _gamma_between(
-    limits: Array, shape: Array, scale: Array, nodes_needed: int | None, xp: Backend
+    limits: Array, shape: Array, scale: Array, node_count: int | None, xp: Backend
 ) -> Any:
-    """Gamma probabilities between neighbouring limits, as (period, from, move)."""
+    """Gamma probabilities between neighbouring limits, as (period, from, move).
+
+    `limits` is (from, move + 1). Under JAX, a `node_count` asks for quadrature with so many nodes.
+    """
     if xp is np:
         from scipy.special import gammainc
 
-        return np.maximum(np.diff(gammainc(shape[..., None], limits / scale[..., None])), 0)
+        below_limit = gammainc(shape[..., None], limits / scale[..., None])
+        return np.maximum(np.diff(below_limit), 0)
     from jax.scipy import special
 
-    if nodes_needed is None:
-        x = np.maximum(limits, 1e-100) / scale[..., None]
-        return xp.diff(special.gammainc(shape[..., None], x))
+    if node_count is None:
+        scaled_limits = np.maximum(limits, 1e-100) / scale[..., None]
+        return xp.diff(special.gammainc(shape[..., None], scaled_limits))
     # JAX's incomplete gamma function costs as much as all the rest of the objective, so where
     # the density is smooth it is integrated instead.
-    nodes, weights = np.polynomial.legendre.leggauss(nodes_needed)
+    nodes, weights = np.polynomial.legendre.leggauss(node_count)
     half_width = np.diff(limits) / 2
     points = np.maximum(limits[:, :-1] + half_width * (1 + nodes[:, None, None]), 1e-9)
-    constant = special.gammaln(shape) + shape * xp.log(scale)
-    log_density = (
+    log_normaliser = special.gammaln(shape) + shape * xp.log(scale)
+    log_density = (  # (period, node, from, move)
         (shape[:, None, :, None] - 1) * np.log(points)
         - points / scale[:, None, :, None]
-        - constant[:, None, :, None]
+        - log_normaliser[:, None, :, None]
     )
     return (xp.exp(log_density) * weights[:, None, None]).sum(axis=1) * half_width
 
@@ -141,11 +186,11 @@ class PowerGrowth(GammaGrowth):
         return self
 
     def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Any:
-        # g(z) = A (z / zA)^k, with k = ln(B / A) / ln(zB / zA)
+        # g(z) = A (z / zA)^k, with k = ln(B / A) / ln(zB / zA), where an animal of the small
+        # size zA grows to A, and one of the large size zB to B.
         position = np.log(sizes / self.small_size) / np.log(self.large_size / self.small_size)
-        return given["small_after"] * xp.exp(
-            position * xp.log(given["large_after"] / given["small_after"])
-        )
+        log_ratio_after = xp.log(given["large_after"] / given["small_after"])
+        return given["small_after"] * xp.exp(position * log_ratio_after)
 
 
 class LinearGrowth(GammaGrowth):
@@ -159,8 +204,10 @@ class LinearGrowth(GammaGrowth):
         return sizes + given["intercept"] + given["slope"] * sizes
 
 
-def _normal_below(x: Array, xp: Backend) -> Any:
-    return importlib.import_module("scipy.special" if xp is np else "jax.scipy.special").ndtr(x)
+def _normal_cdf(x: Array, xp: Backend) -> Any:
+    """The chance that a standard normal variable is below x."""
+    special = importlib.import_module("scipy.special" if xp is np else "jax.scipy.special")
+    return special.ndtr(x)
 
 
 class NormalGrowth(MeanGrowth):
@@ -175,11 +222,16 @@ class NormalGrowth(MeanGrowth):
         return sizes + given["intercept"] + given["slope"] * sizes
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        """The growth matrices, (period, from, to), from a normal increment. No animal shrinks."""
         sizes = structure.sizes
-        mean = xp.maximum(self.size_after(sizes, given, xp) - sizes, _SMALLEST_INCREMENT)[..., None]
-        needed = structure.edges[:-1] - sizes[:, None]
-        past = _normal_below((mean - needed) / (given["cv"][..., None] * mean), xp)
-        moves = xp.triu(-xp.diff(past, append=0.0))
+        increment = self.size_after(sizes, given, xp) - sizes
+        mean = xp.maximum(increment, _SMALLEST_INCREMENT)[..., None]
+        to_lower_edge = structure.edges[:-1] - sizes[:, None]  # (from, to)
+        passes_lower_edge = _normal_cdf(
+            (mean - to_lower_edge) / (given["cv"][..., None] * mean), xp
+        )
+        # An animal lands in a class if it passes that class's lower edge but not the next one's.
+        moves = xp.triu(-xp.diff(passes_lower_edge, append=0.0))
         return moves / moves.sum(axis=-1, keepdims=True)
 
 
@@ -192,8 +244,10 @@ class KinkedGrowth(LinearGrowth):
     width: Positive = 0.5
 
     def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Any:
-        past = sizes - given["kink"]
-        bend = (given["slope_after"] - given["slope"]) * past * _normal_below(past / self.width, xp)
+        # g(z) = first line + (slope_after - slope) (z - kink) Phi((z - kink) / width)
+        past_kink = sizes - given["kink"]
+        slope_change = given["slope_after"] - given["slope"]
+        bend = slope_change * past_kink * _normal_cdf(past_kink / self.width, xp)
         return super().size_after(sizes, given, xp) + bend
 
 
@@ -204,12 +258,15 @@ class MatrixGrowth(Growth):
     rows: Annotated[Values, Reads("log", "move")]
 
     @model_validator(mode="after")
-    def _rows_are_whole(self) -> Self:
-        count = math.isqrt(len(self.rows.values) // len(self.rows.years or [0])) or 1
-        for row, total in enumerate(np.reshape(self.rows.values, (-1, count)).sum(axis=1)):
-            if abs(total - 1) > 0.01:
-                cause = f"should sum to 1, but sums to {total:g}"
-                raise SettingError(["rows", row % count + 1], cause)
+    def _rows_sum_to_one(self) -> Self:
+        # The values are flat: one square matrix after another, if growth changes in steps.
+        matrix_count = len(self.rows.years) if self.rows.years else 1
+        class_count = math.isqrt(len(self.rows.values) // matrix_count) or 1
+        row_sums = np.reshape(self.rows.values, (-1, class_count)).sum(axis=1)
+        for row, row_sum in enumerate(row_sums):
+            if abs(row_sum - 1) > 0.01:
+                cause = f"should sum to 1, but sums to {row_sum:g}"
+                raise SettingError(["rows", row % class_count + 1], cause)
         return self
 
     def reach(self, classes: int) -> tuple[int, int]:
@@ -229,8 +286,9 @@ class Ageing(Growth):
         return 0, 1
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
-        count = len(structure.sizes)
-        return np.eye(count)[None, np.minimum(np.arange(count) + 1, count - 1)]
+        age_count = len(structure.sizes)
+        next_age = np.minimum(np.arange(age_count) + 1, age_count - 1)
+        return np.eye(age_count)[None, next_age]
 
 
 _FORMS: dict[str, type[Growth]] = {

@@ -13,18 +13,25 @@ from mse.population.year import YearPath, exposed, per_cell
 
 
 def delay_of(population: Population, sampling: Sampling) -> int:
-    """Only a survey at the start of the year is known when that year's TAC is set.
+    """The years, 0 or 1, until a series' value can be used to set a TAC.
 
-    One that is taken only while fishing depends on that TAC, so it too comes a year later.
+    Only a survey at the start of the year is known when that year's TAC is set. One that is taken
+    only while fishing depends on that TAC, so it too comes a year later.
     """
     if sampling.source in population.fleets or sampling.while_fishing:
         return 1
-    return int(population.survey_seasons[population.surveys.index(sampling.source)] > 0)
+    season = population.survey_seasons[population.surveys.index(sampling.source)]
+    return 0 if season == 0 else 1
+
+
+def _last_known_year(population: Population, sampling: Sampling) -> int:
+    """The last year of a series that is known when the first projected TAC is set."""
+    return population.stock.start_year() - delay_of(population, sampling)
 
 
 def taken_in(population: Population, sampling: Sampling, years: Array) -> Array:
     """Whether the series has a value in each of these years."""
-    return sampling.taken_in(years, population.stock.last_year + 1 - delay_of(population, sampling))
+    return sampling.taken_in(years, history_ends=_last_known_year(population, sampling))
 
 
 def empty_years(population: Population, sampling: Sampling) -> list[int]:
@@ -41,16 +48,21 @@ def empty_years(population: Population, sampling: Sampling) -> list[int]:
 
 
 def observed(population: Population, name: str) -> dict[int, Array]:
-    """A series' real values, in the years for which it is in use."""
-    stock, sampling = population.stock, population.stock.data[name]
+    """The real values of the named series by year, without gaps and years that are not in use.
+
+    A value outside the stock's history is an error.
+    """
+    sampling = population.stock.data[name]
     values = sampling.observations(population.structure)
-    years, last = np.array(list(values)), stock.last_year + 1 - delay_of(population, sampling)
+    years = np.array(list(values))
     years = years[taken_in(population, sampling, years)]
     years = years[~np.isin(years, empty_years(population, sampling))]
-    if (outside := years[(years < stock.first_year) | (years > last)]).size:
+    first, last = population.stock.first_year, _last_known_year(population, sampling)
+    outside = years[(years < first) | (years > last)]
+    if outside.size:
         raise SettingError(
             ["data", name],
-            f"it has a value for {outside[0]}, outside {stock.first_year}-{last}; "
+            f"it has a value for {outside[0]}, outside {first}-{last}; "
             "extend the stock's history, or give the series a first_year or last_year",
         )
     return {year: values[year] for year in years.tolist()}
@@ -64,30 +76,41 @@ def predict(
     capture_rates: Array,
     xp: Backend = np,
 ) -> Any:
-    """A total as (...), or the numbers behind a size composition as (..., row, size)."""
+    """The expected value of a series, from a year's path and its capture rates, (..., fleet).
+
+    A total is (...), in tonnes or millions. A size composition is the numbers behind it, as
+    (..., row, size). The leading axes are those of the path: replicates or years.
+    """
     if sampling.source in population.surveys:
         survey = population.surveys.index(sampling.source)
-        numbers, sampled = path.moments[population.survey_seasons[survey]], rates.surveys[survey]
+        numbers = path.moments[population.survey_seasons[survey]]
+        share_sampled = rates.surveys[survey]
     else:
         fleet = population.fleets.index(sampling.source)
         gear = rates.gears[fleet]
-        if sampling.season is None:
+        if sampling.season is None:  # the catch itself
             numbers = exposed(population, path, fleet)
-            sampled = per_cell(capture_rates[..., fleet]) * gear.capture
-        else:
+            share_sampled = per_cell(capture_rates[..., fleet]) * gear.capture
+        else:  # what the gear would select at the start of that season
             numbers = path.moments[population.stock.season_index(sampling.season)]
-            sampled = gear.capture
-        if sampling.catch != "total":
-            sampled = sampled * (
-                gear.retention if sampling.catch == "retained" else 1 - gear.retention
-            )
+            share_sampled = gear.capture
+        if sampling.catch == "retained":
+            share_sampled = share_sampled * gear.retention
+        elif sampling.catch == "discarded":
+            share_sampled = share_sampled * (1 - gear.retention)
+    # Where maturity is a stage, the rows below pick it out. Otherwise it is a share of each cell.
     if sampling.maturity and not population.structure.terminal_molt:
-        sampled = sampled * (rates.mature if sampling.maturity == "mature" else 1 - rates.mature)
-    counted = numbers * sampled
-    if sampling.cv is not None and sampling.measure == "biomass":
+        of_maturity = rates.mature if sampling.maturity == "mature" else 1 - rates.mature
+        share_sampled = share_sampled * of_maturity
+
+    is_total = sampling.cv is not None
+    counted = numbers * share_sampled
+    if is_total and sampling.measure == "biomass":
         counted = counted * rates.weight
     rows: list[Any] = [
         sum(counted[..., sex, stage, :] for sex, stage in cells)
         for cells in sampling.rows(population.structure)
     ]
-    return rows[0].sum(axis=-1) if sampling.cv is not None else xp.stack(rows, axis=-2)
+    if is_total:
+        return rows[0].sum(axis=-1)  # a total has only one row
+    return xp.stack(rows, axis=-2)

@@ -14,14 +14,17 @@ from mse.streams import Streams
 
 
 class Regime(Settings):
+    """A state of the environment, which multiplies recruitment while it lasts."""
+
     multiplier: NonNegative
-    duration: Annotated[float, Field(ge=1)]  # on average
+    duration: Annotated[float, Field(ge=1)]  # in years, on average
 
 
 class RecruitmentProcess(Settings):
-    """`years` is the part of the history that it draws on; by default all of it.
+    """A way to draw future recruitment from a pool of past recruitments.
 
-    The first of the `regimes` holds at the start. Each gives way to the next at random.
+    `years` is the part of the history that makes the pool; by default all of it. The first of the
+    `regimes` holds at the start, and each gives way to the next at random.
     """
 
     name: ClassVar[str]
@@ -37,25 +40,38 @@ class RecruitmentProcess(Settings):
         return float(pool.mean())
 
     @abstractmethod
-    def _plain(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
-        """The draw for the last of the `years`."""
+    def _base_draw(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
+        """Each replicate's recruits in the last of the projected `years`, before any factor."""
 
     def draw(self, pool: Array, projected: Array, year: int, streams: Streams) -> Array:
-        """This year's recruits, from the history's `pool` and the (replicate, year) drawn since."""
+        """Each replicate's recruits in `year`, with the multiplier and the regime applied.
+
+        `pool` holds the past recruitments, and `projected` those drawn since, (replicate, year).
+        """
         years = range(year - projected.shape[1], year + 1)
-        recruits = self._plain(pool, projected, years, streams) * self.multiplier.in_year(year, 1.0)
+        recruits = self._base_draw(pool, projected, years, streams)
+        recruits = recruits * self.multiplier.in_year(year, before=1.0)
         if not self.regimes:
             return recruits
-        levels, durations = np.array([[own.multiplier, own.duration] for own in self.regimes]).T
-        regime = np.zeros(len(projected), int)
-        for each in years[1:]:
-            ends = streams.uniform("regime", each) * durations[regime] < 1
-            regime = (regime + ends) % len(levels)
-        return np.asarray(recruits * levels[regime])
+        return np.asarray(recruits * self._regime_multiplier(len(projected), years, streams))
+
+    def _regime_multiplier(self, replicate_count: int, years: range, streams: Streams) -> Array:
+        """The multiplier of each replicate's regime in the last of the projected `years`.
+
+        Nothing is kept between years, so the switches are replayed from the first.
+        """
+        multipliers = np.array([regime.multiplier for regime in self.regimes])
+        durations = np.array([regime.duration for regime in self.regimes])
+        in_force = np.zeros(replicate_count, int)
+        for year in years[1:]:
+            # A regime ends with a chance of 1 / duration a year. The first follows the last.
+            ends = streams.uniform("regime", year) * durations[in_force] < 1
+            in_force = (in_force + ends) % len(self.regimes)
+        return np.asarray(multipliers[in_force])
 
 
 class Resample(RecruitmentProcess):
-    """Runs of `block` years from the pool. They wrap round its end, so each year is as likely."""
+    """Draws runs of `block` years from the pool. They wrap round, so each year is as likely."""
 
     name = "resample"
     block: Annotated[int, Field(ge=1)] = 1
@@ -64,10 +80,13 @@ class Resample(RecruitmentProcess):
         if self.block > len(pool):
             raise InputError(f"a block of {self.block} recruitments needs as many years to draw on")
 
-    def _plain(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
-        along = (len(years) - 1) % self.block
-        first = (streams.uniform("recruitment", years[-1] - along) * len(pool)).astype(int)
-        return np.asarray(pool[(first + along) % len(pool)])
+    def _base_draw(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
+        """Each replicate's recruits in the last of `years`: the next in its block of the pool."""
+        years_into_block = (len(years) - 1) % self.block
+        # Every year of a block repeats the random number of the block's first year.
+        uniform = streams.uniform("recruitment", years[-1] - years_into_block)
+        block_start = (uniform * len(pool)).astype(int)
+        return np.asarray(pool[(block_start + years_into_block) % len(pool)])
 
 
 class Lognormal(RecruitmentProcess):
@@ -83,38 +102,57 @@ class Lognormal(RecruitmentProcess):
     autocorrelation: Annotated[float, Field(gt=-1, lt=1)] = 0.0
 
     @property
-    def _is_given(self) -> bool:
+    def _has_mean_or_sd(self) -> bool:
         return self.mean is not None or self.sd is not None
 
     def check(self, pool: Array) -> None:
-        if None in (self.mean, self.sd) and (len(pool) < 2 or pool.min() <= 0):
+        """Refuse a pool whose logarithms have no mean and sd, and what `updating` cannot take."""
+        needs_pool = self.mean is None or self.sd is None
+        if needs_pool and (len(pool) < 2 or pool.min() <= 0):
             raise InputError("lognormal recruitment needs two or more years, all above 0")
-        if self.updating and (self._is_given or self.regimes or self.multiplier != ONE):
+        if self.updating and (self._has_mean_or_sd or self.regimes or self.multiplier != ONE):
             raise InputError("updating recruitment takes no mean, sd, multiplier or regimes")
 
     def level(self, pool: Array) -> float:
-        return self.mean or float(np.exp(np.log(pool).mean() + np.log(pool).var(ddof=1) / 2))
+        """Mean recruitment: the given `mean`, or that of a lognormal fitted to the pool."""
+        if self.mean:
+            return self.mean
+        # E[R] = exp(mu + sigma^2 / 2)
+        logs = np.log(pool)
+        return float(np.exp(logs.mean() + logs.var(ddof=1) / 2))
 
-    def _plain(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
-        # z = rho z + sqrt(1 - rho^2) e, which has a variance of 1 from the first year.
-        rho = self.autocorrelation
-        first, *later = years if rho else years[-1:]
-        deviate = streams.normal("recruitment", first)
-        for year in later:
-            deviate = rho * deviate + np.sqrt(1 - rho**2) * streams.normal("recruitment", year)
-        if self._is_given:
+    def _base_draw(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
+        """Each replicate's lognormal recruits in the last of the projected `years`."""
+        deviate = self._deviate(years, streams)
+        if self._has_mean_or_sd:
+            # R = mean exp(sd z - sd^2 / 2)
             sd = np.log(pool).std(ddof=1) if self.sd is None else self.sd
             return np.asarray(self.level(pool) * np.exp(sd * deviate - sd**2 / 2))
+        # R = exp(mu + sigma z), with mu and sigma from each replicate's pool
         logs = np.tile(np.log(pool), (len(projected), 1))
         if self.updating:
             logs = np.concatenate([logs, np.log(projected)], axis=1)
         return np.asarray(np.exp(logs.mean(axis=1) + logs.std(axis=1, ddof=1) * deviate))
 
+    def _deviate(self, years: range, streams: Streams) -> Array:
+        """Each replicate's autocorrelated standard normal deviate in the last of `years`."""
+        rho = self.autocorrelation
+        if not rho:
+            return streams.normal("recruitment", years[-1])
+        # z = rho z + sqrt(1 - rho^2) e, which has a variance of 1 from the first year.
+        deviate = streams.normal("recruitment", years[0])
+        for year in years[1:]:
+            deviate = rho * deviate + np.sqrt(1 - rho**2) * streams.normal("recruitment", year)
+        return deviate
 
-_PROCESSES: dict[str, type[RecruitmentProcess]] = {own.name: own for own in (Resample, Lognormal)}
+
+_PROCESSES: dict[str, type[RecruitmentProcess]] = {
+    process.name: process for process in (Resample, Lognormal)
+}
 
 
 def _read_process(given: object) -> RecruitmentProcess:
+    """Read a study's `recruitment.future`. A table that names no process is resampled."""
     named = {"name": Resample.name, **given} if isinstance(given, dict) else given
     return one_of(named, _PROCESSES, "process")
 

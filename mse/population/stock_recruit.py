@@ -20,40 +20,48 @@ _TINY = 1e-100
 
 
 class Curve(NamedTuple):
-    steepest: float
-    tau: Callable[[Any], Any]  # of steepness
-    recruits: Callable[[Any, Any], Any]  # of depletion and tau
-    balance: Callable[[Any, Any], Any]  # the R that solves R = recruits(R s, tau)
+    """The formulas of one kind of stock-recruit curve. Depletion is a share of unfished biomass."""
+
+    max_steepness: float
+    tau: Callable[[Any], Any]  # from steepness
+    recruits: Callable[[Any, Any], Any]  # from depletion and tau
+    steady_recruits: Callable[[Any, Any], Any]  # from spr and tau: solves R = recruits(R spr, tau)
 
     def equilibrium(self, spr: Array, tau: Array | float) -> Array:
-        """Recruitment at a share `spr` of the unfished spawning per recruit."""
-        return np.asarray(np.maximum(self.balance(np.maximum(spr, _TINY), tau), 0))
+        """Steady recruitment as a share of the unfished, or 0 where the stock dies out.
+
+        `spr` is spawning biomass per recruit, as a share of the unfished.
+        """
+        recruits = self.steady_recruits(np.maximum(spr, _TINY), tau)
+        return np.asarray(np.maximum(recruits, 0))
 
     def check(self, steepness: float) -> None:
-        if not 0.2 < steepness <= self.steepest:
-            raise SettingError(["steepness"], f"should be above 0.2, and at most {self.steepest:g}")
+        """Refuse a steepness that this kind of curve cannot have."""
+        if not 0.2 < steepness <= self.max_steepness:
+            cause = f"should be above 0.2, and at most {self.max_steepness:g}"
+            raise SettingError(["steepness"], cause)
 
 
 CURVES: dict[str, Curve] = {
-    # R = 4 h d / ((1 - h) + (5 h - 1) d)
+    # R = 4 h d / ((1 - h) + (5 h - 1) d), with steepness h and depletion d
     "beverton_holt": Curve(
-        1.0,
-        lambda h: (1 - h) / (4 * h),
-        lambda d, tau: d / (tau + (1 - tau) * d + _TINY),
-        lambda s, tau: (1 - tau / s) / (1 - tau),
+        max_steepness=1.0,
+        tau=lambda steepness: (1 - steepness) / (4 * steepness),
+        recruits=lambda depletion, tau: depletion / (tau + (1 - tau) * depletion + _TINY),
+        steady_recruits=lambda spr, tau: (1 - tau / spr) / (1 - tau),
     ),
     # R = d (5 h)^(1.25 (1 - d))
     "ricker": Curve(
-        5.0,
-        lambda h: (5 * h) ** -1.25,
-        lambda d, tau: d * tau ** (d - 1),
-        lambda s, tau: np.log(s / tau) / (-s * np.log(tau)),
+        max_steepness=5.0,
+        tau=lambda steepness: (5 * steepness) ** -1.25,
+        recruits=lambda depletion, tau: depletion * tau ** (depletion - 1),
+        steady_recruits=lambda spr, tau: np.log(spr / tau) / (-spr * np.log(tau)),
     ),
 }
 
 
 class StockRecruit(Settings):
-    """A factor on the recruitment that is drawn, which is that of an unfished stock."""
+    """A stock's curve. Recruitment is drawn as for an unfished stock, and multiplied by it."""
 
     name: CurveName
     steepness: float
@@ -66,6 +74,6 @@ class StockRecruit(Settings):
         return self
 
     def share(self, depletion: Array) -> Array:
-        """At a share of unfished spawning biomass."""
+        """The share of unfished recruitment at this share of unfished spawning biomass."""
         curve = CURVES[self.name]
         return np.asarray(curve.recruits(depletion, curve.tau(self.steepness)))

@@ -1,4 +1,4 @@
-"""A view that holds numbers by sex, stage and size."""
+"""The base of views that hold a stock's numbers by sex, stage and size."""
 
 from abc import ABC, abstractmethod
 
@@ -11,7 +11,10 @@ from mse.views import View
 
 
 class NumbersView(View, ABC):
-    """Numbers are (replicate, sex, stage, size), in millions; times `rates.weight`, tonnes."""
+    """A view of a stock's numbers, as (replicate, sex, stage, size).
+
+    They are in millions, so that numbers times `rates.weight` are tonnes.
+    """
 
     @property
     @abstractmethod
@@ -20,17 +23,17 @@ class NumbersView(View, ABC):
     @property
     @abstractmethod
     def rates(self) -> Rates:
-        """This year's."""
+        """This year's rates."""
 
     @property
     @abstractmethod
     def last_rates(self) -> Rates:
-        """Last year's."""
+        """Last year's rates."""
 
     @property
     @abstractmethod
     def numbers(self) -> Array:
-        """At the start of this year."""
+        """The numbers at the start of this year."""
 
     @abstractmethod
     def moment(self, index: int) -> Array:
@@ -42,11 +45,14 @@ class NumbersView(View, ABC):
 
     def last_year(self, season: str | None = None) -> Array:
         """Numbers at the start of one of last year's seasons; by default, at mating."""
-        names = [about.name for about in self.population.stock.seasons]
-        if season is not None and season not in names:
+        if season is None:
+            return self.moment(self.population.mating)
+        names = [known.name for known in self.population.stock.seasons]
+        if season not in names:
             raise InputError(unknown("season", season, names))
-        return self.moment(self.population.mating if season is None else names.index(season))
+        return self.moment(names.index(season))
 
     def average_years(self) -> tuple[int, int]:
+        """The first and last years of a long-term average; by default, the whole history."""
         stock = self.population.stock
         return stock.reference.average_years or (stock.first_year, stock.last_year)

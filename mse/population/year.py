@@ -18,36 +18,47 @@ _TINY_RATE = 1e-12  # keeps 0 / 0 out of cells that nothing kills
 
 
 class Mortality(NamedTuple):
-    """One season's. A fleet captures numbers x exposure x its rate x its gear's capture."""
+    """What one season's natural mortality and fishing do to each cell.
 
-    survival: Array | None
-    exposure: Array | None
+    A fleet captures numbers x exposure x its capture rate x its gear's capture.
+    """
+
+    survival: Array | None  # the share that lives through it; None if nothing can die
+    exposure: Array | None  # mean numbers in it over those at its start; None if no fleet fishes
 
 
 class YearPath(NamedTuple):
+    """The course of a year, season by season."""
+
     moments: Sequence[Array]  # numbers at the start of each season, then of the next year
-    mortality: Sequence[Mortality]
+    mortality: Sequence[Mortality]  # by season
 
 
 def per_cell(values: Array) -> Array:
-    """Give a value for each replicate or year the three axes of the cells."""
+    """Add three axes to a value by replicate or year, so that it broadcasts over the cells."""
     return values[..., None, None, None]
 
 
 def season_mortality(
     natural: Array | None, deaths: Array | None, captures: Array | None, xp: Backend
 ) -> Mortality:
-    """From the season's natural mortality, and its summed rates of deaths and captures."""
+    """A season's survival and exposure by cell, from its instantaneous rates (Baranov's equation).
+
+    `natural` is the season's part of M, and `deaths` the rate at which all its fleets kill; either
+    may be None. `captures`, the rate at which they capture, is given only for a pulse on captures.
+    """
     if deaths is None:
-        return Mortality(None if natural is None else xp.exp(-natural), None)
-    # Z = share M + F_dead. A pulse on captures depletes by Z2 = share M + F_captured instead.
-    total, depletion = deaths, deaths if captures is None else captures
-    if natural is not None:
-        total = deaths + natural
-        depletion = total if captures is None else captures + natural
+        survival = None if natural is None else xp.exp(-natural)
+        return Mortality(survival, exposure=None)
+    # Z = M + F_dead. Animals are used up at that rate, or in a pulse on captures at M + F_captured.
+    total = deaths if natural is None else deaths + natural
+    depletion = total
+    if captures is not None:
+        depletion = captures if natural is None else captures + natural
     depletion = depletion + _TINY_RATE
+    # exposure = (1 - exp(-depletion)) / depletion, and survival = 1 - Z exposure
     exposure = -xp.expm1(-depletion) / depletion
-    return Mortality(1 - total * exposure, exposure)
+    return Mortality(survival=1 - total * exposure, exposure=exposure)
 
 
 def mortality_of(
@@ -58,8 +69,8 @@ def mortality_of(
     for index, season in enumerate(population.stock.seasons):
         fishing = [
             (per_cell(capture_rates[..., fleet]), rates.gears[fleet])
-            for fleet, its_season in enumerate(population.fleet_seasons)
-            if its_season == index
+            for fleet, fleet_season in enumerate(population.fleet_seasons)
+            if fleet_season == index
         ]
         deaths: Any = sum(rate * gear.death for rate, gear in fishing) if fishing else None
         captures: Any = None
@@ -70,11 +81,12 @@ def mortality_of(
 
 
 def molt(population: Population, numbers: Array, rates: Molt) -> Any:
-    """Molters grow and take a new shell; the others stay in their class, and their shells age."""
+    """The numbers after a molt. Molters grow and take a new shell; the others' shells age."""
     molting = numbers * rates.probability
     # One small product for each replicate, so that rounding cannot depend on the block's size.
     grown = molting.sum(axis=-2, keepdims=True) @ rates.growth
-    return population.shell_ageing @ (numbers - molting) + grown * rates.destination
+    not_molting = population.shell_ageing @ (numbers - molting)
+    return not_molting + grown * rates.destination
 
 
 def end_season(
@@ -85,7 +97,10 @@ def end_season(
     molting: Molt,
     recruits: Array | None,
 ) -> Array:
-    """Mortality, then growth, then recruitment. `recruits` is by cell."""
+    """The numbers at the end of a season: after mortality, then any growth, then any recruitment.
+
+    `survival` and `recruits` are by cell, and None means no deaths or no recruits.
+    """
     if survival is not None:
         numbers = numbers * survival
     if season.growth:
@@ -102,6 +117,10 @@ def run_year(
     mortality: Sequence[Mortality],
     recruitment: Array | None,
 ) -> YearPath:
+    """Take the numbers at the start of a year through its seasons, each with its `mortality`.
+
+    `recruitment` is the year's total in millions, by replicate or year, or None for no recruits.
+    """
     recruits = None if recruitment is None else per_cell(recruitment) * rates.recruit_shares
     moments = [numbers]
     for season, (survival, _) in zip(population.stock.seasons, mortality, strict=True):
@@ -117,11 +136,15 @@ def exposed(population: Population, path: YearPath, fleet: int) -> Any:
 
 
 def molt_matrix(population: Population, rates: Rates) -> Any:
-    """The molt as a matrix over stages and sizes: (sex, to, from)."""
-    sexes, stages, sizes = population.structure.shape
-    single_animals = np.eye(stages * sizes).reshape(-1, 1, stages, sizes).repeat(sexes, axis=1)
-    after = molt(population, single_animals, rates.molt)
-    return after.reshape(stages * sizes, sexes, -1).transpose(1, 2, 0)
+    """The molt as a matrix for each sex, (sex, to, from), over all its stages and sizes in a row.
+
+    It is found by molting a single animal from each stage and size.
+    """
+    sex_count, stage_count, size_count = population.structure.shape
+    cell_count = stage_count * size_count
+    single_animals = np.eye(cell_count).reshape(-1, 1, stage_count, size_count)
+    after = molt(population, single_animals.repeat(sex_count, axis=1), rates.molt)
+    return after.reshape(cell_count, sex_count, -1).transpose(1, 2, 0)
 
 
 def equilibrium(
@@ -132,64 +155,85 @@ def equilibrium(
     xp: Backend = np,
     sexes: slice = slice(None),
 ) -> Any:
-    """Numbers at the start of the year under a steady recruitment of 1, from `molt_matrix`.
+    """The numbers at the start of the year, (sex, stage, size), under a steady recruitment of 1.
 
-    The year is linear, N' = A N + r, so N = (I - A)^-1 r, for each sex apart. Only the
-    `sexes` asked for are solved; the result has that many.
+    The year is linear, N' = A N + r, so N = (I - A)^-1 r, for each sex apart. `molting` comes from
+    `molt_matrix`. Only the `sexes` asked for are solved, and the result has that many.
     """
     shape = population.structure.shape
-    around_molt, grown = [np.ones(shape), np.ones(shape)], False
-    for season, (survival, _) in zip(population.stock.seasons, mortality, strict=True):
-        if survival is not None:
-            around_molt[grown] = around_molt[grown] * survival
-        grown = grown or season.growth
-    before, after = (survival.reshape(shape[0], -1)[sexes] for survival in around_molt)
-    year = after[:, :, None] * molting[sexes] * before[:, None, :]
+    sex_count, stage_count, size_count = shape
+    # A = survival after the molt x the molt x survival before it. The molt ends its season.
+    seasons_before = population.stock.season_with("growth") + 1
+    before = _survival_through(mortality[:seasons_before], shape)
+    after = _survival_through(mortality[seasons_before:], shape)
+    before = before.reshape(sex_count, -1)[sexes]
+    after = after.reshape(sex_count, -1)[sexes]
+    transition = after[:, :, None] * molting[sexes] * before[:, None, :]
+    # r is what a year leaves of one recruit to an empty stock.
     recruits = run_year(population, rates, np.zeros(shape), mortality, np.array(1.0)).moments[-1]
+
     solve = xp.linalg.solve
-    if xp is not np and shape[1] == 1 and not population.most_down:
+    is_triangular = stage_count == 1 and not population.most_down
+    if xp is not np and is_triangular:
         from jax.scipy.linalg import solve_triangular  # JAX's general solver is slow to pivot
 
         solve = partial(solve_triangular, lower=True)
-    steady = solve(np.eye(year.shape[-1]) - year, recruits.reshape(shape[0], -1, 1)[sexes])
-    return xp.maximum(steady.reshape(-1, *shape[1:]), 0)
+    identity = np.eye(stage_count * size_count)
+    steady = solve(identity - transition, recruits.reshape(sex_count, -1, 1)[sexes])
+    return xp.maximum(steady.reshape(-1, stage_count, size_count), 0)
+
+
+def _survival_through(seasons: Sequence[Mortality], shape: tuple[int, int, int]) -> Array:
+    """The share of each cell that lives through all of these seasons."""
+    survival = np.ones(shape)
+    for season in seasons:
+        if season.survival is not None:
+            survival = survival * season.survival
+    return survival
 
 
 def initial_numbers(population: Population, values: Array, rates: Rates, xp: Backend = np) -> Any:
-    """The given numbers, plus the equilibrium of `initial_recruitment` at the initial rates."""
+    """The numbers at the start of the first year, (sex, stage, size), from that year's `rates`.
+
+    They are the numbers that the stock gives, plus the equilibrium of its `initial_recruitment`
+    when each fleet fishes at its `initial_rate`.
+    """
     stock, structure = population.stock, population.structure
-    year = np.array([stock.first_year])
+
+    def in_first_year(path: str) -> Any:
+        return population.process(path, values, np.array([stock.first_year]), xp)
+
     # Numbers given for a group start in its first stage: new shell.
     new_shell = structure.cells(shell="new") * np.ones(structure.shape)
-    numbers = population.process("initial_numbers", values, year, xp)[0] * new_shell
+    numbers = in_first_year("initial_numbers")[0] * new_shell
     if stock.initial_old_shells:
-        old = population.process("initial_old_shells", values, year, xp)[0]
-        numbers = numbers + old * structure.cells(shell="old")
+        numbers = numbers + in_first_year("initial_old_shells")[0] * structure.cells(shell="old")
     if any(stock.initial_recruitment.values):
-        fishing = [
-            population.process(f"fleets.{name}.initial_rate", values, year, xp).ravel()
-            for name in population.fleets
+        capture_rates = [
+            in_first_year(f"fleets.{name}.initial_rate").ravel() for name in population.fleets
         ]
-        mortality = mortality_of(population, rates, xp.concatenate(fishing), xp)
-        recruitment = population.process("initial_recruitment", values, year, xp)[0]
-        numbers = numbers + recruitment * equilibrium(
-            population, rates, mortality, molt_matrix(population, rates), xp
-        )
+        mortality = mortality_of(population, rates, xp.concatenate(capture_rates), xp)
+        recruitment = in_first_year("initial_recruitment")[0]
+        per_recruit = equilibrium(population, rates, mortality, molt_matrix(population, rates), xp)
+        numbers = numbers + recruitment * per_recruit
     return numbers
 
 
 def replay(
     population: Population, values: Array, capture_rates: Array, recruitment: Array
 ) -> tuple[Rates, YearPath]:
-    """Run from the first year. Each moment of the path has years as its leading axis."""
+    """Run the stock from its first year, with capture rates (year, fleet) and recruits by year.
+
+    Returns the rates and the path of all those years, each with years as the leading axis.
+    """
     years = population.stock.first_year + np.arange(len(recruitment))
     rates = population.rates(values, years)
-    starts = [initial_numbers(population, values, rates.of_year(0))]
+    starting_numbers = [initial_numbers(population, values, rates.of_year(0))]
     for index in range(len(years) - 1):
-        own = rates.of_year(index)
-        mortality = mortality_of(population, own, capture_rates[index])
-        starts.append(
-            run_year(population, own, starts[-1], mortality, recruitment[index]).moments[-1]
-        )
+        year_rates = rates.of_year(index)
+        mortality = mortality_of(population, year_rates, capture_rates[index])
+        path = run_year(population, year_rates, starting_numbers[-1], mortality, recruitment[index])
+        starting_numbers.append(path.moments[-1])
+    # With every year's start known, the seasons of all years are run at once.
     mortality = mortality_of(population, rates, capture_rates)
-    return rates, run_year(population, rates, np.stack(starts), mortality, recruitment)
+    return rates, run_year(population, rates, np.stack(starting_numbers), mortality, recruitment)
