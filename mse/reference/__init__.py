@@ -1,4 +1,4 @@
-"""Catch at a fishing rate, per-recruit sums and Tier 3, and the view that offers them."""
+"""Reference points: catch at a fishing rate, per-recruit sums, Tier 3, and a view that has them."""
 
 from mse.reference.conditions import Conditions
 from mse.reference.harvest import Harvest

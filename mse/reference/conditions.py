@@ -1,4 +1,7 @@
-"""One year's rates and bycatch, with the directed fishing rate left free."""
+"""One year's rates and bycatch, with the directed fishing rate left free.
+
+Throughout, `f` is the capture rate of all the directed fleets together.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -7,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.arrays import Array, ratio
-from mse.population.description import Reference
 from mse.population.population import Population
 from mse.population.rates import Rates
+from mse.population.stock_tables import Reference
 from mse.population.year import (
     Mortality,
     YearPath,
@@ -26,7 +29,7 @@ _HIGHEST_F = 1000.0  # an F35 of 36 is real, where few mature males are large en
 
 
 class SeasonFishing(NamedTuple):
-    """Rates by cell: of the bycatch fleets, and of the directed fleets for each unit of F."""
+    """A season's fishing rates by cell: of the bycatch fleets, and of the directed at F = 1."""
 
     bycatch_death: Array
     directed_death: Array
@@ -39,26 +42,39 @@ class SeasonFishing(NamedTuple):
 
 
 class Conditions:
-    """What follows from the rates alone is worked out once, for every replicate and year."""
+    """A year's rates and bycatch, from which follow its course at any directed rate, and F35.
+
+    What does not depend on the numbers is worked out once, for all replicates and years.
+    """
 
     def __init__(self, population: Population, rates: Rates, recent_rates: Array) -> None:
-        """`recent_rates` are mean capture rates by fleet: bycatch goes on at them."""
-        self.population, self.rates, self._recent_rates = population, rates, recent_rates
+        """`recent_rates` are mean capture rates by fleet.
+
+        The bycatch fleets go on at theirs. The directed fleets share F in proportion to theirs, or
+        equally if none of them fished.
+        """
+        self.population = population
+        self.rates = rates
         self.reference = population.stock.reference
-        self._others: dict[Reference, Conditions] = {}
-        directed = population.directed
-        self.bycatch = np.where(directed, 0.0, recent_rates)
-        shares = recent_rates * directed if (recent_rates * directed).any() else directed * 1.0
-        self.directed_shares = shares / shares.sum()
-        self.directed_seasons = sorted(set(np.array(population.fleet_seasons)[directed].tolist()))
+        self._recent_rates = recent_rates
+        self._by_reference: dict[Reference, Conditions] = {}
+        is_directed = population.directed
+        self.bycatch = np.where(is_directed, 0.0, recent_rates)
+        directed_rates = recent_rates * is_directed
+        if not directed_rates.any():
+            directed_rates = is_directed.astype(float)
+        self.directed_shares = directed_rates / directed_rates.sum()
+        seasons = np.array(population.fleet_seasons)[is_directed]
+        self.directed_seasons = sorted(set(seasons.tolist()))
 
     def under(self, reference: Reference) -> "Conditions":
-        """The same year, with other definitions of the reference points."""
-        if reference not in self._others:
-            recent = self.bycatch + self.directed_shares
-            self._others[reference] = other = Conditions(self.population, self.rates, recent)
+        """The same year, with other definitions of the reference points. It is kept for reuse."""
+        if reference not in self._by_reference:
+            recent_rates = self.bycatch + self.directed_shares
+            other = Conditions(self.population, self.rates, recent_rates)
             other.reference = reference
-        return self._others[reference]
+            self._by_reference[reference] = other
+        return self._by_reference[reference]
 
     def with_rates(self, rates: Rates) -> "Conditions":
         """The same bycatch and definitions, in a year with other gear or parameters."""
@@ -67,65 +83,79 @@ class Conditions:
         return other
 
     def capture_rates(self, f: Array) -> Any:
+        """Each fleet's capture rate, (..., fleet), when the directed fleets' rates sum to `f`."""
         return self.bycatch + f[..., None] * self.directed_shares
 
     @cached_property
     def fishing(self) -> dict[int, SeasonFishing]:
+        """The fishing rates of each season that has a fleet, by the season's position."""
         seasons = np.array(self.population.fleet_seasons)
         return {season: self._fishing(seasons == season) for season in set(seasons.tolist())}
 
-    def _fishing(self, present: Array) -> SeasonFishing:
-        def summed(fleet_rates: Array, curves: list[Array]) -> Any:
-            return sum(
-                rate * curve for rate, curve in zip(fleet_rates * present, curves, strict=True)
-            )
+    def _fishing(self, in_season: Array) -> SeasonFishing:
+        """Sum the rates by cell of the fleets that `in_season`, a mask by fleet, picks."""
 
-        gears, weight = self.rates.gears, self._filled(self.rates.weight)
-        deaths, captures = [gear.death for gear in gears], [gear.capture for gear in gears]
-        kept = [gear.capture * gear.retention for gear in gears]
-        bycatch, directed = summed(self.bycatch, deaths), summed(self.directed_shares, deaths)
+        def over_fleets(capture_rates: Array, curves: list[Array]) -> Any:
+            by_fleet = zip(capture_rates * in_season, curves, strict=True)
+            return sum(rate * curve for rate, curve in by_fleet)
+
+        gears = self.rates.gears
+        deaths = [gear.death for gear in gears]
+        captures = [gear.capture for gear in gears]
+        landings = [gear.capture * gear.retention for gear in gears]
+        weight = self._in_every_cell(self.rates.weight)
+        bycatch_death = over_fleets(self.bycatch, deaths)
+        directed_death = over_fleets(self.directed_shares, deaths)
         return SeasonFishing(
-            bycatch,
-            directed,
-            summed(self.bycatch, captures),
-            summed(self.directed_shares, captures),
-            bycatch * weight,
-            directed * weight,
-            summed(self.directed_shares, kept) * weight,
+            bycatch_death=bycatch_death,
+            directed_death=directed_death,
+            bycatch_capture=over_fleets(self.bycatch, captures),
+            directed_capture=over_fleets(self.directed_shares, captures),
+            bycatch_dead_weight=bycatch_death * weight,
+            directed_dead_weight=directed_death * weight,
+            retained_weight=over_fleets(self.directed_shares, landings) * weight,
         )
 
-    def _filled(self, values: Array) -> Array:
+    def _in_every_cell(self, values: Array) -> Array:
+        """Spread values over the whole of (sex, stage, size)."""
         return np.asarray(values * np.ones(self.population.structure.shape))
 
     def mortality(self, season: int, f: Array) -> Mortality:
+        """Survival and exposure in the season at this position, at the directed rate `f`."""
         if season not in self.directed_seasons:
             return self._without_directed[season]
-        fishing, about = self.fishing[season], self.population.stock.seasons[season]
+        fishing = self.fishing[season]
         deaths = fishing.bycatch_death + per_cell(f) * fishing.directed_death
         captures = None
-        if about.fishing == "pulse_on_captures":
+        if self.population.stock.seasons[season].fishing == "pulse_on_captures":
             captures = fishing.bycatch_capture + per_cell(f) * fishing.directed_capture
         return season_mortality(self.rates.natural_by_season[season], deaths, captures, np)
 
     @cached_property
     def _without_directed(self) -> list[Mortality]:
+        """Every season's mortality when only the bycatch fleets fish."""
         # Filled out over the cells, because NumPy broadcasts along a short last axis slowly.
         return [
-            Mortality(None if survival is None else self._filled(survival), exposure)
+            Mortality(None if survival is None else self._in_every_cell(survival), exposure)
             for survival, exposure in mortality_of(self.population, self.rates, self.bycatch)
         ]
 
-    def _seasons(self, f: Array) -> list[Mortality]:
-        return [self.mortality(at, f) for at in range(len(self.population.stock.seasons))]
+    def _mortality_by_season(self, f: Array) -> list[Mortality]:
+        season_count = len(self.population.stock.seasons)
+        return [self.mortality(season, f) for season in range(season_count)]
 
     def year(self, numbers: Array, f: Array, recruitment: Array) -> YearPath:
-        return run_year(self.population, self.rates, numbers, self._seasons(f), recruitment)
+        """Run a year from these numbers, with the bycatch and the directed rate `f`."""
+        mortality = self._mortality_by_season(f)
+        return run_year(self.population, self.rates, numbers, mortality, recruitment)
 
     def unfished_year(self, numbers: Array, recruitment: Array) -> YearPath:
+        """Run a year from these numbers, with no fishing by any fleet."""
         return run_year(self.population, self.rates, numbers, self._no_fishing, recruitment)
 
     @cached_property
     def spawning(self) -> Callable[[Array], Array]:
+        """The function from numbers to tonnes of spawning biomass, in the reference's currency."""
         return self.population.spawning(self.rates, self.reference.currency)
 
     @cached_property
@@ -133,30 +163,35 @@ class Conditions:
         return np.ascontiguousarray(molt_matrix(self.population, self.rates))
 
     def _spawning_per_recruit(self, mortality: list[Mortality]) -> float:
-        spawners, sexes = self.reference.spawners, self.population.structure.sexes
-        own = (
-            slice(None)
-            if spawners is None
-            else slice(sexes.index(spawners), sexes.index(spawners) + 1)
-        )
-        steady = np.zeros(self.population.structure.shape)
-        steady[own] = equilibrium(self.population, self.rates, mortality, self._molting, sexes=own)
-        path = run_year(self.population, self.rates, steady, mortality, np.array(1.0))
-        return float(self.spawning(path.moments[self.population.mating]))
+        """Spawning biomass at mating for each recruit, at equilibrium under this mortality."""
+        population, spawners = self.population, self.reference.spawners
+        # Solving is the costly part, so a sex that does not count is left empty.
+        sexes = slice(None)
+        if spawners is not None:
+            position = population.structure.sexes.index(spawners)
+            sexes = slice(position, position + 1)
+        steady = np.zeros(population.structure.shape)
+        steady[sexes] = equilibrium(population, self.rates, mortality, self._molting, sexes=sexes)
+        path = run_year(population, self.rates, steady, mortality, np.array(1.0))
+        return float(self.spawning(path.moments[population.mating]))
 
     def steady_year(self, f: float | None) -> YearPath:
-        """At equilibrium, for each recruit. With no rate, the bycatch fleets stop too."""
-        mortality = self._no_fishing if f is None else self._seasons(np.array(f))
+        """A year at equilibrium with one recruit a year, at the directed rate `f`.
+
+        At 0 the bycatch fleets still fish. With None, no fleet does.
+        """
+        mortality = self._no_fishing if f is None else self._mortality_by_season(np.array(f))
         steady = equilibrium(self.population, self.rates, mortality, self._molting)
         return run_year(self.population, self.rates, steady, mortality, np.array(1.0))
 
     @cached_property
     def _no_fishing(self) -> list[Mortality]:
+        """Every season's mortality when no fleet fishes."""
         return mortality_of(self.population, self.rates, np.zeros_like(self.bycatch))
 
     @cached_property
     def unfished_numbers(self) -> Array:
-        """At the start of the year, for each recruit."""
+        """The numbers at the start of a year at equilibrium with no fishing, for each recruit."""
         return np.asarray(equilibrium(self.population, self.rates, self._no_fishing, self._molting))
 
     @cached_property
@@ -166,23 +201,30 @@ class Conditions:
 
     @cached_property
     def fmsy(self) -> float:
-        """F35: the directed rate that leaves the target share, with the bycatch fleets fishing."""
-        if tier4 := self.reference.tier4:
+        """The proxy for F_MSY: F35, or under Tier 4 gamma x natural mortality.
+
+        F35 is the directed rate that leaves the share `spr` of unfished spawning biomass per
+        recruit, while the bycatch fleets fish on, except those in `spr_without`.
+        """
+        tier4 = self.reference.tier4
+        if tier4:
             return tier4.gamma * tier4.natural_mortality
         target = self.reference.spr * self.unfished_per_recruit
         left_out = np.isin(self.population.fleets, self.reference.spr_without)
-        counted = self
+        fishery = self
         if left_out.any():
             fleet_rates = np.where(left_out, 0.0, self._recent_rates)
-            counted = Conditions(self.population, self.rates, fleet_rates)
+            fishery = Conditions(self.population, self.rates, fleet_rates)
 
         def excess(f: Array) -> Array:
+            per_recruit = self._spawning_per_recruit(fishery._mortality_by_season(f))
             # The reciprocal of spawning biomass is nearly linear in F.
-            return np.asarray(ratio(target, self._spawning_per_recruit(counted._seasons(f))) - 1)
+            return np.asarray(ratio(target, per_recruit) - 1)
 
-        return float(rising_root(excess, excess(np.array(0.0)), np.array(0.5), _HIGHEST_F))
+        at_zero = excess(np.array(0.0))
+        return float(rising_root(excess, at_zero, guess=np.array(0.5), most=_HIGHEST_F))
 
     @property
     def fmsy_is_at_a_bound(self) -> bool:
-        """No directed rate leaves the target share, so the nearest end of the search stands in."""
+        """Whether no directed rate leaves the target share, so that F35 is an end of its search."""
         return self.reference.tier4 is None and not 0 < self.fmsy < _HIGHEST_F

@@ -1,4 +1,7 @@
-"""A structured stock as it is, or as an estimator believes it to be."""
+"""A structured stock in one year (`StockView`) and through its past (`Trajectory`).
+
+Either may be the truth, or what an estimator believes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -37,9 +40,9 @@ class StockView(NumbersView):
     conditions: Conditions
     last_year_rates: Rates
     last_moments: Sequence[Array]  # the start of each of last year's seasons, then of this year
-    mean_recruitment: Array
+    mean_recruitment: Array  # millions: the mean that sets B35, by replicate or one for all
     history: "Trajectory"
-    scale: Array | None = None
+    scale: Array | None = None  # by replicate: a factor on the numbers, for an estimator's error
     outlook: Outlook | None = None
 
     @property
@@ -64,11 +67,16 @@ class StockView(NumbersView):
 
     @cached_property
     def harvest(self) -> Harvest:
+        """This year's catch and spawning biomass at any directed rate, with mean recruitment."""
         return Harvest(self.conditions, self.numbers, self.mean_recruitment)
 
     @cached_property
     def bmsy(self) -> Array:
-        """B35 = 0.35 x unfished spawning biomass per recruit x mean recruitment."""
+        """The proxy for B_MSY, in tonnes for each replicate.
+
+        B35 = spr x unfished spawning biomass per recruit x mean recruitment, where spr is 0.35 by
+        default. Under Tier 4 it is the mean spawning biomass of the given years.
+        """
         reference = self.conditions.reference
         if reference.tier4:
             mean = self.history.mean_spawning(reference.tier4.years, reference.currency)
@@ -78,39 +86,57 @@ class StockView(NumbersView):
 
     @property
     def unfished_ssb(self) -> Array:
-        """B0 of the stock-recruit curve; with no curve, the same sum at mean recruitment."""
+        """Unfished spawning biomass, B0, in tonnes for each replicate.
+
+        It is the stock-recruit curve's. With no curve, it is that at mean recruitment.
+        """
         if self.population.stock.recruitment.curve:
             return np.full(len(self.numbers), self.history.unfished_ssb)
         return np.asarray(self.conditions.unfished_per_recruit * self.mean_recruitment)
 
     @cached_property
     def tier3(self) -> Tier3:
+        """The overfishing rate of the federal control rule, and the catches that follow from it."""
         return tier3(self.harvest, self.bmsy)
 
     def under(self, **changes: Any) -> "StockView":
-        """With other settings of the `reference`, such as `spr` and `currency`, for Tier 3."""
-        own, history = self.conditions.reference, self.history
-        reference, mean = own.model_copy(update=changes), self.mean_recruitment
-        reference.currency.check(self.structure)
-        if reference.spawners != own.spawners:
-            # Only the history's sex ratios differ from today's.
-            known = min(self.year, history.end)
-            span = own.recruitment_span(known)
-            old, new = (
-                history.equivalent_recruitment(span, known, each.currency)
-                for each in (own, reference)
-            )
-            joined = (self.year - known) * (own.recruitment_until is None)
-            mean = mean + (new - old).sum() / (len(old) + joined)
-        return replace(self, conditions=self.conditions.under(reference), mean_recruitment=mean)
+        """The same view with other settings of the `reference`, such as `spr` or `currency`."""
+        present = self.conditions.reference
+        changed = present.model_copy(update=changes)
+        changed.currency.check(self.structure)
+        mean_recruitment = self.mean_recruitment
+        if changed.spawners != present.spawners:
+            mean_recruitment = mean_recruitment + self._change_in_mean_recruitment(changed.currency)
+        conditions = self.conditions.under(changed)
+        return replace(self, conditions=conditions, mean_recruitment=mean_recruitment)
+
+    def _change_in_mean_recruitment(self, currency: Currency) -> float:
+        """How far the mean recruitment behind B35 moves if `currency` says which sex spawns.
+
+        Past recruitments are counted by their spawning sex, so they change where the sex ratio
+        differed from today's. Projected ones have today's ratio, and only add to the count.
+        """
+        present, history = self.conditions.reference, self.history
+        history_end = min(self.year, history.end)
+        span = present.recruitment_span(history_end)
+        old = history.equivalent_recruitment(span, history_end, present.currency)
+        new = history.equivalent_recruitment(span, history_end, currency)
+        projected_years = self.year - history_end if present.recruitment_until is None else 0
+        return float((new - old).sum() / (len(old) + projected_years))
 
     def scaled(self, multiplier: Array) -> "StockView":
+        """A copy with the numbers multiplied, but not the mean recruitment or the history."""
         return replace(self, scale=multiplier if self.scale is None else self.scale * multiplier)
 
     def projected(self, advice: Advice) -> "StockView":
-        """An estimate goes on with mean recruitment, into next year's gear and parameters."""
+        """The view a year on, with this advice followed and no new data.
+
+        The truth is moved by its operating model. An estimate goes on with mean recruitment, into
+        next year's gear and parameters.
+        """
         if self.outlook:
             return self.outlook.year_on(self, advice)
+        # A view that all replicates share gets a copy of its numbers for each one's TAC.
         numbers = self.numbers * per_cell(np.ones_like(advice.tac))
         f = Harvest(self.conditions, numbers, self.mean_recruitment).effort(advice).f
         path = self.conditions.year(numbers, f, self.mean_recruitment)
@@ -124,16 +150,19 @@ class StockView(NumbersView):
         )
 
     def past_years(self) -> range:
+        """The years, up to this one, at whose start the history can give a view."""
         first_year = self.population.stock.first_year
         return range(first_year + 1, min(self.year, self.history.end) + 1)
 
     def _next_conditions(self) -> Conditions:
+        """Next year's conditions: this year's bycatch, with any new gear or parameters."""
         period_of, next_year = self.population.period_of, self.year + 1
         if period_of(next_year) == period_of(self.year):
             return self.conditions  # so that F35 need not be found again
         return self.conditions.with_rates(self.history.rates_in(next_year))
 
     def as_of(self, year: int) -> "StockView":
+        """The view at the start of a year of the history."""
         past = self.history.past_view(year)
         if self.outlook and year < self.history.end:
             return replace(past, outlook=self.outlook)
@@ -148,49 +177,70 @@ class Trajectory:
     values: Array  # the parameter vector
     numbers: Array  # (year, sex, stage, size) at each year's start, and after the last
     capture_rates: Array  # (year, fleet)
-    recruitment: Array
+    recruitment: Array  # millions, by year
     unfished_recruitment: float | None = None  # R0 of a stock-recruit curve; only the truth has it
 
     @cached_property
     def _rates(self) -> dict[int, Rates]:
+        """The rates worked out so far, by the first year of their period."""
         return {}
 
     def __getstate__(self) -> dict[str, object]:
-        return {own.name: getattr(self, own.name) for own in fields(self)}  # without the caches
+        """Pickle the fields alone, without the caches."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def rates_in(self, year: int) -> Rates:
+        """The rates of a year, past or future, at this trajectory's parameters."""
         period = self.population.period_of(year)
         if period not in self._rates:
             self._rates[period] = self.population.rates_in(self.values, period)
         return self._rates[period]
 
     def rows(self, span: tuple[int, int], year: int) -> slice:
-        """Those of a span's years that lie before `year`; if none does, all years before it."""
+        """The rows, in arrays by year, of those of a span's years that lie before `year`.
+
+        `span` is a first and a last year. If it starts too late, all years before `year` are used.
+        """
+        span_first, span_last = span
         first_year = self.population.stock.first_year
-        first, end = span[0] - first_year, min(span[1] + 1, year) - first_year
-        return slice(max(first, 0) if first < end else 0, end)
+        start = span_first - first_year
+        stop = min(span_last + 1, year) - first_year
+        if start >= stop:
+            return slice(0, stop)
+        return slice(max(start, 0), stop)
 
     def recent_rates(self, year: int) -> Array:
+        """Each fleet's mean capture rate over the `bycatch_years`, as seen in `year`."""
         span = self.population.stock.reference.bycatch_span(year)
         return np.asarray(self.capture_rates[self.rows(span, year)].mean(axis=0))
 
     @property
     def end(self) -> int:
-        """The year after the last."""
+        """The year after the trajectory's last."""
         return self.population.stock.first_year + len(self.recruitment)
 
     def equivalent_recruitment(
         self, span: tuple[int, int], year: int, currency: Currency | None = None
     ) -> Array:
-        """The recruitments that, at the sex ratio of `year`, give the span's recruited spawners."""
-        population, rows = self.population, self.rows(span, year)
-        spawners = (currency or population.stock.reference.currency).spawners
-        if spawners is None or len(population.stock.recruitment.male_share.values) == 1:
+        """The recruitments of a span's years before `year`, restated at the sex ratio of `year`.
+
+        Each is the total that would now bring as many recruits of the spawning sex as entered
+        then. If both sexes count, or the ratio never changes, they are the recruitments themselves.
+        """
+        population, stock = self.population, self.population.stock
+        rows = self.rows(span, year)
+        spawners = (currency or stock.reference.currency).spawners
+        ratio_is_constant = len(stock.recruitment.male_share.values) == 1
+        if spawners is None or ratio_is_constant:
             return self.recruitment[rows]
-        years = np.append(population.stock.first_year + np.arange(rows.start, rows.stop), year)
-        cells = population.recruit_shares(self.values, years) * population.structure.cells(spawners)
-        shares = cells.sum(axis=(1, 2, 3)) * np.ones(len(years))
-        return np.asarray(self.recruitment[rows] * ratio(shares[:-1], shares[-1]))
+        past_years = stock.first_year + np.arange(rows.start, rows.stop)
+        years = np.append(past_years, year)
+        by_cell = population.recruit_shares(self.values, years) * population.structure.cells(
+            spawners
+        )
+        spawner_share = by_cell.sum(axis=(1, 2, 3)) * np.ones(len(years))
+        share_then, share_now = spawner_share[:-1], spawner_share[-1]
+        return np.asarray(self.recruitment[rows] * ratio(share_then, share_now))
 
     def reference_recruitment(self, year: int) -> Array:
         """The recruitments before `year` whose mean sets B35."""
@@ -205,7 +255,10 @@ class Trajectory:
 
     @cached_property
     def unfished(self) -> Conditions:
-        """No fishing, at the rates of the first projected year, before any scenario's changes."""
+        """The conditions with no fishing, at the first projected year's rates.
+
+        Those are the rates before any scenario's changes.
+        """
         rates = self.rates_in(self.population.stock.start_year())
         return Conditions(self.population, rates, np.zeros(len(self.population.fleets)))
 
@@ -231,6 +284,7 @@ class Trajectory:
         return rates, run_year(population, rates, self.numbers[:-1], mortality, self.recruitment)
 
     def spawning_in(self, currency: Currency | None) -> Array:
+        """Tonnes of spawning biomass at mating, by year. A currency of None is the stock's."""
         rates, path = self.path
         return self.population.spawning(rates, currency)(path.moments[self.population.mating])
 
@@ -240,32 +294,37 @@ class Trajectory:
         return self.spawning_in(None)
 
     def mean_spawning(self, span: tuple[int, int], currency: Currency) -> float:
+        """Mean spawning biomass in a currency, from the first year of a span to its last."""
         return float(self.spawning_in(currency)[self.rows(span, self.end)].mean())
 
     @cached_property
     def _views(self) -> dict[int, StockView]:
+        """The views built so far, by year."""
         return {}
 
     def past_view(self, year: int) -> StockView:
-        """Kept, because every long-term average of every replicate asks for the same years."""
+        """The view at the start of `year`. It is kept, as every long-term average asks for it."""
         if year not in self._views:
             self._views[year] = self.view(year)
         return self._views[year]
 
     def view(self, year: int) -> StockView:
+        """Build the view at the start of `year`, for one replicate, by running the year before."""
         population, first_year = self.population, self.population.stock.first_year
-        last = year - 1 - first_year
-        if not 0 <= last < len(self.recruitment):
-            known = f"{first_year}-{first_year + len(self.recruitment) - 1}"
-            raise InputError(f"{year - 1} is outside the history, {known}")
+        row = year - 1 - first_year  # of the year before
+        if not 0 <= row < len(self.recruitment):
+            raise InputError(f"{year - 1} is outside the history, {first_year}-{self.end - 1}")
         last_rates = self.rates_in(year - 1)
-        mortality = mortality_of(population, last_rates, self.capture_rates[last])
-        start, recruitment = self.numbers[last][None], self.recruitment[last : last + 1]
+        mortality = mortality_of(population, last_rates, self.capture_rates[row])
+        # Both get an axis of replicates, of length 1.
+        numbers = self.numbers[row][None]
+        recruitment = self.recruitment[row : row + 1]
+        last_path = run_year(population, last_rates, numbers, mortality, recruitment)
         return StockView(
             year=year,
             conditions=Conditions(population, self.rates_in(year), self.recent_rates(year)),
             last_year_rates=last_rates,
-            last_moments=run_year(population, last_rates, start, mortality, recruitment).moments,
+            last_moments=last_path.moments,
             mean_recruitment=self.reference_recruitment(year).mean(keepdims=True),
             history=self,
         )
