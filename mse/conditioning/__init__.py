@@ -1,1 +1,1 @@
-"""From an assessment's config to its findings, and from a stock to a study that runs."""
+"""The workflow of `mse assess`: fit a stock to real data, and report on it (docs/fitting.md)."""

@@ -1,4 +1,4 @@
-"""The figures of a fit's report. Each takes one of its tables, with masses in tonnes."""
+"""The figures of `mse assess`. Each draws a table of the fit's findings, with masses in tonnes."""
 
 import math
 import textwrap
@@ -14,103 +14,132 @@ from matplotlib.ticker import MaxNLocator
 from mse.report.page import BLUE, GREY, ORANGE
 from mse.units import TONNES_IN
 
+_CLASS_LABELS = {"age": "Age", "size": "Size (mm)"}
+# By whether a peel kept or dropped its last survey.
+_PEEL_COLOURS = {"kept": BLUE, "dropped": ORANGE}
+_PEEL_STYLES = {"kept": "o-", "dropped": "s--"}
 
-def _panels(
-    titles: Sequence[str], columns: int = 3, height: float = 2.3
+
+def _titled_panels(
+    titles: Sequence[str], columns: int = 3, row_height: float = 2.3
 ) -> tuple[Figure, list[Axes]]:
+    """Make a figure with an empty panel for each title, in rows of at most `columns`."""
     columns = min(columns, max(len(titles), 2))
     rows = math.ceil(len(titles) / columns)
-    figure = Figure((10, height * rows), layout="constrained")
-    panels = [figure.add_subplot(rows, columns, at + 1) for at in range(len(titles))]
+    figure = Figure((10, row_height * rows), layout="constrained")
+    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(titles))]
     for panel, title in zip(panels, titles, strict=True):
         panel.set_title(textwrap.fill(title.replace("_", " "), 120 // columns), loc="left")
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     return figure, panels
 
 
-def _each(table: pd.DataFrame, key: str) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
-    groups = {str(name): own for name, own in table.groupby(key, sort=False)}
-    figure, panels = _panels(list(groups))
+def _panel_per_group(
+    table: pd.DataFrame, column: str
+) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
+    """Make a figure with a panel for each value of `column`, and pair each panel with its rows."""
+    groups = {str(name): rows for name, rows in table.groupby(column, sort=False)}
+    figure, panels = _titled_panels(list(groups))
     return figure, zip(panels, groups.values(), strict=True)
 
 
-def _interval(value: Any, cv: Any) -> tuple[Any, Any]:
-    """Lognormal, 95%."""
+def _lognormal_interval(value: Any, cv: Any) -> tuple[Any, Any]:
+    """Return the low and high ends of the 95% interval around a value with this CV."""
+    # On the log scale, sd = sqrt(ln(1 + cv^2)).
     factor = np.exp(1.96 * np.sqrt(np.log1p(cv**2)))
     return value / factor, value * factor
 
 
-def history(years: pd.DataFrame, fishing: pd.DataFrame, bmsy: float, unit: str) -> Figure:
-    figure, (biomass, recruits, rates) = _panels(
-        ["Spawning biomass", "Recruits", "Fishing"], height=3
+def _plot_estimate(panel: Axes, yearly: pd.DataFrame, column: str, unit: str) -> None:
+    """Plot a column by year, with a 95% band from the standard errors in `COLUMN_se`."""
+    estimate = yearly[column] / TONNES_IN.get(unit, 1)  # numbers are in millions already
+    low, high = _lognormal_interval(estimate, cv=yearly[f"{column}_se"] / yearly[column])
+    panel.fill_between(yearly["year"], low, high, alpha=0.2, linewidth=0)
+    panel.plot(yearly["year"], estimate)
+    panel.set(xlabel="Year", ylabel=unit, ylim=(0, 1.6 * estimate.max()))
+
+
+def history(yearly: pd.DataFrame, fishing: pd.DataFrame, bmsy: float, mass_unit: str) -> Figure:
+    """Draw the estimated spawning biomass against B_MSY, the recruits, and each fleet's rate."""
+    figure, (biomass_panel, recruits_panel, fishing_panel) = _titled_panels(
+        ["Spawning biomass", "Recruits", "Fishing"], row_height=3
     )
-    for panel, name, label in ((biomass, "biomass", unit), (recruits, "recruitment", "millions")):
-        value = years[name] / TONNES_IN.get(label, 1)
-        band = _interval(value, years[f"{name}_se"] / years[name])
-        panel.fill_between(years["year"], *band, alpha=0.2, linewidth=0)
-        panel.plot(years["year"], value)
-        panel.set(xlabel="Year", ylabel=label, ylim=(0, 1.6 * value.max()))
-    biomass.axhline(bmsy / TONNES_IN[unit], color=GREY, linestyle="--", label="B_MSY proxy")
-    biomass.legend()
-    for fleet, own in fishing.groupby("fleet", sort=False):
-        rates.plot(own["year"], own["rate"], label=f" {fleet}".replace("_", " "))
-    rates.set(xlabel="Year", ylabel="Capture rate (a year)")
-    rates.set_ylim(0, (1.05 + 0.1 * fishing["fleet"].nunique()) * fishing["rate"].max())
-    rates.legend(loc="upper left")
+    _plot_estimate(biomass_panel, yearly, "biomass", mass_unit)
+    _plot_estimate(recruits_panel, yearly, "recruitment", "millions")
+    target = bmsy / TONNES_IN[mass_unit]
+    biomass_panel.axhline(target, color=GREY, linestyle="--", label="B_MSY proxy")
+    biomass_panel.legend()
+    for fleet, rows in fishing.groupby("fleet", sort=False):
+        fishing_panel.plot(rows["year"], rows["rate"], label=f" {fleet}".replace("_", " "))
+    fishing_panel.set(xlabel="Year", ylabel="Capture rate (a year)")
+    room_for_legend = 1.05 + 0.1 * fishing["fleet"].nunique()
+    fishing_panel.set_ylim(0, room_for_legend * fishing["rate"].max())
+    fishing_panel.legend(loc="upper left")
     return figure
 
 
-def totals(table: pd.DataFrame, unit: str) -> Figure:
-    figure, panels = _each(table, "series")
-    for panel, own in panels:
-        label = unit if own["unit"].iloc[0] == "t" else "millions"
-        seen, expected = (own[name] / TONNES_IN.get(label, 1) for name in ("observed", "expected"))
-        panel.vlines(own["year"], *_interval(seen, own["cv"]), color=GREY, linewidth=0.6)
-        panel.plot(own["year"], seen, "o", color=GREY, markersize=2.5)
-        panel.plot(own["year"], expected, "-" if len(own) > 1 else "D", color=BLUE)
-        panel.set(xlabel="Year", ylabel=label, ylim=(0, 1.05 * panel.get_ylim()[1]))
-        panel.set_xlim(own["year"].min() - 1.5, own["year"].max() + 1.5)
+def totals(table: pd.DataFrame, mass_unit: str) -> Figure:
+    """Draw each catch and index series as observed, with 95% intervals, and as fitted."""
+    figure, panels = _panel_per_group(table, "series")
+    for panel, series in panels:
+        unit = mass_unit if series["unit"].iloc[0] == "t" else "millions"
+        scale = TONNES_IN.get(unit, 1)
+        years = series["year"]
+        observed = series["observed"] / scale
+        low, high = _lognormal_interval(observed, series["cv"])
+        panel.vlines(years, low, high, color=GREY, linewidth=0.6)
+        panel.plot(years, observed, "o", color=GREY, markersize=2.5)
+        style = "-" if len(series) > 1 else "D"  # one point makes no line
+        panel.plot(years, series["expected"] / scale, style, color=BLUE)
+        _, top = panel.get_ylim()
+        panel.set(xlabel="Year", ylabel=unit, ylim=(0, 1.05 * top))
+        panel.set_xlim(years.min() - 1.5, years.max() + 1.5)
     return figure
 
 
 def total_residuals(table: pd.DataFrame) -> Figure:
-    figure, panels = _each(table, "series")
-    for panel, own in panels:
+    """Draw the residuals of each catch and index series, over a band of two standard deviations."""
+    figure, panels = _panel_per_group(table, "series")
+    for panel, series in panels:
+        years, residuals = series["year"], series["residual"]
         panel.axhspan(-2, 2, color=GREY, alpha=0.1, linewidth=0)
-        panel.bar(own["year"], own["residual"], color=np.where(own["residual"] > 0, BLUE, ORANGE))
+        panel.bar(years, residuals, color=np.where(residuals > 0, BLUE, ORANGE))
         panel.set(xlabel="Year", ylabel="Residual (sd)")
-        panel.set_xlim(own["year"].min() - 1.5, own["year"].max() + 1.5)
+        panel.set_xlim(years.min() - 1.5, years.max() + 1.5)
     return figure
 
 
-def _classes(table: pd.DataFrame) -> tuple[str, str]:
-    """Their column and label."""
-    return ("age", "Age") if "age" in table else ("size", "Size (mm)")
+def _class_column(compositions: pd.DataFrame) -> str:
+    return "age" if "age" in compositions else "size"
 
 
-def sizes(table: pd.DataFrame) -> Figure:
-    column, label = _classes(table)
-    figure, panels = _each(table, "composition")
-    for panel, own in panels:
-        mean = own.groupby(column)[["observed", "expected"]].mean()
-        panel.bar(mean.index, mean["observed"], 0.8 * np.diff(mean.index).min(), color="#bbbbbb")
+def compositions(table: pd.DataFrame) -> Figure:
+    """Draw each size or age composition, averaged over years, as observed and as fitted."""
+    class_column = _class_column(table)
+    figure, panels = _panel_per_group(table, "composition")
+    for panel, composition in panels:
+        mean = composition.groupby(class_column)[["observed", "expected"]].mean()
+        bar_width = 0.8 * np.diff(mean.index).min()
+        panel.bar(mean.index, mean["observed"], bar_width, color="#bbbbbb")
         panel.plot(mean.index, mean["expected"])
-        panel.set(xlabel=label, ylabel="Share")
+        panel.set(xlabel=_CLASS_LABELS[class_column], ylabel="Share")
     return figure
 
 
-def size_residuals(table: pd.DataFrame) -> Figure:
-    column, label = _classes(table)
-    figure, panels = _each(table, "composition")
-    for panel, own in panels:
-        years = np.arange(own["year"].min(), own["year"].max() + 1)
-        grid = own.pivot(index=column, columns="year", values="residual").reindex(columns=years)
-        half = np.gradient(grid.index) / 2
-        edges = np.append(grid.index - half, grid.index[-1] + half[-1])
-        mesh = panel.pcolormesh(
-            np.append(years, years[-1] + 1) - 0.5, edges, grid, cmap="RdBu", vmin=-4, vmax=4
-        )
-        panel.set(xlabel="Year", ylabel=label)
+def composition_residuals(table: pd.DataFrame) -> Figure:
+    """Draw the residuals of each size or age composition as a heat map, by year and class."""
+    class_column = _class_column(table)
+    figure, panels = _panel_per_group(table, "composition")
+    for panel, composition in panels:
+        years = np.arange(composition["year"].min(), composition["year"].max() + 1)
+        residuals = composition.pivot(index=class_column, columns="year", values="residual")
+        residuals = residuals.reindex(columns=years)  # a year with no sample is left blank
+        midpoints = residuals.index
+        half_widths = np.gradient(midpoints) / 2
+        class_edges = np.append(midpoints - half_widths, midpoints[-1] + half_widths[-1])
+        year_edges = np.append(years, years[-1] + 1) - 0.5
+        mesh = panel.pcolormesh(year_edges, class_edges, residuals, cmap="RdBu", vmin=-4, vmax=4)
+        panel.set(xlabel="Year", ylabel=_CLASS_LABELS[class_column])
     figure.colorbar(
         mesh, ax=figure.axes, location="top", shrink=0.3, extend="both", label="Residual (sd)"
     )
@@ -118,67 +147,85 @@ def size_residuals(table: pd.DataFrame) -> Figure:
 
 
 def growth(table: pd.DataFrame) -> Figure:
-    figure, panels = _each(table.sort_values(["sex", "size"]), "sex")
-    for panel, own in panels:
-        panel.plot(own["size"], own["observed"], "o", color=GREY, markersize=2.5)
-        panel.plot(own["size"], own["expected"])
+    """Draw each sex's molt increments against size, as observed and as fitted."""
+    figure, panels = _panel_per_group(table.sort_values(["sex", "size"]), "sex")
+    for panel, animals in panels:
+        panel.plot(animals["size"], animals["observed"], "o", color=GREY, markersize=2.5)
+        panel.plot(animals["size"], animals["expected"])
         panel.set(xlabel="Size before the molt (mm)", ylabel="Increment (mm)")
     return figure
 
 
 def profiles(table: pd.DataFrame) -> Figure:
-    figure, panels = _each(table[table["converged"]], "parameter")
+    """Draw how the objective, and each kind of its terms, changes along each parameter's profile.
+
+    Changes are from the profile's best point. Points that did not converge are left out.
+    """
+    figure, panels = _panel_per_group(table[table["converged"]], "parameter")
     figure.set_figheight(1.4 * figure.get_figheight())
-    for panel, own in panels:
-        best = own.sort_values("objective").iloc[0]
-        for name in own.filter(like="_term").drop(columns="constant_term", errors="ignore"):
-            panel.plot(
-                own["held_at"], own[name] - best[str(name)], label=str(name).removesuffix("_term")
-            )
-        panel.plot(own["held_at"], own["objective"] - best["objective"], "ko-", label="all")
+    for panel, points in panels:
+        best = points.sort_values("objective").iloc[0]
+        terms = points.filter(like="_term").drop(columns="constant_term", errors="ignore")
+        for term in map(str, terms.columns):
+            change = points[term] - best[term]
+            panel.plot(points["held_at"], change, label=term.removesuffix("_term"))
+        panel.plot(points["held_at"], points["objective"] - best["objective"], "ko-", label="all")
         panel.xaxis.set_major_locator(MaxNLocator(5))
         panel.set(xlabel="Held at", ylabel="Change in the objective")
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside right upper")
+    lines, labels = panel.get_legend_handles_labels()  # every panel has the same
+    figure.legend(lines, labels, loc="outside right upper")
     return figure
 
 
-def peels(table: pd.DataFrame, unit: str) -> Figure:
-    followed = [name for name in table if "." in str(name)]
+def _plot_peeled_biomass(panel: Axes, table: pd.DataFrame, colour: str, mass_unit: str) -> None:
+    """Plot each peel's spawning biomass by year. Peel 0 is the whole fit, in black and on top."""
+    for peel, yearly in table.groupby("peel"):
+        is_whole_fit = peel == 0
+        panel.plot(
+            yearly["year"],
+            yearly["biomass"] / TONNES_IN[mass_unit],
+            "-o",
+            markevery=[-1],
+            markersize=3,
+            linewidth=1.5 if is_whole_fit else 0.7,
+            color="black" if is_whole_fit else colour,
+            zorder=3 if is_whole_fit else 2,
+        )
+    panel.set(xlabel="Year", ylabel=mass_unit, ylim=(0, None))
+
+
+def peels(table: pd.DataFrame, mass_unit: str) -> Figure:
+    """Draw a retrospective analysis: each peel's biomass, its OFL and its parameter estimates.
+
+    Peels that kept their last survey are shown apart from those that dropped it. Peels that did
+    not converge are left out.
+    """
+    parameters = [str(column) for column in table if "." in str(column)]  # their names are dotted
     titles = ["Spawning biomass, last survey kept", "Spawning biomass, last survey dropped", "OFL"]
-    figure, panels = _panels([*titles, *map(str, followed)])
+    figure, panels = _titled_panels([*titles, *parameters])
+    kept_panel, dropped_panel, ofl_panel, *parameter_panels = panels
+    estimate_panels = dict(zip(["ofl", *parameters], [ofl_panel, *parameter_panels], strict=True))
     shown = table[table["converged"] | (table["peel"] == 0)]
-    for panel, (survey, style) in zip(panels, (("kept", "o-"), ("dropped", "s--")), strict=False):
-        own = shown[shown["last_survey"] == survey]
-        for peel, path in own.groupby("peel"):
-            biomass, colour = (
-                path["biomass"] / TONNES_IN[unit],
-                BLUE if survey == "kept" else ORANGE,
-            )
-            panel.plot(
-                path["year"],
-                biomass,
-                "-o",
-                markevery=[-1],
-                markersize=3,
-                linewidth=0.7 if peel else 1.5,
-                color=colour if peel else "black",
-                zorder=2 + (not peel),
-            )
-        panel.set(xlabel="Year", ylabel=unit, ylim=(0, None))
-        last = own.groupby("peel").last()
-        last["ofl"] /= TONNES_IN[unit]
-        for other, name in zip(panels[2:], ["ofl", *followed], strict=True):
-            other.plot(last["year"], last[name], style, markersize=3, label=f"last survey {survey}")
-            other.set(xlabel="Last year fitted", ylabel=unit if name == "ofl" else "Estimate")
-    figure.legend(*panels[2].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    for survey, biomass_panel in (("kept", kept_panel), ("dropped", dropped_panel)):
+        rows = shown[shown["last_survey"] == survey]
+        _plot_peeled_biomass(biomass_panel, rows, _PEEL_COLOURS[survey], mass_unit)
+        last_years = rows.groupby("peel").last()
+        last_years["ofl"] /= TONNES_IN[mass_unit]
+        style, label = _PEEL_STYLES[survey], f"last survey {survey}"
+        for name, panel in estimate_panels.items():
+            panel.plot(last_years["year"], last_years[name], style, markersize=3, label=label)
+            panel.set(xlabel="Last year fitted", ylabel=mass_unit if name == "ofl" else "Estimate")
+    lines, labels = ofl_panel.get_legend_handles_labels()
+    figure.legend(lines, labels, loc="outside upper right", ncols=2)
     return figure
 
 
-def variants(table: pd.DataFrame, unit: str) -> Figure:
-    figure, (panel,) = _panels(["Spawning biomass"], columns=1, height=3.2)
-    for name, own in table.groupby("variant", sort=False):
-        # A label that starts with _ would be left out.
-        panel.plot(own["year"], own["biomass"] / TONNES_IN[unit], label=f" {name}"[:40])
-    panel.set(xlabel="Year", ylabel=unit, ylim=(0, None))
+def variants(table: pd.DataFrame, mass_unit: str) -> Figure:
+    """Draw each variant's spawning biomass by year."""
+    figure, (panel,) = _titled_panels(["Spawning biomass"], columns=1, row_height=3.2)
+    for name, yearly in table.groupby("variant", sort=False):
+        label = f" {name}"[:40]  # without the space, a label that starts with _ would be left out
+        panel.plot(yearly["year"], yearly["biomass"] / TONNES_IN[mass_unit], label=label)
+    panel.set(xlabel="Year", ylabel=mass_unit, ylim=(0, None))
     figure.legend(loc="outside right upper")
     return figure

@@ -1,4 +1,4 @@
-"""A fit's report: one page that works offline."""
+"""The report of `mse assess`: one page that works offline."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,138 +6,160 @@ from typing import Any
 import pandas as pd
 
 from mse.report import fit_figures as figures
-from mse.report.fit_words import About, context, each_variant, heading, shown
+from mse.report.fit_words import About, cell_text, heading, one_row_per_variant, opening
 from mse.report.page import Part, image, page
+from mse.report.text_tables import Rows, transposed
 
-_ADVICE = ["mmb", "ssb", "bmsy", "fmsy", "f_ofl", "ofl"]
-
-
-def _rows(table: pd.DataFrame, unit: str) -> list[list[str]]:
-    body: Any = table.to_dict("records")
-    cells = [[shown(name, value, unit) for name, value in row.items()] for row in body]
-    return [[heading(str(name), unit) for name in table], *cells]
+Tables = Mapping[str, pd.DataFrame]
+_ADVICE_COLUMNS = ["mmb", "ssb", "bmsy", "fmsy", "f_ofl", "ofl"]
 
 
-def _figures_of(summary: pd.DataFrame, unit: str, columns: dict[str, str]) -> list[list[str]]:
-    body: Any = summary.to_dict("records")
-    rows = [
-        [
-            heading(row["quantity"], unit),
-            *(shown(row["quantity"], row[name], unit) for name in columns),
-        ]
-        for row in body
-    ]
-    return [["", *columns.values()], *rows]
-
-
-def _fit(tables: Mapping[str, pd.DataFrame], unit: str) -> Iterator[tuple[str, Part]]:
-    summary, parameters = tables["summary"], tables.get("parameters", pd.DataFrame())
-    advice, checks = (summary[(summary["unit"] != "1") == wanted] for wanted in (True, False))
-    yield (
-        "Advice",
-        Part("", rows=_figures_of(advice, unit, {"value": "Estimate", "se": "Standard error"})),
+def fit_page(about: About, tables: Tables, cautions: list[str]) -> str:
+    """Return the HTML of a fit's report, from the tables and cautions of its findings."""
+    return page(
+        about.title,
+        [opening(about), about.note],
+        [*cautions, *about.caveats],
+        _parts(tables, about.unit),
+        about.versions,
     )
+
+
+def _parts(tables: Tables, mass_unit: str) -> Iterator[tuple[str, Part]]:
+    """Yield each part of the page, in order, with the title of its section."""
+    sections = {
+        "Advice": _advice_parts,
+        "Checks": _check_parts,
+        "Objective": _objective_parts,
+        "Fits to the data": _data_parts,
+        "Retrospective": _retrospective_parts,
+        "Profiles": _profile_parts,
+        "Variants": _variant_parts,
+    }
+    for title, parts_of_section in sections.items():
+        for part in parts_of_section(tables, mass_unit):
+            yield title, part
+
+
+def _table_rows(table: pd.DataFrame, mass_unit: str) -> Rows:
+    """Format one of a fit's tables as rows of text, with its headings first."""
+    records: Any = table.to_dict("records")
+    rows = [[heading(str(name), mass_unit) for name in table]]
+    for record in records:
+        rows.append([cell_text(name, value, mass_unit) for name, value in record.items()])
+    return rows
+
+
+def _summary_rows(summary: pd.DataFrame, mass_unit: str, headings: dict[str, str]) -> Rows:
+    """Format a row for each quantity. `headings` names the columns to show, with their words."""
+    records: Any = summary.to_dict("records")
+    rows = [["", *headings.values()]]
+    for record in records:
+        quantity = record["quantity"]
+        cells = [cell_text(quantity, record[column], mass_unit) for column in headings]
+        rows.append([heading(quantity, mass_unit), *cells])
+    return rows
+
+
+def _advice_parts(tables: Tables, mass_unit: str) -> Iterator[Part]:
+    """Yield the table of reference points and catch limits, and the figure of the history."""
+    summary = tables["summary"]
+    advice = summary[summary["unit"] != "1"]  # the summary's pure numbers are its checks
+    headings = {"value": "Estimate", "se": "Standard error"}
+    yield Part("", rows=_summary_rows(advice, mass_unit, headings))
     bmsy = summary.set_index("quantity")["value"]["bmsy"]
-    drawn = figures.history(tables["history"], tables["fishing"], bmsy, unit)
-    yield "Advice", Part("The estimated history, with 95% intervals.", image(drawn))
+    figure = figures.history(tables["history"], tables["fishing"], bmsy, mass_unit)
+    yield Part("The estimated history, with 95% intervals.", image(figure))
+
+
+def _check_parts(tables: Tables, mass_unit: str) -> Iterator[Part]:
+    """Yield the tables of convergence checks, parameters at a bound, and where the starts ended."""
+    summary = tables["summary"]
+    checks = summary[summary["unit"] == "1"]  # the advice is in masses and rates
     text = (
         "At an optimum the gradient is near 0 and every eigenvalue is above 0. The gradient's "
         "error is against differences of the objective."
     )
-    yield "Checks", Part(text, rows=_figures_of(checks, unit, {"value": "Value"}))
-    if len(parameters) and parameters["at_bound"].any():
-        bounded = parameters[parameters["at_bound"]][["parameter", "estimate", "lower", "upper"]]
-        yield (
-            "Checks",
-            Part(
-                "These parameters are at a bound, so their standard errors mean little.",
-                rows=_rows(bounded, unit),
-            ),
-        )
+    yield Part(text, rows=_summary_rows(checks, mass_unit, {"value": "Value"}))
+    parameters = tables.get("parameters")
+    if parameters is not None and parameters["at_bound"].any():
+        at_bound = parameters[parameters["at_bound"]][["parameter", "estimate", "lower", "upper"]]
+        text = "These parameters are at a bound, so their standard errors mean little."
+        yield Part(text, rows=_table_rows(at_bound, mass_unit))
     if "starts" in tables:
-        starts = tables["starts"].filter(["start", "converged", "objective", *_ADVICE])
-        yield (
-            "Checks",
-            Part(
-                "Where each start ended. The first is from the given values, and the rest are "
-                "jittered; the fit is the best.",
-                rows=_rows(starts, unit),
-            ),
+        starts = tables["starts"].filter(["start", "converged", "objective", *_ADVICE_COLUMNS])
+        text = (
+            "Where each start ended. The first is from the given values, and the rest are "
+            "jittered; the fit is the best."
         )
+        yield Part(text, rows=_table_rows(starts, mass_unit))
+
+
+def _objective_parts(tables: Tables, mass_unit: str) -> Iterator[Part]:
+    """Yield the tables of the objective's terms and of the estimated parameters."""
     terms = tables["components"].rename(columns={"value": "objective"})
     by_kind = terms.groupby("kind", sort=False)["objective"].sum().reset_index()
-    yield (
-        "Objective",
-        Part("The negative log posterior, by kind of term.", rows=_rows(by_kind, unit)),
+    yield Part("The negative log posterior, by kind of term.", rows=_table_rows(by_kind, mass_unit))
+    yield Part("Every term", rows=_table_rows(terms, mass_unit), folded=True)
+    if "parameters" in tables:
+        rows = _table_rows(tables["parameters"], mass_unit)
+        yield Part("The stock's estimated parameters", rows=rows, folded=True)
+
+
+def _data_parts(tables: Tables, mass_unit: str) -> Iterator[Part]:
+    """Yield figures of the fit and its residuals, for each kind of data that the stock has."""
+    if "totals" in tables:
+        text = "Catches and indices with their 95% intervals, and the fit in blue."
+        yield Part(text, image(figures.totals(tables["totals"], mass_unit)))
+        text = "Their residuals. About 19 in 20 should lie in the shaded band, without runs."
+        yield Part(text, image(figures.total_residuals(tables["totals"])))
+    if "sizes" in tables:
+        text = "Compositions, averaged over their years, and the fit in blue."
+        yield Part(text, image(figures.compositions(tables["sizes"])))
+        text = "Their residuals: blue where more animals were seen than expected."
+        yield Part(text, image(figures.composition_residuals(tables["sizes"])))
+    if "growth" in tables:
+        yield Part("Molt increments, and the fit in blue.", image(figures.growth(tables["growth"])))
+
+
+def _retrospective_parts(tables: Tables, mass_unit: str) -> Iterator[Part]:
+    """Yield the figure of the peels and the table of their advice, if any were fitted."""
+    if "peels" not in tables:
+        return
+    peels = tables["peels"]
+    text = (
+        "The fit again without its latest years; the whole fit is in black. Mohn's rho, "
+        "under Checks, is the mean relative gap of each peel's last biomass from it."
     )
-    yield "Objective", Part("Every term", rows=_rows(terms, unit), folded=True)
-    if len(parameters):
-        yield (
-            "Objective",
-            Part("The stock's estimated parameters", rows=_rows(parameters, unit), folded=True),
-        )
+    yield Part(text, image(figures.peels(peels, mass_unit)))
+    last_years = peels.groupby(["last_survey", "peel"], sort=False).last().reset_index()
+    advice = last_years.filter(["last_survey", "peel", "converged", *_ADVICE_COLUMNS])
+    yield Part("Each peel's advice", rows=_table_rows(advice, mass_unit), folded=True)
 
 
-def _data(tables: Mapping[str, pd.DataFrame], unit: str) -> Iterator[tuple[str, Part]]:
-    for name, text, draw in (
-        (
-            "totals",
-            "Catches and indices with their 95% intervals, and the fit in blue.",
-            lambda own: figures.totals(own, unit),
-        ),
-        (
-            "totals",
-            "Their residuals. About 19 in 20 should lie in the shaded band, without runs.",
-            figures.total_residuals,
-        ),
-        (
-            "sizes",
-            "Compositions, averaged over their years, and the fit in blue.",
-            figures.sizes,
-        ),
-        (
-            "sizes",
-            "Their residuals: blue where more animals were seen than expected.",
-            figures.size_residuals,
-        ),
-        ("growth", "Molt increments, and the fit in blue.", figures.growth),
-    ):
-        if name in tables:
-            yield "Fits to the data", Part(text, image(draw(tables[name])))
-
-
-def _refits(tables: Mapping[str, pd.DataFrame], unit: str) -> Iterator[tuple[str, Part]]:
-    if "peels" in tables:
+def _profile_parts(tables: Tables, mass_unit: str) -> Iterator[Part]:
+    """Yield the figure of the likelihood profiles and the table of their points, if any."""
+    if "profiles" not in tables:
+        return
+    profiles = tables["profiles"]
+    if profiles["converged"].any():
         text = (
-            "The fit again without its latest years; the whole fit is in black. Mohn's rho, "
-            "under Checks, is the mean relative gap of each peel's last biomass from it."
+            "The fit again with one parameter held. Each kind of term pulls towards its own "
+            "lowest point."
         )
-        yield "Retrospective", Part(text, image(figures.peels(tables["peels"], unit)))
-        last = tables["peels"].groupby(["last_survey", "peel"], sort=False).last().reset_index()
-        last = last.filter(["last_survey", "peel", "converged", *_ADVICE])
-        yield "Retrospective", Part("Each peel's advice", rows=_rows(last, unit), folded=True)
-    if "profiles" in tables:
-        if tables["profiles"]["converged"].any():
-            text = (
-                "The fit again with one parameter held. Each kind of term pulls towards its own "
-                "lowest point."
-            )
-            yield "Profiles", Part(text, image(figures.profiles(tables["profiles"])))
-        points = tables["profiles"].filter(
-            ["parameter", "held_at", "converged", "objective", *_ADVICE]
-        )
-        yield "Profiles", Part("Each point's advice", rows=_rows(points, unit), folded=True)
-    if "variants" in tables:
-        text = (
-            "Other models, each fitted afresh. Objectives compare only where data and "
-            "likelihoods are the same."
-        )
-        rows = _rows(each_variant(tables["variants"]), unit)
-        yield "Variants", Part(text, rows=[list(own) for own in zip(*rows, strict=True)])
-        yield "Variants", Part("Their biomass.", image(figures.variants(tables["variants"], unit)))
+        yield Part(text, image(figures.profiles(profiles)))
+    points = profiles.filter(["parameter", "held_at", "converged", "objective", *_ADVICE_COLUMNS])
+    yield Part("Each point's advice", rows=_table_rows(points, mass_unit), folded=True)
 
 
-def fit_page(about: About, tables: Mapping[str, pd.DataFrame], cautions: list[str]) -> str:
-    parts = (part for own in (_fit, _data, _refits) for part in own(tables, about.unit))
-    cautions = [*cautions, *about.caveats]
-    return page(about.title, [context(about), about.note], cautions, parts, about.versions)
+def _variant_parts(tables: Tables, mass_unit: str) -> Iterator[Part]:
+    """Yield a table with a column for each variant, and the figure of their biomass, if any."""
+    if "variants" not in tables:
+        return
+    text = (
+        "Other models, each fitted afresh. Objectives compare only where data and "
+        "likelihoods are the same."
+    )
+    rows = _table_rows(one_row_per_variant(tables["variants"]), mass_unit)
+    yield Part(text, rows=transposed(rows))
+    yield Part("Their biomass.", image(figures.variants(tables["variants"], mass_unit)))

@@ -1,4 +1,4 @@
-"""What a fit's figures are called, and its summary as text."""
+"""The words of `mse assess`: what each column of a fit is called, and the printed summary."""
 
 import math
 from collections.abc import Mapping
@@ -7,64 +7,72 @@ from typing import NamedTuple
 import pandas as pd
 
 from mse.report.columns import lay_out, wrap
+from mse.report.text_tables import Column
 from mse.units import TONNES_IN
 
 
 class About(NamedTuple):
+    """What the printout and the report of a fit say around their tables."""
+
     title: str
     note: str
-    unit: str
-    years: tuple[int, int]
-    tier: int
-    buffer: float
-    p_star: float
-    versions: dict[str, str]
+    unit: str  # in which masses are shown
+    years: tuple[int, int]  # the first and last that were fitted
+    tier: int  # of the catch limits: 3 or 4
+    buffer: float  # the share of the OFL that is taken off to give the ABC
+    p_star: float  # the chance of overfishing that the other ABC accepts
+    versions: dict[str, str]  # by package
     caveats: tuple[str, ...] = ()
 
 
-# The words and unit of each column of a fit's tables.
+class Meaning(NamedTuple):
+    words: str
+    unit: str  # "1" for a pure number
+
+
+# Each column of a fit's tables, and each quantity of its summary.
 COLUMNS = {
-    "mmb": ("Mature male biomass", "t"),
-    "ssb": ("Spawning biomass", "t"),
-    "bmsy": ("B_MSY proxy", "t"),
-    "msst": ("Minimum stock size threshold", "t"),
-    "fmsy": ("F_MSY proxy", "1/year"),
-    "f_ofl": ("F_OFL", "1/year"),
-    "ofl": ("Overfishing limit (OFL)", "t"),
-    "ofl_retained": ("Retained part of the OFL", "t"),
-    "ofl_removals": ("OFL as the dead catch removed", "t"),
-    "abc": ("ABC from the buffer", "t"),
-    "abc_p_star": ("ABC from P*", "t"),
-    "projected_biomass": ("Spawning biomass after F_OFL", "t"),
-    "objective": ("Objective", "1"),
-    "max_gradient": ("Largest gradient", "1"),
-    "converged": ("Converged", "1"),
-    "parameters": ("Parameters estimated", "1"),
-    "parameters_at_bounds": ("Parameters at a bound", "1"),
-    "smallest_eigenvalue": ("Smallest eigenvalue of the scaled Hessian", "1"),
-    "gradient_error": ("Relative error of the gradient", "1"),
-    "mohns_rho": ("Mohn's rho", "1"),
-    "mohns_rho_without_survey": ("Mohn's rho without the last survey", "1"),
-    "biomass": ("Spawning biomass", "t"),
-    "biomass_se": ("Standard error of spawning biomass", "t"),
-    "recruitment": ("Recruits of both sexes", "millions"),
-    "recruitment_se": ("Standard error of recruitment", "millions"),
-    "spawner_recruits": ("Mean recruits of the spawning sex", "millions"),
-    "rate": ("Capture rate of fully selected animals", "1/year"),
-    "value": ("Value", "see the unit beside it, if any"),
-    "se": ("Standard error", "that of the value"),
-    "observed": ("Observed", "that of the series; a share by size; mm of growth"),
-    "expected": ("Expected", "that of the observation"),
-    "residual": ("Residual, in standard deviations", "1"),
-    "size": ("Size", "mm"),
-    "age": ("Age", "years"),
-    "year": ("Year", "year"),
-    "held_at": ("Held at", "that of the parameter"),
+    "mmb": Meaning("Mature male biomass", "t"),
+    "ssb": Meaning("Spawning biomass", "t"),
+    "bmsy": Meaning("B_MSY proxy", "t"),
+    "msst": Meaning("Minimum stock size threshold", "t"),
+    "fmsy": Meaning("F_MSY proxy", "1/year"),
+    "f_ofl": Meaning("F_OFL", "1/year"),
+    "ofl": Meaning("Overfishing limit (OFL)", "t"),
+    "ofl_retained": Meaning("Retained part of the OFL", "t"),
+    "ofl_removals": Meaning("OFL as the dead catch removed", "t"),
+    "abc": Meaning("ABC from the buffer", "t"),
+    "abc_p_star": Meaning("ABC from P*", "t"),
+    "projected_biomass": Meaning("Spawning biomass after F_OFL", "t"),
+    "objective": Meaning("Objective", "1"),
+    "max_gradient": Meaning("Largest gradient", "1"),
+    "converged": Meaning("Converged", "1"),
+    "parameters": Meaning("Parameters estimated", "1"),
+    "parameters_at_bounds": Meaning("Parameters at a bound", "1"),
+    "smallest_eigenvalue": Meaning("Smallest eigenvalue of the scaled Hessian", "1"),
+    "gradient_error": Meaning("Relative error of the gradient", "1"),
+    "mohns_rho": Meaning("Mohn's rho", "1"),
+    "mohns_rho_without_survey": Meaning("Mohn's rho without the last survey", "1"),
+    "biomass": Meaning("Spawning biomass", "t"),
+    "biomass_se": Meaning("Standard error of spawning biomass", "t"),
+    "recruitment": Meaning("Recruits of both sexes", "millions"),
+    "recruitment_se": Meaning("Standard error of recruitment", "millions"),
+    "spawner_recruits": Meaning("Mean recruits of the spawning sex", "millions"),
+    "rate": Meaning("Capture rate of fully selected animals", "1/year"),
+    "value": Meaning("Value", "see the unit beside it, if any"),
+    "se": Meaning("Standard error", "that of the value"),
+    "observed": Meaning("Observed", "that of the series; a share by size; mm of growth"),
+    "expected": Meaning("Expected", "that of the observation"),
+    "residual": Meaning("Residual, in standard deviations", "1"),
+    "size": Meaning("Size", "mm"),
+    "age": Meaning("Age", "years"),
+    "year": Meaning("Year", "year"),
+    "held_at": Meaning("Held at", "that of the parameter"),
 }
 
 
-def shown(name: str, value: float, mass_unit: str) -> str:
-    """Masses are converted from tonnes."""
+def cell_text(name: str, value: float | str, mass_unit: str) -> str:
+    """Format one value of the column or quantity `name`, turning tonnes into `mass_unit`."""
     if isinstance(value, str):
         return value
     if not math.isfinite(value):
@@ -73,19 +81,25 @@ def shown(name: str, value: float, mass_unit: str) -> str:
         return "yes" if value else "no"
     if name == "objective" or name.endswith("_term"):
         return f"{value:,.2f}"
-    value /= TONNES_IN[mass_unit] if COLUMNS.get(name, ("", ""))[1] == "t" else 1
+    if name in COLUMNS and COLUMNS[name].unit == "t":
+        value = value / TONNES_IN[mass_unit]
     return f"{value:,.0f}" if abs(value) >= 1e3 else f"{value:.4g}"
 
 
 def heading(name: str, mass_unit: str) -> str:
-    words, unit = COLUMNS.get(
-        name, (name if "." in name else name.replace("_", " ").capitalize(), "1")
-    )
-    unit = {"t": mass_unit, "1/year": "a year", "millions": "millions"}.get(unit, "")
-    return f"{words} ({unit})" if unit else words
+    """Return the heading of the column or quantity `name`, such as "B_MSY proxy (kt)"."""
+    if name not in COLUMNS:
+        is_parameter = "." in name  # such as natural_mortality.male, which is shown as it is typed
+        return name if is_parameter else name.replace("_", " ").capitalize()
+    meaning = COLUMNS[name]
+    shown_units = {"t": mass_unit, "1/year": "a year", "millions": "millions"}
+    if meaning.unit in shown_units:
+        return f"{meaning.words} ({shown_units[meaning.unit]})"
+    return meaning.words
 
 
-def context(about: About) -> str:
+def opening(about: About) -> str:
+    """Return the sentences that say which years a fit's figures and limits are for."""
     first, last = about.years
     return (
         f"Fitted to {first}-{last}. Spawning biomass is that of {last}; the Tier {about.tier} "
@@ -94,39 +108,53 @@ def context(about: About) -> str:
     )
 
 
-def figures_text(summary: pd.DataFrame, columns: dict[str, str], mass_unit: str) -> str:
-    names = summary["quantity"].tolist()
-    cells = [
-        (words, [shown(*own, mass_unit) for own in zip(names, summary[column], strict=True)])
-        for column, words in columns.items()
-    ]
-    return lay_out("", [heading(name, mass_unit) for name in names], cells)
+def one_row_per_variant(variants: pd.DataFrame) -> pd.DataFrame:
+    """Reduce the table of variants, which has a row for each year, to their yearless columns.
 
-
-def each_variant(variants: pd.DataFrame) -> pd.DataFrame:
-    """One that was not fitted neither converged nor failed to."""
+    `converged` becomes NaN for a variant that was not fitted, as it had no starts.
+    """
     table = variants.drop(columns=["year", "biomass"]).drop_duplicates("variant")
-    return table.assign(converged=table["converged"].astype(float).where(table["starts"] > 0))
+    was_fitted = table["starts"] > 0
+    return table.assign(converged=table["converged"].astype(float).where(was_fitted))
+
+
+def _summary_text(summary: pd.DataFrame, headings: dict[str, str], mass_unit: str) -> str:
+    """Lay out a row for each quantity. `headings` names the columns to show, with their words."""
+    quantities = summary["quantity"].tolist()
+    columns = []
+    for column, words in headings.items():
+        values = zip(quantities, summary[column], strict=True)
+        cells = [cell_text(quantity, value, mass_unit) for quantity, value in values]
+        columns.append(Column(words, cells))
+    return lay_out("", [heading(quantity, mass_unit) for quantity in quantities], columns)
+
+
+def _variants_text(variants: pd.DataFrame, mass_unit: str) -> str:
+    """Lay out each variant's biomass, reference points and OFL, a row for each."""
+    table = one_row_per_variant(variants)
+    columns = []
+    for name in ("mmb", "ssb", "bmsy", "fmsy", "ofl"):
+        if name in table:
+            cells = [cell_text(name, value, mass_unit) for value in table[name]]
+            columns.append(Column(heading(name, mass_unit), cells))
+    return lay_out("Variant", table["variant"].tolist(), columns)
 
 
 def fit_text(about: About, tables: Mapping[str, pd.DataFrame], cautions: list[str]) -> str:
-    parts = [
-        wrap(f"{about.title}\n{context(about)}"),
-        figures_text(tables["summary"], {"value": "Estimate", "se": "s.e."}, about.unit),
+    """Return what `mse assess` prints: the summary, any variants, and the cautions."""
+    paragraphs = [
+        wrap(f"{about.title}\n{opening(about)}"),
+        _summary_text(tables["summary"], {"value": "Estimate", "se": "s.e."}, about.unit),
     ]
     if "variants" in tables:
-        table = each_variant(tables["variants"])
-        columns = [
-            (heading(name, about.unit), [shown(name, value, about.unit) for value in table[name]])
-            for name in ("mmb", "ssb", "bmsy", "fmsy", "ofl")
-            if name in table
-        ]
-        parts.append(lay_out("Variant", table["variant"].tolist(), columns))
-    parts.append(wrap("\n".join([*cautions, *about.caveats, *about.note.splitlines()])))
-    return "\n\n".join(filter(None, parts))
+        paragraphs.append(_variants_text(tables["variants"], about.unit))
+    closing_lines = [*cautions, *about.caveats, *about.note.splitlines()]
+    paragraphs.append(wrap("\n".join(closing_lines)))
+    return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
 
 
 def import_text(summary: pd.DataFrame) -> str:
+    """Return what `mse import gmacs` prints: our figures beside GMACS's, and how they agree."""
     facts = summary.attrs
     first, last = facts["years"]
     opening = (
@@ -140,5 +168,5 @@ def import_text(summary: pd.DataFrame) -> str:
         f"its largest crab weighs {facts['heaviest_kg']:.2g} kg. If that or the biomass looks "
         "wrong, so is --unit."
     )
-    table = figures_text(summary, {"value": "Here", "reported": "GMACS"}, facts["unit"])
+    table = _summary_text(summary, {"value": "Here", "reported": "GMACS"}, facts["unit"])
     return "\n\n".join([wrap(opening), table, wrap(closing)])
