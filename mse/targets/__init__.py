@@ -1,1 +1,1 @@
-"""`mse refpoints`: its config, and what it finds for a stock or for cohorts (docs/refpoints.md)."""
+"""The workflow of `mse refpoints`: reference points of a stock or cohorts (docs/refpoints.md)."""

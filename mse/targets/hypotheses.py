@@ -1,4 +1,4 @@
-"""The hypotheses about a stock that a config crosses, and the cases that choose among them."""
+"""The hypotheses about a stock's productivity, and the cases that group them for maximin."""
 
 import itertools
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError, SettingError, unknown
 from mse.population.currency import Currency
-from mse.population.stock_recruit import CURVES
+from mse.population.stock_recruit import CURVES, Curve
 from mse.reference import Conditions, StockView
 from mse.reference.yields import PerRecruit, per_recruit
 from mse.study.schema import Table
@@ -20,71 +20,127 @@ _MOST_HYPOTHESES = 1000
 
 
 class Hypothesis(NamedTuple):
+    """One guess at what drives recruitment, and at the values of the model that are varied."""
+
     settings: dict[str, Any]  # currency, stock_recruit, steepness, and each key that is varied
-    conditions: Conditions
+    conditions: Conditions  # the stock's rates, with the varied values
 
-    def label(self, keys: list[str]) -> str:
-        return " ".join(f"{key}={self.settings[key]}" for key in keys)
+    @property
+    def currency(self) -> str:
+        """The name of the kind of spawning biomass that drives recruitment."""
+        return str(self.settings["currency"])
+
+    @property
+    def curve(self) -> Curve:
+        """The stock-recruit curve."""
+        return CURVES[self.settings["stock_recruit"]]
+
+    @property
+    def steepness(self) -> float:
+        return float(self.settings["steepness"])
 
 
-def crossed(
-    table: StockTable, currencies: dict[str, Currency], build: Callable[[Table], StockView]
+def all_hypotheses(
+    table: StockTable, currencies: dict[str, Currency], build_stock: Callable[[Table], StockView]
 ) -> list[Hypothesis]:
-    """`build` takes changes to the model, by dotted key."""
-    axes: dict[str, list[Any]] = {
-        "currency": list(currencies),
-        "stock_recruit": list(dict.fromkeys(table.stock_recruit)),
-        "steepness": list(dict.fromkeys(table.steepness)),
-    }
-    own = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    varied = list(points(table.vary, "vary"))
-    if len(own) * len(varied) > _MOST_HYPOTHESES:
+    """Cross every currency, stock-recruit curve, steepness and set of varied values.
+
+    `build_stock` takes changes to the model, by dotted key, and returns the stock that they make.
+    """
+    curves = dict.fromkeys(table.stock_recruit)  # without repeats, and in order
+    steepnesses = dict.fromkeys(table.steepness)
+    recruitment_choices = [
+        {"currency": currency, "stock_recruit": curve, "steepness": steepness}
+        for currency, curve, steepness in itertools.product(currencies, curves, steepnesses)
+    ]
+    model_changes = list(points(table.vary, "vary"))
+    if len(recruitment_choices) * len(model_changes) > _MOST_HYPOTHESES:
         raise InputError(f"it makes more than the limit of {_MOST_HYPOTHESES:,} hypotheses")
     hypotheses = []
-    for changes in varied:
-        conditions = build(changes).conditions
-        for name, biomass in per_recruit(conditions, np.zeros(1), currencies).unfished.items():
-            if name in currencies and not biomass > 0:
+    for changes in model_changes:
+        conditions = build_stock(changes).conditions
+        unfished = per_recruit(conditions, np.zeros(1), currencies).unfished
+        for name in currencies:
+            if not unfished[name] > 0:
                 raise SettingError(["currencies", name], "the unfished stock has no such animals")
-        hypotheses += [Hypothesis(settings | changes, conditions) for settings in own]
+        hypotheses += [Hypothesis(choice | changes, conditions) for choice in recruitment_choices]
     return hypotheses
 
 
-def yields_at(f: Array, hypotheses: list[Hypothesis], currencies: dict[str, Currency]) -> Array:
-    """Grams for each unfished recruit, as (hypothesis, rate)."""
-    sums: dict[int, PerRecruit] = {}
-    rows = []
-    for settings, conditions in hypotheses:
-        if id(conditions) not in sums:
-            sums[id(conditions)] = per_recruit(conditions, f, currencies)
-        name, curve = settings["currency"], CURVES[settings["stock_recruit"]]
-        rows.append(sums[id(conditions)].relative_yield(name, curve, settings["steepness"]))
-    return np.array(rows)
+def hypothesis_labels(hypotheses: list[Hypothesis]) -> list[str]:
+    """Name each hypothesis by its steepness, and by the settings in which the hypotheses differ."""
+    keys = []
+    for key, first_value in hypotheses[0].settings.items():
+        differs = any(hypothesis.settings[key] != first_value for hypothesis in hypotheses)
+        if differs or key == "steepness":
+            keys.append(key)
+    labels = [
+        " ".join(f"{key}={hypothesis.settings[key]}" for key in keys) for hypothesis in hypotheses
+    ]
+    if len(set(labels)) < len(labels):
+        raise SettingError(["vary"], "a value is given twice")
+    return labels
 
 
-def members(cases: dict[str, Table], hypotheses: list[Hypothesis]) -> dict[str, list[bool]]:
-    """By default each currency is a case, and so are all together."""
-    currencies = list(dict.fromkeys(own.settings["currency"] for own in hypotheses))
-    if not cases:
-        cases = {name: {"currency": name} for name in currencies}
-        cases |= {"both" if len(currencies) == 2 else "all": {}} if len(currencies) > 1 else {}
-        if len(cases) != len(currencies) + (len(currencies) > 1):
-            raise SettingError(["currencies"], "one has the name of the case that holds them all")
-    found = {}
-    for name, written in cases.items():
-        chosen = {
-            key: own if isinstance(own, list) else [own] for key, own in flattened(written).items()
-        }
-        for key, values in chosen.items():
-            if key not in hypotheses[0].settings:
-                raise SettingError(
-                    ["cases", name, key], unknown("key", key, hypotheses[0].settings)
-                )
-            known = [own.settings[key] for own in hypotheses]
-            if missing := [value for value in values or ["nothing"] if value not in known]:
-                cause = unknown("value", missing[0], dict.fromkeys(map(str, known)))
-                raise SettingError(["cases", name, key], cause)
-        found[name] = [
-            all(own.settings[key] in values for key, values in chosen.items()) for own in hypotheses
+def equilibrium_yields(
+    f: Array, hypotheses: list[Hypothesis], currencies: dict[str, Currency]
+) -> Array:
+    """Return the yield at each directed rate `f`, in grams for each unfished recruit.
+
+    The result's shape is (hypothesis, rate).
+    """
+    # Hypotheses that differ only in recruitment share their conditions, and so their slow sums.
+    sums_by_conditions: dict[int, PerRecruit] = {}
+    yields = []
+    for hypothesis in hypotheses:
+        key = id(hypothesis.conditions)
+        if key not in sums_by_conditions:
+            sums_by_conditions[key] = per_recruit(hypothesis.conditions, f, currencies)
+        sums = sums_by_conditions[key]
+        yields.append(
+            sums.relative_yield(hypothesis.currency, hypothesis.curve, hypothesis.steepness)
+        )
+    return np.array(yields)
+
+
+def case_members(cases: dict[str, Table], hypotheses: list[Hypothesis]) -> dict[str, list[bool]]:
+    """Say for each case which of the hypotheses it holds, with one flag for each hypothesis.
+
+    A case's table gives, for some settings, the value or values that a hypothesis must have.
+    """
+    members = {}
+    for name, table in (cases or _default_cases(hypotheses)).items():
+        wanted = {}
+        for key, given in flattened(table).items():
+            wanted[key] = given if isinstance(given, list) else [given]
+            _check_choice(name, key, wanted[key], hypotheses)
+        members[name] = [
+            all(hypothesis.settings[key] in values for key, values in wanted.items())
+            for hypothesis in hypotheses
         ]
-    return found
+    return members
+
+
+def _default_cases(hypotheses: list[Hypothesis]) -> dict[str, Table]:
+    """Make a case of each currency's hypotheses, and if there are several, one case of them all."""
+    currencies = dict.fromkeys(hypothesis.currency for hypothesis in hypotheses)
+    cases: dict[str, Table] = {name: {"currency": name} for name in currencies}
+    if len(currencies) > 1:
+        together = "both" if len(currencies) == 2 else "all"
+        if together in cases:
+            raise SettingError(["currencies"], "one has the name of the case that holds them all")
+        cases[together] = {}
+    return cases
+
+
+def _check_choice(case: str, key: str, values: list[Any], hypotheses: list[Hypothesis]) -> None:
+    """Refuse a case that chooses by a setting, or by a value of it, that no hypothesis has."""
+    place = ["cases", case, key]
+    known_keys = hypotheses[0].settings  # they all have the same keys
+    if key not in known_keys:
+        raise SettingError(place, unknown("key", key, known_keys))
+    known_values = [hypothesis.settings[key] for hypothesis in hypotheses]
+    for value in values or ["nothing"]:  # an empty list would choose no hypothesis
+        if value not in known_values:
+            choices = dict.fromkeys(map(str, known_values))
+            raise SettingError(place, unknown("value", value, choices))
