@@ -1,4 +1,4 @@
-"""A search's report."""
+"""The report of `mse tune`: one page that works offline."""
 
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
@@ -8,17 +8,19 @@ from mse.report.figures import frontier
 from mse.report.page import Part, image, page
 
 if TYPE_CHECKING:
-    from mse.tuning.tuner import Tuned
-
-
-def _parts(tuned: "Tuned") -> Iterator[tuple[str, Part]]:
-    for title, rows in tune_words.tables(tuned):
-        yield "Result", Part(title, rows=rows)
-    yield "Result", Part("Every candidate of the search.", image(frontier(tuned)))
-    if tuned.strategies:
-        yield "To paste into the study", Part("", code=tuned.strategies)
+    from mse.tuning.findings import Tuned
 
 
 def tune_page(tuned: "Tuned", versions: Mapping[str, str]) -> str:
+    """Return the HTML of the report on a search."""
     opening = [tune_words.opening(tuned), tuned.about["note"]]
     return page(tuned.about["title"], opening, tune_words.cautions(tuned), _parts(tuned), versions)
+
+
+def _parts(tuned: "Tuned") -> Iterator[tuple[str, Part]]:
+    """Yield each part of the page, with the title of its section."""
+    for table in tune_words.tables(tuned):
+        yield "Result", Part(table.title, rows=table.rows)
+    yield "Result", Part("Every candidate of the search.", image(frontier(tuned)))
+    if tuned.strategies:
+        yield "To paste into the study", Part("", code=tuned.strategies)

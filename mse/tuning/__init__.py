@@ -1,1 +1,1 @@
-"""Searching a strategy's parameters for the best objective within limits (docs/tuning.md)."""
+"""The workflow of `mse tune`: search a strategy's parameters, within limits (docs/tuning.md)."""

@@ -1,298 +1,341 @@
-"""A search's candidates as strategies of its study, and its winners run again on fresh seeds."""
+"""Runs `mse tune`: scores each candidate in the closed loop, and confirms the winners."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Callable, Collection, Mapping
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
 
 from mse.errors import InputError, RunError, SettingError, unknown
-from mse.study.strategies import with_ancestors
 from mse.study.study import Study
-from mse.study.sweeps import present_value, with_point
-from mse.tuning.goal import Goal, relative_excess
+from mse.tuning.candidates import Candidates, LoadStudy
+from mse.tuning.findings import Label, Tuned
+from mse.tuning.goal import Goal, Standing
 from mse.tuning.search import Point, Score, Search
+
+__all__ = ["Tuned", "Tuner"]
 
 _MOST_CONFIRMED = 12
 _NOISE = 2  # standard errors
 
 
-@runtime_checkable
-class KnowsItsGear(Protocol):
-    """An operating model that can say where a search of its gear starts from."""
+class Tuner:
+    """Answers a study's `[tune]` table. Making one checks the table, and `run` does the search.
 
-    def present_gear(self, keys: Sequence[str]) -> float:
-        """The number in force for a setting under `gear`, given or not; NaN if there is none."""
-
-
-@dataclass(frozen=True)
-class Tuned:
-    """What a search found, with masses in tonnes.
-
-    A metric's own column is its weighted mean over the scenarios. With several scenarios, a
-    limited metric is judged by the further columns `METRIC_worst` and `METRIC_worst_scenario`.
+    `measure` runs a study and returns its metrics, as in metrics.csv. `say` reports progress.
+    `confirm_with` is an estimator for the confirmation, in place of the table's.
     """
 
-    goal: Goal
-    trials: pd.DataFrame  # every candidate: its parameters, `feasible`, `best`, and metrics
-    winners: pd.DataFrame  # the best, or points along a frontier, by `strategy`; may be empty
-    confirmation: pd.DataFrame  # as metrics.csv, for the winners and baselines on fresh seeds
-    limits: pd.DataFrame  # each limit's `verdict` then; with no winner, for the nearest candidate
-    strategies: str  # the winners as TOML, to paste into a study
-    labels: dict[str, tuple[str, str]]  # each metric's heading and unit
-    about: dict[str, Any]
-
-    def judged(self, name: str, *, as_limit: bool) -> tuple[str, str, str]:
-        """The column, heading and unit by which an objective or a limited metric is judged."""
-        heading, unit = self.labels.get(name, (name, "1"))
-        is_metric = name in self.labels and name not in self.about["sought"]
-        if len(self.about["scenarios"]) == 1 or not is_metric:
-            return name, heading, unit
-        if as_limit:
-            return f"{name}_worst", f"{heading}, worst scenario", unit
-        return name, f"{heading}, weighted mean", unit
-
-
-class Tuner:
     def __init__(
         self,
-        load: Callable[..., Study],
+        load: LoadStudy,
         measure: Callable[[Study], pd.DataFrame],
         say: Callable[[str], None],
         confirm_with: Any = None,
     ) -> None:
-        """`load` takes further settings, the strategies to run, and options of `mse run`."""
-        self._measure, self._say = measure, say
-        draft = load({}, None).draft
-        with draft.document.at("tune"):
-            if draft.table.tune is None:
-                raise InputError("the study has no such table; see the example tanner-tune")
-            self.goal = goal = Goal.configure(draft.table.tune)
-            for name in goal.baselines:
-                if name not in draft.table.strategies or draft.table.strategies[name].get("sweep"):
-                    known = [
-                        key for key, own in draft.table.strategies.items() if not own.get("sweep")
-                    ]
-                    raise SettingError(
-                        ["strategy" if name == goal.strategy else "limits"],
-                        unknown("strategy", name, known),
-                    )
-            known = list(load({}, None).measures)
-            self._sought = [key for key in goal.parameters if key in goal.objectives.keys() - known]
-            for name in (*(goal.objectives.keys() - self._sought), *goal.limits):
-                if name not in known:
-                    raise InputError(
-                        f"{unknown('metric', name, known)} (add it to the study's metrics)"
-                    )
-        whole = load({}, goal.baselines)
-        weights = {name: own for name, own in whole.design.weights.items() if own}
-        self._weights = weights or dict.fromkeys(whole.scenarios, 1.0)
+        self._measure = measure
+        self._say = say
+        as_written = load({}, None)
+        self._draft = as_written.draft
+        self.goal = _read_goal(as_written)
+        self._sought_parameters = _sought_parameters(self.goal, as_written.measures)
+        self._weights = _scenario_weights(load({}, self.goal.baselines))
+
         load = partial(load, scenarios=list(self._weights))
-        self._load, self._draft = load, draft
-        self._table = with_ancestors(goal.strategy, draft.table.strategies)
-        self._table.pop("like", None)
-        self._study = load({}, goal.baselines)
-        estimator, replicates = confirm_with or goal.confirm.estimator, goal.confirm.replicates
-        self._fresh: dict[str, Any] = {
-            "seed": (draft.table.seed + 1) % 2**63,
-            "replicates": replicates,
-        }
-        self._fresh |= {"final_estimator": estimator} if estimator else {}
-        load({}, goal.baselines, **self._fresh)  # a slip should not wait for the search to end
-        self._metrics: dict[Point, pd.DataFrame] = {}
-        self._refusals: list[str] = []
+        self._candidates = Candidates(self.goal, self._draft, load)
+        self._baseline_study = load({}, self.goal.baselines)
+        self._confirmation_options = _confirmation_options(
+            self.goal, self._draft.table.seed, confirm_with
+        )
+        # Loaded only to be checked: a slip should not wait for the search to end.
+        load({}, self.goal.baselines, **self._confirmation_options)
 
-    def _parameters(self, point: Point) -> dict[str, float]:
-        pairs = zip(self.goal.parameters, point, strict=True)
-        return {key: int(value) if key in self.goal.whole else value for key, value in pairs}
+        self._metrics: dict[Point, pd.DataFrame] = {}  # of each candidate that was run
+        self._refusals: list[str] = []  # why each of the others made no valid strategy
 
-    def _strategy(self, point: Point) -> dict[str, Any]:
-        return with_point(self._table, self._parameters(point), self._draft.registry)
+    @cached_property
+    def _baseline_metrics(self) -> pd.DataFrame:
+        """The metrics of the strategy as it is, and of those that the limits name."""
+        return self._measure(self._baseline_study)
 
-    def _with(self, named: Mapping[str, Point], others: list[str], **options: Any) -> Study:
-        strategies = {name: self._strategy(point) for name, point in named.items()}
-        return self._load({"strategies": strategies}, [*named, *others], **options)
+    def run(self) -> Tuned:
+        """Search for the best candidates, and run them again on fresh seeds."""
+        goal, baselines = self.goal, self._baseline_metrics
+        trials = [self._baseline_study.trials[name, goal.strategy] for name in self._weights]
+        present = self._candidates.present_point(trials)
+        ranges = np.array(list(goal.parameters.values()))
+        is_whole = np.array([key in goal.whole for key in goal.parameters])
+        search = Search(ranges, is_whole, self._judge)
+        search.run(goal.evaluations, present)
+        nearest = self._nearest_to_limits(search)
 
-    def _free_names(self, stem: str, points: list[Point]) -> dict[str, Point]:
-        while any(name.startswith(stem) for name in self._draft.table.strategies):
-            stem = f"new_{stem}"
-        return {
-            f"{stem}_{at}" if len(points) > 1 else stem: own for at, own in enumerate(points, 1)
-        }
+        winners = self._candidates.named("tuned", _evenly_thinned(search.best(), _MOST_CONFIRMED))
+        fresh = self._candidates.study_of(winners, goal.baselines, **self._confirmation_options)
+        if winners:
+            self._say("Confirming on fresh seeds...")
+            confirmation = self._measure(fresh)
+            verdicts = [
+                _verdict_table(goal, name, _of_strategy(confirmation, name), confirmation)
+                for name in winners
+            ]
+            limits = pd.concat(verdicts, ignore_index=True)
+        else:
+            confirmation = baselines.iloc[:0]  # the usual columns, with no rows
+            limits = _verdict_table(goal, "nearest", self._metrics[nearest], baselines)
 
-    def _is_valid(self, name: str, point: Point) -> bool:
-        try:
-            self._with({name: point}, [])
-        except InputError as error:
-            self._refusals.append(
-                str(error).partition(f"strategies.{name}")[2].lstrip(".: ") or str(error)
-            )
-            return False
-        return True
+        return Tuned(
+            goal=goal,
+            trials=self._trials_table(search),
+            winners=self._winners_table(winners),
+            confirmation=confirmation,
+            limits=limits,
+            strategies=self._candidates.as_toml(winners),
+            labels=self._labels(),
+            about=self._about(search, fresh, present, nearest),
+        )
 
     def _judge(self, points: list[Point]) -> list[Score]:
-        named = self._free_names("candidate", points)
+        """Run a batch of points as the strategies of one study, and return their scores."""
+        named = self._candidates.named("candidate", points)
+        study: Study | None
         try:
-            study = self._with(named, [])
+            study = self._candidates.study_of(named)
         except InputError:  # some combinations may make no rule, such as a ramp that runs backwards
-            named = {name: point for name, point in named.items() if self._is_valid(name, point)}
-            study = self._with(named, []) if named else self._study
-        for name, own in self._measure(study).groupby("strategy") if named else ():
-            self._metrics[named[str(name)]] = own
+            valid = self._without_refused(named)
+            study = self._candidates.study_of(valid) if valid else None
+        if study is not None:
+            for name, metrics in self._measure(study).groupby("strategy"):
+                self._metrics[named[str(name)]] = metrics
         self._say(f"{len(self._metrics)} candidates run")
         return [self._score(point, self._metrics.get(point)) for point in points]
 
+    def _without_refused(self, points: Mapping[str, Point]) -> dict[str, Point]:
+        """Keep the points that make a valid strategy, and note why each of the others does not."""
+        valid = {}
+        for name, point in points.items():
+            refusal = self._candidates.refusal_of(name, point)
+            if refusal is None:
+                valid[name] = point
+            else:
+                self._refusals.append(refusal)
+        return valid
+
     def _score(self, point: Point, metrics: pd.DataFrame | None) -> Score:
-        unjudged = Score((np.inf,) * len(self.goal.objectives), np.inf)
+        """Score a point by its metrics. Its violation sums its relative excess over each limit.
+
+        It is left unjudged if it was not run, if a replicate failed, or if a number is not finite.
+        """
+        unjudged = Score(tuple(np.inf for _ in self.goal.objectives), violation=np.inf)
         if metrics is None:
             return unjudged
-        means = dict(zip(self.goal.parameters, point, strict=True)) | self._means(metrics)
-        objectives = tuple(sign * means[name] for name, sign in self.goal.objectives.items())
-        rows = self.goal.standing(metrics, self._baselines)
-        violation = sum(np.maximum(relative_excess(row), 0) for row in rows)
-        if means["failed_replicates"] or not np.isfinite([*objectives, violation]).all():
+        # An objective may be a parameter or a metric.
+        values = dict(zip(self.goal.parameters, point, strict=True)) | self._weighted_means(metrics)
+        objectives = tuple(sign * values[name] for name, sign in self.goal.objectives.items())
+        standings = self.goal.standings(metrics, self._baseline_metrics)
+        violation = sum(np.maximum(standing.relative_excess, 0) for standing in standings)
+        if values["failed_replicates"] or not np.isfinite([*objectives, violation]).all():
             return unjudged
         return Score(objectives, float(violation))
 
-    def _present_value(self, key: str) -> float:
-        """NaN if the strategy has no number for it, or not the same one in every scenario."""
-        values, (part, *inner) = set(), key.split(".")
-        for scenario in self._weights:
-            trial = self._study.trials[scenario, self.goal.strategy]
-            value = present_value(key, self._table, trial.strategy, self._draft.registry)
-            if np.isnan(value) and part == "gear" and isinstance(trial.model, KnowsItsGear):
-                value = trial.model.present_gear(inner)
-            values.add(value)
-        return values.pop() if len(values) == 1 else np.nan
+    def _weighted_means(self, metrics: pd.DataFrame) -> dict[str, float]:
+        """Average each of one strategy's metrics over the scenarios, by their weights."""
+        shares = metrics["scenario"].map(self._weights) / sum(self._weights.values())
+        weighted = shares * metrics["value"]
+        means = weighted.groupby(metrics["metric"], sort=False).sum(skipna=False)
+        return {str(name): float(mean) for name, mean in means.items()}
 
-    def _present_is_better(self, present: Point, search: Search) -> bool:
-        """Whether the strategy as it is meets the limits, and betters a winner or there is none."""
-        metrics = self._baselines[self._baselines["strategy"] == self.goal.strategy]
-        score, winners = self._score(present, metrics), search.best()
-        if not winners:
-            return score.violation == 0
-        return any(score.betters(search.scores[point]) for point in winners)
-
-    def run(self) -> Tuned:
-        goal = self.goal
-        self._baselines = self._measure(self._study)
-        whole = np.array([key in goal.whole for key in goal.parameters])
-        search = Search(np.array(list(goal.parameters.values())), whole, self._judge)
-        present = tuple(map(self._present_value, goal.parameters))
-        search.run(goal.evaluations, present)
+    def _nearest_to_limits(self, search: Search) -> Point:
+        """Return the first point that missed the limits by least; raise if none was judged."""
         if not self._metrics:
             with self._draft.document.at("tune", "parameters"):
                 raise InputError(f"no values in these ranges make a strategy: {self._refusals[0]}")
         nearest = min(search.scores, key=lambda point: search.scores[point].violation)
-        if np.isinf(search.scores[nearest].violation):
+        if not search.scores[nearest].was_judged:
             raise RunError(
                 "no candidate could be judged, as replicates failed or a metric was NaN; "
-                f"see why with `mse run --strategies {goal.strategy}`"
+                f"see why with `mse run --strategies {self.goal.strategy}`"
             )
+        return nearest
+
+    def _present_is_better(self, present: Point, search: Search) -> bool:
+        """Say whether the strategy as it is meets the limits, and beats a winner or has none."""
+        score = self._score(present, _of_strategy(self._baseline_metrics, self.goal.strategy))
+        winners = search.best()
+        if not winners:
+            return score.is_feasible
+        return any(score.dominates(search.scores[point]) for point in winners)
+
+    def _column_name(self, parameter: str) -> str:
+        """Name a parameter's column, which gets "_setting" if a metric has the same name."""
+        return f"{parameter}_setting" if parameter in self._baseline_study.measures else parameter
+
+    def _parameter_columns(self, point: Point) -> dict[str, float]:
+        parameters = self._candidates.parameters(point)
+        return {self._column_name(key): value for key, value in parameters.items()}
+
+    def _metric_columns(self, metrics: pd.DataFrame) -> dict[str, Any]:
+        """Return a strategy's mean metrics, and over several scenarios each limited one's worst."""
+        columns: dict[str, Any] = self._weighted_means(metrics)
+        if len(self._weights) > 1:
+            columns |= self.goal.worst(metrics, self._baseline_metrics)
+        return columns
+
+    def _trials_table(self, search: Search) -> pd.DataFrame:
+        """Tabulate every point tried: its parameters, its standing, and its metrics if it ran."""
         best = search.best()
-        chosen = np.unique(np.linspace(0, len(best) - 1, min(len(best), _MOST_CONFIRMED)).round())
-        winners = self._free_names("tuned", [best[int(at)] for at in chosen])
-        confirmation, limits = (
-            self._baselines.iloc[:0],
-            self._verdicts("nearest", self._metrics[nearest], self._baselines),
-        )
-        fresh = self._with(winners, goal.baselines, **self._fresh)
-        if winners:
-            self._say("Confirming on fresh seeds...")
-            confirmation = self._measure(fresh)
-            own = [
-                self._verdicts(name, confirmation[confirmation["strategy"] == name], confirmation)
-                for name in winners
-            ]
-            limits = pd.concat(own, ignore_index=True)
-
-        def row(point: Point) -> dict[str, Any]:
-            return self._columns(self._metrics[point]) if point in self._metrics else {}
-
-        def shown(point: Point) -> dict[str, float]:  # a parameter may have a metric's name
-            return {
-                key + "_setting" * (key in self._study.measures): value
-                for key, value in self._parameters(point).items()
-            }
-
-        units = dict(zip(self._baselines["metric"], self._baselines["unit"], strict=True))
-        return Tuned(
-            goal,
-            pd.DataFrame(
-                shown(point)
-                | {"feasible": score.violation == 0, "best": point in best}
-                | row(point)
-                for point, score in search.scores.items()
-            ),
-            pd.DataFrame(
-                {"strategy": name} | shown(point) | row(point) for name, point in winners.items()
-            ),
-            confirmation,
-            limits,
-            tomli_w.dumps(
-                {"strategies": {name: self._strategy(point) for name, point in winners.items()}}
-            )
-            if winners
-            else "",
-            {name: (own.heading(), units[name]) for name, own in self._study.measures.items()}
-            | {key: (key, "1") for key in self._sought},
-            {
-                "title": self._study.table.title or self._draft.name,
-                "unit": self._study.table.unit,
-                "search": _described(self._study),
-                "confirmation": _described(fresh),
-                "sought": self._sought,
-                "nearest": self._parameters(nearest),
-                "present": dict(zip(goal.parameters, present, strict=True)),
-                "present_is_better": self._present_is_better(present, search),
-                "settled": bool(search.settled),
-                "scenarios": list(self._weights),
-                "estimator_swapped": self._estimator_of(fresh) != self._estimator_of(self._study),
-                "unjudged": sum(np.isinf(own.violation) for own in search.scores.values()),
-                "baselines": {
-                    str(name): self._columns(own)
-                    | (
-                        dict(zip(shown(nearest), present, strict=True))
-                        if name == goal.strategy
-                        else {}
-                    )
-                    for name, own in self._baselines.groupby("strategy")
-                },
-                "caveats": self._study.table.caveats,
-                "note": self._study.table.note.strip(),
-            },
-        )
-
-    def _estimator_of(self, study: Study) -> str:
-        return study.strategies[self.goal.strategy].estimator.plugin_name()
-
-    def _columns(self, metrics: pd.DataFrame) -> dict[str, Any]:
-        worst = self.goal.worst(metrics, self._baselines) if len(self._weights) > 1 else {}
-        return self._means(metrics) | worst
-
-    def _means(self, metrics: pd.DataFrame) -> dict[str, float]:
-        shares = metrics["scenario"].map(self._weights) / sum(self._weights.values())
-        values = (
-            (shares * metrics["value"]).groupby(metrics["metric"], sort=False).sum(skipna=False)
-        )
-        return {str(name): float(value) for name, value in values.items()}
-
-    def _verdicts(self, name: str, own: pd.DataFrame, baselines: pd.DataFrame) -> pd.DataFrame:
         rows = []
-        for row in self.goal.standing(own, baselines):
-            excess = row.pop("excess")
-            near = "missed within noise" if excess <= _NOISE * row["se"] else "missed"
-            rows.append({"strategy": name, **row, "verdict": "met" if excess <= 0 else near})
+        for point, score in search.scores.items():
+            row: dict[str, Any] = self._parameter_columns(point)
+            row |= {"feasible": score.is_feasible, "best": point in best}
+            if point in self._metrics:
+                row |= self._metric_columns(self._metrics[point])
+            rows.append(row)
         return pd.DataFrame(rows)
 
+    def _winners_table(self, winners: Mapping[str, Point]) -> pd.DataFrame:
+        """Tabulate each winner's name, parameters and metrics in the search, in that order."""
+        rows = []
+        for name, point in winners.items():
+            metrics = self._metric_columns(self._metrics[point])
+            rows.append({"strategy": name, **self._parameter_columns(point), **metrics})
+        return pd.DataFrame(rows)
 
-def _described(study: Study) -> str:
-    estimators = dict.fromkeys(own.estimator.plugin_name() for own in study.strategies.values())
+    def _baseline_rows(self, present: Point) -> dict[str, dict[str, Any]]:
+        """Return each baseline's metrics. The strategy as it is has its parameters too."""
+        rows = {
+            str(name): self._metric_columns(metrics)
+            for name, metrics in self._baseline_metrics.groupby("strategy")
+        }
+        for key, value in zip(self.goal.parameters, present, strict=True):
+            rows[self.goal.strategy][self._column_name(key)] = value
+        return rows
+
+    def _labels(self) -> dict[str, Label]:
+        """Return the heading and unit of each metric, and of each parameter that is sought."""
+        metrics = self._baseline_metrics
+        units = dict(zip(metrics["metric"], metrics["unit"], strict=True))
+        measures = self._baseline_study.measures
+        labels = {name: Label(measure.heading(), units[name]) for name, measure in measures.items()}
+        return labels | {key: Label(key, "1") for key in self._sought_parameters}
+
+    def _about(
+        self, search: Search, confirming: Study, present: Point, nearest: Point
+    ) -> dict[str, Any]:
+        """Gather the facts of `Tuned.about`, which describes each of them."""
+        study, strategy = self._baseline_study, self.goal.strategy
+        search_estimator = study.strategies[strategy].estimator.plugin_name()
+        confirming_estimator = confirming.strategies[strategy].estimator.plugin_name()
+        return {
+            "title": study.table.title or self._draft.name,
+            "unit": study.table.unit,
+            "search": _run_in_words(study),
+            "confirmation": _run_in_words(confirming),
+            "sought": self._sought_parameters,
+            "nearest": self._candidates.parameters(nearest),
+            "present": dict(zip(self.goal.parameters, present, strict=True)),
+            "present_is_better": self._present_is_better(present, search),
+            "settled": search.settled,
+            "scenarios": list(self._weights),
+            "estimator_swapped": confirming_estimator != search_estimator,
+            "unjudged": sum(not score.was_judged for score in search.scores.values()),
+            "baselines": self._baseline_rows(present),
+            "caveats": study.table.caveats,
+            "note": study.table.note.strip(),
+        }
+
+
+def _read_goal(study: Study) -> Goal:
+    """Read a study's `[tune]` table, and refuse any strategy or metric that the study lacks."""
+    table = study.draft.table
+    with study.draft.document.at("tune"):
+        if table.tune is None:
+            raise InputError("the study has no such table; see the example tanner-tune")
+        goal = Goal.configure(table.tune)
+        unswept = [name for name, strategy in table.strategies.items() if not strategy.get("sweep")]
+        for name in goal.baselines:
+            if name not in unswept:
+                key = "strategy" if name == goal.strategy else "limits"
+                raise SettingError([key], unknown("strategy", name, unswept))
+        metrics = list(study.measures)
+        sought_metrics = [name for name in goal.objectives if name not in goal.parameters]
+        for name in (*sought_metrics, *goal.limits):
+            if name not in metrics:
+                raise InputError(
+                    f"{unknown('metric', name, metrics)} (add it to the study's metrics)"
+                )
+    return goal
+
+
+def _sought_parameters(goal: Goal, metrics: Collection[str]) -> list[str]:
+    """List the objectives that are parameters. A name that is also a metric's means the metric."""
+    return [key for key in goal.parameters if key in goal.objectives and key not in metrics]
+
+
+def _scenario_weights(study: Study) -> dict[str, float]:
+    """Return the scenarios that have weight, or if none has any, all with equal weights."""
+    weights = {name: weight for name, weight in study.design.weights.items() if weight}
+    return weights or dict.fromkeys(study.scenarios, 1.0)
+
+
+def _confirmation_options(goal: Goal, search_seed: int, confirm_with: Any) -> dict[str, Any]:
+    """Return the options for loading the confirmation: the next seed, replicates and estimator."""
+    options: dict[str, Any] = {
+        "seed": (search_seed + 1) % 2**63,
+        "replicates": goal.confirm.replicates,
+    }
+    estimator = confirm_with or goal.confirm.estimator
+    if estimator:
+        options["final_estimator"] = estimator
+    return options
+
+
+def _evenly_thinned(points: list[Point], most: int) -> list[Point]:
+    """Keep at most `most` of the points, evenly spaced along the list and with both its ends."""
+    positions = np.linspace(0, len(points) - 1, min(len(points), most))
+    return [points[int(position)] for position in np.unique(positions.round())]
+
+
+def _of_strategy(metrics: pd.DataFrame, name: str) -> pd.DataFrame:
+    return metrics[metrics["strategy"] == name]
+
+
+def _verdict(standing: Standing) -> str:
+    if standing.excess <= 0:
+        return "met"
+    if standing.excess <= _NOISE * standing.se:
+        return "missed within noise"
+    return "missed"
+
+
+def _verdict_table(
+    goal: Goal, strategy: str, metrics: pd.DataFrame, baselines: pd.DataFrame
+) -> pd.DataFrame:
+    """Tabulate whether a strategy's `metrics` meet each limit in each scenario, for limits.csv."""
+    return pd.DataFrame(
+        {
+            "strategy": strategy,
+            "scenario": standing.scenario,
+            "metric": standing.bound.metric,
+            "side": standing.bound.side,
+            "limit": standing.limit,
+            "value": standing.value,
+            "se": standing.se,
+            "unit": standing.unit,
+            "verdict": _verdict(standing),
+        }
+        for standing in goal.standings(metrics, baselines)
+    )
+
+
+def _run_in_words(study: Study) -> str:
+    """Describe a run, as in "100 replicates of 2025-2074, seed 1, estimator shortcut"."""
+    estimators = dict.fromkeys(
+        strategy.estimator.plugin_name() for strategy in study.strategies.values()
+    )
     count = study.table.replicates
+    noun = "replicates" if count > 1 else "replicate"
     return (
-        f"{count:,} replicate{'s' * (count > 1)} of {study.years[0]}-{study.years[-1]}, "
+        f"{count:,} {noun} of {study.years[0]}-{study.years[-1]}, "
         f"seed {study.table.seed}, estimator {', '.join(estimators)}"
     )
