@@ -164,7 +164,7 @@ def _fittable_class(document: Document, study: StudyTable, name: Any) -> type[St
     if name not in registry.names("operating model"):
         # Only then are the study's plugin files run, as a fit needs nothing else from them.
         with document.at("plugins"):
-            files = [PluginFile.read(Path(path)) for path in study.plugins]
+            files = PluginFile.read_all([Path(path) for path in study.plugins])
             definitions = [definition for file in files for definition in file.definitions()]
             registry = Registry([*definitions, *document.objects])
     if name not in registry.names("operating model"):
