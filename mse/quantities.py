@@ -18,6 +18,8 @@ from mse.views import View
 
 
 class Quantity(Plugin):
+    """A number for each replicate, worked out from a view of the stock or from other quantities."""
+
     kind: ClassVar[Kind] = "quantity"
 
     @abstractmethod
@@ -37,13 +39,17 @@ class Quantity(Plugin):
         return View
 
 
+# By a quantity's name: its declaration, and how it is computed, or None if the view holds it.
+Recipes = Mapping[str, tuple[Variable, Quantity | None]]
+
+
 class Status:
     """The quantities of one view, each computed when it is first read."""
 
     def __init__(
         self,
         view: View,
-        recipes: Mapping[str, tuple[Variable, Quantity | None]],
+        recipes: Recipes,
         replicates: int,
         fixed: dict[str, Array],
     ) -> None:
@@ -53,6 +59,7 @@ class Status:
         self._known: dict[str, Array] = {}
 
     def __getitem__(self, name: str) -> Array:
+        """The quantity's value in each replicate."""
         variable, quantity = self._recipes[name]
         store = self._fixed if variable.describes == "fixed" else self._known
         if name not in store:
@@ -68,17 +75,20 @@ class Status:
 
     def in_year(self, name: str, year: int) -> Array:
         """A quantity's value for a historical year, as this view has it."""
-        return Status(self._view_of(name, year), self._recipes, self.replicates, self._fixed)[name]
+        return self._describing(name, year)[name]
 
     def _reaches(self, name: str, year: int) -> bool:
+        """Whether the view's past goes back far enough to give the quantity for that year."""
         try:
-            self._view_of(name, year)
+            self._describing(name, year)
         except InputError:
             return False
         return True
 
-    def _view_of(self, name: str, year: int) -> View:
-        return self.view.as_of(year + (self._recipes[name][0].describes == "last_year"))
+    def _describing(self, name: str, year: int) -> "Status":
+        """The past status in which the quantity is about `year`; it may be the next year's."""
+        variable, _ = self._recipes[name]
+        return self.as_of(year + 1 if variable.describes == "last_year" else year)
 
 
 def per_replicate(value: object, replicates: int, what: str) -> Array:
@@ -92,6 +102,8 @@ def per_replicate(value: object, replicates: int, what: str) -> Array:
 
 
 class FunctionQuantity(FunctionPlugin, Quantity):
+    """What `@mse.quantity` makes of a function."""
+
     unit: str
     describes: Describes
     reads_view: type[View]
@@ -142,16 +154,15 @@ class Average(Quantity):
         return (self.of,)
 
     def declare(self, name: str, inputs: Mapping[str, Variable]) -> Variable:
-        years = "Mean for {}-{}".format(*self.years) if self.years else "Long-term mean"
+        averaged = inputs[self.of]
+        period = "Mean for {}-{}".format(*self.years) if self.years else "Long-term mean"
         describes: Describes = "this_year" if self.updating else "fixed"
-        return Variable(
-            name, inputs[self.of].unit, f"{years}: {inputs[self.of].long_name}", describes=describes
-        )
+        return Variable(name, averaged.unit, f"{period}: {averaged.long_name}", describes=describes)
 
     def compute(self, status: Status) -> ArrayLike:
+        """The mean over its years, or else over the view's own long-term years."""
         first, last = self.years or status.view.average_years()
         if self.years is None and first < last and not status._reaches(self.of, first):
             first += 1  # a view of the very first year would need the one before it
-        return sum(status.in_year(self.of, year) for year in range(first, last + 1)) / (
-            last - first + 1
-        )
+        years = range(first, last + 1)
+        return sum(status.in_year(self.of, year) for year in years) / len(years)

@@ -12,7 +12,7 @@ from mse.quantities import Status
 
 @dataclass(frozen=True)
 class Belief:
-    """With no status, the rule is not asked this year."""
+    """One year's belief. If it has no `status`, the rule is not asked that year."""
 
     status: Status | None
     multipliers: Mapping[str, Any]
@@ -22,6 +22,7 @@ class Belief:
     by_year: Mapping[str, Array] = field(default_factory=dict)  # for rules that look back
 
     def value(self, name: str) -> Array:
+        """A quantity as the manager sees it, with any error that the estimator puts on it."""
         assert self.status is not None
         if name in self.multipliers:
             return np.asarray(self.status[name] * self.multipliers[name])

@@ -1,9 +1,10 @@
-"""Saying where a plugin went wrong, in its author's own code."""
+"""Says where a plugin went wrong, in its author's own code."""
 
 import inspect
 import sysconfig
 import traceback
 from pathlib import Path
+from typing import NamedTuple
 
 from mse.plugins import Plugin
 
@@ -13,7 +14,15 @@ _STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), sysconfig.get_path("platstdli
 PLUGIN_ERRORS = (Exception, SystemExit)
 
 
+class Failure(NamedTuple):
+    """When and why a replicate stopped."""
+
+    year: int
+    cause: str
+
+
 def is_installed(file: str) -> bool:
+    """Whether a source file belongs to Python or to an installed package, and not to the user."""
     return file.startswith(_STANDARD_LIBRARY) or "site-packages" in file or "dist-packages" in file
 
 
@@ -29,16 +38,20 @@ def place_of(definition: object) -> str:
 
 
 def explain(error: BaseException, plugin: Plugin | None = None) -> str:
-    """The error, with the deepest line of its traceback that is the user's own."""
-    frames = [
+    """The error's message, with the deepest line of its traceback that the user wrote.
+
+    If there is no such line, it gives the place at which the `plugin` is defined.
+    """
+    outside = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
         if not Path(frame.filename).is_relative_to(_FRAMEWORK) or "configs" in frame.filename
     ]
-    own = [frame for frame in frames if not is_installed(frame.filename)]
-    if not own and frames:  # an installed plugin: keep to the file that we called into
-        own = [frame for frame in frames if frame.filename == frames[0].filename]
+    users_frames = [frame for frame in outside if not is_installed(frame.filename)]
+    if outside and not users_frames:  # an installed plugin: keep to the file that we called into
+        users_frames = [frame for frame in outside if frame.filename == outside[0].filename]
     cause = f"{type(error).__name__}: {error}"
-    if own:
-        return f"{cause}\nat {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}"
+    if users_frames:
+        deepest = users_frames[-1]
+        return f"{cause}\nat {deepest.filename}, line {deepest.lineno}: {deepest.line}"
     return f"{cause}\nin {place_of(plugin.plugin_code())}" if plugin else cause

@@ -49,6 +49,7 @@ class Hindsight:
         self._add_past(without_error, without_error.view.past_years(), self._errors)
 
     def _add_past(self, status: Status, years: Iterable[int], errors: Mapping[str, Any]) -> None:
+        """Fill in those of the years that have no value yet, from the view's own past."""
         for year in years:
             for name, by_year in self._values.items():
                 if year not in by_year:
@@ -62,6 +63,7 @@ class Hindsight:
 
 
 def _with_gaps(by_year: dict[int, Array]) -> Array:
+    """Values by year as (replicate, year), with NaN for each year that is absent."""
     gap = np.full_like(by_year[max(by_year)], np.nan)
     years = range(min(by_year), max(by_year) + 1)
     return np.column_stack([by_year.get(year, gap) for year in years])

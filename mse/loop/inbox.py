@@ -1,12 +1,13 @@
 """Data wait here until their lag has passed, so an estimator cannot reach them early."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mse.arrays import Array, read_only
-from mse.data import Data, Series
+from mse.data import Data, DataSeries, Series
 from mse.loop.trial import Trial
 from mse.operating_model import History
 
@@ -15,62 +16,73 @@ class MixedBlockError(Exception):
     """The block's replicates must be treated differently, so they have to be run apart."""
 
 
+class _Datum(NamedTuple):
+    year: int  # the year that it describes
+    values: Array  # (replicate, ...); one row if all replicates share it, as in the history
+
+
 class Inbox:
+    """The series that one block's estimator reads, starting with those of the history."""
+
     def __init__(self, trial: Trial, replicates: int) -> None:
         self._trial, self._replicates = trial, replicates
-        self._waiting: dict[str, list[tuple[int, Array]]] = {name: [] for name in trial.series}
-        self._known = {
-            name: Series(
-                about, np.empty(0, int), np.empty((replicates, 0, *map(len, about.axes.values())))
-            )
-            for name, about in trial.series.items()
-        }
+        self._management = trial.strategy.management
+        self._waiting: dict[str, list[_Datum]] = {name: [] for name in trial.series}
+        self._known = {name: self._empty(about) for name, about in trial.series.items()}
         history = trial.model.history() if trial.series else History()
         self._restart_year = trial.years.start if history.replaced_start else None
         for name in trial.series:
             for year, value in sorted(history.data.get(name, {}).items()):
-                self._receive(name, year, np.asarray(value, float)[None])
+                self._receive(name, _Datum(year, np.asarray(value, float)[None]))
+
+    def _empty(self, about: DataSeries) -> Series:
+        bins = [len(labels) for labels in about.axes.values()]
+        return Series(about, np.empty(0, int), np.empty((self._replicates, 0, *bins)))
+
+    def _is_collected(self, name: str, year: int) -> bool:
+        return self._management.collects(self._trial.series[name], year, self._trial.years.start)
 
     def wanted(self, year: int) -> list[str]:
         """The series whose newest value is collected at the start of this year."""
-        management, start = self._trial.strategy.management, self._trial.years.start
-        series = self._trial.series.items()
-        return [
-            name for name, about in series if management.collects(about, year - about.delay, start)
-        ]
+        series = self._trial.series
+        return [name for name in series if self._is_collected(name, year - series[name].delay)]
 
     def add(self, year: int, observed: Mapping[str, ArrayLike]) -> None:
+        """Take in the newest values, as they are observed at the start of this year."""
         for name, about in self._trial.series.items():
             if name in observed:
-                self._receive(name, year - about.delay, np.array(observed[name], float, ndmin=1))
+                values = np.array(observed[name], float, ndmin=1)
+                self._receive(name, _Datum(year - about.delay, values))
 
-    def _receive(self, name: str, year: int, values: Array) -> None:
-        management, about = self._trial.strategy.management, self._trial.series[name]
-        missing = np.isnan(values).reshape(len(values), -1).all(axis=1)
-        if missing.any() and not missing.all():
+    def _receive(self, name: str, datum: _Datum) -> None:
+        """Queue a datum, unless it is missing (NaN) or the strategy skips that survey."""
+        is_missing = np.isnan(datum.values).reshape(len(datum.values), -1).all(axis=1)
+        if is_missing.any() and not is_missing.all():
             raise MixedBlockError
-        if management.collects(about, year, self._trial.years.start) and not missing.any():
-            self._waiting[name].append((year, values))
+        if self._is_collected(name, datum.year) and not is_missing.any():
+            self._waiting[name].append(datum)
 
     def known_by(self, year: int, tacs: Mapping[int, Array]) -> Data:
-        management = self._trial.strategy.management
+        """All the data that have arrived when this year's TAC is set, with the earlier TACs."""
         for name, waiting in self._waiting.items():
-            known = self._known[name]
-            due = [item for item in waiting if management.arrives(known.about, item[0]) <= year]
-            if not due:
-                continue
-            del waiting[: len(due)]
-            shape = (self._replicates, 1, *due[0][1].shape[1:])
-            parts = [np.broadcast_to(values[:, None], shape) for _, values in due]
-            self._known[name] = Series(
-                known.about,
-                read_only(np.append(known.years, [its_year for its_year, _ in due])),
-                read_only(np.concatenate([known.values, *parts] if known.years.size else parts, 1)),
-            )
+            about = self._trial.series[name]
+            due = [item for item in waiting if self._management.arrives(about, item.year) <= year]
+            if due:
+                del waiting[: len(due)]
+                self._known[name] = self._extended(self._known[name], due)
         return Data(
             dict(self._known),
             dict(tacs),
             self._replicates,
-            management.tac_counts,
+            self._management.tac_counts,
             self._restart_year,
         )
+
+    def _extended(self, series: Series, data: list[_Datum]) -> Series:
+        """A new series with these later years added; the estimator may still hold the old one."""
+        one_year = (self._replicates, 1, *data[0].values.shape[1:])
+        columns = [np.broadcast_to(datum.values[:, None], one_year) for datum in data]
+        if series.years.size:
+            columns.insert(0, series.values)
+        years = np.append(series.years, [datum.year for datum in data])
+        return Series(series.about, read_only(years), read_only(np.concatenate(columns, axis=1)))

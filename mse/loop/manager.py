@@ -1,7 +1,7 @@
 """From a belief about the stock to the TAC of a year: the rule, its limits, and the advice lag."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,95 +9,123 @@ from mse.advice import Advice
 from mse.arrays import Array, read_only
 from mse.limits import Limited
 from mse.loop.belief import Belief
+from mse.loop.failures import Failure
 from mse.loop.rulebook import Rulebook
 from mse.loop.ruling import Ruling
 from mse.loop.trial import Trial
 
+CatchAtRate = Callable[[Advice], Array]
+
+
+class _Proposal(NamedTuple):
+    """What the rule asks for, in tonnes for each replicate, before the strategy's limits."""
+
+    tac: Array
+    cap: Array
+
 
 class Manager:
-    """Keeps one block's past decisions, so that rules need keep nothing."""
+    """Sets one block's TACs, and keeps its past decisions so that rules need keep nothing."""
 
     def __init__(self, trial: Trial, replicates: int) -> None:
         self._trial, self._replicates = trial, replicates
         self._management = trial.strategy.management
-        self._rules = Rulebook(trial.strategy.rule, self._management.rebuilding, replicates)
-        self._stored = [name for name in trial.seen_quantities if f"{name}_seen" in trial.variables]
-        tacs = trial.model.history().tacs() or {0: 0.0}
-        open_years = [year for year in tacs if tacs[year] > 0]
-        self._last_tac = np.full(replicates, float(tacs[max(tacs)]))
-        self._last_open = np.full(replicates, float(tacs[max(open_years or tacs)]))
-        self._seen: dict[str, Array] = {}
-        self.records: dict[int, dict[str, Array]] = {}  # each TAC, and what lay behind it
-        self.advice: dict[int, Advice] = {}
-        self.errors: dict[int, tuple[int, str]] = {}  # by position in the block: year and cause
-        # The rule's TAC and cap, if a fixed TAC took their place and they have yet to apply.
-        self._unapplied: tuple[Array, Array] | None = None
+        self._rulebook = Rulebook(trial.strategy.rule, self._management.rebuilding, replicates)
+        self._believed_names = [
+            name for name in trial.seen_quantities if f"{name}_seen" in trial.variables
+        ]
+        self._believed: dict[str, Array] = {}  # those quantities, when the rule was last asked
+        past_tacs = [tac for _, tac in sorted(trial.model.history().tacs().items())]
+        open_tacs = [tac for tac in past_tacs if tac > 0]
+        self._last_tac = np.full(replicates, float(past_tacs[-1] if past_tacs else 0))
+        self._last_open_tac = np.full(replicates, float(open_tacs[-1] if open_tacs else 0))
+        self._waiting: _Proposal | None = None  # one whose place a fixed TAC took
+        self.advice: dict[int, Advice] = {}  # by the year of its fishery
+        self.records: dict[int, dict[str, Array]] = {}  # each year's TAC, and what lay behind it
+        self.failures: dict[int, Failure] = {}  # by position in the block
         # Until the first advice takes effect, the last TAC stands.
         for year in trial.years[: self._management.advice_lag]:
-            self._repeat(year, self._last_tac, "held")
+            self._set_without_rule(year, self._last_tac, "held")
 
-    def decide(self, year: int, belief: Belief, catch_at: Callable[[Advice], Array]) -> None:
+    @property
+    def has_failed_in_all(self) -> bool:
+        return len(self.failures) == self._replicates
+
+    def decide(self, year: int, belief: Belief, catch_at: CatchAtRate) -> None:
         """Set the TAC of this year, or of a later one if advice lags."""
-        management = self._management
-        fishing_year = year + management.advice_lag
+        fishing_year = year + self._management.advice_lag
         if belief.status is not None:
-            self._seen = {name: belief.value(name) for name in self._stored}
-            ruling = self._ask(year, fishing_year, belief.by_year)
-            self._follow(fishing_year, self._as_tac(ruling, catch_at), ruling.cap)
+            self._believed = {name: belief.value(name) for name in self._believed_names}
+            ruling = self._ask_rule(year, fishing_year, belief.by_year)
+            self._follow(fishing_year, _Proposal(self._as_tac(ruling, catch_at), ruling.cap))
         elif not belief.converged:
-            closes = management.on_failed_fit == "close"
-            self._repeat(fishing_year, self._last_tac * (not closes), "failed_fit")
-        elif self._unapplied is not None:
-            self._follow(fishing_year, *self._unapplied)
+            closes = self._management.on_failed_fit == "close"
+            tac = np.zeros(self._replicates) if closes else self._last_tac
+            self._set_without_rule(fishing_year, tac, "failed_fit")
+        elif self._waiting is not None:
+            self._follow(fishing_year, self._waiting)
         else:
-            self._repeat(fishing_year, self._last_tac, "held")
+            self._set_without_rule(fishing_year, self._last_tac, "held")
 
-    def _as_tac(self, ruling: Ruling, catch_at: Callable[[Advice], Array]) -> Array:
+    def _ask_rule(self, year: int, fishing_year: int, by_year: Mapping[str, Array]) -> Ruling:
+        """Ask the rule about the replicates that have not failed, and note any that now do."""
+        known: dict[str, Any] = {**self._believed, "last_tac": self._last_tac, "year": fishing_year}
+        live = np.ones(self._replicates, bool)
+        live[list(self.failures)] = False
+        ruling = self._rulebook.ask(known.__getitem__, live, by_year)
+        for replicate, cause in ruling.errors.items():
+            self.failures[replicate] = Failure(year, cause)
+        return ruling
+
+    def _as_tac(self, ruling: Ruling, catch_at: CatchAtRate) -> Array:
+        """The ruling in tonnes: where it is a fishing rate, the catch that this rate would take."""
         if not ruling.is_rate.any():
             return ruling.amount
         if self._management.advice_lag:
             raise ValueError("a rule that sets a fishing rate cannot have an advice_lag")
         f = np.where(ruling.is_rate, ruling.amount, 0.0)
         catch = catch_at(Advice(f=f, counts=self._management.tac_counts))
-        return np.where(f > 0, catch, np.where(ruling.is_rate, 0.0, ruling.amount))
-
-    def _ask(self, year: int, fishing_year: int, by_year: Mapping[str, Array]) -> Ruling:
-        known: dict[str, Any] = {**self._seen, "last_tac": self._last_tac, "year": fishing_year}
-        live = np.ones(self._replicates, bool)
-        live[list(self.errors)] = False
-        ruling = self._rules.ask(known.__getitem__, live, by_year)
-        self.errors |= {index: (year, cause) for index, cause in ruling.errors.items()}
-        return ruling
+        # A rate of 0 closes the fishery, even where the catch would count bycatch.
+        tac_of_rate = np.where(f > 0, catch, 0.0)
+        return np.where(ruling.is_rate, tac_of_rate, ruling.amount)
 
     def _fixed_tac(self, year: int) -> float | None:
+        """The TAC that the study has already decided for this year, if there is one."""
         position, tacs = year - self._trial.years.start, self._management.fixed_tacs
         return tacs[position] if position < len(tacs) else None
 
-    def _follow(self, year: int, rule_tac: Array, cap: Array) -> None:
-        self._unapplied = None if self._fixed_tac(year) is None else (rule_tac, cap)
-        abc = self._seen.get("abc")
-        self._set(
-            year,
-            self._management.apply(rule_tac, cap, abc, self._last_tac, self._last_open),
-            rule_tac,
+    def _follow(self, year: int, proposal: _Proposal) -> None:
+        """Set the rule's TAC, within the limits. Behind a fixed TAC, it waits for a later year."""
+        self._waiting = None if self._fixed_tac(year) is None else proposal
+        limited = self._management.apply(
+            proposal.tac,
+            proposal.cap,
+            abc=self._believed.get("abc"),
+            last_tac=self._last_tac,
+            last_open=self._last_open_tac,
         )
+        self._set(year, limited)
+        self.records[year]["rule_tac"] = proposal.tac
 
-    def _repeat(self, year: int, tac: Array, reason: str) -> None:
-        """A TAC that no rule gave. It may be a historical catch, so floor and ceiling apply."""
-        self._unapplied = None
-        self._set(year, self._management.bounded(Limited.because(tac, reason)), None)
+    def _set_without_rule(self, year: int, tac: Array, reason: str) -> None:
+        """Set a TAC that no rule gave. It may be a historical catch, so floor and ceiling apply."""
+        self._waiting = None
+        self._set(year, self._management.bounded(Limited.because(tac, reason)))
 
-    def _set(self, year: int, limited: Limited, rule_tac: Array | None) -> None:
+    def _set(self, year: int, limited: Limited) -> None:
+        """Make this the year's advice, unless its TAC is fixed, and record what lay behind it."""
         management = self._management
-        if (fixed := self._fixed_tac(year)) is not None:
-            limited = Limited.because(np.full(self._replicates, fixed), "fixed")
+        fixed_tac = self._fixed_tac(year)
+        if fixed_tac is not None:
+            limited = Limited.because(np.full(self._replicates, fixed_tac), "fixed")
         tac = self._last_tac = read_only(limited.tac)
-        self._last_open = np.where(tac > 0, tac, self._last_open)
-        record = {f"{name}_seen": value for name, value in self._seen.items()}
-        record |= {"tac": tac, "tac_limit": limited.limit, "closed": tac == 0}
-        record["rebuilding"] = self._rules.rebuilding
-        if rule_tac is not None:
-            record["rule_tac"] = rule_tac
-        ofl = self._seen.get("ofl") if management.stop_at_ofl else None
+        self._last_open_tac = np.where(tac > 0, tac, self._last_open_tac)
+        ofl = self._believed.get("ofl") if management.stop_at_ofl else None
         self.advice[year] = Advice(tac=tac, counts=management.tac_counts, catch_limit=ofl)
-        self.records[year] = record
+        self.records[year] = {
+            **{f"{name}_seen": value for name, value in self._believed.items()},
+            "tac": tac,
+            "tac_limit": limited.limit,
+            "closed": tac == 0,
+            "rebuilding": self._rulebook.rebuilding,
+        }

@@ -10,53 +10,61 @@ from mse.loop.ruling import Ruling, ask
 from mse.rebuilding import Rebuilding
 from mse.rules import KNOWN_TO_MANAGER, HarvestControlRule
 
+ValueByName = Callable[[str], Any]
+
 
 class Rulebook:
+    """A strategy's rules, for one block of replicates."""
+
     def __init__(self, rule: HarvestControlRule, plan: Rebuilding | None, replicates: int) -> None:
-        self._rules: list[HarvestControlRule] = [rule, plan.rule] if plan else [rule]
-        self._plan, self._replicates = plan, replicates
-        self._to_go = np.full(replicates, plan.years_in_a_row * plan.in_force if plan else 0)
-        self._earlier: list[dict[str, Array]] = [{} for _ in self._rules]
+        self._plan = plan
+        self._usual_rule = _RuleWithPast(rule, replicates)
+        self._plan_rule = _RuleWithPast(plan.rule, replicates) if plan else None
+        # How often each replicate has yet to be judged rebuilt; 0 where no plan is in force.
+        self._to_go = np.full(replicates, plan.years_in_a_row if plan and plan.in_force else 0)
 
     @property
     def rebuilding(self) -> Array:
+        """For each replicate, whether the rebuilding plan is in force."""
         return np.asarray(self._to_go > 0)
 
     def ask(
-        self, value: Callable[[str], Any], live: Array, by_year: Mapping[str, Array] | None = None
+        self, value_of: ValueByName, live: Array, by_year: Mapping[str, Array] | None = None
     ) -> Ruling:
-        """`value` gives each quantity, `last_tac` and `year`.
+        """Judge whether the plan is in force, and ask the right rule about each `live` replicate.
 
-        `by_year` holds, as (replicate, year), the quantities of rules that look back by year.
+        `value_of` gives each quantity, `last_tac` and `year`. `by_year` holds, as (replicate,
+        year), the quantities of rules that look back by year.
         """
-        if not (plan := self._plan):
-            return self._ask(0, value, live, by_year)
-        self._to_go = plan.years_to_go(self._to_go, value(plan.biomass), value(plan.target))
-        usual, other = (
-            self._ask(at, value, live & (self.rebuilding == at), by_year) for at in (0, 1)
-        )
-        parts = [(own.amount, own.is_rate, own.cap) for own in (other, usual)]
-        amount, is_rate, cap = (np.where(self.rebuilding, *own) for own in zip(*parts, strict=True))
-        return Ruling(amount, is_rate, cap, usual.errors | other.errors)
+        plan = self._plan
+        if plan is None or self._plan_rule is None:
+            return self._usual_rule.ask(value_of, live, by_year)
+        self._to_go = plan.years_to_go(self._to_go, value_of(plan.biomass), value_of(plan.target))
+        usual_ruling = self._usual_rule.ask(value_of, live & ~self.rebuilding, by_year)
+        plan_ruling = self._plan_rule.ask(value_of, live & self.rebuilding, by_year)
+        return Ruling.choose(self.rebuilding, if_true=plan_ruling, if_false=usual_ruling)
 
-    def _ask(
-        self,
-        position: int,
-        value: Callable[[str], Any],
-        live: Array,
-        by_year: Mapping[str, Array] | None,
+
+class _RuleWithPast:
+    """A rule, and the values that its quantities had each time that it was asked."""
+
+    def __init__(self, rule: HarvestControlRule, replicates: int) -> None:
+        self._rule = rule
+        self._quantities = [name for name in rule.needs() if name not in KNOWN_TO_MANAGER]
+        self._earlier = {name: np.empty((replicates, 0)) for name in self._quantities}
+
+    def ask(
+        self, value_of: ValueByName, live: Array, by_year: Mapping[str, Array] | None
     ) -> Ruling:
-        rule = self._rules[position]
-        inputs = {name: value(name) for name in rule.needs() if name != "earlier"}
-        read = [name for name in inputs if name not in KNOWN_TO_MANAGER]
+        """Gather the rule's inputs, `earlier` included if it reads that, and get its ruling."""
+        rule = self._rule
+        inputs = {name: value_of(name) for name in rule.needs() if name != "earlier"}
         if by_year and rule.looks_back_by_year():
-            inputs |= {name: by_year[name][:, -1] for name in read}
-            inputs["earlier"] = {name: by_year[name][:, :-1] for name in read}
+            inputs |= {name: by_year[name][:, -1] for name in self._quantities}
+            inputs["earlier"] = {name: by_year[name][:, :-1] for name in self._quantities}
         elif "earlier" in rule.needs():
-            none = np.empty((self._replicates, 0))
-            inputs["earlier"] = {name: self._earlier[position].get(name, none) for name in read}
-            self._earlier[position] = {
-                name: np.column_stack([past, inputs[name]])
-                for name, past in inputs["earlier"].items()
+            inputs["earlier"] = self._earlier
+            self._earlier = {
+                name: np.column_stack([past, inputs[name]]) for name, past in self._earlier.items()
             }
         return ask(rule, inputs, live)

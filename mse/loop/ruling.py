@@ -1,7 +1,7 @@
-"""Asking a rule for its advice, so that a bad answer fails only the replicates that got it."""
+"""Asks a rule for its advice, so that a bad answer fails only the replicates that got it."""
 
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from mse.rules import HarvestControlRule
 
 
 class _BadAnswerError(Exception):
-    pass
+    """The rule returned something that is no TAC or fishing rate."""
 
 
 @dataclass
@@ -24,89 +24,118 @@ class Ruling:
 
     amount: Array
     is_rate: Array
-    cap: Array
+    cap: Array  # the rule's own cap on the TAC; infinite where it has none
     errors: dict[int, str]
+
+    @classmethod
+    def empty(cls, replicates: int) -> "Ruling":
+        no_cap = np.full(replicates, np.inf)
+        return cls(np.zeros(replicates), np.zeros(replicates, bool), no_cap, {})
+
+    @classmethod
+    def choose(cls, condition: Array, *, if_true: "Ruling", if_false: "Ruling") -> "Ruling":
+        """One ruling in the replicates where the condition holds, and the other elsewhere."""
+        return cls(
+            amount=np.where(condition, if_true.amount, if_false.amount),
+            is_rate=np.where(condition, if_true.is_rate, if_false.is_rate),
+            cap=np.where(condition, if_true.cap, if_false.cap),
+            errors=if_false.errors | if_true.errors,
+        )
 
 
 def ask(rule: HarvestControlRule, status: Mapping[str, Any], live: Array) -> Ruling:
-    """`status` holds arrays over replicates; the rule is asked about those that are `live`."""
-    with same_directory() as go_back:
-        return _ask(rule, status, live, go_back)
+    """The rule's ruling for the replicates that are `live`, from a status of arrays over all.
 
-
-def _ask(
-    rule: HarvestControlRule, status: Mapping[str, Any], live: Array, go_back: Callable[[], None]
-) -> Ruling:
-    count = len(live)
-    ruling = Ruling(np.zeros(count), np.zeros(count, bool), np.full(count, np.inf), {})
-    chosen = np.flatnonzero(live)
+    A vectorized rule is asked about them together. If that fails, or the rule takes plain numbers,
+    it is asked about each alone, and a fault is noted in the ruling's `errors` for that replicate.
+    """
+    ruling, chosen = Ruling.empty(len(live)), np.flatnonzero(live)
     vectorized = rule.is_vectorized()
-    if vectorized and len(chosen) > 1:
-        try:
-            _store(ruling, chosen, rule.advise(_part(status, chosen)), (len(chosen),))
-        except PLUGIN_ERRORS as error:
-            raise_if_out_of_memory(error)  # else each is asked alone below, to find those at fault
-        else:
-            return ruling
-    for index in chosen.tolist():
-        go_back()  # so that no answer depends on those before it
-        where = [index] if vectorized else index
-        try:
-            _store(ruling, where, rule.advise(_part(status, where)), (1,) if vectorized else ())
-        except PLUGIN_ERRORS as error:
-            raise_if_out_of_memory(error)
-            if isinstance(error, _BadAnswerError):
-                cause = f"{error}\nin {place_of(rule.plugin_code())}"
+    with same_directory() as go_back:
+        if vectorized and len(chosen) > 1:
+            try:
+                _ask_about(chosen, rule, status, ruling)
+            except PLUGIN_ERRORS as error:
+                raise_if_out_of_memory(error)
             else:
-                cause = f"raised {explain(error, rule)}"
-            inputs = ", ".join(
-                f"{name}={value:.6g}"
-                for name, value in _part(status, index).items()
-                if name != "earlier"
-            )
-            ruling.errors[index] = (
-                f"the rule {rule.plugin_name()!r} {cause}\ninputs: {inputs or 'none'}"
-            )
+                return ruling
+        for replicate in chosen.tolist():
+            go_back()  # so that no answer depends on a directory that an earlier call changed to
+            try:
+                _ask_about([replicate] if vectorized else replicate, rule, status, ruling)
+            except PLUGIN_ERRORS as error:
+                raise_if_out_of_memory(error)
+                ruling.errors[replicate] = _describe(error, rule, _rows_of(status, replicate))
     return ruling
 
 
-def _part(status: Mapping[str, Any], where: Any) -> dict[str, Any]:
-    """A copy, so that a rule that changes its inputs changes nothing else."""
-    part: dict[str, Any] = {}
-    for name, value in status.items():
-        if isinstance(value, np.ndarray):
-            own = value[where]
-            part[name] = own.copy() if own.ndim else own.item()
-        else:
-            part[name] = _part(value, where) if isinstance(value, Mapping) else value
-    return part
-
-
-def _store(ruling: Ruling, where: Any, answer: object, shape: tuple[int, ...]) -> None:
+def _ask_about(
+    rows: Array | list[int] | int,
+    rule: HarvestControlRule,
+    status: Mapping[str, Any],
+    ruling: Ruling,
+) -> None:
+    """Ask the rule about these replicates, check its answer, and write it into the ruling."""
+    answer = rule.advise(_rows_of(status, rows))
+    shape = () if isinstance(rows, int) else (len(rows),)
     if not isinstance(answer, Advice):
-        ruling.amount[where] = _checked(answer, shape, "")
+        ruling.amount[rows] = _checked(answer, shape, "")
         return
     if answer.catch_limit is not None or answer.counts != "retained":
         raise _BadAnswerError("set counts or catch_limit, which are settings of the strategy")
     is_rate = answer.f is not None
-    amount = _checked(answer.f if is_rate else answer.tac, shape, "f = " if is_rate else "tac = ")
+    amount = _checked(answer.f, shape, "f = ") if is_rate else _checked(answer.tac, shape, "tac = ")
     if answer.cap is not None:
-        ruling.cap[where] = _checked(answer.cap, shape, "cap = ")
-    ruling.amount[where], ruling.is_rate[where] = amount, is_rate
+        ruling.cap[rows] = _checked(answer.cap, shape, "cap = ", may_be_infinite=True)
+    ruling.amount[rows], ruling.is_rate[rows] = amount, is_rate
 
 
-def _checked(answer: object, shape: tuple[int, ...], label: str) -> Any:
-    if type(answer) is float and 0 <= answer < np.inf:
-        return answer + 0.0  # the usual answer of a plain rule, and the sum turns -0.0 into 0.0
-    wanted = "a number for each replicate" if shape else "a number"
+def _describe(error: BaseException, rule: HarvestControlRule, inputs: Mapping[str, Any]) -> str:
+    """The message for a failed replicate: what the rule did, where, and with which inputs."""
+    if isinstance(error, _BadAnswerError):
+        cause = f"{error}\nin {place_of(rule.plugin_code())}"
+    else:
+        cause = f"raised {explain(error, rule)}"
+    shown = [f"{name}={value:.6g}" for name, value in inputs.items() if name != "earlier"]
+    return f"the rule {rule.plugin_name()!r} {cause}\ninputs: {', '.join(shown) or 'none'}"
+
+
+def _rows_of(status: Mapping[str, Any], rows: Array | list[int] | int) -> dict[str, Any]:
+    """The status of some replicates, as arrays; or of one, as plain numbers.
+
+    It is a copy, so that a rule that changes its inputs changes nothing else.
+    """
+    selected: dict[str, Any] = {}
+    for name, value in status.items():
+        if isinstance(value, np.ndarray):
+            part = value[rows]
+            selected[name] = part.copy() if part.ndim else part.item()
+        elif isinstance(value, Mapping):
+            selected[name] = _rows_of(value, rows)
+        else:
+            selected[name] = value
+    return selected
+
+
+def _checked(
+    answer: object, shape: tuple[int, ...], label: str, *, may_be_infinite: bool = False
+) -> Any:
+    """A rule's answer as floats, if it is one number of 0 or more, or an array of them in `shape`.
+
+    Anything else raises an error, in which `label` says which part of the advice it was. Adding
+    0.0 turns whole numbers into floats, and -0.0 into 0.0.
+    """
+    if type(answer) is float and 0 <= answer < np.inf:  # the usual answer of a plain rule
+        return answer + 0.0
     try:
         values = np.asarray(np.ma.filled(answer, np.nan) if np.ma.isMaskedArray(answer) else answer)
     except (ValueError, TypeError):
         values = np.asarray(None)
     if values.dtype.kind not in "fiu" or values.shape not in ((), shape):
+        wanted = "a number for each replicate" if shape else "a number"
         raise _BadAnswerError(f"returned {label}{reprlib.repr(answer)}, which is not {wanted}")
-    good = (values >= 0) & ((values < np.inf) | label.startswith("cap"))
-    if not good.all():
-        bad = values[~good].flat[0]
-        raise _BadAnswerError(f"returned {label}{bad:g}; it should be finite, and 0 or more")
+    is_valid = (values >= 0) & ((values < np.inf) | may_be_infinite)
+    if not is_valid.all():
+        first_bad = values[~is_valid].flat[0]
+        raise _BadAnswerError(f"returned {label}{first_bad:g}; it should be finite, and 0 or more")
     return values + 0.0

@@ -8,12 +8,10 @@ from mse.data import DataSeries
 from mse.estimation import EstimationMethod
 from mse.limits import TAC_LIMITS, Management
 from mse.operating_model import OperatingModel
-from mse.quantities import Quantity
+from mse.quantities import Recipes as Recipes
 from mse.rules import KNOWN_TO_MANAGER, HarvestControlRule
+from mse.streams import Streams
 from mse.variables import Variable
-
-# By name: its declaration, and how it is computed, or None if the view holds it.
-Recipes = Mapping[str, tuple[Variable, Quantity | None]]
 
 LOOP_VARIABLES = (
     Variable("tac", "t", "Total allowable catch, as set"),
@@ -36,15 +34,19 @@ def of_draw(name: str) -> str:
 
 @dataclass(frozen=True)
 class Strategy:
+    """A way of managing the stock: how it is assessed, the rule, and the schedule and limits."""
+
     rule: HarvestControlRule
     estimator: EstimationMethod
     management: Management
 
     @property
     def rules(self) -> dict[tuple[str, ...], HarvestControlRule]:
-        """By their keys in the strategy's table."""
-        plan = self.management.rebuilding
-        return {("rule",): self.rule} | ({("rebuilding", "rule"): plan.rule} if plan else {})
+        """The usual rule and any rebuilding rule, by their keys in the strategy's table."""
+        rules: dict[tuple[str, ...], HarvestControlRule] = {("rule",): self.rule}
+        if self.management.rebuilding:
+            rules["rebuilding", "rule"] = self.management.rebuilding.rule
+        return rules
 
     @property
     def read_by_year(self) -> list[str]:
@@ -69,3 +71,15 @@ class Trial:
     # them, if that is not the trial's own.
     drawn_points: tuple[str, ...] = ()
     drawn_points_from: OperatingModel | None = None
+
+    @property
+    def runs_alone(self) -> bool:
+        """Whether its replicates must be run one at a time."""
+        source = self.drawn_points_from
+        return self.model.runs_alone() or (source is not None and source.runs_alone())
+
+    def streams(self, replicates: range, owner: str) -> Streams:
+        """The random draws of these replicates, for the model or for the estimator."""
+        # Draws reach one year further, for the survey that follows the last fishery.
+        years = range(self.years.start, self.years.stop + 1)
+        return Streams(self.seed, replicates, years, owner)
