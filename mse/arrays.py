@@ -17,6 +17,7 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     empty = bottom == 0
     with np.errstate(over="ignore"):
         quotient = np.where(empty, 0.0, top / np.where(empty, 1.0, bottom))
+    # A denominator that is all but 0 gives the largest float, and not infinity.
     return np.asarray(np.minimum(np.maximum(quotient, -_LARGEST), _LARGEST))
 
 

@@ -60,7 +60,7 @@ def warning_once() -> Iterator[None]:
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:
-    """Say that a name is unknown, and offer the nearest valid one."""
+    """The words that say a name is unknown, and offer the nearest valid ones."""
     names = sorted(valid)
     start = f"unknown {what} {str(name)!r}"
     if str(name) in names:

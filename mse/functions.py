@@ -46,6 +46,7 @@ class Unit:
 
 
 def _type_hints(function: Callable[..., Any]) -> dict[str, Any]:
+    """A function's annotations; none, if they name things that exist only for type checkers."""
     try:
         return typing.get_type_hints(function, include_extras=True)
     except (NameError, TypeError):
@@ -53,6 +54,7 @@ def _type_hints(function: Callable[..., Any]) -> dict[str, Any]:
 
 
 def _units_asked(function: Callable[..., Any]) -> list[tuple[str, Unit]]:
+    """Each argument that asks for a unit, by `reads(unit=...)` or by its annotation."""
     asked = [
         (name, argument.default.unit)
         for name, argument in inspect.signature(function).parameters.items()
@@ -80,7 +82,7 @@ class Call:
         return tuple(dict.fromkeys(self.inputs.values()))
 
     def units(self) -> dict[str, str]:
-        """By quantity, where its argument asks for one."""
+        """The unit that each quantity must have, where its argument asks for one by name."""
         return {
             self.inputs[argument]: unit.name
             for argument, unit in _units_asked(self.function)
@@ -105,6 +107,7 @@ class Call:
         return repr(self.inputs[argument]) if argument in self.inputs else f"its {argument}"
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
+        """Call the function, with the quantities that it reads taken from `values`."""
         given = {argument: values[quantity] for argument, quantity in self.inputs.items()}
         return self.function(**given, **self.constants, **self.parameters)
 
@@ -152,43 +155,48 @@ class PluginFunction:
         }
 
     def parameters(self) -> dict[str, Any]:
-        arguments = self._arguments().items()
-        return {name: each.default for name, each in arguments if each.default is not each.empty}
+        """Each argument that has a default, with that default."""
+        return {
+            name: argument.default
+            for name, argument in self._arguments().items()
+            if argument.default is not argument.empty
+        }
 
     def configure(self, given: Mapping[str, Any]) -> Plugin:
+        """Check a study's settings for this function, and build the plugin that they describe."""
         inputs = self.inputs()
         defaults = {name: value for name, value in self.parameters().items() if name not in inputs}
-        checked = self._checker(defaults, inputs).configure(given)
+        checked = self._settings_class(defaults, inputs).configure(given)
         fields = type(checked).model_fields
         chosen = {str(fields[key].alias): getattr(checked, key) for key in checked.model_fields_set}
-        constants, masses = {}, []
-        for argument in inputs.keys() & chosen.keys():
-            value = chosen.pop(argument)
-            if isinstance(value, str) and value.isidentifier():
-                inputs[argument] = value
-                continue
-            try:
-                constants[argument] = to_tonnes(value)
-            except InputError as error:
-                raise SettingError(
-                    [argument], f"needs a quantity's name or a number: {error}"
-                ) from None
-            del inputs[argument]
-            if isinstance(value, str):
-                masses.append(argument)
-        # A default may name another argument, and then follows whatever that one reads.
-        for argument, default in self.inputs().items():
-            if default != argument and default in self.inputs() and argument not in given:
-                if default in constants:
-                    constants[argument] = constants[default]
-                    del inputs[argument]
-                else:
-                    inputs[argument] = inputs[default]
+        parameters = defaults | {name: chosen[name] for name in chosen if name not in inputs}
+        sources = self._sources({name: chosen[name] for name in chosen if name in inputs})
+        quantities = {name: source for name, source in sources.items() if isinstance(source, str)}
+        constants = {name: source for name, source in sources.items() if isinstance(source, float)}
+        masses = tuple(name for name in constants if isinstance(chosen.get(name), str))
         constants = dict(sorted(constants.items()))
-        call = Call(self.name, self.function, defaults | chosen, inputs, constants, (*masses,))
+        call = Call(self.name, self.function, parameters, quantities, constants, masses)
         return self._build(call)
 
-    def _checker(self, defaults: Mapping[str, Any], inputs: Mapping[str, str]) -> type[Settings]:
+    def _sources(self, chosen: Mapping[str, object]) -> dict[str, str | float]:
+        """For each argument that is a quantity: the name of the one that it reads, or a number.
+
+        `chosen` holds what the study wrote for any of them.
+        """
+        defaults = self.inputs()
+        sources: dict[str, str | float] = dict(defaults)
+        for argument, written in chosen.items():
+            sources[argument] = _name_or_number(argument, written)
+        # A default may name another argument, and then follows whatever that one reads.
+        for argument, default in defaults.items():
+            if argument not in chosen and default in defaults:
+                sources[argument] = sources[default]
+        return sources
+
+    def _settings_class(
+        self, defaults: Mapping[str, Any], inputs: Mapping[str, str]
+    ) -> type[Settings]:
+        """A class that checks each parameter by its annotation, or else by its default's type."""
         hints = _type_hints(self.function)
         types = {name: hints.get(name) or _type_like(value) for name, value in defaults.items()}
         types |= dict.fromkeys(inputs, Any)
@@ -200,7 +208,18 @@ class PluginFunction:
         return create_model("Parameters", __base__=Settings, **fields)
 
 
+def _name_or_number(argument: str, written: object) -> str | float:
+    """What a study wrote for an argument that is a quantity: a name, or a number in its place."""
+    if isinstance(written, str) and written.isidentifier():
+        return written
+    try:
+        return to_tonnes(written)
+    except InputError as error:
+        raise SettingError([argument], f"needs a quantity's name or a number: {error}") from None
+
+
 def _number(given: object) -> object:
+    """A whole number as it is; any other number, or a mass with its unit, as a float."""
     if isinstance(given, int) and not isinstance(given, bool):
         return given
     try:
@@ -212,6 +231,7 @@ def _number(given: object) -> object:
 
 
 def _number_if_mass(given: object) -> object:
+    """Text such as "2 kt" as tonnes; anything else as it is."""
     try:
         return to_tonnes(given) if isinstance(given, str) else given
     except InputError:
@@ -219,6 +239,7 @@ def _number_if_mass(given: object) -> object:
 
 
 def _type_like(default: object) -> Any:
+    """The type against which a parameter with this default, and no annotation, is checked."""
     if isinstance(default, bool | str):
         return type(default)
     check = _number if isinstance(default, numbers.Real) else _number_if_mass

@@ -29,18 +29,24 @@ TAC_LIMITS = (
 
 
 class Limited(NamedTuple):
+    """For each replicate, a TAC and the limit that last changed it."""
+
     tac: Array
     limit: Array  # positions in TAC_LIMITS
 
     @classmethod
     def because(cls, tac: Array, limit: str) -> "Limited":
+        """These TACs, all with the same reason."""
         return cls(tac, np.full(tac.shape, TAC_LIMITS.index(limit)))
 
     def changed_to(self, tac: Array, limit: str) -> "Limited":
+        """These TACs, with this limit as the reason wherever they differ from before."""
         return Limited(tac, np.where(tac != self.tac, TAC_LIMITS.index(limit), self.limit))
 
 
 class Limits(Settings):
+    """A strategy's limits on its TAC, and what that TAC counts."""
+
     fixed_tacs: Annotated[list[Mass], Field(max_length=MAX_YEARS)] = []
     max_increase: NonNegative | None = None
     max_decrease: Fraction | None = None
@@ -70,14 +76,14 @@ class Limits(Settings):
         Each beats those before it, and none opens a fishery that the rule has closed.
         """
         result = Limited.because(rule_tac, "none")
-        base = last_open if self.reopening == "from_last_open" else last_tac
-        bound = (base > 0) & (rule_tac > 0)
+        rises_from = last_open if self.reopening == "from_last_open" else last_tac
+        change_is_limited = (rises_from > 0) & (rule_tac > 0)
         if self.max_increase is not None:
-            highest = np.where(bound, base * (1 + self.max_increase), np.inf)
+            highest = np.where(change_is_limited, rises_from * (1 + self.max_increase), np.inf)
             result = result.changed_to(np.minimum(result.tac, highest), "max_increase")
         if self.max_decrease is not None:
             # After a closure any TAC is a rise, so nothing holds it up.
-            lowest = np.where(bound, last_tac * (1 - self.max_decrease), 0.0)
+            lowest = np.where(change_is_limited, last_tac * (1 - self.max_decrease), 0.0)
             result = result.changed_to(np.maximum(result.tac, lowest), "max_decrease")
         result = result.changed_to(np.minimum(result.tac, rule_cap), "rule_cap")
         if self.cap_at_abc and abc is not None:
@@ -85,6 +91,7 @@ class Limits(Settings):
         return self.bounded(result)
 
     def bounded(self, result: Limited) -> Limited:
+        """Cut a TAC to the ceiling, and close the fishery if it is then below the floor."""
         if self.ceiling is not None:
             result = result.changed_to(np.minimum(result.tac, self.ceiling), "ceiling")
         return result.changed_to(np.where(result.tac < self.floor, 0.0, result.tac), "floor")

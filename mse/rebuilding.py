@@ -30,7 +30,11 @@ class Rebuilding(Settings):
         return self
 
     def years_to_go(self, before: Array, biomass: Array, target: Array) -> Array:
-        """How often it has yet to be judged rebuilt, in a row; 0 where no plan is in force."""
+        """Judge the stock once, and count the judgements of "rebuilt" that it still needs in a row.
+
+        `before` is the count until now, for each replicate. It is 0 where no plan is in force. A
+        stock that is judged overfished, or in a plan and not rebuilt, starts the count afresh.
+        """
         in_plan = (before > 0) | (biomass < self.overfished * target)
         left = np.where(biomass >= self.rebuilt * target, before - 1, self.years_in_a_row)
         return np.where(in_plan, left, 0)

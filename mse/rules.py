@@ -27,6 +27,7 @@ class HarvestControlRule(Plugin):
         """`status` holds what it needs, as arrays over replicates if it `is_vectorized`."""
 
     def is_vectorized(self) -> bool:
+        """Whether it takes arrays over replicates, and not one replicate's plain numbers."""
         return True
 
     def looks_back_by_year(self) -> bool:
@@ -50,6 +51,8 @@ class HarvestControlRule(Plugin):
 
 
 class FunctionRule(FunctionPlugin, HarvestControlRule):
+    """What `@mse.rule` makes of a function."""
+
     vectorized: bool
     by_year: bool
 

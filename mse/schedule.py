@@ -32,11 +32,13 @@ class Schedule(Settings):
         return self
 
     def assesses(self, year: int, start_year: int) -> bool:
+        """Whether an assessment is made in this year."""
         if self.assessment_years is not None:
             return year == start_year or year in self.assessment_years
         return (year - start_year) % self.assessment_interval == 0
 
     def collects(self, series: DataSeries, year: int, start_year: int) -> bool:
+        """Whether this year's value of a series is collected, and not skipped by the schedule."""
         interval = self.survey_intervals.get(series.source, 1)
         off_year = year > start_year and (year - start_year) % interval != 0
         return not off_year and year not in self.skipped_surveys.get(series.source, ())

@@ -30,6 +30,7 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_stray_keys(cls, given: Any) -> Any:
+        """Refuse a key that is no field, and true or false where a number is wanted."""
         if isinstance(given, Mapping):
             fields = {field.alias or name: field for name, field in cls.model_fields.items()}
             for key, value in given.items():
@@ -49,13 +50,16 @@ class Settings(BaseModel):
 
 
 def _has_truth_value(value: object) -> bool:
-    items = value.values() if isinstance(value, Mapping) else value
-    if isinstance(value, Mapping | list):
-        return any(isinstance(item, bool) for item in items)  # type: ignore[attr-defined]
+    """Whether a value is true or false, or is a table or list that holds such a value."""
+    if isinstance(value, Mapping):
+        return any(isinstance(item, bool) for item in value.values())
+    if isinstance(value, list):
+        return any(isinstance(item, bool) for item in value)
     return isinstance(value, bool)
 
 
 def _leaves(annotation: object) -> list[object]:
+    """The plain types within an annotation, such as int and None in `list[int] | None`."""
     parts = get_args(annotation)
     return [leaf for part in parts for leaf in _leaves(part)] if parts else [annotation]
 
@@ -66,6 +70,7 @@ def _wants_numbers(annotation: object) -> bool:
 
 
 def _first_fault(error: ValidationError) -> SettingError:
+    """Pydantic's first complaint, in our own words, with list positions counted from 1."""
     fault = error.errors()[0]
     keys = [
         key + 1 if isinstance(key, int) else key

@@ -31,6 +31,7 @@ class Streams:
         return self._generators(f"yearly/{purpose}", year)
 
     def _draw(self, method: str, purpose: str, year: int, shape: tuple[int, ...]) -> Array:
+        """One year's draws by a method of NumPy's generator. The first call draws all years."""
         key = (method, purpose, shape)
         if key not in self._drawn:
             # Years come first in each stream, so a longer run only adds draws at its end.
@@ -43,13 +44,11 @@ class Streams:
         return np.asarray(self._drawn[key][year - self._years.start])
 
     def _generators(self, purpose: str, *keys: int) -> list[np.random.Generator]:
+        """A fresh generator for each replicate, seeded by it, the owner, purpose and keys."""
         digest = hashlib.sha256(f"{self._owner}\0{purpose}".encode()).digest()
-        words = [int.from_bytes(digest[at : at + 4], "little") for at in (0, 4)]
-        return [
-            np.random.Generator(
-                np.random.PCG64(
-                    np.random.SeedSequence(self._seed, spawn_key=(replicate, *words, *keys))
-                )
-            )
+        purpose_keys = [int.from_bytes(word, "little") for word in (digest[:4], digest[4:8])]
+        seeds = [
+            np.random.SeedSequence(self._seed, spawn_key=(replicate, *purpose_keys, *keys))
             for replicate in self._replicates
         ]
+        return [np.random.Generator(np.random.PCG64(seed)) for seed in seeds]

@@ -37,6 +37,7 @@ _MASS = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d].*
 
 
 def _tidy(text: str) -> str:
+    """A unit's text in lower case, with plain signs and spaces, and no leading "in" or "x"."""
     text = re.sub("(?<=10)(?=[\u00b2\u00b3\u00b9\u2074-\u2079])", "^", text[:100])  # superscripts
     text = unicodedata.normalize("NFKC", text).lower().replace("_", " ")
     text = re.sub("[\u2018\u2019`]", "'", text).replace("\u2212", "-").removesuffix(".")
