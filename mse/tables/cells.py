@@ -1,4 +1,4 @@
-"""From a CSV or Excel file to a grid of cells."""
+"""Reads a CSV or Excel file as a grid of cells."""
 
 import csv
 import io
@@ -8,7 +8,7 @@ import zipfile
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mse.bounds import MAX_TABLE_BYTES, MAX_TABLE_CELLS
 from mse.errors import InputError, unknown
@@ -16,9 +16,11 @@ from mse.files import decode, read_bytes
 
 Cell = str | float
 _DELIMITERS = "\t;,|"  # in order of preference: commas may also stand inside numbers
-_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_NO_DELIMITER = "\x1f"  # a character that no table holds, so that each line is one cell
+# Excel's way for a file to state its delimiter in a first line, such as sep=;
+_SEPARATOR_LINE = re.compile(r'"?sep=(?P<delimiter>.)"?[,;\t]*\n', re.IGNORECASE)
 _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|\\.')
-_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the first bytes of each kind of workbook
 _MOST_UNPACKED_BYTES = 10 * MAX_TABLE_BYTES
 
 
@@ -26,13 +28,21 @@ class Percentage(float):
     """A workbook's cell that shows as a percentage, as a share: no heading divides it again."""
 
 
+class GridRow(NamedTuple):
+    number: int  # in the file, from 1
+    cells: list[Cell]
+
+
 @dataclass(frozen=True)
 class Grid:
-    rows: list[tuple[int, list[Cell]]]  # each with its row number in the file; none is empty
+    """The rows of a file that are not empty, before any is known to be the header."""
+
+    rows: list[GridRow]
     delimiter: str | None  # None for a workbook, or a single column
 
 
 def read_grid(path: Path, sheet: str | None) -> Grid:
+    """Read a text file, or one sheet of a workbook. The content tells which, not the suffix."""
     content = read_bytes(path, MAX_TABLE_BYTES)
     if content.startswith(_XLS):
         raise InputError(f"{path}: old or encrypted Excel files are not read; save it as .xlsx")
@@ -48,20 +58,22 @@ def _too_many_cells(path: Path) -> InputError:
 
 
 def _text_grid(path: Path, text: str) -> Grid:
-    if declared := _SEPARATOR_LINE.match(text):
+    """Split the text of a CSV file into cells, by the delimiter that it states or seems to have."""
+    declared = _SEPARATOR_LINE.match(text)
+    if declared:
         text = "\n" + text[declared.end() :]
-    delimiter = declared[1] if declared else _find_delimiter(text)
+    delimiter = declared["delimiter"] if declared else _find_delimiter(text)
     if delimiter in ('"', "\n"):
         raise InputError(f"{path}, row 1: {delimiter!r} cannot separate columns")
     if text.count(delimiter or "\n") + text.count("\n") > MAX_TABLE_CELLS:
         raise _too_many_cells(path)
-    reader = _reader(text, delimiter or "\x1f")
-    rows: list[tuple[int, list[Cell]]] = []
-    last_line = 0
+    reader = _reader(text, delimiter or _NO_DELIMITER)
+    rows: list[GridRow] = []
+    last_line = 0  # of the row before; a quoted cell may span several lines
     try:
         for cells in reader:
             if any(cell.strip() for cell in cells):
-                rows.append((last_line + 1, [cell.strip() for cell in cells]))
+                rows.append(GridRow(last_line + 1, [cell.strip() for cell in cells]))
             last_line = reader.line_num
     except csv.Error as error:
         raise InputError(f"{path}, row {last_line + 1}: check its quotes: {error}") from None
@@ -69,6 +81,7 @@ def _text_grid(path: Path, text: str) -> Grid:
 
 
 def _reader(text: str, delimiter: str, *, strict: bool = True) -> Any:
+    """Return a `csv.reader` that passes over opening comments, and spaces after closing quotes."""
     # Opening comment lines are blanked, not dropped, so that row numbers stay the file's own.
     text = re.sub(r"(?m)\A(?:(?:#.*)?\n)+", lambda found: "\n" * found[0].count("\n"), text)
     text = re.sub(r'" +(?=[,;\t]|$)', '"', text, flags=re.MULTILINE)
@@ -76,26 +89,42 @@ def _reader(text: str, delimiter: str, *, strict: bool = True) -> Any:
 
 
 def _find_delimiter(text: str) -> str | None:
-    """The delimiter that splits most lines, and a line of words among them, equally."""
+    """Return the delimiter that best splits a text's first lines, or None for a single column."""
     sample = "\n".join(text[:1_000_000].split("\n")[:200])
-    best, best_count = None, 0
+    best, best_score = None, 0
     for delimiter in _DELIMITERS:
-        try:
-            rows = [row for row in _reader(sample, delimiter, strict=False) if any(row)]
-        except csv.Error:
-            continue
-        split = [row for row in rows if len(row) > 1]
-        has_header = any(re.search(r"[^\W\d]", "".join(row)) for row in split)
-        if not has_header or 2 * len(split) < len(rows) - 3:
-            continue
-        count = len(split) + Counter(map(len, split)).most_common(1)[0][1]
+        score = _delimiter_score(sample, delimiter)
         # A later, less distinctive delimiter must do clearly better to win.
-        if count > best_count + (2 if best else 0):
-            best, best_count = delimiter, count
+        margin = 2 if best else 0
+        if score > best_score + margin:
+            best, best_score = delimiter, score
     return best
 
 
+def _delimiter_score(text: str, delimiter: str) -> int:
+    """Score a delimiter: a point for each line that it splits, and one more if to the usual width.
+
+    It scores 0 unless it splits a line with words, which may be the header, and about half of all.
+    """
+    try:
+        rows = [row for row in _reader(text, delimiter, strict=False) if any(row)]
+    except csv.Error:
+        return 0
+    split_rows = [row for row in rows if len(row) > 1]
+    has_header = any(has_letters("".join(row)) for row in split_rows)
+    if not has_header or 2 * len(split_rows) < len(rows) - 3:
+        return 0
+    rows_by_width = Counter(len(row) for row in split_rows)
+    return len(split_rows) + max(rows_by_width.values())
+
+
+def has_letters(text: str) -> bool:
+    """Whether a text holds a letter of any alphabet, or an underscore."""
+    return bool(re.search(r"[^\W\d]", text))
+
+
 def _workbook_grid(path: Path, content: bytes, sheet: str | None) -> Grid:
+    """Return the named `sheet` of an .xlsx workbook, or else its only sheet that holds data."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(item.file_size for item in archive.infolist()) > _MOST_UNPACKED_BYTES:
@@ -117,32 +146,41 @@ def _workbook_grid(path: Path, content: bytes, sheet: str | None) -> Grid:
     return Grid(next(iter(filled.values()), []), None)
 
 
-def _read_sheets(path: Path, content: bytes) -> dict[str, list[tuple[int, list[Cell]]]]:
+def _read_sheets(path: Path, content: bytes) -> dict[str, list[GridRow]]:
+    """Return the rows that are not empty of each sheet of a workbook, by the sheet's name."""
     import openpyxl
 
+    # openpyxl gives either a cell's calculated value or its formula, so the file is opened twice.
     values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-    sheets: dict[str, list[tuple[int, list[Cell]]]] = {}
+    sheets: dict[str, list[GridRow]] = {}
     cells_read = 0
-    for sheet, typed in zip(values.worksheets, formulas.worksheets, strict=True):
-        for opened in (sheet, typed):
-            opened.reset_dimensions()  # some writers misstate them
-        rows = sheets[sheet.title] = []
-        for number, pair in enumerate(zip(sheet.rows, typed.values, strict=True), 1):
-            cells_read += len(pair[0]) + 1
+    for value_sheet, formula_sheet in zip(values.worksheets, formulas.worksheets, strict=True):
+        value_sheet.reset_dimensions()  # some writers misstate them
+        formula_sheet.reset_dimensions()
+        rows = []
+        row_pairs = zip(value_sheet.rows, formula_sheet.values, strict=True)
+        for number, (value_row, formula_row) in enumerate(row_pairs, 1):
+            cells_read += len(value_row) + 1
             if cells_read > MAX_TABLE_CELLS:
                 raise _too_many_cells(path)
-            cells = [_cell(cell, formula) for cell, formula in zip(*pair, strict=True)]
+            cells = [
+                _cell(cell, formula) for cell, formula in zip(value_row, formula_row, strict=True)
+            ]
             if any(cell != "" for cell in cells):
-                rows.append((number, cells))
+                rows.append(GridRow(number, cells))
+        sheets[value_sheet.title] = rows
     return sheets
 
 
 def _cell(cell: Any, formula: object) -> Cell:
+    """Return an openpyxl cell as text, a number or a `Percentage`. `formula` is what was typed."""
     # A formula that was never calculated stays as text, so it is not taken for a blank.
     value = formula if cell.value is None else cell.value
+    if value is None:
+        return ""
     if not isinstance(value, int | float) or isinstance(value, bool):
-        return "" if value is None else str(value).strip()
+        return str(value).strip()
     style = re.sub(r"_.", "", cell.number_format or "")  # _% is a space as wide as the sign
     if "%" in _LITERAL_IN_FORMAT.sub("", style):
         return Percentage(value)

@@ -1,10 +1,9 @@
-"""From the unit that a table names to the one in which a column is wanted (docs/tables.md)."""
+"""Converts a column from the unit that its table names to the one wanted (docs/tables.md)."""
 
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from mse.arrays import Array
 from mse.errors import InputError, warn
@@ -14,7 +13,10 @@ from mse.units import TONNES_IN, unknown_mass
 Numbers = TypeVar("Numbers", Array, float)
 
 # A column is wanted in a unit of mass, in one of these, or as plain numbers.
-MILLIONS, PER_YEAR, MILLIMETRES, AS_THE_CLASSES = "millions", "1/year", "mm", "the classes' unit"
+MILLIONS = "millions"
+PER_YEAR = "1/year"
+MILLIMETRES = "mm"
+AS_THE_CLASSES = "the classes' unit"  # a length that is not converted
 _WANTED = {name: Unit("mass", tonnes) for name, tonnes in TONNES_IN.items()} | {
     MILLIONS: Unit("count", 1e6),
     PER_YEAR: Unit("rate", 1.0),
@@ -29,21 +31,28 @@ _LARGE_MULTIPLE = re.compile(r"thousand|million|billion|000", re.I)
 
 
 def narrowed(heading: str) -> str:
-    """With plain brackets and percent signs for the wide ones of East Asian keyboards."""
+    """Replace the wide brackets and percent signs of East Asian keyboards by plain ones."""
     return heading.translate(str.maketrans("\uff08\uff09\uff3b\uff3d\uff05", "()[]%"))
 
 
 def in_percent(heading: str) -> bool:
+    """Whether a heading says percent, by a sign or by a word as in cv_pct."""
     return bool(_PERCENT_SIGN.search(heading) or _PERCENT_WORD.search(heading))
 
 
 def without_percent(heading: str) -> str:
+    """Return a heading without any word for percent, such as the pct of cv_pct."""
     return _PERCENT_WORD.sub("", heading)
 
 
 def convert(values: Numbers, written: str, wanted: str | None) -> Numbers:
-    """From the unit that is `written`, as in a cell."""
-    unit, target = read_unit(written), _WANTED[wanted] if wanted else _PLAIN
+    """Convert values from the unit that is `written` in a cell or heading to the one `wanted`.
+
+    `wanted` is None for plain numbers. Percentages become shares. A unit that is unknown, or that
+    measures something else, raises an `InputError`.
+    """
+    unit = read_unit(written)
+    target = _WANTED[wanted] if wanted else _PLAIN
     if target.kind == "mass" and (unit is None or unit.kind != "mass"):
         raise InputError(unknown_mass(written))
     takes = f"is in {wanted}" if wanted else "takes plain numbers"
@@ -53,31 +62,42 @@ def convert(values: Numbers, written: str, wanted: str | None) -> Numbers:
         return values / 100
     if unit.kind == "share" or (unit.kind == "length" and wanted == AS_THE_CLASSES):
         return values
-    if unit.kind == target.kind or (unit.kind, target.kind) == ("multiple", "count"):
+    if unit.kind == target.kind or (unit.kind == "multiple" and target.kind == "count"):
         return values * (unit.size / target.size)
-    if (unit.kind, target.kind) == ("mass", "count"):
+    if unit.kind == "mass" and target.kind == "count":
         raise InputError(f"{written!r} is a mass, but this column counts animals, in millions")
     raise InputError(f"this column {takes}, so {written!r} cannot be converted")
 
 
+class _HeadingUnit(NamedTuple):
+    """The part of a heading that seems to name a unit."""
+
+    written: str  # empty if no part does
+    is_certain: bool = False  # whether it is a bracket that ends the heading, as in "Catch (t)"
+
+
 @dataclass(frozen=True)
 class Heading:
-    """What a column's heading does to the cells that name no unit of their own."""
+    """A column's heading, which may name the unit of the cells that name none themselves."""
 
     text: str
-    place: str  # for warnings
-    wanted: str | None
+    place: str  # the file and column, for warnings
+    wanted: str | None  # the unit in which the column is wanted; None for plain numbers
     reads_name: bool  # whether words outside brackets, as in cv_pct or catch_kt, name a unit
 
     def convert(self, values: Array, times: float) -> Array:
-        """With `times`, the study's own factor, which may be there to convert the unit."""
-        written, is_certain = self._unit()
+        """Return the values in the wanted unit, multiplied by `times`, the study's own factor.
+
+        If `times` seems to be there to convert the heading's unit, they are not converted twice.
+        A unit that is guessed at or ignored gets a warning, and one that is surely wrong an error.
+        """
+        written, is_certain = self._find_unit()
         if not written:
             return values * times
         try:
             converted = convert(values, written, self.wanted)
         except InputError as error:
-            self._unconverted(written, error, times, is_certain=is_certain)
+            self._refuse_or_warn(written, error, times, is_certain=is_certain)
             return values * times
         factor = convert(1.0, written, self.wanted)
         if factor == 1:
@@ -89,10 +109,11 @@ class Heading:
                     "heading does not convert it again. The heading alone is enough."
                 )
             return values * times
-        if read_unit(written) == PERCENT and 0 < abs(values).max() <= 1:
+        is_percent = read_unit(written) == PERCENT
+        if is_percent and 0 < abs(values).max() <= 1:
             return self._small_percentages(values) * times
-        is_plain_percent = read_unit(written) == PERCENT and times == 1
-        if _may_be_a_label(written) or not (is_certain or is_plain_percent):
+        is_clear = is_certain or (is_percent and times == 1)
+        if _may_be_a_label(written) or not is_clear:
             warn(
                 f"{self.place}: {written!r} is taken for its unit, which multiplies the values by "
                 f"{factor:g}. To be sure, end the heading with a unit in brackets, such as "
@@ -101,7 +122,10 @@ class Heading:
         return converted * times
 
     def _small_percentages(self, values: Array) -> Array:
-        """Columns of shares are often headed loosely, so only a plain (%) is taken at its word."""
+        """Return as shares, with a warning, a column that says percent but has no value above 1.
+
+        Columns of shares are often headed loosely, so only a closing (%) is taken at its word.
+        """
         start = f"{self.place}: the heading says percent, but no value is above 1"
         if self.text.endswith(("(%)", "[%]")):
             warn(f"{start}; 0.5 is read as 0.5%. If they are shares, drop the (%).")
@@ -109,60 +133,84 @@ class Heading:
         warn(f"{start}; 0.5 is read as 50%. If it is 0.5%, end the heading with (%).")
         return values
 
-    def _unconverted(
+    def _refuse_or_warn(
         self, written: str, error: InputError, times: float, *, is_certain: bool
     ) -> None:
-        """Refuse a unit that is surely wrong, and warn of one that may be."""
-        kind, unit = self._kind, read_unit(written)
-        if is_certain and kind == "mass":
+        """Deal with a heading's unit, `written`, whose conversion failed with `error`.
+
+        One that is surely wrong is refused, and one that may matter is warned of. A `times` other
+        than 1 suggests that the study converts the column itself.
+        """
+        unit = read_unit(written)
+        if is_certain and self._wanted_kind == "mass":
             raise error
         if is_certain and _LARGE_MULTIPLE.search(written):
             raise InputError(f"({written}) is not converted: {error}")
-        if (kind, unit and unit.kind) == ("count", "mass") and times == 1:
+        is_mass = unit is not None and unit.kind == "mass"
+        if is_mass and self._wanted_kind == "count" and times == 1:
             raise error
         is_scaled = unit is not None and unit.kind in ("multiple", "rate") and unit.size != 1
         if self.wanted or (is_scaled and times == 1):
             warn(f"{self.place}: the heading's ({written}) is ignored: {error}")
 
     @property
-    def _kind(self) -> str:
+    def _wanted_kind(self) -> str:
         return _WANTED[self.wanted].kind if self.wanted else _PLAIN.kind
 
-    def _unit(self) -> tuple[str, bool]:
-        """The text that names a unit, if any, and whether it is a bracket that ends the heading."""
-        text = narrowed(self.text[:200])
-        brackets = [found.strip() for found in _BRACKET.findall(text) if found.strip()]
-        last = brackets[-1] if brackets and text.endswith((")", "]")) else ""
-        if last and (read_unit(last) or self._kind == "mass" or _LARGE_MULTIPLE.search(last)):
-            return last, True
-        if units := [found for found in brackets if read_unit(found)]:
-            return units[-1], False
-        if _PERCENT_SIGN.search(text) or (self.reads_name and in_percent(text)):
-            return "%", False
-        if self.reads_name and (ending := next(self._endings(_BRACKET.sub("", text)), "")):
-            return ending, False
-        return (brackets[-1] if brackets else ""), False
+    def _find_unit(self) -> _HeadingUnit:
+        """Return the part of the heading that most likely names its unit.
 
-    def _endings(self, name: str) -> Iterator[str]:
-        """The units in which a name ends, longest first."""
+        It tries a bracket that ends the heading, a known unit in any bracket, a mention of percent,
+        the ending of a name such as catch_kt, and last any bracket at all.
+        """
+        text = narrowed(self.text[:200])
+        brackets = [inside.strip() for inside in _BRACKET.findall(text) if inside.strip()]
+        last = brackets[-1] if brackets else ""
+        ends_in_bracket = bool(last) and text.endswith((")", "]"))
+        if ends_in_bracket and (
+            read_unit(last) or self._wanted_kind == "mass" or _LARGE_MULTIPLE.search(last)
+        ):
+            return _HeadingUnit(last, is_certain=True)
+        known_units = [inside for inside in brackets if read_unit(inside)]
+        if known_units:
+            return _HeadingUnit(known_units[-1])
+        if _PERCENT_SIGN.search(text) or (self.reads_name and in_percent(text)):
+            return _HeadingUnit("%")
+        ending = self._unit_ending(_BRACKET.sub("", text)) if self.reads_name else ""
+        return _HeadingUnit(ending or last)
+
+    def _unit_ending(self, name: str) -> str:
+        """Return the longest unit in which a name ends, as catch_kt does in "kt", or else "".
+
+        Only a column of masses or counts is read so.
+        """
+        if self._wanted_kind not in ("mass", "count"):
+            return ""
         words = re.split(r"[\s_.]+|,\s+", name.strip())
         for start in range(len(words)):
             ending = " ".join(words[start:])
             unit = read_unit(ending)
             if not unit or unit.kind not in ("mass", "count", "multiple"):
                 continue
-            # One letter is more often a subscript, as in N_t.
-            is_subscript = len(ending) == 1 and (ending, self.wanted) != ("g", "kg")
-            if self._kind in ("mass", "count") and not (is_subscript or _may_be_a_label(ending)):
-                yield ending
+            # One letter is more often a subscript, as in N_t, unless it is an animal's grams.
+            is_grams = ending == "g" and self.wanted == "kg"
+            is_subscript = len(ending) == 1 and not is_grams
+            if not is_subscript and not _may_be_a_label(ending):
+                return ending
+        return ""
 
 
 def _may_be_a_label(written: str) -> bool:
-    """Such as "crab", which may say what is counted, and not that each one is."""
+    """Whether a word such as "crab" may only say what is counted, and not that the unit is one."""
     return read_unit(written) == Unit("count", 1.0) and "ind" not in written.lower()
 
 
 def _converts_too(times: float, factor: float) -> bool:
-    """Whether a study's `times` holds a unit's factor: exactly, or else nearly, if that is vast."""
+    """Whether a study's multiplier `times` seems meant to do a unit's conversion by `factor`.
+
+    They must agree to about 1%. For a factor of about 1,000 or more, or its inverse, it is enough
+    that they are within tenfold, as no other reason for such a multiplier is likely.
+    """
     is_vast = abs(math.log10(factor)) > 2.9
-    return abs(math.log10(times / factor)) < (1 if is_vast else 0.005)
+    powers_of_ten_apart = abs(math.log10(times / factor))
+    return powers_of_ten_apart < (1 if is_vast else 0.005)
