@@ -1,4 +1,4 @@
-"""`mse import gmacs`."""
+"""`mse.import_gmacs`, which turns a fitted GMACS run into a study and checks the result."""
 
 import os
 import tempfile
@@ -19,6 +19,7 @@ from mse.gmacs.caveats import assumptions, cautions
 from mse.gmacs.imported import Importer
 from mse.gmacs.printed import Printed, read_run
 from mse.gmacs.replay import REFERENCE_LIMIT, Replay
+from mse.gmacs.sources import Sources
 from mse.gmacs.stock_parts import units_of
 from mse.population import Population, Stock
 from mse.report.csv_text import to_csv
@@ -35,7 +36,8 @@ _COMMENT = (
 
 
 @contextmanager
-def _as_a_stock(run: Printed) -> Iterator[None]:
+def _refusing_an_invalid_stock(run: Printed) -> Iterator[None]:
+    """Turn a failure to build or step the imported stock into an error about the run's output."""
     try:
         with np.errstate(all="ignore"):
             yield
@@ -44,7 +46,9 @@ def _as_a_stock(run: Printed) -> Iterator[None]:
 
 
 def _population(model: dict[str, Any]) -> Population:
-    return Population(Stock.configure({key: model[key] for key in model if key != "name"}))
+    """Return the population that a study's `[model]` table describes."""
+    stock_keys = {key: value for key, value in model.items() if key != "name"}
+    return Population(Stock.configure(stock_keys))
 
 
 def import_gmacs(
@@ -57,9 +61,15 @@ def import_gmacs(
 ) -> pd.DataFrame:
     """Turn a fitted GMACS run into `out/study.toml`, or with no `out` only check it.
 
-    `unit` is that of the run's biomass. It returns the rows of summary.csv; their `attrs` hold the
-    replay's largest errors, and the study's caveats that are not warned of. A run that the written
-    study does not reproduce is refused.
+    `folder` holds the run's input and output files. `unit` is that of its biomass, such as "t" or
+    "1000 lb". `legal_size` sets the smallest legal crab; without it, legal crab follow the directed
+    fleets' retention. `overwrite` replaces files in `out` even if they were edited.
+
+    It returns the rows of summary.csv, with our reference points beside GMACS's. Their `attrs` hold
+    the replay's largest errors, and the study's caveats that are not warned of. A run that cannot
+    be read, or that the written study does not reproduce, is refused with an `InputError`.
+
+        summary = mse.import_gmacs("bbrkc", unit="t", out="king")
     """
     try:
         unit = mass_unit(unit)
@@ -73,34 +83,18 @@ def import_gmacs(
             f"--legal-size {legal_size:g}: should be from 0 to under {run.data.edges[-1]:g}"
         )
     units = units_of(unit, run.weight)
-    importer, name = Importer(run, units), Path(folder).resolve().name
-    name = "".join(filter(str.isprintable, name)).strip()[:150] or "gmacs"
-    with _as_a_stock(run):
-        staying = np.tile(np.eye(run.data.classes), (*run.recruits.shape, 1, 1))
-        draft = importer.model(
-            staying, [np.ones(run.data.classes)] * len(run.growth), run.numbers[0]
-        )
-        growth, sizes = Replay(run, units, _population(draft)).unprinted()
-        draft = importer.model(growth, sizes, run.numbers[0])
-        first_numbers = Replay(run, units, _population(draft)).first_numbers()
-        draft = importer.model(growth, sizes, first_numbers)
-        fmsy = Replay(run, units, _population(draft)).fmsy()
-        model = importer.model(growth, sizes, first_numbers, fmsy)
+    importer = Importer(run, units)
+    head = _study_head(Path(folder), unit, importer.sources)
+    about = _COMMENT.format(
+        version=run.version, unit=unit, counted=units.counted_in, start=importer.years[-1]
+    )
+    with _refusing_an_invalid_stock(run):
+        model = _completed_model(importer)
         if legal_size is not None:
             model["reference"]["legal_size"] = legal_size
-        head: dict[str, Any] = {"name": f"{name}-mse", "title": f"{name}, from GMACS", "unit": unit}
-        if intervals := importer.sources.survey_intervals():
-            head["management"] = {"survey_intervals": intervals}
-        about = _COMMENT.format(
-            version=run.version, unit=unit, counted=units.counted_in, start=importer.years[-1]
-        )
         stock = StockFile(_population(model))
         # What is checked is the study as it will be read.
-        with tempfile.TemporaryDirectory() as scratch:
-            publish(Path(scratch), study_files(stock, head, [about]), overwrite=False)
-            replay = Replay(
-                run, units, _population(load(Path(scratch, "study.toml")).values["model"])
-            )
+        replay = Replay(run, units, _read_back(study_files(stock, head, [about])))
         errors = replay.check()
         summary = replay.summary(importer.sources)
     warned = [*_mismatches(summary), *importer.cautions, *cautions(run, importer.sources)]
@@ -116,17 +110,59 @@ def import_gmacs(
         "unit": unit,
         "counted_in": units.counted_in,
         "heaviest_kg": float(run.weight.max() * units.to_kg),
-        "numbers_error": errors["numbers"],
-        "ssb_error": errors["ssb"],
+        "numbers_error": errors.numbers,
+        "ssb_error": errors.ssb,
         "assumptions": assumed,
     }
     return summary
 
 
+def _study_head(folder: Path, unit: str, sources: Sources) -> dict[str, Any]:
+    """Return the study's first keys: a name and title from the run's folder, and its schedule."""
+    printable = "".join(filter(str.isprintable, folder.resolve().name))
+    name = printable.strip()[:150] or "gmacs"
+    head: dict[str, Any] = {"name": f"{name}-mse", "title": f"{name}, from GMACS", "unit": unit}
+    intervals = sources.survey_intervals()
+    if intervals:
+        head["management"] = {"survey_intervals": intervals}
+    return head
+
+
+def _completed_model(importer: Importer) -> dict[str, Any]:
+    """Return the stock's table, after finding in turn each thing that GMACS does not print.
+
+    Each is found by replaying a draft of the stock, which has stand-ins for what is still unknown.
+    """
+    run = importer.run
+
+    def replay_of(draft: dict[str, Any]) -> Replay:
+        return Replay(run, importer.units, _population(draft))
+
+    years, sexes = run.recruits.shape
+    no_growth = np.tile(np.eye(run.data.classes), (years, sexes, 1, 1))
+    even_sizes = [np.ones(run.data.classes)] * sexes
+    first_printed = run.numbers[0]
+    found = replay_of(importer.model(no_growth, even_sizes, first_printed)).unprinted()
+    growth, recruit_sizes = found.growth, found.recruit_sizes
+    first_numbers = replay_of(importer.model(growth, recruit_sizes, first_printed)).first_numbers()
+    fmsy = replay_of(importer.model(growth, recruit_sizes, first_numbers)).fmsy()
+    return importer.model(growth, recruit_sizes, first_numbers, fmsy)
+
+
+def _read_back(files: dict[str, bytes]) -> Population:
+    """Write a study's files to a scratch folder, and return the population that they load as."""
+    with tempfile.TemporaryDirectory() as scratch:
+        publish(Path(scratch), files, overwrite=False)
+        study = load(Path(scratch, "study.toml"))
+        return _population(study.values["model"])
+
+
 def _mismatches(summary: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning for each row of the summary whose value is not the one GMACS reported."""
     # Four decimals of a rate are all that some runs print.
-    slack = REFERENCE_LIMIT * summary["reported"].abs() + 5e-5
-    for _, row in summary[abs(summary["value"] - summary["reported"]) > slack].iterrows():
+    tolerance = REFERENCE_LIMIT * summary["reported"].abs() + 5e-5
+    gaps = abs(summary["value"] - summary["reported"])
+    for _, row in summary[gaps > tolerance].iterrows():
         yield (
             f"The history matches GMACS's, but {row['quantity']} is {row['value']:.6g} here and "
             f"{row['reported']:.6g} in GMACS; check the study's [model.reference] against the "

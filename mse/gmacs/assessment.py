@@ -1,5 +1,6 @@
-"""The input files of a 2020 GMACS assessment, as a stock with its data, priors and penalties."""
+"""Translates the input files of a 2020 GMACS assessment into a stock with data and priors."""
 
+import itertools
 import math
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,112 +11,95 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.gmacs import stock_parts
 from mse.gmacs.blocks import read_parameters
-from mse.gmacs.control_file import FREE, LEADING, LOGISTIC, Curve, Parameter, read_control
-from mse.gmacs.data_file import read_data
+from mse.gmacs.control_file import FREE, LOGISTIC, Curve, Parameter, read_control
+from mse.gmacs.data_file import Increment, Row, read_data
 from mse.gmacs.folder import find, find_inputs
 from mse.gmacs.projection_file import read_projection
 from mse.gmacs.sources import Series, Sources, Table, season_name
-from mse.gmacs.stock_parts import carried, discard_mortality, recruit_sizes, steps
+from mse.gmacs.stock_parts import discard_mortality, filled_forward, recruit_sizes, steps
 from mse.gmacs.tokens import FormatError
 
 _SUM_TO_ZERO = 1e6  # the weight that stands in for a constraint
-_LOG_19 = math.log(19)
+_LOG_19 = math.log(19)  # a logistic's width, from 50% to 95%, over GMACS's spread
 
 
 class Translation(NamedTuple):
+    """A config's `[model]` and `[assessment]` tables, and the unit of the files' biomass."""
+
     model: Table
     assessment: Table
     unit: str
 
 
+class _Catchability(NamedTuple):
+    """The stock's parameter that stands for one of GMACS's catchabilities."""
+
+    key: str
+    value: float
+
+
 def translate(folder: Path, unit: str, parameter_file: str | None = None) -> Translation:
-    """Values are the control file's starts, or those of a parameter file such as gmacs.par."""
+    """Translate the GMACS input files in `folder`, whose biomass is in `unit`, into a config.
+
+    Parameters take the control file's starting values, or those of a `parameter_file` in the
+    folder, such as gmacs.par.
+    """
     return _Translator(folder, unit, parameter_file).translation()
 
 
 class _Translator:
+    """Builds a stock's tables from GMACS's files, and gathers its priors and penalties on the way.
+
+    `constant` sums the terms of GMACS's objective that depend on no parameter, so that the two
+    objectives can be compared.
+    """
+
     def __init__(self, folder: Path, unit: str, parameter_file: str | None) -> None:
         inputs = find_inputs(folder)
-        self.data = data = read_data(inputs.data)
-        if (len(data.sexes), data.maturities, data.shells) != (2, 2, 1) or data.tagging_rows:
+        data = read_data(inputs.data)
+        is_like_snow_crab = len(data.sexes) == 2 and data.maturities == 2 and data.shells == 1
+        if not is_like_snow_crab or data.tagging_rows:
             raise InputError(
                 f"{data.path}: only models like that of 2020 snow crab can be fitted, with two "
                 "sexes, two maturity states, one shell state and no tagging data; "
                 "a fitted run of another can be imported with `mse import gmacs`"
             )
+        self.data = data
         self.control = read_control(inputs.control, data)
         self.projection = read_projection(inputs.projection, data, legacy=True)
         self.saved = read_parameters(find(folder, parameter_file)) if parameter_file else None
-        self.units, self.sources = stock_parts.units_of(unit, self.control.weight), Sources(data)
-        self.sizes = [
-            (low + high) / 2 for low, high in zip(data.edges, data.edges[1:], strict=False)
-        ]
+        self.units = stock_parts.units_of(unit, self.control.weight)
+        self.sources = Sources(data)
+        self.sizes = [(low + high) / 2 for low, high in itertools.pairwise(data.edges)]
         self.priors: Table = {}
         self.penalties: Table = {}
-        self.projected_means: list[str] = []
+        self.projected_means: list[str] = []  # yearly parameters whose mean goes on after the fit
         self.constant = 0.0
 
-    def _saved(self, name: str, start: Any) -> Array:
-        if self.saved is None:
-            return np.array(start, float, ndmin=1)
-        return self.saved[name].matrix(np.size(start), low=-500, high=500)
-
-    def _value(self, own: Parameter) -> float:
-        if self.saved is None:
-            return own.value
-        saved = float(self._saved(own.name, 0)[0])
-        value = math.exp(saved) if own.name.startswith("log_") else saved
-        return min(max(value, own.low), own.high)
-
-    def _use(self, key: str, own: Parameter, times: float = 1.0) -> float:
-        """The value of one of the stock's parameters, which is GMACS's `times` a factor."""
-        if own.estimated:
-            self.priors[key] = {"bounds": sorted([own.low * times, own.high * times])}
-            if own.normal:
-                mean, sd = own.normal
-                self.priors[key] |= {"mean": mean * times, "sd": sd * abs(times), "natural": True}
-            self.constant += -math.log(abs(times)) if own.normal else math.log(own.uniform_width)
-        return self._value(own) * times
-
-    def _unbounded(self, own: Parameter) -> float:
-        """One that is estimated in another form here, so that it can have no prior of its own."""
-        if own.normal or not own.estimated:
-            raise self.control.error(own.line, f"expected {own.name} to be estimated, uniformly")
-        self.constant += math.log(own.uniform_width)
-        return self._value(own)
-
-    def _by_size(self, key: str, parameters: list[Parameter]) -> list[float]:
-        pairs = zip(self.sizes, parameters, strict=True)
-        values = [self._use(f"{key}.{size:g}", own) for size, own in pairs]
-        # The commonest prior goes to the whole curve, and only the others to their sizes.
-        own = {size: self.priors.pop(f"{key}.{size:g}", {"fixed": True}) for size in self.sizes}
-        self.priors[key] = usual = max(own.values(), key=list(own.values()).count)
-        self.priors |= {f"{key}.{size:g}": prior for size, prior in own.items() if prior != usual}
-        return values
-
-    def _penalise(self, name: str, of: list[str], on: str, weight: float, **more: Any) -> None:
-        self.penalties[name] = {"of": of, "on": on, "weight": weight, **more}
-
     def translation(self) -> Translation:
-        data, weight = self.data, self.control.weight * self.units.to_kg
-        shares = np.array([*data.shares, data.shares[-1]])
-        base_mortality = self._value(self.control.theta[0])
+        """Build the whole config. Call it only once, as it adds to the priors and the constant."""
+        data = self.data
+        weight_kg = self.control.weight * self.units.to_kg
+        shares = np.array([*data.shares, data.shares[-1]])  # the last year's go on
+        mature_male_mortality = self._value(self.control.theta.natural_mortality[0])
         with np.errstate(over="ignore"):  # the stock refuses what is not finite
-            model = stock_parts.outline(data, self.projection, shares, base_mortality) | {
+            model = stock_parts.outline(data, self.projection, shares, mature_male_mortality) | {
                 "natural_mortality": self._natural_mortality(),
-                "weight": dict(zip(data.sexes, weight.tolist(), strict=True)),
-                **self._growth(),
+                "weight": dict(zip(data.sexes, weight_kg.tolist(), strict=True)),
+                **self._growth_and_maturity(),
                 "recruitment": self._recruitment(),
                 "initial_numbers": self._initial_numbers(),
                 "fleets": {name: self._fleet(name) for name in self.sources.fleets},
                 "surveys": self._surveys(),
-                "data": {name: self._series(own) for name, own in self.sources.series.items()},
+                "data": {
+                    name: self._observed(series) for name, series in self.sources.series.items()
+                },
             }
         if data.increments:
-            columns = map(list, zip(*data.increments, strict=True))
-            model["growth_data"] = dict(
-                zip(("size", "sex", "increment", "cv"), columns, strict=True)
-            )
+            model["growth_data"] = {
+                column: [getattr(molt, column) for molt in data.increments]
+                for column in Increment._fields
+            }
         assessment = {
             "recruitment_sd": "none",
             "capture_rate_sd": "none",
@@ -125,42 +109,105 @@ class _Translator:
         model |= {"priors": self.priors, "penalties": self.penalties}
         return Translation(model, assessment, self.units.name)
 
+    def _saved_or(self, name: str, start: Any) -> Array:
+        """Return a vector from the parameter file, or `start` as a vector if there is no file."""
+        if self.saved is None:
+            return np.array(start, float, ndmin=1)
+        return self.saved[name].matrix(np.size(start), low=-500, high=500)
+
+    def _value(self, parameter: Parameter) -> float:
+        """Return a parameter's saved value, kept within its bounds, or else its starting value."""
+        if self.saved is None:
+            return parameter.value
+        saved = float(self._saved_or(parameter.name, 0).item())
+        value = math.exp(saved) if parameter.name.startswith("log_") else saved
+        return min(max(value, parameter.low), parameter.high)
+
+    def _adopt(self, key: str, parameter: Parameter, times: float = 1.0) -> float:
+        """Make GMACS's `parameter` x `times` the stock's parameter `key`, and return its value.
+
+        If GMACS estimates it, its bounds and prior are noted, scaled likewise.
+        """
+        if parameter.estimated:
+            prior: Table = {"bounds": sorted([parameter.low * times, parameter.high * times])}
+            if parameter.normal:
+                mean, sd = parameter.normal.mean, parameter.normal.sd
+                prior |= {"mean": mean * times, "sd": sd * abs(times), "natural": True}
+                self.constant -= math.log(abs(times))  # scaling the sd scales the density
+            else:
+                self.constant += math.log(parameter.uniform_width)
+            self.priors[key] = prior
+        return self._value(parameter) * times
+
+    def _adopt_without_prior(self, parameter: Parameter) -> float:
+        """Return the value of a parameter that the stock estimates in another form.
+
+        No prior can be carried over to that form, so GMACS's must be uniform: a mere constant.
+        """
+        if parameter.normal or not parameter.estimated:
+            cause = f"expected {parameter.name} to be estimated, uniformly"
+            raise self.control.error(parameter.line, cause)
+        self.constant += math.log(parameter.uniform_width)
+        return self._value(parameter)
+
+    def _adopt_by_size(self, key: str, parameters: list[Parameter]) -> list[float]:
+        """Make one parameter for each size class the stock's curve `key`, and return the values."""
+        size_keys = [f"{key}.{size:g}" for size in self.sizes]
+        values = [
+            self._adopt(size_key, parameter)
+            for size_key, parameter in zip(size_keys, parameters, strict=True)
+        ]
+        # The commonest prior goes to the whole curve, and only the others to their sizes.
+        priors = [self.priors.pop(size_key, {"fixed": True}) for size_key in size_keys]
+        commonest = max(priors, key=priors.count)
+        self.priors[key] = commonest
+        for size_key, prior in zip(size_keys, priors, strict=True):
+            if prior != commonest:
+                self.priors[size_key] = prior
+        return values
+
+    def _penalise(self, name: str, of: list[str], on: str, weight: float, **more: Any) -> None:
+        """Add a penalty on the parameters `of`. `on` says on what, such as their "differences"."""
+        self.penalties[name] = {"of": of, "on": on, "weight": weight, **more}
+
     def _natural_mortality(self) -> Table:
+        """Return M by sex and maturity, where immature M = mature M x exp(offset)."""
         table: Table = {}
-        for at, sex in enumerate(self.data.sexes):
-            mature, immature = (
-                f"natural_mortality.{stage}_{sex}" for stage in ("mature", "immature")
-            )
-            value, offset = (
-                self._use(mature, self.control.theta[at]),
-                self.control.immature_offsets[at],
-            )
-            table[f"mature_{sex}"] = value
-            table[f"immature_{sex}"] = {"value": value, "multiplier": np.exp(self._value(offset))}
-            self.priors[immature] = {"like": mature}
+        for sex_index, sex in enumerate(self.data.sexes):
+            mature_key = f"natural_mortality.mature_{sex}"
+            immature_key = f"natural_mortality.immature_{sex}"
+            mature_m = self._adopt(mature_key, self.control.theta.natural_mortality[sex_index])
+            offset = self.control.immature_offsets[sex_index]
+            multiplier = np.exp(self._value(offset))
+            table[f"mature_{sex}"] = mature_m
+            table[f"immature_{sex}"] = {"value": mature_m, "multiplier": multiplier}
+            self.priors[immature_key] = {"like": mature_key}
             if offset.estimated and offset.normal:
-                prior = {"mean": np.exp(offset.normal[0]), "sd": offset.normal[1]}
-                self.priors[f"{immature}.multiplier"] = prior
+                prior = {"mean": np.exp(offset.normal.mean), "sd": offset.normal.sd}
+                self.priors[f"{immature_key}.multiplier"] = prior
             elif offset.estimated:
-                self._unbounded(offset)
+                self._adopt_without_prior(offset)
                 bounds = np.exp([offset.low, offset.high]).tolist()
-                self.priors[f"{immature}.multiplier"] = {"bounds": bounds}
+                self.priors[f"{immature_key}.multiplier"] = {"bounds": bounds}
         return table
 
-    def _growth(self) -> Table:
-        control, growth, maturity = self.control, {}, {}
-        for at, sex in enumerate(self.data.sexes):
-            alpha, beta, scale = control.growth[3 * at : 3 * at + 3]
+    def _growth_and_maturity(self) -> Table:
+        """Return the stock's `growth`, and its `maturity`: the chance of maturing at each size."""
+        control = self.control
+        growth, maturity = {}, {}
+        for sex_index, sex in enumerate(self.data.sexes):
+            molt = control.growth[sex_index]
+            # The mean increment is alpha - beta x size, so the slope is -beta.
             growth[sex] = {
                 "name": "linear",
-                "intercept": self._use(f"growth.{sex}.intercept", alpha),
-                "slope": self._use(f"growth.{sex}.slope", beta, -1.0),
-                "scale": self._use(f"growth.{sex}.scale", scale),
+                "intercept": self._adopt(f"growth.{sex}.intercept", molt.alpha),
+                "slope": self._adopt(f"growth.{sex}.slope", molt.beta, times=-1.0),
+                "scale": self._adopt(f"growth.{sex}.scale", molt.scale),
                 "distribution": "size_after" if control.growth_of_size else "increment",
                 "plus_group": False,
             }
-            key, first = f"maturity.{sex}", 6 + at * len(self.sizes)
-            maturity[sex] = self._by_size(key, control.growth[first : first + len(self.sizes)])
+            key = f"maturity.{sex}"
+            maturity[sex] = self._adopt_by_size(key, control.maturing[sex_index])
             weight = control.emphasis["maturing"]
             self._penalise(
                 f"smooth maturing, {sex}", [key], "differences", weight, sd=1, natural=True
@@ -168,22 +215,66 @@ class _Translator:
         return {"growth": growth, "maturity": maturity}
 
     def _recruitment(self) -> Table:
+        """Return the stock's `recruitment`: each year's millions, their sexes and their sizes."""
         control, years, theta = self.control, self.data.years, self.control.theta
-        if estimated := [own for own in (theta[2], *theta[5:LEADING]) if own.estimated]:
-            raise control.error(estimated[0].line, f"expected {estimated[0].name} to be fixed")
-        logs = self._unbounded(theta[4]) + self._saved("rec_dev_est", np.zeros(len(years)))
-        start = np.full(len(years), math.log(control.male_share / (1 - control.male_share)))
-        shares = 1 / (1 + np.exp(-self._saved("logit_rec_prop_est", start)))
-        mean, scale, female_mean, female_scale, log_sd = map(self._value, theta[5:10])
-        gammas = [(mean, scale), (mean * np.exp(female_mean), scale * np.exp(female_scale))]
+        self._require_fixed_recruitment_parameters()
+        log_mean = self._adopt_without_prior(theta.log_mean_recruits)
+        log_recruits = log_mean + self._saved_or("rec_dev_est", np.zeros(len(years)))
+        # GMACS's mean is that of one sex.
+        recruits = 2 * np.exp(log_recruits) * self.units.to_millions
+        starting_logit = math.log(control.male_share / (1 - control.male_share))
+        logits = self._saved_or("logit_rec_prop_est", np.full(len(years), starting_logit))
+        male_shares = 1 / (1 + np.exp(-logits))
+        sizes = self._recruit_sizes()
+        self._penalise_recruitment()
+        return {
+            "history": dict(zip(years, recruits, strict=True)),
+            "male_share": dict(zip(years, male_shares, strict=True)) | {years.stop: 0.5},
+            "sizes": stock_parts.by_group(sizes),
+            "future": {"name": "resample", "years": list(self.projection.recruitment)},
+        }
+
+    def _require_fixed_recruitment_parameters(self) -> None:
+        """Refuse a control file that estimates recruits' sizes or a stock-recruit relation."""
+        theta = self.control.theta
+        for parameter in (
+            theta.log_unfished_recruits,
+            theta.recruit_mean_size,
+            theta.recruit_size_scale,
+            theta.female_mean_size_offset,
+            theta.female_size_scale_offset,
+            theta.log_recruitment_sd,
+            theta.steepness,
+            theta.recruitment_autocorrelation,
+        ):
+            if parameter.estimated:
+                raise self.control.error(parameter.line, f"expected {parameter.name} to be fixed")
+
+    def _recruit_sizes(self) -> dict[str, list[float]]:
+        """Return, by sex, the share of recruits in each size class, from a gamma distribution."""
+        theta = self.control.theta
+        mean = self._value(theta.recruit_mean_size)
+        scale = self._value(theta.recruit_size_scale)
+        female_mean = mean * np.exp(self._value(theta.female_mean_size_offset))
+        female_scale = scale * np.exp(self._value(theta.female_size_scale_offset))
         if min(mean, scale) <= 0:
-            raise control.error(theta[5].line, "expected recruits' mean size and scale above 0")
+            cause = "expected recruits' mean size and scale above 0"
+            raise self.control.error(theta.recruit_mean_size.line, cause)
+        male_classes, female_classes = self.control.recruit_classes
+        return {
+            "male": recruit_sizes(self.data, mean, scale, male_classes).tolist(),
+            "female": recruit_sizes(self.data, female_mean, female_scale, female_classes).tolist(),
+        }
+
+    def _penalise_recruitment(self) -> None:
+        """Add GMACS's penalties on recruitment and on its sex ratio, which is free each year."""
+        emphasis = self.control.emphasis
         # With no stock-recruit curve, GMACS still adds the density of residuals that are all 0.
-        self.constant += len(years) * (log_sd + math.log(2 * math.pi) / 2)
+        log_sd = self._value(self.control.theta.log_recruitment_sd)
+        self.constant += len(self.data.years) * (log_sd + math.log(2 * math.pi) / 2)
         key = "recruitment.male_share"
         self.priors[key] = {"free": True}
         self.projected_means.append(key)
-        emphasis = control.emphasis
         self._penalise(
             "smooth recruitment", ["recruitment"], "differences", emphasis["recruitment"], sd=1
         )
@@ -192,171 +283,222 @@ class _Translator:
         self._penalise(
             "overall sex ratio", ["recruited_sex_ratio"], "values", emphasis["sex_ratio"]
         )
-        sizes = {
-            sex: recruit_sizes(self.data, *gamma, classes).tolist()
-            for sex, gamma, classes in zip(
-                self.data.sexes, gammas, control.recruit_classes, strict=True
-            )
-        }
-        return {
-            "history": dict(zip(years, 2 * np.exp(logs) * self.units.to_millions, strict=True)),
-            "male_share": dict(zip(years, shares, strict=True)) | {years.stop: 0.5},
-            "sizes": stock_parts.by_group(sizes),
-            "future": {"name": "resample", "years": list(self.projection.recruitment)},
-        }
 
     def _initial_numbers(self) -> Table:
-        """exp(theta 4) exp(delta) / sum of exp(delta), with the first delta 0: so all are free."""
+        """Return the first year's millions at size, by maturity and sex, and add their penalties.
+
+        In GMACS, N_i = total x exp(delta_i) / sum of exp(delta), and the first delta is 0. That
+        leaves every N_i free, so the stock estimates them directly.
+        """
         theta = self.control.theta
-        relative = np.exp([0, *map(self._unbounded, theta[LEADING:])])
-        numbers = (
-            np.exp(self._unbounded(theta[3])) * self.units.to_millions * relative / relative.sum()
-        )
+        deviations = [self._adopt_without_prior(delta) for delta in theta.initial_deviations]
+        relative = np.exp([0, *deviations])
+        total = np.exp(self._adopt_without_prior(theta.log_initial_total)) * self.units.to_millions
+        numbers = total * relative / relative.sum()
         groups = [f"{stage}_{sex}" for sex in self.data.sexes for stage in ("mature", "immature")]
         keys = [f"initial_numbers.{group}" for group in groups]
+        weight = self.control.emphasis["initial"]
         for group, key in zip(groups, keys, strict=True):
             self.priors[key] = {"free": True}
-            weight = self.control.emphasis["initial"]
             self._penalise(f"smooth first numbers, {group}", [key], "differences", weight, sd=1)
         self._penalise("level first numbers", keys, "from_first", 1)
         return dict(zip(groups, numbers.reshape(len(groups), -1).tolist(), strict=True))
 
-    def _logistic(self, key: str, own: Curve, *, scaled: bool) -> Table:
-        if own.kind != LOGISTIC:
-            raise self.control.error(own.parameters[0].line, "expected a logistic curve here")
-        return {
+    def _logistic(self, key: str, curve: Curve, *, scaled: bool) -> Table:
+        """Return a logistic curve as the stock's `key`; if `scaled`, 1 at the largest size."""
+        if curve.kind != LOGISTIC:
+            raise self.control.error(curve.line, "expected a logistic curve here")
+        midpoint, spread = curve.parameters
+        table = {
             "name": "logistic",
-            "midpoint": self._use(f"{key}.midpoint", own.parameters[0]),
-            "width": self._use(f"{key}.width", own.parameters[1], _LOG_19),
-            **({"scale_at": self.sizes[-1]} if scaled else {}),
+            "midpoint": self._adopt(f"{key}.midpoint", midpoint),
+            "width": self._adopt(f"{key}.width", spread, times=_LOG_19),
         }
+        if scaled:
+            table["scale_at"] = self.sizes[-1]
+        return table
 
     def _fleet(self, name: str) -> Table:
-        data, (fleet, season), key = self.data, self.sources.fleets[name], f"fleets.{name}"
+        """Return one entry of the stock's `fleets`: its yearly rates, selectivity and retention."""
+        data = self.data
+        fleet, season = self.sources.fleets[name].fleet, self.sources.fleets[name].season
         gear, fishing = self.control.gears[fleet], self.control.fishing[fleet]
-        rows = [row for row in data.catches if row.fleet == fleet]
-        if odd := [row for row in rows if row.season != season or row.value <= 0]:
+        catches = [row for row in data.catches if row.fleet == fleet]
+        unsupported = [row for row in catches if row.season != season or row.value <= 0]
+        if unsupported:
             cause = "expected a catch above 0, in the fleet's one season; a fit supports no other"
-            raise FormatError(data.path, odd[0].line, cause)
-        if (
-            not (fishing.estimated and fishing.mean_f and fishing.female_ratio)
-            or gear.within is not None
-        ):
-            raise self.control.error(
-                fishing.line, f"expected {name} to have an F of its own, estimated"
-            )
+            raise FormatError(data.path, unsupported[0].line, cause)
+        has_estimated_f = fishing.estimated and fishing.mean_f and fishing.female_ratio
+        if not has_estimated_f or gear.within is not None:
+            cause = f"expected {name} to have an F of its own, estimated"
+            raise self.control.error(fishing.line, cause)
 
-        def yearly(mean: str, start: float, deviations: str, years: list[int]) -> dict[int, float]:
-            logs = self._saved(f"{mean}[{fleet + 1}]", math.log(start))
-            if years:
-                logs = logs + self._saved(f"{deviations}[{fleet + 1}]", np.zeros(len(years)))
-            return dict(zip(years or data.years[:1], np.exp(logs).tolist(), strict=True))
-
-        rates = yearly("log_fbar", fishing.mean_f, "log_fdev", sorted({row.year for row in rows}))
-        years = sorted(
-            {row.year for row in rows if row.sex == "female" and fishing.female_estimated}
+        years = sorted({row.year for row in catches})
+        rates = self._yearly(
+            f"log_fbar[{fleet + 1}]", f"log_fdev[{fleet + 1}]", fishing.mean_f, years
         )
-        females = yearly("log_foff", fishing.female_ratio, "log_fdov", years)
+        female_ratios = self._female_ratios(name, catches)
+        handling_mortality = filled_forward(discard_mortality(data, fleet))
         table = {
             "season": season_name(season),
             "directed": self.projection.directed[fleet],
             "capture_rate": dict.fromkeys(data.years, 0.0) | rates,
-            "handling_mortality": steps(data.years, carried(discard_mortality(data, fleet))),
+            "handling_mortality": steps(data.years, handling_mortality),
         }
-        if years:
-            self.priors[f"{key}.relative_rate.female"] = {"free": True}
-            self.projected_means.append(f"{key}.relative_rate.female")
-            first = females.pop(years[0])  # it holds from the start, as no female is caught before
-            females = {data.years[0]: first, **females, data.years.stop: first}
-        if years or females[data.years[0]] != 1:
-            table["relative_rate"] = {"female": females}
+        if female_ratios != {data.years[0]: 1}:
+            table["relative_rate"] = {"female": female_ratios}
         for part, curves in (("selectivity", gear.selectivity), ("retention", gear.retention)):
             table[part] = {
-                group: self._logistic(f"{key}.{part}.{group}", own, scaled=gear.scaled)
-                for group, own in curves.items()
+                group: self._logistic(f"fleets.{name}.{part}.{group}", curve, scaled=gear.scaled)
+                for group, curve in curves.items()
             }
         return table
 
+    def _yearly(
+        self, log_mean_name: str, deviations_name: str, start: float, years: list[int]
+    ) -> dict[int, float]:
+        """Return exp(log mean + deviation) by year, from the parameter file's vectors so named.
+
+        Without that file each year has `start`. With no `years`, the mean stands in the first year.
+        """
+        log_mean = self._saved_or(log_mean_name, math.log(start))
+        if not years:
+            return {self.data.years[0]: np.exp(log_mean).item()}
+        deviations = self._saved_or(deviations_name, np.zeros(len(years)))
+        return dict(zip(years, np.exp(log_mean + deviations).tolist(), strict=True))
+
+    def _female_ratios(self, name: str, catches: list[Row]) -> dict[int, float]:
+        """Return a fleet's female F over its male F, by the year from which each ratio holds.
+
+        If GMACS estimates the ratio, it is free in each year with a catch of females.
+        """
+        fleet = self.sources.fleets[name].fleet
+        fishing = self.control.fishing[fleet]
+        years = []
+        if fishing.female_estimated:
+            years = sorted({row.year for row in catches if row.sex == "female"})
+        ratios = self._yearly(
+            f"log_foff[{fleet + 1}]", f"log_fdov[{fleet + 1}]", fishing.female_ratio, years
+        )
+        if not years:
+            return ratios
+        key = f"fleets.{name}.relative_rate.female"
+        self.priors[key] = {"free": True}
+        self.projected_means.append(key)
+        first = ratios.pop(years[0])  # it holds from the start, as no female is caught before
+        return {self.data.years[0]: first, **ratios, self.data.years.stop: first}
+
     def _surveys(self) -> Table:
-        surveys, gears = self.sources.surveys, self.control.gears
-        tables: Table = {}
-        for name, survey in surveys.items():
-            tables[name] = {
-                "season": season_name(survey.season),
-                "selectivity": {},
-                "availability": {},
-            }
-            for group, own in gears[survey.fleet].selectivity.items():
-                if own.kind == FREE:
-                    key = f"surveys.{name}.availability.{group}"
-                    tables[name]["availability"][group] = self._by_size(key, own.parameters)
-                    # GMACS counts each of these twice.
-                    weight = 2 * self.control.emphasis["free"]
-                    self._penalise(f"smooth {name}, {group}", [key], "differences", weight, sd=1)
-                elif own.kind == LOGISTIC:
-                    key, scaled = f"surveys.{name}.selectivity.{group}", gears[survey.fleet].scaled
-                    tables[name]["selectivity"][group] = self._logistic(key, own, scaled=scaled)
-        names = {survey.fleet: name for name, survey in surveys.items()}
-        owners: dict[int, tuple[str, float]] = {}
-        for name, survey in surveys.items():
-            gear = gears[survey.fleet]
-            first = next(iter(gear.selectivity.values()))
-            mirrored = -first.kind - 1 if first.kind < 0 else None
-            for part, other in (("selectivity", mirrored), ("availability", gear.within)):
-                if other is not None:
-                    if other not in names or not tables[names[other]][part] or tables[name][part]:
-                        cause = (
-                            f"expected {name} to mirror a logistic survey, or lie within a free one"
-                        )
-                        raise self.control.error(first.parameters[0].line, cause)
-                    tables[name][part] = tables[names[other]][part]
-                    end = ".*.*" if part == "selectivity" else ".*"
-                    like = f"surveys.{names[other]}.{part}{end}"
-                    self.priors[f"surveys.{name}.{part}{end}"] = {"like": like}
-            tables[name]["catchability"] = self._catchability(name, owners)
+        """Return the stock's `surveys`, with their curves and catchabilities."""
+        # All come first with the curves that are theirs alone, since one may borrow a later one's.
+        tables = {name: self._survey_curves(name) for name in self.sources.surveys}
+        adopted: dict[int, _Catchability] = {}
+        for name, survey in self.sources.surveys.items():
+            gear = self.control.gears[survey.fleet]
+            first_curve = next(iter(gear.selectivity.values()))
+            if first_curve.mirrored_fleet is not None:
+                self._borrow(tables, name, "selectivity", first_curve.mirrored_fleet, first_curve)
+            if gear.within is not None:
+                self._borrow(tables, name, "availability", gear.within, first_curve)
+            tables[name]["catchability"] = self._catchability(name, adopted)
         return tables
 
-    def _catchability(self, name: str, owners: dict[int, tuple[str, float]]) -> Table:
-        table, survey = {}, self.sources.surveys[name]
-        users = [own[0] for own in (*self.sources.fleets.values(), *self.sources.surveys.values())]
-        if users.count(survey.fleet) > 1:
+    def _survey_curves(self, name: str) -> Table:
+        """Return a survey's season and the curves that it does not borrow from another.
+
+        A logistic curve becomes its `selectivity`, and one that is free by size its `availability`.
+        """
+        survey = self.sources.surveys[name]
+        gear = self.control.gears[survey.fleet]
+        table: Table = {"season": season_name(survey.season), "selectivity": {}, "availability": {}}
+        for group, curve in gear.selectivity.items():
+            if curve.kind == FREE:
+                key = f"surveys.{name}.availability.{group}"
+                table["availability"][group] = self._adopt_by_size(key, curve.parameters)
+                weight = 2 * self.control.emphasis["free"]  # GMACS counts each of these twice
+                self._penalise(f"smooth {name}, {group}", [key], "differences", weight, sd=1)
+            elif curve.kind == LOGISTIC:
+                key = f"surveys.{name}.selectivity.{group}"
+                table["selectivity"][group] = self._logistic(key, curve, scaled=gear.scaled)
+        return table
+
+    def _borrow(self, tables: Table, name: str, part: str, from_fleet: int, curve: Curve) -> None:
+        """Give survey `name` the selectivity or availability (`part`) of another fleet's survey.
+
+        `tables`, the surveys by name, is changed in place, and a prior ties the two surveys'
+        parameters together. An error points at the line of the borrower's `curve`.
+        """
+        survey_names = {survey.fleet: other for other, survey in self.sources.surveys.items()}
+        lender = survey_names.get(from_fleet)
+        if lender is None or not tables[lender][part] or tables[name][part]:
+            cause = f"expected {name} to mirror a logistic survey, or lie within a free one"
+            raise self.control.error(curve.line, cause)
+        tables[name][part] = tables[lender][part]
+        # A selectivity's keys end in a group and an argument; an availability's in a group.
+        pattern = f"{part}.*.*" if part == "selectivity" else f"{part}.*"
+        self.priors[f"surveys.{name}.{pattern}"] = {"like": f"surveys.{lender}.{pattern}"}
+
+    def _catchability(self, name: str, adopted: dict[int, _Catchability]) -> Table:
+        """Return a survey's catchability by sex; 1 for a sex of which it has no index.
+
+        `adopted` holds GMACS's catchabilities that the stock has so far, by their numbers. A new
+        one is added to it, and one that is used again is tied to its first use.
+        """
+        sources = self.sources
+        survey = sources.surveys[name]
+        gmacs_fleets = [fleet.fleet for fleet in sources.fleets.values()]
+        gmacs_fleets += [other.fleet for other in sources.surveys.values()]
+        if gmacs_fleets.count(survey.fleet) > 1:
             raise InputError(
                 f"{self.data.path}: {self.data.fleets[survey.fleet]} has indices beside catches, "
                 "or in several seasons, which a fit does not support"
             )
+        table = {}
         for sex in self.data.sexes:
-            rows = [row for row in survey.rows if sex in self.sources.sexes_of(row)]
-            if odd := [row for row in rows if row.q != rows[0].q]:
+            rows = [row for row in survey.rows if sex in sources.sexes_of(row)]
+            if not rows:
+                table[sex] = 1.0
+                continue
+            q = rows[0].q
+            with_another_q = [row for row in rows if row.q != q]
+            if with_another_q:
                 cause = "expected one catchability for each survey and sex; a fit supports no more"
-                raise FormatError(self.data.path, odd[0].line, cause)
+                raise FormatError(self.data.path, with_another_q[0].line, cause)
             key = f"surveys.{name}.catchability.{sex}"
-            if rows and rows[0].q in owners:
-                self.priors[key] = {"like": owners[rows[0].q][0]}
-            elif rows:
-                owners[rows[0].q] = key, self._use(key, self.control.catchability[rows[0].q])
-            table[sex] = owners[rows[0].q][1] if rows else 1.0
+            if q in adopted:
+                self.priors[key] = {"like": adopted[q].key}
+            else:
+                value = self._adopt(key, self.control.indices.catchability[q])
+                adopted[q] = _Catchability(key, value)
+            table[sex] = adopted[q].value
         return table
 
-    def _series(self, series: Series) -> Table:
-        control, rows, first = self.control, series.rows, series.rows[0]
+    def _observed(self, series: Series) -> Table:
+        """Return an entry of the stock's `data`, with its observations, precision and weight."""
         if series.kind == "sizes":
-            if len(first.sizes) != self.data.classes:
-                cause = "expected every size class; a fit supports no less"
-                raise FormatError(self.data.path, first.line, cause)
-            times = control.sample_multipliers[first.block]
-            return series.table | {
-                "precision": {row.year: row.sample_size * times for row in rows},
-                "weight": control.size_weights[first.block],
-                "likelihood": "robust" if control.robust[first.block] else "multinomial",
-                "observed_sizes": {"all": {row.year: list(row.sizes) for row in rows}},
-            }
-        unit = self.units.to_tonnes if first.measure == "biomass" else self.units.to_millions
-        is_catch = series.kind == "catch"
-        extra = 0.0 if is_catch else control.extra_cv[first.q]
+            return series.table | self._observed_sizes(series.rows)
+        control, rows, first = self.control, series.rows, series.rows[0]
+        if series.kind == "catch":
+            extra_cv, weight = 0.0, control.catch_weights[first.block]
+        else:
+            extra_cv, weight = control.indices.extra_cv[first.q], control.indices.weights[first.q]
+        factor = self.units.to_tonnes if first.measure == "biomass" else self.units.to_millions
         return series.table | {
-            "precision": {row.year: math.hypot(row.cv, extra) for row in rows},
-            "weight": control.catch_weights[first.block]
-            if is_catch
-            else control.index_weights[first.q],
-            "observed": {row.year: row.value * row.multiplier * unit for row in rows},
+            "precision": {row.year: math.hypot(row.cv, extra_cv) for row in rows},
+            "weight": weight,
+            "observed": {row.year: row.value * row.multiplier * factor for row in rows},
+        }
+
+    def _observed_sizes(self, rows: list[Row]) -> Table:
+        """Return the keys that hold a series of size compositions, and say how it is fitted."""
+        first, controls = rows[0], self.control.sizes
+        if len(first.sizes) != self.data.classes:
+            cause = "expected every size class; a fit supports no less"
+            raise FormatError(self.data.path, first.line, cause)
+        multiplier = controls.sample_multipliers[first.block]
+        return {
+            "precision": {row.year: row.sample_size * multiplier for row in rows},
+            "weight": controls.weights[first.block],
+            "likelihood": "robust" if controls.robust[first.block] else "multinomial",
+            "observed_sizes": {"all": {row.year: list(row.sizes) for row in rows}},
         }

@@ -1,6 +1,6 @@
 """What an imported study does otherwise than GMACS, in sentences for its readers."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -19,11 +19,17 @@ _STANDING = (
 
 
 def _listed(names: Iterable[str]) -> str:
+    """Join names with commas, each only once."""
     return ", ".join(dict.fromkeys(names))
 
 
+def _series_where(sources: Sources, test: Callable[[Series], bool]) -> list[str]:
+    """Return the names of the data series that pass a test."""
+    return [name for name, series in sources.series.items() if test(series)]
+
+
 def cautions(run: Printed, sources: Sources) -> Iterator[str]:
-    """What was changed or could not be checked, of which the import also warns."""
+    """Yield a sentence on each thing that the import changed or could not check, as a warning."""
     if run.reported.fault:
         yield (
             f"The reference points that GMACS printed are {run.reported.fault}, so the study's, "
@@ -31,8 +37,8 @@ def cautions(run: Printed, sources: Sources) -> Iterator[str]:
         )
     if any(row.timing for row in run.data.indices):
         yield "Indices are simulated at the start of their season; their timing is not used."
-    series = sources.series.items()
-    if vague := [name for name, one in series if any(row.cv > LARGEST_CV for row in one.rows)]:
+    vague = _series_where(sources, lambda series: any(row.cv > LARGEST_CV for row in series.rows))
+    if vague:
         largest = max(row.cv for name in vague for row in sources.series[name].rows)
         yield (
             f"CVs above {LARGEST_CV:g} (up to {largest:.3g}) were lowered to {LARGEST_CV:g} in "
@@ -47,28 +53,34 @@ def cautions(run: Printed, sources: Sources) -> Iterator[str]:
 
 
 def assumptions(run: Printed, sources: Sources) -> Iterator[str]:
-    data, series = run.data, sources.series.items()
+    """Yield the ways in which the study departs from GMACS that are listed, but not warned of."""
+    data = run.data
     if run.unknown_weights:
         yield (
             f"These could not be read, and were not applied: {_listed(run.unknown_weights)}. The "
             "control file may be missing, of another run, or in a layout that is not supported. "
             "Check the data's CVs, sample sizes and weights."
         )
-    if unfitted := [name for name, one in series if not one.rows[0].weight]:
+    unfitted = _series_where(sources, lambda series: not series.is_fitted)
+    if unfitted:
         yield (
             f"GMACS gave no emphasis to {_listed(unfitted)}. They are simulated, but have next to "
             "no weight in the study's assessment."
         )
-    if unseen := [data.fleets[row.fleet] for row in data.catches if row.value <= 0 < row.effort]:
+    inferred = [data.fleets[row.fleet] for row in data.catches if row.value <= 0 and row.effort > 0]
+    if inferred:
         yield (
-            f"GMACS inferred some catches of {_listed(unseen)} from effort. The stock keeps those "
-            "fishing rates, but effort is not simulated."
+            f"GMACS inferred some catches of {_listed(inferred)} from effort. The stock keeps "
+            "those fishing rates, but effort is not simulated."
         )
-    if apart := [name for name, one in series if any(row.kept_apart for row in one.rows)]:
+    apart = _series_where(sources, lambda series: any(row.kept_apart for row in series.rows))
+    if apart:
         yield f"GMACS joins the sizes of {_listed(apart)} to others. Here each is a sample apart."
-    if short := [name for name, one in series if _has_plus_group(one.rows[0], data.classes)]:
+    short = _series_where(sources, lambda series: _has_plus_group(series.rows[0], data.classes))
+    if short:
         yield f"The sizes of {_listed(short)} have every class here, without GMACS's plus group."
-    if unsorted := [name for name, one in series if _loses_retention(one, run, sources)]:
+    unsorted = _series_where(sources, lambda series: _loses_retention(series, run, sources))
+    if unsorted:
         yield f"{_listed(unsorted)} count all crab caught, not only the retained or discarded."
     if sources.left_out:
         yield f"These data are left out: {_listed(sources.left_out)}."
@@ -76,13 +88,20 @@ def assumptions(run: Printed, sources: Sources) -> Iterator[str]:
 
 
 def _loses_retention(series: Series, run: Printed, sources: Sources) -> bool:
-    """A survey here does not sort its catch."""
-    row, survey = series.rows[0], sources.surveys.get(series.table["source"])
+    """Whether GMACS counts only retained or discarded crab in a series that here counts them all.
+
+    That is so for a survey's series, since a survey here does not sort its catch. It matters only
+    if retention differs by size.
+    """
+    row = series.rows[0]
+    survey = sources.surveys.get(series.table["source"])
     if survey is None or survey.with_retention or row.catch == "total":
         return False
-    retention = run.retention[:, :, row.fleet]
+    retention = run.retention[:, :, row.fleet]  # (year, sex, size)
     return bool(np.ptp(retention, axis=-1).any())
 
 
 def _has_plus_group(row: Row, classes: int) -> bool:
-    return 0 < len(row.sizes) < classes * 2 ** len(row.by)
+    """Whether a size composition has fewer bins than the model, so that its last pools the rest."""
+    joined_matrices = 2 ** len(row.by)  # each trait in `by`, such as sex, has two states
+    return 0 < len(row.sizes) < classes * joined_matrices

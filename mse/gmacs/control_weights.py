@@ -1,4 +1,6 @@
-"""The lambdas of a 2.20 control file, which GMACS uses but does not print.
+"""Reads the lambdas of a 2.20 control file, which GMACS uses but does not print.
+
+A lambda weights a data series: it divides an index's variance, or multiplies a sample size.
 
 The file's beginning changes with almost every version, but its end has hardly changed. So it is
 read backwards, and believed only if the rows around the lambdas are those that the run printed.
@@ -13,13 +15,30 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.gmacs.tokens import END, Tokens
 
-_PENALTIES = 13
-_PARAMETER = 7  # numbers in a parameter's row
-_SWITCH_ROWS = (8, 6)  # of compositions: from 2.20.15, and before
+_PENALTIES = 13  # how many penalties have an emphasis at the end of the file
+_PARAMETER_COLUMNS = 7
 
 
-class Known(NamedTuple):
-    """What the run printed of its control file."""
+class _SizeSwitches(NamedTuple):
+    """The layout of the table of options for size data, which has a column for each matrix."""
+
+    rows: int
+    joined_row: int
+    lambda_row: int
+    emphasis_row: int
+
+
+_SIZE_LAYOUTS = (
+    _SizeSwitches(rows=8, joined_row=3, lambda_row=5, emphasis_row=6),  # from 2.20.15
+    _SizeSwitches(rows=6, joined_row=2, lambda_row=4, emphasis_row=5),
+)
+
+
+class PrintedControls(NamedTuple):
+    """What the run printed of its control file.
+
+    GMACS may join several size matrices into one series, which has a "joined number".
+    """
 
     fleets: int
     catch_emphasis: list[float]
@@ -32,65 +51,80 @@ class Known(NamedTuple):
 
 
 class Lambdas(NamedTuple):
-    """None where the file does not give them."""
+    """The lambdas of indices and of size data. Either is None where the file does not give it."""
 
     indices: list[float] | None = None  # by series
     sizes: list[float] | None = None  # by matrix
 
 
 class _Backwards:
+    """Reads a file's numbers as tables, from the last table to the first."""
+
     def __init__(self, numbers: list[float]) -> None:
-        self._numbers = numbers
+        self._unread = numbers
 
     def take(self, rows: int, columns: int = 1) -> Array:
-        """The table before the last one taken. It is NaN if the file is too short."""
-        start = len(self._numbers) - rows * columns
+        """Return the table before the last one taken. It is NaN if the file is too short."""
+        start = len(self._unread) - rows * columns
         if start < 0:
             return np.full((rows, columns), np.nan)
-        self._numbers, taken = self._numbers[:start], self._numbers[start:]
-        return np.reshape(taken, (rows, columns))
+        table = np.reshape(self._unread[start:], (rows, columns))
+        self._unread = self._unread[:start]
+        return table
 
 
 def _same(read: Array, printed: list[float]) -> bool:
     return bool(np.allclose(np.ravel(read), printed, rtol=0, atol=1e-7))
 
 
-def read_lambdas(path: Path, known: Known) -> Lambdas:
+def read_lambdas(path: Path, printed: PrintedControls) -> Lambdas:
+    """Return a control file's lambdas, or none if it is unreadable or disagrees with the run."""
     try:
         numbers = Tokens(path).rest()
     except InputError:
         return Lambdas()
     if END not in numbers:
         return Lambdas()
-    closing = len(numbers) - 1 - numbers[::-1].index(END)
-    for switch_rows in _SWITCH_ROWS:
-        file = _Backwards(numbers[:closing])
-        file.take(_PENALTIES + 4 * known.fleets)
-        catch_emphasis = file.take(len(known.catch_emphasis))
+    closing_mark = max(position for position, number in enumerate(numbers) if number == END)
+    for layout in _SIZE_LAYOUTS:
+        file = _Backwards(numbers[:closing_mark])
+        file.take(_PENALTIES + 4 * printed.fleets)  # the emphasis of penalties
+        catch_emphasis = file.take(len(printed.catch_emphasis))
         file.take(1)  # the emphasis of tagging
-        file.take(len(known.size_emphasis), _PARAMETER)
-        switches = file.take(switch_rows, known.matrices)
-        joined, _, lambdas, emphasis = switches[3:7] if switch_rows == 8 else switches[2:6]
-        last_parts = {number: matrix for matrix, number in sorted(known.joined.items())}
+        file.take(len(printed.size_emphasis), _PARAMETER_COLUMNS)  # factors of sample size
+        switches = file.take(layout.rows, printed.matrices)
+        size_lambdas = switches[layout.lambda_row]
         if (
-            _same(catch_emphasis, known.catch_emphasis)
-            and _same(joined[list(known.joined)] - 1, list(known.joined.values()))
-            and _same(
-                emphasis[list(last_parts.values())],
-                [known.size_emphasis[number] for number in last_parts],
-            )
-            and (lambdas >= 0).all()
+            _same(catch_emphasis, printed.catch_emphasis)
+            and _size_switches_agree(switches, layout, printed)
+            and (size_lambdas >= 0).all()
         ):
-            return Lambdas(_index_lambdas(file, known), lambdas.tolist())
+            return Lambdas(indices=_index_lambdas(file, printed), sizes=size_lambdas.tolist())
     return Lambdas()
 
 
-def _index_lambdas(file: _Backwards, known: Known) -> list[float] | None:
-    series = len(known.index_emphasis)
-    file.take(known.fleets, 12)  # the controls of F
-    file.take(known.added_cvs, _PARAMETER)
-    file.take(series, 7)  # the switches of added CVs
-    file.take(known.catchabilities, _PARAMETER)
-    analytic, lambdas, emphasis = file.take(series, 10).T[:3]
-    fits = np.isin(analytic, (0, 1)).all() and _same(emphasis, known.index_emphasis)
-    return lambdas.tolist() if fits and (lambdas > 0).all() else None
+def _size_switches_agree(switches: Array, layout: _SizeSwitches, printed: PrintedControls) -> bool:
+    """Whether a control file's options (row, matrix) join and emphasise size data as printed."""
+    joined_numbers = switches[layout.joined_row, list(printed.joined)] - 1
+    if not _same(joined_numbers, list(printed.joined.values())):
+        return False
+    # A joined series has the emphasis of its last matrix.
+    last_matrix = {number: matrix for matrix, number in sorted(printed.joined.items())}
+    emphasis = switches[layout.emphasis_row, list(last_matrix.values())]
+    return _same(emphasis, [printed.size_emphasis[number] for number in last_matrix])
+
+
+def _index_lambdas(file: _Backwards, printed: PrintedControls) -> list[float] | None:
+    """Read on backwards from the options for size data to the lambda of each index series.
+
+    It returns None if the columns beside the lambdas are not what the run printed.
+    """
+    series_count = len(printed.index_emphasis)
+    file.take(printed.fleets, 12)  # the controls of F
+    file.take(printed.added_cvs, _PARAMETER_COLUMNS)
+    file.take(series_count, 7)  # the switches of added CVs
+    file.take(printed.catchabilities, _PARAMETER_COLUMNS)
+    switches = file.take(series_count, 10)
+    is_analytic, lambdas, emphasis = switches[:, :3].T
+    agrees = np.isin(is_analytic, (0, 1)).all() and _same(emphasis, printed.index_emphasis)
+    return lambdas.tolist() if agrees and (lambdas > 0).all() else None

@@ -7,11 +7,13 @@ from typing import NamedTuple
 from mse.errors import InputError
 from mse.gmacs.tokens import Tokens
 
-_POINTER = "gmacs.dat"
-_KINDS = {"data": ".dat", "control": ".ctl", "projection": ".prj"}
+_POINTER = "gmacs.dat"  # the file that names the other three
+_SUFFIXES = {"data": ".dat", "control": ".ctl", "projection": ".prj"}
 
 
 class Inputs(NamedTuple):
+    """The paths of a run's three input files."""
+
     data: Path
     control: Path
     projection: Path
@@ -25,29 +27,43 @@ def _files(folder: Path) -> list[Path]:
 
 
 def find(folder: Path, name: str) -> Path:
-    """Runs are often made on Windows, where the letter case of a name does not matter."""
-    same = [path for path in _files(folder) if path.name.lower() == name.lower()]
-    return same[0] if len(same) == 1 else folder / name
+    """Return the path of a folder's file, whatever the letter case of its name. It may not exist.
+
+    Runs are often made on Windows, where letter case does not matter.
+    """
+    matches = [path for path in _files(folder) if path.name.lower() == name.lower()]
+    return matches[0] if len(matches) == 1 else folder / name
 
 
 def find_inputs(folder: Path) -> Inputs:
-    """Those that gmacs.dat names, or without it the folder's only file of each kind."""
-    if (pointer := find(folder, _POINTER)).exists():
-        tokens, paths = Tokens(pointer), []
-        for kind in _KINDS:
-            # Only the folder's own files are read, wherever they were when the run was made.
-            name = re.split(r"[/\\]", tokens.word(f"the name of the {kind} file"))[-1]
-            if not name.isprintable() or name in ("", ".", "..") or len(name) > 200:
-                raise tokens.error(f"expected the name of the {kind} file, not {name[:40]!r}")
-            paths.append(find(folder, name))
-        return Inputs(*paths)
-    paths = []
-    for kind, suffix in _KINDS.items():
-        found = [path for path in _files(folder) if path.suffix.lower() == suffix]
-        if len(found) != 1 and kind != "control":  # an import of the 2.20 family does without it
-            raise InputError(
-                f"{folder}: expected {_POINTER}, or else just one {kind} file (*{suffix}), "
-                f"but found {len(found)}"
-            )
-        paths.append(found[0] if len(found) == 1 else folder / f"*{suffix}")
-    return Inputs(*paths)
+    """Return the files that gmacs.dat names, or without it the folder's only file of each kind."""
+    pointer = find(folder, _POINTER)
+    if pointer.exists():
+        tokens = Tokens(pointer)
+        return Inputs(**{kind: find(folder, _read_name(tokens, kind)) for kind in _SUFFIXES})
+    return Inputs(**{kind: _only_file(folder, kind) for kind in _SUFFIXES})
+
+
+def _read_name(tokens: Tokens, kind: str) -> str:
+    """Read the next path in gmacs.dat, and return its file name without any folders."""
+    written = tokens.word(f"the name of the {kind} file")
+    # Only the run folder's files are read, wherever they were when the run was made.
+    name = re.split(r"[/\\]", written)[-1]
+    if not name.isprintable() or name in ("", ".", "..") or len(name) > 200:
+        raise tokens.error(f"expected the name of the {kind} file, not {name[:40]!r}")
+    return name
+
+
+def _only_file(folder: Path, kind: str) -> Path:
+    """Return the folder's one data, control or projection file, known by its suffix."""
+    suffix = _SUFFIXES[kind]
+    found = [path for path in _files(folder) if path.suffix.lower() == suffix]
+    if len(found) == 1:
+        return found[0]
+    if kind == "control":
+        # An import of the 2.20 family does without it, so only reading this path is an error.
+        return folder / f"*{suffix}"
+    raise InputError(
+        f"{folder}: expected {_POINTER}, or else just one {kind} file (*{suffix}), "
+        f"but found {len(found)}"
+    )

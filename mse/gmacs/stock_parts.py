@@ -1,4 +1,4 @@
-"""What an imported run and a fit of its files describe alike: units, seasons and compact values."""
+"""Parts of a stock's description that both the import and the 2020 translator write."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -18,22 +18,32 @@ _LIGHTEST_KG = 0.03  # the largest class of any crab stock weighs from this to 1
 
 
 class Units(NamedTuple):
-    """What a run's figures are multiplied by."""
+    """The units of a run, as the factors by which its figures are multiplied."""
 
-    name: str
-    to_tonnes: float
-    to_millions: float
-    to_kg: float
-    counted_in: str
+    name: str  # of the unit of biomass
+    to_tonnes: float  # for biomass
+    to_millions: float  # for numbers
+    to_kg: float  # for the weight of one crab
+    counted_in: str  # the unit of numbers, in words
 
 
 def units_of(unit: str, weights: Array) -> Units:
-    """Biomass is numbers x weights, so its unit and a crab's likely weight give the other two."""
+    """Infer a run's units of numbers and weight from its `unit` of biomass and its weights at size.
+
+    Biomass is numbers x weight. So numbers are in the power of 1,000 at which the heaviest class
+    has a weight that a crab may have.
+    """
     name = mass_unit(unit)
-    heaviest = float(weights.max()) * TONNES_IN[name] * 1000
+    heaviest = float(weights.max()) * TONNES_IN[name] * 1000  # kg, if crab are counted singly
     for count, words in _COUNTED_IN.items():
         if _LIGHTEST_KG <= heaviest / count < 1000 * _LIGHTEST_KG:
-            return Units(name, TONNES_IN[name], count / 1e6, TONNES_IN[name] * 1000 / count, words)
+            return Units(
+                name=name,
+                to_tonnes=TONNES_IN[name],
+                to_millions=count / 1e6,
+                to_kg=TONNES_IN[name] * 1000 / count,
+                counted_in=words,
+            )
     raise InputError(
         f"with biomass in {name}, the largest crab would weigh {heaviest:.3g} kg or less; "
         "check the unit"
@@ -41,28 +51,38 @@ def units_of(unit: str, weights: Array) -> Units:
 
 
 def steps(years: Sequence[int], values: Any) -> Any:
-    """One value or list if it never changes; otherwise one for each year in which it does."""
+    """Write yearly values compactly, as a study has them. The first axis of `values` is the year.
+
+    If they never change, it returns the one number or list. Otherwise it returns {year: value}
+    for the first year and for each year of change.
+    """
     values = np.asarray(values, float)
-    changes = [0, *(at for at in range(1, len(values)) if (values[at] != values[at - 1]).any())]
-    return (
-        values[0].tolist()
-        if len(changes) == 1
-        else {years[at]: values[at].tolist() for at in changes}
-    )
+    changes = [row for row in range(1, len(values)) if (values[row] != values[row - 1]).any()]
+    if not changes:
+        return values[0].tolist()
+    return {years[row]: values[row].tolist() for row in (0, *changes)}
 
 
 def curve(years: Sequence[int], values: Array) -> Any:
-    """From (year, size)."""
-    return steps(years, values[:, 0] if (values == values[:, :1]).all() else values)
+    """Write values by (year, size) as `steps` does, with one number a year if sizes are alike."""
+    is_flat = (values == values[:, :1]).all()
+    return steps(years, values[:, 0] if is_flat else values)
 
 
-def by_group(curves: Mapping[str, Any]) -> Table:
-    first = next(iter(curves.values()))
-    return {"all": first} if all(own == first for own in curves.values()) else dict(curves)
+def by_group(values: Mapping[str, Any]) -> Table:
+    """Return a table of values by group, such as by sex, or {"all": value} if they are equal."""
+    first = next(iter(values.values()))
+    if all(value == first for value in values.values()):
+        return {"all": first}
+    return dict(values)
 
 
 def recruit_sizes(data: DataFile, mean: float, scale: float, classes: int) -> Array:
-    """Gamma probabilities of the first classes, rescaled to sum to 1."""
+    """Return the share of recruits in each size class.
+
+    Their size is gamma with this `mean` and `scale`, cut off above the first `classes` classes
+    and rescaled to sum to 1.
+    """
     shares = np.diff(gammainc(mean / scale, np.array(data.edges) / scale))
     shares[classes:] = 0
     return ratio(shares, shares.sum())
@@ -71,17 +91,21 @@ def recruit_sizes(data: DataFile, mean: float, scale: float, classes: int) -> Ar
 def outline(
     data: DataFile, projection: Projection, shares: Array, base_mortality: float | None
 ) -> Table:
-    """`shares` of natural mortality are (year, season), with a row for the projection."""
+    """Return the first keys of a stock: its years, sexes, classes, seasons and reference rules.
+
+    `shares` of natural mortality are (year, season), with a last row for the projection.
+    `base_mortality` is the M of Tier 4.
+    """
     years = range(data.years[0], data.years[-1] + 2)
     seasons = [
         {
-            "name": season_name(at),
-            "natural_mortality": steps(years, shares[:, at]),
+            "name": season_name(season),
+            "natural_mortality": steps(years, shares[:, season]),
             "fishing": "continuous" if continuous else "pulse_on_captures",
-            "growth": at == data.growth_season,
-            "recruitment": at == data.recruit_season,
+            "growth": season == data.growth_season,
+            "recruitment": season == data.recruit_season,
         }
-        for at, continuous in enumerate(data.continuous)
+        for season, continuous in enumerate(data.continuous)
     ]
     reference = {"mating_season": season_name(data.mating_season), "legal_size": "retained"}
     return {
@@ -97,13 +121,15 @@ def outline(
 
 
 def discard_mortality(data: DataFile, fleet: int) -> Array:
-    """By year; NaN where the fleet has no catch row."""
-    own = {row.year: row.discard_mortality for row in data.catches if row.fleet == fleet}
-    return np.array([own.get(year, np.nan) for year in data.years])
+    """Return the share of a fleet's discards that die, by year, with NaN if it has no catch row."""
+    by_year = {row.year: row.discard_mortality for row in data.catches if row.fleet == fleet}
+    return np.array([by_year.get(year, np.nan) for year in data.years])
 
 
-def carried(values: Array) -> Array:
-    """With each NaN replaced by the value before it, or at the start by the first there is."""
-    known = ~np.isnan(values)
-    latest = np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))
-    return np.asarray(values[latest])
+def filled_forward(values: Array) -> Array:
+    """Replace each NaN by the last known value before it, or at the start by the first known."""
+    is_known = ~np.isnan(values)
+    first_known = is_known.argmax()
+    known_positions = np.where(is_known, np.arange(len(values)), first_known)
+    latest_known = np.maximum.accumulate(known_positions)
+    return np.asarray(values[latest_known])
