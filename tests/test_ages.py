@@ -162,7 +162,7 @@ def test_metrics_against_the_target_follow_the_stocks_currency():
     with pytest.warns(mse.StudyWarning, match="is measured as mean_ssb_over_bmsy"):
         results = run("finfish", settings=metrics, estimator="perfect", replicates=2, years=8)
     table = mse.decision_table(results)
-    assert table.columns[2] == table.columns[4] == "Mean SSB over target"
+    assert table.columns[2] == table.columns[4] == "Mean SSB over target, fixed"
     assert (table.iloc[:, 2] == table.iloc[:, 4]).all()
 
 

@@ -94,7 +94,7 @@ def test_their_relatives_are_refused_too(key, value, message):
         ("metrics.mean_tac.years", [2005, 2030]),
         ("metrics.mean_tac.last_years", 41),
         ("metrics.aav.at_most", 15),
-        ("model.reference.spr", 0.01),
+        ("model.reference.spr", 0.99),
     ],
 )
 def test_their_relatives_are_warned_of_too(key, value):

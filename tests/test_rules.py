@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mse
-from mse.loop.ruling import ask
 from mse.registry import Registry
 from support import toy
 
@@ -27,9 +26,14 @@ def test_any_status_gives_a_finite_tac_of_at_least_zero(name, data):
         status["earlier"] = {
             "index": np.array([data.draw(st.lists(amounts, min_size=6, max_size=6)), [0.0] * 6])
         }
-    ruling = ask(rule, status, np.ones(2, bool))
-    assert not ruling.errors
-    assert (np.isfinite(ruling.amount) & (ruling.amount >= 0)).all()
+    # The rule is called directly, since the loop would turn a bad answer into 0.
+    answer = rule.advise(status)
+    advice = answer if isinstance(answer, mse.Advice) else mse.Advice(tac=answer)
+    amounts_given = np.broadcast_to(advice.f if advice.tac is None else advice.tac, 2)
+    assert (np.isfinite(amounts_given) & (amounts_given >= 0)).all()
+    assert advice.cap is None or (advice.cap >= 0).all()
+    if rule.needs():
+        assert amounts_given[1] == 0
 
 
 @pytest.mark.parametrize(
