@@ -10,6 +10,7 @@ import platformdirs
 
 @functools.cache
 def start_jax() -> Any:
+    """Import JAX, set it to compute on one thread and to cache on disk, and return the module."""
     # The well-known XLA flags leave two compute threads running; this variable leaves one.
     was_unset = "PJRT_NPROC" not in os.environ
     os.environ.setdefault("PJRT_NPROC", "1")
@@ -25,7 +26,7 @@ def start_jax() -> Any:
                 if os.access(folder, os.W_OK):
                     settings.update("jax_compilation_cache_dir", str(folder))
                     settings.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-        jax.devices("cpu")
+        jax.devices("cpu")  # starts the threads now, while the variable is set
     finally:
         if was_unset:
             del os.environ["PJRT_NPROC"]
@@ -34,12 +35,13 @@ def start_jax() -> Any:
 
 @functools.cache
 def fast_options() -> dict[str, str | bool]:
-    """Those of the compiler's switches that this JAX has."""
+    """Return the options that speed up JAX's compiler, less any that this version refuses."""
     wanted: dict[str, str | bool] = {
         "xla_cpu_experimental_ynn_fusion_type": "",  # a library that is slow on small float64 sums
         "xla_cpu_use_fusion_emitters": False,  # slower to compile, and no faster to run
     }
-    jax, options = start_jax(), {}
+    jax = start_jax()
+    options = {}
     for name, value in wanted.items():
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             jax.jit(jax.numpy.negative, compiler_options={name: value})(1.0)

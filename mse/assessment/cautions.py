@@ -1,4 +1,4 @@
-"""What a fit has to say of its data: values that it leaves out, and catches that it guesses."""
+"""Warnings about a fit's catch data: the values that it leaves out, and those that it guesses."""
 
 from collections.abc import Iterator
 
@@ -12,35 +12,41 @@ from mse.data import Data
 from mse.population import year_ranges
 
 
-def _years(model: AssessmentModel, chosen: Array) -> str:
-    return year_ranges((model.stock.first_year + np.flatnonzero(chosen)).tolist())
+def _years_in_words(model: AssessmentModel, mask: Array) -> str:
+    """Write as ranges the years in a mask that starts at the stock's first year."""
+    years = model.stock.first_year + np.flatnonzero(mask)
+    return year_ranges(years.tolist())
 
 
 def missing_catches(model: AssessmentModel, data: Data, year: int) -> Iterator[str]:
-    """A sentence for each fleet whose catch is missing in some years before this one."""
+    """Yield a warning for each fleet whose catch is missing in some years before `year`."""
     totals = arrange(model, data, year).totals[: year - model.stock.first_year]
     for fleet in model.stock.fleets:
-        if (missing := fleet_years(model, fleet, totals).missing).any():
+        missing = fleet_years(model, fleet, totals).missing
+        if missing.any():
             yield (
-                f"The catch of {fleet} is missing in {_years(model, missing)}, so its rate there "
-                "is estimated about the fleet's mean. If it did not fish, give a catch of 0."
+                f"The catch of {fleet} is missing in {_years_in_words(model, missing)}, so its "
+                "rate there is estimated about the fleet's mean. If it did not fish, give a catch "
+                "of 0."
             )
 
 
 def unused_catches(model: AssessmentModel, observations: Observations) -> Iterator[str]:
-    """Years in which a fleet's catch series do not set its rate, or in which one has no weight."""
+    """Yield a warning where a fleet's rate is not set by its catches, or a catch of 0 is unused."""
     totals = observations.totals[: observations.year - model.stock.first_year]
     for fleet, names in model.catches.items():
         years = fleet_years(model, fleet, totals)
         held = ~(years.caught | years.idle | years.missing | years.awaited)
         if names and held.any():
             yield (
-                f"{fleet} has no catch data in {_years(model, held)}, so its rate there is held "
-                "at the model's capture_rate."
+                f"{fleet} has no catch data in {_years_in_words(model, held)}, so its rate there "
+                "is held at the model's capture_rate."
             )
         for name in names:
-            if (ignored := (totals[:, model.totals.index(name)] == 0) & ~years.idle).any():
+            catches = totals[:, model.totals.index(name)]
+            ignored = (catches == 0) & ~years.idle
+            if ignored.any():
                 yield (
-                    f"The series {name} is 0 in {_years(model, ignored)}, when {fleet} is taken "
-                    "to have fished. Those zeros carry no weight."
+                    f"The series {name} is 0 in {_years_in_words(model, ignored)}, when {fleet} is "
+                    "taken to have fished. Those zeros carry no weight."
                 )

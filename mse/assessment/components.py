@@ -1,7 +1,7 @@
-"""A fit's objective term by term, with its constants, and its expected values beside the data."""
+"""How well a fit matches its data: its objective term by term, and tables of its residuals."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,23 +9,37 @@ import pandas as pd
 from mse.arrays import Array, ratio
 from mse.assessment.likelihoods import (
     LOG_ROOT_2_PI,
-    normal_density,
+    log_or_relative_error,
+    negative_log_normal,
     robust_variance,
     series_terms,
 )
-from mse.assessment.penalties import growth_residuals, penalty_terms, prior_density
+from mse.assessment.model import RECRUITMENT_COLUMN
+from mse.assessment.penalties import growth_residuals, negative_log_prior, penalty_terms
 from mse.assessment.problem import MISSING_RATE_SD
 from mse.assessment.stock_fit import StockFit
 from mse.population import predict
 from mse.population.year import mortality_of, run_year
 
 
-def _expected(fit: StockFit) -> dict[str, Array]:
-    """By series, for each fitted year and for the next, whose survey may be known."""
-    trajectory, population = fit.problem.trajectory(fit.point), fit.model.population
+class _Term(NamedTuple):
+    """One term of the negative log posterior."""
+
+    kind: str
+    name: str
+    value: Any
+
+
+def _expected_values(fit: StockFit) -> dict[str, Array]:
+    """Return each series' expected values, for every fitted year and for the next.
+
+    That next year's survey may be known. The year is run with no fishing and no recruits.
+    """
+    trajectory = fit.problem.trajectory(fit.point)
+    population = fit.model.population
     years = population.stock.first_year + np.arange(len(trajectory.numbers))
     rates = population.rates(trajectory.values, years)
-    capture_rates = np.pad(trajectory.capture_rates, ((0, 1), (0, 0)))
+    capture_rates = np.vstack([trajectory.capture_rates, np.zeros(len(population.fleets))])
     mortality = mortality_of(population, rates, capture_rates)
     recruitment = np.append(trajectory.recruitment, 0)
     path = run_year(population, rates, trajectory.numbers, mortality, recruitment)
@@ -35,118 +49,180 @@ def _expected(fit: StockFit) -> dict[str, Array]:
     }
 
 
-def _kind(fit: StockFit, name: str) -> str:
+def _kind_of_series(fit: StockFit, name: str) -> str:
     stock = fit.model.stock
     if stock.data[name].sample_size:
         return "sizes"
     return "catch" if stock.data[name].source in stock.fleets else "index"
 
 
-def _constant(fit: StockFit, name: str) -> float:
-    """GMACS's, so that terms can be compared with its own."""
-    model, observed = fit.model, fit.problem.observations
-    series = model.stock.data[name]
-    if name in model.compositions:
-        counts = observed.counts[:, model.compositions[name]]
-        counts = counts[counts.any(axis=(1, 2))]
-        if not counts.size:
-            return 0.0
-        sample = counts.sum(axis=(1, 2), keepdims=True)
-        if series.likelihood == "robust":
-            return float(series.weight * np.log(robust_variance(counts, np) / sample).sum() / 2)
-        return float(
-            series.weight * (counts * np.log(np.where(counts > 0, counts / sample, 1))).sum()
-        )
-    column = model.totals.index(name)
-    variances = series.weight / observed.precision[observed.totals[:, column] > 0, column]
-    each = np.log(variances) / 2 + LOG_ROOT_2_PI * (_kind(fit, name) == "catch")
-    return float(series.weight * each.sum())
+def _composition_constant(fit: StockFit, name: str) -> float:
+    """Return the constant that GMACS adds to a size composition's negative log likelihood."""
+    series = fit.model.stock.data[name]
+    counts = fit.problem.observations.counts[:, fit.model.compositions[name]]
+    counts = counts[counts.any(axis=(1, 2))]  # only the years with a sample
+    if not counts.size:
+        return 0.0
+    sample_sizes = counts.sum(axis=(1, 2), keepdims=True)
+    if series.likelihood == "robust":
+        # The sum of ln(variance of a share) / 2
+        log_variances = np.log(robust_variance(counts, np) / sample_sizes)
+        return float(series.weight * log_variances.sum() / 2)
+    # The sum of count x ln(observed share), so that a perfect fit scores 0
+    log_shares = np.log(np.where(counts > 0, counts / sample_sizes, 1))
+    return float(series.weight * (counts * log_shares).sum())
 
 
-def _terms(fit: StockFit) -> Iterator[tuple[str, str, Any]]:
+def _total_constant(fit: StockFit, name: str) -> float:
+    """Return the constant that GMACS adds to the negative log likelihood of a catch or index.
+
+    It is the weighted sum of ln sd over the observations. Only a catch also has ln(2 pi) / 2.
+    """
+    series, observations = fit.model.stock.data[name], fit.problem.observations
+    column = fit.model.totals.index(name)
+    has_value = observations.totals[:, column] > 0
+    variances = series.weight / observations.precision[has_value, column]
+    constants = np.log(variances) / 2
+    if _kind_of_series(fit, name) == "catch":
+        constants = constants + LOG_ROOT_2_PI
+    return float(series.weight * constants.sum())
+
+
+def _data_terms(fit: StockFit) -> Iterator[_Term]:
+    """Yield each data series' term, with GMACS's constant so that the two can be compared."""
+    expected = _expected_values(fit)
+    data = fit.problem.observations.arrays()
+    for name, value in series_terms(fit.model, lambda name: expected[name], data, np).items():
+        if name in fit.model.compositions:
+            constant = _composition_constant(fit, name)
+        else:
+            constant = _total_constant(fit, name)
+        yield _Term(_kind_of_series(fit, name), name, value + constant)
+
+
+def _penalty_terms(fit: StockFit) -> Iterator[_Term]:
+    values = fit.problem.values(fit.point)
+    recruitment = fit.problem.yearly(fit.point)[:, RECRUITMENT_COLUMN]
+    for (kind, name), value in penalty_terms(fit.model, values, recruitment, fit.year).items():
+        yield _Term(kind, name, value)
+
+
+def _prior_terms(fit: StockFit) -> Iterator[_Term]:
+    """Yield the priors on the stock's parameters, its recruitments and each fleet's rates."""
     model, problem = fit.model, fit.problem
-    data = series_terms(model, _expected(fit).__getitem__, problem.observations.arrays(), np)
-    for name, value in data.items():
-        yield _kind(fit, name), name, value + _constant(fit, name)
-    values, yearly = problem.values(fit.point), problem.yearly(fit.point)
-    for (kind, name), value in penalty_terms(model, values, yearly[:, 0], fit.year).items():
-        yield kind, name, value
     if model.estimated.normals:
-        yield "prior", "parameters", prior_density(model.estimated.normals, values, np)
-    means, logs = np.split(fit.point[len(model.estimated.names) :], [len(model.yearly_sd)])
-    for column, name in enumerate(
-        ["recruitments", *(f"rates of {own}" for own in model.stock.fleets)]
-    ):
-        own = logs[problem.cells % len(means) == column]
-        if own.size and np.isfinite(sd := model.yearly_sd[column]):
-            yield "prior", name, normal_density(own - means[column], sd).sum()
-    if (gaps := problem.missing_rate_gaps(fit.point)).size:
-        yield "prior", "rates with no catch", normal_density(gaps, MISSING_RATE_SD).sum()
-    if fit.settings.objective_constant:
-        yield "constant", "constant", fit.settings.objective_constant
+        values = problem.values(fit.point)
+        yield _Term("prior", "parameters", negative_log_prior(model.estimated.normals, values, np))
+
+    means, cell_logs = fit.point[problem.means_part], fit.point[problem.cells_part]
+    column_names = ["recruitments", *(f"rates of {fleet}" for fleet in model.stock.fleets)]
+    for column, name in enumerate(column_names):
+        deviations = cell_logs[problem.cell_columns == column] - means[column]
+        sd = model.yearly_sd[column]
+        if deviations.size and np.isfinite(sd):
+            yield _Term("prior", name, negative_log_normal(deviations, sd).sum())
+
+    gaps = problem.missing_rate_gaps(fit.point)
+    if gaps.size:
+        value = negative_log_normal(gaps, MISSING_RATE_SD).sum()
+        yield _Term("prior", "rates with no catch", value)
 
 
 def components(fit: StockFit) -> pd.DataFrame:
-    """The terms of the negative log posterior, in the columns kind, component and value."""
-    rows = [(kind, name, float(value)) for kind, name, value in _terms(fit)]
+    """Return the terms of the negative log posterior, in the columns kind, component and value."""
+    terms = [*_data_terms(fit), *_penalty_terms(fit), *_prior_terms(fit)]
+    if fit.settings.objective_constant:
+        terms.append(_Term("constant", "constant", fit.settings.objective_constant))
+    rows = [(term.kind, term.name, float(term.value)) for term in terms]
     return pd.DataFrame(rows, columns=["kind", "component", "value"])
 
 
 def objective(fit: StockFit) -> float:
+    """Return the negative log posterior, with its constants."""
     return float(components(fit)["value"].sum())
 
 
 def total_residuals(fit: StockFit) -> pd.DataFrame:
-    """Each catch and index beside its expected value, with its cv and its residual in sds."""
-    model, observed, expected, rows = fit.model, fit.problem.observations, _expected(fit), []
+    """Return a row for each catch and index: observed, expected, its cv and its residual in sds."""
+    model, observations = fit.model, fit.problem.observations
+    expected_by_series = _expected_values(fit)
+    tables = []
     for column, name in enumerate(model.totals):
         series = model.stock.data[name]
-        at = np.flatnonzero(observed.totals[:, column] > 0)
-        years, seen, own = (
-            model.stock.first_year + at,
-            observed.totals[at, column],
-            expected[name][at],
-        )
+        rows = np.flatnonzero(observations.totals[:, column] > 0)
+        years = model.stock.first_year + rows
+        observed = observations.totals[rows, column]
+        expected = expected_by_series[name][rows]
         with np.errstate(divide="ignore"):
-            gap = np.log(seen / own) if series.distribution == "lognormal" else seen / own - 1
-        residual = gap * np.sqrt(observed.precision[at, column] / series.weight)
-        unit = "t" if series.measure == "biomass" else "millions"
-        table = {"series": name, "year": years, "observed": seen, "expected": own}
-        more = {"cv": series.precision_in(years), "residual": residual, "unit": unit}
-        rows.append(pd.DataFrame(table | more))
-    return pd.concat(rows, ignore_index=True)
+            errors = log_or_relative_error(observed, expected, series.distribution)
+        one_over_variance = observations.precision[rows, column] / series.weight
+        table = {
+            "series": name,
+            "year": years,
+            "observed": observed,
+            "expected": expected,
+            "cv": series.precision_in(years),
+            "residual": errors * np.sqrt(one_over_variance),
+            "unit": "t" if series.measure == "biomass" else "millions",
+        }
+        tables.append(pd.DataFrame(table))
+    return pd.concat(tables, ignore_index=True)
 
 
 def size_residuals(fit: StockFit) -> pd.DataFrame:
-    """Observed and expected shares by size, with residuals in sds, for each row of a series."""
-    model, expected = fit.model, _expected(fit)
-    structure, tables = model.population.structure, list[pd.DataFrame]()
-    for name, rows in model.compositions.items():
-        counts = fit.problem.observations.counts[:, rows]
-        at = np.flatnonzero(counts.any(axis=(1, 2)))
-        sample = counts[at].sum(axis=(1, 2), keepdims=True)
-        seen = counts[at] / sample
-        own = ratio(expected[name][at], expected[name][at].sum(axis=(1, 2), keepdims=True))
-        variance = own * (1 - own)
-        if model.stock.data[name].likelihood == "robust" and at.size:
-            variance = robust_variance(counts[at], np)
-        residual = ratio(seen - own, np.sqrt(variance / sample))
-        groups = model.stock.data[name].row_names(structure)
-        labels = [name if group == "all" else f"{name}, {group}" for group in groups]
-        axes: Any = [model.stock.first_year + at, labels, structure.sizes.tolist()]
-        index: pd.MultiIndex = pd.MultiIndex.from_product(
-            axes, names=["year", "composition", structure.axis]
-        )
-        columns = {"observed": seen, "expected": own, "residual": residual}
-        tables.append(pd.DataFrame({key: value.ravel() for key, value in columns.items()}, index))
+    """Return observed and expected shares, and residuals in sds, by year, composition and size."""
+    expected = _expected_values(fit)
+    tables = [_size_residuals_of(fit, name, expected[name]) for name in fit.model.compositions]
     return pd.concat(tables).reset_index() if tables else pd.DataFrame()
 
 
+def _size_residuals_of(fit: StockFit, name: str, expected_numbers: Array) -> pd.DataFrame:
+    """Return the residuals of one size composition, from expected numbers as (year, row, size).
+
+    residual = (observed share - expected share) / sqrt(variance / sample size)
+    """
+    model = fit.model
+    series, structure = model.stock.data[name], model.population.structure
+    counts = fit.problem.observations.counts[:, model.compositions[name]]
+    sampled_rows = np.flatnonzero(counts.any(axis=(1, 2)))
+    counts, numbers = counts[sampled_rows], expected_numbers[sampled_rows]
+
+    sample_sizes = counts.sum(axis=(1, 2), keepdims=True)
+    observed = counts / sample_sizes
+    expected = ratio(numbers, numbers.sum(axis=(1, 2), keepdims=True))
+    if series.likelihood == "robust" and sampled_rows.size:
+        variance = robust_variance(counts, np)
+    else:
+        variance = expected * (1 - expected)
+    residuals = ratio(observed - expected, np.sqrt(variance / sample_sizes))
+
+    groups = series.row_names(structure)
+    labels = [name if group == "all" else f"{name}, {group}" for group in groups]
+    axes: Any = [model.stock.first_year + sampled_rows, labels, structure.sizes.tolist()]
+    index: pd.MultiIndex = pd.MultiIndex.from_product(
+        axes, names=["year", "composition", structure.axis]
+    )
+    table = {
+        "observed": observed.ravel(),
+        "expected": expected.ravel(),
+        "residual": residuals.ravel(),
+    }
+    return pd.DataFrame(table, index)
+
+
 def growth_fit(fit: StockFit) -> pd.DataFrame:
-    """Each measured molt increment beside its expected value."""
-    if not (data := fit.model.stock.growth_data):
+    """Return each measured molt increment beside its expected value, with its residual in sds."""
+    data = fit.model.stock.growth_data
+    if not data:
         return pd.DataFrame()
-    gaps = growth_residuals(fit.model.population, data, fit.trajectory.values, np)
-    table = {"animal": np.arange(len(gaps)) + 1, "sex": data.sex, "size": data.size}
-    fitted = {"observed": data.increment, "expected": data.increment / np.exp(gaps)}
-    return pd.DataFrame(table | fitted | {"residual": gaps / data.cv})
+    log_ratios = growth_residuals(fit.model.population, data, fit.trajectory.values, np)
+    return pd.DataFrame(
+        {
+            "animal": np.arange(len(log_ratios)) + 1,
+            "sex": data.sex,
+            "size": data.size,
+            "observed": data.increment,
+            "expected": data.increment / np.exp(log_ratios),
+            "residual": log_ratios / data.cv,
+        }
+    )

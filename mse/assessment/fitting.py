@@ -1,6 +1,7 @@
-"""The cold fit of a history, and each later year's refit with its fallbacks."""
+"""Fitting within a simulation: the first fit to the history, then a quick refit each year."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,14 +9,14 @@ from mse.arrays import Array
 from mse.assessment import starts
 from mse.assessment.die_offs import Residual, latest_residual
 from mse.assessment.late_catches import stand_ins
-from mse.assessment.model import AssessmentModel
+from mse.assessment.model import FLEET_COLUMNS, AssessmentModel
 from mse.assessment.observations import StandIn, arrange
 from mse.assessment.optimiser import (
     Optimum,
     Stopping,
     approach,
     bfgs,
-    fresh_inverse_hessian,
+    bfgs_from_fresh_hessian,
     polish,
 )
 from mse.assessment.priors import Estimated
@@ -26,120 +27,168 @@ from mse.reference import Conditions, StockView, Trajectory
 _AUDIT = Stopping(tolerance=1e-9, max_evaluations=200)
 _JITTER = 0.3  # of each prior sd
 
+# The values of `Fit.fallback`.
+_NO_FALLBACK = 0
+_FRESH_HESSIAN = 1
+_COLD_FIT = 2
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A model fitted to the data known at the start of `year`, with all that its refit needs."""
+
     model: AssessmentModel
     year: int
-    cells: Array
+    cells: Array  # the estimated recruitments and capture rates: see `Problem`
     optimum: Optimum
-    trajectory: Trajectory
-    evaluations: int
+    trajectory: Trajectory  # the estimated history of the stock
+    evaluations: int  # of the objective
     fallback: int  # 0 if none was needed, 1 for a fresh Hessian, 2 for a cold fit
-    die_offs: tuple[int, ...] = ()
+    die_offs: tuple[int, ...] = ()  # the years in which one is estimated
     latest_survey: Residual | None = None
-    stand_ins: tuple[StandIn, ...] = ()
+    stand_ins: tuple[StandIn, ...] = ()  # for catches that have yet to be reported
 
     def view(self) -> StockView:
-        """Reference points expect bycatch to go on, but not a die-off."""
-        trajectory, view = self.trajectory, self.trajectory.view(self.year)
+        """Return the stock as the fit believes it to be at the start of `year`.
+
+        Its reference points expect recent bycatch to go on, but not a die-off.
+        """
+        view = self.trajectory.view(self.year)
         if not self.die_offs:
             return view
-        lasting = trajectory.recent_rates(self.year) * ~self.model.is_die_off[1:]
-        return replace(view, conditions=Conditions(view.population, view.rates, lasting))
+        is_real_fleet = ~self.model.is_die_off[FLEET_COLUMNS]
+        lasting_rates = self.trajectory.recent_rates(self.year) * is_real_fleet
+        return replace(view, conditions=Conditions(view.population, view.rates, lasting_rates))
 
     def estimates(self) -> dict[str, float]:
-        """The stock's estimated parameters, by name, on their natural scales."""
-        estimated = self.model.estimated
-        values = self.trajectory.values[estimated.positions].tolist()
-        return dict(zip(estimated.names, values, strict=True))
+        """Return the stock's estimated parameters, by name, on their natural scales."""
+        return self.model.estimated.by_name(self.trajectory.values)
 
 
-def _fit(problem: Problem, optimum: Optimum, fallback: int) -> Fit:
-    trajectory, year = problem.trajectory(optimum.point), problem.observations.year
+def _fit_at(problem: Problem, optimum: Optimum, fallback: int = _NO_FALLBACK) -> Fit:
+    """Gather what is kept of a problem once it has been minimised."""
     model, observations = problem.model, problem.observations
-    rows = np.flatnonzero((observations.estimated & model.is_die_off).any(axis=1))
+    trajectory = problem.trajectory(optimum.point)
+    has_die_off = (observations.estimated & model.is_die_off).any(axis=1)
+    die_off_years = model.stock.first_year + np.flatnonzero(has_die_off)
     return Fit(
-        model,
-        year,
-        problem.cells,
-        optimum,
-        trajectory,
-        problem.evaluations,
-        fallback,
-        tuple((model.stock.first_year + rows).tolist()),
-        latest_residual(model, observations, trajectory),
-        observations.stand_ins,
+        model=model,
+        year=observations.year,
+        cells=problem.cells,
+        optimum=optimum,
+        trajectory=trajectory,
+        evaluations=problem.evaluations,
+        fallback=fallback,
+        die_offs=tuple(die_off_years.tolist()),
+        latest_survey=latest_residual(model, observations, trajectory),
+        stand_ins=observations.stand_ins,
     )
 
 
 def cold_fit(
     model: AssessmentModel, data: Data, year: int, stopping: Stopping, jittered_starts: int = 1
 ) -> Fit:
-    """The best fit from the priors' means and from jitters of them, with its full Hessian."""
+    """Fit the data known at the start of `year`, with no earlier fit to start from.
+
+    It returns the best of `jittered_starts` fits. The first starts from the priors' means, and the
+    others from random points near them.
+    """
     problem = Problem(model, arrange(model, data, year))
-    fit = _fit(problem, _best_of(problem, stopping, jittered_starts), 0)
-    # What a TAC should have caught can be worked out only from a fit.
-    return refit(fit, data, year, stopping) if stand_ins(model, fit.trajectory, data) else fit
+    fit = _fit_at(problem, _best_cold_optimum(problem, stopping, jittered_starts))
+    # An unreported catch is what its TAC should have caught, and only a fit can work that out.
+    if stand_ins(model, fit.trajectory, data):
+        return refit(fit, data, year, stopping)
+    return fit
 
 
-def scales(problem: Problem) -> tuple[Array, Array]:
-    """For each coordinate: a fair step from a cold start, and how far it may have to go."""
+class SearchRange(NamedTuple):
+    """For each coordinate, how the optimiser may move from a cold start."""
+
+    scale: Array  # a fair first step
+    reach: Array  # the furthest that it may have to go
+
+
+def search_range(problem: Problem) -> SearchRange:
+    """Return steps and limits that follow the stock's priors, and are fixed for the yearly logs."""
     spread = problem.model.estimated.spread
-    others = np.ones(problem.size - len(spread))
-    return np.concatenate([spread / 3, 0.5 * others]), np.concatenate([4 * spread, 8 * others])
+    yearly = np.ones(problem.size - len(spread))
+    return SearchRange(
+        scale=np.concatenate([spread / 3, 0.5 * yearly]),
+        reach=np.concatenate([4 * spread, 8 * yearly]),
+    )
 
 
-def jittered(estimated: Estimated, own: Array, count: int) -> list[Array]:
-    """The start itself, then others about it."""
+def jittered(estimated: Estimated, centre: Array, count: int) -> list[Array]:
+    """Return `count` starts for the stock's coordinates: `centre`, then random points near it."""
     # The jitters are the same in every run: they are part of the method, not of the simulation.
-    jitters = np.random.default_rng(0).standard_normal((count, len(own)))
-    jitters[0] = 0
-    return [estimated.off_bounds(own + _JITTER * estimated.spread * jitter) for jitter in jitters]
+    draws = np.random.default_rng(0).standard_normal((count, len(centre)))
+    draws[0] = 0
+    return [estimated.off_bounds(centre + _JITTER * estimated.spread * draw) for draw in draws]
 
 
-def _best_of(problem: Problem, stopping: Stopping, count: int) -> Optimum:
-    estimated, (scale, reach), found = problem.model.estimated, scales(problem), []
-    for own in jittered(estimated, estimated.mean, count):
-        start = starts.cold_start(problem, own)
-        near = approach(problem, start, scale, reach)
-        found.append(bfgs(problem, near, fresh_inverse_hessian(problem, near), stopping))
-    return polish(problem, min(found, key=lambda optimum: optimum.value).point, stopping)
+def _best_cold_optimum(problem: Problem, stopping: Stopping, start_count: int) -> Optimum:
+    """Minimise from several starts about the priors' means; polish the lowest and return it."""
+    estimated = problem.model.estimated
+    search = search_range(problem)
+    optima = []
+    for stock_coordinates in jittered(estimated, estimated.mean, start_count):
+        start = starts.cold_start(problem, stock_coordinates)
+        near = approach(problem, start, search.scale, search.reach)
+        optima.append(bfgs_from_fresh_hessian(problem, near, stopping))
+    best = min(optima, key=lambda optimum: optimum.value)
+    return polish(problem, best.point, stopping)
 
 
 def polished(fit: Fit, data: Data) -> Fit:
-    """The same fit, taken further from a fresh Hessian: an audit of the carried one."""
+    """Return the same fit, taken on from a fresh Hessian to a tighter tolerance.
+
+    A refit judges convergence by the Hessian that it inherits, so this serves to audit it.
+    """
     observations = arrange(fit.model, data, fit.year, fit.die_offs, fit.stand_ins)
     problem = Problem(fit.model, observations, fit.cells)
-    point = fit.optimum.point
-    return _fit(problem, bfgs(problem, point, fresh_inverse_hessian(problem, point), _AUDIT), 0)
+    return _fit_at(problem, bfgs_from_fresh_hessian(problem, fit.optimum.point, _AUDIT))
 
 
 def refit(
     earlier: Fit, data: Data, year: int, stopping: Stopping, die_off: int | None = None
 ) -> Fit:
-    """Fit every parameter to all the data, starting from an earlier fit and its curvature."""
+    """Fit every parameter to all the data known in `year`, starting from an earlier fit.
+
+    It starts from that fit's estimates and curvature. If it does not converge, it falls back on a
+    fresh Hessian, and then on a cold fit. `die_off` is a year in which to estimate a new die-off.
+    """
     model = earlier.model
     die_offs = earlier.die_offs if die_off is None else (*earlier.die_offs, die_off)
     late_catches = stand_ins(model, earlier.trajectory, data)
     problem = Problem(model, arrange(model, data, year, die_offs, late_catches), earlier.cells)
+
+    # A rate ceases to be estimated if, say, its late catch turns out to be 0.
     still_estimated = problem.observations.estimated.ravel()[earlier.cells]
     kept = np.concatenate([np.ones(model.fixed_count, bool), still_estimated])
     point = starts.extend(problem, earlier.optimum.point[kept], earlier.trajectory)
-
-    count, carried = int(kept.sum()), earlier.optimum.inverse_hessian
-    inverse_hessian = np.zeros((problem.size, problem.size), order="F")
-    inverse_hessian[:count, :count] = carried if kept.all() else carried[np.ix_(kept, kept)]
-    new = np.arange(count, problem.size)
-    inverse_hessian[new, new] = starts.rough_variances(
-        problem, problem.cells[new - model.fixed_count], earlier.trajectory
-    )
-    starts.tie_to_recent_rates(problem, inverse_hessian, new)
+    inverse_hessian = _extended_inverse_hessian(problem, earlier, kept)
 
     optimum = bfgs(problem, point, inverse_hessian, stopping)
     if optimum.converged:
-        return _fit(problem, optimum, 0)
-    optimum = bfgs(problem, optimum.point, fresh_inverse_hessian(problem, optimum.point), stopping)
+        return _fit_at(problem, optimum)
+    optimum = bfgs_from_fresh_hessian(problem, optimum.point, stopping)
     if optimum.converged:
-        return _fit(problem, optimum, 1)
-    return _fit(problem, _best_of(problem, stopping, 1), 2)
+        return _fit_at(problem, optimum, _FRESH_HESSIAN)
+    return _fit_at(problem, _best_cold_optimum(problem, stopping, start_count=1), _COLD_FIT)
+
+
+def _extended_inverse_hessian(problem: Problem, earlier: Fit, kept: Array) -> Array:
+    """Return the earlier fit's inverse Hessian, with guessed rows for the new coordinates.
+
+    `kept` marks those of the earlier coordinates that the new problem still has.
+    """
+    carried = earlier.optimum.inverse_hessian
+    if not kept.all():
+        carried = carried[np.ix_(kept, kept)]
+    inverse_hessian = np.zeros((problem.size, problem.size), order="F")
+    inverse_hessian[: len(carried), : len(carried)] = carried
+    new = np.arange(len(carried), problem.size)
+    new_cells = problem.cells[new - problem.model.fixed_count]
+    inverse_hessian[new, new] = starts.rough_variances(problem, new_cells, earlier.trajectory)
+    starts.tie_to_recent_rates(problem, inverse_hessian, new)
+    return inverse_hessian

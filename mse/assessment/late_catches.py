@@ -1,12 +1,11 @@
-"""Until a directed fleet's catch is reported, it is the catch that its TAC should have given."""
+"""Stand-ins for directed catches that are not yet reported: what each TAC should have caught."""
 
 import math
 
 import numpy as np
 
 from mse.advice import Advice
-from mse.arrays import Array
-from mse.assessment.model import AssessmentModel
+from mse.assessment.model import FLEET_COLUMNS, AssessmentModel
 from mse.assessment.observations import StandIn
 from mse.data import Data
 from mse.population import predict
@@ -14,50 +13,65 @@ from mse.reference import Conditions, Harvest, Trajectory
 
 
 def stand_ins(model: AssessmentModel, earlier: Trajectory, data: Data) -> tuple[StandIn, ...]:
-    """The `earlier` fit is fished to each TAC, as the fleets would fish it.
+    """Return a value for each directed catch that is unreported in a year with a TAC.
 
-    That shares the TAC among fleets and sexes, takes discards and bycatch out of a TAC that counts
-    them, and stops at `max_f`.
+    The stock of the `earlier` fit is fished to each TAC, as the fleets would fish it. That shares
+    the TAC among fleets and sexes, takes discards and bycatch out of a TAC that counts them, and
+    stops at `max_f`. Past the end of that fit, the stock goes on with mean recruitment.
     """
-    late = {year: names for year in data.tacs if (names := _unreported(model, data, year))}
-    if not late:
+    unreported = {year: _unreported_series(model, data, year) for year in data.tacs}
+    late_years = [year for year, names in unreported.items() if names]
+    if not late_years:
         return ()
-    population, first_year = model.population, model.stock.first_year
-    usual_rates = earlier.recent_rates(earlier.end) * ~model.is_die_off[1:]
-    recruits = earlier.reference_recruitment(earlier.end).mean(keepdims=True)
-    numbers, found = earlier.numbers[-1:], []
-    for year in range(min(*late, earlier.end), max(late) + 1):
+    population = model.population
+    is_real_fleet = ~model.is_die_off[FLEET_COLUMNS]
+    usual_rates = earlier.recent_rates(earlier.end) * is_real_fleet
+    recruitment = earlier.reference_recruitment(earlier.end).mean(keepdims=True)
+
+    found = []
+    numbers = earlier.numbers[-1:]  # the leading axis is the one replicate
+    for year in range(min(*late_years, earlier.end), max(late_years) + 1):
         if year <= earlier.end:
-            numbers = earlier.numbers[year - first_year][None]
+            numbers = earlier.numbers[year - model.stock.first_year][None]
         conditions = Conditions(population, earlier.rates_in(year), usual_rates)
         tac = data.tacs.get(year, np.zeros(1))
-        f = Harvest(conditions, numbers, recruits).effort(Advice(tac=tac, counts=data.tac_counts)).f
-        path, rates = conditions.year(numbers, f, recruits), conditions.capture_rates(f)
-        for name in late.get(year, ()):
-            catch = predict(population, model.stock.data[name], conditions.rates, path, rates)
-            found.append(StandIn(name, year, _without_rounding(catch, tac)))
+        advice = Advice(tac=tac, counts=data.tac_counts)
+        f = Harvest(conditions, numbers, recruitment).effort(advice).f
+        path = conditions.year(numbers, f, recruitment)
+        capture_rates = conditions.capture_rates(f)
+        for name in unreported.get(year, ()):
+            series = model.stock.data[name]
+            catch = predict(population, series, conditions.rates, path, capture_rates)
+            found.append(StandIn(name, year, _snapped_to_tac(catch.item(), tac.item())))
         numbers = path.moments[-1]
     return tuple(found)
 
 
-def _unreported(model: AssessmentModel, data: Data, year: int) -> list[str]:
-    """Of each directed fleet that has not reported them: its landings, or else all its catches."""
-    stock, unreported = model.stock, []
+def _unreported_series(model: AssessmentModel, data: Data, year: int) -> list[str]:
+    """Return the catch series that need a stand-in for this year.
+
+    They are a directed fleet's landings in tonnes, or all its catch series if it has no such one.
+    A fleet that has reported any of them needs none.
+    """
+    stock = model.stock
+    unreported = []
     for fleet, names in model.catches.items():
+        if not stock.fleets[fleet].directed:
+            continue
         landings = [
             name
             for name in names
-            if (stock.data[name].catch, stock.data[name].measure) == ("retained", "biomass")
+            if stock.data[name].catch == "retained" and stock.data[name].measure == "biomass"
         ]
         wanted = landings or names
-        reported = any(name in data and year in data[name].years for name in wanted)
-        if stock.fleets[fleet].directed and not reported:
+        if not any(name in data and year in data[name].years for name in wanted):
             unreported += wanted
     return unreported
 
 
-def _without_rounding(catch: Array, tac: Array) -> float:
-    """A series that counts just what the TAC does gets the TAC itself, whatever the earlier fit."""
-    return float(
-        tac.item() if math.isclose(catch.item(), tac.item(), rel_tol=1e-8) else catch.item()
-    )
+def _snapped_to_tac(catch: float, tac: float) -> float:
+    """Return the TAC if the catch differs from it only by rounding, or else the catch.
+
+    So a series that counts just what the TAC does gets the same value, whatever the earlier fit.
+    """
+    return float(tac if math.isclose(catch, tac, rel_tol=1e-8) else catch)

@@ -1,35 +1,68 @@
-"""What an assessment assumes, before it sees any data."""
+"""The assessment model: what a fit assumes and estimates, before it sees any data."""
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import joblib
 import numpy as np
 
 from mse.arrays import Array
-from mse.assessment.priors import at_key, choose, on_scale
+from mse.assessment.priors import at_key, estimated_parameters, on_scale
 from mse.errors import InputError, SettingError
 from mse.population.description import Stock
 from mse.population.estimation import Penalty, Prior
 from mse.population.population import Population
 from mse.population.prediction import taken_in
 
-# JAX compiles the objective for each of these numbers of years, so a fit is padded to the next.
-_BUCKETS = (20, 40, 60, 80, 100, 120, 145, 170)
+# The columns of the yearly table, which `AssessmentModel` describes.
+RECRUITMENT_COLUMN = 0
+FIRST_FLEET_COLUMN = 1
+FLEET_COLUMNS = slice(FIRST_FLEET_COLUMN, None)
+
 DIE_OFF = "(die-off)"  # no user's fleet can have this name
-_YEARLY_SUBJECTS = (["recruitment"], ["recruited_sex_ratio"])
+_PADDED_LENGTHS = (20, 40, 60, 80, 100, 120, 145, 170)
+_PENALTIES_ON_RECRUITS = (["recruitment"], ["recruited_sex_ratio"])
 
 
-def bucket(years: int) -> int:
-    size = next((size for size in _BUCKETS if size >= years), _BUCKETS[-1])
-    while size < years:
-        size += size // 5
-    return size
+class Schedule(NamedTuple):
+    """When each catch or index is observed, and how well. Both arrays are (year, series)."""
+
+    taken: Array
+    precision: Array  # weight / variance
+
+
+def padded_length(years: int) -> int:
+    """Round a number of years up to one of a few lengths, since JAX compiles once for each."""
+    for length in _PADDED_LENGTHS:
+        if length >= years:
+            return length
+    length = _PADDED_LENGTHS[-1]
+    while length < years:
+        length += length // 5
+    return length
 
 
 class AssessmentModel:
-    """The yearly values form a table: recruitment, then each fleet's capture rate."""
+    """A stock, with the priors that say which of its parameters a fit estimates.
+
+    A fit also estimates the *yearly table*. It has a row for each year, and its columns are
+    recruitment and then each fleet's capture rate. The log of an entry has a normal prior about
+    its column's estimated mean, with the sd `recruitment_sd` or `capture_rate_sd`.
+
+    `priors` are laid over the stock's. `gradient` chooses the compiled kernel or JAX.
+
+    Attributes:
+        estimated: The stock's parameters that are estimated.
+        penalised: For each penalty on parameters, their positions in the parameter vector.
+        yearly_sd: The prior's sd for each column of the yearly table.
+        is_die_off: Whether each column is the fleet that stands for die-offs.
+        totals: The names of the series with one number a year: catches and survey indices.
+        indices: Those of `totals` that come from a survey.
+        catches: Those of `totals` that come from each fleet.
+        compositions: For each size composition, its rows among those of all compositions.
+        assumed_rates: The stock's capture rates in its history, as (year, fleet).
+    """
 
     def __init__(
         self,
@@ -39,32 +72,26 @@ class AssessmentModel:
         capture_rate_sd: float,
         gradient: Literal["adjoint", "jax"] = "adjoint",
     ) -> None:
-        self.stock, self.gradient = stock, gradient
+        self.stock = stock
+        self.gradient = gradient
         self.population = Population(stock)
+
+        # The last pattern that matches a parameter decides, so the new priors all go last.
         inherited = {key: prior for key, prior in stock.priors.items() if key not in priors}
         self._priors = {**inherited, **priors}
-        self.estimated = choose(self.population, self._priors)
+        self.estimated = estimated_parameters(self.population, self._priors)
         self.penalised = {
-            name: self._places(name, penalty)
+            name: self._penalised_positions(name, penalty)
             for name, penalty in stock.penalties.items()
-            if penalty.of not in _YEARLY_SUBJECTS
+            if penalty.of not in _PENALTIES_ON_RECRUITS
         }
-        for sex in stock.growth_data.sex if stock.growth_data else ():
-            if sex not in stock.sexes:
-                raise SettingError(["growth_data"], f"it has {sex}s, but the stock has none")
-            self.population.mean_size_after(sex, np.ones(1), self.population.values)
+        self._check_growth_data()
+
         self.yearly_sd = np.array([recruitment_sd] + [capture_rate_sd] * len(stock.fleets))
         self.is_die_off = np.array([False, *(name == DIE_OFF for name in stock.fleets)])
         self.totals = [name for name, series in stock.data.items() if series.cv]
-        self._schedule = np.empty((0, 0), bool), np.empty((0, 0))
-        self.compositions: dict[str, slice] = {}  # each one's rows among those of all
-        first = 0
-        for name, series in stock.data.items():
-            if series.sample_size:
-                self.compositions[name] = slice(
-                    first, first + len(series.rows(self.population.structure))
-                )
-                first = self.compositions[name].stop
+        self.indices = [name for name in self.totals if stock.data[name].source in stock.surveys]
+        self.compositions = self._composition_rows()
         self.catches = {
             fleet: [name for name in self.totals if stock.data[name].source == fleet]
             for fleet in stock.fleets
@@ -72,38 +99,78 @@ class AssessmentModel:
         self.assumed_rates = np.column_stack(
             [self.population.history_series(fleet.capture_rate) for fleet in stock.fleets.values()]
         )
-        for name, fleet in stock.fleets.items():
+        self._schedule = Schedule(taken=np.empty((0, 0), bool), precision=np.empty((0, 0)))
+        self._check_needed_series()
+
+    def _penalised_positions(self, name: str, penalty: Penalty) -> Array:
+        """Return the positions in the parameter vector of the parameters that a penalty is on."""
+        parameters = self.population.parameters
+        positions: list[int] = []
+        with at_key("penalties", name, "of"):
+            for pattern in penalty.of:
+                positions += parameters.matching(pattern)
+            if not penalty.natural:
+                for position in positions:
+                    value = parameters.values[position]
+                    if not np.isfinite(on_scale(value, parameters.links[position])):
+                        raise InputError(
+                            f"{parameters.names[position]} is {value:g}, "
+                            "so the penalty needs natural = true"
+                        )
+        return np.array(positions)
+
+    def _check_growth_data(self) -> None:
+        """Refuse measured molts of a sex whose growth the stock cannot predict."""
+        if not self.stock.growth_data:
+            return
+        for sex in self.stock.growth_data.sex:
+            if sex not in self.stock.sexes:
+                raise SettingError(["growth_data"], f"it has {sex}s, but the stock has none")
+            # This raises if the sex's growth has no mean size after a molt.
+            self.population.mean_size_after(sex, np.ones(1), self.population.values)
+
+    def _check_needed_series(self) -> None:
+        for name, fleet in self.stock.fleets.items():
             if fleet.directed and not self.catches[name]:
                 raise InputError(f"the assessment needs a catch series, with a cv, from {name}")
-        if not any(stock.data[name].source in stock.surveys for name in self.totals):
+        if not self.indices:
             raise InputError("the assessment needs a survey index: a series with a cv")
 
-    def _places(self, name: str, penalty: Penalty) -> Array:
-        parameters = self.population.parameters
-        with at_key("penalties", name, "of"):
-            places = [at for pattern in penalty.of for at in parameters.matching(pattern)]
-            for at in () if penalty.natural else places:
-                if not np.isfinite(on_scale(parameters.values[at], parameters.links[at])):
-                    value = f"{parameters.names[at]} is {parameters.values[at]:g}"
-                    raise InputError(f"{value}, so the penalty needs natural = true")
-        return np.array(places)
+    def _composition_rows(self) -> dict[str, slice]:
+        """Stack the rows (groups of animals) of all size compositions, and return each one's."""
+        rows = {}
+        first = 0
+        for name, series in self.stock.data.items():
+            if series.sample_size:
+                end = first + len(series.rows(self.population.structure))
+                rows[name] = slice(first, end)
+                first = end
+        return rows
 
-    def schedule(self, years: int) -> tuple[Array, Array]:
-        """For the first years, as (year, total): whether it is taken, and weight / variance."""
-        if years > len(self._schedule[0]):
-            calendar = self.stock.first_year + np.arange(2 * years)
-            taken, precision = [], []
-            for series in (self.stock.data[name] for name in self.totals):
-                cv = series.precision_in(calendar)
-                variance = np.log1p(cv**2) if series.distribution == "lognormal" else cv**2
-                taken.append(taken_in(self.population, series, calendar))
-                precision.append(series.weight / variance)
-            self._schedule = np.column_stack(taken), np.column_stack(precision)
-        return self._schedule[0][:years], self._schedule[1][:years]
+    def columns_of(self, names: list[str]) -> list[int]:
+        """Return the columns that these catches or indices have in an array of all `totals`."""
+        return [self.totals.index(name) for name in names]
+
+    def schedule(self, years: int) -> Schedule:
+        """Return when and how precisely the `totals` are observed in the stock's first years."""
+        if years > len(self._schedule.taken):
+            # Each refit asks for one year more, so work well ahead.
+            self._schedule = self._schedule_in(self.stock.first_year + np.arange(2 * years))
+        return Schedule(self._schedule.taken[:years], self._schedule.precision[:years])
+
+    def _schedule_in(self, calendar_years: Array) -> Schedule:
+        taken, precision = [], []
+        for name in self.totals:
+            series = self.stock.data[name]
+            cv = series.precision_in(calendar_years)
+            variance = np.log1p(cv**2) if series.distribution == "lognormal" else cv**2
+            taken.append(taken_in(self.population, series, calendar_years))
+            precision.append(series.weight / variance)
+        return Schedule(np.column_stack(taken), np.column_stack(precision))
 
     @property
     def fixed_count(self) -> int:
-        """Parameters that are not yearly: the stock's own, then the mean of each yearly column."""
+        """How many parameters do not grow with the years: the stock's, and each column's mean."""
         return len(self.estimated.names) + len(self.yearly_sd)
 
     @cached_property
@@ -118,6 +185,9 @@ class AssessmentModel:
         return isinstance(other, AssessmentModel) and self._key == other._key
 
     def padded_years(self, year: int) -> int:
-        """It depends on the fit's own years alone, so a longer run changes no earlier fit."""
+        """Return how many years the arrays of a fit made in `year` hold, with any padding for JAX.
+
+        It depends on that fit's years alone, so a longer run changes no earlier fit.
+        """
         needed = year - self.stock.first_year + 1
-        return needed if self.gradient == "adjoint" else bucket(needed)
+        return needed if self.gradient == "adjoint" else padded_length(needed)

@@ -1,4 +1,4 @@
-"""One replicate's data, laid out by year, and the yearly parameters that they inform."""
+"""One replicate's data as arrays by year, and the recruitments and rates that they can estimate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,37 +8,58 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.assessment.fleet_years import fleet_years
-from mse.assessment.model import AssessmentModel
+from mse.assessment.model import FIRST_FLEET_COLUMN, RECRUITMENT_COLUMN, AssessmentModel
 from mse.data import Data
 
 _EMPTY_SHARE = 0.01  # of an index's lowest value above 0
+_DIE_OFF_COLUMN = -1  # `with_die_offs` adds it as the last fleet
 
 
 class StandIn(NamedTuple):
-    """A value for a catch series that has yet to report."""
+    """A value that stands in for a catch that has yet to be reported."""
 
     series: str
     year: int
     value: float
 
 
+class DataArrays(NamedTuple):
+    """The data as the likelihoods take them."""
+
+    totals: Array  # (year, series): catches and indices, with 0 where there is none
+    precision: Array  # of each total: weight / variance
+    counts: Array  # (year, row, size): the size compositions
+
+
+class _YearlyCells(NamedTuple):
+    """The fields of `Observations` that describe the yearly table."""
+
+    estimated: Array
+    copies: Array
+    given: Array
+    missing: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Arrays cover the padded years. A cell is a place in the table of yearly values."""
+    """The data known at the start of `year`, and how a fit is to fill the yearly table from them.
+
+    That table holds recruitment and each fleet's capture rate, as (year, column). A *cell* is a
+    position in the flattened table. Every array has a row for each of the model's `padded_years`.
+    """
 
     year: int
-    totals: Array  # (year, series); NaN where there is none
+    totals: Array  # (year, series): catches and indices, with NaN where there is none
     precision: Array  # of each total: weight / variance
     counts: Array  # (year, row, size): the rows of every size composition, one after another
     estimated: Array  # (year, column): the cell is a parameter
     copies: Array  # (year, column): the cell whose estimate stands in for it, or -1
-    given: Array  # (year, column): its value otherwise
+    given: Array  # (year, column): its value if it is neither estimated nor copied
     missing: Array  # (year, column): the cell is a parameter, but has no catch to inform it
     stand_ins: tuple[StandIn, ...]  # which are among the totals
 
-    def arrays(self) -> tuple[Array, Array, Array]:
-        """As the likelihoods take them: a total that is missing is 0."""
-        return np.nan_to_num(self.totals), self.precision, self.counts
+    def arrays(self) -> DataArrays:
+        return DataArrays(np.nan_to_num(self.totals), self.precision, self.counts)
 
 
 def arrange(
@@ -48,59 +69,110 @@ def arrange(
     die_offs: Sequence[int] = (),
     stand_ins: Sequence[StandIn] = (),
 ) -> Observations:
-    """In the years `die_offs`, the rate of the last fleet is estimated: see die_offs.py."""
-    first_year, padded = model.stock.first_year, model.padded_years(year)
-    totals = np.full((padded, len(model.totals)), np.nan)
+    """Lay out one replicate's data for a fit that is made at the start of `year`.
+
+    A die-off is estimated in each of the years `die_offs`. The `stand_ins` are fitted as catches.
+    """
+    years = model.padded_years(year)
+    totals = _totals(model, data, years, stand_ins)
+    counts = _size_counts(model, data, years)
+    cells = _yearly_cells(model, totals, year)
+    die_off_rows = np.array(die_offs, int) - model.stock.first_year
+    cells.estimated[die_off_rows, _DIE_OFF_COLUMN] = True
+    return Observations(
+        year=year,
+        totals=totals,
+        precision=model.schedule(years).precision,
+        counts=counts,
+        estimated=cells.estimated,
+        copies=cells.copies,
+        given=cells.given,
+        missing=cells.missing,
+        stand_ins=tuple(stand_ins),
+    )
+
+
+def _totals(model: AssessmentModel, data: Data, years: int, stand_ins: Sequence[StandIn]) -> Array:
+    """Return one replicate's catches and indices as (year, series), NaN where there is none."""
+    first_year = model.stock.first_year
+    totals = np.full((years, len(model.totals)), np.nan)
     for column, name in enumerate(model.totals):
         if name in data:
             totals[data[name].years - first_year, column] = data[name].values[0]
     for stand_in in stand_ins:
         totals[stand_in.year - first_year, model.totals.index(stand_in.series)] = stand_in.value
-    _raise_empty_indices(model, totals)
+    _replace_empty_surveys(model, totals)
+    return totals
+
+
+def _size_counts(model: AssessmentModel, data: Data, years: int) -> Array:
+    """Return one replicate's size compositions as (year, row, size), 0 where there is none."""
     row_count = max((rows.stop for rows in model.compositions.values()), default=0)
-    counts = np.zeros((padded, row_count, model.population.structure.shape[-1]))
+    size_count = model.population.structure.shape[-1]
+    counts = np.zeros((years, row_count, size_count))
     for name, rows in model.compositions.items():
         if name in data:
-            counts[data[name].years - first_year, rows] = data[name].values[0]
-    _, precision = model.schedule(padded)
-    estimated, copies, given, missing = _yearly_cells(model, totals, year)
-    estimated[np.array(die_offs, int) - first_year, -1] = True
-    return Observations(
-        year, totals, precision, counts, estimated, copies, given, missing, tuple(stand_ins)
-    )
+            counts[data[name].years - model.stock.first_year, rows] = data[name].values[0]
+    return counts
 
 
-def _raise_empty_indices(model: AssessmentModel, totals: Array) -> None:
-    """A projected survey that finds nothing is real. As 0 has no logarithm, it finds very few."""
-    first_projected = len(model.assumed_rates) + 1
-    for column, name in enumerate(model.totals):
+def _replace_empty_surveys(model: AssessmentModel, totals: Array) -> None:
+    """Replace, in place, each projected survey index of 0 by a very small value.
+
+    A simulated survey that finds nothing is real information, but 0 has no logarithm.
+    """
+    history_years = len(model.assumed_rates)
+    first_projected = history_years + 1  # the survey that follows the last year is history too
+    for column in model.columns_of(model.indices):
         index = totals[:, column]
         projected = index[first_projected:]
-        is_index = model.stock.data[name].source in model.stock.surveys
-        if is_index and (projected == 0).any() and (index > 0).any():
+        if (projected == 0).any() and (index > 0).any():
             projected[projected == 0] = _EMPTY_SHARE * index[index > 0].min()
 
 
-def _yearly_cells(model: AssessmentModel, totals: Array, year: int) -> tuple[Array, ...]:
-    stock, shape = model.stock, (len(totals), len(model.yearly_sd))
-    estimated, copies, given = np.zeros(shape, bool), np.full(shape, -1), np.zeros(shape)
-    done, history = year - stock.first_year, len(model.assumed_rates)
+def _yearly_cells(model: AssessmentModel, totals: Array, year: int) -> _YearlyCells:
+    """Decide, for each recruitment and capture rate, whether it is estimated, copied or given.
+
+    Only years before `year` are filled. Every recruitment is estimated, and so is each rate whose
+    catch is above 0 or missing.
+    """
+    column_count = len(model.yearly_sd)
+    shape = (len(totals), column_count)
+    estimated = np.zeros(shape, bool)
+    copies = np.full(shape, -1)
+    given = np.zeros(shape)
+    missing = np.zeros(shape, bool)
+
+    ended = year - model.stock.first_year  # how many years
+    estimated[:ended, RECRUITMENT_COLUMN] = True
+    for position, fleet in enumerate(model.stock.fleets):
+        column = FIRST_FLEET_COLUMN + position
+        years = fleet_years(model, fleet, totals[:ended])
+        estimated[:ended, column] = years.caught | years.missing
+        missing[:ended, column] = years.missing
+        rates = _assumed_rates(model, position, ended)
+        rates[years.idle] = 0
+        # A year whose catch has yet to be reported repeats the last that was, even if that was 0.
+        reported_rows = np.where(years.caught | years.idle, np.arange(ended), -1)
+        last_reported = np.maximum.accumulate(reported_rows)
+        for row in np.flatnonzero(years.awaited & (last_reported >= 0)):
+            rates[row] = 0
+            if years.caught[last_reported[row]]:
+                copies[row, column] = last_reported[row] * column_count + column
+        given[:ended, column] = rates
+    return _YearlyCells(estimated, copies, given, missing)
+
+
+def _assumed_rates(model: AssessmentModel, fleet: int, years: int) -> Array:
+    """Return the capture rates that the stock assumes for a fleet in its first `years` years.
+
+    After the history, the rate is the mean over the years that set the reference points' bycatch.
+    """
+    stock = model.stock
+    history = model.assumed_rates[:, fleet]
     first, last = stock.reference.bycatch_span(stock.last_year + 1)
     usual_rows = slice(max(first - stock.first_year, 0), last - stock.first_year + 1)
-    missing = np.zeros(shape, bool)
-    estimated[:done, 0] = True
-    for column, fleet in enumerate(stock.fleets, 1):
-        assumed, rates = model.assumed_rates[:, column - 1], given[:done, column]
-        rates[:history] = assumed[:done]
-        rates[history:] = assumed[usual_rows].mean()
-        years = fleet_years(model, fleet, totals[:done])
-        estimated[:done, column] = years.caught | years.missing
-        missing[:done, column] = years.missing
-        rates[years.idle] = 0
-        # A year whose catch has yet to be reported repeats the last that was, if only 0.
-        latest = np.maximum.accumulate(np.where(years.caught | years.idle, np.arange(done), -1))
-        for row in np.flatnonzero(years.awaited & (latest >= 0)):
-            rates[row] = 0
-            if years.caught[latest[row]]:
-                copies[row, column] = latest[row] * shape[1] + column
-    return estimated, copies, given, missing
+    rates = np.zeros(years)
+    rates[: len(history)] = history[:years]
+    rates[len(history) :] = history[usual_rows].mean()
+    return rates

@@ -1,4 +1,7 @@
-"""Dense BFGS whose inverse Hessian can be carried from one year's fit to the next."""
+"""Minimisers. The main one is BFGS, whose inverse Hessian one year's fit hands on to the next.
+
+In the equations, g is the gradient and H the inverse Hessian.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,26 +11,34 @@ import numpy as np
 
 from mse.arrays import Array
 
+# It takes a point, and returns the value there and the gradient.
 Objective = Callable[[Array], tuple[float, Array]]
 
 _LONGEST_STEP = 1.5  # in any coordinate
-_ARMIJO = 1e-4
+_ARMIJO = 1e-4  # a step must gain this share of what the slope promises
 _SHORTEST_FRACTION = 1e-10
 _HESSIAN_STEP = 1e-6
 _HESSIAN_ROUNDS = 8
+_NEWTON_STEPS = 3
 _SMALLEST_CURVATURE = 1e-5  # of a Hessian scaled to a unit diagonal
 
 
 @dataclass(frozen=True)
 class Stopping:
-    """Converged means g'Hg < tolerance. With an exact H, the error left in any derived quantity
-    is then at most sqrt(tolerance) of its standard error."""
+    """When a fit stops: once it has converged, or after `max_evaluations` of the objective.
+
+    It has converged when g'Hg < `tolerance`, for the gradient g and the inverse Hessian H. That is
+    twice what a further step would gain. With an exact H, the error left in any derived quantity
+    is then at most sqrt(tolerance) of its standard error.
+    """
 
     tolerance: float = 1e-6
     max_evaluations: int = 400
 
 
 class Optimum(NamedTuple):
+    """Where a minimisation ended."""
+
     point: Array
     value: float
     inverse_hessian: Array  # its upper triangle, in Fortran order. No basis for standard errors.
@@ -35,90 +46,152 @@ class Optimum(NamedTuple):
     converged: bool
 
 
+class _Evaluated(NamedTuple):
+    point: Array
+    value: float
+    gradient: Array
+
+
+def _evaluate(objective: Objective, point: Array) -> _Evaluated:
+    value, gradient = objective(point)
+    return _Evaluated(point, value, gradient)
+
+
 def bfgs(objective: Objective, point: Array, inverse_hessian: Array, stopping: Stopping) -> Optimum:
-    """It updates `inverse_hessian` in place."""
+    """Minimise by the BFGS quasi-Newton method, from a point and a guess at the inverse Hessian H.
+
+    Only the upper triangle of `inverse_hessian` is read, and it is updated in place.
+    """
     from scipy.linalg.blas import dsymv, dsyr2k
 
-    value, gradient = objective(point)
-    descent = dsymv(1.0, inverse_hessian, gradient)
-    # The updates s u' + u s' are kept as rows, and added to H in one pass at the end.
+    current = _evaluate(objective, point)
+    evaluations_left = stopping.max_evaluations - 1
+    direction = dsymv(1.0, inverse_hessian, current.gradient)  # Hg; a full step is minus this
+    # Each step s changes H by s u' + u s'. It is quicker to keep every s and u as a row, and to add
+    # them to H in one pass at the end.
     steps, partners = np.empty((0, len(point))), np.empty((0, len(point)))
-    left = stopping.max_evaluations - 1
-    while np.isfinite(value) and gradient @ descent >= stopping.tolerance and left > 0:
-        fraction = min(1.0, _LONGEST_STEP / abs(descent).max())
-        slope = gradient @ descent
-        while left > 0 and fraction > _SHORTEST_FRACTION:
-            trial = point - fraction * descent
-            trial_value, trial_gradient = objective(trial)
-            left -= 1
-            if trial_value <= value - _ARMIJO * fraction * slope:
-                break
-            # The minimum of the parabola through both values, kept within a safe range.
-            rise = trial_value - value + fraction * slope
-            fraction *= min(max(fraction * slope / (2 * rise), 0.1), 0.5)
-        else:
+    while (
+        np.isfinite(current.value)
+        and current.gradient @ direction >= stopping.tolerance
+        and evaluations_left > 0
+    ):
+        trial, evaluations = _line_search(objective, current, direction, evaluations_left)
+        evaluations_left -= evaluations
+        if trial is None:
             break
-        step, change = trial - point, trial_gradient - gradient
-        new_descent = dsymv(1.0, inverse_hessian, trial_gradient)
-        new_descent += partners @ trial_gradient @ steps + steps @ trial_gradient @ partners
-        if (curvature := step @ change) > 0:
-            # H <- H + s u' + u s', with u = [(1 + y'Hy / s'y) s / 2 - Hy] / s'y
-            carried = new_descent - descent
-            u = ((1 + change @ carried / curvature) * step / 2 - carried) / curvature
+        gradient = trial.gradient
+        new_direction = dsymv(1.0, inverse_hessian, gradient)
+        new_direction += partners @ gradient @ steps + steps @ gradient @ partners
+        step = trial.point - current.point  # s
+        change = gradient - current.gradient  # y
+        curvature = step @ change
+        if curvature > 0:  # otherwise the update would leave H no longer positive definite
+            # u = [(1 + y'Hy / s'y) s / 2 - Hy] / s'y
+            h_y = new_direction - direction
+            u = ((1 + change @ h_y / curvature) * step / 2 - h_y) / curvature
             steps, partners = np.vstack([steps, step]), np.vstack([partners, u])
-            new_descent += step * (u @ trial_gradient) + u * (step @ trial_gradient)
-        point, value, gradient, descent = trial, trial_value, trial_gradient, new_descent
+            new_direction += step * (u @ gradient) + u * (step @ gradient)
+        current, direction = trial, new_direction
     if len(steps):
         inverse_hessian = dsyr2k(1.0, steps.T, partners.T, 1.0, inverse_hessian, overwrite_c=True)
-    decrement = float(gradient @ descent)
-    converged = bool(np.isfinite(value) and 0 <= decrement < stopping.tolerance)
-    return Optimum(point, value, inverse_hessian, decrement, converged)
+    decrement = float(current.gradient @ direction)
+    converged = bool(np.isfinite(current.value) and 0 <= decrement < stopping.tolerance)
+    return Optimum(current.point, current.value, inverse_hessian, decrement, converged)
+
+
+class _Search(NamedTuple):
+    found: _Evaluated | None
+    evaluations: int
+
+
+def _line_search(
+    objective: Objective, start: _Evaluated, direction: Array, max_evaluations: int
+) -> _Search:
+    """Try ever shorter steps along minus `direction`, until one lowers the objective enough.
+
+    It returns the point reached, or None if no step would do, and the evaluations that it used.
+    """
+    fraction = min(1.0, _LONGEST_STEP / abs(direction).max())
+    slope = start.gradient @ direction
+    evaluations = 0
+    while evaluations < max_evaluations and fraction > _SHORTEST_FRACTION:
+        trial = _evaluate(objective, start.point - fraction * direction)
+        evaluations += 1
+        if trial.value <= start.value - _ARMIJO * fraction * slope:
+            return _Search(trial, evaluations)
+        # Go to the minimum of the parabola through both values, kept within a safe range.
+        rise_above_tangent = trial.value - start.value + fraction * slope
+        shrinkage = fraction * slope / (2 * rise_above_tangent)
+        fraction *= min(max(shrinkage, 0.1), 0.5)
+    return _Search(None, evaluations)
+
+
+def unit_diagonal_scale(hessian: Array) -> Array:
+    """Return the factor for each row and column that gives a Hessian a diagonal of 1."""
+    return np.asarray(1 / np.sqrt(np.maximum(abs(np.diag(hessian)), 1e-6)))
 
 
 def fresh_inverse_hessian(objective: Objective, point: Array) -> Array:
-    """From differences of the gradient, with the eigenvalues made positive."""
-    gradient = objective(point)[1]
+    """Return the inverse Hessian at a point, from forward differences of the gradient.
+
+    Its eigenvalues are made positive, so that a step by it always goes downhill.
+    """
+    gradient = _evaluate(objective, point).gradient
     steps = _HESSIAN_STEP * np.eye(len(point))
-    hessian = np.array([objective(point + step)[1] - gradient for step in steps]) / _HESSIAN_STEP
-    scale = 1 / np.sqrt(np.maximum(abs(np.diag(hessian)), 1e-6))
-    curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2 * np.outer(scale, scale))
+    changes = [_evaluate(objective, point + step).gradient - gradient for step in steps]
+    hessian = np.array(changes) / _HESSIAN_STEP
+    scale = unit_diagonal_scale(hessian)
+    symmetric = (hessian + hessian.T) / 2
+    curvatures, axes = np.linalg.eigh(symmetric * np.outer(scale, scale))
     axes *= scale[:, None]
-    return np.asfortranarray(axes / np.maximum(abs(curvatures), _SMALLEST_CURVATURE) @ axes.T)
+    curvatures = np.maximum(abs(curvatures), _SMALLEST_CURVATURE)
+    return np.asfortranarray((axes / curvatures) @ axes.T)
+
+
+def bfgs_from_fresh_hessian(objective: Objective, point: Array, stopping: Stopping) -> Optimum:
+    return bfgs(objective, point, fresh_inverse_hessian(objective, point), stopping)
 
 
 def polish(objective: Objective, point: Array, stopping: Stopping) -> Optimum:
-    """Rounds of BFGS, each from a fresh Hessian, until that Hessian finds nothing left to gain."""
+    """Minimise by rounds of BFGS, each from a fresh Hessian, until one gains next to nothing."""
     for _ in range(_HESSIAN_ROUNDS):
-        start = objective(point)[0]
-        optimum = bfgs(objective, point, fresh_inverse_hessian(objective, point), stopping)
-        if not start - optimum.value > 100 * stopping.tolerance:
+        value_before, _gradient = objective(point)
+        optimum = bfgs_from_fresh_hessian(objective, point, stopping)
+        gained = value_before - optimum.value > 100 * stopping.tolerance
+        if not gained:
             break
         point = optimum.point
     return optimum
 
 
 def newton(objective: Objective, point: Array) -> Array:
-    """Shrink what is left of the gradient where the value can no longer be seen to fall."""
-    inverse_hessian, (value, gradient) = fresh_inverse_hessian(objective, point), objective(point)
-    for _ in range(3):
-        trial = point - inverse_hessian @ gradient
-        trial_value, trial_gradient = objective(trial)
-        if trial_value > value + 1e-8 or abs(trial_gradient).max() >= abs(gradient).max():
+    """Take a few Newton steps from an optimum, and return the point with the smallest gradient.
+
+    They shrink the gradient even where rounding hides any further fall in the value.
+    """
+    inverse_hessian = fresh_inverse_hessian(objective, point)
+    value, gradient = objective(point)
+    for _ in range(_NEWTON_STEPS):
+        trial = _evaluate(objective, point - inverse_hessian @ gradient)
+        if trial.value > value + 1e-8 or abs(trial.gradient).max() >= abs(gradient).max():
             break
-        point, gradient = trial, trial_gradient
+        point, gradient = trial.point, trial.gradient
     return point
 
 
 def approach(objective: Objective, point: Array, scale: Array, reach: Array) -> Array:
-    """Get near an optimum from far away, by L-BFGS-B within `reach` of the start."""
+    """Return a point near an optimum, found by L-BFGS-B from a start that may be far from it.
+
+    For each coordinate, `scale` is a fair first step, and `reach` is the furthest it may move.
+    """
     from scipy.optimize import Bounds, minimize
 
-    def scaled(offset: Array) -> tuple[float, Array]:
+    def scaled_objective(offset: Array) -> tuple[float, Array]:
         value, gradient = objective(point + offset * scale)
-        return min(value, 1e30), gradient * scale
+        return min(value, 1e30), gradient * scale  # L-BFGS-B cannot step back from infinity
 
     found = minimize(
-        scaled,
+        scaled_objective,
         np.zeros(len(point)),
         jac=True,
         method="L-BFGS-B",

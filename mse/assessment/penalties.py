@@ -1,107 +1,165 @@
-"""The terms that need no numbers of animals: penalties, growth data, and non-quadratic priors."""
+"""The objective's terms that need no numbers of animals: penalties, growth data and some priors.
 
-from collections.abc import Iterable
+Priors that are normal in the optimiser's coordinates are simpler, and problem.py adds them.
+"""
+
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.arrays import Array, Backend
 from mse.assessment.backend import fast_options, start_jax
-from mse.assessment.likelihoods import normal_density
-from mse.assessment.model import AssessmentModel, bucket
+from mse.assessment.likelihoods import negative_log_normal
+from mse.assessment.model import AssessmentModel, padded_length
 from mse.assessment.priors import Normal, on_scale
 from mse.population.estimation import GrowthData, Penalty
 from mse.population.population import Population
 
+_TIMES_DIFFERENCED = {"differences": 1, "second_differences": 2}
 
-def _subject(
-    model: AssessmentModel, name: str, penalty: Penalty, fit: tuple[Any, Any, Any], xp: Backend
-) -> tuple[Any, Any]:
-    """The values that a penalty is about, and whether each lies within the fitted years."""
-    values, recruitment, year = fit
+
+class _Penalised(NamedTuple):
+    """The values that a penalty is on."""
+
+    values: Any
+    counted: Any  # whether each lies within the fitted years
+
+
+class PenaltyEvaluation(NamedTuple):
+    value: float
+    stock_gradient: Array  # by the coordinates of the stock's estimated parameters
+    recruitment_gradient: Array  # by the recruitment of each year that has ended
+
+
+def _penalised_values(
+    model: AssessmentModel, name: str, values: Any, recruitment: Any, year: Any, xp: Backend
+) -> _Penalised:
+    """Return what the penalty `name` is on: recruitments, their sex ratio, or some parameters.
+
+    They are on the log or link scale, unless the penalty is `natural`. `values` is the whole
+    parameter vector, and `recruitment` is by year. Only the years before `year` count.
+    """
     population, stock = model.population, model.stock
+    penalty = stock.penalties[name]
     years = stock.first_year + np.arange(len(recruitment))
     if penalty.of == ["recruitment"]:
-        return recruitment if penalty.natural else xp.log(recruitment), years < year
+        scaled = recruitment if penalty.natural else xp.log(recruitment)
+        return _Penalised(scaled, counted=years < year)
     if penalty.of == ["recruited_sex_ratio"]:
-        share = population.process("recruitment.male_share", values, years, xp).ravel()
+        male_share = population.process("recruitment.male_share", values, years, xp).ravel()
         recruits = recruitment * (years < year)
-        odds = ((recruits * (1 - share)).sum() / (recruits * share).sum())[None]
-        return odds if penalty.natural else xp.log(odds), np.ones(1, bool)
-    places = model.penalised[name]
-    steps = np.array(population.parameters.step_years)[places]
-    links = "identity" if penalty.natural else np.array(population.parameters.links)[places]
-    return on_scale(values[places], links, xp), (steps < year) & (steps <= stock.last_year)
+        females = (recruits * (1 - male_share)).sum()
+        males = (recruits * male_share).sum()
+        sex_ratio = (females / males)[None]
+        scaled = sex_ratio if penalty.natural else xp.log(sex_ratio)
+        return _Penalised(scaled, counted=np.ones(1, bool))
+    positions = model.penalised[name]
+    step_years = np.array(population.parameters.step_years)[positions]
+    links = "identity" if penalty.natural else np.array(population.parameters.links)[positions]
+    scaled = on_scale(values[positions], links, xp)
+    return _Penalised(scaled, counted=(step_years < year) & (step_years <= stock.last_year))
 
 
-def _penalty(penalty: Penalty, x: Any, live: Any, xp: Backend) -> Any:
-    for _ in range({"differences": 1, "second_differences": 2}.get(penalty.on, 0)):
-        x, live = xp.diff(x), live[1:] & live[:-1]
+def _penalty_value(penalty: Penalty, penalised: _Penalised, xp: Backend) -> Any:
+    """Return weight x the sum of x^2, or with an sd, of the negative log normal density of x.
+
+    `penalty.on` says what x is: the values, their first or second differences, their distances
+    from the first, or their mean.
+    """
+    x, counted = penalised.values, penalised.counted
+    for _ in range(_TIMES_DIFFERENCED.get(penalty.on, 0)):
+        x = xp.diff(x)
+        counted = counted[1:] & counted[:-1]
     if penalty.on == "from_first":
-        x, live = x[1:] - x[0], live[1:]
+        x = x[1:] - x[0]
+        counted = counted[1:]
     elif penalty.on == "mean":
-        x, live = (x * live).sum() / live.sum(), True
-    each = x**2 if penalty.sd is None else normal_density(x, penalty.sd)
-    return penalty.weight * (each * live).sum()
+        x = (x * counted).sum() / counted.sum()
+        counted = True
+    terms = x**2 if penalty.sd is None else negative_log_normal(x, penalty.sd)
+    return penalty.weight * (terms * counted).sum()
 
 
 def growth_residuals(population: Population, data: GrowthData, values: Any, xp: Backend) -> Any:
-    """ln(observed / mean increment), for each animal."""
-    sizes, increments = np.array(data.size), 0.0
+    """Return ln(observed / expected molt increment) for each measured animal."""
+    sizes = np.array(data.size)
+    expected = 0.0
     for sex in dict.fromkeys(data.sex):
-        own = population.mean_size_after(sex, sizes, values, xp) - sizes
-        increments = xp.where(np.array(data.sex) == sex, own, increments)
-    return np.log(data.increment) - xp.log(increments)
+        increments = population.mean_size_after(sex, sizes, values, xp) - sizes
+        expected = xp.where(np.array(data.sex) == sex, increments, expected)
+    return np.log(data.increment) - xp.log(expected)
 
 
-def prior_density(normals: Iterable[Normal], values: Any, xp: Backend) -> Any:
-    places, links, means, sds, _ = map(np.array, zip(*normals, strict=True))
-    return normal_density(on_scale(values[places], links, xp) - means, sds).sum()
+def negative_log_prior(normals: Sequence[Normal], values: Any, xp: Backend) -> Any:
+    """Return -ln of the density of these normal priors, at the parameter vector `values`."""
+    positions = np.array([normal.position for normal in normals])
+    links = np.array([normal.link for normal in normals])
+    means = np.array([normal.mean for normal in normals])
+    sds = np.array([normal.sd for normal in normals])
+    deviations = on_scale(values[positions], links, xp) - means
+    return negative_log_normal(deviations, sds).sum()
 
 
 def penalty_terms(
     model: AssessmentModel, values: Any, recruitment: Any, year: Any, xp: Backend = np
 ) -> dict[tuple[str, str], Any]:
-    """By kind and name, for a fit to the data known in `year`."""
+    """Return the terms of the growth data and of each penalty, by kind and name.
+
+    They are for a fit made in `year`, at the parameter vector `values` and `recruitment` by year.
+    """
     terms = {}
-    if data := model.stock.growth_data:
-        residuals = growth_residuals(model.population, data, values, xp)
-        terms["growth", "molt increments"] = normal_density(residuals, np.array(data.cv)).sum()
+    growth_data = model.stock.growth_data
+    if growth_data:
+        residuals = growth_residuals(model.population, growth_data, values, xp)
+        by_animal = negative_log_normal(residuals, np.array(growth_data.cv))
+        terms["growth", "molt increments"] = by_animal.sum()
     for name, penalty in model.stock.penalties.items():
-        subject = _subject(model, name, penalty, (values, recruitment, year), xp)
-        terms["penalty", name] = _penalty(penalty, *subject, xp)
+        penalised = _penalised_values(model, name, values, recruitment, year, xp)
+        terms["penalty", name] = _penalty_value(penalty, penalised, xp)
     return terms
 
 
 @lru_cache(maxsize=16)
 def _compiled(model: AssessmentModel) -> Any:
+    """Compile the sum of this module's terms, with its gradients by its first two arguments."""
     jax = start_jax()
-    others = [normal for normal in model.estimated.normals if not normal.quadratic]
+    xp = jax.numpy
+    normals = [normal for normal in model.estimated.normals if not normal.quadratic]
 
-    def summed(own: Array, recruitment: Array, year: int) -> Any:
-        values = jax.numpy.asarray(model.estimated.fill(model.population.values, own, jax.numpy))
-        terms = penalty_terms(model, values, recruitment, year, jax.numpy)
-        return sum(terms.values()) + (prior_density(others, values, jax.numpy) if others else 0.0)
+    def summed(stock_coordinates: Array, recruitment: Array, year: int) -> Any:
+        values = xp.asarray(model.estimated.fill(model.population.values, stock_coordinates, xp))
+        penalties = sum(penalty_terms(model, values, recruitment, year, xp).values())
+        priors = negative_log_prior(normals, values, xp) if normals else 0.0
+        return penalties + priors
 
     return jax.jit(jax.value_and_grad(summed, argnums=(0, 1)), compiler_options=fast_options())
 
 
 class Penalties:
-    """Their sum, with its gradients by the stock's own parameters and by recruitment."""
+    """The sum of the penalties, growth data and non-quadratic priors of a fit made in `year`."""
 
     def __init__(self, model: AssessmentModel, year: int) -> None:
-        self._function, self._year = _compiled(model), year
-        self._done = year - model.stock.first_year
-        self._recruitment = np.ones(bucket(self._done))
+        self._function = _compiled(model)
+        self._year = year
+        self._ended_years = year - model.stock.first_year
+        self._padded_recruitment = np.ones(padded_length(self._ended_years))
 
     @staticmethod
     def needed(model: AssessmentModel) -> bool:
+        """Say whether the model has any such term."""
         all_quadratic = all(normal.quadratic for normal in model.estimated.normals)
         return bool(model.stock.penalties or model.stock.growth_data or not all_quadratic)
 
-    def __call__(self, own: Array, recruitment: Array) -> tuple[float, Array, Array]:
-        self._recruitment[: self._done] = recruitment[: self._done]
+    def __call__(self, stock_coordinates: Array, recruitment: Array) -> PenaltyEvaluation:
+        """Return the sum and its gradients, at these parameters and recruitments by year."""
+        ended = self._ended_years
+        self._padded_recruitment[:ended] = recruitment[:ended]
         with start_jax().enable_x64(True):
-            value, (by_own, by_recruitment) = self._function(own, self._recruitment, self._year)
-        return float(value), np.asarray(by_own), np.asarray(by_recruitment)[: self._done]
+            value, (stock_gradient, recruitment_gradient) = self._function(
+                stock_coordinates, self._padded_recruitment, self._year
+            )
+        return PenaltyEvaluation(
+            float(value), np.asarray(stock_gradient), np.asarray(recruitment_gradient)[:ended]
+        )

@@ -1,4 +1,8 @@
-"""Which of a stock's parameters are estimated, on what scale, and with what prior."""
+"""Which of a stock's parameters are estimated, on what scale, and with what prior.
+
+A parameter's *link* is the scale on which it can take any value: "log" for a positive amount,
+"logit" for a share, or "identity". Its *coordinate* is the number that the optimiser moves.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,23 +18,43 @@ from mse.population.estimation import Prior
 from mse.population.parameters import Parameters
 from mse.population.population import Population
 
-# How far an estimate may be expected to move, where no prior on its own scale says.
-_BOUNDED_SPREAD, _FREE_SPREAD = 0.3, 2.0
-_INSIDE = 0.01  # radians: at a bound itself the gradient is 0, so no fit starts there
+# How far a coordinate may be expected to move, where no prior on its own scale says.
+_BOUNDED_SPREAD = 0.3
+_FREE_SPREAD = 2.0
+_MARGIN_FROM_BOUND = 0.01  # radians
 
 
 class Normal(NamedTuple):
+    """A normal prior on one parameter."""
+
     position: int  # in the population's parameter vector
     link: str  # the scale on which it is normal
     mean: float
     sd: float
-    quadratic: bool  # it is normal in the optimiser's own coordinate
+    quadratic: bool  # it is normal in the optimiser's coordinate too
+
+
+class _Coordinate(NamedTuple):
+    """One estimated parameter. `Estimated` holds the same fields for them all, as arrays."""
+
+    position: int
+    link: str
+    low: float
+    high: float
+    mean: float
+    sd: float
+    spread: float
+    normal: Normal | None
 
 
 @dataclass(frozen=True, eq=False)
 class Estimated:
-    """The optimiser's coordinate is a parameter on its link scale, or with bounds, an angle x:
-    low + (high - low) (1 + sin x) / 2. An optimum at a bound is then an ordinary one."""
+    """The stock's estimated parameters, and how the optimiser's coordinates map to their values.
+
+    With no bounds, the coordinate is the parameter on its link scale. With bounds it is an angle x,
+    and the parameter on its link scale is low + (high - low) (1 + sin x) / 2. An optimum at a bound
+    is then an ordinary one.
+    """
 
     names: tuple[str, ...]
     positions: Array  # in the population's parameter vector
@@ -38,14 +62,22 @@ class Estimated:
     low: Array  # on the link scale; NaN without bounds
     high: Array
     mean: Array  # the coordinate of the prior's mean, or else of the stock's value
-    sd: Array  # infinite unless the prior is quadratic
-    spread: Array
+    sd: Array  # infinite unless the prior is normal in the coordinate
+    spread: Array  # how far the coordinate may be expected to move
     normals: tuple[Normal, ...]
-    leaders: Array | None  # for each parameter, the one whose value it takes
+    leaders: Array | None  # for each of the stock's parameters, the one whose value it takes
+
+    @property
+    def bounded(self) -> Array:
+        return ~np.isnan(self.low)
 
     def fill(self, values: Array, estimates: Array, xp: Backend = np) -> Any:
-        """The whole parameter vector, with these estimates in their places."""
+        """Return the parameter vector `values`, with the coordinates `estimates` put into it.
+
+        A parameter whose prior is `like` another takes that one's value.
+        """
         if self.names:
+            # JAX cannot assign into an array, so each parameter looks up its estimate; -1 is none.
             source = np.full(len(values), -1)
             source[self.positions] = np.arange(len(self.positions))
             natural = self.natural(estimates, xp)
@@ -53,114 +85,173 @@ class Estimated:
         return values if self.leaders is None else values[self.leaders]
 
     def natural(self, estimates: Array, xp: Backend = np) -> Any:
-        if (bounded := ~np.isnan(self.low)).any():
+        """Turn the optimiser's coordinates into the parameters' values in their usual units."""
+        linked = estimates
+        bounded = self.bounded
+        if bounded.any():
             low, high = np.nan_to_num(self.low), np.nan_to_num(self.high)
-            between = low + (high - low) * (1 + xp.sin(estimates)) / 2
-            estimates = xp.where(bounded, between, estimates)
+            between_bounds = low + (high - low) * (1 + xp.sin(estimates)) / 2
+            linked = xp.where(bounded, between_bounds, estimates)
+        natural = xp.where(self.links == "logit", logistic(linked, xp), linked)
         is_log = self.links == "log"
-        natural = xp.where(self.links == "logit", logistic(estimates, xp), estimates)
-        return xp.where(is_log, xp.exp(xp.where(is_log, estimates, 0.0)), natural)
+        logs = xp.where(is_log, linked, 0.0)  # so that exp cannot overflow on the others
+        return xp.where(is_log, xp.exp(logs), natural)
 
     def coordinates(self, values: Array) -> Array:
-        """Of a whole parameter vector."""
-        own = on_scale(values[self.positions], self.links)
-        return np.asarray(np.where(np.isnan(self.low), own, _angle(own, self.low, self.high)))
+        """Return the coordinates of the estimated parameters in a whole parameter vector."""
+        linked = on_scale(values[self.positions], self.links)
+        return np.asarray(np.where(self.bounded, _angle(linked, self.low, self.high), linked))
+
+    def by_name(self, values: Array) -> dict[str, float]:
+        """Pick the estimated parameters out of a whole parameter vector, and name them."""
+        return dict(zip(self.names, values[self.positions].tolist(), strict=True))
 
     def off_bounds(self, estimates: Array) -> Array:
-        most = np.pi / 2 - _INSIDE
-        angles = np.arcsin(np.sin(estimates)).clip(-most, most)
-        return np.asarray(np.where(np.isnan(self.low), estimates, angles))
+        """Return the coordinates, with any that lies at a bound moved a little inside it.
+
+        At a bound itself the gradient is 0, so a fit that started there would stay there.
+        """
+        limit = np.pi / 2 - _MARGIN_FROM_BOUND
+        angles = np.arcsin(np.sin(estimates))  # the same parameter, from within +/- pi / 2
+        return np.asarray(np.where(self.bounded, angles.clip(-limit, limit), estimates))
 
 
 def on_scale(values: Any, links: Any, xp: Backend = np) -> Any:
-    """Values on their link scales: infinite or NaN where they are out of range."""
+    """Return values on their link scales: ln x for "log", ln x - ln(1 - x) for "logit", or x.
+
+    A value that is out of its link's range gives infinity or NaN.
+    """
     is_logit = np.asarray(links) == "logit"
-    logged = is_logit | (np.asarray(links) == "log")
+    is_logged = is_logit | (np.asarray(links) == "log")
     with np.errstate(divide="ignore", invalid="ignore"):
-        logs = xp.log(xp.where(logged, values, 1.0)) - xp.log1p(-xp.where(is_logit, values, 0.0))
-    return xp.where(logged, logs, values)
+        log_value = xp.log(xp.where(is_logged, values, 1.0))
+        log_complement = xp.log1p(-xp.where(is_logit, values, 0.0))
+        logs = log_value - log_complement
+    return xp.where(is_logged, logs, values)
 
 
 def _angle(value: Any, low: Any, high: Any) -> Any:
-    return np.arcsin(np.clip(2 * (value - low) / (high - low) - 1, -1, 1))
+    """Return the x for which value = low + (high - low) (1 + sin x) / 2."""
+    sine = 2 * (value - low) / (high - low) - 1
+    return np.arcsin(np.clip(sine, -1, 1))
 
 
 @contextmanager
 def at_key(*keys: str) -> Iterator[None]:
+    """Report any bad input that is found within the block as a fault of this key of the study."""
     try:
         yield
     except InputError as error:
         raise SettingError(keys, str(error)) from None
 
 
-def choose(population: Population, priors: Mapping[str, Prior]) -> Estimated:
-    """The last pattern that matches a parameter decides. A rate of 0 or share of 1 stays fixed."""
+def estimated_parameters(population: Population, priors: Mapping[str, Prior]) -> Estimated:
+    """Work out which parameters these priors estimate, and how.
+
+    The keys of `priors` are patterns of parameter names. The last that matches a parameter decides.
+    """
     parameters = population.parameters
-    chosen: dict[int, str] = {}
+    deciding_pattern: dict[int, str] = {}
     leaders = np.arange(len(parameters.names))
     for pattern, prior in priors.items():
         with at_key("priors", pattern):
             matches = parameters.matching(pattern)
             leaders[matches] = _leaders(parameters, matches, prior.like) if prior.like else matches
-        chosen |= dict.fromkeys(matches, pattern)
-    rows, normals = [], []
-    for position, pattern in sorted(chosen.items()):
-        prior, link = priors[pattern], parameters.links[position]
+        deciding_pattern |= dict.fromkeys(matches, pattern)
+
+    coordinates = []
+    for position, pattern in sorted(deciding_pattern.items()):
+        prior = priors[pattern]
+        leader = leaders[position]
         with at_key("priors", pattern):
-            if leaders[leaders[position]] != leaders[position]:
+            if leaders[leader] != leader:
                 raise InputError(f"{prior.like} is itself like another; name that one")
-            at_end = np.isinf(on_scale(parameters.values[position], link))
-            if prior.fixed or prior.like or (at_end and prior.mean is None and not prior.bounds):
-                continue
-            row, normal = _describe(parameters, position, prior)
-        rows.append((position, *row))
-        normals += [normal] if normal else []
-    positions, links, *numbers = zip(*rows, strict=True) if rows else ((),) * 7
-    low, high, mean, sd, spread = (np.array(column, float) for column in numbers)
+            if _is_estimated(parameters, position, prior):
+                coordinates.append(_coordinate(parameters, position, prior))
+
     return Estimated(
-        tuple(parameters.names[position] for position in positions),
-        np.array(positions, int),
-        np.array(links, str),
-        low,
-        high,
-        mean,
-        sd,
-        spread,
-        tuple(normals),
-        leaders if any(prior.like for prior in priors.values()) else None,
+        names=tuple(parameters.names[coordinate.position] for coordinate in coordinates),
+        positions=np.array([coordinate.position for coordinate in coordinates], int),
+        links=np.array([coordinate.link for coordinate in coordinates], str),
+        low=np.array([coordinate.low for coordinate in coordinates], float),
+        high=np.array([coordinate.high for coordinate in coordinates], float),
+        mean=np.array([coordinate.mean for coordinate in coordinates], float),
+        sd=np.array([coordinate.sd for coordinate in coordinates], float),
+        spread=np.array([coordinate.spread for coordinate in coordinates], float),
+        normals=tuple(coordinate.normal for coordinate in coordinates if coordinate.normal),
+        leaders=leaders if any(prior.like for prior in priors.values()) else None,
     )
 
 
 def _leaders(parameters: Parameters, followers: list[int], like: str) -> list[int]:
+    """Return the positions that the pattern `like` names: one for all followers, or one each."""
     leaders = parameters.matching(like)
     if len(leaders) not in (1, len(followers)):
         raise InputError(f"it names {len(followers)} parameters, but {like} names {len(leaders)}")
     return leaders
 
 
-def _describe(
-    parameters: Parameters, position: int, prior: Prior
-) -> tuple[tuple[str, float, float, float, float, float], Normal | None]:
-    name, link = parameters.names[position], parameters.links[position]
+def _is_estimated(parameters: Parameters, position: int, prior: Prior) -> bool:
+    """Say whether a parameter with this prior is estimated.
+
+    A rate of 0 or a share of 1 is infinite on its link scale. It stays fixed unless the prior gives
+    it a mean or bounds.
+    """
+    if prior.fixed or prior.like:
+        return False
+    if prior.mean is not None or prior.bounds:
+        return True
+    return not np.isinf(on_scale(parameters.values[position], parameters.links[position]))
+
+
+def _coordinate(parameters: Parameters, position: int, prior: Prior) -> _Coordinate:
+    """Describe how one parameter is estimated, or refuse a prior that cannot apply to it."""
+    name = parameters.names[position]
+    link = parameters.links[position]
     value = parameters.values[position]
-    centre = (value if prior.mean is None else prior.mean) * prior.mean_factor
-    normal, quadratic = None, False
-    if prior.sd:
-        scale = "identity" if prior.natural else link
-        quadratic = scale == link and not prior.bounds
-        normal = Normal(position, scale, float(on_scale(centre, scale)), prior.sd, quadratic)
-    if (normal and not np.isfinite(normal.mean)) or not (
-        prior.bounds or np.isfinite(on_scale(centre, link))
-    ):
+    centre = value if prior.mean is None else prior.mean
+    centre = centre * prior.mean_factor
+
+    normal = _normal_prior(position, link, centre, prior)
+    prior_is_possible = normal is None or np.isfinite(normal.mean)
+    start_is_possible = prior.bounds or np.isfinite(on_scale(centre, link))
+    if not (prior_is_possible and start_is_possible):
         raise InputError(f"{centre:g} cannot be the mean of {name}")
+
     if not prior.bounds:
-        sd = prior.sd if quadratic and prior.sd else np.inf
-        spread = sd if quadratic else _FREE_SPREAD
-        return (link, np.nan, np.nan, float(on_scale(centre, link)), sd, spread), normal
+        sd, spread = np.inf, _FREE_SPREAD
+        if normal and normal.quadratic:
+            sd = spread = normal.sd
+        mean = float(on_scale(centre, link))
+        return _Coordinate(
+            position, link, low=np.nan, high=np.nan, mean=mean, sd=sd, spread=spread, normal=normal
+        )
+
+    lower, upper = prior.bounds
     if np.isnan(on_scale(np.array(prior.bounds), link)).any():
         raise InputError(f"the bounds pass the values that {name} can take")
-    if not prior.bounds[0] <= value <= prior.bounds[1]:
+    if not lower <= value <= upper:
         raise InputError(f"{name} is {value:g}, which is outside its bounds")
-    between = "log" if prior.bounds[0] > 0 else "identity"
-    low, high, start = on_scale(np.array([*prior.bounds, np.clip(centre, *prior.bounds)]), between)
-    return (between, low, high, _angle(start, low, high), np.inf, _BOUNDED_SPREAD), normal
+    # The bounds keep the parameter in range, so its usual link is not needed.
+    bounded_link = "log" if lower > 0 else "identity"
+    centre = np.clip(centre, lower, upper)
+    low, high, start = on_scale(np.array([lower, upper, centre]), bounded_link)
+    return _Coordinate(
+        position,
+        bounded_link,
+        low=low,
+        high=high,
+        mean=_angle(start, low, high),
+        sd=np.inf,
+        spread=_BOUNDED_SPREAD,
+        normal=normal,
+    )
+
+
+def _normal_prior(position: int, link: str, centre: float, prior: Prior) -> Normal | None:
+    """Return a parameter's normal prior about the value `centre`, or None if its prior is flat."""
+    if not prior.sd:
+        return None
+    scale = "identity" if prior.natural else link
+    quadratic = scale == link and not prior.bounds
+    return Normal(position, scale, float(on_scale(centre, scale)), prior.sd, quadratic)

@@ -1,22 +1,31 @@
-"""One year's fit as the optimiser sees it: the negative log posterior of the live parameters."""
+"""The function that one fit minimises: the negative log posterior, with its gradient."""
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.assessment.jax_likelihood import JaxLikelihood
-from mse.assessment.model import AssessmentModel
+from mse.assessment.model import FLEET_COLUMNS, RECRUITMENT_COLUMN, AssessmentModel
 from mse.assessment.observations import Observations
 from mse.assessment.penalties import Penalties
 from mse.reference.view import Trajectory
 
 _MEAN_SD = 100.0  # only keeps the mean of a fleet that never fishes from being undefined
+_DIE_OFF_MEAN_SD = 1.0
 MISSING_RATE_SD = 1.5  # of a log rate with no catch, in a fit that gives capture rates no prior
 
 
 class Problem:
-    """The vector holds the stock's own parameters, the yearly means, then the log of each cell.
+    """The negative log posterior of a model and its data, as a function of one vector, the *point*.
 
-    Cells that an earlier fit had keep their order, so its curvature grows only at its end.
+    The yearly table holds recruitment and each fleet's capture rate, as (year, column), and a
+    *cell* is a position in the flattened table. The point has three parts, which these slices pick:
+
+        stock_part: The coordinates of the stock's estimated parameters.
+        means_part: The mean of the logs in each column of the table.
+        cells_part: The log of each estimated cell, in the order of `cells`.
+
+    The `earlier_cells` of a previous fit come first and keep their order, so that its inverse
+    Hessian only has to grow at its end.
     """
 
     def __init__(
@@ -24,103 +33,147 @@ class Problem:
     ) -> None:
         from mse.assessment.adjoint import AdjointLikelihood  # Numba is slow to import
 
-        self.model, self.observations = model, observations
+        self.model = model
+        self.observations = observations
         self.evaluations = 0
-        wanted = observations.estimated.flatten()
-        kept = np.empty(0, int) if earlier_cells is None else earlier_cells[wanted[earlier_cells]]
-        wanted[kept] = False
-        self.cells = np.concatenate([kept, np.flatnonzero(wanted)])
+        self.cells = _estimated_cells(observations, earlier_cells)
+        self.cell_rows, self.cell_columns = np.divmod(self.cells, len(model.yearly_sd))
         self.size = model.fixed_count + len(self.cells)
-        self._own = len(model.estimated.names)
-        self._columns = self.cells % len(model.yearly_sd)
+        self.stock_part = slice(0, len(model.estimated.names))
+        self.means_part = slice(self.stock_part.stop, model.fixed_count)
+        self.cells_part = slice(model.fixed_count, None)
 
-        source = np.full(observations.estimated.size, -1)
-        source[self.cells] = model.fixed_count + np.arange(len(self.cells))
-        copies = observations.copies.ravel()
-        source[copies >= 0] = source[copies[copies >= 0]]
-        self._free = np.flatnonzero(source >= 0)
-        self._source = source[self._free]
+        coordinate_of_cell = self._coordinate_of_each_cell()
+        self._filled_cells = np.flatnonzero(coordinate_of_cell >= 0)
+        self._filled_from = coordinate_of_cell[self._filled_cells]
 
-        means = np.zeros(len(model.yearly_sd))
-        self._prior_mean = np.concatenate([model.estimated.mean, means])
-        sds = [
-            model.estimated.sd,
-            np.where(model.is_die_off, 1.0, _MEAN_SD),
-            model.yearly_sd[self._columns],
-        ]
-        self._precision = np.concatenate(sds) ** -2
+        self._prior_mean = np.concatenate([model.estimated.mean, np.zeros(len(model.yearly_sd))])
+        means_sd = np.where(model.is_die_off, _DIE_OFF_MEAN_SD, _MEAN_SD)
+        cells_sd = model.yearly_sd[self.cell_columns]
+        self._prior_precision = np.concatenate([model.estimated.sd, means_sd, cells_sd]) ** -2
         self._contrasts = self._missing_rate_contrasts()
+
         likelihood = AdjointLikelihood if model.gradient == "adjoint" else JaxLikelihood
         self._likelihood = likelihood(model, observations)
         self._penalties = Penalties(model, observations.year) if Penalties.needed(model) else None
         self._last_point: Array | None = None
 
+    def _coordinate_of_each_cell(self) -> Array:
+        """Return where in the point each cell of the yearly table finds its log, or -1 if given."""
+        coordinates = np.full(self.observations.estimated.size, -1)
+        coordinates[self.cells] = self.model.fixed_count + np.arange(len(self.cells))
+        copied_from = self.observations.copies.ravel()
+        is_copy = copied_from >= 0
+        coordinates[is_copy] = coordinates[copied_from[is_copy]]
+        return coordinates
+
     def _missing_rate_contrasts(self) -> Array:
-        """A row for each missing rate with no prior: its log, less the mean of those known."""
-        missing, fixed = self.observations.missing.ravel()[self.cells], self.model.fixed_count
-        adrift = np.flatnonzero(missing & np.isinf(self.model.yearly_sd[self._columns]))
-        contrasts = np.zeros((len(adrift), self.size))
-        for contrast, cell in zip(contrasts, adrift, strict=True):
-            known = (self._columns == self._columns[cell]) & ~missing
-            contrast[fixed:][known] = -1 / known.sum()
-            contrast[fixed + cell] = 1
+        """Return the matrix that turns a point into its `missing_rate_gaps`."""
+        missing = self.observations.missing.ravel()[self.cells]
+        has_no_prior = np.isinf(self.model.yearly_sd[self.cell_columns])
+        uninformed = np.flatnonzero(missing & has_no_prior)
+        contrasts = np.zeros((len(uninformed), self.size))
+        for contrast, cell in zip(contrasts, uninformed, strict=True):
+            same_fleet = self.cell_columns == self.cell_columns[cell]
+            known = same_fleet & ~missing
+            weights = contrast[self.cells_part]
+            weights[known] = -1 / known.sum()
+            weights[cell] = 1
         return contrasts
 
     def missing_rate_gaps(self, point: Array) -> Array:
+        """Return how far each log rate with no catch and no prior is from its fleet's known mean.
+
+        Nothing else would hold such a rate, so these gaps get a prior of sd `MISSING_RATE_SD`.
+        """
         return np.asarray(self._contrasts @ point)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
-        """The objective and its gradient; infinity where either is not finite."""
+        """Return the objective and its gradient, or infinity and zeros if either is not finite."""
         self.evaluations += 1
-        fixed = self.model.fixed_count
         with np.errstate(all="ignore"):
-            yearly = self._table(point)
-            data = self._likelihood(point[: self._own], yearly)
-            self._last_point, self._numbers = point, data.numbers
-            # The quadratic priors; those of the cells are about their column's estimated mean.
-            offset = point - np.concatenate([self._prior_mean, point[self._own + self._columns]])
-            gradient = self._precision * offset
-            value = data.value + offset @ gradient / 2
-            gradient[self._own : fixed] -= np.bincount(
-                self._columns, gradient[fixed:], fixed - self._own
-            )
-            gradient[: self._own] += data.own_gradient
-            if self._contrasts.size:
-                gaps = self.missing_rate_gaps(point) / MISSING_RATE_SD
-                value += gaps @ gaps / 2
-                gradient += gaps @ self._contrasts / MISSING_RATE_SD
-            by_log = data.yearly_gradient * yearly
-            if self._penalties:
-                penalty, by_own, by_recruitment = self._penalties(point[: self._own], yearly[:, 0])
-                value += penalty
-                gradient[: self._own] += by_own
-                by_log[: len(by_recruitment), 0] += (
-                    by_recruitment * yearly[: len(by_recruitment), 0]
-                )
-            gradient += np.bincount(self._source, by_log.ravel()[self._free], self.size)
+            value, gradient = self._evaluate(point)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return np.inf, np.zeros(self.size)
         return float(value), gradient
 
-    def _table(self, point: Array) -> Array:
+    def _evaluate(self, point: Array) -> tuple[float, Array]:
+        """Add up the likelihood, priors and penalties at a point; return the sum and gradient."""
+        stock_coordinates = point[self.stock_part]
+        yearly = self._padded_table(point)
+        likelihood = self._likelihood(stock_coordinates, yearly)
+        self._last_point = point
+        self._last_numbers = likelihood.numbers
+
+        priors, gradient = self._quadratic_priors(point)
+        value = likelihood.value + priors
+        gradient[self.stock_part] += likelihood.stock_gradient
+        if self._contrasts.size:
+            gaps = self.missing_rate_gaps(point) / MISSING_RATE_SD
+            value += gaps @ gaps / 2
+            gradient += gaps @ self._contrasts / MISSING_RATE_SD
+
+        # The point holds the cells' logs, and d/d(ln x) = x d/dx.
+        log_gradient = likelihood.yearly_gradient * yearly
+        if self._penalties:
+            recruitment = yearly[:, RECRUITMENT_COLUMN]
+            penalties = self._penalties(stock_coordinates, recruitment)
+            value += penalties.value
+            gradient[self.stock_part] += penalties.stock_gradient
+            ended = len(penalties.recruitment_gradient)
+            by_log_recruitment = penalties.recruitment_gradient * recruitment[:ended]
+            log_gradient[:ended, RECRUITMENT_COLUMN] += by_log_recruitment
+        # A coordinate collects the gradient of every cell that it fills.
+        by_cell = log_gradient.ravel()[self._filled_cells]
+        gradient += np.bincount(self._filled_from, weights=by_cell, minlength=self.size)
+        return value, gradient
+
+    def _quadratic_priors(self, point: Array) -> tuple[float, Array]:
+        """Return the sum of (x - mean)^2 / (2 sd^2) over a point's coordinates, and its gradient.
+
+        A cell's prior mean is its column's estimated mean, so each cell also pulls on that mean.
+        """
+        column_means = point[self.means_part]
+        deviations = point - np.concatenate([self._prior_mean, column_means[self.cell_columns]])
+        gradient = self._prior_precision * deviations
+        value = deviations @ gradient / 2
+        gradient[self.means_part] -= np.bincount(
+            self.cell_columns, weights=gradient[self.cells_part], minlength=len(column_means)
+        )
+        return value, gradient
+
+    def _padded_table(self, point: Array) -> Array:
+        """Return the yearly table at a point, with a row for every year of the observations."""
         table = self.observations.given.copy()
-        table.ravel()[self._free] = np.exp(point[self._source])
+        table.ravel()[self._filled_cells] = np.exp(point[self._filled_from])
         return table
 
     def values(self, point: Array) -> Array:
-        return np.asarray(
-            self.model.estimated.fill(self.model.population.values, point[: self._own])
-        )
+        """Return the stock's whole parameter vector at a point, on the natural scale."""
+        model = self.model
+        return np.asarray(model.estimated.fill(model.population.values, point[self.stock_part]))
 
     def yearly(self, point: Array) -> Array:
-        """(year, column), for the years that have ended."""
-        return self._table(point)[: self.observations.year - self.model.stock.first_year]
+        """Return recruitment and the capture rates, as (year, column), in the years that ended."""
+        return self._padded_table(point)[: self.observations.year - self.model.stock.first_year]
 
     def trajectory(self, point: Array) -> Trajectory:
+        """Return the stock's history at a point: its parameters, numbers, rates and recruits."""
         if point is not self._last_point:
-            self(point)
+            self(point)  # which leaves the numbers in `_last_numbers`
         yearly = self.yearly(point)
-        numbers = self._numbers[: len(yearly) + 1].copy()
         return Trajectory(
-            self.model.population, self.values(point), numbers, yearly[:, 1:], yearly[:, 0]
+            population=self.model.population,
+            values=self.values(point),
+            numbers=self._last_numbers[: len(yearly) + 1].copy(),
+            capture_rates=yearly[:, FLEET_COLUMNS],
+            recruitment=yearly[:, RECRUITMENT_COLUMN],
         )
+
+
+def _estimated_cells(observations: Observations, earlier_cells: Array | None) -> Array:
+    """Return the estimated cells of the yearly table, with any that an earlier fit had first."""
+    wanted = observations.estimated.flatten()
+    kept = np.empty(0, int) if earlier_cells is None else earlier_cells[wanted[earlier_cells]]
+    wanted[kept] = False
+    return np.concatenate([kept, np.flatnonzero(wanted)])

@@ -1,4 +1,4 @@
-"""A stock fitted to its real observations (docs/fitting.md)."""
+"""Fitting a stock to its real observations, as `mse assess` does (docs/fitting.md)."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -12,7 +12,7 @@ from pydantic import Field
 from mse.arrays import Array
 from mse.assessment import starts
 from mse.assessment.cautions import missing_catches, unused_catches
-from mse.assessment.fitting import jittered, scales
+from mse.assessment.fitting import jittered, search_range
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import arrange
 from mse.assessment.optimiser import Stopping, approach, newton, polish
@@ -25,6 +25,7 @@ from mse.population.curves import logistic
 from mse.reference.view import Trajectory
 from mse.settings import Positive, Settings
 
+# Like Python's `map`, though it may share the work among processes.
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 _STOPPING = Stopping(tolerance=1e-8, max_evaluations=1000)
@@ -40,28 +41,37 @@ class FitSettings(Settings):
 
 
 class Start(NamedTuple):
+    """Where the fit from one starting point ended."""
+
     point: Array
     converged: bool
     evaluations: int
 
 
 def real_data(population: Population) -> Data:
+    """Return the stock's real observations, in the form of one replicate's simulated data."""
     series = {}
     for name, sampling in population.stock.data.items():
         if not sampling.observed_years():
-            cause = (
-                "has no observations to fit; give them, or drop the series by setting it to false"
+            raise SettingError(
+                ["data", name],
+                "has no observations to fit; give them, or drop the series by setting it to false",
             )
-            raise SettingError(["data", name], cause)
-        if values := observed(population, name):
+        by_year = observed(population, name)
+        if by_year:
             about = DataSeries(sampling.source, delay=delay_of(population, sampling))
-            series[name] = Series(about, np.array(list(values)), np.array([list(values.values())]))
-    return Data(series, {}, 1)
+            values = np.array(list(by_year.values()))
+            series[name] = Series(about, years=np.array(list(by_year)), values=values[None])
+    return Data(series, tacs={}, replicates=1)
 
 
 @dataclass(frozen=True, eq=False)
 class StockFit:
-    """A point in the parameters of a model of the data that are known at the start of `year`."""
+    """A model, the data known at the start of `year`, and a value for every parameter.
+
+    Those values are the `point`, laid out as `Problem` describes. It need not be an optimum:
+    `optimised` returns the fit at the nearest one.
+    """
 
     model: AssessmentModel
     settings: FitSettings
@@ -73,85 +83,108 @@ class StockFit:
     starts: tuple[Start, ...] = ()
 
     def __getstate__(self) -> dict[str, object]:
-        return {own.name: getattr(self, own.name) for own in fields(self)}  # without the caches
+        """Leave the caches out when a fit is sent to another process."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
     def problem(self) -> Problem:
         return Problem(self.model, arrange(self.model, self.data, self.year))
 
     def at(self, point: Array, *, converged: bool = False) -> "StockFit":
+        """Return the same model and data at another point."""
         moved = replace(self, point=point, converged=converged)
-        vars(moved)["problem"] = self.problem
+        vars(moved)["problem"] = self.problem  # share the cache, which is slow to build
         return moved
 
     @cached_property
     def _informed(self) -> Array:
-        """Which of the stock's estimated parameters start in a year that the data reach."""
+        """Whether each of the stock's estimated parameters starts in a year that the data reach."""
         estimated = self.model.estimated
-        steps = np.array(self.model.population.parameters.step_years)[estimated.positions]
-        of_surveys = np.array([name.startswith("surveys.") for name in estimated.names], bool)
-        return np.asarray(steps < self.year + of_surveys)
+        step_years = np.array(self.model.population.parameters.step_years)[estimated.positions]
+        is_of_survey = np.array([name.startswith("surveys.") for name in estimated.names], bool)
+        # The survey at the start of `year` may be known, but nothing else of that year is.
+        last_year_with_data = np.where(is_of_survey, self.year, self.year - 1)
+        return np.asarray(step_years <= last_year_with_data)
 
     @cached_property
     def free(self) -> Array:
-        """Which coordinates are estimated."""
-        model, problem = self.model, self.problem
-        has_cells = np.isin(np.arange(len(model.yearly_sd)), problem.cells % len(model.yearly_sd))
-        means = has_cells & np.isfinite(model.yearly_sd)
-        free = np.concatenate([self._informed, means, np.ones(len(problem.cells), bool)])
+        """A mask of the point's coordinates that the optimiser may move.
+
+        It leaves out those that are `held`, parameters of years past the data, and the mean of any
+        yearly column that has no estimates or no prior.
+        """
+        yearly_sd = self.model.yearly_sd
+        has_cells = np.isin(np.arange(len(yearly_sd)), self.problem.cell_columns)
+        free_means = has_cells & np.isfinite(yearly_sd)
+        free_cells = np.ones(len(self.problem.cells), bool)
+        free = np.concatenate([self._informed, free_means, free_cells])
         free[list(self.held)] = False
         return free
 
     def whole(self, estimates: Array) -> Array:
+        """Return a copy of the point, with `estimates` in place of its free coordinates."""
         point = self.point.copy()
         point[self.free] = estimates
         return point
 
     def objective(self, estimates: Array) -> tuple[float, Array]:
-        """Less its constants, and its gradient, as a function of the free coordinates."""
+        """Return the objective (less its constants) and its gradient, at these free coordinates."""
         value, gradient = self.problem(self.whole(estimates))
         return value, gradient[self.free]
 
     def optimised(self) -> "StockFit":
-        """The nearest optimum, confirmed by a fresh Hessian."""
+        """Return the fit at the nearest optimum, confirmed by a fresh Hessian."""
         optimum = polish(self.objective, self.point[self.free], _STOPPING)
         return self.at(self.whole(optimum.point), converged=optimum.converged)
 
     @cached_property
     def trajectory(self) -> Trajectory:
-        """The estimated past, with the parameters that hold after it."""
-        trajectory, parameters = (
-            self.problem.trajectory(self.point),
-            self.model.population.parameters,
-        )
-        values, steps = trajectory.values.copy(), np.array(parameters.step_years)
-        # A peel knows nothing of the steps that lie in the years cut off: the last before holds.
-        estimated = self.model.estimated.positions
-        for position in estimated[
-            ~self._informed & (steps[estimated] <= self.model.stock.last_year)
-        ]:
-            values[position] = values[parameters.step_before(position)]
+        """The stock's estimated history, with the parameter values that hold after it."""
+        fitted = self.problem.trajectory(self.point)
+        values = fitted.values.copy()
+        self._carry_forward_last_steps(values)
         for key in self.settings.projected_means:
-            places = np.arange(len(values))[parameters.spans[key]]
-            past, link = places[steps[places] < self.year], parameters.links[places[0]]
-            if key == _MALE_SHARE:  # the share of all recruits, so that each sex keeps its mean
-                years = np.arange(self.model.stock.first_year, self.year)
-                shares = trajectory.population.process(key, values, years).ravel()
-                rows = trajectory.rows(
-                    self.model.stock.reference.recruitment_span(self.year), self.year
-                )
-                mean = np.average(
-                    (shares * np.ones(len(years)))[rows], weights=trajectory.recruitment[rows]
-                )
-            else:
-                mean = on_scale(values[past], link).mean()
-                mean = {"log": np.exp(mean), "logit": logistic(mean, np)}.get(link, mean)
-            values[places[steps[places] >= self.year]] = mean
-        return replace(trajectory, values=values)
+            self._project_at_mean(key, values, fitted)
+        return replace(fitted, values=values)
+
+    def _carry_forward_last_steps(self, values: Array) -> None:
+        """In the parameter vector, give each step in a year that a peel cut off the value before.
+
+        A retrospective peel has no data for those years, so it must know nothing of their steps.
+        """
+        parameters = self.model.population.parameters
+        positions = self.model.estimated.positions
+        in_history = np.array(parameters.step_years)[positions] <= self.model.stock.last_year
+        for position in positions[in_history & ~self._informed]:
+            values[position] = values[parameters.step_before(position)]
+
+    def _project_at_mean(self, key: str, values: Array, fitted: Trajectory) -> None:
+        """In the parameter vector, set the yearly parameter `key` to its past mean from `year`."""
+        parameters = self.model.population.parameters
+        positions = np.arange(len(values))[parameters.spans[key]]
+        is_past = np.array(parameters.step_years)[positions] < self.year
+        if key == _MALE_SHARE:
+            mean = self._male_share_of_all_recruits(values, fitted)
+        else:
+            mean = _mean_on_scale(values[positions[is_past]], parameters.links[positions[0]])
+        values[positions[~is_past]] = mean
+
+    def _male_share_of_all_recruits(self, values: Array, fitted: Trajectory) -> float:
+        """Return the males' share of all the recruits in the years that set the reference points.
+
+        Unlike a plain mean of the yearly shares, it keeps each sex's mean recruitment.
+        """
+        stock = self.model.stock
+        years = np.arange(stock.first_year, self.year)
+        shares = fitted.population.process(_MALE_SHARE, values, years).ravel()
+        share_by_year = shares * np.ones(len(years))  # there may be one share for all years
+        rows = fitted.rows(stock.reference.recruitment_span(self.year), self.year)
+        return float(np.average(share_by_year[rows], weights=fitted.recruitment[rows]))
 
     def data_cautions(self) -> list[str]:
-        """The values that are left out or look wrong, and the catches that are guessed."""
-        model, observations, cautions = self.model, self.problem.observations, list[str]()
+        """Return warnings of values that are left out or look wrong, and of guessed catches."""
+        model, observations = self.model, self.problem.observations
+        cautions: list[str] = []
         for name, series in model.stock.data.items():
             cautions += data_cautions(model.population, name, series)
         cautions += missing_catches(model, self.data, self.year)
@@ -159,79 +192,120 @@ class StockFit:
         return cautions
 
     def estimates(self) -> dict[str, float]:
-        """The stock's estimated parameters, by name, on their natural scales."""
-        estimated = self.model.estimated
-        values = self.trajectory.values[estimated.positions].tolist()
-        return dict(zip(estimated.names, values, strict=True))
+        """Return the stock's estimated parameters, by name, on their natural scales."""
+        return self.model.estimated.by_name(self.trajectory.values)
 
     def advice(self, population: Population | None = None) -> dict[str, float]:
-        """Last year's spawning biomass, and this year's reference points and limits."""
+        """Return last year's spawning biomass, and this year's reference points and catch limits.
+
+        Masses are in tonnes. Give a `population` to use other settings for the reference points.
+        """
         trajectory = replace(self.trajectory, population=population or self.model.population)
-        view, reference = trajectory.view(self.year), trajectory.population.stock.reference
-        rule = view.tier3
+        view = trajectory.view(self.year)
+        abc_buffer = trajectory.population.stock.reference.abc_buffer
+        tier3 = view.tier3
+        # Each is an array with one replicate.
         figures = {
             spawning_name(self.model.stock): self.trajectory.spawning[-1:],
             "bmsy": view.bmsy,
             "msst": view.bmsy / 2,
             "fmsy": [view.conditions.fmsy],
-            "f_ofl": rule.f_ofl,
-            "ofl": rule.at_f_ofl.dead,
-            "ofl_retained": rule.at_f_ofl.retained,
-            "abc": (1 - reference.abc_buffer) * rule.at_f_ofl.dead,
-            "projected_biomass": rule.at_f_ofl.spawning,
+            "f_ofl": tier3.f_ofl,
+            "ofl": tier3.at_f_ofl.dead,
+            "ofl_retained": tier3.at_f_ofl.retained,
+            "abc": (1 - abc_buffer) * tier3.at_f_ofl.dead,
+            "projected_biomass": tier3.at_f_ofl.spawning,
         }
         return {name: float(np.asarray(value)[0]) for name, value in figures.items()}
 
 
+def _mean_on_scale(values: Array, link: str) -> float:
+    """Average values on their link scale (log, logit or plain), and return the natural value."""
+    mean = on_scale(values, link).mean()
+    if link == "log":
+        return float(np.exp(mean))
+    if link == "logit":
+        return float(logistic(mean, np))
+    return float(mean)
+
+
 def spawning_name(stock: Stock) -> str:
+    """Return "mmb" if the stock is by size and counts mature males as spawners, or else "ssb"."""
     is_mmb = stock.reference.currency == Currency(sex="male") and not stock.classes.ages
     return "mmb" if is_mmb else "ssb"
 
 
 def at_start(stock: Stock, settings: FitSettings) -> StockFit:
-    """Not yet fitted: at the stock's own values, yearly ones included."""
-    sds = [
-        math.inf if sd == "none" else sd
-        for sd in (settings.recruitment_sd, settings.capture_rate_sd)
-    ]
-    model, year = AssessmentModel(stock, {}, sds[0], sds[1]), stock.last_year + 1
+    """Set up a fit to the stock's real data, without optimising it.
+
+    Its point holds the stock's own parameters, recruitments and capture rates.
+    """
+    model = AssessmentModel(
+        stock,
+        priors={},
+        recruitment_sd=_prior_sd(settings.recruitment_sd),
+        capture_rate_sd=_prior_sd(settings.capture_rate_sd),
+    )
     population = model.population
+    year = stock.last_year + 1
     for key in settings.projected_means:
         with at_key("projected_means"):
-            places = population.parameters.matching(key)
-            steps = [population.parameters.step_years[at] for at in places]
-            if (
-                key not in population.parameters.spans
-                or len(set(steps)) < len(steps)
-                or year not in steps
-            ):
-                raise InputError(f"{key} needs to be one number a year, with a step in {year}")
-    fit = StockFit(model, settings, real_data(population), year, np.empty(0))
+            _check_can_be_projected(population, key, year)
+    fit = StockFit(model, settings, real_data(population), year, point=np.empty(0))
+
     recruitment = population.history_series(stock.recruitment.history, "recruitment", "history")
-    yearly = np.column_stack([recruitment, model.assumed_rates]).ravel()[fit.problem.cells]
-    logs = np.log(np.where(yearly > 0, yearly, starts.FIRST_RATE))
-    own = model.estimated.coordinates(population.values)
-    return fit.at(starts.with_means(fit.problem, own, logs))
+    yearly_table = np.column_stack([recruitment, model.assumed_rates])
+    cells = yearly_table.ravel()[fit.problem.cells]
+    cell_logs = np.log(np.where(cells > 0, cells, starts.FIRST_RATE))
+    stock_coordinates = model.estimated.coordinates(population.values)
+    return fit.at(starts.with_means(fit.problem, stock_coordinates, cell_logs))
 
 
-def _from_start(start: StockFit, own: Array) -> Start:
-    problem, before = start.problem, start.problem.evaluations
-    point = starts.cold_start(problem, own, start.point[start.model.fixed_count :])
-    scale, reach = (values[start.free] for values in scales(problem))
-    near = approach(start.objective, point[start.free], scale, reach)
+def _prior_sd(setting: float | Literal["none"]) -> float:
+    """Return the sd that a setting means: having no prior is having one of infinite sd."""
+    return math.inf if setting == "none" else setting
+
+
+def _check_can_be_projected(population: Population, key: str, year: int) -> None:
+    """Refuse a key that is not one parameter by year, with a value of its own from `year`."""
+    parameters = population.parameters
+    step_years = [parameters.step_years[position] for position in parameters.matching(key)]
+    one_number_a_year = key in parameters.spans and len(set(step_years)) == len(step_years)
+    if not one_number_a_year or year not in step_years:
+        raise InputError(f"{key} needs to be one number a year, with a step in {year}")
+
+
+def _fit_from(start: StockFit, stock_coordinates: Array) -> Start:
+    """Optimise from these values of the stock's parameters, and return where that ended."""
+    problem, free = start.problem, start.free
+    evaluations_before = problem.evaluations
+    point = starts.cold_start(problem, stock_coordinates, start.point[problem.cells_part])
+    search = search_range(problem)
+    near = approach(start.objective, point[free], search.scale[free], search.reach[free])
     fit = start.at(start.whole(near)).optimised()
-    return Start(fit.point, fit.converged, problem.evaluations - before)
+    return Start(fit.point, fit.converged, problem.evaluations - evaluations_before)
 
 
 def best_fit(start: StockFit, map_: Map = map) -> StockFit:
-    """The best of the fits from the start itself and from jitters of it."""
+    """Fit from `start` and from random points near it, and return the best of those fits.
+
+    The best has the lowest objective among those that converged, or among all if none did. If the
+    setting `starts` is 0, nothing is fitted and `start` is returned.
+    """
     if not start.settings.starts:
         return start
-    estimated = start.model.estimated
-    owns = jittered(estimated, start.point[: len(estimated.names)], start.settings.starts)
-    found = tuple(map_(partial(_from_start, start), owns))
-    best = min(found, key=lambda own: (not own.converged, start.problem(own.point)[0]))
-    point = best.point[start.free]
+    problem = start.problem
+    jitters = jittered(
+        start.model.estimated, start.point[problem.stock_part], start.settings.starts
+    )
+    ends = tuple(map_(partial(_fit_from, start), jitters))
+
+    def rank(end: Start) -> tuple[bool, float]:
+        value, _ = problem(end.point)
+        return not end.converged, value
+
+    best = min(ends, key=rank)
+    estimates = best.point[start.free]
     if best.converged:
-        point = newton(start.objective, point)
-    return replace(start, starts=found).at(start.whole(point), converged=best.converged)
+        estimates = newton(start.objective, estimates)
+    return replace(start, starts=ends).at(start.whole(estimates), converged=best.converged)

@@ -1,4 +1,4 @@
-"""A fit's curvature: checks of its optimum, and standard errors by the delta method."""
+"""A fit's uncertainty: its Hessian, standard errors by the delta method, and random draws."""
 
 import math
 from collections.abc import Callable
@@ -9,15 +9,18 @@ import pandas as pd
 from scipy.special import ndtri
 
 from mse.arrays import Array
+from mse.assessment.optimiser import unit_diagonal_scale
 from mse.assessment.stock_fit import StockFit
+from mse.reference import Trajectory
 
-_STEP = 1e-5
+_STEP = 1e-5  # for finite differences
 _FLAT = 1e-9  # an eigenvalue of the scaled Hessian that differences cannot tell from 0
 _AT_BOUND = 1e-3  # of the range between the bounds
+_CHECKED_DIRECTIONS = 5
 
 
 class Curvature(NamedTuple):
-    """In the optimiser's free coordinates."""
+    """The shape of the objective at a fit's point, in the optimiser's free coordinates."""
 
     gradient: Array
     eigenvalues: Array  # of the Hessian, scaled to a unit diagonal
@@ -29,76 +32,134 @@ class Curvature(NamedTuple):
         return bool(self.eigenvalues.min() > _FLAT)
 
 
+def _value_at(fit: StockFit, estimates: Array) -> float:
+    value, _ = fit.objective(estimates)
+    return value
+
+
+def _gradient_at(fit: StockFit, estimates: Array) -> Array:
+    _, gradient = fit.objective(estimates)
+    return gradient
+
+
 def curvature(fit: StockFit) -> Curvature:
-    """The Hessian is from central differences of the gradient."""
+    """Return a fit's gradient, its Hessian's eigenvalues, and the covariance of its estimates.
+
+    The Hessian comes from central differences of the gradient, and the covariance is its inverse.
+    """
     point = fit.point[fit.free]
     steps = _STEP * np.eye(len(point))
-    rows = [fit.objective(point + step)[1] - fit.objective(point - step)[1] for step in steps]
-    hessian = (np.array(rows) + np.transpose(rows)) / (4 * _STEP)
-    scale = 1 / np.sqrt(np.maximum(abs(np.diag(hessian)), 1e-6))
+    changes = np.array(
+        [_gradient_at(fit, point + step) - _gradient_at(fit, point - step) for step in steps]
+    )
+    hessian = (changes + changes.T) / (4 * _STEP)  # changes / (2 x step), made symmetric
+    scale = unit_diagonal_scale(hessian)
     eigenvalues, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
     axes *= scale[:, None]
-    covariance = axes / eigenvalues @ axes.T if eigenvalues.min() > _FLAT else hessian * np.nan
-    return Curvature(fit.objective(point)[1], eigenvalues, covariance, _gradient_error(fit, scale))
+    is_positive_definite = eigenvalues.min() > _FLAT
+    covariance = (axes / eigenvalues) @ axes.T if is_positive_definite else hessian * np.nan
+    return Curvature(_gradient_at(fit, point), eigenvalues, covariance, _gradient_error(fit, scale))
 
 
 def _gradient_error(fit: StockFit, scale: Array) -> float:
-    """Away from the optimum, where the gradient is not 0."""
+    """Return the gradient's largest relative error against differences of the objective.
+
+    It is checked in a few random directions, a little way from the optimum, where it is not 0.
+    `scale` is a typical distance for each free coordinate.
+    """
+    directions = scale * np.random.default_rng(0).standard_normal((_CHECKED_DIRECTIONS, len(scale)))
     errors = []
-    for direction in scale * np.random.default_rng(0).standard_normal((5, len(scale))):
-        point, step = fit.point[fit.free] + 0.1 * direction, 1e-4 * direction
-        difference = fit.objective(point + step)[0] - fit.objective(point - step)[0]
-        errors.append(abs(difference / (2 * fit.objective(point)[1] @ step) - 1))
+    for direction in directions:
+        point = fit.point[fit.free] + 0.1 * direction
+        step = 1e-4 * direction
+        actual_change = _value_at(fit, point + step) - _value_at(fit, point - step)
+        predicted_change = 2 * _gradient_at(fit, point) @ step
+        errors.append(abs(actual_change / predicted_change - 1))
     return float(max(errors))
 
 
 def standard_errors(fit: StockFit, covariance: Array, derive: Callable[[StockFit], Array]) -> Array:
-    """Of any figures that can be derived from a fit."""
-    point, figures = fit.point[fit.free], derive(fit)
+    """Return the standard error of each figure that `derive` computes from a fit.
+
+    By the delta method, a figure's variance is J' C J, for its slopes J by the free coordinates and
+    their `covariance` C.
+    """
+    point = fit.point[fit.free]
+    figures = derive(fit)
     moved = [derive(fit.at(fit.whole(point + step))) for step in _STEP * np.eye(len(point))]
-    slopes = (np.array(moved) - figures) / _STEP
-    return np.asarray(np.sqrt((covariance @ slopes * slopes).sum(axis=0)))
+    slopes = (np.array(moved) - figures) / _STEP  # (coordinate, figure)
+    variances = ((covariance @ slopes) * slopes).sum(axis=0)
+    return np.asarray(np.sqrt(variances))
 
 
 def parameter_table(fit: StockFit, known: Curvature) -> pd.DataFrame:
-    """The stock's own estimated parameters, on their natural scales."""
+    """Return a row for each of the stock's estimated parameters, given the fit's `curvature`.
+
+    The estimate, its standard error and its bounds are on the natural scale. The gradient is by the
+    optimiser's coordinate.
+    """
     estimated = fit.model.estimated
-    own, free = fit.point[: len(estimated.names)], fit.free[: len(estimated.names)]
-    slopes = (estimated.natural(own + _STEP) - estimated.natural(own - _STEP)) / (2 * _STEP)
-    bounded, count = ~np.isnan(estimated.low), free.sum()
-    ends = [
-        np.where(bounded, estimated.natural(bounded * end), np.nan)
-        for end in (-np.pi / 2, np.pi / 2)
-    ]
+    bounded = estimated.bounded
+    coordinates = fit.point[fit.problem.stock_part]
+    free = fit.free[fit.problem.stock_part]
+
+    # A bounded parameter's coordinate is an angle, which meets the bounds at -pi / 2 and pi / 2.
+    def bound_at(angle: float) -> Array:
+        return np.where(bounded, estimated.natural(np.where(bounded, angle, 0.0)), np.nan)
+
+    share_from_bound = (1 - abs(np.sin(coordinates))) / 2
     table = pd.DataFrame(
         {
             "parameter": estimated.names,
-            "estimate": estimated.natural(own),
-            "lower": ends[0],
-            "upper": ends[1],
-            "at_bound": bounded & ((1 - abs(np.sin(own))) / 2 < _AT_BOUND),
+            "estimate": estimated.natural(coordinates),
+            "lower": bound_at(-np.pi / 2),
+            "upper": bound_at(np.pi / 2),
+            "at_bound": bounded & (share_from_bound < _AT_BOUND),
         }
     )[free]
-    table.insert(2, "se", abs(slopes[free]) * np.sqrt(np.diag(known.covariance)[:count]))
+
+    # The stock's parameters come first among the free coordinates.
+    count = free.sum()
+    coordinate_sds = np.sqrt(np.diag(known.covariance)[:count])
+    rise = estimated.natural(coordinates + _STEP) - estimated.natural(coordinates - _STEP)
+    slopes = rise / (2 * _STEP)
+    table.insert(2, "se", abs(slopes[free]) * coordinate_sds)
     return table.assign(gradient=known.gradient[:count]).reset_index(drop=True)
 
 
 def draws(fit: StockFit, covariance: Array, count: int) -> pd.DataFrame:
-    """Normal in the optimiser's coordinates, with a column for each value that varies."""
-    stock, random = fit.model.stock, np.random.default_rng(0)
+    """Return `count` random draws of the estimates, which are normal in the free coordinates.
+
+    There is a row for each draw, and a column for each parameter, recruitment and capture rate that
+    varies. The columns are named by the stock's keys.
+    """
+    stock = fit.model.stock
+    random = np.random.default_rng(0)
     points = random.multivariate_normal(fit.point[fit.free], covariance, count, method="eigh")
-    paths = [fit.at(fit.whole(point)).trajectory for point in points]
-    keys = ["recruitment.history", *(f"fleets.{name}.capture_rate" for name in stock.fleets)]
-    names = [f"{key}.{year}" for year in range(stock.first_year, fit.year) for key in keys]
-    rows = [
-        np.append(own.values, np.column_stack([own.recruitment, own.capture_rates]))
-        for own in paths
-    ]
-    table = pd.DataFrame(rows, columns=[*fit.model.population.parameters.names, *names])
+    rows = [_all_values(fit.at(fit.whole(point)).trajectory) for point in points]
+    yearly_keys = ["recruitment.history", *(f"fleets.{name}.capture_rate" for name in stock.fleets)]
+    years = range(stock.first_year, fit.year)
+    yearly_names = [f"{key}.{year}" for year in years for key in yearly_keys]
+    table = pd.DataFrame(rows, columns=[*fit.model.population.parameters.names, *yearly_names])
     return table.loc[:, table.nunique() > 1]
 
 
+def _all_values(trajectory: Trajectory) -> Array:
+    """Return the parameter vector, followed by each year's recruitment and capture rates."""
+    yearly = np.column_stack([trajectory.recruitment, trajectory.capture_rates])
+    return np.append(trajectory.values, yearly)
+
+
 def p_star_abc(ofl: float, se: float, p_star: float, extra_sd: float = 0.0) -> float:
-    """The catch that passes a lognormal OFL with probability P*: OFL exp(z(P*) sd)."""
-    sd = math.sqrt(math.log1p((se / ofl) ** 2) + extra_sd**2) if ofl > 0 else 0.0
+    """Return the catch that has the probability `p_star` of exceeding the true OFL.
+
+    The OFL is taken as lognormal, with the standard error `se`. `extra_sd` adds to its log sd.
+
+        sd^2 = ln(1 + (se / OFL)^2) + extra_sd^2
+        ABC = OFL exp(z sd), where z is the standard normal quantile at `p_star`
+    """
+    sd = 0.0
+    if ofl > 0:
+        cv = se / ofl
+        sd = math.sqrt(math.log1p(cv**2) + extra_sd**2)
     return ofl * math.exp(ndtri(p_star) * sd)
