@@ -25,9 +25,13 @@ class SurveyDesign:
         self.source = source or population.surveys[0]
         self.position = population.surveys.index(self.source)
         self.season = population.survey_seasons[self.position]
-        own = {name: series for name, series in stock.data.items() if series.source == self.source}
-        self.indices = {name: series for name, series in own.items() if series.cv}
-        self.compositions = {name: series for name, series in own.items() if series.sample_size}
+        surveyed = {
+            name: series for name, series in stock.data.items() if series.source == self.source
+        }
+        self.indices = {name: series for name, series in surveyed.items() if series.cv}
+        self.compositions = {
+            name: series for name, series in surveyed.items() if series.sample_size
+        }
         structure = population.structure
         covered = sum(
             structure.cells(series.sex, series.maturity) for series in self.indices.values()
@@ -38,7 +42,7 @@ class SurveyDesign:
             )
         fished = np.array(population.fleet_seasons)[population.directed].min()
         if fished < self.season or any(
-            s.growth or s.recruitment for s in stock.seasons[: self.season]
+            season.growth or season.recruitment for season in stock.seasons[: self.season]
         ):
             raise mse.InputError(
                 f"{self.source} should come before the year's fishery, growth and recruitment"
@@ -46,6 +50,7 @@ class SurveyDesign:
         self._conditions: dict[int, Conditions] = {}
 
     def conditions(self, year: int) -> Conditions:
+        """Return the assumed stock's rates in a year, with no bycatch."""
         population = self.population
         period = population.period_of(year)
         if period not in self._conditions:
@@ -56,11 +61,16 @@ class SurveyDesign:
         return self._conditions[period]
 
     def survey_years(self, data: mse.Data, until: int) -> list[int]:
+        """Return the years, up to and including `until`, that have all the survey's indices."""
         years = set.intersection(*(set(data[name].years.tolist()) for name in self.indices))
         return sorted(year for year in years if year <= until)
 
     def numbers(self, data: mse.Data, year: int) -> Array:
-        """On the population's scale: divided by the assumed catchability and selectivity."""
+        """Return the numbers at the time of a year's survey, as (replicate, sex, stage, size).
+
+        The compositions give the shares by size, and the indices the scale; indices that overlap
+        are averaged by their precision. The assumed catchability and selectivity are divided out.
+        """
         conditions, structure = self.conditions(year), self.population.structure
         rates = conditions.rates
         # Where the compositions say nothing, the animals are spread as in an unfished stock.
@@ -83,13 +93,12 @@ class SurveyDesign:
             expected = predict(self.population, series, rates, self._path(sampled), np.empty(0))
             factor = mse.ratio(np.asarray(in_year(data, name, year)), expected)
             weight = structure.cells(series.sex, series.maturity) / series.log_sd**2
-            scaled, weights = (
-                scaled + weight * sampled * factor[:, None, None, None],
-                weights + weight,
-            )
+            scaled = scaled + weight * sampled * factor[:, None, None, None]
+            weights = weights + weight
         return np.asarray(scaled / weights)
 
     def _path(self, numbers: Array) -> YearPath:
+        """Return a path from which `predict` reads these numbers in the survey's season."""
         return YearPath([numbers] * (self.season + 1), [])
 
     def spawners_cv(self) -> float:
@@ -97,16 +106,16 @@ class SurveyDesign:
         structure = self.population.structure
         spawners = structure.cells(self.population.stock.reference.spawners, "mature")
         holding = [
-            s
-            for s in self.indices.values()
-            if (structure.cells(s.sex, s.maturity) & spawners).any()
+            series
+            for series in self.indices.values()
+            if (structure.cells(series.sex, series.maturity) & spawners).any()
         ]
         return max(series.cv or 0.0 for series in holding)
 
 
 @dataclass(frozen=True, eq=False)
 class SurveyView(NumbersView):
-    """A year without a survey has the numbers of the latest before it."""
+    """The stock at the start of `year`, as the mean of the latest `smoothing` surveys shows it."""
 
     design: SurveyDesign
     data: mse.Data
@@ -114,21 +123,29 @@ class SurveyView(NumbersView):
     smoothing: int
     years_on: int = 0  # since `year`, with no new data
 
-    def _used(self, until: int) -> list[int]:
-        if not (years := self.design.survey_years(self.data, until)):
+    def _surveys_averaged(self, until: int) -> list[int]:
+        """Return the years of the latest `smoothing` surveys, up to and including `until`."""
+        years = self.design.survey_years(self.data, until)
+        if not years:
             raise mse.InputError(f"there is no survey in or before {until}")
         # Surveys of a stock that has since been replaced are not averaged with those of the new.
         since_restart = [year for year in years if year >= (self.data.restart_year or 0)]
         return (since_restart or years)[-self.smoothing :]
 
-    def _at_start(self, year: int) -> Array:
-        years = self._used(year)
-        surveyed = sum(self.design.numbers(self.data, own) for own in years) / len(years)
+    def _numbers_at_start(self, year: int) -> Array:
+        """Return the surveys' mean numbers, plus those that died since the year's start."""
+        years = self._surveys_averaged(year)
+        surveyed = sum(self.design.numbers(self.data, surveyed_in) for surveyed_in in years) / len(
+            years
+        )
         before = self.design.conditions(year).rates.natural_by_season[: self.design.season]
-        return np.asarray(surveyed * np.exp(sum(own for own in before if own is not None)))
+        mortality = sum(rate for rate in before if rate is not None)
+        return np.asarray(surveyed * np.exp(mortality))
 
     def named(self) -> dict[str, float]:
-        return {"survey_cv": self.design.spawners_cv() / np.sqrt(len(self._used(self.year)))}
+        return {
+            "survey_cv": self.design.spawners_cv() / np.sqrt(len(self._surveys_averaged(self.year)))
+        }
 
     @property
     def population(self) -> Population:
@@ -144,7 +161,7 @@ class SurveyView(NumbersView):
 
     @cached_property
     def numbers(self) -> Array:
-        return self._at_start(self.year)
+        return self._numbers_at_start(self.year)
 
     @cached_property
     def _last_path(self) -> YearPath:
@@ -152,24 +169,26 @@ class SurveyView(NumbersView):
         return self._fished(self.year - 1).path(self._fished)
 
     def _fished(self, year: int) -> FishedYear:
-        """A catch from before the first survey is set against that survey's numbers."""
+        """Return a year's fishing. One before the first survey starts from that survey's numbers."""
         first_survey = min(self.design.survey_years(self.data, self.year - 1), default=year)
-        numbers = self._at_start(max(year, first_survey))
+        numbers = self._numbers_at_start(max(year, first_survey))
         return FishedYear(self.design.conditions(year), numbers, self.data, year)
 
     def moment(self, index: int) -> Array:
-        return np.asarray(self._last_path.moments[index] * self._jump)
+        return np.asarray(self._last_path.moments[index] * self._restart_factor)
 
     @cached_property
-    def _jump(self) -> Array | float:
-        """If the stock was replaced after last year's survey: new over old mature biomass, by sex.
+    def _restart_factor(self) -> Array | float:
+        """New over old mature biomass by sex, if the stock was replaced since last year; or 1.
 
         Last year's quantities are scaled by it, so that no rule acts on the stock that is gone.
         """
         restart = self.data.restart_year
         if (
             restart is None
-            or not self._used(self.year - 1)[-1] < restart <= self._used(self.year)[-1]
+            or not self._surveys_averaged(self.year - 1)[-1]
+            < restart
+            <= self._surveys_averaged(self.year)[-1]
         ):
             return 1.0
         mature_weight = self.rates.weight * self.rates.mature

@@ -81,6 +81,7 @@ class Assessment(mse.EstimationMethod):
         return self.die_offs and factor < 1
 
     def prepare(self, assumed: object, history: mse.Data, year: int) -> Fit:
+        """Fit the history, and return the fit from which every replicate's refits start."""
         model = self.model(assumed)
         warn_of_late_catches(model.population, history, year)
         for caution in missing_catches(model, history, year):
@@ -96,20 +97,23 @@ class Assessment(mse.EstimationMethod):
         return fit
 
     def _refit(self, earlier: Fit, seen: mse.Data, year: int) -> Fit:
+        """Refit; if the latest survey is far too low, try again with a die-off just before it."""
         stopping = Stopping(self.tolerance, self.max_evaluations)
         fit = refit(earlier, seen, year, stopping)
         latest = fit.latest_survey
         if not (self.die_offs and latest and latest.sds < -self.extreme_residual):
             return fit
-        if latest.year - 1 in (*fit.die_offs, fit.model.stock.first_year - 1):
+        die_off_year = latest.year - 1
+        if die_off_year in fit.die_offs or latest.year == fit.model.stock.first_year:
             return fit
-        again = refit(earlier, seen, year, stopping, latest.year - 1)
+        again = refit(earlier, seen, year, stopping, die_off_year)
         better = again if again.optimum.converged else fit
         return replace(better, evaluations=fit.evaluations + again.evaluations)
 
     def estimate(
         self, memory: Fit, seen: mse.Data, year: int, streams: mse.Streams
     ) -> mse.Estimate:
+        """Refit from the last converged fit, `memory`, and audit a small share of the refits."""
         fit = self._refit(memory, seen, year)
         optimum, residual = fit.optimum, fit.latest_survey.sds if fit.latest_survey else 0.0
         diagnostics = {
@@ -132,8 +136,15 @@ class Assessment(mse.EstimationMethod):
 
 
 def _audit(used: StockView, tighter: StockView) -> dict[str, float]:
-    def measures(view: StockView) -> list[mse.Array]:
-        return [view.conditions.spawning(view.last_year()), view.tier3.at_f_ofl.dead]
+    """Return how far spawning biomass and the OFL are from a tighter fit's, as shares of those."""
 
-    pairs = zip(("audit_ssb", "audit_ofl"), measures(used), measures(tighter), strict=True)
-    return {name: float(mse.ratio(abs(own - better), better)[0]) for name, own, better in pairs}
+    def spawning(view: StockView) -> mse.Array:
+        return view.conditions.spawning(view.last_year())
+
+    def relative_gap(value: mse.Array, better: mse.Array) -> float:
+        return float(mse.ratio(abs(value - better), better)[0])
+
+    return {
+        "audit_ssb": relative_gap(spawning(used), spawning(tighter)),
+        "audit_ofl": relative_gap(used.tier3.at_f_ofl.dead, tighter.tier3.at_f_ofl.dead),
+    }

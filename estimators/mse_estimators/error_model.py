@@ -16,8 +16,8 @@ class ErrorModel:
     bias: Array
     sd: Array
     autocorrelation: Array
-    first: Array  # these two turn independent normal draws into errors, and into innovations
-    later: Array
+    error_root: Array  # a matrix that turns independent normal draws into the first year's errors
+    innovation_root: Array  # the same, for the part of each later year's errors that is new
 
     @classmethod
     def of(
@@ -28,13 +28,17 @@ class ErrorModel:
         autocorrelation: Array,
         correlation: Array,
     ) -> "ErrorModel":
+        """Build the model from each quantity's figures, and the correlations within a year."""
         # For the stationary covariance to be S, the innovations' must be S_ij (1 - rho_i rho_j).
         covariance = correlation * np.outer(sd, sd)
         innovations = covariance * (1 - np.outer(autocorrelation, autocorrelation))
-        return cls(names, bias, sd, autocorrelation, _root(covariance), _root(innovations))
+        return cls(
+            names, bias, sd, autocorrelation, _matrix_root(covariance), _matrix_root(innovations)
+        )
 
     @classmethod
     def read(cls, table: mse.Table) -> "ErrorModel":
+        """Read and check a table from `mse calibrate`, which has a row for each quantity."""
         names = tuple(table.text("quantity"))
         if len(set(names)) < len(names):
             raise mse.InputError(f"{table.path}: a quantity has two rows")
@@ -42,7 +46,8 @@ class ErrorModel:
         columns = {}
         for column, (low, high) in (ranges | dict.fromkeys(names, (-1, 1))).items():
             columns[column] = table.numbers(column)
-            if (wrong := np.flatnonzero((columns[column] < low) | (columns[column] > high))).size:
+            wrong = np.flatnonzero((columns[column] < low) | (columns[column] > high))
+            if wrong.size:
                 raise mse.InputError(
                     f"{table.place(wrong[0], column)}: should be from {low} to {high}"
                 )
@@ -62,15 +67,18 @@ class ErrorModel:
         """This year's log errors, as (replicate, quantity), from last year's if there are any."""
         draws = streams.normal("error", year, (len(self.names),))[:, None, :]
         if error is None:
-            return np.asarray((draws * self.first).sum(axis=-1))
-        return np.asarray(self.autocorrelation * error + (draws * self.later).sum(axis=-1))
+            return np.asarray((draws * self.error_root).sum(axis=-1))
+        return np.asarray(
+            self.autocorrelation * error + (draws * self.innovation_root).sum(axis=-1)
+        )
 
     def multipliers(self, error: Array) -> Array:
+        """Turn log errors into factors with a mean of 1 + bias: (1 + bias) exp(e - sd^2 / 2)."""
         return np.asarray((1 + self.bias) * np.exp(error - self.sd**2 / 2))
 
 
-def _root(covariance: Array) -> Array:
-    """A factor of the nearest valid covariance that has the same variances."""
+def _matrix_root(covariance: Array) -> Array:
+    """Return R such that R R' is the covariance, or the nearest valid one with its variances."""
     variances, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
     return np.asarray(

@@ -1,4 +1,4 @@
-"""Stand-ins for an assessment, which start from the truth and say so."""
+"""The estimators that see the truth: perfect knowledge, and the truth with a random error."""
 
 from functools import cached_property
 from typing import Annotated, ClassVar
@@ -11,7 +11,7 @@ from mse import Array
 from mse.population import Plausible, implausible, warn_of_implausible
 from mse_estimators.error_model import ErrorModel
 
-_ERRORS = Plausible("bias sd", "write 20% as 0.2", high=1)
+_PLAUSIBLE_ERRORS = Plausible("bias sd", "write 20% as 0.2", high=1)
 
 
 class Perfect(mse.EstimationMethod):
@@ -51,22 +51,20 @@ class Shortcut(mse.EstimationMethod):
         )
 
     def check(self, assumed: object) -> None:
-        if self.calibration is not None and self.model_fields_set & {
-            "bias",
-            "sd",
-            "autocorrelation",
-        }:
+        error_settings_given = self.model_fields_set & {"bias", "sd", "autocorrelation"}
+        if self.calibration is not None and error_settings_given:
             raise mse.InputError(
                 "give a calibration, or bias, sd and autocorrelation, but not both"
             )
-        _ = self._errors
-        warn_of_implausible(implausible(self, [_ERRORS]), "estimator")
+        _ = self._errors  # reads the calibration, so that a bad one is refused now
+        warn_of_implausible(implausible(self, [_PLAUSIBLE_ERRORS]), "estimator")
 
     def withholds(self, quantity: str) -> bool:
         # Otherwise a rule could read, with no error at all, a quantity that was not calibrated.
         return self.calibration is not None and quantity not in self._errors.names
 
     def prepare(self, assumed: object, history: mse.Data, year: int) -> tuple[int, None]:
+        """Return the first memory: the last year with errors, and its errors (none so far)."""
         return year - 1, None
 
     def estimate(

@@ -23,11 +23,13 @@ _FIRST_RATE = 0.1
 
 
 def in_year(data: mse.Data, name: str, year: int) -> Array | None:
+    """Return a series' values in one year, by replicate, or None if it has none then."""
     found = np.flatnonzero(data[name].years == year)
     return data[name].values[:, found[0]] if found.size else None
 
 
 def catch_series(population: Population, fleets: list[str]) -> list[str]:
+    """Return the names of these fleets' catch series, without their size compositions."""
     data = population.stock.data
     return [name for name, series in data.items() if series.cv and series.source in fleets]
 
@@ -37,8 +39,10 @@ def directed_fleets(population: Population) -> list[str]:
 
 
 def whole_landings(conditions: Conditions, names: list[str]) -> list[str]:
-    """Those of these series that add up to all the retained catch, or none if they cannot."""
-    population, structure, chosen = conditions.population, conditions.population.structure, []
+    """Return those of these series that add up to all the retained catch, or [] if none do."""
+    population = conditions.population
+    structure = population.structure
+    chosen = []
     for fleet in directed_fleets(population):
         gear = conditions.rates.gears[population.fleets.index(fleet)]
         kept = gear.capture * gear.retention * np.ones(structure.shape) > 0
@@ -71,10 +75,10 @@ class FishedYear:
         self._conditions, self._numbers, self._data, self._year = conditions, numbers, data, year
         self._population = conditions.population
         self._fleets = directed_fleets(self._population)
-        self._nothing = np.zeros(data.replicates)
+        self._zeros = np.zeros(data.replicates)
 
     def path(self, earlier: Callable[[int], "FishedYear"]) -> YearPath:
-        """The year's landings come first, then its TAC, then any other report.
+        """Return the numbers through the year, fished to its landings, else TAC, else any report.
 
         `earlier` gives another year, whose rate a late catch with no TAC repeats.
         """
@@ -85,22 +89,26 @@ class FishedYear:
         if tac is not None and self._data.tac_counts == "retained":
             landed = tac
         if landed is not None and len(self._fleets) == 1:
-            harvest = Harvest(self._conditions, self._numbers, self._nothing)
+            harvest = Harvest(self._conditions, self._numbers, self._zeros)
             f = harvest.effort(mse.Advice(tac=landed)).f
-            return self._conditions.year(self._numbers, f, self._nothing)
-        return self._path_at(self._reported_rates(earlier) if tac is None else self._rates_for(tac))
+            return self._conditions.year(self._numbers, f, self._zeros)
+        return self._path_at(
+            self._reported_rates(earlier) if tac is None else self._rates_for_tac(tac)
+        )
 
     def _path_at(self, capture_rates: Array) -> YearPath:
+        """Run the year, with no recruits, at capture rates given as (replicate, fleet)."""
         population, rates = self._population, self._conditions.rates
         mortality = mortality_of(population, rates, capture_rates)
-        return run_year(population, rates, self._numbers, mortality, self._nothing)
+        return run_year(population, rates, self._numbers, mortality, self._zeros)
 
     def _reports(self, names: list[str], year: int) -> dict[str, Array]:
+        """Return the values, by name, of those of these series that have one in `year`."""
         values = {name: in_year(self._data, name, year) for name in names}
         return {name: value for name, value in values.items() if value is not None}
 
     def _latest_year(self, fleet: str) -> int | None:
-        """The last, up to this one, for which the fleet has reported."""
+        """Return the last year, up to this one, for which the fleet has reported, if any."""
         names = catch_series(self._population, [fleet])
         years = [year for name in names for year in self._data[name].years.tolist()]
         return max((year for year in years if year <= self._year), default=None)
@@ -126,18 +134,25 @@ class FishedYear:
         return self._year > population.stock.last_year or any(taken)
 
     def _reported_rates(self, earlier: Callable[[int], "FishedYear"]) -> Array:
-        """A late catch repeats the last reported rate. With none on record, the assumed holds."""
+        """Return the capture rates, as (replicate, fleet), that give the year's reported catches.
+
+        A late catch repeats the last reported rate. With none on record, the assumed rate holds.
+        """
         due = [fleet for fleet in self._fleets if self._is_due(fleet)]
         rates = self._rates_giving({fleet: self._latest_reports(fleet) for fleet in due})
         for fleet in due:
-            if (last := self._latest_year(fleet)) is not None and last < self._year:
-                then = earlier(last)._rates_giving({fleet: self._latest_reports(fleet)})
+            last = self._latest_year(fleet)
+            if last is not None and last < self._year:
+                rates_then = earlier(last)._rates_giving({fleet: self._latest_reports(fleet)})
                 position = self._population.fleets.index(fleet)
-                rates[:, position] = then[:, position]
+                rates[:, position] = rates_then[:, position]
         return rates
 
     def _rates_giving(self, reports: dict[str, dict[str, Array]]) -> Array:
-        """(replicate, fleet). A directed fleet with no reports has its assumed rate."""
+        """Find by iteration the capture rates, as (replicate, fleet), that give these catches.
+
+        `reports` is by fleet and series. A directed fleet with none has its assumed rate.
+        """
         population, stock = self._population, self._population.stock
         rates = np.zeros((self._data.replicates, len(stock.fleets)))
         for fleet in self._fleets:
@@ -149,13 +164,18 @@ class FishedYear:
         for _ in range(_ROUNDS if reported else 0):
             path = self._path_at(rates)
             for fleet in reported:
-                share = self._reported_share(reports[fleet], path, rates)
+                share = self._reported_over_expected(reports[fleet], path, rates)
                 rates[:, population.fleets.index(fleet)] *= share
             rates = np.minimum(rates, stock.max_f)
         return rates
 
-    def _reported_share(self, reports: dict[str, Array], path: YearPath, rates: Array) -> Array:
-        """One fleet's reports over what is expected of them: its landings, if it reports those."""
+    def _reported_over_expected(
+        self, reports: dict[str, Array], path: YearPath, rates: Array
+    ) -> Array:
+        """Return one fleet's reported catch over that expected at `rates`, by replicate.
+
+        Only series in tonnes count if it has any, and of those only landings if it has any.
+        """
         population, data = self._population, self._population.stock.data
         in_tonnes = [name for name in reports if data[name].measure == "biomass"] or list(reports)
         names = [name for name in in_tonnes if data[name].catch == "retained"] or in_tonnes
@@ -164,41 +184,49 @@ class FishedYear:
         ]
         return mse.ratio(np.sum([reports[name] for name in names], 0), np.sum(expected, 0))
 
-    def _rates_for(self, tac: Array) -> Array:
-        """The fleets share the TAC as they shared the catch when they last fished."""
+    def _rates_for_tac(self, tac: Array) -> Array:
+        """Find by iteration the capture rates, as (replicate, fleet), that catch the TAC.
+
+        The fleets' rates keep the ratios that give the catches they had when they last fished.
+        """
         population = self._population
         rates = self._rates_giving({name: self._latest_open_reports(name) for name in self._fleets})
         rates[~rates.any(axis=1)] = _FIRST_RATE * population.directed
         shares = rates / rates.sum(axis=1, keepdims=True)
-        counts_all, f = self._data.tac_counts == "total", self._nothing + _FIRST_RATE
+        counts_dead_catch, f = self._data.tac_counts == "total", self._zeros + _FIRST_RATE
         for _ in range(_ROUNDS):
             path = self._path_at(f[:, None] * shares)
-            for_each_f = sum(
-                shares[:, position] * self._catch_at_unit_rate(path, position, dead=counts_all)
+            catch_per_f = sum(
+                shares[:, position]
+                * self._catch_at_unit_rate(path, position, dead=counts_dead_catch)
                 for position in np.flatnonzero(population.directed).tolist()
             )
-            left = np.maximum(tac - self._dead_bycatch(path), 0) if counts_all else tac
-            f = np.minimum(mse.ratio(left, for_each_f), population.stock.max_f)
+            left = np.maximum(tac - self._dead_bycatch(path), 0) if counts_dead_catch else tac
+            f = np.minimum(mse.ratio(left, catch_per_f), population.stock.max_f)
         return np.asarray(f[:, None] * shares)
 
     def _catch_at_unit_rate(self, path: YearPath, fleet: int, *, dead: bool) -> Array:
-        """Tonnes that are killed, or else that are retained."""
+        """Return the tonnes that a fleet kills (if `dead`) or retains, per unit of capture rate."""
         rates = self._conditions.rates
         gear = rates.gears[fleet]
         counted = gear.death if dead else gear.capture * gear.retention
         return total(exposed(self._population, path, fleet), counted * rates.weight)
 
     def _dead_bycatch(self, path: YearPath) -> Array:
-        """Each fleet repeats its latest reported catch or, with no report, its assumed rate."""
+        """Return the tonnes that bycatch fleets kill, by replicate.
+
+        Each repeats its latest reported catch or, with no report, its assumed rate.
+        """
         population, stock = self._population, self._population.stock
         first, last = stock.reference.bycatch_span(stock.last_year + 1)
         usual_years = slice(max(first - stock.first_year, 0), last - stock.first_year + 1)
-        dead = self._nothing
+        dead = self._zeros
         for position, (name, fleet) in enumerate(stock.fleets.items()):
             if fleet.directed:
                 continue
-            if reports := self._latest_reports(name):
-                rate = self._reported_share(reports, path, np.ones(len(stock.fleets)))
+            reports = self._latest_reports(name)
+            if reports:
+                rate = self._reported_over_expected(reports, path, np.ones(len(stock.fleets)))
             else:
                 rate = population.history_series(fleet.capture_rate)[usual_years].mean()
             dead = dead + rate * self._catch_at_unit_rate(path, position, dead=True)

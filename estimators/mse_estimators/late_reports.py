@@ -10,7 +10,7 @@ from mse_estimators.landings import catch_series, directed_fleets
 
 
 def warn_of_late_catches(population: Population, history: mse.Data, year: int) -> None:
-    """`history` is what the first assessment, in `year`, has been given."""
+    """Warn of directed catches that are due but absent from `history`, the data known in `year`."""
     stock = population.stock
     years = np.arange(stock.first_year, year)
     for fleet in directed_fleets(population):
@@ -18,7 +18,8 @@ def warn_of_late_catches(population: Population, history: mse.Data, year: int) -
         for name in catch_series(population, [fleet]):
             due.update(years[taken_in(population, stock.data[name], years)].tolist())
             reported.update(history[name].years.tolist())
-        if late := due - reported:
+        late = due - reported
+        if late:
             warnings.warn(
                 f"the catch of {fleet} in {year_ranges(late)} is not reported by {year}, so the "
                 "estimator repeats the last reported rate for it. While a later catch is "

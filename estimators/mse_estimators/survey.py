@@ -1,4 +1,4 @@
-"""Management straight from the survey."""
+"""The survey estimator, which reads the stock's size off its surveys and fits no model."""
 
 import warnings
 from collections import defaultdict
@@ -15,6 +15,7 @@ from mse_estimators.area_swept import SurveyDesign, SurveyView
 from mse_estimators.landings import catch_series, directed_fleets, whole_landings
 from mse_estimators.late_reports import warn_of_late_catches
 
+# For a structured stock, a biomass pool, or any other model (the name of its one index).
 Memory = SurveyDesign | mse.SimpleView | str
 _CV = Variable("survey_cv", "1", "CV of the survey's estimate of spawning biomass")
 
@@ -36,6 +37,7 @@ class Survey(mse.EstimationMethod):
         return [NumbersView if isinstance(assumed, Stock) else "survey_biomass", _CV]
 
     def needs(self, offered: Mapping[str, mse.DataSeries]) -> list[str]:
+        """Return the chosen survey's series, and the fisheries' totals but not their sizes."""
         surveys = [series.source for series in offered.values() if series.survey]
         if not surveys or self.source not in (None, *surveys):
             raise mse.InputError(
@@ -55,6 +57,7 @@ class Survey(mse.EstimationMethod):
         return True
 
     def prepare(self, assumed: object, history: mse.Data, year: int) -> Memory:
+        """Check the data, and return what `estimate` needs to know of this kind of model."""
         if isinstance(assumed, mse.SimpleView):
             return assumed
         if isinstance(assumed, Stock):
@@ -76,6 +79,7 @@ class Survey(mse.EstimationMethod):
     def estimate(
         self, memory: Memory, seen: mse.Data, year: int, streams: mse.Streams
     ) -> mse.Estimate:
+        """Return a view of the latest surveys. With too few so far, the estimate fails."""
         if isinstance(memory, SurveyDesign):
             if not memory.survey_years(seen, year - 1):
                 return mse.Estimate(None, memory, converged=False)
@@ -96,8 +100,8 @@ class Survey(mse.EstimationMethod):
             {"survey_biomass": latest.mean(axis=1)},
             {"survey_cv": (index.about.cv or np.nan) / np.sqrt(latest.shape[1])},
             {
-                int(own): {"survey_biomass": index.values[:, at]}
-                for at, own in enumerate(index.years)
+                int(survey_year): {"survey_biomass": index.values[:, position]}
+                for position, survey_year in enumerate(index.years)
             },
         )
         return mse.Estimate(view, memory)
@@ -115,6 +119,7 @@ def _by_year(seen: mse.Data, names: Iterable[str]) -> dict[int, dict[str, mse.Ar
 
 
 def _warn_of_unknown_landings(design: SurveyDesign, year: int) -> None:
+    """Warn if the catch series that go on into `year` do not add up to all the landings."""
     population = design.population
     names = catch_series(population, directed_fleets(population))
     going_on = [name for name in names if (population.stock.data[name].last_year or year) >= year]
