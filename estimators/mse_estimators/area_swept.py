@@ -169,7 +169,7 @@ class SurveyView(NumbersView):
         return self._fished(self.year - 1).path(self._fished)
 
     def _fished(self, year: int) -> FishedYear:
-        """Return a year's fishing. One before the first survey starts from that survey's numbers."""
+        """Return a year's fishing. One before the first survey uses that survey's numbers."""
         first_survey = min(self.design.survey_years(self.data, self.year - 1), default=year)
         numbers = self._numbers_at_start(max(year, first_survey))
         return FishedYear(self.design.conditions(year), numbers, self.data, year)
@@ -179,7 +179,7 @@ class SurveyView(NumbersView):
 
     @cached_property
     def _restart_factor(self) -> Array | float:
-        """New over old mature biomass by sex, if the stock was replaced since last year; or 1.
+        """New over old mature biomass by sex if the stock was just replaced, or else 1.
 
         Last year's quantities are scaled by it, so that no rule acts on the stock that is gone.
         """

@@ -110,7 +110,7 @@ class Problem:
         gradient[self.stock_part] += likelihood.stock_gradient
         if self._contrasts.size:
             gaps = self.missing_rate_gaps(point) / MISSING_RATE_SD
-            value += gaps @ gaps / 2
+            value += float(gaps @ gaps) / 2
             gradient += gaps @ self._contrasts / MISSING_RATE_SD
 
         # The point holds the cells' logs, and d/d(ln x) = x d/dx.
