@@ -32,6 +32,12 @@ class SurveyDesign:
         self.compositions = {
             name: series for name, series in surveyed.items() if series.sample_size
         }
+        self._check_survey()
+        self._conditions: dict[int, Conditions] = {}
+
+    def _check_survey(self) -> None:
+        """Refuse a survey that misses some animals, or that comes after the stock has changed."""
+        population = self.population
         structure = population.structure
         covered = sum(
             structure.cells(series.sex, series.maturity) for series in self.indices.values()
@@ -40,14 +46,13 @@ class SurveyDesign:
             raise mse.InputError(
                 f"it needs indices from {self.source} that cover every sex and maturity"
             )
-        fished = np.array(population.fleet_seasons)[population.directed].min()
-        if fished < self.season or any(
-            season.growth or season.recruitment for season in stock.seasons[: self.season]
-        ):
+        first_fished = np.array(population.fleet_seasons)[population.directed].min()
+        seasons_before = population.stock.seasons[: self.season]
+        has_grown = any(season.growth or season.recruitment for season in seasons_before)
+        if first_fished < self.season or has_grown:
             raise mse.InputError(
                 f"{self.source} should come before the year's fishery, growth and recruitment"
             )
-        self._conditions: dict[int, Conditions] = {}
 
     def conditions(self, year: int) -> Conditions:
         """Return the assumed stock's rates in a year, with no bycatch."""
@@ -71,6 +76,10 @@ class SurveyDesign:
         The compositions give the shares by size, and the indices the scale; indices that overlap
         are averaged by their precision. The assumed catchability and selectivity are divided out.
         """
+        return self._scaled_to_indices(self._shares_by_size(data, year), data, year)
+
+    def _shares_by_size(self, data: mse.Data, year: int) -> Array:
+        """Return numbers, on no particular scale, that would give the year's size compositions."""
         conditions, structure = self.conditions(year), self.population.structure
         rates = conditions.rates
         # Where the compositions say nothing, the animals are spread as in an unfished stock.
@@ -81,6 +90,7 @@ class SurveyDesign:
             if counts is None or (series.maturity and not structure.terminal_molt):
                 continue
             expected = predict(self.population, series, rates, self._path(spread), np.empty(0))
+            # factor = the observed share of each bin / its expected share
             factor = mse.ratio(
                 counts * expected.sum(), counts.sum(axis=(1, 2), keepdims=True) * expected
             )
@@ -88,6 +98,11 @@ class SurveyDesign:
                 for sex, stage in cells:
                     sampled[:, sex, stage] = spread[sex, stage] * factor[:, row]
         sampled += 1e-9 * spread  # so that an index has animals to scale even if none was measured
+        return sampled
+
+    def _scaled_to_indices(self, sampled: Array, data: mse.Data, year: int) -> Array:
+        """Scale numbers to each index; where indices overlap, average them by 1 / variance."""
+        rates, structure = self.conditions(year).rates, self.population.structure
         scaled, weights = np.zeros_like(sampled), np.zeros(structure.shape)
         for name, series in self.indices.items():
             expected = predict(self.population, series, rates, self._path(sampled), np.empty(0))

@@ -52,10 +52,8 @@ class ErrorModel:
                     f"{table.place(wrong[0], column)}: should be from {low} to {high}"
                 )
         correlation = np.column_stack([columns[name] for name in names])
-        if not (
-            np.allclose(correlation, correlation.T, atol=1e-3)
-            and np.allclose(np.diag(correlation), 1)
-        ):
+        is_symmetric = np.allclose(correlation, correlation.T, atol=1e-3)
+        if not (is_symmetric and np.allclose(np.diag(correlation), 1)):
             raise mse.InputError(
                 f"{table.path}: the correlations should be symmetric, with 1 on the diagonal"
             )

@@ -1,7 +1,7 @@
 """The estimators that see the truth: perfect knowledge, and the truth with a random error."""
 
 from functools import cached_property
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -23,6 +23,11 @@ class Perfect(mse.EstimationMethod):
         self, memory: None, seen: mse.View, year: int, streams: mse.Streams
     ) -> mse.Estimate:
         return mse.Estimate(seen)
+
+
+class _LastErrors(NamedTuple):
+    year: int
+    log_errors: Array | None  # (replicate, quantity); None before the first assessment
 
 
 class Shortcut(mse.EstimationMethod):
@@ -63,22 +68,22 @@ class Shortcut(mse.EstimationMethod):
         # Otherwise a rule could read, with no error at all, a quantity that was not calibrated.
         return self.calibration is not None and quantity not in self._errors.names
 
-    def prepare(self, assumed: object, history: mse.Data, year: int) -> tuple[int, None]:
-        """Return the first memory: the last year with errors, and its errors (none so far)."""
-        return year - 1, None
+    def prepare(self, assumed: object, history: mse.Data, year: int) -> _LastErrors:
+        return _LastErrors(year - 1, None)
 
     def estimate(
-        self, memory: tuple[int, Array | None], seen: mse.View, year: int, streams: mse.Streams
+        self, memory: _LastErrors, seen: mse.View, year: int, streams: mse.Streams
     ) -> mse.Estimate:
+        """Put this year's error on the true view: on all its numbers, or on each quantity."""
         # The errors step through years without an assessment too, so that every schedule meets
         # the same ones.
-        last_year, error = memory
-        for step in range(last_year + 1, year):
-            error = self._errors.step(error, step, streams)
-        error = self._errors.step(error, year, streams)
-        multipliers = self._errors.multipliers(error).T
+        log_errors = memory.log_errors
+        for skipped_year in range(memory.year + 1, year):
+            log_errors = self._errors.step(log_errors, skipped_year, streams)
+        log_errors = self._errors.step(log_errors, year, streams)
+        memory = _LastErrors(year, log_errors)
+        multipliers = self._errors.multipliers(log_errors).T
+        by_quantity = dict(zip(self._errors.names, multipliers, strict=True))
         if self.calibration is None:
-            return mse.Estimate(seen.scaled(multipliers[0]), (year, error))
-        return mse.Estimate(
-            seen, (year, error), multipliers=dict(zip(self._errors.names, multipliers, strict=True))
-        )
+            return mse.Estimate(seen.scaled(by_quantity["all"]), memory)
+        return mse.Estimate(seen, memory, multipliers=by_quantity)

@@ -20,6 +20,7 @@ from mse.reference import Conditions, Harvest
 
 _ROUNDS = 40  # of correcting capture rates for the catch that they give
 _FIRST_RATE = 0.1
+_LANDED_TONNES = ("retained", "biomass")
 
 
 def in_year(data: mse.Data, name: str, year: int) -> Array | None:
@@ -41,19 +42,20 @@ def directed_fleets(population: Population) -> list[str]:
 def whole_landings(conditions: Conditions, names: list[str]) -> list[str]:
     """Return those of these series that add up to all the retained catch, or [] if none do."""
     population = conditions.population
-    structure = population.structure
+    structure, data = population.structure, population.stock.data
     chosen = []
     for fleet in directed_fleets(population):
         gear = conditions.rates.gears[population.fleets.index(fleet)]
         kept = gear.capture * gear.retention * np.ones(structure.shape) > 0
         uncounted = kept
+        # Where maturity is no stage, a series of mature animals covers no whole cell.
         landings = {
-            name: series
+            name: data[name]
             for name in names
-            if (series := population.stock.data[name]).source == fleet
-            and (series.catch, series.measure) == ("retained", "biomass")
-            and (structure.terminal_molt or not series.maturity)
+            if (data[name].source, data[name].catch, data[name].measure) == (fleet, *_LANDED_TONNES)
+            and (structure.terminal_molt or not data[name].maturity)
         }
+        # By series: the cells whose retained catch it counts.
         counts = {
             name: kept & (structure.cells(series.sex, series.maturity, series.shell) > 0)
             for name, series in landings.items()
@@ -92,9 +94,9 @@ class FishedYear:
             harvest = Harvest(self._conditions, self._numbers, self._zeros)
             f = harvest.effort(mse.Advice(tac=landed)).f
             return self._conditions.year(self._numbers, f, self._zeros)
-        return self._path_at(
-            self._reported_rates(earlier) if tac is None else self._rates_for_tac(tac)
-        )
+        if tac is not None:
+            return self._path_at(self._rates_for_tac(tac))
+        return self._path_at(self._reported_rates(earlier))
 
     def _path_at(self, capture_rates: Array) -> YearPath:
         """Run the year, with no recruits, at capture rates given as (replicate, fleet)."""

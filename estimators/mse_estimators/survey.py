@@ -80,31 +80,36 @@ class Survey(mse.EstimationMethod):
         self, memory: Memory, seen: mse.Data, year: int, streams: mse.Streams
     ) -> mse.Estimate:
         """Return a view of the latest surveys. With too few so far, the estimate fails."""
+        view: mse.View | None
         if isinstance(memory, SurveyDesign):
-            if not memory.survey_years(seen, year - 1):
-                return mse.Estimate(None, memory, converged=False)
-            return mse.Estimate(SurveyView(memory, seen, year, self.smoothing), memory)
-        if isinstance(memory, mse.SimpleView):
-            if not all(seen[name].years.size for name in memory.values):
-                return mse.Estimate(None, memory, converged=False)
-            means = {
-                name: seen[name].values[:, -self.smoothing :].mean(axis=1) for name in memory.values
-            }
-            past = _by_year(seen, memory.values)
-            return mse.Estimate(mse.SimpleView(means, memory.reference, past), memory)
-        index = seen[memory]
+            has_last_year = memory.survey_years(seen, year - 1)
+            view = SurveyView(memory, seen, year, self.smoothing) if has_last_year else None
+        elif isinstance(memory, mse.SimpleView):
+            view = self._view_of_measured(memory, seen)
+        else:
+            view = self._view_of_index(seen[memory])
+        return mse.Estimate(view, memory, converged=view is not None)
+
+    def _view_of_measured(self, assumed: mse.SimpleView, seen: mse.Data) -> mse.SimpleView | None:
+        """For a model whose survey measures each of its values: their latest means."""
+        if not all(seen[name].years.size for name in assumed.values):
+            return None
+        means = {
+            name: seen[name].values[:, -self.smoothing :].mean(axis=1) for name in assumed.values
+        }
+        return mse.SimpleView(means, assumed.reference, _by_year(seen, assumed.values))
+
+    def _view_of_index(self, index: mse.Series) -> mse.SimpleView | None:
+        """For any other model: the latest mean of its one index, with that mean's CV."""
         if not index.years.size:
-            return mse.Estimate(None, memory, converged=False)
+            return None
         latest = index.values[:, -self.smoothing :]
-        view = mse.SimpleView(
-            {"survey_biomass": latest.mean(axis=1)},
-            {"survey_cv": (index.about.cv or np.nan) / np.sqrt(latest.shape[1])},
-            {
-                int(survey_year): {"survey_biomass": index.values[:, position]}
-                for position, survey_year in enumerate(index.years)
-            },
-        )
-        return mse.Estimate(view, memory)
+        cv = (index.about.cv or np.nan) / np.sqrt(latest.shape[1])
+        past = {
+            int(year): {"survey_biomass": index.values[:, position]}
+            for position, year in enumerate(index.years)
+        }
+        return mse.SimpleView({"survey_biomass": latest.mean(axis=1)}, {"survey_cv": cv}, past)
 
 
 def _by_year(seen: mse.Data, names: Iterable[str]) -> dict[int, dict[str, mse.Array]]:
