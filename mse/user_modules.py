@@ -14,19 +14,21 @@ _OUR_PACKAGES = ("mse", "mse_estimators", "mse_hcrs", "mse_operating_models")
 
 
 def is_ours(module: str | None) -> bool:
+    """Whether a module is part of this framework or of its built-in plugins."""
     return (module or "").partition(".")[0] in _OUR_PACKAGES
 
 
 def find_module(name: str) -> ModuleSpec | None:
-    """Where a module is, without running it or its package."""
+    """Finds where a module is, without running it or its package. None if there is none."""
     if name in sys.modules:
         return getattr(sys.modules[name], "__spec__", None)
-    package = name.rpartition(".")[0]
+    package, _, last_part = name.rpartition(".")
     if not package:
         return importlib.util.find_spec(name) if name else None
     parent = find_module(package)
-    folders = parent and parent.submodule_search_locations
-    return PathFinder.find_spec(name.rpartition(".")[2], list(folders)) if folders else None
+    if parent is None or not parent.submodule_search_locations:
+        return None
+    return PathFinder.find_spec(last_part, list(parent.submodule_search_locations))
 
 
 def is_library(module: str | None) -> bool:
@@ -51,25 +53,30 @@ def is_users(module: str | None) -> bool:
 
 
 def literal_import(node: ast.AST) -> ast.Constant | None:
-    """The name in a call such as `importlib.import_module("helper")`."""
+    """The module's name, if the node is a call such as `import_module("helper")`; else None."""
     if not (isinstance(node, ast.Call) and node.args):
         return None
     called = getattr(node.func, "attr", None) or getattr(node.func, "id", None)
     name = node.args[0]
-    if called == "import_module" and isinstance(name, ast.Constant):
-        return name if isinstance(name.value, str) and not name.value.startswith(".") else None
-    return None
+    if called != "import_module" or not isinstance(name, ast.Constant):
+        return None
+    is_absolute_name = isinstance(name.value, str) and not name.value.startswith(".")
+    return name if is_absolute_name else None
 
 
 def imported_by(nodes: Iterable[ast.AST], package: str) -> Iterator[str]:
-    """The full name of all that may be a module, each after the packages that hold it."""
+    """Yields the full name of everything that the nodes import and that may be a module.
+
+    `from a.b import c` gives "a", "a.b" and "a.b.c". Relative imports start from `package`.
+    """
     for node in nodes:
         names = []
         if isinstance(node, ast.Import):
             names = [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             start = package.rsplit(".", node.level - 1)[0] if node.level else ""
-            names = [".".join(filter(None, (start, node.module, a.name))) for a in node.names]
+            parents = [part for part in (start, node.module) if part]
+            names = [".".join([*parents, alias.name]) for alias in node.names]
         elif literal := literal_import(node):
             names = [str(literal.value)]
         for name in names:

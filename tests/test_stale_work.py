@@ -1,6 +1,8 @@
 """No edit gives stale numbers, and an edit that can change no number costs nothing."""
 
 import importlib
+import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import pytest
 import mse
 from mse.api.run import execute
 from mse.batch.fingerprint import Fingerprint
+from mse.plugin_files import PluginFile
 from mse.study.study import load_study
 from support import Toy, run
 
@@ -48,6 +51,8 @@ EDITS = {
     "library function": "from numpy import [min|max] as pick\n" + RULE + "pick((0.1, 0.2))",
     "partial": "f = functools.partial(min, [0.1|0.2])\n" + RULE + "f(1)",
     "closure": "def make(r): return lambda: r\nf = make([0.1|0.2])\n" + RULE + "f()",
+    "partial that takes a function's name": "def g(r): return r\n"
+    "f = functools.update_wrapper(functools.partial(g, [0.1|0.2]), g)\n" + RULE + "f()",
     "function's attribute": "def f(): return f.rate\nf.rate = [0.1|0.2]\n" + RULE + "f()",
     "middle of a long array": "A = np.full(5000, 0.1)\nA[2500] = [0.1|0.2]\n" + RULE + "A[2500]",
     "order of a dictionary": "D = {['a': 0.1, 'b': 0.2|'b': 0.2, 'a': 0.1]}\n"
@@ -70,6 +75,8 @@ EDITS = {
     "    return biomass * (1 + np.ndim(x)) / 10",
 }
 FILE_EDITS = {
+    "function that a library wraps": "@functools.singledispatch\ndef f(x): return [0.1|0.2]\n"
+    + (RULE + "f(1)"),
     "cached function": "@functools.cache\ndef f(): return [0.1|0.2]\n" + RULE + "f()",
     "new name found by globals()": "[|def r_b(): pass]\ndef count(): return "
     "sum(name[:2] == 'r_' for name in globals())\n" + RULE + "(1 + count()) / 10",
@@ -118,6 +125,19 @@ HELPER_EDITS = {
     "value read while loading": (
         "R = float(np.loadtxt('r.txt'))\n" + RULE + "R",
         {"../r.txt": "[0.1|0.2]"},
+    ),
+    "value that a helper reads when a function imports it": (
+        LAZY % "import helper; rate = lambda: helper.R",
+        {"helper.py": HEADER + "R = float(np.loadtxt('r.txt'))", "../r.txt": "[0.1|0.2]"},
+    ),
+    "value read while loading, and found by globals()": (
+        "R = float(np.loadtxt('r.txt'))\ndef f(): return globals()['r'.upper()]\n" + RULE + "f()",
+        {"../r.txt": "[0.1|0.2]"},
+    ),
+    "function chosen while loading": (
+        "if np.loadtxt('r.txt'):\n    def f(): return 0.1\nelse:\n    def f(): return 0.2\n"
+        + (RULE + "f()"),
+        {"../r.txt": "[0|1]"},
     ),
     "text run by exec": (
         "def rate():\n    found = {}\n    exec(open('r.txt').read(), found)\n"
@@ -236,7 +256,55 @@ def test_an_edit_to_what_a_plugin_file_uses_is_noticed(form):
 def test_an_edit_that_can_change_no_number_costs_nothing(form, source):
     load = source(FREE_EDITS[form])
     before, after = (Fingerprint.of(load(edited)) for edited in (False, True))
-    assert after == before
+    is_compiled_in = form == "docstring" and source is from_notebook
+    assert (after == before) != is_compiled_in
+
+
+KEYS_SCRIPT = """
+from mse.batch.fingerprint import Fingerprint
+from mse.study.study import load_study
+study = {"extends": "starter", "only": ["only"], "strategies": {"only": {"rule": "mine"}}}
+for loaded in (load_study(study, [Mine]), load_study(study | {"plugins": ["rules.py"]})):
+    print(Fingerprint.of(loaded).key("base", "only"))
+"""
+VARIED_RULE = """
+NAMES, RATES = {"a", "b", "c", "d"}, np.ones(3)
+class E(enum.Enum):
+    A = 1
+@dataclasses.dataclass(frozen=True)
+class D:
+    rate: float = 0.1
+    @functools.cached_property
+    def twice(self): return 2 * self.rate
+class Mine(mse.HarvestControlRule):
+    rate: float = 0.1
+    _floor: float = 0.0
+    def needs(self): return ["mmb"]
+    def advise(self, status: mse.Array):
+        return D().twice * E.A.value * len(NAMES) * np.max(RATES) * ("a" in {"a", "b", "c"})
+"""
+
+
+@pytest.mark.slow
+def test_unchanged_code_has_the_same_key_in_another_process_and_folder(write):
+    printed = []
+    for seed in ("1", "2"):
+        write(f"{seed}/rules.py", HEADER + VARIED_RULE)
+        write(f"{seed}/script.py", "\n" * int(seed) + HEADER + VARIED_RULE + KEYS_SCRIPT)
+        environment = os.environ | {"PYTHONHASHSEED": seed}
+        command = [sys.executable, "script.py"]
+        printed.append(subprocess.check_output(command, cwd=seed, env=environment).split())
+    assert len(printed[0]) == 2
+    assert printed[0] == printed[1]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "first_line", "word"),
+    [("utf-16", "", "µ"), ("cp1252", "", "µ€"), ("koi8-r", "# coding: koi8-r\n", "краб")],
+)
+def test_a_plugin_file_is_read_however_it_was_saved(encoding, first_line, word):
+    Path("rules.py").write_text(f"{first_line}WORD = '{word}'\n", encoding=encoding)
+    assert word == PluginFile.read(Path("rules.py")).load().WORD
 
 
 def test_a_new_definition_in_a_helper_costs_nothing():

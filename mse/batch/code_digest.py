@@ -1,236 +1,210 @@
-"""A digest of a plugin: the syntax of its modules, and the values that it holds once loaded.
+"""A digest of a plugin: the syntax of its modules, and a pickle of the values that it holds.
 
 Syntax cannot show a value that was read from a file or set by a program, and a notebook has no
-file. So objects also count as pickle would send them to a worker.
+file. The pickle shows those. It is only hashed, never loaded.
 """
 
+import ast
 import contextlib
 import dataclasses
 import dis
-import functools
 import hashlib
 import importlib
 import inspect
+import io
 import re
 import sys
 import uuid
+import weakref
 from collections.abc import Iterator, Mapping
-from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import numpy as np
+import cloudpickle
 from pydantic import BaseModel
 
-from mse.batch.code_syntax import LOOKS_UP, RUNS_UNSEEN, function_text, syntax_of, words_in
+from mse.batch import code_syntax as syntax
 from mse.functions import PluginFunction
 from mse.loop.failures import PLUGIN_ERRORS
+from mse.plugin_folders import private_source, syntax_trees
 from mse.tables import Table
-from mse.user_modules import MODULE_PREFIX, find_module, is_ours, is_users
+from mse.user_modules import MODULE_PREFIX, is_ours, is_users
 
 IN_DOUBT = "in doubt"
-_PRIVATE_PACKAGE = re.compile(MODULE_PREFIX + "[0-9a-f]{16}")
-
-
-def _hashed(texts: list[str]) -> str:
-    text = _PRIVATE_PACKAGE.sub("", "\0".join(texts))
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
+_PRIVATE_PACKAGE = re.compile(MODULE_PREFIX + r"[0-9a-f]{16}\.?")
+_BOOKKEEPING = re.compile(r"__\w+__|_abc_impl|model_(config|fields|computed_fields)")
+_CACHE_OR_COMPILER = re.compile(r"functools\._lru_cache_wrapper|(numba|jax|jaxlib)\..*")
 
 
 def digest_of(value: Any) -> str:
-    """Of a value as it is now."""
-    return _hashed(_Contents(value).texts)
+    """A digest of a value as it is now, and of as much of the code behind it as can be seen."""
+    return _Digester(value).digest
 
 
 def code_digest(value: Any) -> str:
-    """Of a value and the modules behind it. Code that cannot all be seen equals no other."""
-    contents = _Contents(value)
-    syntax, runs_unseen = syntax_of(contents.modules, contents.names)
-    if runs_unseen or contents.runs_unseen:
-        return f"{IN_DOUBT} {uuid.uuid4().hex}"
-    return "digest " + _hashed(contents.texts + syntax)
+    """Like `digest_of`, but a value that cannot all be seen never gets the same text twice."""
+    digester = _Digester(value)
+    return f"{IN_DOUBT} {uuid.uuid4().hex}" if digester.in_doubt else f"digest {digester.digest}"
 
 
-def module_of(value: Any) -> str:
-    """Where a function or class was written, whatever `functools.wraps` says."""
-    if isinstance(value, FunctionType):
-        return str(value.__globals__.get("__name__", "__main__"))
-    return str(getattr(value, "__module__", "__main__"))
+def module_of(definition: object) -> str:
+    """The name of the module where a function or class was written, whatever `wraps` says."""
+    if isinstance(definition, FunctionType):
+        return str(definition.__globals__.get("__name__", "__main__"))
+    return str(getattr(definition, "__module__", "__main__"))
 
 
-class _Contents:
-    """Every object that can be reached from a value. No name private to us may appear in it."""
+class _Digester(cloudpickle.Pickler):  # type: ignore[misc]
+    """Pickles users' code by value, and leaves out what differs between processes or releases."""
 
     def __init__(self, value: Any) -> None:
-        self.names: set[str] = set()  # all that its functions mention
-        self.modules: dict[str, None] = {}  # the user's, in the order met
-        self.runs_unseen = False
-        self._places: dict[int, int] = {}
-        self._objects: list[Any] = []
-        self._held_modules: list[ModuleType] = []
-        self.texts = [self._text(value)]
-        done, read = 0, set()
-        while done < len(self._objects):
-            self.texts.append(self._text(self._parts(self._objects[done])))
-            done += 1
-            if done == len(self._objects):
-                for module, name in self._module_values():
-                    if (module, name) not in read:
-                        read.add((module, name))
-                        self.texts.append(self._text((name, vars(module)[name])))
+        pickled = io.BytesIO()
+        super().__init__(pickled, protocol=4)
+        self.in_doubt = False
+        self._names = {"__getattr__"}  # all that the code mentions; Python itself calls this one
+        self._modules: dict[str, ModuleType | None] = {}  # None if the code never holds it
+        try:
+            self.dump(value)
+            known = None
+            while known != (self._names, self._modules):  # a module's values may lead to more code
+                known = (set(self._names), dict(self._modules))
+                self.dump(list(self._module_values()))
+        except PLUGIN_ERRORS:
+            self.in_doubt = True
+        texts = syntax.statements_that_count(syntax_trees(self._modules).values(), self._names)
+        self.in_doubt |= any(map(syntax.RUNS_UNSEEN_CODE.search, texts))
+        self.dump(texts)
+        self.digest = hashlib.sha256(pickled.getvalue()).hexdigest()[:16]
 
-    def _module_values(self) -> list[tuple[ModuleType, str]]:
-        is_whole = not self.names.isdisjoint(LOOKS_UP)
-        return [
-            (module, name)
-            for module in self._held_modules
-            for name in sorted(vars(module))
-            if (is_whole or name in self.names) and not name.startswith("__")
-        ]
+    def _module_values(self) -> Iterator[dict[str, Any]]:
+        """Yields what the code may read from each of the user's modules, as `helper.rate` does."""
+        for name in syntax_trees(self._modules):
+            if name.rpartition(".")[2] in self._names:  # a function may import it when called
+                with contextlib.suppress(*PLUGIN_ERRORS):  # the run itself reports a fault
+                    self._modules[name] = importlib.import_module(name)
+        for module in filter(None, self._modules.values()):
+            wanted = vars(module) if self._names & syntax.FINDS_NAMES else self._names
+            yield _members(vars(module), sorted(wanted))
 
-    def _text(self, value: Any) -> str:
-        """A plain value as it is written; any other by its place in the queue."""
-        if value is None or type(value) in (str, bytes, bool, int, float, complex):
-            return repr(value)
+    def persistent_id(self, value: Any) -> Any:
+        """Makes equal texts, tuples and sets pickle alike, whatever their identity or order."""
+        if type(value) is str:
+            return sys.intern(_PRIVATE_PACKAGE.sub("", value))
         if type(value) is tuple:
-            return f"({','.join(map(self._text, value))})"
-        if id(value) not in self._places:
-            self._places[id(value)] = len(self._objects)
-            self._objects.append(value)
-        return f"#{self._places[id(value)]}"
+            return list(value)
+        return {"set": sorted(value, key=repr)} if type(value) in (set, frozenset) else None
 
-    def _parts(self, value: Any) -> Any:
-        kind = type(value)
-        if kind in (list, dict, MappingProxyType):
-            return kind.__name__, *(value.items() if isinstance(value, Mapping) else value)
-        if kind in (set, frozenset):
-            return "set", *sorted(value, key=_rank)
-        if kind is np.ndarray or isinstance(value, np.generic):
-            cells = value.tolist() if value.dtype.hasobject else value.tobytes()
-            return str(value.dtype), value.shape, cells
+    def reducer_override(self, value: Any) -> Any:
+        """Tells pickle what to write for an object: its stand-in, or else the usual thing."""
+        if (stand_in := self._stand_in(value)) is not None:
+            return list, (), [stand_in]  # as an object's state, it may refer back to the object
+        if isinstance(value, CodeType):
+            unplaced = value.replace(co_filename="", co_firstlineno=1, co_linetable=b"")
+            return self.dispatch_table[CodeType](unplaced)
+        if isinstance(value, type | FunctionType) or type(value) in self.dispatch_table:
+            return super().reducer_override(value)
+        try:
+            return value.__reduce_ex__(4)
+        except PLUGIN_ERRORS:
+            self.in_doubt |= type(value).__module__ != "_thread"  # a lock holds no number
+            return list, ()
+
+    def _stand_in(self, value: Any) -> Any:
+        """What counts of an object whose usual pickle holds too little or too much; else None."""
         if isinstance(value, ModuleType):
             if is_users(value.__name__):
-                self.modules[value.__name__] = None
-                self._held_modules.append(value)
+                self._modules[value.__name__] = value
             return "mse" if is_ours(value.__name__) else value.__name__
-        if isinstance(value, FunctionType | type):
-            return self._definition(value)
-        if isinstance(value, CodeType):
-            return value.co_varnames, value.co_argcount, value.co_exceptiontable, *_steps(value)
-        if inspect.ismethod(value):
-            return value.__func__, value.__self__
-        if isinstance(value, property):
-            return value.fget, value.fset
-        if isinstance(value, functools.cached_property):
-            return "cached", value.func
-        package = module_of(kind).partition(".")[0]
-        if package in ("builtins", "functools", "numba", "jax", "jaxlib") and (
-            wrapped := getattr(value, "__wrapped__", None)
-        ):
-            return kind.__name__, wrapped
+        if isinstance(value, type | FunctionType):
+            module = module_of(value)
+            if is_ours(module):  # our code counts by the version of the numerics
+                return "" if value.__name__.startswith("_") else value.__name__
+            if is_users(module):
+                self._modules.setdefault(module, None)
+                self._names.add(value.__qualname__.partition(".")[0])
+                return _class_parts(value) if isinstance(value, type) else self._function(value)
+            if isinstance(value, FunctionType) and "<locals>" in value.__code__.co_qualname:
+                return module, value.__code__.co_qualname, _bound_values(value)
+            return None
+        class_name = f"{module_of(type(value))}.{type(value).__name__}"
+        if _CACHE_OR_COMPILER.fullmatch(class_name) and hasattr(value, "__wrapped__"):
+            return type(value).__name__, value.__wrapped__
+        if isinstance(value, weakref.ref):
+            return [value()]
         if isinstance(value, BaseModel):
-            return kind, *value.__iter__(), value.__pydantic_private__
-        return _our_parts(value) if is_ours(package) else _pickled_parts(value)
+            return type(value), list(value.__iter__()), value.__pydantic_private__
+        if isinstance(value, Table):
+            return value.headings, value.rows, value.decimal
+        if isinstance(value, PluginFunction):
+            return [item for name, item in vars(value).items() if not name.startswith("_")]
+        is_our_dataclass = is_ours(class_name) and dataclasses.is_dataclass(value)
+        return given_fields(value) if is_our_dataclass else None
 
-    def _definition(self, value: FunctionType | type) -> tuple[Any, ...]:
-        module = module_of(value)
-        if is_ours(module):
-            return (value.__name__ if not value.__name__.startswith("_") else "",)
-        if not is_users(module):
-            is_made = isinstance(value, FunctionType) and value.__closure__
-            return module, value.__qualname__, *(_enclosed(value) if is_made else ())
-        self.modules[module] = None
-        self.names.add(value.__qualname__.partition(".")[0])
-        # A plugin file's text is the very code that runs. Any other may be older than its file.
-        has_text = module.startswith(MODULE_PREFIX)
-        annotations = None if has_text else inspect.get_annotations(value)
-        if isinstance(value, type):
-            return value.__name__, type(value), value.__bases__, annotations, *_members(value)
-        code = value.__code__
-        names = set(_names(code))
-        self.names |= names
-        if module == "__main__" or not (has_text or find_module(module)):
-            self.runs_unseen |= bool(names & {*RUNS_UNSEEN, "globals", "eval", "__doc__"})
-        text = function_text(module, code) if has_text and code.co_name != "<lambda>" else code
-        used = sorted(name for name in names & value.__globals__.keys() if name[:2] != "__")
-        referred = [(name, value.__globals__[name]) for name in used]
-        return text, annotations, vars(value), *_enclosed(value), *referred, *_imported(value)
+    def _function(self, function: FunctionType) -> Any:
+        """A user's function as its code, the values bound to it, and the globals that it reads."""
+        steps = list(_instructions(function.__code__))
+        names = {step.argval for step in steps if step.opcode in dis.hasname}
+        constants = [step.argval for step in steps if step.opcode in dis.hasconst]
+        strings = [constant for constant in constants if isinstance(constant, str)]
+        self._names |= syntax.words_in(" ".join([*names, *strings]))
+        if not syntax_trees([module_of(function)]):  # as in a notebook
+            imports = [step.argval for step in steps if step.opname == "IMPORT_NAME"]
+            self.in_doubt |= any(map(is_users, imports)) or bool(names & syntax.FINDS_GLOBALS)
+            self.in_doubt |= any(map(syntax.RUNS_UNSEEN_CODE.search, names))
+        read = {step.argval for step in steps if re.search("GLOBAL|LOAD_NAME", step.opname)}
+        wanted = function.__globals__ if names & syntax.FINDS_GLOBALS else read
+        global_values = _members(function.__globals__, sorted(wanted))
+        return _code_of(function), _bound_values(function), vars(function), global_values
 
 
-def _rank(member: Any) -> str:
-    return repr(member) if isinstance(member, str | int | float) else digest_of(member)
-
-
-def _enclosed(function: Any) -> tuple[Any, ...]:
-    cells = [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
-    return function.__defaults__, function.__kwdefaults__, *cells
-
-
-def _is_filled(cell: CellType) -> bool:
-    return bool(cell != CellType())
-
-
-def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:
-    """With each constant in place of its number, which a new docstring would shift."""
-    for step in dis.get_instructions(code):
-        is_constant = step.opcode in dis.hasconst
-        yield step.opname, code.co_consts[step.arg or 0] if is_constant else step.argval
-
-
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _codes(constant)
+            yield from _instructions(constant)
 
 
-def _names(outer: CodeType) -> Iterator[str]:
-    for code in _codes(outer):
-        yield from code.co_names
-        for step in dis.get_instructions(code):
-            if step.opname == "LOAD_CONST" and isinstance(step.argval, str):
-                yield from set(words_in(step.argval)) - LOOKS_UP - RUNS_UNSEEN
+def _code_of(function: FunctionType) -> Any:
+    """A function's text if it is in a plugin file, since bytecode varies with Python's version."""
+    code, file = function.__code__, private_source(module_of(function))
+    if file is None or code.co_name == "<lambda>":
+        return code, function.__annotations__
+    for node in ast.walk(file.tree):
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
+            first_line = min(part.lineno for part in [node, *node.decorator_list])
+            if (file.source.path, first_line) == (code.co_filename, code.co_firstlineno):
+                return syntax.plain_text(node)
+    return code.co_name  # it was generated, as a dataclass's methods are
 
 
-def _imported(function: FunctionType) -> Iterator[ModuleType]:
-    """The user's modules that a function imports when it is called."""
-    for code in _codes(function.__code__):
-        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-        for at, step in enumerate(steps):
-            if step.opname == "IMPORT_NAME":
-                level, wanted = steps[at - 2].argval, steps[at - 1].argval
-                if level or is_users(step.argval):
-                    with contextlib.suppress(*PLUGIN_ERRORS):  # the run itself reports it
-                        yield importlib.__import__(
-                            step.argval, function.__globals__, None, wanted or ("__name__",), level
-                        )
-                        if not wanted:
-                            yield sys.modules[step.argval.partition(".")[0]]
+def _bound_values(function: FunctionType) -> Any:
+    return function.__defaults__, function.__kwdefaults__, function.__closure__
 
 
-def _members(kind: type) -> Iterator[Any]:
-    for name, member in vars(kind).items():
-        is_method = isinstance(member, FunctionType | classmethod | staticmethod)
-        if is_method or not name.startswith(("__", "_abc_", "model_config")):
-            yield name, member
-    if issubclass(kind, BaseModel):  # pydantic moves defaults and validators out of the class
-        for name in inspect.get_annotations(kind):
-            if field := kind.model_fields.get(name):
-                yield name, field.default, field.default_factory, field.alias
-        yield tuple(kind.__private_attributes__.items())
-        decorators = kind.__pydantic_decorators__.field_validators
-        yield from (
-            (name, repr(decorators[name].info)) for name in decorators if name in vars(kind)
-        )
+def _members(namespace: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
+    """The named members of a module or class, without the records that Python keeps there."""
+    return {
+        name: namespace[name]
+        for name in names
+        if name in namespace
+        and (inspect.isroutine(namespace[name]) or not _BOOKKEEPING.fullmatch(name))
+    }
 
 
-def _our_parts(value: Any) -> tuple[Any, ...]:
-    if isinstance(value, Table):
-        return value.headings, value.rows, value.decimal
-    if isinstance(value, PluginFunction):
-        return tuple(item for name, item in vars(value).items() if not name.startswith("_"))
-    if dataclasses.is_dataclass(value):
-        return given_fields(value)
-    return ("percentage", float(value)) if isinstance(value, float) else _pickled_parts(value)
+def _class_parts(cls: type) -> Any:
+    """A user's class as its name, bases and members. Syntax shows the rest, in a plugin file."""
+    names = [name for name in vars(cls) if name != "__hash__"]  # pydantic's lists our own fields
+    parts = [cls.__name__, type(cls), cls.__bases__, _members(vars(cls), names)]
+    annotations, has_syntax = inspect.get_annotations(cls), private_source(cls.__module__)
+    if issubclass(cls, BaseModel):  # pydantic moves defaults and validators out of the class
+        fields = [field for name, field in cls.model_fields.items() if name in annotations]
+        parts += [(field.default, field.default_factory, field.alias) for field in fields]
+        parts.append(cls.__private_attributes__)
+        if not has_syntax:
+            marked = cls.__pydantic_decorators__
+            validators = [*marked.field_validators.values(), *marked.model_validators.values()]
+            parts += [cls.model_config, *(validator.info for validator in validators)]
+    return parts if has_syntax else [*parts, annotations]
 
 
 def given_fields(value: Any) -> tuple[Any, ...]:
@@ -239,14 +213,3 @@ def given_fields(value: Any) -> tuple[Any, ...]:
     while fields and getattr(value, fields[-1].name) is fields[-1].default:
         fields.pop()
     return tuple(getattr(value, field.name) for field in fields)
-
-
-def _pickled_parts(value: Any) -> tuple[Any, ...]:
-    try:
-        parts = value.__reduce_ex__(4)
-    except PLUGIN_ERRORS:  # such as a lock, which only a module's own code can make in a worker
-        return type(value), getattr(value, "__name__", None), getattr(value, "__dict__", None)
-    if isinstance(parts, str):
-        return getattr(value, "__module__", None), parts
-    # The fourth and fifth parts are iterators over a container's items.
-    return *parts[:3], *(tuple(items or ()) for items in parts[3:5])

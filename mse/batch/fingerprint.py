@@ -157,7 +157,7 @@ def _differences(where: str, old: Facts, new: Facts) -> Iterator[str]:
     for key in changed:
         before, after = (side.get(key, "not set").removesuffix(AT_DEFAULT) for side in (old, new))
         if after.startswith(IN_DOUBT):
-            yield f"{key} may have changed: it finds code by a name or text that we cannot follow"
+            yield f"{key} may have changed: it uses code or a value that we cannot follow"
         elif key.startswith("the code"):
             yield f"{key} changed"
         elif before.startswith("digest") or after.startswith("digest"):
