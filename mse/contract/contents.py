@@ -18,16 +18,18 @@ def contents(value: Any) -> Contents:
     return dict(_walk(value, "", set()))
 
 
-def _walk(value: Any, path: str, inside: set[int]) -> Iterator[tuple[str, Array]]:
+def _walk(value: Any, path: str, ancestors: set[int]) -> Iterator[tuple[str, Array]]:
+    """Yields each number or array with its path. `ancestors` are the ids of what holds `value`."""
     if isinstance(value, np.ndarray | np.generic | int | float):
         if np.asarray(value).dtype.kind in "fiub":
             yield path, np.array(value, float)
-    elif id(value) not in inside:
+    elif id(value) not in ancestors:
         for key, item in _parts(value).items():
-            yield from _walk(item, f"{path}.{key}" if path else str(key), inside | {id(value)})
+            yield from _walk(item, f"{path}.{key}" if path else str(key), ancestors | {id(value)})
 
 
 def _parts(value: Any) -> Mapping[Any, Any]:
+    """What a container or a user's object holds, by key. A library's object is not opened."""
     if isinstance(value, Status):
         return {"view": value.view}
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
@@ -40,6 +42,7 @@ def _parts(value: Any) -> Mapping[Any, Any]:
 
 
 def first_difference(one: Contents, other: Contents) -> str | None:
+    """The path of the first value that differs or that only one has. None if all agree."""
     for path in {**one, **other}:
         if path not in one or path not in other or not _same(one[path], other[path]):
             return path
@@ -55,11 +58,11 @@ def _same(one: Array, other: Array) -> bool:
 def differs_in_block(alone: Contents, block: Contents, row: int) -> bool:
     """Whether a replicate's values differ, beyond rounding, from its row of the block's."""
     for path in alone.keys() & block.keys():
-        own, whole = alone[path], block[path]
-        if own.shape != whole.shape and whole.ndim and len(whole) > row:
-            whole = whole[row]
-        if own.size == whole.size and not np.allclose(
-            own.ravel(), whole.ravel(), 1e-9, 0, equal_nan=True
+        single, in_block = alone[path], block[path]
+        if single.shape != in_block.shape and in_block.ndim and len(in_block) > row:
+            in_block = in_block[row]
+        if single.size == in_block.size and not np.allclose(
+            single.ravel(), in_block.ravel(), rtol=1e-9, atol=0, equal_nan=True
         ):
             return True
     return False

@@ -11,6 +11,7 @@ from mse.loop.simulation import simulate
 from mse.loop.trial import Trial
 
 _SAMPLE_YEARS = 20
+_REFIT_SAMPLE_YEARS = 100
 
 
 class Cost(NamedTuple):
@@ -21,9 +22,11 @@ class Cost(NamedTuple):
 
 
 def cost_of(trial: Trial, replicates: int) -> Cost:
+    """Estimates the cost of a trial's replicates, by running the first years of one block."""
     size = min(block_size(trial), replicates)
-    # A refit slows as its data grow, so it is timed over all its years.
-    sample = replace(trial, years=trial.years[: _SAMPLE_YEARS if size > 1 else 100])
+    # A refit slows as its data grow, so it is timed over more years.
+    sample_years = _SAMPLE_YEARS if size > 1 else _REFIT_SAMPLE_YEARS
+    sample = replace(trial, years=trial.years[:sample_years])
     started = time.perf_counter()
     arrays = simulate(sample, range(size)).arrays.values()
     seconds = time.perf_counter() - started

@@ -36,6 +36,7 @@ _WATCHED = {
 
 
 def _global_generators() -> bytes:
+    """The state of Python's and NumPy's global random generators."""
     return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
 
 
@@ -45,14 +46,14 @@ class Call(NamedTuple):
     answer: Contents
 
 
-Calls = dict[tuple[Any, ...], Call]
+Calls = dict[tuple[Any, ...], Call]  # by the plugin's id, the method, and the call's number
 
 
 class Watcher:
     """Gathers the broken promises. An error breaks the promise that is being `tested`."""
 
     def __init__(self) -> None:
-        self.broken: dict[tuple[str, str, str], str] = {}
+        self.broken: dict[tuple[str, str, str], str] = {}  # details, by kind, name and promise
         self.tested = RUNS
         self.errors = 0
         self.calls: Calls = {}
@@ -60,32 +61,42 @@ class Watcher:
         self._counts = Counter[tuple[Any, ...]]()
 
     def begin(self, promise: str) -> None:
+        """Starts the test of a promise, and forgets the calls and errors of the last test."""
         self.tested, self.errors, self.calls = promise, 0, {}
         self._counts.clear()
 
     def note(self, plugin: Plugin, promise: str, detail: str) -> None:
+        """Records that a plugin broke a promise. Only the first detail is kept."""
         self.broken.setdefault((plugin.kind, plugin.plugin_name(), promise), detail)
 
     def note_error(self, plugin: Plugin, detail: str) -> None:
+        """Records an error against the promise being tested, unless the plugin never runs."""
         self.errors += 1
         if (plugin.kind, plugin.plugin_name(), RUNS) not in self.broken:
-            self.note(plugin, LEAVES_INPUTS if "read-only" in detail else self.tested, detail)
+            wrote_to_input = "read-only" in detail  # NumPy's word for an array that is locked
+            self.note(plugin, LEAVES_INPUTS if wrote_to_input else self.tested, detail)
 
     def call(
         self, plugin: Plugin, method: str, function: Callable[..., Any], *arguments: Any
     ) -> Any:
+        """Returns `function(*arguments)`, and notes each promise that the plugin breaks in it.
+
+        The function is called twice, to see whether it repeats its answer.
+        """
         try:
             if id(plugin) in self.cleared:
                 return function(*arguments)
             inputs, generators = contents(arguments), _global_generators()
             answer = function(*arguments)
-            first = contents(answer)
+            answered = contents(answer)
             if _global_generators() != generators:
                 self.note(plugin, SEEDED, f"{method}() drew from a global random generator")
-            if (changed := first_difference(inputs, contents(arguments))) is not None:
-                name = changed.partition(".")[2] or f"number {int(changed) + 1}"
+            changed_path = first_difference(inputs, contents(arguments))
+            if changed_path is not None:
+                position, _, path_within = changed_path.partition(".")
+                name = path_within or f"number {int(position) + 1}"
                 self.note(plugin, LEAVES_INPUTS, f"{method}() changed its input {name}")
-            elif first_difference(first, contents(function(*arguments))) is not None:
+            elif first_difference(answered, contents(function(*arguments))) is not None:
                 cause = "it keeps state, or draws unseeded random numbers"
                 self.note(plugin, REPEATS, f"{method}() gave two answers to one question: {cause}")
         except PLUGIN_ERRORS as error:
@@ -96,21 +107,24 @@ class Watcher:
         if plugin.kind != "rule" or plugin.is_vectorized():  # type: ignore[attr-defined]
             key = (id(plugin), method)
             self._counts[key] += 1
-            self.calls[*key, self._counts[key]] = Call(plugin, inputs, first)
+            self.calls[*key, self._counts[key]] = Call(plugin, inputs, answered)
         return answer
 
     def watching(self, plugin: Plugin, **replaced: Callable[..., Any]) -> Any:
+        """A stand-in for the plugin, whose calls are watched. Methods may be `replaced`."""
         return _StandIn(self, plugin, replaced)
 
 
 class _StandIn:
+    """Acts as a plugin does, but makes its main calls through a watcher."""
+
     def __init__(
         self, watcher: Watcher, plugin: Plugin, replaced: dict[str, Callable[..., Any]]
     ) -> None:
         self._watcher, self._plugin, self._replaced = watcher, plugin, replaced
 
     def __getattr__(self, name: str) -> Any:
-        own = self._replaced.get(name) or getattr(self._plugin, name)
+        attribute = self._replaced.get(name) or getattr(self._plugin, name)
         if name not in _WATCHED:
-            return own
-        return lambda *arguments: self._watcher.call(self._plugin, name, own, *arguments)
+            return attribute
+        return lambda *arguments: self._watcher.call(self._plugin, name, attribute, *arguments)
