@@ -15,7 +15,7 @@ from mse.registry import Definition, is_definition
 
 @dataclass(frozen=True)
 class PluginFile:
-    """It carries its text and its helpers', so a worker loads the same code without the files."""
+    """A study's Python file. It carries its text and its helpers', so a worker needs no files."""
 
     path: str
     folder: PluginFolder
@@ -26,7 +26,7 @@ class PluginFile:
 
     @classmethod
     def read_all(cls, paths: Sequence[Path]) -> list["PluginFile"]:
-        """Files in one folder share their helpers, and may import each other."""
+        """Reads files afresh. Those in one folder share helpers, and may import each other."""
         by_folder = defaultdict(list)
         for path in paths:
             by_folder[path.parent].append(path)
@@ -46,6 +46,7 @@ class PluginFile:
             raise InputError(f"{self.path} cannot be loaded: {explain(error)}") from None
 
     def _refuse_shadowing(self, tree: ast.Module, module: ModuleType) -> None:
+        """Refuses a plugin that has the name of an earlier definition, which it would hide."""
         lines: dict[str, int] = {}
         for node in tree.body:
             if isinstance(node, ast.FunctionDef | ast.ClassDef):

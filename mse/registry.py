@@ -25,17 +25,21 @@ ENTRY_POINT_GROUPS: dict[Kind, str] = {
 
 
 def is_definition(candidate: object) -> TypeGuard[Definition]:
+    """Whether something defines a plugin: a decorated function, or a class of some kind."""
     if inspect.isclass(candidate):
         return issubclass(candidate, Plugin) and hasattr(candidate, "kind")
     return isinstance(candidate, PluginFunction)
 
 
 def source_of(definition: Definition) -> Any:
+    """The function or class that the plugin's author wrote."""
     return definition.function if isinstance(definition, PluginFunction) else definition
 
 
 @dataclass(frozen=True)
 class _Entry:
+    """A plugin, or an installed package's pointer to one. `origin` places it in messages."""
+
     origin: str
     target: Definition | importlib.metadata.EntryPoint
 
@@ -54,6 +58,7 @@ class _Entry:
 
 @functools.cache
 def _installed() -> list[tuple[Kind, str, _Entry]]:
+    """The kind, name and entry of each plugin that an installed package offers."""
     points = importlib.metadata.entry_points()
     return [
         (kind, point.name, _Entry(f"the package {_package(point)} ({point.value})", point))
@@ -97,12 +102,13 @@ class Registry:
             known = self._entries[definition.kind].setdefault(definition.name, [])
             if not any(entry.load(definition.kind) is definition for entry in known):
                 known.append(_Entry(place_of(source_of(definition)), definition))
-                self.find(definition.kind, definition.name)
+                self.find(definition.kind, definition.name)  # refuses a name that is taken
 
     def names(self, kind: Kind) -> list[str]:
         return sorted(self._entries[kind])
 
     def find(self, kind: Kind, name: str) -> Definition:
+        """The plugin of this kind and name. It is an error if there is none, or more than one."""
         entries = self._entries[kind].get(name)
         if not entries:
             raise InputError(unknown(kind, name, self._entries[kind]))
@@ -117,7 +123,8 @@ class Registry:
         """The plugin that a study's table names, with the table's other keys as its settings."""
         name = table.get("name")
         if not isinstance(name, str):
-            if misspelt := difflib.get_close_matches("name", table.keys() - {"name"}, 1, 0.7):
+            misspelt = difflib.get_close_matches("name", table.keys() - {"name"}, n=1, cutoff=0.7)
+            if misspelt:
                 raise SettingError(misspelt, unknown("key", misspelt[0], ["name"]))
             raise SettingError([], f"needs the name of the {kind}")
         try:

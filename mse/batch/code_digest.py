@@ -202,7 +202,10 @@ def _class_parts(cls: type) -> Any:
         parts.append(cls.__private_attributes__)
         if not has_syntax:
             marked = cls.__pydantic_decorators__
-            validators = [*marked.field_validators.values(), *marked.model_validators.values()]
+            validators: list[Any] = [
+                *marked.field_validators.values(),
+                *marked.model_validators.values(),
+            ]
             parts += [cls.model_config, *(validator.info for validator in validators)]
     return parts if has_syntax else [*parts, annotations]
 

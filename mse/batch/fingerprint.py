@@ -23,6 +23,7 @@ def _hashed(parts: object) -> str:
 
 
 def _quantities(study: Study, describer: Describer) -> dict[str, dict[str, Facts]]:
+    """The definition of each quantity that is computed, by strategy and then by its name."""
     quantities: dict[str, dict[str, Facts]] = {name: {} for name in study.strategies}
     for (_, strategy), trial in study.trials.items():
         known = quantities[strategy]
@@ -44,7 +45,10 @@ def _quantities(study: Study, describer: Describer) -> dict[str, dict[str, Facts
 
 @dataclasses.dataclass
 class Fingerprint:
-    """`quantities` may lose entries and still match: a stored quantity need not be used."""
+    """The facts that decide a run's numbers: those of all trials, and those of each part.
+
+    `quantities` may lose entries and still match, since a stored quantity need not be used.
+    """
 
     shared: Facts
     scenarios: dict[str, Facts]
@@ -57,10 +61,9 @@ class Fingerprint:
     @classmethod
     def of(cls, study: Study) -> "Fingerprint":
         table = study.table
-        homes = [Path(file.path).parent for file in study.draft.plugin_files]
-        describer = Describer(
-            [Path(), *homes, *(file.parent for file in study.draft.document.files)]
-        )
+        plugin_folders = [Path(file.path).parent for file in study.draft.plugin_files]
+        study_folders = [file.parent for file in study.draft.document.files]
+        describer = Describer([Path(), *plugin_folders, *study_folders])
         shared = {
             _NUMERICS: str(NUMERICS),
             "seed": str(table.seed),
@@ -92,6 +95,7 @@ class Fingerprint:
         return _hashed([scenario, strategy, *map(without_defaults, facts)])
 
     def changes_from(self, stored: "Fingerprint") -> list[str]:
+        """A sentence for each difference that forbids reusing the stored work."""
         if _EARLIER_VERSION in stored.shared:
             return [
                 f"{_EARLIER_VERSION} changed: an earlier release ({stored.shared[_EARLIER_VERSION]}"
@@ -110,29 +114,31 @@ class Fingerprint:
             ("strategy", stored.strategies, self.strategies),
         ):
             for name in new:
-                changes += _differences(f" in {what} {name}", old.get(name, new[name]), new[name])
-        for strategy, wanted in self.quantities.items():
-            for name, facts in wanted.items():
-                had = stored.quantities.get(strategy, wanted).get(name, {})
-                if had and any(_differences("", had | _STORED, facts | _STORED)):
+                if name in old:
+                    changes += _differences(f" in {what} {name}", old[name], new[name])
+        for strategy, needed in self.quantities.items():
+            stored_quantities = stored.quantities.get(strategy, needed)
+            for name, facts in needed.items():
+                old_facts = stored_quantities.get(name, {})
+                is_missing = not old_facts or ("stored" in facts and "stored" not in old_facts)
+                if old_facts and any(_differences("", old_facts | _STORED, facts | _STORED)):
                     changes.append(
                         f"the settings or code of the quantity {name.removesuffix('_seen')} changed"
                     )
-                elif not changes and (not had or ("stored" in facts and "stored" not in had)):
+                elif is_missing and not changes:
                     changes.append(f"the quantity {name} is now needed, but was not stored")
         return list(dict.fromkeys(changes))
 
     def over(self, stored: "Fingerprint") -> "Fingerprint":
-        """With what is remembered of the scenarios and strategies that are left out today.
+        """Returns this fingerprint, plus the stored scenarios and strategies that it leaves out.
 
         `stored` must have no changes from this. Its work then holds every quantity needed here,
-        and perhaps more, so this takes over its keys, unless its own are already in use.
+        and perhaps more, so this takes over its keys, unless `key` has already been called.
         """
         if not self._has_given_keys:
             for name in self.strategies.keys() & stored.strategies.keys():
-                self.strategies[name][_FIRST_QUANTITIES] = stored.strategies[name][
-                    _FIRST_QUANTITIES
-                ]
+                first_quantities = stored.strategies[name][_FIRST_QUANTITIES]
+                self.strategies[name][_FIRST_QUANTITIES] = first_quantities
         return Fingerprint(
             self.shared,
             stored.scenarios | self.scenarios,
@@ -142,20 +148,22 @@ class Fingerprint:
 
 
 def _is_same(before: str | None, after: str | None) -> bool:
-    """A setting that only one side has is no change, if it is at its default."""
+    """Whether two facts agree. One that only one side has agrees if it is at its default."""
     if before is None or after is None:
         return (before or after or "").endswith(AT_DEFAULT)
     return before.removesuffix(AT_DEFAULT) == after.removesuffix(AT_DEFAULT)
 
 
 def _differences(where: str, old: Facts, new: Facts) -> Iterator[str]:
+    """Yields a sentence for each fact that changed. `where` is such as " in strategy flat"."""
     keys = [key for key in {**old, **new} if key != _FIRST_QUANTITIES]
     changed = [key for key in keys if not _is_same(old.get(key), new.get(key))]
     # A plugin that was swapped for another changes all its settings; the swap says enough.
     for swapped in {"rule", "estimator", "model"}.intersection(changed):
         changed = [key for key in changed if key == swapped or swapped not in key]
     for key in changed:
-        before, after = (side.get(key, "not set").removesuffix(AT_DEFAULT) for side in (old, new))
+        before = old.get(key, "not set").removesuffix(AT_DEFAULT)
+        after = new.get(key, "not set").removesuffix(AT_DEFAULT)
         if after.startswith(IN_DOUBT):
             yield f"{key} may have changed: it uses code or a value that we cannot follow"
         elif key.startswith("the code"):

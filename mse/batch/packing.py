@@ -36,6 +36,7 @@ def history_key(trial: Trial) -> tuple[object, ...]:
 
 
 def fit_history(trial: Trial, assumed: Any) -> Trial:
+    """Returns the trial with its estimator's memory of the history, given the `assumed` model."""
     try:
         with one_thread():
             return prepare(trial, assumed)
@@ -47,47 +48,52 @@ def fit_history(trial: Trial, assumed: Any) -> Trial:
 
 
 class Packer:
+    """Makes a study's tasks. Each model is pickled once, and each history fitted once."""
+
     def __init__(self, study: Study, announce: Callable[[str], None]) -> None:
         self._study, self._announce = study, announce
-        self._shared: dict[object, bytes] = {}
+        self._models: dict[int, bytes] = {}  # by the model's id
+        self._memories: dict[object, bytes] = {}  # by history_key
         self._tasks: dict[tuple[str, str], Task] = {}
         self._code = digest_of(plugin_hashes(study))
 
     def task(self, scenario: str, strategy: str, key: str, replicates: range) -> Task:
+        """The task for some replicates of a trial, whose work is stored under `key`."""
         if (scenario, strategy) not in self._tasks:
             self._tasks[scenario, strategy] = self._first_task(scenario, strategy, key)
         return replace(self._tasks[scenario, strategy], replicates=replicates)
 
     def _first_task(self, scenario: str, strategy: str, key: str) -> Task:
-        study, trial = self._study, self._study.trials[scenario, strategy]
-        estimator = trial.strategy.estimator
-        live = study.draft.uses_live_modules
-        if id(trial.model) not in self._shared:
-            self._shared[id(trial.model)] = pack(
-                trial.model, f"the model of scenario {scenario}", own_modules=live
-            )
+        """A trial's task with no replicates yet, of which all its others are copies."""
+        trial = self._study.trials[scenario, strategy]
+        model_id = id(trial.model)
+        if model_id not in self._models:
+            self._models[model_id] = self._pack(trial.model, f"the model of scenario {scenario}")
         history = history_key(trial)
-        if history not in self._shared:
-            if not estimator.sees_truth:
-                gear = f", for the gear of {strategy}," * bool(trial.strategy.management.gear)
-                self._announce(
-                    f"Fitting the history of scenario {scenario}{gear} with "
-                    f"{estimator.plugin_name()}..."
-                )
-            memory = fit_history(trial, study.assumed[scenario, strategy]).memory
-            self._shared[history] = pack(
-                memory, f"the memory of {estimator.plugin_name()!r}", own_modules=live
-            )
-        packed = pack(replace(trial, model=None), f"the strategy {strategy}", own_modules=live)  # type: ignore[arg-type]
-        files = tuple(study.draft.plugin_files)
+        if history not in self._memories:
+            self._memories[history] = self._fitted_memory(scenario, strategy)
+        without_model = replace(trial, model=None)  # type: ignore[arg-type]
         return Task(
-            key,
-            range(0),
-            packed,
-            self._shared[id(trial.model)],
-            self._shared[history],
-            files,
-            NUMERICS,
-            self._code,
-            os.getpid(),
+            key=key,
+            replicates=range(0),
+            trial=self._pack(without_model, f"the strategy {strategy}"),
+            model=self._models[model_id],
+            memory=self._memories[history],
+            plugin_files=tuple(self._study.draft.plugin_files),
+            numerics=NUMERICS,
+            code=self._code,
+            parent=os.getpid(),
         )
+
+    def _fitted_memory(self, scenario: str, strategy: str) -> bytes:
+        """Fits a trial's estimator to the history, and pickles what it remembers."""
+        trial = self._study.trials[scenario, strategy]
+        name = trial.strategy.estimator.plugin_name()
+        if not trial.strategy.estimator.sees_truth:
+            gear = f", for the gear of {strategy}," if trial.strategy.management.gear else ""
+            self._announce(f"Fitting the history of scenario {scenario}{gear} with {name}...")
+        memory = fit_history(trial, self._study.assumed[scenario, strategy]).memory
+        return self._pack(memory, f"the memory of {name!r}")
+
+    def _pack(self, value: Any, what: str) -> bytes:
+        return pack(value, what, own_modules=self._study.draft.uses_live_modules)

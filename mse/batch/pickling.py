@@ -17,6 +17,7 @@ from mse.user_modules import MODULE_PREFIX, is_library
 
 
 def _restore_code(packed: bytes, lines: list[str]) -> CodeType:
+    """Unpacks a function's code, and gives tracebacks the lines of its source."""
     code: CodeType = marshal.loads(packed)
     if lines and linecache.getlines(code.co_filename) != lines:
         linecache.cache[code.co_filename] = (0, None, lines, code.co_filename)
@@ -32,8 +33,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 @contextlib.contextmanager
-def _own_modules_by_value() -> Iterator[None]:
-    """A worker may not be able to import the user's own modules, so their code travels."""
+def _users_modules_by_value() -> Iterator[None]:
+    """Makes cloudpickle copy the code of the user's modules, which a worker may not find."""
     skipped = {*cloudpickle.list_registry_pickle_by_value(), "__main__"}
     modules = [
         module
@@ -56,9 +57,13 @@ def _own_modules_by_value() -> Iterator[None]:
 
 
 def pack(value: Any, what: str, *, own_modules: bool) -> bytes:
+    """Pickles a value, which an error calls `what`.
+
+    With `own_modules`, the code of the user's imported modules goes into the pickle too.
+    """
     packed = io.BytesIO()
     try:
-        with _own_modules_by_value() if own_modules else contextlib.nullcontext():
+        with _users_modules_by_value() if own_modules else contextlib.nullcontext():
             _Pickler(packed).dump(value)
     except PLUGIN_ERRORS as error:
         raise InputError(

@@ -19,7 +19,7 @@ from mse.version import NUMERICS, own_version
 
 @functools.cache
 def library_versions() -> dict[str, str]:
-    """Of the libraries that do the arithmetic."""
+    """The version of each library that does the arithmetic."""
     return {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "jax", "numba")}
 
 
@@ -28,25 +28,28 @@ def package_versions() -> dict[str, str]:
 
 
 def plugin_hashes(study: Study) -> dict[str, str]:
+    """A digest of the code of each plugin in use. A built-in one has the numerics' version."""
     plugins: list[Plugin] = [*study.scenarios.values()]
     for trial in study.trials.values():
         recipes = [*trial.true_quantities.values(), *trial.seen_quantities.values()]
         plugins += [
             *trial.strategy.rules.values(),
             trial.strategy.estimator,
-            *(own for _, own in recipes if own),
+            *(quantity for _, quantity in recipes if quantity),
         ]
     plugins += [measure.metric for measure in study.measures.values()]
     sources = {f"{plugin.kind} {plugin.plugin_name()}": plugin.plugin_code() for plugin in plugins}
-    return {
-        name: f"numerics {NUMERICS}"
-        if is_ours(module_of(sources[name]))
-        else code_digest(sources[name]).removeprefix("digest ")
-        for name in sorted(sources)
-    }
+    hashes = {}
+    for name in sorted(sources):
+        if is_ours(module_of(sources[name])):
+            hashes[name] = f"numerics {NUMERICS}"
+        else:
+            hashes[name] = code_digest(sources[name]).removeprefix("digest ")
+    return hashes
 
 
 def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
+    """The global attributes of results.nc."""
     keys = [[*trial, fingerprint.key(*trial)] for trial in study.trials]
     return {
         "title": study.table.title or study.draft.name,
@@ -55,7 +58,7 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
         "study_hash": digest_of((keys, study.table.replicates, list(study.variables))),
         "plugin_hashes": json.dumps(plugin_hashes(study)),
         "metrics": json.dumps(
-            {name: own.written for name, own in study.measures.items()}, default=str
+            {name: measure.written for name, measure in study.measures.items()}, default=str
         ),
         "comparison": json.dumps(study.design._asdict()),
         "first_year": study.years.start,
@@ -66,12 +69,14 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
 
 
 def history_of(trial: Trial) -> dict[str, dict[int, float]]:
-    """The model's records, and each true quantity that can be had for the same years."""
+    """The model's records, and the true quantities of the same years, by name and year."""
     model = trial.model
     history = {name: dict(series) for name, series in model.history().records.items()}
     truth = model.truth(model.start(1), trial.years.start)
     names = [
-        name for name, (about, _) in trial.true_quantities.items() if about.describes == "last_year"
+        name
+        for name, (variable, _) in trial.true_quantities.items()
+        if variable.describes == "last_year"
     ]
     for year in history.get("retained_catch", ()):
         try:

@@ -20,50 +20,60 @@ _OBJECTS = "# It also needs the plugins that were passed to mse.run as objects.\
 
 
 def snapshot(draft: Draft, is_free: Callable[[str], bool]) -> dict[str, bytes]:
-    """The content of each file, by its path in the run folder."""
-    files: dict[str, bytes] = {}
-    places: dict[Path, str] = {}
+    """The content of study.toml and of each file that it needs, by path in the run folder.
 
-    def keep(path: Path, content: bytes) -> str:
-        if path not in places:
-            names = (
-                f"inputs/{path.stem}{f'-{n}' if n > 1 else ''}{path.suffix}"
-                for n in range(1, 10**6)
-            )
-            taken = {name.casefold() for name in files}
-            places[path] = next(
-                name for name in names if name.casefold() not in taken and is_free(name)
-            )
-            files[places[path]] = content
-        return places[path]
-
-    def keep_together(folder: PluginFolder) -> None:
-        """Files that import each other keep their names, so may need a folder of their own."""
-        sources = {Path(source.path): source.content for source in folder.sources.values()}
-        taken = {name.casefold() for name in files}
-        # In inputs/ itself, they could be mistaken for the helpers of another folder's plugins.
-        homes = ["inputs"] if len(folders) == 1 else []
-        for home in itertools.chain(homes, (f"inputs/plugins-{n}" for n in itertools.count(1))):
-            names = {path: f"{home}/{path.relative_to(folder.path).as_posix()}" for path in sources}
-            is_shared = any(name.startswith(f"{home}/") for name in taken)
-            if not is_shared and all(map(is_free, names.values())):
-                places.update(names)
-                files.update({names[path]: content for path, content in sources.items()})
-                return
-
+    `is_free` says whether a path in the run folder may be written.
+    """
+    inputs = _Inputs(is_free)
     folders = {file.folder.path: file.folder for file in draft.plugin_files}
     for folder in folders.values():
         if folder.imported:
-            keep_together(folder)
+            inputs.add_together(folder, is_only_folder=len(folders) == 1)
     values = copy.deepcopy(draft.document.values) | {"name": draft.name, "seed": draft.table.seed}
     for table in data_files(values):
         path = Path(table["file"])
         if path.is_file():  # only a part of the study that is not in use can lack its file
-            table["file"] = keep(path, read_bytes(path, MAX_TABLE_BYTES))
+            table["file"] = inputs.add(path, read_bytes(path, MAX_TABLE_BYTES))
     if draft.plugin_files:
         values["plugins"] = [
-            keep(Path(file.path), file.folder.sources[file.name].content)
+            inputs.add(Path(file.path), file.folder.sources[file.name].content)
             for file in draft.plugin_files
         ]
-    header = _HEADER + _OBJECTS * bool(draft.objects)
-    return files | {"study.toml": f"{header}\n{tomli_w.dumps(values)}".encode()}
+    header = _HEADER + _OBJECTS if draft.objects else _HEADER
+    return inputs.contents | {"study.toml": f"{header}\n{tomli_w.dumps(values)}".encode()}
+
+
+class _Inputs:
+    """Gives each of a study's files a name in inputs/. No two differ by case alone."""
+
+    def __init__(self, is_free: Callable[[str], bool]) -> None:
+        self.contents: dict[str, bytes] = {}  # by name in the run folder
+        self._names: dict[Path, str] = {}  # by original path
+        self._is_free = is_free
+
+    def add(self, path: Path, content: bytes) -> str:
+        """Returns the file's name in the run folder, which is numbered if its own is taken."""
+        if path not in self._names:
+            taken = {name.casefold() for name in self.contents}
+            name, number = f"inputs/{path.name}", 1
+            while name.casefold() in taken or not self._is_free(name):
+                number += 1
+                name = f"inputs/{path.stem}-{number}{path.suffix}"
+            self._names[path] = name
+            self.contents[name] = content
+        return self._names[path]
+
+    def add_together(self, folder: PluginFolder, *, is_only_folder: bool) -> None:
+        """Adds files that import each other. They keep their names, so may need a subfolder."""
+        sources = {Path(source.path): source.content for source in folder.sources.values()}
+        taken = {name.casefold() for name in self.contents}
+        subfolders = (f"inputs/plugins-{number}" for number in itertools.count(1))
+        # In inputs/ itself, they could be mistaken for the helpers of another folder's plugins.
+        homes = itertools.chain(["inputs"], subfolders) if is_only_folder else subfolders
+        for home in homes:
+            names = {path: f"{home}/{path.relative_to(folder.path).as_posix()}" for path in sources}
+            is_occupied = any(name.startswith(f"{home}/") for name in taken)
+            if not is_occupied and all(map(self._is_free, names.values())):
+                self._names.update(names)
+                self.contents.update({names[path]: content for path, content in sources.items()})
+                return

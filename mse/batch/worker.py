@@ -25,7 +25,9 @@ from mse.version import NUMERICS
 
 @dataclass(frozen=True)
 class Task:
-    key: str
+    """A block of replicates of one trial, with all that a worker needs to run it."""
+
+    key: str  # names the trial's stored work
     replicates: range
     # Pickled apart, so that a worker unpacks a model only once.
     trial: bytes
@@ -34,7 +36,7 @@ class Task:
     plugin_files: tuple[PluginFile, ...]
     numerics: int
     code: str  # a digest of all the study's plugins
-    parent: int
+    parent: int  # the id of the process that made the task
 
 
 @functools.cache
@@ -46,14 +48,14 @@ def _controller() -> Any:
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """More threads would change the rounding, and so make results depend on the machine's size."""
+    """Limits linear algebra to one thread, so that rounding does not vary with the machine."""
     with _controller().limit(limits=1):
         yield
 
 
 @functools.cache
-def _follow(parent: int) -> None:
-    """The parent deals with Ctrl-C, and a worker whose parent was killed has no one to serve."""
+def _exit_with_parent(parent: int) -> None:
+    """Makes a local worker leave Ctrl-C to its parent process, and exit if that is killed."""
     if os.getppid() != parent or threading.current_thread() is not threading.main_thread():
         return
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -80,13 +82,17 @@ class _LoadedCode:
         self._modules_at_start: set[str] = set()
 
     def renew(self, task: Task) -> None:
+        """Loads the task's plugin files, after unloading the user's modules if the code differs."""
         with self._lock:
             if self._code is None:
                 self._modules_at_start = set(sys.modules)
             elif task.code != self._code and os.getpid() != task.parent:
-                loaded = sys.modules.keys() - self._modules_at_start
-                files = {name: getattr(sys.modules[name], "__file__", None) for name in loaded}
-                for name in [name for name in loaded if files[name] and is_users(name)]:
+                stale = [
+                    name
+                    for name in sys.modules.keys() - self._modules_at_start
+                    if getattr(sys.modules[name], "__file__", None) and is_users(name)
+                ]
+                for name in stale:
                     del sys.modules[name]
                 for file in task.plugin_files:
                     file.folder.forget()
@@ -100,7 +106,8 @@ _LOADED = _LoadedCode()
 
 
 def work(task: Task) -> Unit:
-    _follow(task.parent)
+    """Simulates a task's replicates, and returns their results, errors and times."""
+    _exit_with_parent(task.parent)
     if task.numerics != NUMERICS:
         raise RunError(
             f"a worker's fishery-mse has version {NUMERICS} of the numerics, but this run needs "
@@ -113,5 +120,6 @@ def work(task: Task) -> Unit:
     with one_thread():
         started = time.perf_counter()
         outcome = simulate(trial, task.replicates)
-    seconds = np.full(len(task.replicates), (time.perf_counter() - started) / len(task.replicates))
+    seconds_per_replicate = (time.perf_counter() - started) / len(task.replicates)
+    seconds = np.full(len(task.replicates), seconds_per_replicate)
     return Unit(task.key, task.replicates, outcome.arrays, outcome.errors, seconds)

@@ -21,6 +21,8 @@ StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Draft:
+    """A study that has been read and whose plugins are loaded, before any model is built."""
+
     document: Document
     table: StudyTable
     plugin_files: list[PluginFile]
@@ -40,6 +42,7 @@ class Draft:
 
 
 def name_of(document: Document, table: StudyTable) -> str:
+    """The study's `name`; else its file's name, or its folder's if the file is study.toml."""
     if table.name or not document.files or document.label == "the study":
         return table.name or "study"
     path = document.files[0].resolve()
@@ -49,7 +52,10 @@ def name_of(document: Document, table: StudyTable) -> str:
 def read_draft(
     source: StudySource, plugins: Iterable[Definition] = (), *, to_run: bool = True, **changes: Any
 ) -> Draft:
-    """Unless it is `to_run`, its strategies are left unread."""
+    """Reads a study, applies the `changes` to its settings, and loads its plugin files.
+
+    Its strategies are read only if it is `to_run`.
+    """
     document = documents.load(source)
     override(document, **changes)
     with document.at():
@@ -69,8 +75,9 @@ def read_draft(
 
 
 def own_quantities(draft: Draft) -> dict[str, Quantity]:
-    own = {}
+    """Builds the quantities that the study defines in its `quantities` table, by name."""
+    quantities = {}
     for name, written in draft.table.quantities.items():
         with draft.document.at("quantities", name):
-            own[name] = draft.registry.build("quantity", {"name": name, **written})
-    return own
+            quantities[name] = draft.registry.build("quantity", {"name": name, **written})
+    return quantities
