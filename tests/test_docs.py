@@ -10,7 +10,7 @@ import pytest
 
 import mse
 from mse.conditioning.config import AssessmentTable, GmacsFiles
-from mse.population import description, estimation, sampling
+from mse.population import description, estimation, sampling, stock_tables
 from mse.population.gear_change import FleetChange, GearChange
 from mse.rebuilding import Rebuilding
 from mse.study.schema import StrategyTable, StudyTable
@@ -89,11 +89,11 @@ def test_the_studies_of_these_pages_run(page, cli, python, write):
             ["stock.md"],
             [
                 description.Stock,
-                description.Season,
-                description.Fleet,
-                description.Survey,
-                description.Reference,
-                description.Recruitment,
+                stock_tables.Season,
+                stock_tables.Fleet,
+                stock_tables.Survey,
+                stock_tables.Reference,
+                stock_tables.Recruitment,
                 sampling.Sampling,
             ],
         ),

@@ -10,10 +10,10 @@ from mse.assessment.backend import fast_options, start_jax
 from mse.assessment.likelihoods import Evaluation, series_terms
 from mse.assessment.model import FLEET_COLUMNS, RECRUITMENT_COLUMN, AssessmentModel
 from mse.assessment.observations import DataArrays, Observations
-from mse.population.description import Season
 from mse.population.population import Population
 from mse.population.prediction import predict
 from mse.population.rates import Rates
+from mse.population.stock_tables import Season
 from mse.population.year import (
     Mortality,
     end_season,

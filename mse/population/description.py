@@ -11,16 +11,8 @@ from mse.population.currency import of_females
 from mse.population.gear_change import GearChange
 from mse.population.stock_checks import check_tables_agree
 from mse.population.stock_tables import (
-    Fleet,
-    Recruitment,
-    Reference,
-    Season,
     StockTables,
-    Survey,
-    Tier4,
 )
-
-__all__ = ["Fleet", "Recruitment", "Reference", "Season", "Stock", "Survey", "Tier4"]
 
 
 class Stock(StockTables):

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.arrays import Array, Backend
-from mse.population.description import Season
 from mse.population.population import Population
 from mse.population.rates import Molt, Rates
+from mse.population.stock_tables import Season
 
 _TINY_RATE = 1e-12  # keeps 0 / 0 out of cells that nothing kills
 

@@ -8,7 +8,7 @@ import numpy as np
 from mse.arrays import ratio
 from mse.population import total
 from mse.population.currency import Currency
-from mse.population.description import Tier4
+from mse.population.stock_tables import Tier4
 from mse.reference import StockView
 from mse.reference.yields import per_recruit
 from mse.targets.findings import Measured, Quantities

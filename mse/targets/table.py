@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from mse.arrays import Array
 from mse.errors import SettingError
 from mse.population.currency import Currency
-from mse.population.description import Tier4
 from mse.population.stock_recruit import CURVES, CurveName
+from mse.population.stock_tables import Tier4
 from mse.settings import Positive, Settings
 from mse.study.schema import Name, Table
 
