@@ -59,7 +59,9 @@ def mse_run(*options: object) -> Measured:
         process = psutil.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                peak = max(peak, *(own.memory_info().rss for own in (process, *process.children())))
+                peak = max(
+                    peak, *(member.memory_info().rss for member in (process, *process.children()))
+                )
             time.sleep(0.1)
         seconds = time.perf_counter() - started
         if process.returncode:

@@ -44,12 +44,12 @@ def markdown(rows: list[list[str]]) -> str:
 
 
 def beside_the_paper(columns: dict[str, str]) -> str:
-    own, published = ours("assessment"), paper()
+    simulated, published = ours("assessment"), paper()
     rows = [["Rule", *columns.values()]]
     for rule in published.index:
         cells = [
             "{1:.{0}f} ({2:.{0}f})".format(
-                DECIMALS.get(name, 3), own.loc[rule, name], published.loc[rule, name]
+                DECIMALS.get(name, 3), simulated.loc[rule, name], published.loc[rule, name]
             )
             for name in columns
         ]

@@ -44,7 +44,7 @@ def _timed_run(trial: Trial, replicates: int) -> tuple[Any, dict[str, Any]]:
         outcomes = [simulate(trial, range(at, at + 1)).arrays for at in range(replicates)]
         whole_year = (time.process_time() - started) / replicates / len(trial.years)
     refits = 1000 * np.array([timed.seconds[year] for year in trial.years[1:]])
-    arrays = {name: np.concatenate([own[name] for own in outcomes]) for name in outcomes[0]}
+    arrays = {name: np.concatenate([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
     print(
         f"mean refit: {refits.mean():.1f} ms, {arrays['evaluations'][:, 1:].mean():.1f} evaluations"
     )

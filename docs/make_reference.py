@@ -44,26 +44,26 @@ def section(title: str, header: str, rows: Iterable[Iterable[str]]) -> Iterator[
 def api() -> Iterator[tuple[str, str]]:
     for module in (mse, figures):
         for name in (name for name in module.__all__ if name != "figures"):
-            own, call = getattr(module, name), ""
-            if inspect.isfunction(own):
-                call = f"({', '.join(inspect.signature(own).parameters)})"
-            is_ours = inspect.isfunction(own) or (
-                inspect.isclass(own) and own.__module__.startswith("mse")
+            value, call = getattr(module, name), ""
+            if inspect.isfunction(value):
+                call = f"({', '.join(inspect.signature(value).parameters)})"
+            is_ours = inspect.isfunction(value) or (
+                inspect.isclass(value) and value.__module__.startswith("mse")
             )
-            yield f"`{module.__name__}.{name}{call}`", summary_of(own) if is_ours else "A type."
+            yield f"`{module.__name__}.{name}{call}`", summary_of(value) if is_ours else "A type."
 
 
 def page() -> str:
     lines = ["# Reference\n\n`python docs/make_reference.py` writes this page from the code."]
     keys = [
-        (title, settings({key: own.default for key, own in table.model_fields.items()}))
+        (title, settings({key: field.default for key, field in table.model_fields.items()}))
         for title, table in TABLES.items()
     ]
     lines += section("Study keys", "Table | Keys", keys)
     catalogue = mse.catalogue()
     for kind, title in KINDS.items():
         rows: Any = catalogue[catalogue["kind"] == kind].to_dict("records")
-        cells = [(f"`{own['name']}`", own["summary"], settings(own["parameters"])) for own in rows]
+        cells = [(f"`{row['name']}`", row["summary"], settings(row["parameters"])) for row in rows]
         lines += section(title, "Name | Meaning | Settings", cells)
     lines += section("Python", "Name | Meaning", api())
     return "\n".join(lines) + "\n"

@@ -11,9 +11,10 @@ from mse.errors import InputError, unknown
 from mse.performance.metric import Measure
 from mse.performance.table import measure_all, measure_by_year
 from mse.report import run_figures
-from mse.report.figures import frontier, heat_map, risk_lines, rule_shapes
+from mse.report.figures import heat_map, risk_lines, rule_shapes
 from mse.report.run_figures import estimates, kobe, over_time, past_tacs
 from mse.report.target_figures import harvest_rates, stock_status, yield_by_biomass, yield_curves
+from mse.report.tune_figures import frontier
 
 __all__ = [
     "by_scenario",

@@ -36,13 +36,21 @@ def tmb_data(problem: Problem) -> dict[str, Any]:
         )
 
     def gear(fleet: int, sex: str, year: int) -> int:
-        path, own = f"fleets.{population.fleets[fleet]}", stock.fleets[population.fleets[fleet]]
+        path, described = (
+            f"fleets.{population.fleets[fleet]}",
+            stock.fleets[population.fleets[fleet]],
+        )
         capture = curve(
-            f"{path}.selectivity.{sex}", own.selectivity[sex], f"{path}.relative_rate.{sex}", year
+            f"{path}.selectivity.{sex}",
+            described.selectivity[sex],
+            f"{path}.relative_rate.{sex}",
+            year,
         )
         kept = f"{path}.retention.{sex}"
         retention = (
-            curve(kept, own.retention[sex], f"{kept}.maximum", year) if sex in own.retention else -1
+            curve(kept, described.retention[sex], f"{kept}.maximum", year)
+            if sex in described.retention
+            else -1
         )
         return gears.position(fleet, capture, retention)
 
@@ -101,20 +109,20 @@ def _series(problem: Problem) -> dict[str, Any]:
     names = [*model.totals, *model.compositions]
     series, row_of, sds = [], np.full((len(names), 6), -1), []
     for index, name in enumerate(names):
-        own = model.stock.data[name]
-        fleet = population.fleets.index(own.source) if own.source in population.fleets else -1
+        series = model.stock.data[name]
+        fleet = population.fleets.index(series.source) if series.source in population.fleets else -1
         first = model.compositions[name].start if name in model.compositions else -1
-        lognormal = own.distribution == "lognormal"
+        lognormal = series.distribution == "lognormal"
         series.append(
             [
                 fleet,
-                int(own.catch == "retained"),
-                int(first < 0 and own.measure == "biomass"),
+                int(series.catch == "retained"),
+                int(first < 0 and series.measure == "biomass"),
                 int(lognormal),
                 first,
             ]
         )
-        sds.append(own.log_sd if lognormal else own.cv)
-        for row, cells in enumerate(own.rows(population.structure)):
+        sds.append(series.log_sd if lognormal else series.cv)
+        for row, cells in enumerate(series.rows(population.structure)):
             row_of[index, [3 * sex + stage for sex, stage in cells]] = row
     return {"series": series, "row_of": row_of, "sd": sds}

@@ -14,6 +14,7 @@ _MOST_NAMES = 8
 
 
 def _some(names: list[str], everyone: int) -> str:
+    """Some strategies' names as a short list, or "Every strategy" if they are `everyone`."""
     if len(names) == everyone > 1:
         return "Every strategy"
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
@@ -21,12 +22,22 @@ def _some(names: list[str], everyone: int) -> str:
 
 
 def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
+    """The sentences below the table. `work` has each trial's counts, as `mse status` gives them."""
     if study.table.replicates > 1:
         yield (
             "Max s.e. is the column's largest Monte Carlo standard error; metrics.csv has each one."
         )
+    yield from _on_estimators(study, work)
+    yield from _on_fixed_points(study)
+    yield from _on_audits(work)
+    yield from _on_shortfalls(study, work)
+
+
+def _on_estimators(study: Study, work: pd.DataFrame) -> Iterator[str]:
+    """Say which strategies saw the truth, and how the others' assessments went."""
     strategies = study.strategies
-    if seeing := [name for name, own in strategies.items() if own.estimator.sees_truth]:
+    seeing = [name for name, strategy in strategies.items() if strategy.estimator.sees_truth]
+    if seeing:
         used = ", ".join(sorted({strategies[name].estimator.plugin_name() for name in seeing}))
         yield (
             f"{_some(seeing, len(strategies))} saw the truth ({used}), so no assessment was fitted."
@@ -45,19 +56,34 @@ def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
         )
     if die_offs := int(work["die_offs_fitted"].sum()):
         yield f"The assessment estimated {die_offs:,} die-offs."
-    if blind := [name for name, own in study.scenarios.items() if seeing and own.misleads()]:
-        yield f"The faults in the data of {', '.join(blind)} never reach those that saw the truth."
-    fixed = {key: value for own in study.measures.values() for key, value in own.fixed.items()}
+    faulty = [name for name, model in study.scenarios.items() if seeing and model.misleads()]
+    if faulty:
+        yield f"The faults in the data of {', '.join(faulty)} never reach those that saw the truth."
+
+
+def _on_fixed_points(study: Study) -> Iterator[str]:
+    """Give the values of any reference points that the metrics hold fixed."""
+    fixed: dict[str, float] = {}
+    for measure in study.measures.values():
+        fixed.update(measure.fixed)
     if fixed:
         points = ", ".join(f"{key} = {value:,.0f} t" for key, value in fixed.items())
         if any(measure.display.reference_by_draw for measure in study.measures.values()):
             points = f"those of each replicate's own draw, or with no draw, {points}"
         yield f"Fixed reference points do not follow recruitment or the scenario: {points}."
+
+
+def _on_audits(work: pd.DataFrame) -> Iterator[str]:
+    """Say how far the sampled refits moved when they were fitted again, more tightly."""
     if audits := int(work["audits"].sum()):
         yield (
             f"Polishing {audits:,} sampled fits moved spawning biomass by at most "
             f"{work['audit_ssb'].max():.4%}, and the OFL by {work['audit_ofl'].max():.4%}."
         )
+
+
+def _on_shortfalls(study: Study, work: pd.DataFrame) -> Iterator[str]:
+    """Count the years in which the catch was not the TAC, and the replicates that failed."""
     years = int(work["done"].sum()) * len(study.years)
     for column, event in (
         ("stopped_at_ofl", "The manager's OFL stopped the fishery short of its TAC"),
@@ -68,7 +94,7 @@ def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
             names = list(dict.fromkeys(work["strategy"][work[column] > 0]))
             yield (
                 f"{event} in {count:,} of {years:,} simulated years "
-                f"({_some(names, len(strategies))})."
+                f"({_some(names, len(study.strategies))})."
             )
     if failed := int(work["failed"].sum()):
         yield (
@@ -84,19 +110,15 @@ def caveats_text(caveats: Iterable[str]) -> str:
 def decision_table(
     study: Study, metrics: pd.DataFrame, work: pd.DataFrame, comparison: pd.DataFrame
 ) -> str:
+    """All that `mse run` prints: the metrics of each scenario, their comparison, and the notes."""
     table, years = study.table, study.years
     covered = years[table.burn_in :]
     window = f"metrics cover {covered[0]}-{covered[-1]}" if covered else "all within the burn-in"
-    estimators = ", ".join(
-        dict.fromkeys(own.estimator.plugin_name() for own in study.strategies.values())
-    )
-    parts = [
-        wrap(
-            f"{table.title or study.draft.name}\n{table.replicates:,} "
-            f"replicate{'s' * (table.replicates > 1)} "
-            f"of {years[0]}-{years[-1]}; {window}; estimator: {estimators}"
-        )
-    ]
+    names = [strategy.estimator.plugin_name() for strategy in study.strategies.values()]
+    estimators = ", ".join(dict.fromkeys(names))
+    replicates = f"{table.replicates:,} replicates" if table.replicates > 1 else "1 replicate"
+    summary = f"{replicates} of {years[0]}-{years[-1]}; {window}; estimator: {estimators}"
+    parts = [wrap(f"{table.title or study.draft.name}\n{summary}")]
     for scenario in study.scenarios:
         role = "" if scenario in study.design.weights else " (robustness)"
         heading = (

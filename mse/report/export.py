@@ -10,24 +10,25 @@ import pandas as pd
 
 from mse.performance.metric import Measure
 from mse.report.latex import latex_table
-from mse.report.metric_columns import formatted, shown_unit
+from mse.report.metric_columns import FAILURES, formatted, shown_unit
 
 Rows = list[list[str]]
-_FAILURES = {"failed_replicates": "Failed replicates", "failed_fits": "Failed fits"}
 
 
 def _heading(measure: Measure, unit: str) -> str:
-    return measure.heading() + f" ({unit})" * bool(unit)
+    return f"{measure.heading()} ({unit})" if unit else measure.heading()
 
 
 def _failures(metrics: pd.DataFrame) -> dict[str, list[float]]:
+    """Each row's count of failed replicates and of failed fits, by heading, if there are any."""
     counts = {
-        heading: metrics["value"][metrics["metric"] == name] for name, heading in _FAILURES.items()
+        heading: metrics["value"][metrics["metric"] == name] for name, heading in FAILURES.items()
     }
-    return {heading: own.tolist() for heading, own in counts.items() if own.any()}
+    return {heading: column.tolist() for heading, column in counts.items() if column.any()}
 
 
 def _labels(metrics: pd.DataFrame) -> pd.DataFrame:
+    """The scenario, strategy and any year of each row of the table."""
     return metrics.filter(["scenario", "strategy", "year"]).drop_duplicates().reset_index(drop=True)
 
 
@@ -35,39 +36,44 @@ def numbers(metrics: pd.DataFrame, measures: Mapping[str, Measure], mass: str) -
     """A row for each scenario and strategy, and unrounded columns for each metric and its error."""
     columns: list[pd.DataFrame | pd.Series] = [_labels(metrics).rename(columns=str.capitalize)]
     for name, measure in measures.items():
-        own = metrics[metrics["metric"] == name].reset_index()
-        unit, factor = shown_unit(own["unit"][0], mass)
+        rows = metrics[metrics["metric"] == name].reset_index()
+        unit, factor = shown_unit(rows["unit"][0], mass)
         heading = _heading(measure, unit)
         columns += [
-            (own["value"] * factor).rename(heading),
-            (own["se"] * factor).rename(f"{heading}, s.e."),
+            (rows["value"] * factor).rename(heading),
+            (rows["se"] * factor).rename(f"{heading}, s.e."),
         ]
-    columns += [pd.Series(own, name=heading) for heading, own in _failures(metrics).items()]
+    columns += [pd.Series(counts, name=heading) for heading, counts in _failures(metrics).items()]
     return pd.concat(columns, axis=1)
 
 
 def text_rows(metrics: pd.DataFrame, measures: Mapping[str, Measure], mass: str) -> Rows:
-    """The same, rounded, with each error beside its value. The first row is the header."""
+    """The metrics as rows of text, rounded, with each error beside its value; the header first."""
     labels = _labels(metrics)
-    keys = list(map(str, labels))[labels["scenario"].nunique() == 1 :]
+    keys = list(map(str, labels))
+    if labels["scenario"].nunique() == 1:
+        keys.remove("scenario")
     columns = [[key.capitalize(), *map(str, labels[key])] for key in keys]
     for name, measure in measures.items():
-        own = metrics[metrics["metric"] == name]
-        unit, cells = formatted([*own["value"], *own["se"]], [], own["unit"].iloc[0], mass)
+        rows = metrics[metrics["metric"] == name]
+        # Values and errors are formatted together, so that they get the same decimals.
+        unit, cells = formatted([*rows["value"], *rows["se"]], [], rows["unit"].iloc[0], mass)
+        errors = cells[len(rows) :]
         words = dict(enumerate(measure.metric.codes))
         texts = [
-            words.get(value) or text + f" ± {error}" * (error != "n/a")
-            for value, text, error in zip(own["value"], cells, cells[len(own) :], strict=False)
+            words.get(value) or (text if error == "n/a" else f"{text} ± {error}")
+            for value, text, error in zip(rows["value"], cells, errors, strict=False)
         ]
         columns.append([_heading(measure, unit), *texts])
     columns += [
-        [heading, *(f"{count:,.0f}" for count in own)]
-        for heading, own in _failures(metrics).items()
+        [heading, *(f"{count:,.0f}" for count in counts)]
+        for heading, counts in _failures(metrics).items()
     ]
     return [list(row) for row in zip(*columns, strict=True)]
 
 
 def markdown(rows: Rows) -> str:
+    """A Markdown table, with whatever Markdown would read as markup escaped."""
     lines = [
         [re.sub(r"([\\`*_\[\]<>|$~&!])", r"\\\1", " ".join(cell.split())) for cell in row]
         for row in rows
@@ -82,6 +88,7 @@ def latex(rows: Rows) -> str:
 
 
 def workbook(table: pd.DataFrame) -> bytes:
+    """The table as the bytes of an Excel workbook, in which text stays text."""
     from openpyxl import Workbook  # slow to import
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 

@@ -1,8 +1,8 @@
-"""Figures of rules, sweeps and searches. Each function returns a matplotlib figure."""
+"""Figures of rules, sweeps and risks. Each function returns a matplotlib figure."""
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,18 @@ from matplotlib.figure import Figure
 
 from mse.errors import InputError, unknown
 from mse.report.metric_columns import shown_unit
-from mse.report.page import BLUE, GREEN, GREY, ORANGE, YELLOW, styled
+from mse.report.page import BLUE, GREEN, ORANGE, YELLOW, styled
 from mse.units import TONNES_IN, mass_unit
 
-if TYPE_CHECKING:
-    from mse.tuning.tuner import Tuned
-
 _ZONES = (("critical", ORANGE), ("cautious", YELLOW), ("healthy", GREEN))
+_LINE_STYLES = ("-", "--", ":", "-.")
 _MOST_PANELS = 60
 _MOST_CELLS_LABELLED = 400
 
 
 @styled()
 def save_new(figure: Figure, path: Path) -> None:
+    """Save a figure as PNG, SVG or PDF, but never over a file that exists."""
     if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "pdf"):
         raise InputError(f"{path}: a figure's name should end in .png, .svg or .pdf")
     try:
@@ -33,7 +32,8 @@ def save_new(figure: Figure, path: Path) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _labelled(heading: str, unit: str, mass: str) -> tuple[str, float]:
+def axis_label(heading: str, unit: str, mass: str) -> tuple[str, float]:
+    """An axis's label with the unit that it shows, and the factor that converts to that unit."""
     shown, factor = shown_unit(unit, mass)
     return f"{heading} ({shown})" if shown else heading, factor
 
@@ -50,18 +50,18 @@ def rule_shapes(table: pd.DataFrame) -> Figure:
     tonnes, right = TONNES_IN[unit], table["biomass"].max()
     edges = np.array([0, *table.attrs.get("zones", {}).values(), np.inf]).clip(max=right) / tonnes
     legend: dict[str, Any] = {}
-    for at, (name, own) in enumerate(groups.items(), 1):
-        panel = figure.add_subplot(rows, columns, at)
-        for (zone, colour), low, high in (
-            zip(_ZONES, edges, edges[1:], strict=False) if len(edges) == 4 else ()
-        ):
+    zones = _ZONES if len(edges) == len(_ZONES) + 1 else ()
+    for position, (name, shape) in enumerate(groups.items(), 1):
+        panel = figure.add_subplot(rows, columns, position)
+        for (zone, colour), low, high in zip(zones, edges, edges[1:], strict=False):
             legend[f"{zone} zone"] = panel.axvspan(low, high, color=colour, alpha=0.13, linewidth=0)
         for (case, line), style in zip(
-            own.groupby("case", sort=False), ("-", "--", ":", "-."), strict=False
+            shape.groupby("case", sort=False), _LINE_STYLES, strict=False
         ):
             line = line[line["biomass"] > 0]
             (drawn,) = panel.plot(line["biomass"] / tonnes, 100 * line["rate"], style, color=BLUE)
-            legend |= {} if case == "any" else {str(case): drawn}
+            if case != "any":
+                legend[str(case)] = drawn
         top = 105 * max(table["rate"].max(), 0.01)
         panel.set(xlim=(0, right / tonnes or 1), ylim=(-0.02 * top, top))
         panel.set_title(str(name)[:40], loc="left")
@@ -77,7 +77,7 @@ def heat_map(
     results: xr.Dataset, metrics: pd.DataFrame, metric: str, x: str, y: str, *, unit: str = "t"
 ) -> Figure:
     """A metric over two swept settings. `metrics` is the `mse.performance_table` of the results."""
-    swept = [str(name) for name, own in results.coords.items() if own.dims == ("strategy",)]
+    swept = [str(name) for name, labels in results.coords.items() if labels.dims == ("strategy",)]
     for what, name, known in (
         ("metric", metric, set(metrics["metric"])),
         ("swept setting", x, swept),
@@ -92,7 +92,7 @@ def heat_map(
             f"each pair of {x} and {y} needs just one value; select one scenario, and one value "
             "of any other swept setting"
         )
-    label, factor = _labelled(
+    label, factor = axis_label(
         metric.replace("_", " ").capitalize(), cells["unit"].iloc[0], mass_unit(unit)
     )
     grid = cells.pivot(index="y", columns="x", values="value") * factor
@@ -119,48 +119,11 @@ def risk_lines(risks: pd.DataFrame, threshold: float, title: str) -> Figure:
     """Chances by year (the rows) and strategy (the columns), against the highest allowed."""
     figure = Figure((8, 4), layout="constrained")
     panel = figure.add_subplot(title=title)
-    for at, (name, risk) in enumerate(risks.items()):
-        style = ("-", "--", ":", "-.")[at // 7 % 4]
+    for position, (name, risk) in enumerate(risks.items()):
+        style = _LINE_STYLES[position // 7 % len(_LINE_STYLES)]  # the colours repeat after seven
         panel.plot(risks.index, 100 * risk.to_numpy(), style, label=f" {name}"[:40])
     panel.axhline(100 * threshold, color="black", linewidth=0.7)
     panel.set(xlabel="Year", ylabel="Chance in that year (%)", ylim=(0, None))
     panel.locator_params("x", integer=True)
     figure.legend(loc="outside right upper", ncols=math.ceil(risks.shape[1] / 16))
-    return figure
-
-
-@styled()
-def frontier(tuned: "Tuned") -> Figure:
-    """A search's first objective against its second, or else its first limit or parameter."""
-    goal, trials, mass = tuned.goal, tuned.trials, tuned.about["unit"]
-    names = list(dict.fromkeys([*goal.objectives, *goal.limits, *trials.columns[:2]]))[:2]
-    (y, y_heading, y_unit), (x, x_heading, x_unit) = (
-        tuned.judged(name, as_limit=name in goal.limits and name not in goal.objectives)
-        for name in names
-    )
-    x_label, x_factor = _labelled(x_heading, x_unit, mass)
-    y_label, y_factor = _labelled(y_heading, y_unit, mass)
-    figure = Figure((8, 4.5), layout="constrained")
-    panel, best = figure.add_subplot(), trials[trials["best"]].sort_values(x)
-    for rows, style, colour, size, label in (
-        (trials[~trials["feasible"]], "x", "#aaaaaa", 4, "outside the limits"),
-        (trials[trials["feasible"]], "o", BLUE, 3, "within the limits" if goal.limits else "tried"),
-        (best, "o-", ORANGE, 6, "frontier" if len(goal.objectives) == 2 else "best"),
-    ):
-        if len(rows):
-            panel.plot(
-                rows[x] * x_factor,
-                rows[y] * y_factor,
-                style,
-                color=colour,
-                markersize=size,
-                label=label,
-            )
-    for name, own in tuned.about["baselines"].items():
-        if x in own and y in own:
-            place = own[x] * x_factor, own[y] * y_factor
-            panel.plot(*place, "D", color=GREY)
-            panel.annotate(name, place, xytext=(6, -10), textcoords="offset points")
-    panel.set(xlabel=x_label, ylabel=y_label)
-    figure.legend(loc="outside upper right", ncols=3)
     return figure

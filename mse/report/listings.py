@@ -16,6 +16,7 @@ _HEADINGS = {"quantity": "Quantities"}
 
 
 def _setting(name: str, default: object) -> str:
+    """A parameter as `name=default`, or its bare name if the default is empty or long."""
     if default is ...:
         return f"{name} (required)"
     if default is None or default in ({}, [], ()):
@@ -27,6 +28,7 @@ def _setting(name: str, default: object) -> str:
 
 
 def catalogue_text(catalogue: pd.DataFrame) -> str:
+    """What `mse list` prints: each example and plugin, with what it reads and its parameters."""
     lines = []
     for kind, rows in catalogue.groupby("kind", sort=False):
         lines += ["", _HEADINGS.get(str(kind), f"{str(kind).capitalize()}s")]
@@ -40,6 +42,7 @@ def catalogue_text(catalogue: pd.DataFrame) -> str:
 
 
 def status_text(work: pd.DataFrame, folder: Path) -> str:
+    """What `mse status` prints: each trial's replicates done, missing and failed, then notes."""
     counts = {
         "done": "Done",
         "missing": "Missing",
@@ -81,9 +84,12 @@ def status_text(work: pd.DataFrame, folder: Path) -> str:
 
 
 def check_text(findings: pd.DataFrame, jobs: int | None) -> str:
+    """What `mse check` prints: the sound plugins, each broken promise, and the run's cost."""
     lines = ["The study is valid."]
     for kind, rows in findings.groupby("kind", sort=False):
-        sound = [str(name) for name, own in rows.groupby("plugin", sort=False) if own["kept"].all()]
+        sound = [
+            str(name) for name, checks in rows.groupby("plugin", sort=False) if checks["kept"].all()
+        ]
         if sound:
             lines.append(wrap(f"ok    {kind}: {', '.join(sound)}", " " * 8))
     for _, row in findings[~findings["kept"]].iterrows():
@@ -93,7 +99,8 @@ def check_text(findings: pd.DataFrame, jobs: int | None) -> str:
         cost = findings.attrs
         workers = min(jobs if jobs and jobs > 0 else joblib.cpu_count(), cost["units"])
         wall = cost["setup_seconds"] + cost["seconds"] / workers
-        lines.append(f"Time: about {duration(wall)} with {workers} worker{'s' * (workers > 1)}.")
+        noun = "workers" if workers > 1 else "worker"
+        lines.append(f"Time: about {duration(wall)} with {workers} {noun}.")
         lines.append(
             f"Disk: about {_size(cost['bytes'])}, and {_size(cost['peak_bytes'])} while it runs."
         )

@@ -27,9 +27,9 @@ _STYLE: Any = {
 }
 
 
-def nth_colour(at: int) -> str:
-    """matplotlib's "C1" would be looked up when the figure is saved, outside our style."""
-    return _COLOURS[at % len(_COLOURS)]
+def nth_colour(position: int) -> str:
+    """One of our colours, in turn. Matplotlib's "C1" would be looked up outside our style."""
+    return _COLOURS[position % len(_COLOURS)]
 
 
 @contextlib.contextmanager
@@ -50,6 +50,7 @@ class Part(NamedTuple):
 
 
 def image(figure: Figure) -> str:
+    """A figure as a PNG in base 64, to be embedded in a page."""
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=120, metadata={"Software": None})
     return base64.b64encode(content.getvalue()).decode()
@@ -62,7 +63,7 @@ def page(
     parts: Iterable[tuple[str, Part]],
     versions: Mapping[str, str],
 ) -> str:
-    """Each part comes with the title of its section."""
+    """A page of HTML. Each of its parts comes with the title of its section."""
     sections: dict[str, list[Part]] = {}
     with styled():
         for section, part in parts:

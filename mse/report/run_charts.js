@@ -10,7 +10,7 @@ function panels(axes, marksOf, among = inOrder()) {
   const most = pageWidth() < 480 ? 4 : 16;
   const strategies = among.slice(0, most), all = strategies.map(marksOf);
   const columns = Math.min(Math.max(Math.floor(pageWidth() / 240), 1), Math.max(strategies.length, 2));
-  const domain = (key) => d3.extent(all.flatMap((own) => own[key]));
+  const domain = (key) => d3.extent(all.flatMap((panel) => panel[key]));
   const [x, y] = [domain("x"), [Math.min(domain("y")[0], 0), domain("y")[1] || 1]];
   const figures = strategies.map((strategy, at) => {
     const chart = Plot.plot({
@@ -28,13 +28,13 @@ function panels(axes, marksOf, among = inOrder()) {
   return make("div", {}, make("p", { className: "axis" }, `↑ ${axes.text}.${more}`), grid);
 }
 
-const scaled = (values, unit) => Array.from(values, (own) => own * shownUnit(unit)[1]);
+const scaled = (values, unit) => Array.from(values, (value) => value * shownUnit(unit)[1]);
 const line = (x, y, options) => Plot.line(x, { x, y, ...options });
 
 function frontierOf(points, xSign, ySign) {
   const kept = [];
-  for (const own of d3.sort(points, (p) => -xSign * p.x, (p) => -ySign * p.y)) {
-    if (!kept.length || ySign * own.y > ySign * kept.at(-1).y) kept.push(own);
+  for (const point of d3.sort(points, (p) => -xSign * p.x, (p) => -ySign * p.y)) {
+    if (!kept.length || ySign * point.y > ySign * kept.at(-1).y) kept.push(point);
   }
   return kept;
 }
@@ -42,15 +42,15 @@ function frontierOf(points, xSign, ySign) {
 // Each label takes the first free side of its dot. One with no room is left to the dot's tooltip.
 function placedLabels(points, chart, width) {
   const [x, y] = [chart.scale("x").apply, chart.scale("y").apply];
-  const boxes = points.map((own) => [x(own.x) - 4, y(own.y) - 4, x(own.x) + 4, y(own.y) + 4]);
-  return points.flatMap((own) => {
-    const text = shortened(own.name, 28), size = 7 * text.length, [px, py] = [x(own.x), y(own.y)];
+  const boxes = points.map((point) => [x(point.x) - 4, y(point.y) - 4, x(point.x) + 4, y(point.y) + 4]);
+  return points.flatMap((point) => {
+    const text = shortened(point.name, 28), size = 7 * text.length, [px, py] = [x(point.x), y(point.y)];
     for (const [dx, dy] of [[8, 0], [-8 - size, 0], [-size / 2, -13], [-size / 2, 13], [8, -13], [8, 13], [-8 - size, 13], [-8 - size, -13]]) {
       const box = [px + dx, py + dy - 7, px + dx + size, py + dy + 7];
       const crosses = (other) => box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3];
       if (box[0] > 58 && box[2] < width && !boxes.some(crosses)) {
         boxes.push(box);
-        return Plot.text([own], { x: "x", y: "y", text: () => text, dx: dx + size / 2, dy, fill: "#1a1a1a" });
+        return Plot.text([point], { x: "x", y: "y", text: () => text, dx: dx + size / 2, dy, fill: "#1a1a1a" });
       }
     }
     return [];
@@ -64,10 +64,10 @@ function tradeOff() {
     return { ...about, value: scaled(value, about.unit), se: scaled(se, about.unit), label: withUnit(about.heading, about.unit) };
   });
   const points = inOrder()
-    .map((own) => ({ own, name: data.strategies[own], x: across.value[own], y: up.value[own], dx: across.se[own], dy: up.se[own] }))
-    .filter((own) => Number.isFinite(own.x + own.y));
+    .map((strategy) => ({ strategy, name: data.strategies[strategy], x: across.value[strategy], y: up.value[strategy], dx: across.se[strategy], dy: up.se[strategy] }))
+    .filter((point) => Number.isFinite(point.x + point.y));
   const frontier = across.sign && up.sign ? frontierOf(points, across.sign, up.sign) : [];
-  const colour = (p) => colourOf(p.own), width = pageWidth();
+  const colour = (p) => colourOf(p.strategy), width = pageWidth();
   const options = {
     width, height: 420, marginLeft: 56, marginBottom: 42, marginTop: 30, inset: 22, grid: true, style: { fontSize: "11px" },
     ariaLabel: `${up.label} against ${across.label}`, color: { type: "identity" },
@@ -79,9 +79,9 @@ function tradeOff() {
     Plot.ruleX(points, { x: "x", y1: (p) => p.y - p.dy, y2: (p) => p.y + p.dy, stroke: colour, strokeOpacity: 0.5 }),
     Plot.dot(points, { x: "x", y: "y", fill: colour, r: 4, title: "name" }),
   ];
-  const first = [...frontier, ...points.filter((own) => !frontier.includes(own))];
+  const first = [...frontier, ...points.filter((point) => !frontier.includes(point))];
   const labels = placedLabels(first, Plot.plot({ ...options, marks }), width).slice(0, 30);
-  const named = frontier.slice(0, 20).map((own) => own.name).join(", ") + (frontier.length > 20 ? ", and more" : "");
+  const named = frontier.slice(0, 20).map((point) => point.name).join(", ") + (frontier.length > 20 ? ", and more" : "");
   return make("div", {}, Plot.plot({ ...options, marks: [...marks, ...labels] }), make("p", {}, frontier.length ? `On the frontier: ${named}.` : ""));
 }
 
@@ -97,11 +97,11 @@ function overTime() {
   const [pastYears, past] = historyOf(name), years = data.years;
   const chart = panels({ text: withUnit(about.long_name, about.units), x: yearTicks }, (strategy) => {
     const { singles, band } = rowsOf(name, strategy), stroke = colourOf(strategy);
-    const [low, middle, high] = band.map((own) => scaled(own, about.units));
-    const thin = data.banded ? singles.map((own) => scaled(own, about.units)) : [];
+    const [low, middle, high] = band.map((values) => scaled(values, about.units));
+    const thin = data.banded ? singles.map((values) => scaled(values, about.units)) : [];
     const marks = [
       Plot.areaY(years, { x: years, y1: low, y2: high, fill: stroke, fillOpacity: 0.18 }),
-      thin.map((own) => line(years, own, { stroke, strokeWidth: 0.5, strokeOpacity: 0.6 })),
+      thin.map((values) => line(years, values, { stroke, strokeWidth: 0.5, strokeOpacity: 0.6 })),
       line(years, middle, { stroke, strokeWidth: 2 }),
       line(pastYears, past, { stroke: GREY }),
     ];
@@ -116,8 +116,8 @@ function byYear() {
   if (!about) return null;
   return panels({ text: withUnit(about.heading, about.unit), x: yearTicks }, (strategy) => {
     const first = (chosen("scenario") * data.strategies.length + strategy) * years.length, stroke = colourOf(strategy);
-    const [value, se] = [about.value, about.se].map((own) => scaled(unpack(own).subarray(first, first + years.length), about.unit));
-    const [y1, y2] = [-1, 1].map((side) => value.map((own, at) => own + side * (se[at] || 0)));
+    const [value, se] = [about.value, about.se].map((packed) => scaled(unpack(packed).subarray(first, first + years.length), about.unit));
+    const [y1, y2] = [-1, 1].map((side) => value.map((middle, at) => middle + side * (se[at] || 0)));
     const marks = [Plot.areaY(years, { x: years, y1, y2, fill: stroke, fillOpacity: 0.18 }), line(years, value, { stroke, strokeWidth: 2 })];
     return { marks, x: years, y: [...y1, ...y2] };
   });
@@ -142,13 +142,13 @@ function kobe() {
 }
 
 function ruleCurves(source, axes, xUnit, background) {
-  const curves = new Map(source.curves), among = inOrder().filter((own) => curves.has(data.strategies[own]));
+  const curves = new Map(source.curves), among = inOrder().filter((strategy) => curves.has(data.strategies[strategy]));
   if (!curves.size) return null;
-  const cases = source.curves.some(([, own]) => own.length > 1) ? "; solid if recruitment is rising, and dashed if not" : "";
+  const cases = source.curves.some(([, ofStrategy]) => ofStrategy.length > 1) ? "; solid if recruitment is rising, and dashed if not" : "";
   return panels({ ...axes, text: withUnit("TAC", "t") + cases }, (strategy) => {
-    const own = curves.get(data.strategies[strategy]).map(([, x, y]) => [scaled(unpack(x), xUnit), scaled(unpack(y), "t")]);
-    const [x, y] = own[0], [behindX, behindY] = background(x);
-    const marks = [line(behindX, behindY, { stroke: GREY }), own.map((pair, at) => line(...pair, { stroke: colourOf(strategy), strokeDasharray: at ? "4 3" : null }))];
+    const lines = curves.get(data.strategies[strategy]).map(([, x, y]) => [scaled(unpack(x), xUnit), scaled(unpack(y), "t")]);
+    const [x, y] = lines[0], [behindX, behindY] = background(x);
+    const marks = [line(behindX, behindY, { stroke: GREY }), lines.map((pair, at) => line(...pair, { stroke: colourOf(strategy), strokeDasharray: at ? "4 3" : null }))];
     return { marks, x, y: [...y, ...behindY] };
   }, among);
 }

@@ -46,16 +46,18 @@ class Run:
 
 
 def _packed(numbers: Array) -> str:
+    """Numbers as little-endian 32-bit floats in base 64, which the page's script unpacks."""
     return base64.b64encode(np.asarray(numbers, "<f4").tobytes()).decode()
 
 
 def _plain(numbers: Any) -> Any:
     """Nested lists for JSON, which has no NaN."""
-    own = np.asarray(numbers, float)
-    return np.where(np.isfinite(own), own, None).tolist()  # type: ignore[call-overload]
+    values = np.asarray(numbers, float)
+    return np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
 
 
 def _windows(run: Run) -> dict[str, tuple[int, int] | None]:
+    """The spans of years that the page offers, by label. None stands for the study's own."""
     years, first = run.labels("year"), int(run.results.attrs["metrics_from"])
     windows: dict[str, tuple[int, int] | None] = {f"{first}-{years[-1]}, the study's": None}
     if run.results["failed"].size <= _MOST_CELLS_FOR_WINDOWS:
@@ -71,47 +73,55 @@ def _windows(run: Run) -> dict[str, tuple[int, int] | None]:
 
 
 def _window(run: Run, label: str, span: tuple[int, int] | None, baselines: list[str]) -> Any:
+    """Every metric over one span of years, as (scenario, metric, strategy), with its errors.
+
+    `paired` holds the standard error of each strategy's difference from each baseline.
+    """
     estimates = dict(run.estimates) if span is None else {}
     if span:
         measures = {
-            name: own if own.display.years else own.over(span) for name, own in run.measures.items()
+            name: measure if measure.display.years else measure.over(span)
+            for name, measure in run.measures.items()
         }
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", StudyWarning)  # the page shows each gap as n/a
             measure_all(run.results, measures, span[0], estimates)
     strategies, years = run.labels("strategy"), run.labels("year")
     cells = [
-        [[estimates[scenario, own, name] for own in strategies] for name in run.measures]
+        [[estimates[scenario, strategy, name] for strategy in strategies] for name in run.measures]
         for scenario in run.labels("scenario")
     ]
 
     def paired(row: list[Estimate]) -> Any:
-        deviations = np.array(np.broadcast_arrays(*(own.deviations for own in row)))
+        deviations = np.array(np.broadcast_arrays(*(cell.deviations for cell in row)))
         return [
-            np.linalg.norm(deviations - deviations[strategies.index(own)], axis=1)
-            for own in baselines
+            np.linalg.norm(deviations - deviations[strategies.index(baseline)], axis=1)
+            for baseline in baselines
         ]
 
     return {
         "label": label,
         "years": span or (int(run.results.attrs["metrics_from"]), years[-1]),
-        "value": _plain([[[own.value for own in row] for row in part] for part in cells]),
-        "se": _packed(np.array([[[own.se for own in row] for row in part] for part in cells])),
+        "value": _plain([[[cell.value for cell in row] for row in part] for part in cells]),
+        "se": _packed(np.array([[[cell.se for cell in row] for row in part] for part in cells])),
         "paired": _packed(np.array([[paired(row) for row in part] for part in cells])),
     }
 
 
 def _series(run: Run) -> dict[str, Any]:
+    """Stored variables over time, as many as fit: a few replicates of each, then its band."""
     results = run.results
     followed = min(series.FOLLOWED, results.sizes["replicate"])
     trials, banded = list(series.trials(results)), results.sizes["replicate"] > 1
-    each = len(trials) * results.sizes["year"] * (followed + len(series.BAND) * banded)
+    lines = followed + len(series.BAND) if banded else followed
+    numbers_per_variable = len(trials) * results.sizes["year"] * lines
     wanted, variables = series.names(results), {}
-    for name in wanted[: _MOST_NUMBERS // each]:
+    for name in wanted[: _MOST_NUMBERS // numbers_per_variable]:
         rows = []
         for where, failed in trials:
-            own = series.values(results, name, where)
-            rows.append(np.vstack([own[:followed], *[series.band(own, failed)] * banded]))
+            values = series.values(results, name, where)
+            singles = values[:followed]
+            rows.append(np.vstack([singles, series.band(values, failed)]) if banded else singles)
         variables[name] = series.about(results, name) | {"rows": _packed(np.array(rows))}
         if name in run.history:
             variables[name]["history"] = _packed(run.history[name].to_numpy())
@@ -137,22 +147,24 @@ def _by_year(run: Run) -> list[dict[str, Any]]:
         measure_by_year(run.results, measures).groupby("metric", sort=False) if measures else ()
     )
     return [
-        {"heading": measures[str(name)].heading(), "unit": own["unit"].iloc[0]}
-        | {key: _packed(own[key].to_numpy()) for key in ("value", "se")}
-        for name, own in tables
+        {"heading": measures[str(name)].heading(), "unit": rows["unit"].iloc[0]}
+        | {key: _packed(rows[key].to_numpy()) for key in ("value", "se")}
+        for name, rows in tables
     ]
 
 
 def _curves(table: pd.DataFrame, x: str) -> dict[str, Any]:
+    """Each strategy's TAC against the column `x`, with a curve for each case of its rule."""
     curves: dict[str, list[Any]] = {}
-    for (name, case), own in table.groupby(["strategy", "case"], sort=False) if len(table) else ():
+    for (name, case), rows in table.groupby(["strategy", "case"], sort=False) if len(table) else ():
         curves.setdefault(str(name), []).append(
-            [case, _packed(own[x].to_numpy()), _packed(own["tac"].to_numpy())]
+            [case, _packed(rows[x].to_numpy()), _packed(rows["tac"].to_numpy())]
         )
     return {"curves": list(curves.items()), "biomass": table.attrs.get("biomass")}
 
 
 def page_data(run: Run, explanations: Mapping[str, str]) -> dict[str, Any]:
+    """All that the page's script draws from. A large run gets fewer baselines and windows."""
     strategies, scenarios, windows = run.labels("strategy"), run.labels("scenario"), _windows(run)
     baselines: list[Any] = [
         run.design.baseline if run.design.baseline in strategies else strategies[0]
@@ -166,14 +178,14 @@ def page_data(run: Run, explanations: Mapping[str, str]) -> dict[str, Any]:
     metrics = [
         {
             "name": name,
-            "heading": own.heading(),
+            "heading": measure.heading(),
             "unit": units[name],
-            "sign": own.sign,
-            "codes": own.metric.codes,
-            "show": own.display.show,
+            "sign": measure.sign,
+            "codes": measure.metric.codes,
+            "show": measure.display.show,
             "meaning": explanations[name],
         }
-        for name, own in run.measures.items()
+        for name, measure in run.measures.items()
     ]
     return {
         "strategies": strategies,
@@ -182,8 +194,8 @@ def page_data(run: Run, explanations: Mapping[str, str]) -> dict[str, Any]:
         "unit": mass_unit(run.study.get("unit", "t")),
         "tonnesIn": TONNES_IN,
         "metrics": metrics,
-        "baselines": [strategies.index(own) for own in baselines],
-        "windows": [_window(run, *own, baselines) for own in windows.items()],
+        "baselines": [strategies.index(baseline) for baseline in baselines],
+        "windows": [_window(run, label, span, baselines) for label, span in windows.items()],
         "byYear": _by_year(run),
         "shapes": _curves(run.shapes, "biomass"),
         "past": _curves(run.past, "year"),

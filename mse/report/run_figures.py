@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from mse.arrays import Array
 from mse.errors import InputError, unknown
 from mse.performance.metric import Measure
 from mse.report import series
@@ -19,24 +20,27 @@ from mse.units import mass_unit
 
 _MOST_PANELS = 60
 _MOST_LABELS = 40
+_MARKERS = "os^Dv*"
 
 
 def _axis(text: str, unit: str, mass: str) -> tuple[str, float]:
+    """An axis's label with the unit that it shows, and the factor that converts to that unit."""
     shown, factor = shown_unit(unit, mass_unit(mass))
-    return textwrap.fill(text + f" ({shown})" * bool(shown), 60), factor
+    return textwrap.fill(f"{text} ({shown})" if shown else text, 60), factor
 
 
 def _panels(names: list[str], x: str, y: str) -> tuple[Figure, list[Any]]:
+    """A figure with a panel for each name, all on the same scales, with these axis labels."""
     if len(names) > _MOST_PANELS:
         raise InputError(f"at most {_MOST_PANELS} strategies can be drawn; choose among them")
     columns = min(len(names), 4)
     rows = math.ceil(len(names) / columns)
     figure = Figure((max(2.4 * columns, 5), 1.8 * rows + 1.6), layout="constrained")
     panels: list[Any] = []
-    for at, name in enumerate(names):
+    for position, name in enumerate(names, 1):
         shared = dict.fromkeys(("sharex", "sharey"), panels[0]) if panels else {}
         panels.append(
-            figure.add_subplot(rows, columns, at + 1, title=textwrap.fill(name, 30), **shared)
+            figure.add_subplot(rows, columns, position, title=textwrap.fill(name, 30), **shared)
         )
     figure.supxlabel(x, fontsize=9)
     figure.supylabel(y, fontsize=9)
@@ -44,6 +48,7 @@ def _panels(names: list[str], x: str, y: str) -> tuple[Figure, list[Any]]:
 
 
 def one_scenario(results: xr.Dataset, *needed: str) -> tuple[xr.Dataset, list[str]]:
+    """The results and their strategies. Several scenarios, or a missing variable, are refused."""
     results = series.whole(results)
     if results.sizes["scenario"] > 1:
         raise InputError("choose one scenario first: results.sel(scenario=...)")
@@ -53,7 +58,8 @@ def one_scenario(results: xr.Dataset, *needed: str) -> tuple[xr.Dataset, list[st
     return results, results["strategy"].to_numpy().tolist()
 
 
-def _each(results: xr.Dataset, panels: list[Any]) -> Iterator[tuple[Any, str, Any, Any]]:
+def _by_panel(results: xr.Dataset, panels: list[Any]) -> Iterator[tuple[Any, str, Any, Any]]:
+    """For each strategy: its panel, colour, place in the results, and failed replicates."""
     for panel, (where, failed) in zip(panels, series.trials(results), strict=True):
         yield panel, nth_colour(where["strategy"]), where, failed
 
@@ -65,12 +71,12 @@ def over_time(results: xr.Dataset, variable: str, *, unit: str = "t") -> Figure:
     about, years = series.about(results, variable), results["year"].to_numpy()
     label, factor = _axis(about["long_name"], about["units"], unit)
     figure, panels = _panels(names, "Year", label)
-    for panel, colour, where, failed in _each(results, panels):
-        own = factor * series.values(results, variable, where)
-        low, middle, high = series.band(own, failed)
+    for panel, colour, where, failed in _by_panel(results, panels):
+        values = factor * series.values(results, variable, where)
+        low, middle, high = series.band(values, failed)
         panel.fill_between(years, low, high, color=colour, alpha=0.2, linewidth=0)
         panel.plot(years, middle, color=colour, linewidth=2)
-        panel.plot(years, own[: series.FOLLOWED].T, color=colour, linewidth=0.4)
+        panel.plot(years, values[: series.FOLLOWED].T, color=colour, linewidth=0.4)
         panel.locator_params("x", nbins=4, integer=True)
     return figure
 
@@ -83,7 +89,7 @@ def kobe(results: xr.Dataset) -> Figure:
     figure, panels = _panels(
         names, *(f"{series.about(results, key)['long_name']} (ratio)" for key in keys)
     )
-    for panel, colour, where, failed in _each(results, panels):
+    for panel, colour, where, failed in _by_panel(results, panels):
         x, y = (series.band(series.values(results, key, where), failed)[1] for key in keys)
         panel.plot(x, y, color=colour, linewidth=1, marker="o", markevery=[-1])
     right, top = max(panels[0].get_xlim()[1], 2), max(panels[0].get_ylim()[1], 1.5)
@@ -107,10 +113,10 @@ def estimates(results: xr.Dataset, variable: str = "ssb", *, unit: str = "t") ->
     label, factor = _axis(f"True: {about['long_name']}", about["units"], unit)
     figure, panels = _panels(names, label, _axis("As believed", about["units"], unit)[0])
     lag = int(about.get("describes") == "last_year")
-    for panel, colour, where, _ in _each(results, panels):
+    for panel, colour, where, _ in _by_panel(results, panels):
         true, seen = (
-            factor * series.values(results, own, where)[:20]
-            for own in (variable, f"{variable}_seen")
+            factor * series.values(results, name, where)[:20]
+            for name in (variable, f"{variable}_seen")
         )
         panel.plot(
             true[:, : true.shape[1] - lag].ravel(),
@@ -131,22 +137,23 @@ def past_tacs(table: pd.DataFrame, *, unit: str = "t") -> Figure:
     label, factor = _axis("TAC, and the real catch in grey", "t", unit)
     groups = dict(list(table.groupby("strategy", sort=False)))
     figure, panels = _panels(list(map(str, groups)), "Year", label)
-    for at, (panel, own) in enumerate(zip(panels, groups.values(), strict=True)):
-        panel.plot(own["year"], factor * own["tac"], color=nth_colour(at))
-        panel.plot(own["year"], factor * own["catch"], color=GREY, linewidth=1)
+    for position, (panel, rows) in enumerate(zip(panels, groups.values(), strict=True)):
+        panel.plot(rows["year"], factor * rows["tac"], color=nth_colour(position))
+        panel.plot(rows["year"], factor * rows["catch"], color=GREY, linewidth=1)
         panel.locator_params("x", nbins=4, integer=True)
     return figure
 
 
 @styled()
 def by_year(table: pd.DataFrame, measure: Measure, unit: str) -> Figure:
+    """One metric in each year, with one standard error about it, in a panel for each strategy."""
     label, factor = _axis(measure.heading(), table["unit"].iloc[0], unit)
     groups = dict(list(table.groupby("strategy", sort=False)))
     figure, panels = _panels(list(map(str, groups)), "Year", label)
-    for at, (panel, own) in enumerate(zip(panels, groups.values(), strict=True)):
-        value, se, colour = factor * own["value"], factor * own["se"], nth_colour(at)
-        panel.fill_between(own["year"], value - se, value + se, color=colour, alpha=0.2, lw=0)
-        panel.plot(own["year"], value, color=colour)
+    for position, (panel, rows) in enumerate(zip(panels, groups.values(), strict=True)):
+        value, se, colour = factor * rows["value"], factor * rows["se"], nth_colour(position)
+        panel.fill_between(rows["year"], value - se, value + se, color=colour, alpha=0.2, lw=0)
+        panel.plot(rows["year"], value, color=colour)
         panel.locator_params("x", nbins=4, integer=True)
     return figure
 
@@ -154,65 +161,59 @@ def by_year(table: pd.DataFrame, measure: Measure, unit: str) -> Figure:
 def _column(
     metrics: pd.DataFrame, name: str, measure: Measure, mass: str
 ) -> tuple[str, pd.DataFrame]:
-    own = metrics[metrics["metric"] == name].set_index(["scenario", "strategy"])
-    label, factor = _axis(measure.heading(), own["unit"].iloc[0], mass)
-    return label, factor * own[["value", "se"]]
+    """One metric's axis label, and its values and errors in that label's unit."""
+    rows = metrics[metrics["metric"] == name].set_index(["scenario", "strategy"])
+    label, factor = _axis(measure.heading(), rows["unit"].iloc[0], mass)
+    return label, factor * rows[["value", "se"]]
 
 
 @styled()
 def trade_off(
     metrics: pd.DataFrame, measures: dict[str, Measure], x: str, y: str, unit: str
 ) -> Figure:
-    (x_label, across), (y_label, up) = (
-        _column(metrics, own, measures[own], unit) for own in (x, y)
-    )
+    """Each strategy's metric `y` against `x`, with standard errors and the frontier of the best."""
+    x_label, across = _column(metrics, x, measures[x], unit)
+    y_label, up = _column(metrics, y, measures[y], unit)
     figure = Figure((8, 5), layout="constrained")
     panel: Any = figure.add_subplot(xlabel=x_label, ylabel=y_label)
     names = across.index.get_level_values("strategy")
     few = len(names) <= _MOST_LABELS
-    marks = [
-        panel.errorbar(
-            a.value,
-            b.value,
-            b.se,
-            a.se,
-            "os^Dv*"[at // 7 % 6 * few],
-            color=nth_colour(at),
-            elinewidth=0.6,
-        )
-        for at, (a, b) in enumerate(zip(across.itertuples(), up.itertuples(), strict=True))
-    ]
+    marks = []
+    for position, (x_row, y_row) in enumerate(
+        zip(across.itertuples(), up.itertuples(), strict=True)
+    ):
+        # The colours repeat after seven, so the marker changes then.
+        marker = _MARKERS[position // 7 % len(_MARKERS)] if few else _MARKERS[0]
+        style = {"color": nth_colour(position), "elinewidth": 0.6}
+        marks.append(panel.errorbar(x_row.value, y_row.value, y_row.se, x_row.se, marker, **style))
     if few:
-        figure.legend(
-            marks,
-            [textwrap.fill(own, 30) for own in names],
-            loc="outside right upper",
-            ncols=1 + len(names) // 24,
-        )
+        labels = [textwrap.fill(name, 30) for name in names]
+        figure.legend(marks, labels, loc="outside right upper", ncols=1 + len(names) // 24)
     if measures[x].sign and measures[y].sign:
         points = np.column_stack([across["value"], up["value"]])
-        good = (points := points[np.isfinite(points).all(axis=1)]) * [
-            measures[x].sign,
-            measures[y].sign,
-        ]
-        order = np.lexsort((-good[:, 1], -good[:, 0]))
-        best = np.maximum.accumulate(good[order, 1])
-        panel.plot(
-            *points[order][np.diff(best, prepend=-np.inf) > 0].T,
-            color=GREY,
-            zorder=1,
-            gid="frontier",
-        )
+        best = _unbeaten(points, [measures[x].sign, measures[y].sign])
+        panel.plot(*best.T, color=GREY, zorder=1, gid="frontier")
     return figure
+
+
+def _unbeaten(points: Array, signs: list[int]) -> Array:
+    """Those of the (x, y) points that no other beats on both. A sign of -1 favours the lower."""
+    points = points[np.isfinite(points).all(axis=1)]
+    goodness = points * signs
+    best_x_first = np.lexsort((-goodness[:, 1], -goodness[:, 0]))
+    best_y_so_far = np.maximum.accumulate(goodness[best_x_first, 1])
+    improves_y = np.diff(best_y_so_far, prepend=-np.inf) > 0
+    return np.asarray(points[best_x_first][improves_y])
 
 
 @styled()
 def by_scenario(
     metrics: pd.DataFrame, measures: dict[str, Measure], name: str, unit: str
 ) -> Figure:
-    label, own = _column(metrics, name, measures[name], unit)
-    scenarios, strategies = (own.index.unique(level) for level in own.index.names)
-    cells = own["value"].to_numpy().reshape(len(scenarios), -1).T
+    """One metric as a shaded grid, with a row for each strategy and a column for each scenario."""
+    label, table = _column(metrics, name, measures[name], unit)
+    scenarios, strategies = (table.index.unique(level) for level in table.index.names)
+    cells = table["value"].to_numpy().reshape(len(scenarios), -1).T
     figure = Figure(
         (3 + 0.8 * len(scenarios), min(1.8 + 0.25 * len(strategies), 60)), layout="constrained"
     )

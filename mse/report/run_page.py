@@ -18,12 +18,14 @@ _SCRIPTS = (
 
 
 def run_page(run: Run) -> str:
+    """The HTML of report.html, with its numbers and scripts inside it."""
     explanations = {name: run_words.explanation(run, name) for name in run.measures}
-    shown = {name: own for name, own in run.measures.items() if own.display.show}
+    shown = {name: measure for name, measure in run.measures.items() if measure.display.show}
     tables = {
-        scenario: text_rows(own, shown, run.study.get("unit", "t"))
-        for scenario, own in run.metrics.groupby("scenario", sort=False)
+        scenario: text_rows(rows, shown, run.study.get("unit", "t"))
+        for scenario, rows in run.metrics.groupby("scenario", sort=False)
     }
+    meanings = [(measure.heading(), explanations[name]) for name, measure in run.measures.items()]
     sentences, profiles = run_words.answer(run)
     return template("run.html").render(
         title=run.results.attrs["title"],
@@ -34,8 +36,7 @@ def run_page(run: Run) -> str:
         profiles=profiles,
         tables=tables,
         years=(run.results.attrs["metrics_from"], run.labels("year")[-1]),
-        meanings=[(own.heading(), explanations[name]) for name, own in run.measures.items()]
-        + run_words.terms(run),
+        meanings=meanings + run_words.terms(run),
         what_was_run=run_words.what_was_run(run),
         data=page_data(run, explanations),
         scripts=[(_HERE / name).read_text(encoding="utf-8") for name in _SCRIPTS],

@@ -16,7 +16,7 @@ const LIMITS = [
 const unpacked = new Map();
 function unpack(text) {
   if (!unpacked.has(text)) {
-    unpacked.set(text, new Float32Array(Uint8Array.from(atob(text), (own) => own.charCodeAt(0)).buffer));
+    unpacked.set(text, new Float32Array(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer));
   }
   return unpacked.get(text);
 }
@@ -36,9 +36,9 @@ const withUnit = (text, unit) => (shownUnit(unit)[0] ? `${text} (${shownUnit(uni
 
 function formatter(values, unit) {
   const [shown, factor] = shownUnit(unit);
-  const largest = d3.max(values, (own) => Math.abs(own * factor)) || 1;
+  const largest = d3.max(values, (value) => Math.abs(value * factor)) || 1;
   let decimals = shown === "%" ? 1 : Math.min(Math.max(2 - Math.floor(Math.log10(largest)), 0), 9);
-  if (unit === "years") decimals = values.some((own) => own % 1) ? 1 : 0;
+  if (unit === "years") decimals = values.some((value) => value % 1) ? 1 : 0;
   return (value, sign = "") => {
     if (!Number.isFinite(value)) return "n/a";
     if (unit === "year") return d3.format(`${sign}.${value % 1 ? 1 : 0}f`)(value);
@@ -49,21 +49,21 @@ function formatter(values, unit) {
 }
 
 function measured(metric, scenario = chosen("scenario")) {
-  const own = data.windows[chosen("window")], count = data.strategies.length;
+  const span = data.windows[chosen("window")], count = data.strategies.length;
   const at = scenario * data.metrics.length + metric;
   const paired = (baseline) => (at * data.baselines.length + data.baselines.indexOf(baseline)) * count;
   return {
-    value: own.value[scenario][metric].map((value) => value ?? NaN),
-    se: unpack(own.se).subarray(at * count, (at + 1) * count),
-    pairedSe: (baseline) => unpack(own.paired).subarray(paired(baseline), paired(baseline) + count),
+    value: span.value[scenario][metric].map((value) => value ?? NaN),
+    se: unpack(span.se).subarray(at * count, (at + 1) * count),
+    pairedSe: (baseline) => unpack(span.paired).subarray(paired(baseline), paired(baseline) + count),
   };
 }
 
 function inOrder() {
-  const rows = [...data.strategies.keys()].filter((own) => state.shown.has(own));
+  const rows = [...data.strategies.keys()].filter((strategy) => state.shown.has(strategy));
   if (!state.sort) return rows;
   const { value } = measured(state.sort.metric), way = state.sort.falling ? -1 : 1;
-  return d3.sort(rows, (own) => way * value[own]);
+  return d3.sort(rows, (strategy) => way * value[strategy]);
 }
 
 // A variable's rows for one strategy: the followed replicates, then the band's bottom, middle and top.
@@ -90,7 +90,7 @@ function nameCell(strategy) {
 }
 
 function tableOf(headings, rows) {
-  const head = headings.map((own) => (own instanceof Node ? own : make("th", { scope: "col" }, own)));
+  const head = headings.map((heading) => (heading instanceof Node ? heading : make("th", { scope: "col" }, heading)));
   const body = rows.map((cells) => make("tr", {}, ...cells));
   return make("table", {}, make("thead", {}, make("tr", {}, ...head)), make("tbody", {}, ...body));
 }
@@ -108,23 +108,23 @@ function sortButton(metric) {
 
 function metricCells(metric, rows, baseline) {
   const about = data.metrics[metric], { value, se, pairedSe } = measured(metric);
-  const values = rows.map((own) => value[own]), text = formatter(values, about.unit);
-  return rows.map((own) => {
-    const isGap = baseline >= 0 && own !== baseline && !about.codes.length;
-    const number = isGap ? value[own] - value[baseline] : value[own];
-    const error = isGap ? pairedSe(baseline)[own] : se[own];
+  const values = rows.map((strategy) => value[strategy]), text = formatter(values, about.unit);
+  return rows.map((strategy) => {
+    const isGap = baseline >= 0 && strategy !== baseline && !about.codes.length;
+    const number = isGap ? value[strategy] - value[baseline] : value[strategy];
+    const error = isGap ? pairedSe(baseline)[strategy] : se[strategy];
     const close = isGap && Math.abs(number) <= 1.96 * error ? "≈ " : "";
     const cell = make("td", {}, about.codes[number] ?? close + text(number, isGap ? "+" : ""));
     if (Number.isFinite(error) && !about.codes.length) cell.append(make("small", {}, ` ±\u00a0${text(error)}`));
-    return shade(cell, value[own], values, about.sign);
+    return shade(cell, value[strategy], values, about.sign);
   });
 }
 
 function decisionTable() {
   const rows = inOrder(), baseline = chosen("baseline");
-  const metrics = [...data.metrics.keys()].filter((own) => data.metrics[own].show || byId("every-metric").checked);
+  const metrics = [...data.metrics.keys()].filter((metric) => data.metrics[metric].show || byId("every-metric").checked);
   const columns = metrics.map((metric) => metricCells(metric, rows, baseline));
-  const body = rows.map((own, at) => [nameCell(own), ...columns.map((cells) => cells[at])]);
+  const body = rows.map((strategy, at) => [nameCell(strategy), ...columns.map((cells) => cells[at])]);
   byId("decision").replaceChildren(tableOf(["Strategy", ...metrics.map(sortButton)], body));
   byId("decision").classList.toggle("tall", rows.length > 30);
   const gaps = `Other rows are differences from ${data.strategies[baseline]}; ≈ marks those too small to tell from noise.`;
@@ -136,9 +136,9 @@ function scenarioGrid() {
   if (data.scenarios.length < 2 || !data.metrics.length) return null;
   const metric = chosen("grid-metric"), about = data.metrics[metric], rows = inOrder();
   const columns = data.scenarios.map((_, scenario) => measured(metric, scenario).value);
-  const values = columns.flatMap((value) => rows.map((own) => value[own])), text = formatter(values, about.unit);
+  const values = columns.flatMap((value) => rows.map((strategy) => value[strategy])), text = formatter(values, about.unit);
   const cell = (value) => shade(make("td", {}, about.codes[value] ?? text(value)), value, values, about.sign);
-  const table = tableOf(["Strategy", ...data.scenarios], rows.map((own) => [nameCell(own), ...columns.map((value) => cell(value[own]))]));
+  const table = tableOf(["Strategy", ...data.scenarios], rows.map((strategy) => [nameCell(strategy), ...columns.map((value) => cell(value[strategy]))]));
   table.createCaption().append(withUnit(about.heading, about.unit));
   return table;
 }

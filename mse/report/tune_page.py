@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from mse.report import tune_words
-from mse.report.figures import frontier
 from mse.report.page import Part, image, page
+from mse.report.tune_figures import frontier
 
 if TYPE_CHECKING:
     from mse.tuning.findings import Tuned
