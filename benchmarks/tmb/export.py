@@ -109,20 +109,20 @@ def _series(problem: Problem) -> dict[str, Any]:
     names = [*model.totals, *model.compositions]
     series, row_of, sds = [], np.full((len(names), 6), -1), []
     for index, name in enumerate(names):
-        series = model.stock.data[name]
-        fleet = population.fleets.index(series.source) if series.source in population.fleets else -1
+        sampling = model.stock.data[name]
+        fleet = population.fleets.index(sampling.source) if sampling.source in population.fleets else -1
         first = model.compositions[name].start if name in model.compositions else -1
-        lognormal = series.distribution == "lognormal"
+        lognormal = sampling.distribution == "lognormal"
         series.append(
             [
                 fleet,
-                int(series.catch == "retained"),
-                int(first < 0 and series.measure == "biomass"),
+                int(sampling.catch == "retained"),
+                int(first < 0 and sampling.measure == "biomass"),
                 int(lognormal),
                 first,
             ]
         )
-        sds.append(series.log_sd if lognormal else series.cv)
-        for row, cells in enumerate(series.rows(population.structure)):
+        sds.append(sampling.log_sd if lognormal else sampling.cv)
+        for row, cells in enumerate(sampling.rows(population.structure)):
             row_of[index, [3 * sex + stage for sex, stage in cells]] = row
     return {"series": series, "row_of": row_of, "sd": sds}
