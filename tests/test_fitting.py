@@ -13,7 +13,9 @@ from scipy import stats
 import mse
 from mse.assessment import components, diagnostics, uncertainty
 from mse.batch.worker import one_thread
-from support import external, model_of, run
+from mse.conditioning.config import read_config
+from mse.study.document import load
+from support import CASES, external, model_of, run
 
 M, Q = "natural_mortality.all", "surveys.summer_survey.catchability.all"
 NASTY = "</script><img src=x onerror=alert(1)> $\\frac$ 5%_é"
@@ -252,3 +254,22 @@ def test_bad_configs_are_refused_before_any_fit(cli, arguments, message):
     output = cli(*arguments)
     assert (output.status, message in output.err) == (2, True), output.err
     assert not Path("runs").exists()
+
+
+def test_a_studys_own_stock_model_can_be_fitted(write):
+    write(
+        "mine.py",
+        """
+        from mse_operating_models.size_structured import AgeStructured
+
+        class Mine(AgeStructured):
+            warming: float = 0.0
+        """,
+    )
+    case = CASES / "zero-catch-is-fished/study.toml"
+    model = load(case).values["model"] | {"name": "mine", "warming": 2}
+    config = {"plugins": ["mine.py"], "model": model, "assessment": {"starts": 1}}
+    assert (
+        read_config(config, None, None).start.model.stock
+        == read_config(case, None, None).start.model.stock
+    )
