@@ -7,8 +7,8 @@ from typing import Any
 
 import mse
 from mse import figures
+from mse.interfaces.plugins import summary_of
 from mse.performance.metric import Display
-from mse.plugins import summary_of
 from mse.study.schema import ScenarioTable, StrategyTable, StudyTable
 
 TABLES = {

@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-from mse.version import RELEASE
+from mse.common.version import RELEASE
 
 __version__ = RELEASE
 

@@ -7,14 +7,19 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mse.api.results import measures_of
-from mse.errors import InputError, unknown
+from mse.common.errors import InputError, unknown
 from mse.performance.metric import Measure
 from mse.performance.table import measure_all, measure_by_year
 from mse.report import run_figures
 from mse.report.figures import heat_map, risk_lines, rule_shapes
 from mse.report.run_figures import estimates, kobe, over_time, past_tacs
-from mse.report.target_figures import harvest_rates, stock_status, yield_by_biomass, yield_curves
-from mse.report.tune_figures import frontier
+from mse.workflows.refpoints.figures import (
+    harvest_rates,
+    stock_status,
+    yield_by_biomass,
+    yield_curves,
+)
+from mse.workflows.tune.figures import frontier
 
 __all__ = [
     "by_scenario",

@@ -1,6 +1,6 @@
 """The results and defaults that the version of the numerics stands for.
 
-After raising NUMERICS in mse/version.py, renew them with `python tests/numerics.py`.
+After raising NUMERICS in mse/common/version.py, renew them with `python tests/numerics.py`.
 """
 
 import json
@@ -14,9 +14,9 @@ import numpy as np
 
 import mse
 from mse.batch.facts import AT_DEFAULT, Describer
-from mse.registry import ENTRY_POINT_GROUPS, Registry
+from mse.common.version import NUMERICS
+from mse.study.registry import ENTRY_POINT_GROUPS, Registry
 from mse.study.study import load_study
-from mse.version import NUMERICS
 
 BASELINE = Path(__file__).parent / "data" / "numerics.json"
 SAMPLE = Path(__file__).parent / "data" / "run-to-continue"
@@ -123,7 +123,7 @@ def renew(path, results, found_defaults):
         for name, before in stored["results"].items():
             changes += changed_results(name, before, results.get(name, {}))
         if changes:
-            sys.exit("\n".join([*changes, "Raise NUMERICS in mse/version.py first."]))
+            sys.exit("\n".join([*changes, "Raise NUMERICS in mse/common/version.py first."]))
         results = {name: now | stored["results"].get(name, {}) for name, now in results.items()}
     baseline = {"numerics": NUMERICS, "results": results, "defaults": found_defaults}
     text = json.dumps(baseline, indent=1).replace("[\n    ", "[").replace(",\n    ", ", ")

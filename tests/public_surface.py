@@ -52,7 +52,7 @@ def python_names():
         for name, value in vars(diagnostics).items()
         if getattr(value, "__module__", "") == diagnostics.__name__ and not name.startswith("_")
     ]
-    exported["mse.data"] = ["Series"]
+    exported["mse.interfaces.data"] = ["Series"]
     for module, names in exported.items():
         for name in names:
             value, full_name = getattr(importlib.import_module(module), name), f"{module}.{name}"

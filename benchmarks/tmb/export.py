@@ -110,7 +110,9 @@ def _series(problem: Problem) -> dict[str, Any]:
     series, row_of, sds = [], np.full((len(names), 6), -1), []
     for index, name in enumerate(names):
         sampling = model.stock.data[name]
-        fleet = population.fleets.index(sampling.source) if sampling.source in population.fleets else -1
+        fleet = (
+            population.fleets.index(sampling.source) if sampling.source in population.fleets else -1
+        )
         first = model.compositions[name].start if name in model.compositions else -1
         lognormal = sampling.distribution == "lognormal"
         series.append(

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Array
-from mse.errors import InputError, RunError, StudyWarning
+from mse.common.arrays import Array
+from mse.common.errors import InputError, RunError, StudyWarning
+from mse.interfaces.operating_model import fixed_values
 from mse.loop.rulebook import Rulebook
-from mse.operating_model import fixed_values
-from mse.registry import Definition
 from mse.study.draft import Draft, StudySource, own_quantities, read_draft
 from mse.study.offers import Quantities
+from mse.study.registry import Definition
 from mse.study.strategies import Written
 from mse.tables import Table, read_table
 from mse.tables.conversion import MILLIONS, PER_YEAR, in_percent

@@ -12,10 +12,10 @@ import xarray as xr
 from mse.assessment.stock_fit import StockFit, best_fit
 from mse.batch.runner import check_jobs
 from mse.batch.worker import one_thread
-from mse.conditioning.config import read_config
-from mse.conditioning.runner import about, execute, map_in_parallel
-from mse.errors import StudyWarning
+from mse.common.errors import StudyWarning
 from mse.study.draft import StudySource
+from mse.workflows.assess.config import read_config
+from mse.workflows.assess.runner import about, execute, map_in_parallel
 
 __all__ = ["about", "assess", "execute", "fit_stock"]
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse.errors import InputError, unknown
-from mse.functions import PluginFunction
-from mse.plugins import summary_of
-from mse.registry import ENTRY_POINT_GROUPS, Definition, Registry
+from mse.common.errors import InputError, unknown
+from mse.interfaces.functions import PluginFunction
+from mse.interfaces.plugins import summary_of
 from mse.study.document import data_files, load, read_toml
 from mse.study.draft import StudySource, read_draft
 from mse.study.examples import command_for, examples
+from mse.study.registry import ENTRY_POINT_GROUPS, Definition, Registry
 
 
 def catalogue(

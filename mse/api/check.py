@@ -9,14 +9,14 @@ import pandas as pd
 
 from mse.batch.packing import fit_history, history_key
 from mse.batch.worker import one_thread
-from mse.contract import checks
-from mse.contract.cost import Cost, cost_of
-from mse.contract.watching import NO_STATE, PROMISES, Watcher
+from mse.interfaces.plugins import Plugin
 from mse.loop.trial import Trial
-from mse.plugins import Plugin
-from mse.registry import Definition
 from mse.study.draft import StudySource
+from mse.study.registry import Definition
 from mse.study.study import Study, load_study
+from mse.workflows.check import checks
+from mse.workflows.check.cost import Cost, cost_of
+from mse.workflows.check.watching import NO_STATE, PROMISES, Watcher
 
 _START_SECONDS = 3.0  # to start the workers and write the results
 _SETTINGS_TRIED = 3  # of each rule: a sweep may have thousands

@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 
 from mse.batch.output import check_folder, publish
-from mse.conditioning.stock_file import StockFile
-from mse.conditioning.study_file import study_files
-from mse.errors import InputError, SettingError, StudyWarning
-from mse.gmacs.caveats import assumptions, cautions
-from mse.gmacs.imported import Importer
-from mse.gmacs.printed import Printed, read_run
-from mse.gmacs.replay import REFERENCE_LIMIT, Replay
-from mse.gmacs.sources import Sources
-from mse.gmacs.stock_parts import units_of
+from mse.common.errors import InputError, SettingError, StudyWarning
+from mse.common.mass import mass_unit
+from mse.importers.gmacs.caveats import assumptions, cautions
+from mse.importers.gmacs.imported import Importer
+from mse.importers.gmacs.printed import Printed, read_run
+from mse.importers.gmacs.replay import REFERENCE_LIMIT, Replay
+from mse.importers.gmacs.sources import Sources
+from mse.importers.gmacs.stock_parts import units_of
+from mse.importers.stock_file import StockFile
+from mse.importers.study_file import study_files
 from mse.population import Population, Stock
 from mse.report.csv_text import to_csv
 from mse.study.document import load
-from mse.units import mass_unit
 
 _COMMENT = (
     "Imported from a run of GMACS {version}, whose biomass was in {unit} and numbers in "

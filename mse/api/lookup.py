@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mse.arrays import Array, ratio
-from mse.errors import InputError, RunError, unknown
+from mse.common.arrays import Array, ratio
+from mse.common.errors import InputError, RunError, unknown
+from mse.interfaces.operating_model import OperatingModel
+from mse.interfaces.quantities import Status
+from mse.interfaces.views import View
 from mse.loop.belief import Belief
 from mse.loop.failures import PLUGIN_ERRORS
 from mse.loop.hindsight import Hindsight
 from mse.loop.rulebook import Rulebook
 from mse.loop.trial import Trial
-from mse.operating_model import OperatingModel
-from mse.quantities import Status
-from mse.registry import Definition
 from mse.study.draft import StudySource, read_draft
 from mse.study.offers import Offer
+from mse.study.registry import Definition
 from mse.study.study import Study, load_study
-from mse.views import View
 
 _MOST_LEVELS = 10_000
 _PAST_YEARS = 40

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mse.errors import warning_once
+from mse.common.errors import warning_once
 from mse.study.draft import StudySource, read_draft
-from mse.targets.findings import ReferencePoints
-from mse.targets.runner import execute
+from mse.workflows.refpoints.findings import ReferencePoints
+from mse.workflows.refpoints.runner import execute
 
 
 @warning_once()

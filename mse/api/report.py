@@ -13,19 +13,19 @@ import xarray as xr
 from mse.api.lookup import past_table, shape_table
 from mse.api.results import design_of, measures_of, open_run, open_stored
 from mse.batch.folder import RunFolder
-from mse.errors import InputError, RunError, StudyWarning, unknown, warn
+from mse.common.errors import InputError, RunError, StudyWarning, unknown, warn
+from mse.common.mass import mass_unit
 from mse.loop.guards import same_directory
 from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all, measure_by_year, refuse_recalled
-from mse.registry import Definition, Registry
 from mse.report import export
 from mse.report.csv_text import to_csv
 from mse.report.run_data import Run
 from mse.report.run_page import run_page
 from mse.study.document import read_toml
+from mse.study.registry import Definition, Registry
 from mse.study.study import Study, load_study
-from mse.units import mass_unit
 
 FORMATS = ("csv", "md", "tex", "xlsx")
 _MOST_RULES_DRAWN = 300

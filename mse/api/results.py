@@ -13,16 +13,16 @@ from mse.batch.measured import load_measured
 from mse.batch.reading import read_results
 from mse.batch.status import read_status
 from mse.batch.units import DamagedError
-from mse.errors import InputError, unknown, warn
+from mse.common.errors import InputError, unknown, warn
 from mse.loop.guards import same_directory
 from mse.performance.calibration import error_table
 from mse.performance.comparison import Design, compare_all
 from mse.performance.metric import Measure, Metric, read_measures
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all, measure_by_year
-from mse.plugin_files import PluginFile
-from mse.registry import Definition, Registry
 from mse.study.document import read_toml
+from mse.study.plugin_files import PluginFile
+from mse.study.registry import Definition, Registry
 
 # The metrics of this process's runs, some of which may exist only as objects.
 _remembered: dict[tuple[str, ...], Mapping[str, Measure]] = {}

@@ -28,16 +28,16 @@ from mse.batch.runner import Shard, check_jobs, do_missing
 from mse.batch.status import tally
 from mse.batch.store import Store
 from mse.batch.units import DamagedError
-from mse.errors import GO_ON, InputError, RunError, StudyWarning
+from mse.common.errors import GO_ON, InputError, RunError, StudyWarning
 from mse.loop.failures import explain
 from mse.loop.guards import same_directory
 from mse.performance.comparison import COLUMNS, compare_all
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all
-from mse.registry import Definition
 from mse.report.csv_text import to_csv
 from mse.report.decision import first_errors
 from mse.study.draft import StudySource
+from mse.study.registry import Definition
 from mse.study.study import Study, load_study
 
 _MOST_ATTEMPTS = 5

@@ -13,13 +13,13 @@ from mse.api.run import execute
 from mse.batch.output import check_folder, publish
 from mse.batch.progress import Reporter
 from mse.batch.provenance import package_versions
-from mse.errors import StudyWarning
+from mse.common.errors import StudyWarning
 from mse.loop.guards import same_directory
-from mse.registry import Definition
 from mse.report.csv_text import to_csv
 from mse.study.draft import StudySource
+from mse.study.registry import Definition
 from mse.study.study import Study, load_study
-from mse.tuning.tuner import Tuned, Tuner
+from mse.workflows.tune.runner import Tuned, Tuner
 
 _FILES = ("trials.csv", "confirmation.csv", "limits.csv", "winner.toml", "report.html")
 
@@ -67,7 +67,7 @@ def tune(
         warnings.simplefilter("ignore", StudyWarning)
         tuned = tuner.run()
     if out is not None:
-        from mse.report.tune_page import tune_page  # matplotlib is slow to import
+        from mse.workflows.tune.page import tune_page  # matplotlib is slow to import
 
         tables = (tuned.trials, tuned.confirmation, tuned.limits)
         texts = [*(to_csv(own) if len(own) else "" for own in tables), tuned.strategies]

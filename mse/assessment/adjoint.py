@@ -4,12 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from mse.arrays import Array
 from mse.assessment import kernel
 from mse.assessment.curve_table import curve_table
 from mse.assessment.likelihoods import Evaluation
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import Observations
+from mse.common.arrays import Array
 from mse.population.sampling import Sampling
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mse.arrays import Array
 from mse.assessment.fleet_years import fleet_years
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import Observations, arrange
-from mse.data import Data
+from mse.common.arrays import Array
+from mse.interfaces.data import Data
 from mse.population import year_ranges
 
 

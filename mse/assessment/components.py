@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Array, ratio
 from mse.assessment.likelihoods import (
     LOG_ROOT_2_PI,
     log_or_relative_error,
@@ -18,6 +17,7 @@ from mse.assessment.model import RECRUITMENT_COLUMN
 from mse.assessment.penalties import growth_residuals, negative_log_prior, penalty_terms
 from mse.assessment.problem import MISSING_RATE_SD
 from mse.assessment.stock_fit import StockFit
+from mse.common.arrays import Array, ratio
 from mse.population import predict
 from mse.population.year import mortality_of, run_year
 

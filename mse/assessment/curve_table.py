@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Backend
 from mse.assessment.backend import fast_options, start_jax
 from mse.assessment.model import AssessmentModel
+from mse.common.arrays import Array, Backend
 from mse.population.population import Population
 from mse.population.sampling import Sampling
 from mse.population.year import initial_numbers

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mse.assessment.components import components, objective
 from mse.assessment.stock_fit import Map, StockFit
-from mse.errors import InputError, unknown
+from mse.common.errors import InputError, unknown
 from mse.population import Population
 
 _MOST_VALUES_SHOWN = 5  # of one parameter

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
 from mse.assessment import starts
 from mse.assessment.die_offs import Residual, latest_residual
 from mse.assessment.late_catches import stand_ins
@@ -21,7 +20,8 @@ from mse.assessment.optimiser import (
 )
 from mse.assessment.priors import Estimated
 from mse.assessment.problem import Problem
-from mse.data import Data
+from mse.common.arrays import Array
+from mse.interfaces.data import Data
 from mse.reference import Conditions, StockView, Trajectory
 
 _AUDIT = Stopping(tolerance=1e-9, max_evaluations=200)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
 from mse.assessment.model import AssessmentModel
+from mse.common.arrays import Array
 from mse.population.sampling import Sampling
 
 

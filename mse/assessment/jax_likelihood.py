@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
 from mse.assessment.backend import fast_options, start_jax
 from mse.assessment.likelihoods import Evaluation, series_terms
 from mse.assessment.model import FLEET_COLUMNS, RECRUITMENT_COLUMN, AssessmentModel
 from mse.assessment.observations import DataArrays, Observations
+from mse.common.arrays import Array
 from mse.population.population import Population
 from mse.population.prediction import predict
 from mse.population.rates import Rates

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 
-from mse.arrays import Array
+from mse.common.arrays import Array
 
 TINY, SHARE_FLOOR, OUTLIER_FLOOR = 1e-12, 1e-8, 0.01
 F = TypeVar("F", bound=Callable[..., object])

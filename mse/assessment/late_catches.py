@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mse.advice import Advice
 from mse.assessment.model import FLEET_COLUMNS, AssessmentModel
 from mse.assessment.observations import StandIn
-from mse.data import Data
+from mse.interfaces.advice import Advice
+from mse.interfaces.data import Data
 from mse.population import predict
 from mse.reference import Conditions, Harvest, Trajectory
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Backend
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import DataArrays
+from mse.common.arrays import Array, Backend
 
 # A mask does not stop NaN from reaching a derivative, so no logarithm may meet a zero.
 TINY = 1e-12

@@ -7,13 +7,13 @@ from typing import Literal, NamedTuple
 import joblib
 import numpy as np
 
-from mse.arrays import Array
 from mse.assessment.priors import at_key, estimated_parameters, on_scale
-from mse.errors import InputError, SettingError
+from mse.common.arrays import Array
+from mse.common.errors import InputError, SettingError
 from mse.population.description import Stock
-from mse.population.estimation import Penalty, Prior
 from mse.population.population import Population
 from mse.population.prediction import taken_in
+from mse.population.priors import Penalty, Prior
 
 # The columns of the yearly table, which `AssessmentModel` describes.
 RECRUITMENT_COLUMN = 0

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
 from mse.assessment.fleet_years import fleet_years
 from mse.assessment.model import FIRST_FLEET_COLUMN, RECRUITMENT_COLUMN, AssessmentModel
-from mse.data import Data
+from mse.common.arrays import Array
+from mse.interfaces.data import Data
 
 _EMPTY_SHARE = 0.01  # of an index's lowest value above 0
 _DIE_OFF_COLUMN = -1  # `with_die_offs` adds it as the last fleet

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.common.arrays import Array
 
 # It takes a point, and returns the value there and the gradient.
 Objective = Callable[[Array], tuple[float, Array]]

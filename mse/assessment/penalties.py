@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Backend
 from mse.assessment.backend import fast_options, start_jax
 from mse.assessment.likelihoods import negative_log_normal
 from mse.assessment.model import AssessmentModel, padded_length
 from mse.assessment.priors import Normal, on_scale
-from mse.population.estimation import GrowthData, Penalty
+from mse.common.arrays import Array, Backend
 from mse.population.population import Population
+from mse.population.priors import GrowthData, Penalty
 
 _TIMES_DIFFERENCED = {"differences": 1, "second_differences": 2}
 

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Backend
-from mse.errors import InputError, SettingError
+from mse.common.arrays import Array, Backend
+from mse.common.errors import InputError, SettingError
 from mse.population.curves import logistic
-from mse.population.estimation import Prior
 from mse.population.parameters import Parameters
 from mse.population.population import Population
+from mse.population.priors import Prior
 
 # How far a coordinate may be expected to move, where no prior on its own scale says.
 _BOUNDED_SPREAD = 0.3

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mse.arrays import Array
 from mse.assessment.jax_likelihood import JaxLikelihood
 from mse.assessment.model import FLEET_COLUMNS, RECRUITMENT_COLUMN, AssessmentModel
 from mse.assessment.observations import Observations
 from mse.assessment.penalties import Penalties
+from mse.common.arrays import Array
 from mse.reference.view import Trajectory
 
 _MEAN_SD = 100.0  # only keeps the mean of a fleet that never fishes from being undefined

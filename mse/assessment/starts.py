@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
 from mse.assessment.model import (
     FIRST_FLEET_COLUMN,
     FLEET_COLUMNS,
@@ -16,6 +15,7 @@ from mse.assessment.model import (
     AssessmentModel,
 )
 from mse.assessment.problem import Problem
+from mse.common.arrays import Array
 from mse.population.prediction import delay_of, predict
 from mse.population.rates import Rates
 from mse.population.year import YearPath, mortality_of, replay, run_year

@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from mse.arrays import Array
 from mse.assessment import starts
 from mse.assessment.cautions import missing_catches, unused_catches
 from mse.assessment.fitting import jittered, search_range
@@ -18,12 +17,13 @@ from mse.assessment.observations import arrange
 from mse.assessment.optimiser import Stopping, approach, newton, polish
 from mse.assessment.priors import at_key, on_scale
 from mse.assessment.problem import Problem
-from mse.data import Data, DataSeries, Series
-from mse.errors import InputError, SettingError
+from mse.common.arrays import Array
+from mse.common.errors import InputError, SettingError
+from mse.interfaces.data import Data, DataSeries, Series
+from mse.interfaces.settings import Positive, Settings
 from mse.population import Currency, Population, Stock, data_cautions, delay_of, observed
 from mse.population.curves import logistic
 from mse.reference.view import Trajectory
-from mse.settings import Positive, Settings
 
 # Like Python's `map`, though it may share the work among processes.
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]

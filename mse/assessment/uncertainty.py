@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from mse.arrays import Array
 from mse.assessment.optimiser import unit_diagonal_scale
 from mse.assessment.stock_fit import StockFit
+from mse.common.arrays import Array
 from mse.reference import Trajectory
 
 _STEP = 1e-5  # for finite differences

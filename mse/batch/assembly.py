@@ -19,10 +19,10 @@ from mse.batch.netcdf import Layout, write_results
 from mse.batch.provenance import attributes, history_of
 from mse.batch.store import Store
 from mse.batch.units import Unit
-from mse.errors import RunError
+from mse.common.errors import RunError
+from mse.interfaces.variables import RESERVED_NAMES
 from mse.study.study import Study
 from mse.study.sweeps import coordinates
-from mse.variables import RESERVED_NAMES
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from isal import isal_zlib
 
-from mse.arrays import Array
+from mse.common.arrays import Array
 
 _MOST_WAITING = 100
 

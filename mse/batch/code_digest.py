@@ -24,11 +24,11 @@ import cloudpickle
 from pydantic import BaseModel
 
 from mse.batch import code_syntax as syntax
-from mse.functions import PluginFunction
+from mse.interfaces.functions import PluginFunction
 from mse.loop.failures import PLUGIN_ERRORS
-from mse.plugin_folders import private_source, syntax_trees
+from mse.study.plugin_folders import private_source, syntax_trees
+from mse.study.user_modules import MODULE_PREFIX, is_ours, is_users
 from mse.tables import Table
-from mse.user_modules import MODULE_PREFIX, is_ours, is_users
 
 IN_DOUBT = "in doubt"
 _PRIVATE_PACKAGE = re.compile(MODULE_PREFIX + r"[0-9a-f]{16}\.?")

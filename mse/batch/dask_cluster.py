@@ -11,7 +11,7 @@ from distributed import KilledWorker
 from mse.batch.progress import duration
 from mse.batch.units import Unit
 from mse.batch.worker import Task, work
-from mse.errors import GO_ON, RunError
+from mse.common.errors import GO_ON, RunError
 
 # An adaptive cluster sizes itself by the work that its scheduler holds. So the scheduler gets
 # more than the present workers can start, and the more there are, the more it gets.

@@ -11,7 +11,7 @@ import joblib
 
 from mse.batch.units import Unit
 from mse.batch.worker import Task, one_thread, work
-from mse.errors import GO_ON, InputError, RunError, warn
+from mse.common.errors import GO_ON, InputError, RunError, warn
 
 _CONNECT_SECONDS = 15
 _CLIENT: ContextVar[Any] = ContextVar("dask_client", default=None)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mse.batch import atomic
-from mse.errors import warn
+from mse.common.errors import warn
 
 
 def digest(content: bytes) -> str:

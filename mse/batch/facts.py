@@ -14,12 +14,12 @@ from typing import Any
 from pydantic import BaseModel
 
 from mse.batch.code_digest import code_digest, digest_of, given_fields, module_of
-from mse.bounds import MAX_TABLE_BYTES
-from mse.files import read_bytes
-from mse.functions import FunctionPlugin
-from mse.plugins import Plugin
+from mse.common.files import read_bytes
+from mse.common.input_limits import MAX_TABLE_BYTES
+from mse.interfaces.functions import FunctionPlugin
+from mse.interfaces.plugins import Plugin
+from mse.study.user_modules import is_ours
 from mse.tables import Table
-from mse.user_modules import is_ours
 
 Facts = dict[str, str]
 Pairs = Iterator[tuple[str, str]]

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from mse.batch.code_digest import IN_DOUBT
 from mse.batch.facts import AT_DEFAULT, Describer, Facts, without_defaults
+from mse.common.version import NUMERICS
 from mse.study.study import Study
-from mse.version import NUMERICS
 
 _NUMERICS = "the version of the numerics"
 _EARLIER_VERSION = "the version of fishery-mse"  # in its place, before the numerics had a version

@@ -18,7 +18,7 @@ from mse.batch.provenance import library_versions
 from mse.batch.snapshot import snapshot
 from mse.batch.store import GENERATION, Store, generation_of
 from mse.batch.units import DamagedError, Unit, covers
-from mse.errors import InputError, RunError, StudyWarning, warn
+from mse.common.errors import InputError, RunError, StudyWarning, warn
 from mse.performance.comparison import COLUMNS
 from mse.study.study import Study
 

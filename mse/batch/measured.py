@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from mse.batch.folder import MEASURED
-from mse.errors import InputError
+from mse.common.errors import InputError
 from mse.performance.comparison import Estimates
 from mse.performance.metric import Measure, Metric
 from mse.performance.recalled import as_plain_data, describe, recalled

@@ -14,12 +14,12 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 import netCDF4
 import numpy as np
 
-from mse.arrays import Array
 from mse.batch.checksum import add_checksum, verify_checksum
 from mse.batch.chunks import chunk_writer
 from mse.batch.units import DamagedError, Unit
-from mse.errors import InputError, RunError
-from mse.variables import Variable
+from mse.common.arrays import Array
+from mse.common.errors import InputError, RunError
+from mse.interfaces.variables import Variable
 
 FORMAT_VERSION = 1
 BLOCK = 100  # replicates to a chunk

@@ -10,7 +10,7 @@ from pathlib import Path
 import xarray as xr
 
 from mse.batch import atomic
-from mse.errors import InputError, RunError
+from mse.common.errors import InputError, RunError
 
 _RECORD = ".mse-written.json"
 

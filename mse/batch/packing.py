@@ -9,12 +9,12 @@ from mse.batch.code_digest import digest_of
 from mse.batch.pickling import pack
 from mse.batch.provenance import plugin_hashes
 from mse.batch.worker import Task, one_thread
-from mse.errors import InputError, RunError
+from mse.common.errors import InputError, RunError
+from mse.common.version import NUMERICS
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.loop.simulation import prepare
 from mse.loop.trial import Trial
 from mse.study.study import Study
-from mse.version import NUMERICS
 
 
 def history_key(trial: Trial) -> tuple[object, ...]:

@@ -11,9 +11,9 @@ from typing import Any
 
 import cloudpickle
 
-from mse.errors import InputError
+from mse.common.errors import InputError
 from mse.loop.failures import PLUGIN_ERRORS
-from mse.user_modules import MODULE_PREFIX, is_library
+from mse.study.user_modules import MODULE_PREFIX, is_library
 
 
 def _restore_code(packed: bytes, lines: list[str]) -> CodeType:

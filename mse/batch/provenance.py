@@ -8,13 +8,13 @@ from typing import Any
 
 from mse.batch.code_digest import code_digest, digest_of, module_of
 from mse.batch.fingerprint import Fingerprint
-from mse.errors import InputError
+from mse.common.errors import InputError
+from mse.common.version import NUMERICS, own_version
+from mse.interfaces.plugins import Plugin
+from mse.interfaces.quantities import Status
 from mse.loop.trial import Trial
-from mse.plugins import Plugin
-from mse.quantities import Status
 from mse.study.study import Study
-from mse.user_modules import is_ours
-from mse.version import NUMERICS, own_version
+from mse.study.user_modules import is_ours
 
 
 @functools.cache

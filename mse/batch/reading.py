@@ -9,10 +9,10 @@ import xarray as xr
 from xarray.backends import BackendArray, NetCDF4DataStore
 from xarray.core import indexing
 
-from mse.arrays import Array
 from mse.batch.checksum import last_line, verify_checksum
 from mse.batch.netcdf import HDF5_ERRORS, check_format, small_cache, unreadable
-from mse.errors import InputError
+from mse.common.arrays import Array
+from mse.common.errors import InputError
 
 _LOADED_WHOLE_BYTES = 200_000_000
 

@@ -11,7 +11,7 @@ from mse.batch.packing import Packer
 from mse.batch.progress import Reporter
 from mse.batch.store import Store, runs_of
 from mse.batch.units import Unit
-from mse.errors import InputError
+from mse.common.errors import InputError
 from mse.loop.trial import Trial
 from mse.study.study import Study
 

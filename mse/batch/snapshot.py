@@ -7,11 +7,11 @@ from pathlib import Path
 
 import tomli_w
 
-from mse.bounds import MAX_TABLE_BYTES
-from mse.files import read_bytes
-from mse.plugin_folders import PluginFolder
+from mse.common.files import read_bytes
+from mse.common.input_limits import MAX_TABLE_BYTES
 from mse.study.document import data_files
 from mse.study.draft import Draft
+from mse.study.plugin_folders import PluginFolder
 
 _HEADER = (
     "# The study as run. `mse run` on this file continues the run, here or on another machine.\n"

@@ -8,10 +8,10 @@ from typing import Self
 
 import numpy as np
 
-from mse.arrays import Array
 from mse.batch.atomic import content_of
 from mse.batch.netcdf import BLOCK, ResultsFile
 from mse.batch.units import DamagedError, Unit, covers, load_unit
+from mse.common.arrays import Array
 
 GENERATION = "mse-generation"
 

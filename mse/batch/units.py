@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from isal.isal_zlib import crc32
 
-from mse.arrays import Array
 from mse.batch.atomic import replacing
+from mse.common.arrays import Array
 
 UNIT_FILE = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)\.unit")
 

@@ -16,11 +16,11 @@ import numpy as np
 import threadpoolctl
 
 from mse.batch.units import Unit
-from mse.errors import RunError
+from mse.common.errors import RunError
+from mse.common.version import NUMERICS
 from mse.loop.simulation import simulate
-from mse.plugin_files import PluginFile
-from mse.user_modules import is_users
-from mse.version import NUMERICS
+from mse.study.plugin_files import PluginFile
+from mse.study.user_modules import is_users
 
 
 @dataclass(frozen=True)

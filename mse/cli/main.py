@@ -9,7 +9,7 @@ import typer
 
 import mse
 from mse.cli import runs, stocks, studies
-from mse.errors import InputError, RunError, StudyWarning
+from mse.common.errors import InputError, RunError, StudyWarning
 
 app = typer.Typer(
     help="Management strategy evaluation for fisheries. Try: mse run tanner",

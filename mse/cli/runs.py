@@ -7,7 +7,7 @@ import typer
 
 import mse
 from mse.cli.options import RunArgument, Strategies
-from mse.errors import InputError
+from mse.common.errors import InputError
 
 
 def status(folder: RunArgument) -> None:

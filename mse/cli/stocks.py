@@ -7,7 +7,7 @@ import typer
 
 import mse
 from mse.cli.options import ConfigArgument, Jobs, Out, Replace, Set, parse_settings
-from mse.errors import RunError
+from mse.common.errors import RunError
 
 
 def assess(
@@ -26,8 +26,8 @@ def assess(
     """Fit a stock to real data; write a report and a study."""
     from mse.api.assess import about, execute
     from mse.batch.output import folder_named
-    from mse.conditioning.config import read_config
-    from mse.report.fit_words import fit_text
+    from mse.workflows.assess.config import read_config
+    from mse.workflows.assess.words import fit_text
 
     loaded = read_config(config, data, parse_settings(set_))
     folder = out or folder_named(loaded.name)
@@ -49,8 +49,8 @@ def refpoints(
 ) -> None:
     """Work out per-recruit, Tier 3 and 4, MSY and maximin reference points."""
     from mse.batch.output import folder_named
-    from mse.report.target_words import target_text
     from mse.study.draft import read_draft
+    from mse.workflows.refpoints.words import target_text
 
     settings = parse_settings(set_)
     name = read_draft(config, settings=settings, to_run=False).name
@@ -75,7 +75,7 @@ def gmacs(
     """Replay a fitted GMACS run, and write it as a study."""
     from mse.batch.output import folder_named
     from mse.report.decision import caveats_text
-    from mse.report.fit_words import import_text
+    from mse.workflows.assess.words import import_text
 
     folder = out or folder_named(run.resolve().name)
     summary = mse.import_gmacs(

@@ -20,7 +20,7 @@ from mse.cli.options import (
     Years,
     parse_settings,
 )
-from mse.errors import GO_ON, RunError
+from mse.common.errors import GO_ON, RunError
 
 
 def list_(
@@ -147,8 +147,8 @@ def tune(
 ) -> None:
     """Search a strategy's parameters for the best within limits."""
     from mse.batch.output import folder_named
-    from mse.report.tune_words import tune_text
     from mse.study.draft import read_draft
+    from mse.workflows.tune.words import tune_text
 
     settings = parse_settings(set_)
     folder = out or folder_named(f"{read_draft(study, settings=settings).name}-tuned")

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mse.advice import Advice
-from mse.arrays import Array
-from mse.estimation import Estimate
+from mse.common.arrays import Array
+from mse.interfaces.advice import Advice
+from mse.interfaces.estimation import Estimate
+from mse.interfaces.quantities import Status
+from mse.interfaces.views import View
 from mse.loop.belief import Belief
 from mse.loop.hindsight import Hindsight
 from mse.loop.inbox import Inbox, MixedBlockError
 from mse.loop.trial import Trial
-from mse.quantities import Status
-from mse.views import View
 
 AdviceByYear = Mapping[int, Advice]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.quantities import Status
+from mse.common.arrays import Array
+from mse.interfaces.quantities import Status
 
 
 @dataclass(frozen=True)

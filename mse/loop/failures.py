@@ -6,7 +6,7 @@ import traceback
 from pathlib import Path
 from typing import NamedTuple
 
-from mse.plugins import Plugin
+from mse.interfaces.plugins import Plugin
 
 _FRAMEWORK = Path(__file__).parent.parent
 _STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib"), "<frozen")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.errors import InputError
+from mse.common.arrays import Array, ratio
+from mse.common.errors import InputError
+from mse.interfaces.quantities import Status
 from mse.loop.belief import Belief
-from mse.quantities import Status
 
 
 class Hindsight:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse.arrays import Array, read_only
-from mse.data import Data, DataSeries, Series
+from mse.common.arrays import Array, read_only
+from mse.interfaces.data import Data, DataSeries, Series
+from mse.interfaces.operating_model import History
 from mse.loop.trial import Trial
-from mse.operating_model import History
 
 
 class MixedBlockError(Exception):

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.common.arrays import Array
+from mse.interfaces.quantities import Status
+from mse.interfaces.views import View
 from mse.loop.belief import Belief
 from mse.loop.failures import Failure
 from mse.loop.trial import Trial, of_draw
 from mse.loop.true_stock import TrueStock
-from mse.quantities import Status
-from mse.views import View
 
 
 class Log:

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.advice import Advice
-from mse.arrays import Array, read_only
-from mse.limits import Limited
+from mse.common.arrays import Array, read_only
+from mse.interfaces.advice import Advice
 from mse.loop.belief import Belief
 from mse.loop.failures import Failure
 from mse.loop.rulebook import Rulebook
 from mse.loop.ruling import Ruling
 from mse.loop.trial import Trial
+from mse.management.limits import Limited
 
 CatchAtRate = Callable[[Advice], Array]
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.common.arrays import Array
+from mse.interfaces.rules import KNOWN_TO_MANAGER, HarvestControlRule
 from mse.loop.ruling import Ruling, ask
-from mse.rebuilding import Rebuilding
-from mse.rules import KNOWN_TO_MANAGER, HarvestControlRule
+from mse.management.rebuilding import Rebuilding
 
 ValueByName = Callable[[str], Any]
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mse.advice import Advice
-from mse.arrays import Array
+from mse.common.arrays import Array
+from mse.interfaces.advice import Advice
+from mse.interfaces.rules import HarvestControlRule
 from mse.loop.failures import PLUGIN_ERRORS, explain, place_of
 from mse.loop.guards import raise_if_out_of_memory, same_directory
-from mse.rules import HarvestControlRule
 
 
 class _BadAnswerError(Exception):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.common.arrays import Array
 from mse.loop.assessor import Assessor
 from mse.loop.failures import PLUGIN_ERRORS, Failure, explain
 from mse.loop.guards import raise_if_out_of_memory, same_directory

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mse.data import DataSeries
-from mse.estimation import EstimationMethod
-from mse.limits import TAC_LIMITS, Management
-from mse.operating_model import OperatingModel
-from mse.quantities import Recipes as Recipes
-from mse.rules import KNOWN_TO_MANAGER, HarvestControlRule
-from mse.streams import Streams
-from mse.variables import Variable
+from mse.interfaces.data import DataSeries
+from mse.interfaces.estimation import EstimationMethod
+from mse.interfaces.operating_model import OperatingModel
+from mse.interfaces.quantities import Recipes as Recipes
+from mse.interfaces.rules import KNOWN_TO_MANAGER, HarvestControlRule
+from mse.interfaces.streams import Streams
+from mse.interfaces.variables import Variable
+from mse.management.limits import TAC_LIMITS
+from mse.management.management import Management
 
 LOOP_VARIABLES = (
     Variable("tac", "t", "Total allowable catch, as set"),

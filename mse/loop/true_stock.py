@@ -5,11 +5,11 @@ from functools import cached_property
 
 from numpy.typing import ArrayLike
 
-from mse.advice import Advice
-from mse.arrays import Array
+from mse.common.arrays import Array
+from mse.interfaces.advice import Advice
+from mse.interfaces.quantities import per_replicate
+from mse.interfaces.views import View
 from mse.loop.trial import Trial
-from mse.quantities import per_replicate
-from mse.views import View
 
 
 class TrueStock:

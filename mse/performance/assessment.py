@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.functions import Unit, reads
+from mse.common.arrays import Array, ratio
+from mse.interfaces.functions import Unit, reads
 from mse.performance.metric import Tonnes, metric
 
 LikeSeen = Annotated[Array, Unit(like="seen")]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.arrays import Array
-from mse.errors import InputError
+from mse.common.arrays import Array
+from mse.common.errors import InputError
 
 _FEWEST_ERRORS = 30
 _MOST_REPLICATES = 1000  # enough to pin down an sd to 2%, and it bounds the memory

@@ -9,13 +9,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args, overload
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from mse.arrays import Array
-from mse.errors import InputError, SettingError, unknown
-from mse.functions import Call, FunctionPlugin, PluginFunction, Unit
-from mse.plugins import Kind, summary_of
-from mse.settings import Settings, YearSpan
-from mse.units import to_tonnes
-from mse.variables import Variable
+from mse.common.arrays import Array
+from mse.common.errors import InputError, SettingError, unknown
+from mse.common.mass import to_tonnes
+from mse.interfaces.functions import Call, FunctionPlugin, PluginFunction, Unit
+from mse.interfaces.plugins import Kind, summary_of
+from mse.interfaces.settings import Settings, YearSpan
+from mse.interfaces.variables import Variable
 
 Summary = Literal["mean", "median", "whole"]
 Better = Literal["higher", "lower"]

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.functions import PluginFunction, reads
+from mse.common.arrays import Array, ratio
+from mse.common.mass import Mass
+from mse.interfaces.functions import PluginFunction, reads
+from mse.interfaces.settings import Fraction
 from mse.performance.metric import LikeOf, Tonnes, metric
-from mse.settings import Fraction
-from mse.units import Mass
 
 _ZONES = ("critical", "cautious", "healthy")
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from mse.arrays import Array
-from mse.functions import reads
+from mse.common.arrays import Array
+from mse.interfaces.functions import reads
+from mse.interfaces.settings import Positive
 from mse.performance.metric import LikeOf, metric
-from mse.settings import Positive
 
 Chance = Annotated[float, Field(gt=0, le=1)]
 Count = Annotated[int, Field(ge=1)]

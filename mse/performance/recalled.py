@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.functions import Call
+from mse.common.arrays import Array
+from mse.interfaces.functions import Call
 from mse.performance.metric import Metric
 from mse.performance.summaries import Estimate
 

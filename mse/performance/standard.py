@@ -4,10 +4,10 @@ from typing import Annotated
 
 import numpy as np
 
-from mse.arrays import Array, ratio
-from mse.functions import Unit, reads
+from mse.common.arrays import Array, ratio
+from mse.common.mass import Mass
+from mse.interfaces.functions import Unit, reads
 from mse.performance.metric import LikeOf, Tonnes, metric
-from mse.units import Mass
 
 LikeMmb = Annotated[Array, Unit(like="mmb")]
 LikeSsb = Annotated[Array, Unit(like="ssb")]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.common.arrays import Array
 
 _NORMAL_975 = 1.96
 _RESAMPLES = 100

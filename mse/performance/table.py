@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.arrays import Array, read_only
-from mse.errors import InputError, StudyWarning
+from mse.common.arrays import Array, read_only
+from mse.common.errors import InputError, StudyWarning
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.loop.guards import raise_if_out_of_memory, same_directory
 from mse.loop.trial import of_draw

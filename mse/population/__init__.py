@@ -4,12 +4,12 @@ from mse.population.currency import Currency
 from mse.population.curves import AmountCurve
 from mse.population.data_cautions import data_cautions, year_ranges
 from mse.population.description import Stock
-from mse.population.estimation import Prior
 from mse.population.gear_change import GearChange
 from mse.population.plausibility import Plausible, implausible, warn_of_implausible
 from mse.population.population import Population
 from mse.population.prediction import delay_of, observed, predict, taken_in
 from mse.population.present_gear import present_gear
+from mse.population.priors import Prior
 from mse.population.rates import Rates
 from mse.population.recruitment import FutureRecruitment
 from mse.population.sampling import Sampling

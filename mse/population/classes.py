@@ -5,10 +5,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array
-from mse.bounds import MAX_CLASSES
-from mse.errors import InputError, SettingError
-from mse.settings import NonNegative, Positive, Settings
+from mse.common.arrays import Array
+from mse.common.errors import InputError, SettingError
+from mse.common.input_limits import MAX_CLASSES
+from mse.interfaces.settings import NonNegative, Positive, Settings
 
 Age = Annotated[int, Field(ge=0, le=1000)]
 Edges = Annotated[list[NonNegative], Field(min_length=2, max_length=MAX_CLASSES + 1)]

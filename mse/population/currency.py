@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from mse.arrays import Array
-from mse.errors import SettingError
+from mse.common.arrays import Array
+from mse.common.errors import SettingError
+from mse.interfaces.settings import NonNegative, Positive, Settings
 from mse.population.rates import Rates
 from mse.population.structure import Structure, total
-from mse.settings import NonNegative, Positive, Settings
 
 _TINY = 1e-100  # with no males, demand is huge and not NaN
 

@@ -14,8 +14,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
-from mse.arrays import Array, Backend
-from mse.errors import InputError, SettingError
+from mse.common.arrays import Array, Backend
+from mse.common.errors import InputError, SettingError
+from mse.interfaces.settings import Positive, Settings, one_of
 from mse.population.structure import Structure
 from mse.population.values import (
     ONE,
@@ -28,7 +29,6 @@ from mse.population.values import (
     ZeroOrMore,
     is_steps,
 )
-from mse.settings import Positive, Settings, one_of
 
 _GROUP_NAME = re.compile(r"all|((im)?mature_?)?((fe)?male)?")
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from mse.errors import SettingError
+from mse.common.errors import SettingError
 from mse.population.column_units import with_units
 from mse.population.currency import of_females
 from mse.population.gear_change import GearChange

@@ -5,10 +5,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from mse.errors import SettingError, unknown
+from mse.common.errors import SettingError, unknown
+from mse.interfaces.settings import Positive, Settings, Year
 from mse.population.curves import CurveOrGroups, ShareCurve
 from mse.population.stock_tables import StockTables
-from mse.settings import Positive, Settings, Year
 
 Factor = Annotated[float, Field(ge=0, le=100)]
 

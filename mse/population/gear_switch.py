@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Backend
+from mse.common.arrays import Array, Backend
 from mse.population.curves import Form
 from mse.population.description import Stock
 from mse.population.gear_change import FleetChange, GearChange

@@ -10,12 +10,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from mse.arrays import Array, Backend
-from mse.errors import SettingError
+from mse.common.arrays import Array, Backend
+from mse.common.errors import SettingError
+from mse.interfaces.settings import Positive, one_of
 from mse.population.curves import Form
 from mse.population.structure import Structure
 from mse.population.values import AboveZero, AnyNumber, Reads, Values
-from mse.settings import Positive, one_of
 
 _SMALLEST_INCREMENT = 1e-3
 _SMOOTH_SHAPE = 5  # from this shape up, a gamma density is smooth enough for quadrature

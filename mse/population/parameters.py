@@ -13,8 +13,8 @@ from typing import Any, get_args
 import numpy as np
 from pydantic.fields import FieldInfo
 
-from mse.arrays import Array, Backend
-from mse.errors import InputError, SettingError, unknown
+from mse.common.arrays import Array, Backend
+from mse.common.errors import InputError, SettingError, unknown
 from mse.population.curves import Form
 from mse.population.structure import Structure
 from mse.population.values import Link, Reads, Values, check_sizes

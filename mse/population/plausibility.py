@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse.errors import warn
+from mse.common.errors import warn
+from mse.interfaces.settings import Settings
 from mse.population.values import Values
-from mse.settings import Settings
 
 Keys = tuple[str, ...]
 Doubt = tuple[Keys, str]  # a setting's keys, and what is odd about it

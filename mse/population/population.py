@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, Backend, read_only
-from mse.errors import SettingError
+from mse.common.arrays import Array, Backend, read_only
+from mse.common.errors import SettingError
 from mse.population.currency import Currency
 from mse.population.curves import Constant, ConstantShare, FirstClass, Form
 from mse.population.description import Stock

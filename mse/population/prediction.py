@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array, Backend
-from mse.errors import SettingError
+from mse.common.arrays import Array, Backend
+from mse.common.errors import SettingError
 from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.sampling import Sampling

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from mse.arrays import Array
+from mse.common.arrays import Array
 
 
 class Molt(NamedTuple):

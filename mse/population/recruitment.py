@@ -6,11 +6,11 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from mse.arrays import Array
-from mse.errors import InputError
+from mse.common.arrays import Array
+from mse.common.errors import InputError
+from mse.interfaces.settings import NonNegative, Positive, Settings, YearSpan, one_of
+from mse.interfaces.streams import Streams
 from mse.population.values import ONE, ZeroOrMore
-from mse.settings import NonNegative, Positive, Settings, YearSpan, one_of
-from mse.streams import Streams
 
 
 class Regime(Settings):

@@ -8,11 +8,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array, ratio
-from mse.errors import InputError, SettingError, unknown
+from mse.common.arrays import Array, ratio
+from mse.common.errors import InputError, SettingError, unknown
+from mse.interfaces.settings import Positive, Settings, Year
 from mse.population.structure import Maturity, Sex, Shell, Structure
 from mse.population.values import AboveZero, Reads, Tonnes, Values, check_sizes
-from mse.settings import Positive, Settings, Year
 
 _KEYS_OF_TOTALS = ("measure", "distribution", "observed")
 _KEYS_OF_COMPOSITIONS = ("by", "season", "likelihood", "observed_sizes")

@@ -2,8 +2,8 @@
 
 import re
 
-from mse.bounds import MAX_YEARS
-from mse.errors import SettingError, unknown
+from mse.common.errors import SettingError, unknown
+from mse.common.input_limits import MAX_YEARS
 from mse.population.stock_tables import StockTables
 
 # The keys of a stock that have no meaning when its classes are ages.

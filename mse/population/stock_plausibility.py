@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.common.arrays import Array
 from mse.population.plausibility import Doubt, Plausible, implausible
 from mse.population.population import Population
 

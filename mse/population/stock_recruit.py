@@ -10,10 +10,10 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Array
-from mse.errors import SettingError
+from mse.common.arrays import Array
+from mse.common.errors import SettingError
+from mse.interfaces.settings import Settings
 from mse.population.currency import Currency
-from mse.settings import Settings
 
 CurveName = Literal["beverton_holt", "ricker"]
 _TINY = 1e-100

@@ -4,19 +4,19 @@ from typing import Annotated, Literal, Self, get_origin
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from mse.bounds import MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS
-from mse.errors import InputError, SettingError, unknown
+from mse.common.errors import InputError, SettingError, unknown
+from mse.common.input_limits import MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS
+from mse.interfaces.settings import Fraction, NonNegative, Positive, Settings, Year, YearSpan
 from mse.population.classes import Classes
 from mse.population.currency import Currency
 from mse.population.curves import AmountCurve, CurveOrGroups, RecruitCurve, ShareCurve, WeightCurve
-from mse.population.estimation import GrowthData, Penalty, Prior
 from mse.population.growth import GrowthForm
+from mse.population.priors import GrowthData, Penalty, Prior
 from mse.population.recruitment import FutureRecruitment, Resample
 from mse.population.sampling import Sampling
 from mse.population.stock_recruit import StockRecruit
 from mse.population.structure import Sex, Structure, stages_of
 from mse.population.values import ZERO, Share, Values, ZeroOrMore
-from mse.settings import Fraction, NonNegative, Positive, Settings, Year, YearSpan
 
 _OPTIONAL_TABLES = ("growth_data", "curve", "recent", "today")
 

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, read_only
-from mse.errors import SettingError, unknown
+from mse.common.arrays import Array, read_only
+from mse.common.errors import SettingError, unknown
 
 Sex = Literal["male", "female"]
 Maturity = Literal["immature", "mature"]

@@ -12,12 +12,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic_core import core_schema
 
-from mse.arrays import Array
-from mse.bounds import MAX_YEARS
-from mse.errors import InputError, SettingError
-from mse.settings import Positive
+from mse.common.arrays import Array
+from mse.common.errors import InputError, SettingError
+from mse.common.input_limits import MAX_YEARS
+from mse.common.mass import to_tonnes
+from mse.interfaces.settings import Positive
 from mse.tables.table import Table, TableFile
-from mse.units import to_tonnes
 
 # The scale on which a parameter is estimated; it also says which values are allowed.
 Link = Literal["identity", "log", "logit"]

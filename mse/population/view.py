@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 
-from mse.arrays import Array
-from mse.errors import InputError, unknown
+from mse.common.arrays import Array
+from mse.common.errors import InputError, unknown
+from mse.interfaces.views import View
 from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.structure import Structure
-from mse.views import View
 
 
 class NumbersView(View, ABC):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, ratio
+from mse.common.arrays import Array, ratio
 from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.stock_tables import Reference

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.advice import Advice
-from mse.arrays import Array, ratio
+from mse.common.arrays import Array, ratio
+from mse.interfaces.advice import Advice
 from mse.population.structure import total
 from mse.population.year import end_season, per_cell
 from mse.reference.conditions import Conditions

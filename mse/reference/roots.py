@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.common.arrays import Array
 
 _MOST_STEPS = 200
 _SECANT_STEPS = 12  # after these, every other step bisects, which bounds the worst case

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, ratio
+from mse.common.arrays import Array, ratio
 from mse.reference.harvest import Harvest, Outcome
 from mse.reference.roots import rising_root
 

@@ -10,9 +10,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mse.advice import Advice
-from mse.arrays import Array, ratio
-from mse.errors import InputError
+from mse.common.arrays import Array, ratio
+from mse.common.errors import InputError
+from mse.interfaces.advice import Advice
 from mse.population.currency import Currency
 from mse.population.population import Population
 from mse.population.rates import Rates

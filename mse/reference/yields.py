@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, ratio
+from mse.common.arrays import Array, ratio
 from mse.population.currency import Currency
 from mse.population.stock_recruit import Curve
 from mse.population.structure import total

@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mse.errors import InputError, unknown
+from mse.common.errors import InputError, unknown
+from mse.common.mass import TONNES_IN, mass_unit
 from mse.report.metric_columns import shown_unit
 from mse.report.page import BLUE, GREEN, ORANGE, YELLOW, styled
-from mse.units import TONNES_IN, mass_unit
 
 _ZONES = (("critical", ORANGE), ("cautious", YELLOW), ("healthy", GREEN))
 _LINE_STYLES = ("-", "--", ":", "-.")

@@ -5,7 +5,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
-from mse.errors import warn
+from mse.common.errors import warn
 
 # The page of LaTeX's `article`, in \footnotesize. Widths are in digits, which are half an em.
 _PAGE_WIDTH = 74

@@ -4,10 +4,10 @@ import math
 
 import pandas as pd
 
+from mse.common.mass import TONNES_IN
 from mse.performance.metric import Measure
 from mse.report.columns import lay_out
 from mse.study.study import Study
-from mse.units import TONNES_IN
 
 FAILURES = {"failed_replicates": "Failed replicates", "failed_fits": "Failed fits"}
 

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.arrays import Array
-from mse.errors import StudyWarning
+from mse.common.arrays import Array
+from mse.common.errors import StudyWarning
+from mse.common.mass import TONNES_IN, mass_unit
 from mse.performance.comparison import Design
 from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all, measure_by_year, recalled_names
 from mse.report import series
-from mse.units import TONNES_IN, mass_unit
 
 _MOST_NUMBERS = 550_000  # over time, which keeps the page under 5 MB
 _MOST_CELLS_FOR_WINDOWS = 3_000_000

@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mse.arrays import Array
-from mse.errors import InputError, unknown
+from mse.common.arrays import Array
+from mse.common.errors import InputError, unknown
+from mse.common.mass import mass_unit
 from mse.performance.metric import Measure
 from mse.report import series
 from mse.report.metric_columns import shown_unit
 from mse.report.page import GREEN, GREY, ORANGE, YELLOW, nth_colour, styled
-from mse.units import mass_unit
 
 _MOST_PANELS = 60
 _MOST_LABELS = 40

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mse.arrays import Array
+from mse.common.arrays import Array
 
 BAND = (0.05, 0.5, 0.95)
 FOLLOWED = 3  # replicates that are shown one by one

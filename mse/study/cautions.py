@@ -4,13 +4,13 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
-from mse.errors import StudyWarning, warn
+from mse.common.errors import StudyWarning, warn
+from mse.interfaces.operating_model import CautionsEstimators
+from mse.interfaces.rules import KNOWN_TO_MANAGER
 from mse.loop.assessor import truth_lag
 from mse.loop.inbox import Inbox
 from mse.loop.trial import Trial
-from mse.operating_model import CautionsEstimators
 from mse.performance.metric import Measure
-from mse.rules import KNOWN_TO_MANAGER
 from mse.study.refusals import first_status
 
 _MOST_NAMES = 5

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from mse.bounds import MAX_EXTENDS_DEPTH, MAX_NESTING, MAX_STUDY_BYTES
-from mse.errors import InputError, SettingError
-from mse.files import decode, read_bytes
-from mse.functions import FunctionPlugin
-from mse.plugins import Plugin
-from mse.registry import Definition, is_definition
+from mse.common.errors import InputError, SettingError
+from mse.common.files import decode, read_bytes
+from mse.common.input_limits import MAX_EXTENDS_DEPTH, MAX_NESTING, MAX_STUDY_BYTES
+from mse.interfaces.functions import FunctionPlugin
+from mse.interfaces.plugins import Plugin
 from mse.study.earlier_imports import with_caveats
 from mse.study.examples import locate
+from mse.study.registry import Definition, is_definition
 
 Keys = tuple[str, ...]
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mse.errors import InputError
-from mse.plugin_files import PluginFile
-from mse.quantities import Quantity
-from mse.registry import Definition, Registry
+from mse.common.errors import InputError
+from mse.interfaces.quantities import Quantity
 from mse.study import document as documents
 from mse.study.document import Document
 from mse.study.overrides import override
+from mse.study.plugin_files import PluginFile
+from mse.study.registry import Definition, Registry
 from mse.study.schema import StudyTable
 from mse.study.strategies import Written, read_strategies
 

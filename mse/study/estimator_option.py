@@ -4,7 +4,7 @@ import copy
 from pathlib import Path
 from typing import Any
 
-from mse.errors import InputError, SettingError
+from mse.common.errors import InputError, SettingError
 from mse.study.document import Document, merge
 from mse.study.schema import Table
 from mse.study.strategies import with_ancestors

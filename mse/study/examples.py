@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mse.errors import InputError, unknown
+from mse.common.errors import InputError, unknown
 
 _PACKAGE = Path(__file__).parent.parent
 

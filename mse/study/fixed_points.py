@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.errors import SettingError
+from mse.common.errors import SettingError
+from mse.interfaces.operating_model import DrawsParameters, OperatingModel, RecruitsFromSpawners
+from mse.interfaces.quantities import FunctionQuantity, Status
+from mse.interfaces.streams import Streams
+from mse.interfaces.views import View
 from mse.loop.trial import Trial, of_draw
-from mse.operating_model import DrawsParameters, OperatingModel, RecruitsFromSpawners
 from mse.performance.metric import Measure
-from mse.quantities import FunctionQuantity, Status
-from mse.streams import Streams
 from mse.study.offers import Offer, Quantities
-from mse.views import View
 
 DRIFTING = ("bmsy", "b_lim", "unfished_ssb")
 

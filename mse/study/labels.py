@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from mse.interfaces.operating_model import OperatingModel
+from mse.interfaces.variables import LabelsVariables, Variable
 from mse.loop.trial import Trial
-from mse.operating_model import OperatingModel
 from mse.study.offers import Quantities
-from mse.variables import LabelsVariables, Variable
 
 
 def labelled(

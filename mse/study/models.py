@@ -4,16 +4,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from mse.errors import InputError, SettingError, unknown
+from mse.common.errors import InputError, SettingError, unknown
+from mse.interfaces.operating_model import OperatingModel
+from mse.interfaces.quantities import Status
+from mse.interfaces.variables import RESERVED_NAMES
 from mse.loop.failures import PLUGIN_ERRORS, explain
-from mse.operating_model import OperatingModel
-from mse.quantities import Status
 from mse.study.document import merge
 from mse.study.draft import Draft
 from mse.study.offers import Offer, Quantities, UnavailableError
 from mse.study.scenarios import Scenario
 from mse.study.strategies import Written
-from mse.variables import RESERVED_NAMES
 
 
 @contextmanager

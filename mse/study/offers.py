@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from mse.errors import InputError, unknown
-from mse.quantities import Quantity
-from mse.registry import Registry
-from mse.variables import Variable
-from mse.views import View
+from mse.common.errors import InputError, unknown
+from mse.interfaces.quantities import Quantity
+from mse.interfaces.variables import Variable
+from mse.interfaces.views import View
+from mse.study.registry import Registry
 
 
 class UnavailableError(InputError):

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mse.errors import InputError, StudyWarning
+from mse.common.errors import InputError, StudyWarning
 from mse.study.document import Document
 from mse.study.estimator_option import use_estimator
 

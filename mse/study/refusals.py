@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mse.errors import InputError, SettingError
+from mse.common.errors import InputError, SettingError
+from mse.interfaces.quantities import Status
+from mse.interfaces.rules import HarvestControlRule
 from mse.loop.assessor import truth_lag
 from mse.loop.failures import PLUGIN_ERRORS
 from mse.loop.rulebook import Rulebook
 from mse.loop.trial import Trial
-from mse.quantities import Status
-from mse.rules import HarvestControlRule
 
 
 def first_status(trial: Trial) -> Status:

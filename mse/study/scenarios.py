@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from functools import reduce
 from typing import NamedTuple
 
-from mse.bounds import MAX_SCENARIOS
-from mse.errors import InputError, SettingError, unknown
+from mse.common.errors import InputError, SettingError, unknown
+from mse.common.input_limits import MAX_SCENARIOS
 from mse.performance.comparison import ACROSS
 from mse.study.document import Document, Keys, merge
 from mse.study.schema import ScenarioTable, StudyTable

@@ -4,12 +4,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from mse.bounds import MAX_REPLICATES, MAX_SCENARIOS, MAX_STRATEGIES, MAX_YEARS
-from mse.errors import InputError
-from mse.limits import Management
-from mse.settings import Settings
-from mse.units import mass_unit
-from mse.variables import Extra
+from mse.common.errors import InputError
+from mse.common.input_limits import MAX_REPLICATES, MAX_SCENARIOS, MAX_STRATEGIES, MAX_YEARS
+from mse.common.mass import mass_unit
+from mse.interfaces.settings import Settings
+from mse.interfaces.variables import Extra
+from mse.management.management import Management
 
 Table = dict[str, Any]
 

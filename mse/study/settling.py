@@ -4,9 +4,9 @@ import math
 import warnings
 from collections.abc import Callable
 
-from mse.errors import InputError, StudyWarning
+from mse.common.errors import InputError, StudyWarning
 from mse.performance.metric import Measure, read_measures
-from mse.registry import Registry
+from mse.study.registry import Registry
 
 
 def in_own_currency(

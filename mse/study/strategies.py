@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mse.bounds import MAX_STRATEGIES
-from mse.errors import InputError, SettingError, unknown
-from mse.limits import Management
-from mse.registry import Registry
-from mse.rules import HarvestControlRule
+from mse.common.errors import InputError, SettingError, unknown
+from mse.common.input_limits import MAX_STRATEGIES
+from mse.interfaces.rules import HarvestControlRule
+from mse.management.management import Management
 from mse.study.document import Document, merge
+from mse.study.registry import Registry
 from mse.study.schema import StrategyTable, StudyTable, Table
 from mse.study.sweeps import points, with_point
 

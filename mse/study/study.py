@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from mse.bounds import MAX_REPLICATE_YEARS
-from mse.errors import InputError, unknown, warning_once
-from mse.estimation import EstimationMethod
+from mse.common.errors import InputError, unknown, warning_once
+from mse.common.input_limits import MAX_REPLICATE_YEARS
+from mse.interfaces.estimation import EstimationMethod
+from mse.interfaces.operating_model import OperatingModel, fixed_values
+from mse.interfaces.variables import Variable
 from mse.loop.trial import Strategy, Trial
-from mse.operating_model import OperatingModel, fixed_values
 from mse.performance.comparison import Design
 from mse.performance.metric import Measure, read_measures
-from mse.registry import Definition
 from mse.study.cautions import doubts_about, warn_of_measure, warn_of_shortcuts, warn_of_strategies
 from mse.study.document import merge
 from mse.study.draft import Draft, StudySource, own_quantities, read_draft
@@ -20,12 +20,12 @@ from mse.study.labels import labelled
 from mse.study.models import Models, plugin_errors
 from mse.study.offers import Quantities
 from mse.study.refusals import check_advice_lag, check_truth_lag, try_needs
+from mse.study.registry import Definition
 from mse.study.scenarios import BASE, read_scenarios
 from mse.study.schema import StudyTable
 from mse.study.settling import in_calendar_years, in_own_currency
 from mse.study.strategies import Written
 from mse.study.wiring import Wiring
-from mse.variables import Variable
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, SupportsFloat
 
-from mse.bounds import MAX_STRATEGIES
-from mse.errors import InputError, SettingError
-from mse.functions import FunctionPlugin
-from mse.limits import Management
+from mse.common.errors import InputError, SettingError
+from mse.common.input_limits import MAX_STRATEGIES
+from mse.common.mass import to_tonnes
+from mse.interfaces.functions import FunctionPlugin
 from mse.loop.trial import Strategy
-from mse.registry import Registry
+from mse.management.management import Management
 from mse.study.document import merge, nested
+from mse.study.registry import Registry
 from mse.study.schema import Table
-from mse.units import to_tonnes
 
 _PLUGINS = ("rule", "estimator")
 

@@ -3,17 +3,18 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from mse.data import DataSeries
-from mse.errors import InputError, SettingError, unknown
-from mse.functions import FunctionPlugin
-from mse.limits import Limits, Management
+from mse.common.errors import InputError, SettingError, unknown
+from mse.interfaces.data import DataSeries
+from mse.interfaces.functions import FunctionPlugin
+from mse.interfaces.operating_model import OperatingModel
+from mse.interfaces.quantities import Quantity
+from mse.interfaces.rules import KNOWN_TO_MANAGER
+from mse.interfaces.variables import RESERVED_NAMES, Variable
 from mse.loop.trial import LOOP_VARIABLES, REBUILDING, Strategy, Trial
-from mse.operating_model import OperatingModel
-from mse.quantities import Quantity
-from mse.rules import KNOWN_TO_MANAGER
+from mse.management.limits import Limits
+from mse.management.management import Management
 from mse.study.offers import Offer, Quantities, UnavailableError
 from mse.study.schema import StudyTable
-from mse.variables import RESERVED_NAMES, Variable
 
 _UNITS_KNOWN_TO_MANAGER = {"last_tac": "t", "year": "year"}
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mse.bounds import MAX_TABLE_BYTES, MAX_TABLE_CELLS
-from mse.errors import InputError, unknown
-from mse.files import decode, read_bytes
+from mse.common.errors import InputError, unknown
+from mse.common.files import decode, read_bytes
+from mse.common.input_limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS
 
 Cell = str | float
 _DELIMITERS = "\t;,|"  # in order of preference: commas may also stand inside numbers

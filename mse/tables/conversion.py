@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
-from mse.arrays import Array
-from mse.errors import InputError, warn
+from mse.common.arrays import Array
+from mse.common.errors import InputError, warn
+from mse.common.mass import TONNES_IN, unknown_mass
 from mse.tables.written_units import PERCENT, Unit, read_unit
-from mse.units import TONNES_IN, unknown_mass
 
 Numbers = TypeVar("Numbers", Array, float)
 

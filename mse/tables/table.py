@@ -12,9 +12,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from pydantic_core import core_schema
 
-from mse.arrays import Array
-from mse.errors import InputError, unknown
-from mse.settings import Settings
+from mse.common.arrays import Array
+from mse.common.errors import InputError, unknown
+from mse.interfaces.settings import Settings
 from mse.tables.cells import Cell, GridRow, Percentage, has_letters, read_grid
 from mse.tables.conversion import Heading, convert, narrowed, without_percent
 from mse.tables.numbers import decimal_marks, is_blank, readings, split_unit

@@ -3,7 +3,7 @@
 import re
 from typing import Literal, NamedTuple
 
-from mse.units import split_multiple, tonnes_in
+from mse.common.mass import split_multiple, tonnes_in
 
 # A "multiple" is one of something unnamed, as in "(thousands)". A "count" names animals.
 Kind = Literal["mass", "count", "multiple", "percent", "share", "length", "rate"]

@@ -1,0 +1,1 @@
+"""Translating other programs' assessments, and writing a stock as a study."""

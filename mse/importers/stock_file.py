@@ -1,0 +1,156 @@
+"""Writes a stock as a study's `[model]`, with its long runs of numbers in CSV files beside it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from mse.common.arrays import Array
+from mse.population import Population, Values
+from mse.population.curves import Form
+from mse.population.parameters import argument_key
+from mse.population.priors import GrowthData
+from mse.population.recruitment import RecruitmentProcess
+
+TABLES = "tables"  # the folder of the CSV files
+_MOST_INLINE = 6  # a parameter with more numbers than this goes to a file
+
+
+def rounded(value: float) -> float:
+    """Round to the ten significant digits with which a study's numbers are written."""
+    return float(f"{value:.10g}") + 0.0  # the sum turns -0.0 into 0.0
+
+
+class StockFile:
+    """A population's stock in the form that a study has it.
+
+    `model` is the `[model]` table, without the keys that are at their defaults, and `files` holds
+    the CSV files that it points to. `values` is a parameter vector to write instead of the stock's.
+    """
+
+    def __init__(self, population: Population, values: Array | None = None) -> None:
+        self.stock = population.stock
+        self._population = population
+        self._values = population.values if values is None else values
+        self._frames: dict[str, pd.DataFrame] = {}  # by file name
+        self._axis = population.structure.axis  # "size" or "age"
+        self.model = {"name": f"{self._axis}_structured", **self._settings(population.stock, "")}
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        """The content of each CSV file, by its path from the study's folder."""
+        return {
+            name: frame.sort_index().to_csv(float_format="%.10g", lineterminator="\n").encode()
+            for name, frame in self._frames.items()
+        }
+
+    def _settings(self, settings: BaseModel, path: str) -> dict[str, Any]:
+        """Return a table of the fields that differ from their defaults, for the dotted key `path`.
+
+        A field that is a parameter takes its numbers from the parameter vector.
+        """
+        table = {}
+        for name, field in type(settings).model_fields.items():
+            value = getattr(settings, name)
+            if isinstance(settings, Form):
+                key = argument_key(path, name)
+            else:
+                key = f"{path}.{name}".lstrip(".")
+            span = self._population.parameters.spans.get(key)
+            if isinstance(value, Values) and span:
+                value = replace(value, values=tuple(self._values[span].tolist()))
+            # A stock by age with two sexes must state its currency, even if it is the default.
+            is_always_stated = key == "reference.currency" and self._axis == "age"
+            if value != field.default or is_always_stated:
+                table[name] = self._written(value, key)
+        return table
+
+    def _written(self, value: Any, key: str) -> Any:
+        """Return any part of a stock, whose dotted key is `key`, as TOML's tables and lists."""
+        if isinstance(value, Values):
+            return self._numbers(value, key)
+        if isinstance(value, GrowthData):
+            return self._growth_data(value)
+        if isinstance(value, Form):
+            return self._curve(value, key)
+        if isinstance(value, RecruitmentProcess):
+            return {"name": value.name, **self._settings(value, key)}
+        if isinstance(value, BaseModel):
+            return self._settings(value, key)
+        if isinstance(value, Mapping):
+            return {name: self._written(item, f"{key}.{name}") for name, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [self._written(item, f"{key}.{number}") for number, item in enumerate(value, 1)]
+        return rounded(value) if isinstance(value, float) else value
+
+    def _growth_data(self, molts: GrowthData) -> dict[str, str]:
+        """Put observed molts in a CSV file, and return the table that points to it."""
+        columns = {
+            "premolt_mm": molts.size,
+            "postmolt_mm": np.add(molts.size, molts.increment),
+            "cv": molts.cv,
+            "sex": molts.sex,
+        }
+        file = f"{TABLES}/molt_increments.csv"
+        self._frames[file] = pd.DataFrame(columns).set_index("sex")
+        return {"file": file}
+
+    def _curve(self, curve: Form, key: str) -> Any:
+        """Return a curve as its name and arguments, or as its bare values if they say it all."""
+        arguments = self._settings(curve, key)
+        if set(arguments) == {"values"} and arguments["values"] is not None:
+            return arguments["values"]
+        if set(arguments) == {"value"} and arguments["value"] is not None:
+            # A bare pointer to a file would be taken for values by size, so it keeps the name.
+            is_in_a_file = "file" in str(arguments["value"])
+            if not is_in_a_file:
+                return arguments["value"]
+        return {"name": curve.name, **arguments}
+
+    def _numbers(self, parameter: Values, key: str) -> Any:
+        """Return a parameter as a number, a list by size, a table by year, or a pointer to a file.
+
+        A growth matrix, or a curve that changes over the years, has a file of its own. Other long
+        runs of numbers are columns of a shared file: one for data, one by size and one by year.
+        """
+        sizes = self._population.structure.sizes
+        values = [rounded(value) for value in parameter.values]
+        is_matrix = key.startswith("growth.") and key.endswith(".rows")
+        if is_matrix or parameter.years:
+            years = parameter.years or [self.stock.first_year]
+            axes = {"year": list(years), self._axis: list(sizes)}
+            if is_matrix:
+                axes["to"] = list(sizes)
+            rows = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+            return self._add_column(key, "value", values, rows)
+
+        is_unlabelled = parameter.labels is None
+        has_size_labels = parameter.labels is not None and np.array_equal(parameter.labels, sizes)
+        is_by_size = len(values) > 1 and (is_unlabelled or has_size_labels)
+        if len(values) <= _MOST_INLINE:
+            if is_by_size:
+                return values
+            if is_unlabelled:
+                return values[0]
+            return dict(zip(map(str, parameter.by_year()), values, strict=True))
+
+        axis = self._axis if is_by_size else "year"
+        labels = sizes if is_by_size else list(parameter.by_year())
+        stem = "data" if key.startswith("data.") else f"by_{axis}"
+        return self._add_column(
+            stem, key.removeprefix("data."), values, pd.Index(labels, name=axis)
+        )
+
+    def _add_column(
+        self, stem: str, column: str, values: list[float], rows: pd.Index
+    ) -> dict[str, str]:
+        """Add a column to the file tables/`stem`.csv, and return the table that points to it."""
+        file = f"{TABLES}/{stem}.csv"
+        frame = pd.DataFrame({column: values}, rows)
+        if file in self._frames:
+            frame = self._frames[file].join(frame, how="outer")
+        self._frames[file] = frame
+        return {"file": file, "column": column}

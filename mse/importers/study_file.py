@@ -1,0 +1,170 @@
+"""Writes the study that a fit or an import leaves: its stock, the federal rule and no fishing."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from mse.assessment.stock_fit import StockFit, spawning_name
+from mse.common.arrays import Array
+from mse.importers.stock_file import StockFile, rounded
+from mse.population import Population, Prior, Sampling, Values
+
+_WIDTH = 100  # of a line of study.toml
+_METRICS = (
+    "mean_tac",
+    "aav",
+    "p_closure",
+    "mean_mmb",
+    "mean_mmb_over_bmsy",
+    "p_mmb_below_bmsy",
+    "p_mmb_below_msst",
+    "p_catch_above_ofl",
+)
+
+
+def study_files(stock: StockFile, head: Mapping[str, Any], comments: list[str]) -> dict[str, bytes]:
+    """Return the content of study.toml and of its CSV files, by their paths.
+
+    `head` holds the study's first keys, such as its title. Each of `comments` is a paragraph of
+    the comment that opens the file.
+    """
+    buffer = stock.model["reference"].get("abc_buffer", 0.2)
+    study = {
+        **head,
+        "estimator": "shortcut",
+        "replicates": 100,
+        "years": 50,
+        "metrics": [name.replace("mmb", spawning_name(stock.stock)) for name in _METRICS],
+        "strategies": {
+            "federal": {"rule": {"name": "tier3", "buffer": buffer}},
+            "no_fishing": {"rule": "no_fishing"},
+        },
+        "model": stock.model,
+    }
+    usage = "Run it with `mse run study.toml`; add `--estimator assessment` to refit every year."
+    opening = "#\n".join(_comment(paragraph) for paragraph in (*comments, usage))
+    text = "\n".join([opening, *_section(study, path=()), ""])
+    return stock.files | {"study.toml": text.encode()}
+
+
+def fitted_stock(fit: StockFit, *, keep_observations: bool) -> StockFile:
+    """Return a fit's stock, ready to write, with its estimates as its parameters and its history.
+
+    Without `keep_observations` the real data are dropped, so that a study simulates them instead.
+    """
+    stock, trajectory = fit.model.stock, fit.trajectory
+
+    def yearly(values: Array) -> Values:
+        return Values(tuple(values.tolist()), tuple(range(stock.first_year, fit.year)))
+
+    rates = dict(zip(stock.fleets, trajectory.capture_rates.T, strict=True))
+    priors = _pinned_priors(fit)
+    priors |= {f"{key}.{fit.year}": Prior(fixed=True) for key in fit.settings.projected_means}
+    changes: dict[str, Any] = {
+        "recruitment": stock.recruitment.model_copy(
+            update={"history": yearly(trajectory.recruitment)}
+        ),
+        "fleets": {
+            name: fleet.model_copy(update={"capture_rate": yearly(rates[name])})
+            for name, fleet in stock.fleets.items()
+        },
+        "priors": priors,
+    }
+    if not keep_observations:
+        data = {name: _unobserved(series) for name, series in stock.data.items()}
+        changes |= {"data": data, "growth_data": None}
+    return StockFile(Population(stock.model_copy(update=changes)), trajectory.values)
+
+
+def _pinned_priors(fit: StockFit) -> dict[str, Prior]:
+    """Return the fit's priors, with each normal prior's mean stated as it was before the fit.
+
+    A prior with no mean centres on the stock's value. If it moved to the fitted value, a later
+    assessment would count the data twice.
+    """
+    parameters = fit.model.population.parameters
+    estimated = set(fit.model.estimated.names)
+    priors: dict[str, Prior] = {}
+    for pattern, prior in fit.model.stock.priors.items():
+        if prior.sd and prior.mean is None:
+            pinned = {
+                parameters.names[index]: prior.model_copy(update={"mean": parameters.values[index]})
+                for index in parameters.matching(pattern)
+                if parameters.names[index] in estimated
+            }
+        else:
+            pinned = {pattern: prior}
+        # A later prior wins over an earlier, so a key that comes again moves to the end.
+        for key in pinned:
+            priors.pop(key, None)
+        priors |= pinned
+    return priors
+
+
+def _unobserved(series: Sampling) -> Sampling:
+    """Return a data series' design without observations, to be simulated from its first year."""
+    first = series.first_year or int(min(series.observed_years()))
+    # On multinomial samples the robust likelihood is biased (docs/snow.md).
+    changes = {"precision": None, "first_year": first, "likelihood": "multinomial"}
+    return series.design().model_copy(update=changes)
+
+
+def _comment(paragraph: str) -> str:
+    """Return a paragraph as wrapped lines of TOML comment, with spaces for control characters."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in paragraph)
+    return "".join(f"# {line}\n" for line in textwrap.wrap(printable, _WIDTH - 2))
+
+
+def _key(key: str) -> str:
+    """Return a key as TOML has it: bare if it may be, and otherwise in quotes."""
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
+
+
+def _inline(value: Any) -> str:
+    """Return any value as TOML on one line, with its floats rounded."""
+    if isinstance(value, Mapping):
+        items = ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items())
+        return f"{{ {items} }}" if items else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, float | np.floating):
+        value = rounded(float(value))
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").rstrip("\n")
+
+
+def _section(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
+    """Yield the lines of TOML for the table whose keys from the top are `path`.
+
+    A table at the top, or one too long for a line, gets a [heading]. The rest stay inline, where
+    tomli-w alone would give every number of a list, and every small table, lines of its own.
+    """
+    lines = []
+    subsections = {}
+    for key, value in table.items():
+        line = f"{_key(key)} = {_inline(value)}"
+        is_long = len(line) > _WIDTH
+        is_table = isinstance(value, Mapping) and "file" not in value  # a pointer stays inline
+        if is_table and (is_long or not path):
+            subsections[key] = value
+        elif isinstance(value, list) and is_long:
+            lines += _long_list(key, value)
+        else:
+            lines.append(line)
+    if path and lines:
+        yield f"\n[{'.'.join(map(_key, path))}]"
+    yield from lines
+    for key, value in subsections.items():
+        yield from _section(value, (*path, key))
+
+
+def _long_list(key: str, values: list[Any]) -> list[str]:
+    """Return the lines of TOML for a long list. Tables, and items with spaces, get a line each."""
+    rows = [f"{_inline(value)}," for value in values]
+    has_spaces = any(" " in row for row in rows)
+    if not isinstance(values[0], Mapping) and not has_spaces:
+        rows = textwrap.wrap(" ".join(rows), _WIDTH - 2, break_on_hyphens=False)
+    return [f"{_key(key)} = [", *(f"  {row}" for row in rows), "]"]

@@ -1,0 +1,1 @@
+"""The three abstract classes, and the values that they exchange."""

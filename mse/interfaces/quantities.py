@@ -1,0 +1,168 @@
+"""Quantities: named functions of a view, used for the truth and for estimates alike."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any, ClassVar, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mse.common.arrays import Array, read_only
+from mse.common.errors import InputError, unknown
+from mse.interfaces.functions import Call, FunctionPlugin, PluginFunction
+from mse.interfaces.plugins import Kind, Plugin, summary_of
+from mse.interfaces.settings import YearSpan
+from mse.interfaces.variables import Describes, Variable
+from mse.interfaces.views import View
+
+
+class Quantity(Plugin):
+    """A number for each replicate, worked out from a view of the stock or from other quantities."""
+
+    kind: ClassVar[Kind] = "quantity"
+
+    @abstractmethod
+    def declare(self, name: str, inputs: Mapping[str, Variable]) -> Variable:
+        """Its unit and meaning, under the name that the study gives it."""
+
+    @abstractmethod
+    def compute(self, status: "Status") -> ArrayLike:
+        """Its value for each replicate."""
+
+    def needs(self) -> Collection[str]:
+        """The other quantities that it reads."""
+        return ()
+
+    def view_class(self) -> type[View]:
+        """The kind of view that it reads."""
+        return View
+
+
+# By a quantity's name: its declaration, and how it is computed, or None if the view holds it.
+Recipes = Mapping[str, tuple[Variable, Quantity | None]]
+
+
+class Status:
+    """The quantities of one view, each computed when it is first read."""
+
+    def __init__(
+        self,
+        view: View,
+        recipes: Recipes,
+        replicates: int,
+        fixed: dict[str, Array],
+    ) -> None:
+        """`fixed` outlives the status: fixed quantities keep the value that they first had."""
+        self.view, self.replicates = view, replicates
+        self._recipes, self._fixed = recipes, fixed
+        self._known: dict[str, Array] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        """The quantity's value in each replicate."""
+        variable, quantity = self._recipes[name]
+        store = self._fixed if variable.describes == "fixed" else self._known
+        if name not in store:
+            if quantity is None and name not in self.view.named():
+                raise KeyError(f"{name!r} is declared, but the view does not hold it")
+            value = quantity.compute(self) if quantity else self.view.named()[name]
+            store[name] = per_replicate(value, self.replicates, f"the quantity {name!r}")
+        return store[name]
+
+    def as_of(self, year: int) -> "Status":
+        """The quantities at the start of a past year, as this view has them."""
+        return Status(self.view.as_of(year), self._recipes, self.replicates, self._fixed)
+
+    def in_year(self, name: str, year: int) -> Array:
+        """A quantity's value for a historical year, as this view has it."""
+        return self._describing(name, year)[name]
+
+    def _reaches(self, name: str, year: int) -> bool:
+        """Whether the view's past goes back far enough to give the quantity for that year."""
+        try:
+            self._describing(name, year)
+        except InputError:
+            return False
+        return True
+
+    def _describing(self, name: str, year: int) -> "Status":
+        """The past status in which the quantity is about `year`; it may be the next year's."""
+        variable, _ = self._recipes[name]
+        return self.as_of(year + 1 if variable.describes == "last_year" else year)
+
+
+def per_replicate(value: object, replicates: int, what: str) -> Array:
+    """A private, read-only array with one finite number for each replicate."""
+    values = np.asarray(value)
+    if values.dtype.kind not in "fiub" or values.shape not in ((), (1,), (replicates,)):
+        raise ValueError(f"{what} should be one number for each replicate")
+    if not np.isfinite(values).all():
+        raise ValueError(f"{what} is {values[~np.isfinite(values)].flat[0]}")
+    return read_only(np.full(replicates, values, float))
+
+
+class FunctionQuantity(FunctionPlugin, Quantity):
+    """What `@mse.quantity` makes of a function."""
+
+    unit: str
+    describes: Describes
+    reads_view: type[View]
+
+    def declare(self, name: str, inputs: Mapping[str, Variable]) -> Variable:
+        meaning = summary_of(self.call.function).rstrip(".") or name
+        return Variable(name, self.unit, meaning, describes=self.describes)
+
+    def needs(self) -> Collection[str]:
+        return [name for name in self.call.needs if name != "view"]
+
+    def view_class(self) -> type[View]:
+        return self.reads_view
+
+    def compute(self, status: Status) -> Any:
+        return self.call({"view": status.view} | {name: status[name] for name in self.needs()})
+
+
+def _build(call: Call, **fields: Any) -> FunctionQuantity:
+    return FunctionQuantity.model_construct(call=call, **fields)
+
+
+def quantity(
+    *, unit: str, describes: Describes, view: type[View] = View, name: str | None = None
+) -> Callable[[Callable[..., Any]], PluginFunction]:
+    """Make a quantity of a function that returns an array over replicates.
+
+    Its arguments are `view`, of the class given, other quantities, and parameters with defaults.
+    `describes` says which year the value is about when a year's TAC is set.
+    """
+    if describes not in get_args(Describes):
+        raise InputError(f"describes: {unknown('choice', describes, get_args(Describes))}")
+    build = partial(_build, unit=unit, describes=describes, reads_view=view)
+    return lambda function: PluginFunction("quantity", function, name, build)
+
+
+class Average(Quantity):
+    """The mean of another quantity over years of the history.
+
+    It keeps its first value, unless `updating` lets each assessment estimate it again.
+    """
+
+    of: str
+    years: YearSpan | None = None
+    updating: bool = False
+
+    def needs(self) -> Collection[str]:
+        return (self.of,)
+
+    def declare(self, name: str, inputs: Mapping[str, Variable]) -> Variable:
+        averaged = inputs[self.of]
+        period = "Mean for {}-{}".format(*self.years) if self.years else "Long-term mean"
+        describes: Describes = "this_year" if self.updating else "fixed"
+        return Variable(name, averaged.unit, f"{period}: {averaged.long_name}", describes=describes)
+
+    def compute(self, status: Status) -> ArrayLike:
+        """The mean over its years, or else over the view's own long-term years."""
+        first, last = self.years or status.view.average_years()
+        if self.years is None and first < last and not status._reaches(self.of, first):
+            first += 1  # a view of the very first year would need the one before it
+        years = range(first, last + 1)
+        return sum(status.in_year(self.of, year) for year in years) / len(years)

@@ -1,0 +1,111 @@
+"""Harvest control rules: the abstract class, and the decorator for a rule that is a function."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any, ClassVar, overload
+
+from mse.interfaces.functions import Call, FunctionPlugin, PluginFunction
+from mse.interfaces.plugins import Kind, Plugin
+from mse.interfaces.quantities import Quantity
+
+# What the manager knows without any estimator.
+KNOWN_TO_MANAGER = ("last_tac", "year", "earlier")
+
+
+class HarvestControlRule(Plugin):
+    """Turns the quantities that it needs into a TAC in tonnes, or into `Advice`."""
+
+    kind: ClassVar[Kind] = "rule"
+
+    @abstractmethod
+    def needs(self) -> Collection[str]:
+        """The quantities that it reads, and any of `last_tac`, `year` and `earlier`."""
+
+    @abstractmethod
+    def advise(self, status: Mapping[str, Any]) -> Any:
+        """`status` holds what it needs, as arrays over replicates if it `is_vectorized`."""
+
+    def is_vectorized(self) -> bool:
+        """Whether it takes arrays over replicates, and not one replicate's plain numbers."""
+        return True
+
+    def looks_back_by_year(self) -> bool:
+        """Whether `earlier` goes by calendar year, history included, and not by times asked."""
+        return False
+
+    def check(self, fixed: Mapping[str, Any]) -> None:
+        """Raise `InputError` if its settings do not suit a scenario's fixed named values."""
+
+    def quantities(self) -> Mapping[str, Quantity]:
+        """Any of its needs that it defines itself, because they depend on its settings."""
+        return {}
+
+    def units(self) -> Mapping[str, str]:
+        """The unit that any of its needs must have."""
+        return {}
+
+    def cases(self) -> Mapping[str, Mapping[str, float]]:
+        """The cases that its look-up table shows apart, each with the quantities that it sets."""
+        return {"any": {}}
+
+
+class FunctionRule(FunctionPlugin, HarvestControlRule):
+    """What `@mse.rule` makes of a function."""
+
+    vectorized: bool
+    by_year: bool
+
+    def needs(self) -> Collection[str]:
+        return self.call.needs
+
+    def advise(self, status: Mapping[str, Any]) -> Any:
+        return self.call(status)
+
+    def is_vectorized(self) -> bool:
+        return self.vectorized
+
+    def looks_back_by_year(self) -> bool:
+        return self.by_year
+
+    def units(self) -> Mapping[str, str]:
+        return self.call.units()
+
+
+def _build(call: Call, *, vectorized: bool, by_year: bool) -> FunctionRule:
+    return FunctionRule.model_construct(call=call, vectorized=vectorized, by_year=by_year)
+
+
+@overload
+def rule(
+    function: Callable[..., Any],
+    /,
+    *,
+    name: str | None = None,
+    vectorized: bool = False,
+    by_year: bool = False,
+) -> PluginFunction: ...
+@overload
+def rule(
+    *, name: str | None = None, vectorized: bool = False, by_year: bool = False
+) -> Callable[[Callable[..., Any]], PluginFunction]: ...
+def rule(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    name: str | None = None,
+    vectorized: bool = False,
+    by_year: bool = False,
+) -> Any:
+    """Make a rule of a function that returns the TAC in tonnes.
+
+    Arguments without a default are the quantities that it needs; the others are its parameters.
+    It gets plain numbers, or arrays over replicates if it is `vectorized`.
+
+    With `by_year`, each quantity is that of the latest year with a value, and `earlier` holds
+    every calendar year before that one, history included. A year with no value is NaN.
+    """
+    if function is None:
+        return partial(rule, name=name, vectorized=vectorized, by_year=by_year)
+    build = partial(_build, vectorized=vectorized, by_year=by_year)
+    return PluginFunction("rule", function, name, build)

@@ -1,0 +1,95 @@
+"""The limits that stand between a rule's TAC and the TAC that is set."""
+
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.common.arrays import Array
+from mse.common.errors import SettingError
+from mse.common.input_limits import MAX_YEARS
+from mse.common.mass import Mass
+from mse.interfaces.settings import Fraction, NonNegative, Settings
+
+# What had the last word on a TAC. Stored results hold the positions, so only append.
+TAC_LIMITS = (
+    "none",
+    "max_increase",
+    "max_decrease",
+    "rule_cap",
+    "abc",
+    "ceiling",
+    "floor",
+    "fixed",
+    "held",
+    "failed_fit",
+)
+
+
+class Limited(NamedTuple):
+    """For each replicate, a TAC and the limit that last changed it."""
+
+    tac: Array
+    limit: Array  # positions in TAC_LIMITS
+
+    @classmethod
+    def because(cls, tac: Array, limit: str) -> "Limited":
+        """These TACs, all with the same reason."""
+        return cls(tac, np.full(tac.shape, TAC_LIMITS.index(limit)))
+
+    def changed_to(self, tac: Array, limit: str) -> "Limited":
+        """These TACs, with this limit as the reason wherever they differ from before."""
+        return Limited(tac, np.where(tac != self.tac, TAC_LIMITS.index(limit), self.limit))
+
+
+class Limits(Settings):
+    """A strategy's limits on its TAC, and what that TAC counts."""
+
+    fixed_tacs: Annotated[list[Mass], Field(max_length=MAX_YEARS)] = []
+    max_increase: NonNegative | None = None
+    max_decrease: Fraction | None = None
+    reopening: Literal["free", "from_last_open"] = "free"
+    floor: Mass = 0.0
+    ceiling: Mass | None = None
+    cap_at_abc: bool = False
+    tac_counts: Literal["retained", "total"] = "retained"
+    stop_at_ofl: bool = False
+
+    @model_validator(mode="after")
+    def _can_open(self) -> Self:
+        if self.ceiling is not None and self.ceiling < self.floor:
+            raise SettingError(["floor"], "is above the ceiling, so the fishery could never open")
+        return self
+
+    def quantities(self) -> dict[str, str]:
+        """The quantities that these limits read, each with the setting that asks for it."""
+        settings = {"abc": "cap_at_abc", "ofl": "stop_at_ofl"}
+        return {name: setting for name, setting in settings.items() if getattr(self, setting)}
+
+    def apply(
+        self, rule_tac: Array, rule_cap: Array, abc: Array | None, last_tac: Array, last_open: Array
+    ) -> Limited:
+        """In order: yearly change, the rule's cap, the ABC, the ceiling, the floor.
+
+        Each beats those before it, and none opens a fishery that the rule has closed.
+        """
+        result = Limited.because(rule_tac, "none")
+        rises_from = last_open if self.reopening == "from_last_open" else last_tac
+        change_is_limited = (rises_from > 0) & (rule_tac > 0)
+        if self.max_increase is not None:
+            highest = np.where(change_is_limited, rises_from * (1 + self.max_increase), np.inf)
+            result = result.changed_to(np.minimum(result.tac, highest), "max_increase")
+        if self.max_decrease is not None:
+            # After a closure any TAC is a rise, so nothing holds it up.
+            lowest = np.where(change_is_limited, last_tac * (1 - self.max_decrease), 0.0)
+            result = result.changed_to(np.maximum(result.tac, lowest), "max_decrease")
+        result = result.changed_to(np.minimum(result.tac, rule_cap), "rule_cap")
+        if self.cap_at_abc and abc is not None:
+            result = result.changed_to(np.minimum(result.tac, np.maximum(abc, 0)), "abc")
+        return self.bounded(result)
+
+    def bounded(self, result: Limited) -> Limited:
+        """Cut a TAC to the ceiling, and close the fishery if it is then below the floor."""
+        if self.ceiling is not None:
+            result = result.changed_to(np.minimum(result.tac, self.ceiling), "ceiling")
+        return result.changed_to(np.where(result.tac < self.floor, 0.0, result.tac), "floor")

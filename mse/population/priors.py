@@ -1,0 +1,110 @@
+"""The settings that only an assessment reads: priors, penalties and growth data.
+
+They are described in docs/assessment.md.
+"""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mse.common.errors import InputError, SettingError
+from mse.interfaces.settings import NonNegative, Positive, Settings
+from mse.population.structure import Sex
+from mse.tables.table import TableFile
+
+
+class Prior(Settings):
+    """How parameters are estimated: with a normal prior, within bounds, freely, or not at all.
+
+    The prior is on the parameter's own scale (log, logit or plain) unless `natural`. Its mean is by
+    default the stock's value, times `mean_factor`. With `like`, they take other parameters' values.
+    """
+
+    sd: Positive | None = None
+    mean: float | None = None
+    mean_factor: Positive = 1.0
+    natural: bool = False
+    bounds: tuple[float, float] | None = None
+    free: bool = False
+    fixed: bool = False
+    like: str | None = None
+
+    @model_validator(mode="after")
+    def _says_how(self) -> Self:
+        if not (self.sd or self.bounds or self.free or self.fixed or self.like):
+            raise InputError("give an sd, bounds, like, free = true, or fixed = true")
+        if self.mean is not None and self.sd is None:
+            raise SettingError(["mean"], "needs an sd")
+        if self.bounds:
+            lower, upper = self.bounds
+            if not lower < upper:
+                cause = "the lower should come first, and be below the upper"
+                raise SettingError(["bounds"], cause)
+        return self
+
+
+class Penalty(Settings):
+    """A term of the objective that holds the parameters named in `of` near 0, or near each other.
+
+    `on` says what x is: their values, their differences, and so on. The term is weight x the sum
+    of x^2, or with an `sd`, weight x the sum of the negative log normal density of x.
+    """
+
+    of: Annotated[list[str], Field(min_length=1)]
+    on: Literal["values", "differences", "second_differences", "from_first", "mean"] = "values"
+    natural: bool = False
+    sd: Positive | None = None
+    weight: NonNegative = 1.0
+
+
+class _IncrementTable(TableFile):
+    """A file with a row for each animal's molt. A `cv` given here stands for a column of them."""
+
+    cv: Annotated[Positive, Field(le=10)] | None = None
+
+    def growth_data(self) -> dict[str, Any]:
+        """Read and check the file, and return its columns as the keys of `GrowthData`."""
+        table = self.read()
+        before = table.numbers("premolt_mm", unit="mm")
+        after = table.numbers("postmolt_mm", unit="mm")
+        sexes = [sex.lower() for sex in table.text("sex")]
+        cvs = [self.cv] * len(sexes) if self.cv else table.numbers("cv").tolist()
+
+        def refusal(row: int, column: str, wanted: str) -> InputError:
+            return InputError(f"{table.place(row, column)}: should be {wanted}")
+
+        for row, sex in enumerate(sexes):
+            if sex not in ("male", "female"):
+                raise refusal(row, "sex", "male or female")
+            if not before[row] > 0:
+                raise refusal(row, "premolt_mm", "above 0")
+            if not after[row] > before[row]:
+                raise refusal(row, "postmolt_mm", "above the size before the molt")
+            if not 0 < cvs[row] <= 10:
+                raise refusal(row, "cv", "above 0 and at most 10; write 20% as 0.2")
+        increments = after - before
+        return {"sex": sexes, "size": before.tolist(), "increment": increments.tolist(), "cv": cvs}
+
+
+class GrowthData(Settings):
+    """Animals measured before and after one molt. Increments are lognormal about their mean."""
+
+    sex: tuple[Sex, ...]
+    size: tuple[Positive, ...]
+    increment: tuple[Positive, ...]
+    cv: tuple[Positive, ...]
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_table(cls, given: Any, validate: Any) -> Any:
+        """Take the measurements from a file, if the study names one."""
+        if isinstance(given, Mapping) and "file" in given:
+            given = _IncrementTable.configure(given).growth_data()
+        return validate(given)
+
+    @model_validator(mode="after")
+    def _has_whole_rows(self) -> Self:
+        if len({len(column) for _, column in self}) > 1:
+            raise InputError("sex, size, increment and cv each need one value for each animal")
+        return self
