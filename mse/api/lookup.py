@@ -1,4 +1,4 @@
-"""`mse lookup`."""
+"""Asks a study's rules for their TACs outside the loop: at levels of biomass, and in past years."""
 
 import contextlib
 import math
@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from mse.common.arrays import Array, ratio
 from mse.common.errors import InputError, RunError, unknown
-from mse.interfaces.operating_model import OperatingModel
+from mse.interfaces import conventional_names
+from mse.interfaces.operating_model import OperatingModel, starting_truth
 from mse.interfaces.quantities import Status
+from mse.interfaces.variables import Role, Variable, names_by_role
 from mse.interfaces.views import View
 from mse.loop.belief import Belief
 from mse.loop.failures import PLUGIN_ERRORS
@@ -26,7 +28,6 @@ from mse.study.study import Study, load_study
 
 _MOST_LEVELS = 10_000
 _PAST_YEARS = 40
-_ZONE_EDGES = ("b_lim", "b_usr", "bmsy")
 
 
 def lookup(
@@ -41,25 +42,31 @@ def lookup(
     """Each rule's rate and TAC at levels of a biomass, with its own cap but no other limit.
 
     The first scenario's stock, as it is in the first year, is scaled up and down as a whole. By
-    default `biomass` is the commercial biomass, or else spawning biomass. The columns are strategy,
-    case, biomass, rate and tac; `attrs` hold the biomass's name and the edges of its zones.
+    default `biomass` is the variable with that role in the model, or else the commercial or the
+    spawning biomass. `levels` are in tonnes, and by default run from 0 to twice today's biomass.
+    The columns are strategy, case, biomass, rate and tac; `attrs` hold the biomass's name and the
+    edges of its zones.
     """
     loaded = _load_for_rules(study, list(plugins), strategies=strategies, settings=settings)
-    return _shapes(loaded, levels, biomass, lenient=False)
+    return _lookup_table(loaded, levels, biomass, skip_failures=False)
 
 
 def _load_for_rules(study: StudySource, plugins: list[Definition], **changes: Any) -> Study:
-    """Rules are asked about the truth here, so `perfect` stands in, unless estimators are swept."""
+    """Load a study with the estimator `perfect`, as rules are asked about the truth here.
+
+    A study that sweeps its estimator keeps it, or its strategies would no longer be the same.
+    """
     strategies = read_draft(study, plugins, **changes).strategies.values()
-    if any(key.split(".")[0] == "estimator" for written in strategies for key in written.swept):
+    swept_keys = [key for written in strategies for key in written.swept]
+    if any(key.split(".")[0] == "estimator" for key in swept_keys):
         return load_study(study, plugins, **changes)
     return load_study(study, plugins, final_estimator="perfect", **changes)
 
 
 def shape_table(study: Study) -> pd.DataFrame:
-    """With whatever can be drawn."""
+    """Return the default look-up table for a report, without any rule that cannot give one."""
     with contextlib.suppress(*PLUGIN_ERRORS):
-        return _shapes(study, None, None, lenient=True)
+        return _lookup_table(study, None, None, skip_failures=True)
     return pd.DataFrame()
 
 
@@ -75,15 +82,20 @@ def past_tacs(
     Only its own cap applies. The columns are strategy, case, year, tac and the real `catch`. A rule
     that sets a fishing rate, a rebuilding plan, or a model that cannot look back, gives no rows.
     """
-    return past_table(
-        _load_for_rules(study, list(plugins), strategies=strategies, settings=settings)
-    )
+    loaded = _load_for_rules(study, list(plugins), strategies=strategies, settings=settings)
+    return past_table(loaded)
 
 
 def past_table(study: Study) -> pd.DataFrame:
-    model, rows = next(iter(study.scenarios.values())), []
-    truth, fixed = model.truth(model.start(1), model.start_year()), dict[str, Array]()
+    """Return the TAC that each rule would have set in each past year, beside the real catch.
+
+    A year that the model cannot look back to, or in which a rule fails, gives no row.
+    """
+    model = _first_model(study)
+    truth = starting_truth(model)
     catches = model.history().records.get("retained_catch", {})
+    fixed: dict[str, Array] = {}  # quantities that keep their first value, such as averages
+    rows = []
     for year in sorted(catches)[-_PAST_YEARS:]:
         with contextlib.suppress(*PLUGIN_ERRORS):
             view = truth.as_of(year)
@@ -92,113 +104,167 @@ def past_table(study: Study) -> pd.DataFrame:
                     continue
                 with contextlib.suppress(*PLUGIN_ERRORS):
                     status = Status(view, trial.true_quantities, 1, fixed)
-                    hindsight = Hindsight(trial.strategy.read_by_year)
-                    hindsight.add_from_estimate(year, Belief(status, {}))
-                    tac = _tacs(name, trial, status, {}, year, hindsight.arrays()).item()
-                    rows.append((name, "any", year, tac, catches[year]))
+                    rows.append(
+                        (name, "any", year, _past_tac(name, trial, status, year), catches[year])
+                    )
     return pd.DataFrame(rows, columns=["strategy", "case", "year", "tac", "catch"])
 
 
-def _shapes(
-    loaded: Study, levels: ArrayLike | None, biomass: str | None, *, lenient: bool
+def _past_tac(name: str, trial: Trial, status: Status, year: int) -> float:
+    """Return the TAC of the strategy called `name`, from the `status` of a past year."""
+    hindsight = Hindsight(trial.strategy.read_by_year)
+    hindsight.add_from_estimate(year, Belief(status, {}))
+    return float(_ask_rule(name, trial, status, {}, year, hindsight.arrays()).item())
+
+
+def _lookup_table(
+    study: Study, levels: ArrayLike | None, biomass: str | None, *, skip_failures: bool
 ) -> pd.DataFrame:
-    model = next(iter(loaded.scenarios.values()))
-    offer, year = Offer(model.provides(), loaded.quantities), model.start_year()
-    biomass = biomass or ("commercial_biomass" if offer.gives("commercial_biomass") else "ssb")
+    """Return each rule's rate and TAC with the stock scaled to each level of `biomass`."""
+    model = _first_model(study)
+    year = model.start_year()
+    offer = Offer(model.provides(), study.quantities)
+    biomass = biomass or _default_biomass(model, offer)
     if not offer.gives(biomass):
         raise InputError(f"--biomass: {unknown('quantity', biomass, offer.names())}")
-    about, edges = offer.require(biomass), [name for name in _ZONE_EDGES if offer.gives(name)][:2]
+    variable = offer.require(biomass)
+    edges = _zone_edges(model, offer)
     for name in edges:
         offer.require(name)
-    today = Status(model.truth(model.start(1), year), offer.recipes, 1, {})
-    grid = _levels(levels, today[biomass][0])
+    today = Status(starting_truth(model), offer.recipes, 1, {})
+    grid = _levels(levels, today[biomass].item())
+    multipliers = ratio(grid, today[biomass])
 
-    def scaled(own: OperatingModel) -> View:
-        return own.truth(own.start(len(grid)), year).scaled(ratio(grid, today[biomass]))
-
-    views = {id(model): scaled(model)}
-    if about.unit != "t" or not np.allclose(
-        Status(views[id(model)], offer.recipes, len(grid), {})[biomass], grid
-    ):
+    views = {id(model): _scaled_truth(model, multipliers)}
+    scaled = Status(views[id(model)], offer.recipes, len(grid), {})
+    if variable.unit != "t" or not np.allclose(scaled[biomass], grid):
         raise InputError(f"--biomass: {biomass} is not a mass that grows in step with the stock")
+
     tables = []
-    for name, trial in _first_trials(loaded).items():
-        if id(trial.model) not in views:  # it has its own gear
-            views[id(trial.model)] = scaled(trial.model)
+    for name, trial in _first_trials(study).items():
+        if id(trial.model) not in views:  # the strategy has its own gear
+            views[id(trial.model)] = _scaled_truth(trial.model, multipliers)
         status = Status(views[id(trial.model)], trial.true_quantities, len(grid), {})
-        for case, changes in trial.strategy.rule.cases().items():
-            exact = {key: np.full(len(grid), value) for key, value in changes.items()} | {
-                biomass: grid
-            }
+        for case, case_values in trial.strategy.rule.cases().items():
+            given = {key: np.full(len(grid), value) for key, value in case_values.items()}
+            given[biomass] = grid  # the scaled stock has these levels only to within rounding
             try:
-                tac = _tacs(name, trial, status, exact, year)
+                tac = _ask_rule(name, trial, status, given, year)
             except PLUGIN_ERRORS:
-                if lenient:
+                if skip_failures:
                     continue
                 raise
-            own = {
-                "strategy": name,
-                "case": case,
-                "biomass": grid,
-                "rate": ratio(tac, grid),
-                "tac": tac,
-            }
-            tables.append(pd.DataFrame(own))
+            columns = {"biomass": grid, "rate": ratio(tac, grid), "tac": tac}
+            tables.append(pd.DataFrame({"strategy": name, "case": case, **columns}))
+
+    zones = {name: float(today[name].item()) for name in edges}
     table = pd.concat(tables, ignore_index=True)
-    zones = {name: float(today[name][0]) for name in edges}
-    on_their_scale = biomass in ("commercial_biomass", "ssb")
     table.attrs = {
-        "biomass": about.long_name,
-        "zones": zones if on_their_scale else {},
-        "unit": loaded.table.unit,
+        "biomass": variable.long_name,
+        "zones": zones if _is_on_scale_of_zones(model, biomass) else {},
+        "unit": study.table.unit,
     }
     return table
 
 
+def _declared_roles(model: OperatingModel) -> dict[Role, str]:
+    """Return the name of the model's named value that has each role."""
+    variables = [item for item in model.provides() if isinstance(item, Variable)]
+    return names_by_role({variable.name: variable.role for variable in variables})
+
+
+def _default_biomass(model: OperatingModel, offer: Offer) -> str:
+    """Return the name of the biomass that the model declares, or else a conventional one."""
+    declared = _declared_roles(model).get("biomass")
+    if declared:
+        return declared
+    preferred, otherwise = conventional_names.LOOKUP_BIOMASSES
+    return preferred if offer.gives(preferred) else otherwise
+
+
+def _zone_edges(model: OperatingModel, offer: Offer) -> list[str]:
+    """Return the names of up to two points that part the critical, cautious and healthy zones."""
+    roles = _declared_roles(model)
+    if "lower_zone_edge" in roles and "upper_zone_edge" in roles:
+        return [roles["lower_zone_edge"], roles["upper_zone_edge"]]
+    return [name for name in conventional_names.ZONE_EDGES if offer.gives(name)][:2]
+
+
+def _is_on_scale_of_zones(model: OperatingModel, biomass: str) -> bool:
+    """Whether the edges of the model's zones can be read as levels of this biomass."""
+    declared = _declared_roles(model).get("biomass")
+    return biomass == declared or biomass in conventional_names.LOOKUP_BIOMASSES
+
+
+def _scaled_truth(model: OperatingModel, multipliers: Array) -> View:
+    """Return the first year's true view, with one replicate for each multiple of the stock."""
+    state = model.start(len(multipliers))
+    return model.truth(state, model.start_year()).scaled(multipliers)
+
+
+def _first_model(study: Study) -> OperatingModel:
+    return next(iter(study.scenarios.values()))
+
+
 def _first_trials(study: Study) -> dict[str, Trial]:
-    return {name: study.trials[next(iter(study.scenarios)), name] for name in study.strategies}
+    """Return each strategy's trial in the first scenario."""
+    scenario = next(iter(study.scenarios))
+    return {name: study.trials[scenario, name] for name in study.strategies}
 
 
 def _levels(levels: ArrayLike | None, today: float) -> Array:
+    """Check the given levels of biomass, or else make round ones from 0 to twice `today`."""
     if levels is None:
+        # The largest power of 10 that takes at least 20 steps to reach today's biomass.
         step = 10.0 ** math.floor(math.log10(max(today, 1e-9) / 20))
         return step * np.arange(math.ceil(2 * today / step) + 1)
     grid = np.array(levels, float, ndmin=1)
-    if not (
-        grid.ndim == 1 and 0 < len(grid) <= _MOST_LEVELS and (np.isfinite(grid) & (grid >= 0)).all()
-    ):
+    is_short_list = grid.ndim == 1 and 0 < len(grid) <= _MOST_LEVELS
+    are_masses = np.isfinite(grid).all() and (grid >= 0).all()
+    if not (is_short_list and are_masses):
         raise InputError(f"--levels: needs 1 to {_MOST_LEVELS:,} masses, each 0 or more")
     return grid
 
 
 def read_levels(text: str) -> Array:
-    """FROM:TO:STEP, in tonnes."""
+    """Return the levels of biomass that the text FROM:TO:STEP stands for, in tonnes."""
     try:
         first, last, step = map(float, text.split(":"))
-        count = math.floor((last - first) / step + 1e-9) + 1
+        count = math.floor((last - first) / step + 1e-9) + 1  # rounding must not drop the last
     except (ValueError, ArithmeticError):
         raise InputError(
             f"--levels {text}: write FROM:TO:STEP in tonnes, as 0:70000:1000"
         ) from None
+    # One too many is enough for `lookup` to refuse them, and cannot fill the memory.
     return first + step * np.arange(min(count, _MOST_LEVELS + 1))
 
 
-def _tacs(
+def _ask_rule(
     name: str,
     trial: Trial,
     status: Status,
-    exact: Mapping[str, Array],
+    given: Mapping[str, Array],
     year: int,
     by_year: Mapping[str, Array] | None = None,
 ) -> Array:
-    strategy, count = trial.strategy, status.replicates
+    """Return the TAC of the strategy called `name` in each replicate, under its rule's own cap.
+
+    The rule reads its quantities from `given`, or else from `status`. `by_year` holds their past
+    values, for a rule that looks back. A rule that fails, or sets a fishing rate, raises an error.
+    """
+    strategy, replicates = trial.strategy, status.replicates
     last_tac = trial.model.history().tacs().get(year - 1, 0.0)
-    known: dict[str, Any] = {**exact, "last_tac": np.full(count, last_tac), "year": year}
-    ruling = Rulebook(strategy.rule, strategy.management.rebuilding, count).ask(
-        lambda need: known[need] if need in known else status[need], np.ones(count, bool), by_year
-    )
-    for cause in ruling.errors.values():
-        raise RunError(f"strategy {name}: {cause}")
+    known: dict[str, Any] = {**given, "last_tac": np.full(replicates, last_tac), "year": year}
+
+    def read(quantity: str) -> Any:
+        return known[quantity] if quantity in known else status[quantity]
+
+    rulebook = Rulebook(strategy.rule, strategy.management.rebuilding, replicates)
+    every_replicate = np.ones(replicates, bool)
+    ruling = rulebook.ask(read, every_replicate, by_year)
+    if ruling.errors:
+        first_cause = next(iter(ruling.errors.values()))
+        raise RunError(f"strategy {name}: {first_cause}")
     if ruling.is_rate.any():
         raise InputError(
             f"strategy {name}: its rule sets a fishing rate, not a TAC; leave it out with "

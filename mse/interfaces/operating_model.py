@@ -1,4 +1,4 @@
-"""The abstract operating model: the true stock and its fishery."""
+"""The abstract operating model, which is the true stock and fishery, and its optional protocols."""
 
 from abc import abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -21,8 +21,8 @@ class History:
     """The years before the projection, which every replicate shares.
 
     `data` is by series, then year: all that is known when the first TAC is set. `records` is by
-    variable, then year. With `replaced_start`, the first projected year's stock does not follow
-    from them.
+    variable, then year. `replaced_start` says that the first projected year's stock was set by
+    hand, and does not follow from these years.
     """
 
     data: Mapping[str, Mapping[int, ArrayLike]] = field(default_factory=dict)
@@ -30,7 +30,10 @@ class History:
     replaced_start: bool = False
 
     def tacs(self) -> dict[int, float]:
-        """The recorded `tac`, or else the `retained_catch`. The last is the first `last_tac`."""
+        """Return each past year's TAC, or its retained catch if no TAC is recorded.
+
+        The last of them is the `last_tac` of the first projected year.
+        """
         return {**self.records.get("retained_catch", {}), **self.records.get("tac", {})}
 
 
@@ -68,15 +71,15 @@ class OperatingModel(Plugin):
         """Raise `InputError` if it cannot be projected over these years."""
 
     def runs_alone(self) -> bool:
-        """True if replicates differ in ways that one state cannot hold, such as their rates."""
+        """Whether replicates must run one at a time, as when each has its own rates."""
         return False
 
     def start_with(self, streams: Streams) -> Any:
-        """The state from which the loop starts, for a model that draws it."""
+        """The state from which the loop starts. A model that draws it at random overrides this."""
         return self.start(len(streams))
 
     def misleads(self) -> bool:
-        """True if its data are not what they seem, which a shortcut would never notice."""
+        """Whether its data have faults, such as a bias, which a shortcut estimator would miss."""
         return False
 
     def series(self) -> Mapping[str, DataSeries]:
@@ -90,6 +93,7 @@ class OperatingModel(Plugin):
         return {}
 
     def history(self) -> History:
+        """The data and records of the years before the projection."""
         return History()
 
     def records(self) -> Sequence[Variable]:
@@ -101,7 +105,10 @@ class OperatingModel(Plugin):
         return ()
 
     def yardstick(self, name: str, years: range, streams: Streams) -> ArrayLike:
-        """One of them, as (replicate, year), under the same draws as the loop."""
+        """Project the one of `yardsticks` called `name`, as (replicate, year).
+
+        It meets the same random draws as the loop does.
+        """
         raise NotImplementedError(f"the model {self.name!r} does not define yardstick()")
 
     def reported(self) -> Sequence[str]:
@@ -129,7 +136,7 @@ class RecruitsFromSpawners(Protocol):
     """An operating model whose recruitment may follow the stock, and so the strategy."""
 
     def has_stock_recruit_curve(self) -> bool:
-        """If so, metrics hold their reference points fixed, unless they ask otherwise."""
+        """Whether it does. If so, metrics hold their reference points fixed by default."""
 
 
 @runtime_checkable
@@ -137,7 +144,7 @@ class DrawsParameters(Protocol):
     """An operating model whose replicates may each draw their own parameters."""
 
     def with_draws_of(self, scenario: Any) -> OperatingModel:
-        """This model, but drawing as a scenario of the same class does."""
+        """Return this model with the parameter draws of `scenario`, a model of its class."""
 
 
 @runtime_checkable
@@ -147,15 +154,41 @@ class CautionsEstimators(Protocol):
     def cautions_for(
         self, estimator: EstimationMethod, first_data: Data, read: Collection[str]
     ) -> Iterable[str]:
-        """What an estimator cannot know, if it starts with these data and rules `read` these."""
+        """Yield a warning for each thing that the estimator cannot learn from its data.
+
+        It starts with `first_data`, and the strategy's rules read the quantities in `read`.
+        """
+
+
+@runtime_checkable
+class HasDriftingPoints(Protocol):
+    """An operating model with reference points that move with the stock, as with its recruits."""
+
+    def drifting_points(self) -> Sequence[str]:
+        """The names of those quantities, which metrics can hold at their first year's values."""
+
+
+@runtime_checkable
+class TakesGear(Protocol):
+    """An operating model whose gear a strategy may change."""
+
+    @classmethod
+    def settings_with_gear(
+        cls, settings: Mapping[str, Any], gear: Mapping[str, Any]
+    ) -> Mapping[str, Any]:
+        """Return the model's table from the study, changed to hold a strategy's `gear` table."""
+
+
+def starting_truth(model: OperatingModel) -> View:
+    """Return the true view of one replicate at the start of the first projected year."""
+    return model.truth(model.start(1), model.start_year())
 
 
 def fixed_values(model: OperatingModel) -> Mapping[str, Any]:
-    """The named values that never change, such as a pool's reference points."""
-    names = [
-        own.name
-        for own in model.provides()
-        if isinstance(own, Variable) and own.describes == "fixed"
-    ]
-    named = model.truth(model.start(1), model.start_year()).named() if names else {}
-    return {name: named[name] for name in names if name in named}
+    """Return the model's named values that never change, such as a pool's reference points."""
+    variables = [item for item in model.provides() if isinstance(item, Variable)]
+    fixed_names = [variable.name for variable in variables if variable.describes == "fixed"]
+    if not fixed_names:
+        return {}
+    values = starting_truth(model).named()
+    return {name: values[name] for name in fixed_names if name in values}

@@ -1,8 +1,11 @@
-"""A named output is declared once, and reaches the results and the listings from there."""
+"""`Variable`: a named output, declared once for the results, the figures and the listings."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal, Protocol, runtime_checkable
+from typing import Literal, Protocol, get_args, runtime_checkable
+
+from mse.common.errors import InputError, unknown
 
 # The year that a value describes, when the TAC of a year is being set.
 Describes = Literal["last_year", "this_year", "fixed"]
@@ -11,15 +14,27 @@ RESERVED_NAMES = (
     "scenario", "strategy", "replicate", "year", "estimator", "saw_truth", "history", "work"
 )  # fmt: skip
 Extra = Literal["numbers", "data", "diagnostics"]
+# What a variable is to reports, look-up tables and metrics, whatever its name (docs/plugins.md).
+Role = Literal[
+    "biomass",
+    "target_biomass",
+    "fishing",
+    "target_fishing",
+    "lower_zone_edge",
+    "upper_zone_edge",
+    "biomass_stand_in",
+]
 
 
 @dataclass(frozen=True)
 class Variable:
-    """Masses have the unit "t". A `flag` is true or false; `codes` name the values 0, 1, ...
+    """The name, unit and meaning of a value that a model gives or a run stores.
 
+    Masses have the unit "t". A `flag` is true or false; `codes` name the values 0, 1, ...
     An `extra` variable is stored only when the study's `outputs` ask for it. `axes` labels any
     dimensions beyond replicate and year. A `label`, such as "B_MSY", is the short name that
-    headings and axes give a reference point.
+    headings and axes give a reference point. A `role`, such as "target_biomass", tells figures
+    and look-up tables what the variable is.
     """
 
     name: str
@@ -32,6 +47,11 @@ class Variable:
     extra: Extra | None = None
     axes: Mapping[str, Sequence[str] | Sequence[float]] = field(default_factory=dict)
     label: str = ""
+    role: Role | None = None
+
+    def __post_init__(self) -> None:
+        if self.role not in (None, *get_args(Role)):
+            raise InputError(f"{self.name}: {unknown('role', self.role, get_args(Role))}")
 
     @property
     def dtype(self) -> str:
@@ -39,11 +59,19 @@ class Variable:
 
     @property
     def blank(self) -> float:
+        """The value that is stored where there is none."""
         return 0 if self.flag or self.codes else float("nan")
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the value for one replicate in one year."""
         return tuple(len(labels) for labels in self.axes.values())
+
+
+def names_by_role(role_of: Mapping[str, Role | None]) -> dict[Role, str]:
+    """Turn each variable's role into each role's variable. One that several claim is left out."""
+    claims = Counter(role_of.values())
+    return {role: name for name, role in role_of.items() if role and claims[role] == 1}
 
 
 @runtime_checkable
@@ -51,4 +79,4 @@ class LabelsVariables(Protocol):
     """An operating model whose settings decide what a quantity should be called."""
 
     def label_variable(self, variable: Variable) -> Variable:
-        """The variable with the `label` and `long_name` that it has in this model."""
+        """Return the variable with the `label`, `long_name` and `role` it has in this model."""

@@ -1,1 +1,1 @@
-"""Performance metrics."""
+"""Performance metrics: the built-in ones, their summaries, and comparisons of strategies."""

@@ -11,14 +11,15 @@ from mse.performance.metric import Tonnes, metric
 LikeSeen = Annotated[Array, Unit(like="seen")]
 
 
-def _error(seen: Array, true: Array) -> Any:
+def _relative_error(seen: Array, true: Array) -> Any:
+    """Return seen / true - 1, masked where there is no estimate or the truth is 0."""
     return np.ma.masked_array(ratio(seen, true) - 1, np.isnan(seen) | (true == 0))
 
 
 @metric(unit="fraction", heading="Median bias in SSB", summary="median")
 def ssb_bias(seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb")) -> Any:
     """The median of believed over true biomass, less 1. A belief is of the year before."""
-    return _error(seen[:, 1:], true[:, :-1])
+    return _relative_error(seen[:, 1:], true[:, :-1])
 
 
 @metric(unit="fraction", heading="Median error in SSB", summary="median", better="lower")
@@ -42,7 +43,7 @@ def mmb_error(seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb")) ->
 @metric(unit="fraction", heading="Median bias in OFL", summary="median")
 def ofl_bias(ofl_seen: Tonnes, ofl: Tonnes) -> Any:
     """The median of the believed over the true OFL, less 1."""
-    return _error(ofl_seen, ofl)
+    return _relative_error(ofl_seen, ofl)
 
 
 @metric(unit="fraction", heading="Median error in OFL", summary="median", better="lower")
@@ -56,5 +57,8 @@ def p_status_misjudged(
     ssb_seen: Tonnes, bmsy_seen: Tonnes, ssb: Tonnes, bmsy: Tonnes, share: float = 0.5
 ) -> Any:
     """The share of years in which belief and truth lie on two sides of a share of the target."""
-    believed, true = (ssb_seen < share * bmsy_seen)[:, 1:], ssb[:, :-1] < share * bmsy[:, 1:]
-    return np.ma.masked_array(believed != true, np.isnan(ssb_seen + bmsy_seen)[:, 1:])
+    # The status that is judged in a year rests on the year before's biomass, so the first has none.
+    believed_below = ssb_seen[:, 1:] < share * bmsy_seen[:, 1:]
+    truly_below = ssb[:, :-1] < share * bmsy[:, 1:]
+    has_no_belief = np.isnan(ssb_seen + bmsy_seen)[:, 1:]
+    return np.ma.masked_array(believed_below != truly_below, has_no_belief)

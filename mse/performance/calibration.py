@@ -12,41 +12,55 @@ _MOST_REPLICATES = 1000  # enough to pin down an sd to 2%, and it bounds the mem
 
 
 def error_table(results: xr.Dataset) -> pd.DataFrame:
-    """For one scenario's results: a row for each quantity that the manager saw."""
-    results = results.isel(replicate=slice(_MOST_REPLICATES))
-    counted = (results["assessed"] & results["converged"]).to_numpy()
-    counted = counted & (results["year"].to_numpy() >= results.attrs["metrics_from"])
-    errors = {}
-    for name in map(str, results.data_vars):
-        if f"{name}_seen" in results:
-            truth = results[name].shift(
-                year=int(results[name].attrs.get("describes") == "last_year")
-            )
-            seen, true = results[f"{name}_seen"].to_numpy(), truth.to_numpy()
-            usable = counted & (seen > 0) & (true > 0)
-            if usable.sum() >= _FEWEST_ERRORS:
-                errors[name] = np.log(
-                    np.divide(seen, true, out=np.full(seen.shape, np.nan), where=usable)
-                )
+    """Return a row for each quantity that the manager saw, from one scenario's results.
+
+    It holds the relative bias, the sd and the lag-1 autocorrelation of the log errors, and their
+    correlation with those of each quantity.
+    """
+    errors = _log_errors(results.isel(replicate=slice(_MOST_REPLICATES)))
     if not errors:
         raise InputError(f"it has fewer than {_FEWEST_ERRORS} assessments after the burn-in")
     rows = []
     for name, error in errors.items():
-        lagged = _correlation(error[..., 1:], error[..., :-1])
-        if np.isnan(lagged):
+        autocorrelation = _correlation(error[..., 1:], error[..., :-1])
+        if np.isnan(autocorrelation):
             raise InputError("an autocorrelation needs assessments in consecutive years")
         sd = np.nanstd(error)
-        rows.append((name, np.expm1(np.nanmean(error) + sd**2 / 2), sd, lagged))
+        bias = np.expm1(np.nanmean(error) + sd**2 / 2)  # the mean of a lognormal, less 1
+        rows.append((name, bias, sd, autocorrelation))
     table = pd.DataFrame(rows, columns=["quantity", "bias", "sd", "autocorrelation"])
     correlation = np.array(
         [[_correlation(one, other) for other in errors.values()] for one in errors.values()]
     )
     np.fill_diagonal(correlation, 1)
-    table[list(errors)] = _completed(correlation)
+    table[list(errors)] = _with_gaps_filled(correlation)
     return table.round(5)
 
 
+def _log_errors(results: xr.Dataset) -> dict[str, Array]:
+    """Return log(seen / true) of each quantity that has enough estimates, with years last.
+
+    Only converged assessments after the burn-in count; all other years are NaN.
+    """
+    converged = (results["assessed"] & results["converged"]).to_numpy()
+    after_burn_in = results["year"].to_numpy() >= results.attrs["metrics_from"]
+    errors = {}
+    for name in map(str, results.data_vars):
+        if f"{name}_seen" not in results:
+            continue
+        # An estimate is stored under the year in which it was made, and may be of the year before.
+        lag = 1 if results[name].attrs.get("describes") == "last_year" else 0
+        true = results[name].shift(year=lag).to_numpy()
+        seen = results[f"{name}_seen"].to_numpy()
+        usable = converged & after_burn_in & (seen > 0) & (true > 0)
+        if usable.sum() >= _FEWEST_ERRORS:
+            ratios = np.divide(seen, true, out=np.full(seen.shape, np.nan), where=usable)
+            errors[name] = np.log(ratios)
+    return errors
+
+
 def _correlation(one: Array, other: Array) -> float:
+    """Return the correlation over the places where both have a value; NaN with fewer than 3."""
     both = ~np.isnan(one + other)
     if both.sum() < 3:
         return np.nan
@@ -55,9 +69,13 @@ def _correlation(one: Array, other: Array) -> float:
     return float(np.corrcoef(one[both], other[both])[0, 1])
 
 
-def _completed(correlation: Array) -> Array:
-    """Two quantities that no strategy saw together are linked through their closest third."""
+def _with_gaps_filled(correlation: Array) -> Array:
+    """Fill the NaNs of a correlation matrix, left by quantities that no strategy saw together.
+
+    r(i, j) becomes r(i, k) x r(k, j), for the third quantity k that makes this largest in size.
+    """
     known = np.nan_to_num(correlation)
-    through = known[:, :, None] * known[None, :, :]
-    closest = np.take_along_axis(through, abs(through).argmax(axis=1)[:, None], axis=1)[:, 0]
-    return np.where(np.isnan(correlation), closest, correlation)
+    products = known[:, :, None] * known[None, :, :]  # (i, k, j)
+    closest_third = abs(products).argmax(axis=1, keepdims=True)
+    linked = np.take_along_axis(products, closest_third, axis=1).squeeze(axis=1)
+    return np.where(np.isnan(correlation), linked, correlation)

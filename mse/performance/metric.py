@@ -1,4 +1,4 @@
-"""A metric says what to measure in each replicate and year; its summary is worked out for it."""
+"""The `@metric` decorator, and `Measure`, which is a metric with a study's settings for it."""
 
 import math
 import re
@@ -19,13 +19,16 @@ from mse.interfaces.variables import Variable
 
 Summary = Literal["mean", "median", "whole"]
 Better = Literal["higher", "lower"]
-# Of arguments that read stored variables.
+# Annotations for arguments that read stored variables: in tonnes, and in the unit of `of`.
 Tonnes = Annotated[Array, Unit("t")]
 LikeOf = Annotated[Array, Unit(like="of")]
 _DEFAULT_METRICS = ("mean_tac", "mean_catch", "aav", "p_closure")
+_LIMIT_KEYS = ("at_most", "at_least")
 
 
 class Metric(FunctionPlugin):
+    """A metric's function with its parameters set. The fields are the options of `metric`."""
+
     kind: ClassVar[Kind] = "metric"
 
     unit: str | None
@@ -36,14 +39,17 @@ class Metric(FunctionPlugin):
     from_start: bool
 
     def needs(self) -> tuple[str, ...]:
+        """The names of the stored variables that it reads."""
         return self.call.needs
 
     @property
     def meaning(self) -> str:
+        """The first paragraph of its function's docstring."""
         return summary_of(self.call.function)
 
 
 def _build(call: Call, heading: str | None, **fields: Any) -> Metric:
+    """Make a `Metric`. Its heading is by default its docstring's summary, or else its name."""
     heading = heading or summary_of(call.function).rstrip(".") or call.name
     return Metric.model_construct(call=call, heading=heading, **fields)
 
@@ -111,7 +117,8 @@ def metric(
     return PluginFunction("metric", function, name, partial(_build, **options))
 
 
-def _reference(given: object) -> object:
+def _read_reference(given: object) -> object:
+    """Check a metric's `reference`: "fixed", "updating", or a table of points and their values."""
     if isinstance(given, Mapping):
         return {name: to_tonnes(value) for name, value in given.items()}
     if given not in ("fixed", "updating"):
@@ -128,7 +135,7 @@ class Display(Settings):
     years: YearSpan | None = None
     first_years: Annotated[int, Field(ge=1)] | None = None
     last_years: Annotated[int, Field(ge=1)] | None = None
-    reference: Annotated[Any, AfterValidator(_reference)] = None
+    reference: Annotated[Any, AfterValidator(_read_reference)] = None
     reference_by_draw: bool = False  # a replicate's own stored value comes before `reference`
     better: Better | None = None
     at_most: Annotated[float, BeforeValidator(to_tonnes)] | None = None
@@ -136,7 +143,8 @@ class Display(Settings):
 
     @model_validator(mode="after")
     def _has_one_window(self) -> Self:
-        if sum(map(bool, (self.years, self.first_years, self.last_years))) > 1:
+        given = [window for window in (self.years, self.first_years, self.last_years) if window]
+        if len(given) > 1:
             raise InputError("give only one of years, first_years and last_years")
         return self
 
@@ -147,15 +155,16 @@ class Measure:
 
     metric: Metric
     display: Display
-    written: Mapping[str, Any]
+    written: Mapping[str, Any]  # its table in the study, which results keep
     labels: Mapping[str, str] = field(default_factory=dict)  # of the run's variables
 
     def labelled(self, labels: Mapping[str, str]) -> "Measure":
+        """Return a copy whose heading uses these labels, such as "B35", by variable."""
         return replace(self, labels=labels)
 
     @property
     def fixed(self) -> Mapping[str, float]:
-        """The reference points that stand in for stored variables."""
+        """The values of the reference points that it holds fixed, in place of the stored ones."""
         return self.display.reference if isinstance(self.display.reference, dict) else {}
 
     @property
@@ -165,81 +174,120 @@ class Measure:
 
     @property
     def has_limit(self) -> bool:
-        return (self.display.at_least, self.display.at_most) != (None, None)
+        return self.display.at_least is not None or self.display.at_most is not None
 
     def rewritten(self, **changes: Any) -> "Measure":
-        """As if the study had written these keys of `Display`; None drops one."""
+        """Return a copy as if the study had written these keys of `Display`; None drops a key."""
         written = {**self.written, **changes}
         written = {key: value for key, value in written.items() if value is not None}
         shown = {key: value for key, value in written.items() if key in Display.model_fields}
         return replace(self, display=Display.configure(shown), written=written)
 
     def over(self, years: tuple[int, int] | None) -> "Measure":
+        """Return a copy that covers the years (first, last); None means all after the burn-in."""
         return replace(self, display=self.display.model_copy(update={"years": years}))
 
+    def in_calendar_years(self, run_years: range) -> "Measure":
+        """Return a copy with any count of first or last years turned into the years themselves."""
+        if self.display.first_years:
+            window = run_years[: self.display.first_years]
+        elif self.display.last_years:
+            window = run_years[-self.display.last_years :]
+        else:
+            return self
+        return self.rewritten(years=[window[0], window[-1]], first_years=None, last_years=None)
+
     def passes(self, value: float) -> float:
+        """Return 1 if a value is within the study's limits for it, 0 if not, and NaN for NaN."""
         low, high = self.display.at_least, self.display.at_most
         within = (low is None or value >= low) and (high is None or value <= high)
         return math.nan if math.isnan(value) else float(within)
 
     def check(self, variables: Mapping[str, Variable]) -> None:
-        for name in self.fixed.keys() - set(self.metric.needs()):
-            raise SettingError(["reference"], unknown("input", name, self.metric.needs()))
+        """Refuse inputs that are not among the run's `variables`, and limits in the wrong unit."""
+        needs = self.metric.needs()
+        unread_points = [name for name in self.fixed if name not in needs]
+        if unread_points:
+            raise SettingError(["reference"], unknown("input", unread_points[0], needs))
         if self.metric.unit == "probability":
-            for key in ("at_most", "at_least"):
+            for key in _LIMIT_KEYS:
                 if (getattr(self.display, key) or 0) > 1:
                     raise SettingError([key], "is a probability, so write 0.05 for 5%")
-        for name in self.metric.needs():
-            if name != "year" and (name not in variables or variables[name].axes):
-                valid = [key for key, about in variables.items() if not about.axes]
-                raise InputError(f"it reads an {unknown('variable', name, [*valid, 'year'])}")
-        units = {name: about.unit for name, about in variables.items()} | {"year": "year"}
+
+        readable = [name for name, variable in variables.items() if not variable.axes] + ["year"]
+        for name in needs:
+            if name not in readable:
+                raise InputError(f"it reads an {unknown('variable', name, readable)}")
+        units = {name: variable.unit for name, variable in variables.items()} | {"year": "year"}
         self.metric.call.check_units(units)
-        unit = self.metric.unit or units.get(next(iter(self.metric.needs()), ""), "1")
-        for key in ("at_most", "at_least"):
-            if isinstance(self.written.get(key), str) and unit != "t":
+
+        first_input_unit = units[needs[0]] if needs else "1"
+        unit = self.metric.unit or first_input_unit
+        for key in _LIMIT_KEYS:
+            is_written_as_mass = isinstance(self.written.get(key), str)  # such as "2 kt"
+            if is_written_as_mass and unit != "t":
                 raise SettingError([key], f"is a mass, but the metric is in {unit}")
 
     def heading(self) -> str:
-        call, heading = self.metric.call, self.display.heading or self.metric.heading
+        """Return the heading with its placeholders filled in.
+
+        Unless the study wrote the heading, it also says any years and kind of reference point.
+        """
+        call, display = self.metric.call, self.display
+        heading = display.heading or self.metric.heading
         heading = re.sub(r"\{(\w+)\|([^{}]*)\}", self._label_or_word, heading)
         for key, value in {**call.parameters, **call.inputs, **self.written}.items():
-            heading = heading.replace(f"{{{key}}}", str(value))
-        if self.display.years and not self.display.heading:
-            heading += (" by {1}" if self.metric.from_start else ", {0}-{1}").format(
-                *self.display.years
-            )
-        if not self.display.heading and self.display.reference:
+            heading = heading.replace("{" + key + "}", str(value))
+        if display.heading:
+            return heading
+        if display.years:
+            first, last = display.years
+            heading += f" by {last}" if self.metric.from_start else f", {first}-{last}"
+        if display.reference:
             heading += ", fixed" if self.fixed else ", updating"
         return heading
 
     def _label_or_word(self, placeholder: re.Match[str]) -> str:
+        """Fill `{argument|word}` with the label of that argument's variable, or else the word."""
         argument, word = placeholder.groups()
-        return self.labels.get(self.metric.call.inputs.get(argument, "")) or word
+        variable = self.metric.call.inputs.get(argument, "")
+        return self.labels.get(variable) or word
 
 
 def read_measures(
     tables: Mapping[str, Any] | None, build: Callable[[Kind, Mapping[str, Any]], Metric]
 ) -> dict[str, Measure]:
+    """Return the measures of a study's `metrics` table, or the default ones if it has none.
+
+    Each entry is a table of settings, true for the metric of that name, or false to leave it out.
+    `build` is the registry's, which makes a plugin from its table.
+    """
+    if tables is None:
+        tables = dict.fromkeys(_DEFAULT_METRICS, True)
     measures = {}
-    for name, table in (
-        dict.fromkeys(_DEFAULT_METRICS, True) if tables is None else tables
-    ).items():
+    for name, table in tables.items():
         if table is False:
             continue
         try:
-            if not isinstance(table, dict | bool):
-                raise InputError("should be a metric's name, a table, or false to leave it out")
-            if name in ("failed_replicates", "failed_fits"):
-                raise InputError("this count is always reported; choose another name")
-            written = {"name": name, **(table if isinstance(table, dict) else {})}
-            shared = {key: written[key] for key in written if key in Display.model_fields}
-            own = {key: written[key] for key in written if key not in shared}
-            measures[name] = Measure(build("metric", own), Display.configure(shared), written)
+            measures[name] = _read_measure(name, table, build)
+        except SettingError as error:
+            raise error.under(name) from None
         except InputError as error:
-            raise (
-                error.under(name)
-                if isinstance(error, SettingError)
-                else SettingError([name], str(error))
-            ) from None
+            raise SettingError([name], str(error)) from None
     return measures
+
+
+def _read_measure(
+    name: str, table: object, build: Callable[[Kind, Mapping[str, Any]], Metric]
+) -> Measure:
+    """Read one entry of `metrics`, parting the keys of `Display` from the metric's parameters."""
+    if not isinstance(table, dict | bool):
+        raise InputError("should be a metric's name, a table, or false to leave it out")
+    if name in ("failed_replicates", "failed_fits"):
+        raise InputError("this count is always reported; choose another name")
+    written: dict[str, Any] = {"name": name}
+    if isinstance(table, dict):
+        written |= table
+    display = {key: value for key, value in written.items() if key in Display.model_fields}
+    parameters = {key: value for key, value in written.items() if key not in display}
+    return Measure(build("metric", parameters), Display.configure(display), written)

@@ -14,7 +14,7 @@ _ZONES = ("critical", "cautious", "healthy")
 
 
 def _at_risk(risk: Array, threshold: float) -> Array:
-    """By year: the mean risk over the replicates passes the threshold."""
+    """Return, for each year, whether the mean risk over the replicates is above the threshold."""
     return np.asarray(risk.mean(axis=0) > threshold)
 
 
@@ -27,7 +27,8 @@ def years_at_risk(risk: Array, threshold: Fraction = 0.05) -> Any:
 @metric(unit="years", heading="At risk, open", summary="whole", better="lower")
 def years_at_risk_open(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
     """The years in which the chance of being at or below the limit, and fished, passes it."""
-    return _at_risk(risk * (tac > 0), threshold).sum()
+    is_open = tac > 0
+    return _at_risk(risk * is_open, threshold).sum()
 
 
 @metric(unit="years", heading="At risk, closed", summary="whole", better="lower")
@@ -39,9 +40,9 @@ def years_at_risk_closed(risk: Array, tac: Array, threshold: Fraction = 0.05) ->
 @metric(heading="Compliance", summary="whole", codes=("none", "potential", "full"), better="higher")
 def compliance(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
     """2 (full) if no year is at risk, 1 (potential) if only closed years are, and otherwise 0."""
-    return (years_at_risk(risk, threshold) == 0) * 1 + (
-        years_at_risk_open(risk, tac, threshold) == 0
-    )
+    if years_at_risk(risk, threshold) == 0:
+        return 2
+    return 1 if years_at_risk_open(risk, tac, threshold) == 0 else 0
 
 
 @metric(unit="probability", heading="Highest yearly risk", summary="whole", better="lower")
@@ -116,14 +117,20 @@ def recruitment_pct(recruitment: Tonnes, commercial_biomass: Tonnes) -> Array:
     return 100 * ratio(recruitment, commercial_biomass)
 
 
-def _move(start: str, end: str) -> PluginFunction:
+def _zone(biomass: Array, b_lim: Array, b_usr: Array) -> Array:
+    """Return the zone's place in `_ZONES`: critical up to b_lim, and healthy from b_usr on."""
+    return np.asarray((biomass > b_lim).astype(int) + (biomass >= b_usr).astype(int))
+
+
+def _zone_change_metric(start: str, end: str) -> PluginFunction:
+    """Make the metric that counts the years in which the stock goes from one zone to another."""
+
     def moves(
         opening_biomass: Tonnes, commercial_biomass: Tonnes, b_lim: Tonnes, b_usr: Tonnes
     ) -> Any:
-        before, after = (
-            1 * (own > b_lim) + (own >= b_usr) for own in (opening_biomass, commercial_biomass)
-        )
-        return ((before == _ZONES.index(start)) & (after == _ZONES.index(end))).sum(axis=1)
+        starts_there = _zone(opening_biomass, b_lim, b_usr) == _ZONES.index(start)
+        ends_there = _zone(commercial_biomass, b_lim, b_usr) == _ZONES.index(end)
+        return (starts_there & ends_there).sum(axis=1)
 
     moves.__doc__ = f"The years that start in the {start} zone and end in the {end} one."
     return metric(
@@ -131,12 +138,12 @@ def _move(start: str, end: str) -> PluginFunction:
     )
 
 
-critical_to_critical, critical_to_cautious, critical_to_healthy = (
-    _move("critical", end) for end in _ZONES
-)
-cautious_to_critical, cautious_to_cautious, cautious_to_healthy = (
-    _move("cautious", end) for end in _ZONES
-)
-healthy_to_critical, healthy_to_cautious, healthy_to_healthy = (
-    _move("healthy", end) for end in _ZONES
-)
+critical_to_critical = _zone_change_metric("critical", "critical")
+critical_to_cautious = _zone_change_metric("critical", "cautious")
+critical_to_healthy = _zone_change_metric("critical", "healthy")
+cautious_to_critical = _zone_change_metric("cautious", "critical")
+cautious_to_cautious = _zone_change_metric("cautious", "cautious")
+cautious_to_healthy = _zone_change_metric("cautious", "healthy")
+healthy_to_critical = _zone_change_metric("healthy", "critical")
+healthy_to_cautious = _zone_change_metric("healthy", "cautious")
+healthy_to_healthy = _zone_change_metric("healthy", "healthy")

@@ -16,14 +16,18 @@ from mse.performance.metric import LikeOf, metric
 Chance = Annotated[float, Field(gt=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 _USUAL_LIMIT = 10  # years
-_TIME: dict[str, Any] = {"unit": "years", "summary": "whole", "from_start": True}
+_REBUILDING_TIME: dict[str, Any] = {"unit": "years", "summary": "whole", "from_start": True}
 
 
 def _rebuilt(of: Array, target: Array, years_in_a_row: int) -> Array:
-    """By replicate and year: it has by then been at its target, for so many years in a row."""
+    """Return, as (replicate, year), whether the biomass `of` has been rebuilt by each year.
+
+    It is rebuilt once it has been at or above `target` for `years_in_a_row`, even if it then falls.
+    """
     years = np.arange(of.shape[1])
-    last_below = np.maximum.accumulate(np.where(of >= target, -1, years), axis=1)
-    return np.logical_or.accumulate(years - last_below >= years_in_a_row, axis=1)
+    last_year_below = np.maximum.accumulate(np.where(of >= target, -1, years), axis=1)
+    years_at_target = years - last_year_below
+    return np.logical_or.accumulate(years_at_target >= years_in_a_row, axis=1)
 
 
 @metric(unit="probability", heading="Rebuilt", better="higher", from_start=True)
@@ -34,7 +38,7 @@ def p_rebuilt(
     return _rebuilt(of, target, years_in_a_row)[:, -1]
 
 
-@metric(heading="Time to rebuild", better="lower", **_TIME)
+@metric(heading="Time to rebuild", better="lower", **_REBUILDING_TIME)
 def years_to_rebuild(
     of: Array = reads("ssb"),
     target: LikeOf = reads("bmsy"),
@@ -42,8 +46,11 @@ def years_to_rebuild(
     years_in_a_row: Count = 1,
 ) -> float:
     """The years until the chance of having reached the target is high enough; n/a if never."""
-    enough = _rebuilt(of, target, years_in_a_row).mean(axis=0) >= chance
-    return float(enough.argmax() + 1 if enough.any() else np.nan)
+    chance_by_year = _rebuilt(of, target, years_in_a_row).mean(axis=0)
+    is_enough = chance_by_year >= chance
+    if not is_enough.any():
+        return np.nan
+    return float(is_enough.argmax() + 1)  # the first projected year is year 1
 
 
 @metric(heading="Year rebuilt", better="lower", unit="year", summary="whole", from_start=True)
@@ -55,10 +62,11 @@ def year_rebuilt(
     years_in_a_row: Count = 1,
 ) -> Any:
     """The first year with a high enough chance of having reached the target; n/a if none is."""
-    return year[0, 0] - 1 + years_to_rebuild(of, target, chance, years_in_a_row)
+    first_year = year[0, 0]
+    return first_year - 1 + years_to_rebuild(of, target, chance, years_in_a_row)
 
 
-@metric(heading="Tmin, no fishing", **_TIME)
+@metric(heading="Tmin, no fishing", **_REBUILDING_TIME)
 def t_min(
     of: Array = reads("ssb_no_fishing"), target: LikeOf = reads("bmsy"), years_in_a_row: Count = 1
 ) -> Any:
@@ -66,7 +74,7 @@ def t_min(
     return years_to_rebuild(of, target, 0.5, years_in_a_row)
 
 
-@metric(heading="Tmin, with bycatch", **_TIME)
+@metric(heading="Tmin, with bycatch", **_REBUILDING_TIME)
 def t_min_bycatch(
     of: Array = reads("ssb_bycatch_only"), target: LikeOf = reads("bmsy"), years_in_a_row: Count = 1
 ) -> Any:
@@ -74,7 +82,7 @@ def t_min_bycatch(
     return t_min(of, target, years_in_a_row)
 
 
-@metric(heading="Tmax", **_TIME)
+@metric(heading="Tmax", **_REBUILDING_TIME)
 def t_max(
     of: Array = reads("ssb_no_fishing"),
     target: LikeOf = reads("bmsy"),
@@ -83,10 +91,12 @@ def t_max(
 ) -> Any:
     """10 years, or if Tmin is longer, Tmin plus the generation time; with none, twice Tmin."""
     shortest = t_min(of, target, years_in_a_row)
-    return _USUAL_LIMIT if shortest <= _USUAL_LIMIT else shortest + (generation_time or shortest)
+    if shortest <= _USUAL_LIMIT:
+        return _USUAL_LIMIT
+    return shortest + generation_time if generation_time else 2 * shortest
 
 
-@metric(heading="Tmax, by 75% of F_OFL", **_TIME)
+@metric(heading="Tmax, by 75% of F_OFL", **_REBUILDING_TIME)
 def t_max_75_percent(
     of: Array = reads("ssb_no_fishing"),
     fished: LikeOf = reads("ssb_at_75_percent"),

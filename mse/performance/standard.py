@@ -1,4 +1,4 @@
-"""The built-in metrics. Inequalities are strict."""
+"""The built-in metrics of stock status, catch and closures. Inequalities are strict."""
 
 from typing import Annotated
 
@@ -95,17 +95,21 @@ def p_closure(tac: Array) -> Array:
 
 
 def _closed_so_far(tac: Array) -> Array:
-    """By year: how long the present closure has lasted."""
+    """Return, as (replicate, year), how many years in a row have had a TAC of 0; 0 if open."""
     years = np.arange(tac.shape[1])
-    return np.asarray(years - np.maximum.accumulate(np.where(tac == 0, -1, years), axis=1))
+    last_open_year = np.maximum.accumulate(np.where(tac == 0, -1, years), axis=1)
+    return np.asarray(years - last_open_year)
 
 
 @metric(unit="years", heading="Mean closure", better="lower")
 def mean_closure(tac: Array) -> Array:
     """The mean length of a closure, of those that there are."""
     lengths = _closed_so_far(tac)
-    goes_on = np.pad(lengths[:, 1:] > 0, ((0, 0), (0, 1)))
-    return np.ma.masked_array(lengths, goes_on | (lengths == 0))
+    is_closed = lengths > 0
+    is_closed_next_year = np.pad(is_closed[:, 1:], ((0, 0), (0, 1)))  # false in the last year
+    # Each closure counts once, in the year in which it has its full length.
+    ends_closure = is_closed & ~is_closed_next_year
+    return np.ma.masked_array(lengths, mask=~ends_closure)
 
 
 @metric(unit="years", heading="Longest closure", better="lower")
@@ -135,21 +139,24 @@ def mean_catch(retained_catch: Tonnes) -> Array:
 @metric(unit="kg", heading="Mean landed weight", summary="whole")
 def mean_retained_weight(retained_catch: Tonnes, retained_numbers: Array) -> Array:
     """The mean weight of a retained animal."""
-    count = retained_numbers.sum()
-    return np.asarray(retained_catch.sum() / (1000 * count) if count else np.nan)
+    millions = retained_numbers.sum()
+    # 1000 tonnes for each million animals is 1 kg each.
+    return np.asarray(retained_catch.sum() / (1000 * millions) if millions else np.nan)
 
 
 @metric(unit="fraction", heading="Share discarded", summary="whole", better="lower")
 def share_discarded(discarded_numbers: Array, retained_numbers: Array) -> Array:
     """Of the animals that the directed fishery captures, the share that it throws back."""
-    count = discarded_numbers.sum() + retained_numbers.sum()
-    return np.asarray(discarded_numbers.sum() / count if count else np.nan)
+    captured = discarded_numbers.sum() + retained_numbers.sum()
+    return np.asarray(discarded_numbers.sum() / captured if captured else np.nan)
 
 
 @metric(unit="fraction", heading="Yearly change in TAC", better="lower")
 def aav(tac: Array) -> Array:
     """Mean of |TAC(y+1) - TAC(y)| / TAC(y), over the years that follow an open one."""
-    return np.ma.masked_array(ratio(abs(np.diff(tac)), tac[:, :-1]), tac[:, :-1] == 0)
+    previous_tac = tac[:, :-1]
+    change = ratio(abs(np.diff(tac)), previous_tac)
+    return np.ma.masked_array(change, mask=previous_tac == 0)
 
 
 @metric(unit="probability", heading="TAC above {threshold}", better="higher")

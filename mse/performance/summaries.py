@@ -1,4 +1,7 @@
-"""Pooled values with Monte Carlo standard errors. Replicates are independent; years are not."""
+"""Pools a metric's values into one, with its Monte Carlo standard error.
+
+The errors treat replicates as independent, but not the years within one.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -8,14 +11,15 @@ import numpy as np
 
 from mse.common.arrays import Array
 
-_NORMAL_975 = 1.96
+_NORMAL_975 = 1.96  # the 97.5% quantile of the standard normal
 _RESAMPLES = 100
 
 
 class Estimate(NamedTuple):
-    """The root of the summed squares of `deviations` is the standard error.
+    """A metric's value, with each replicate's or resample's part in its Monte Carlo error.
 
-    There is one for each replicate, or each resample, so those of paired trials can be combined.
+    The standard error is the root of the summed squares of `deviations`. They are kept apart so
+    that trials with the same draws can be combined, replicate by replicate.
     """
 
     value: float
@@ -33,12 +37,14 @@ UNKNOWN = Estimate(np.nan, np.array([np.nan]))
 class Pool:
     """Gathers one metric's values, a block of replicates at a time."""
 
-    summary: str
+    summary: str  # "mean" or "median"
+    # For each block: each replicate's sum of the values that count, and their number.
     sums: list[Array] = field(default_factory=list)
     counts: list[Array] = field(default_factory=list)
     kept: list[Array] = field(default_factory=list)  # only a median needs the values themselves
 
     def add(self, values: Array, counted: Array) -> None:
+        """Add a block's (replicate, year) values; `counted` is true for those that count."""
         self.sums.append(np.where(counted, values, 0.0).sum(axis=1))
         self.counts.append(counted.sum(axis=1))
         if self.summary == "median":
@@ -49,6 +55,7 @@ class Pool:
         return not any(counts.any() for counts in self.counts)
 
     def result(self) -> Estimate:
+        """Return the mean or median of all values; `UNKNOWN` with none, or one not finite."""
         if self.is_empty:
             return UNKNOWN
         sums, counts = np.concatenate(self.sums), np.concatenate(self.counts)
@@ -56,18 +63,7 @@ class Pool:
             return UNKNOWN
         if self.summary == "mean":
             return _pooled_mean(sums, counts)
-        # Woodruff's method: the error in the share below the median, read back through the
-        # quantiles.
-        values = np.concatenate(self.kept)
-        median = float(np.median(values))
-        owners = np.repeat(np.arange(len(counts)), counts)
-        below = np.bincount(owners, (values < median) + (values == median) / 2, len(counts))
-        share = _pooled_mean(below, counts)
-        if not share.se > 0:
-            return Estimate(median, share.deviations)
-        reach = min(_NORMAL_975 * share.se, 0.5)
-        low, high = np.quantile(values, [0.5 - reach, 0.5 + reach])
-        return Estimate(median, -share.deviations / share.se * (high - low) / (2 * _NORMAL_975))
+        return _pooled_median(np.concatenate(self.kept), counts)
 
 
 @dataclass
@@ -82,35 +78,66 @@ class Whole:
         return not self.blocks
 
     def result(self) -> Estimate:
-        """The error is from resampling the replicates, with the same draws every time."""
+        """Return the metric's value, or `UNKNOWN` if an input is missing.
+
+        Its error is from resampling the replicates (a bootstrap), with the same draws every time.
+        """
         if self.is_empty:
             return UNKNOWN
-        inputs = {
-            name: np.concatenate([own[name] for own in self.blocks]) for name in self.blocks[0]
-        }
+        names = list(self.blocks[0])
+        inputs = {name: np.concatenate([block[name] for block in self.blocks]) for name in names}
         if any(np.isnan(values).any() for values in inputs.values()):
             return UNKNOWN
-        count, random = len(next(iter(inputs.values()))), np.random.default_rng(0)
-
-        def value_of(rows: Array) -> float:
-            answer = np.asarray(self.function({name: own[rows] for name, own in inputs.items()}))
-            if answer.dtype.kind not in "fiub" or answer.ndim:
-                raise ValueError('a metric with summary="whole" should return one number')
-            return float(answer) if np.isfinite(answer) else np.nan
-
-        value = value_of(np.arange(count))
-        if count < 2:
+        replicates = len(next(iter(inputs.values())))
+        value = self._value_over(np.arange(replicates), inputs)
+        if replicates < 2:
             return Estimate(value, UNKNOWN.deviations)
-        again = [value_of(random.integers(count, size=count)) for _ in range(_RESAMPLES)]
-        return Estimate(value, (np.array(again) - np.mean(again)) / np.sqrt(_RESAMPLES - 1))
+        generator = np.random.default_rng(0)
+        resampled = [
+            self._value_over(generator.integers(replicates, size=replicates), inputs)
+            for _ in range(_RESAMPLES)
+        ]
+        return Estimate(value, (np.array(resampled) - np.mean(resampled)) / np.sqrt(_RESAMPLES - 1))
+
+    def _value_over(self, replicates: Array, inputs: Mapping[str, Array]) -> float:
+        """Return the metric of the replicates at these positions, or NaN if it is not finite."""
+        chosen = {name: values[replicates] for name, values in inputs.items()}
+        answer = np.asarray(self.function(chosen))
+        is_one_number = answer.dtype.kind in "fiub" and answer.ndim == 0
+        if not is_one_number:
+            raise ValueError('a metric with summary="whole" should return one number')
+        return float(answer) if np.isfinite(answer) else np.nan
 
 
 def _pooled_mean(sums: Array, counts: Array) -> Estimate:
-    """The ratio estimator; with equal counts, the usual error of the replicates' means."""
+    """Return the mean of all values, from each replicate's sum and count of them.
+
+    Its error is that of a ratio estimator: with equal counts, the usual one of replicates' means.
+    """
     mean = float(sums.sum() / counts.sum())
-    if len(sums) < 2:
+    replicates = len(sums)
+    if replicates < 2:
         return Estimate(mean, UNKNOWN.deviations)
-    residuals, count = sums - mean * counts, len(sums)
-    return Estimate(
-        mean, (residuals - residuals.mean()) / (np.sqrt(count * (count - 1)) * counts.mean())
-    )
+    # se^2 = sum((sums - mean x counts)^2) / (n (n - 1) x mean(counts)^2), for n replicates
+    residuals = sums - mean * counts
+    scale = np.sqrt(replicates * (replicates - 1)) * counts.mean()
+    return Estimate(mean, (residuals - residuals.mean()) / scale)
+
+
+def _pooled_median(values: Array, counts: Array) -> Estimate:
+    """Return the median of `values`, which come replicate after replicate, `counts` from each.
+
+    Its error is by Woodruff's method: a 95% interval for the share of values below the median is
+    read back through the quantiles.
+    """
+    median = float(np.median(values))
+    replicate_of_value = np.repeat(np.arange(len(counts)), counts)
+    is_below = (values < median) + (values == median) / 2  # a tie counts as half
+    count_below = np.bincount(replicate_of_value, weights=is_below, minlength=len(counts))
+    share = _pooled_mean(count_below, counts)
+    if not share.se > 0:  # it is 0 or NaN
+        return Estimate(median, share.deviations)
+    half_width = min(_NORMAL_975 * share.se, 0.5)
+    low, high = np.quantile(values, [0.5 - half_width, 0.5 + half_width])
+    # A replicate with more values below the median pulls it down, hence the minus.
+    return Estimate(median, -share.deviations / share.se * (high - low) / (2 * _NORMAL_975))

@@ -1,4 +1,4 @@
-"""Stored variables over time, as bands and a few replicates, for the page and for figures."""
+"""Reads a run's variables over time, as bands and single replicates, for pages and figures."""
 
 import warnings
 from collections.abc import Iterator
@@ -8,89 +8,114 @@ import numpy as np
 import xarray as xr
 
 from mse.common.arrays import Array
+from mse.interfaces import conventional_names
+from mse.interfaces.variables import Role, names_by_role
 
-BAND = (0.05, 0.5, 0.95)
+BAND = (0.05, 0.5, 0.95)  # quantiles
 FOLLOWED = 3  # replicates that are shown one by one
 MOST_IN_BANDS = 1000  # replicates
 TRIAL = ("scenario", "strategy", "replicate", "year")
 
 
+_KOBE_ROLES: tuple[Role, ...] = ("biomass", "target_biomass", "fishing", "target_fishing")
+
+
 class Ratio(NamedTuple):
+    """An axis of the Kobe plot: the names of a variable and of the point that divides it."""
+
     variable: str
     reference: str
 
 
-# The Kobe plot's axes, for a structured stock and for a biomass pool.
-_KOBE = (
-    {"kobe_biomass": Ratio("ssb", "bmsy"), "kobe_fishing": Ratio("f", "fmsy")},
-    {
-        "kobe_biomass": Ratio("commercial_biomass", "b_msy"),
-        "kobe_fishing": Ratio("exploitation_rate", "f_lim"),
-    },
-)
-_FIRST = (
-    "tac", "ssb", "ssb_seen", "commercial_biomass", "commercial_biomass_seen", "rule_tac",
-    "tac_limit", "rebuilding", "retained_catch", "kobe_biomass", "kobe_fishing", "converged", "ofl",
-    "ofl_seen", "mmb", "mfb", "recruitment", "risk",
-)  # fmt: skip
-
-
 def whole(results: xr.Dataset) -> xr.Dataset:
-    """With any dimension that was selected away put back."""
+    """Return the results with any dimension that was selected away put back, at length 1."""
     return results.expand_dims([name for name in TRIAL if name not in results.dims])
 
 
+def _declared_roles(results: xr.Dataset) -> dict[Role, str]:
+    """Return the name of the stored variable that has each role."""
+    variables = results.variables.items()
+    return names_by_role({str(name): stored.attrs.get("role") for name, stored in variables})
+
+
 def _kobe_ratios(results: xr.Dataset) -> dict[str, Ratio]:
-    for ratios in _KOBE:
-        if all(name in results for ratio in ratios.values() for name in ratio):
-            return ratios
+    """Return the Kobe plot's two axes, or none if the results lack a variable for them."""
+    for name_of in (_declared_roles(results), *conventional_names.KOBE_PLOTS):
+        if all(role in name_of and name_of[role] in results for role in _KOBE_ROLES):
+            return {
+                "kobe_biomass": Ratio(name_of["biomass"], name_of["target_biomass"]),
+                "kobe_fishing": Ratio(name_of["fishing"], name_of["target_fishing"]),
+            }
     return {}
 
 
 def names(results: xr.Dataset) -> list[str]:
-    """Those that readers want most come first."""
-    own = [
-        str(name) for name, values in results.data_vars.items() if set(values.dims) == set(TRIAL)
+    """Return the names of all that can be drawn over time, with the most wanted first."""
+    available = [
+        str(name) for name, stored in results.data_vars.items() if set(stored.dims) == set(TRIAL)
     ]
-    own += list(_kobe_ratios(results))
-    return [
-        *(name for name in _FIRST if name in own),
-        *(name for name in own if name not in _FIRST),
-    ]
+    available += _kobe_ratios(results)
+    first = [name for name in _most_wanted(results) if name in available]
+    return list(dict.fromkeys(first + available))
+
+
+def _most_wanted(results: xr.Dataset) -> list[str]:
+    """Return the names that readers look for first, in order, whether they are stored or not."""
+    biomasses = list(conventional_names.REPORTED_BIOMASSES)
+    roles = _declared_roles(results)
+    if "biomass" in roles:
+        biomasses.append(roles["biomass"])
+    wanted = ["tac"]
+    for name in biomasses:
+        wanted += [name, f"{name}_seen"]
+    wanted += ["rule_tac", "tac_limit", "rebuilding", "retained_catch"]
+    wanted += ["kobe_biomass", "kobe_fishing", "converged"]
+    return [*wanted, *conventional_names.REPORTED_EARLY]
 
 
 def about(results: xr.Dataset, name: str) -> dict[str, str]:
+    """Return the `long_name`, `units` and other words for a stored variable or a Kobe axis."""
     if name not in results:
-        label = results[_kobe_ratios(results)[name].reference].attrs.get("label")
+        reference = _kobe_ratios(results)[name].reference
+        label = results[reference].attrs.get("label")
         if name == "kobe_biomass":
-            what = f"Biomass over {label or 'its target'}"
+            long_name = f"Biomass over {label or 'its target'}"
         else:
-            what = f"Fishing over {label or 'its reference rate'}"
-        return {"long_name": what, "units": "ratio"}
-    attributes = {key: str(value) for key, value in results[name].attrs.items()}
+            long_name = f"Fishing over {label or 'its reference rate'}"
+        return {"long_name": long_name, "units": "ratio"}
+    attributes = {key: str(value) for key, value in results[name].attrs.items() if key != "role"}
     if results[name].dtype == bool:
         attributes["units"] = "1 = yes"
-    return attributes | ({"units": "ratio"} if attributes.get("units") == "1" else {})
+    elif attributes.get("units") == "1":
+        attributes["units"] = "ratio"
+    return attributes
 
 
 def values(results: xr.Dataset, name: str, where: dict[str, int]) -> Array:
-    """(replicate, year) of one trial."""
+    """Return a stored variable or a Kobe axis as (replicate, year), up to `MOST_IN_BANDS` rows.
 
-    def read(own: str) -> Array:
-        part = results.variables[own].isel({**where, "replicate": slice(MOST_IN_BANDS)})
+    `where` holds the positions of one scenario and one strategy.
+    """
+
+    def read(stored: str) -> Array:
+        part = results.variables[stored].isel({**where, "replicate": slice(MOST_IN_BANDS)})
         return np.asarray(part.transpose("replicate", "year").to_numpy(), float)
 
     if name in results:
         return read(name)
-    top, bottom = map(read, _kobe_ratios(results)[name])
-    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
+    axis = _kobe_ratios(results)[name]
+    reference = read(axis.reference)
+    return np.asarray(read(axis.variable) / np.where(reference > 0, reference, np.nan))
 
 
-def band(own: Array, failed: Array) -> Array:
-    """(quantile, year). Replicates that failed are left out whole, as in the metrics."""
-    kept = own[~failed]
+def band(by_replicate: Array, failed: Array) -> Array:
+    """Return the `BAND` quantiles of (replicate, year) values, as (quantile, year).
+
+    Replicates that `failed` are left out whole, as in the metrics.
+    """
+    kept = by_replicate[~failed]
     if not len(kept):
-        return np.full((len(BAND), own.shape[1]), np.nan)
+        return np.full((len(BAND), by_replicate.shape[1]), np.nan)
     if not np.isnan(kept).any():
         return np.quantile(kept, BAND, axis=0)
     with warnings.catch_warnings():
@@ -99,7 +124,7 @@ def band(own: Array, failed: Array) -> Array:
 
 
 def trials(results: xr.Dataset) -> Iterator[tuple[dict[str, int], Array]]:
-    """Each one's place, and which of its replicates failed."""
+    """Yield each trial's scenario and strategy, as positions, and which replicates failed."""
     for scenario in range(results.sizes["scenario"]):
         for strategy in range(results.sizes["strategy"]):
             where = {"scenario": scenario, "strategy": strategy}

@@ -4,105 +4,145 @@ A reference point that follows mean recruitment sinks with a failing stock, and 
 A fixed one is that of the base model in the first year, under the replicate's own draw.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mse.common.errors import SettingError
-from mse.interfaces.operating_model import DrawsParameters, OperatingModel, RecruitsFromSpawners
+from mse.interfaces import conventional_names
+from mse.interfaces.operating_model import (
+    DrawsParameters,
+    HasDriftingPoints,
+    OperatingModel,
+    RecruitsFromSpawners,
+    starting_truth,
+)
 from mse.interfaces.quantities import FunctionQuantity, Status
 from mse.interfaces.streams import Streams
-from mse.interfaces.views import View
 from mse.loop.trial import Trial, of_draw
 from mse.performance.metric import Measure
 from mse.study.offers import Offer, Quantities
 
-DRIFTING = ("bmsy", "b_lim", "unfished_ssb")
-
 
 @dataclass(frozen=True)
 class FixedPoints:
+    """The reference points of a study's base model, as they are in the first projected year."""
+
     base: OperatingModel
     quantities: Quantities
-    scenarios_differ: bool
+    scenarios_differ: bool  # whether any scenario changes the base model
+
+    @property
+    def _drifting_names(self) -> Sequence[str]:
+        if isinstance(self.base, HasDriftingPoints):
+            return self.base.drifting_points()
+        return conventional_names.DRIFTING_POINTS
 
     def at_start(self, name: str) -> float | None:
-        """A quantity of the base model in the first year; None if it is absent or never moves."""
+        """Return a quantity of the base model in the first year.
+
+        The answer is None if the model lacks the quantity, or declares that it never changes.
+        """
         offer = Offer(self.base.provides(), self.quantities)
         if not offer.gives(name) or offer.require(name).describes == "fixed":
             return None
-        return float(Status(_first_truth(self.base), offer.recipes, 1, {})[name][0])
+        status = Status(starting_truth(self.base), offer.recipes, 1, {})
+        return float(status[name].item())
 
     def drifts(self, name: str) -> bool:
-        """Whether it is such a reference point, one under another name, or made of them alone."""
+        """Whether a quantity is a reference point that moves with the stock.
+
+        That holds for the points that the model names, for any of them that the study has renamed,
+        and for a function of such points alone.
+        """
         quantity = self.quantities.get(name)
-        if name in DRIFTING or (quantity and quantity.plugin_name() in DRIFTING):
+        if name in self._drifting_names:
+            return True
+        if quantity and quantity.plugin_name() in self._drifting_names:
             return True
         if not isinstance(quantity, FunctionQuantity) or "view" in quantity.call.needs:
             return False
-        return bool(quantity.needs()) and all(map(self.drifts, quantity.needs()))
+        needs = quantity.needs()
+        return bool(needs) and all(self.drifts(need) for need in needs)
 
     def with_draws(self, trial: Trial, *, is_base: bool) -> Trial:
-        """If replicates start from different stocks, the trial stores each one's own points."""
+        """Return the trial, set to store each replicate's first reference points if those differ.
+
+        They differ when replicates draw their parameters or their starting stock. `is_base` says
+        that the trial's scenario leaves the base model as it is.
+        """
         if type(trial.model) is not type(self.base):
             return trial
         source = self.base
         if not is_base and isinstance(source, DrawsParameters):
             source = source.with_draws_of(trial.model)
         stored = [name for name in trial.true_quantities if name in trial.variables]
-        names = tuple(name for name in stored if self.drifts(name))
-        if not names or not _varies_by_replicate(source, trial, names):
+        points = tuple(name for name in stored if self.drifts(name))
+        if not points or not _varies_by_replicate(source, trial, points):
             return trial
         variables = dict(trial.variables)
-        for name in names:
-            about = trial.variables[name]
-            long_name = f"Fixed at the first year of the replicate's own draw: {about.long_name}"
+        for name in points:
+            point = trial.variables[name]
+            long_name = f"Fixed at the first year of the replicate's own draw: {point.long_name}"
             variables[of_draw(name)] = replace(
-                about, name=of_draw(name), long_name=long_name, describes="fixed"
+                point, name=of_draw(name), long_name=long_name, describes="fixed", role=None
             )
         return replace(
             trial,
             variables=variables,
-            drawn_points=names,
+            drawn_points=points,
             drawn_points_from=None if is_base else source,
         )
 
-    def settled(self, measure: Measure, stored: Iterable[str]) -> Measure:
-        """With the values of the points that it holds fixed, so that results can keep them."""
+    def written_into(self, measure: Measure, stored: Iterable[str]) -> Measure:
+        """Return the measure with the values of the points that it holds fixed, if it holds any.
+
+        The values go in its `reference`, so that results can keep them. `stored` names the run's
+        variables.
+        """
         asked = measure.display.reference
-        if asked != "fixed" and not (asked is None and self._is_fixed_by_default(measure)):
+        is_fixed = self._is_fixed_by_default(measure) if asked is None else asked == "fixed"
+        if not is_fixed:
             return measure
         values = {name: self.at_start(name) for name in measure.metric.needs() if self.drifts(name)}
         points = {name: value for name, value in values.items() if value is not None}
         if not points:
             if asked:
-                raise SettingError(["reference"], f"the metric reads none of {', '.join(DRIFTING)}")
+                known = ", ".join(self._drifting_names) or "the points that drift"
+                raise SettingError(["reference"], f"the metric reads none of {known}")
             return measure
-        if set(map(of_draw, points)).isdisjoint(stored):
+        points_of_draws = {of_draw(name) for name in points}
+        if points_of_draws.isdisjoint(stored):
             return measure.rewritten(reference=points)
         return measure.rewritten(reference=points, reference_by_draw=True)
 
     def _is_fixed_by_default(self, measure: Measure) -> bool:
+        """Whether a metric holds its points fixed when the study does not say.
+
+        It does if they would otherwise differ between scenarios, or follow the fishing.
+        """
         base = self.base
         follows_fishing = isinstance(base, RecruitsFromSpawners) and base.has_stock_recruit_curve()
         if not (self.scenarios_differ or follows_fishing):
             return False
         needs = set(measure.metric.needs()) - {"year"}
-        points = set(filter(self.drifts, needs))
+        points = {name for name in needs if self.drifts(name)}
         # A metric of the point itself, or of the error in it, must see it move.
-        return points != needs and needs.isdisjoint(f"{name}_seen" for name in points)
-
-
-def _first_truth(model: OperatingModel) -> View:
-    return model.truth(model.start(1), model.start_year())
+        reads_only_points = points == needs
+        reads_their_estimates = any(f"{name}_seen" in needs for name in points)
+        return not (reads_only_points or reads_their_estimates)
 
 
 def _varies_by_replicate(model: OperatingModel, trial: Trial, names: Iterable[str]) -> bool:
+    """Whether the model's replicates start with different values of any of these quantities.
+
+    Two replicates are tried, except that those of a model that runs alone are taken to differ.
+    """
     if model.runs_alone():
         return True
     replicates, year = range(2), trial.years.start
     streams = Streams(trial.seed, replicates, range(year, trial.years.stop + 1), "model")
-    drawn = model.truth(model.start_with(streams), year)
-    status = Status(drawn, trial.true_quantities, len(replicates), {})
+    truth = model.truth(model.start_with(streams), year)
+    status = Status(truth, trial.true_quantities, len(replicates), {})
     return any(np.ptp(status[name]) > 0 for name in names)
