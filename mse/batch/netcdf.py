@@ -115,6 +115,8 @@ def _create(file: Any, about: Variable, layout: Layout) -> None:
     variable.setncatts({"units": about.unit, "long_name": about.long_name})
     if about.label:
         variable.label = about.label
+    if about.role:
+        variable.role = about.role
     if about.describes != "this_year":
         variable.describes = about.describes
     if about.flag:

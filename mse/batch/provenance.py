@@ -12,6 +12,7 @@ from mse.common.errors import InputError
 from mse.common.version import NUMERICS, own_version
 from mse.interfaces.plugins import Plugin
 from mse.interfaces.quantities import Status
+from mse.loop.guards import raise_if_out_of_memory
 from mse.loop.trial import Trial
 from mse.study.study import Study
 from mse.study.user_modules import is_ours
@@ -86,6 +87,7 @@ def history_of(trial: Trial) -> dict[str, dict[int, float]]:
         for name in names:
             try:
                 history.setdefault(name, {})[year] = float(status[name][0])
-            except Exception:  # a quantity need not be defined for the past; it is then left out
-                continue
+            except Exception as error:
+                # A quantity need not be defined for the past; it is then left out.
+                raise_if_out_of_memory(error)
     return history

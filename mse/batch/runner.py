@@ -69,7 +69,7 @@ def do_missing(
         whose = f" by shard {shard.number}/{shard.count}" if shard.count > 1 else ""
         left = f"{to_do:,} are left to run{whose}" if to_do else f"nothing is left to run{whose}"
         reporter.say(
-            f"{stored:,} of {total:,} replicates are already stored in {folder.path}; {left}."
+            f"{stored:,} of {total:,} replicates are already stored in {folder.name}; {left}."
         )
     if not missing:
         return

@@ -2,13 +2,10 @@
 
 import dataclasses
 import json
-import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-import mse
 import numerics
 from mse.batch import fingerprint, worker
 from mse.batch.fingerprint import Fingerprint
@@ -18,7 +15,6 @@ from mse.common.version import NUMERICS
 from mse.study import study as studies
 from mse.study.study import load_study
 from mse_estimators.from_truth import Shortcut
-from support import DATA, run
 
 ADVICE = "raise NUMERICS in mse/common/version.py, then run `python tests/numerics.py`"
 STORED = json.loads(numerics.BASELINE.read_text())
@@ -49,25 +45,6 @@ def test_changed_numbers_are_stored_only_under_a_new_version(monkeypatch):
     monkeypatch.setattr(numerics, "NUMERICS", NUMERICS + 1)
     numerics.renew(path, {"a": {"tac": [2.0, 0]}}, {})
     assert json.loads(path.read_text())["results"] == {"a": {"tac": [2.0, 0]}}
-
-
-def test_the_stored_sample_goes_on(cli):
-    shutil.copytree(numerics.SAMPLE, "run")
-    assert list(Path("run/units").iterdir())
-    output = cli("run", "run/study.toml", "--replicates", 4, "--jobs", 1)
-    assert output.status == 0, output.err
-    assert "9 of 12 replicates are already stored" in output.err
-    results, unbroken = mse.open_run("run"), run("run/study.toml")
-    for name in ("tac", "mmb", "half_seen"):
-        np.testing.assert_allclose(results[name], unbroken[name], rtol=numerics.TOLERANCE)
-
-
-def test_a_folder_of_an_earlier_release_says_why_it_cannot_go_on(cli):
-    shutil.copytree(DATA / "run-format-1", "old")
-    output = cli("run", "old/study.toml", "--jobs", 1)
-    assert output.status == 2
-    assert "an earlier release (0.1.0+0ff135b1) made them" in " ".join(output.err.split())
-    assert mse.open_run("old").sizes["replicate"] == 2
 
 
 def test_other_numerics_are_refused_by_a_folder_and_by_a_worker(monkeypatch):

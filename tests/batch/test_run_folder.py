@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import mse
+import numerics
 from mse.batch import assembly, dispatch
 from mse.batch.units import Unit
 from support import DATA, assert_same_numbers, run
@@ -174,7 +175,7 @@ def test_work_that_a_smaller_study_leaves_out_is_kept(command, simulated):
         ("rules.py", "SCALE = 1.0", "SCALE = 1.1", "the code of rule 'mine'"),
         ("rules.py", "SCALE * mmb", "SCALE + mmb", "the code of rule 'mine'"),
         ("rules.py", "2 * mmb", "3 * mmb", "quantity twice"),
-        ("run/mse-run.json", mse.__version__ + "+", "0.0.1+", "the version of fishery-mse"),
+        ("run/mse-run.json", 'numerics": "', 'numerics": "0', "the version of the numerics"),
     ],
 )
 def test_a_change_to_stored_numbers_is_refused_by_name(command, path, old, new, named):
@@ -335,6 +336,25 @@ def test_a_run_stored_in_format_1_opens_whole():
     again = run("old/study.toml")
     for name in results.data_vars:
         np.testing.assert_allclose(again[name], results[name], rtol=1e-7, atol=1e-9, err_msg=name)
+
+
+def test_the_stored_sample_goes_on(cli):
+    shutil.copytree(numerics.SAMPLE, "run")
+    assert list(Path("run/units").iterdir())
+    output = cli("run", "run/study.toml", "--replicates", 4, "--jobs", 1)
+    assert output.status == 0, output.err
+    assert "9 of 12 replicates are already stored" in output.err
+    results, unbroken = mse.open_run("run"), run("run/study.toml")
+    for name in ("tac", "mmb", "half_seen"):
+        np.testing.assert_allclose(results[name], unbroken[name], rtol=numerics.TOLERANCE)
+
+
+def test_a_folder_of_an_earlier_release_says_why_it_cannot_go_on(cli):
+    shutil.copytree(DATA / "run-format-1", "old")
+    output = cli("run", "old/study.toml", "--jobs", 1)
+    assert output.status == 2
+    assert "an earlier release (0.1.0+0ff135b1) made them" in " ".join(output.err.split())
+    assert mse.open_run("old").sizes["replicate"] == 2
 
 
 def test_a_newer_format_is_refused(command, cli):
