@@ -18,7 +18,7 @@ from mse.population import (
     implausible,
     warn_of_implausible,
 )
-from mse_operating_models.pool_risk import risk_below
+from mse_operating_models.pool.risk import risk_below
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Spread = Annotated[float, Field(ge=0, le=5)]

@@ -23,15 +23,20 @@ from mse.population import (
     warn_of_implausible,
 )
 from mse.reference import StockView
-from mse_operating_models import blind_spots, labels, records, sampling, yardsticks
-from mse_operating_models.departures import Change, Event, Implementation, ObservationError
-from mse_operating_models.draws import read_draws
-from mse_operating_models.plausibility import implausible_settings
-from mse_operating_models.recent import Recent, warn_of_misfit
-from mse_operating_models.state import State
-from mse_operating_models.today import Today
-from mse_operating_models.unreached import unreached_settings
-from mse_operating_models.world import Truth, World, described
+from mse_operating_models.structured import blind_spots, labels, records, sampling, yardsticks
+from mse_operating_models.structured.draws import read_draws
+from mse_operating_models.structured.dynamics import Truth, World, described
+from mse_operating_models.structured.plausibility import implausible_settings
+from mse_operating_models.structured.recent import Recent, warn_of_misfit
+from mse_operating_models.structured.robustness import (
+    Change,
+    Event,
+    Implementation,
+    ObservationError,
+)
+from mse_operating_models.structured.state import State
+from mse_operating_models.structured.today import Today
+from mse_operating_models.structured.unreached import unreached_settings
 
 
 class SizeStructured(Stock, mse.OperatingModel):

@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, stats
 
 import mse
-from mse_operating_models.pool_risk import risk_below
+from mse_operating_models.pool.risk import risk_below
 from support import DATA, run
 
 MOVES = [

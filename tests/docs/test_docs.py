@@ -14,8 +14,8 @@ from mse.population import description, priors, sampling, stock_tables
 from mse.population.gear_change import FleetChange, GearChange
 from mse.study.schema import StrategyTable, StudyTable
 from mse.workflows.assess.config import AssessmentTable, GmacsFiles
-from mse_operating_models.recent import Recent, RecentSeries
-from mse_operating_models.today import Today
+from mse_operating_models.structured.recent import Recent, RecentSeries
+from mse_operating_models.structured.today import Today
 from support import ROOT, external
 
 DOCS = ROOT / "docs"

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from mse_operating_models.present_gear import present_gear
 
 import mse
 from mse import figures
+from mse.population import present_gear
 from mse.study.study import load_study
 from mse.workflows.tune.words import cautions, tables, tune_text
 from support import CASES, run

@@ -9,8 +9,8 @@ import mse
 from mse import Array
 from mse.population import YearPath
 from mse.reference import Harvest, StockView
-from mse_operating_models.departures import Event
-from mse_operating_models.world import World
+from mse_operating_models.structured.dynamics import World
+from mse_operating_models.structured.robustness import Event
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from mse.population import (
     predict,
     taken_in,
 )
-from mse_operating_models.departures import ObservationError
+from mse_operating_models.structured.robustness import ObservationError
 
 _SMALLEST_SHARE = 0.01  # a normal error never takes a reported catch below this share of the truth
 

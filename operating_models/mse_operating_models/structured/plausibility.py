@@ -7,7 +7,7 @@ import numpy as np
 
 import mse
 from mse.population import Plausible, implausible, implausible_stock, predict
-from mse_operating_models import world
+from mse_operating_models.structured import dynamics
 
 if TYPE_CHECKING:
     from mse_operating_models.size_structured import SizeStructured
@@ -98,6 +98,6 @@ def _of_draws(model: "SizeStructured") -> Iterator[Doubt]:
             yield from plausible.judge(changed, ("draws", key), " times the stock's value")
     keys = ["recruitment.history", *(f"fleets.{name}.capture_rate" for name in model.fleets)]
     yearly = np.median([draw.yearly for draw in drawn], axis=0)
-    by_year = mse.ratio(yearly, world.described(model.population).yearly)
+    by_year = mse.ratio(yearly, dynamics.described(model.population).yearly)
     for key, shares in zip(keys, by_year.T, strict=True):
         yield from plausible.judge(shares[shares != 1], ("draws", key), " times the stock's value")

@@ -12,10 +12,10 @@ import mse
 from mse import Array
 from mse.population import Population, YearPath, observed, predict, replay, total
 from mse.reference import Conditions, StockView, Trajectory
-from mse_operating_models.departures import Change, Implementation
-from mse_operating_models.known_catch import year_with
-from mse_operating_models.recent import Recent, Replayed
-from mse_operating_models.today import Today
+from mse_operating_models.structured.known_catch import year_with
+from mse_operating_models.structured.recent import Recent, Replayed
+from mse_operating_models.structured.robustness import Change, Implementation
+from mse_operating_models.structured.today import Today
 
 _NO_JUMP = 0.01  # a smaller change in the starting numbers is not worth a word
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import mse
 from mse.population import Population
-from mse_operating_models.world import Truth
+from mse_operating_models.structured.dynamics import Truth
 
 
 def read_draws(table: mse.Table, population: Population, described: Truth) -> list[Truth]:

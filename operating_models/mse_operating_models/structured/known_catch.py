@@ -7,7 +7,7 @@ import numpy as np
 import mse
 from mse import Array
 from mse.reference import Conditions, Harvest
-from mse_operating_models import records
+from mse_operating_models.structured import records
 
 _ROUNDS, _CLOSE, _FIRST_RATE = 300, 1e-11, 0.01
 

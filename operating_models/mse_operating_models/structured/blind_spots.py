@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 
 import mse
-from mse_operating_models.world import World
+from mse_operating_models.structured.dynamics import World
 
 _CLOSE_TO_UNFISHED = (0.8, 1.25)  # the history's mean recruitment, as a share of R0
 

@@ -1,0 +1,1 @@
+"""The parts of the structured operating model, which `size_structured.py` puts together."""
