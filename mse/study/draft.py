@@ -8,6 +8,7 @@ from typing import Any
 
 from mse.common.errors import InputError
 from mse.interfaces.quantities import Quantity
+from mse.loop.guards import same_directory
 from mse.study import document as documents
 from mse.study.document import Document
 from mse.study.overrides import override
@@ -49,6 +50,7 @@ def name_of(document: Document, table: StudyTable) -> str:
     return path.parent.name if path.stem == "study" and path.parent.name else path.stem
 
 
+@same_directory()
 def read_draft(
     source: StudySource, plugins: Iterable[Definition] = (), *, to_run: bool = True, **changes: Any
 ) -> Draft:

@@ -9,6 +9,7 @@ from mse.common.input_limits import MAX_REPLICATE_YEARS
 from mse.interfaces.estimation import EstimationMethod
 from mse.interfaces.operating_model import OperatingModel, fixed_values
 from mse.interfaces.variables import Variable
+from mse.loop.guards import same_directory
 from mse.loop.trial import Strategy, Trial
 from mse.performance.comparison import Design
 from mse.performance.metric import Measure, read_measures
@@ -54,6 +55,7 @@ class Study:
         return next(iter(self.trials.values())).years
 
 
+@same_directory()
 @warning_once()
 def load_study(source: StudySource, plugins: Iterable[Definition] = (), **changes: Any) -> Study:
     """Read a study, build all its parts and check that they fit together.

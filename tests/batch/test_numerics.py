@@ -63,7 +63,7 @@ def _after_upgrade(monkeypatch, fields, **settings):
     members = {"__module__": "mse_estimators.moved", "name": "shortcut", **fields}
     members["__annotations__"] = dict.fromkeys(fields, float)
     upgraded = type("Renamed", (Shortcut,), members)
-    monkeypatch.setattr(studies, "_estimator", lambda *_: upgraded(**settings))
+    monkeypatch.setattr(studies, "_build_estimator", lambda *_: upgraded(**settings))
     return Fingerprint.of(load_study("starter", strategies="flat"))
 
 

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 import mse
-from support import ROOT, Toy, run, toy
+from mse.study.study import load_study
+from support import ROOT, Toy, run, scripted, toy
 
 FIVE_LINES = """
 import mse
@@ -91,6 +92,26 @@ def test_a_rule_in_hcrs_py_runs_in_workers_from_the_command_and_from_scripts(pyt
     assert python("script.py").status == 0
     for folder in ("by_command", "by_file", "by_object"):
         assert_fixed_rate(mse.open_run(folder))
+
+
+def test_a_plugin_file_that_changes_directory_as_it_loads_does_no_harm(write):
+    Path("elsewhere").mkdir()
+    write("hcrs.py", f"import os\nos.chdir({str(Path('elsewhere').resolve())!r})" + FIVE_LINES)
+    write("study.toml", 'plugins = ["hcrs.py"]' + STUDY)
+    start = Path.cwd()
+    assert "mine" in set(mse.lookup("study.toml").strategy)  # which reads the study twice
+    assert Path.cwd() == start
+
+
+def test_a_model_that_changes_directory_as_it_is_checked_does_no_harm(tmp_path, monkeypatch):
+    class Wanderer(Toy):
+        def check(self, years):
+            os.chdir(tmp_path.parent)
+
+    monkeypatch.chdir(tmp_path)
+    study = {"model": "wanderer", "estimator": "perfect", "strategies": {"a": {"rule": scripted}}}
+    load_study(study, [Wanderer])
+    assert Path.cwd() == tmp_path
 
 
 def test_a_closure_runs_in_workers():
