@@ -73,7 +73,7 @@ def check(
         setup_seconds = time.perf_counter() - started + _START_SECONDS
         _check_trials(watcher, loaded, trials)
         for key, plugin in used.items():
-            checks.check_pickling(watcher, plugin, own_modules=bool(loaded.draft.objects))
+            checks.check_pickling(watcher, plugin, own_modules=loaded.draft.uses_live_modules)
             if checks.state_of(plugin) != states[key]:
                 watcher.note(
                     plugin, NO_STATE, "running it changed a global, a closure or its own settings"

@@ -144,7 +144,7 @@ def _stored_plugins(folder: Path) -> list[Definition]:
         warn(f"{folder}: {', '.join(changed)} changed after the run, so its plugins are not used")
         return []
     paths = [folder / name for name in read_toml(folder / "study.toml").get("plugins", [])]
-    files = [PluginFile.read(path) for path in paths if path.exists()]
+    files = PluginFile.read_all([path for path in paths if path.exists()])
     return [definition for file in files for definition in file.definitions()]
 
 
