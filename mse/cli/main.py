@@ -78,3 +78,6 @@ def main() -> None:
     except (InputError, RunError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("Error: out of memory. Allow more memory, or use a smaller study.", file=sys.stderr)
+        sys.exit(1)
