@@ -15,9 +15,7 @@ from mse.batch.worker import one_thread
 from mse.common.errors import StudyWarning
 from mse.study.draft import StudySource
 from mse.workflows.assess.config import read_config
-from mse.workflows.assess.runner import about, execute, map_in_parallel
-
-__all__ = ["about", "assess", "execute", "fit_stock"]
+from mse.workflows.assess.runner import execute, map_in_parallel
 
 _Path = str | os.PathLike[str]
 

@@ -19,7 +19,8 @@ from mse.report.csv_text import to_csv
 from mse.study.draft import StudySource
 from mse.study.registry import Definition
 from mse.study.study import Study, load_study
-from mse.workflows.tune.runner import Tuned, Tuner
+from mse.workflows.tune.findings import Tuned
+from mse.workflows.tune.runner import Tuner
 
 _FILES = ("trials.csv", "confirmation.csv", "limits.csv", "winner.toml", "report.html")
 

@@ -24,9 +24,9 @@ def assess(
     set_: Set = None,
 ) -> None:
     """Fit a stock to real data; write a report and a study."""
-    from mse.api.assess import about, execute
     from mse.batch.output import folder_named
     from mse.workflows.assess.config import read_config
+    from mse.workflows.assess.runner import about, execute
     from mse.workflows.assess.words import fit_text
 
     loaded = read_config(config, data, parse_settings(set_))

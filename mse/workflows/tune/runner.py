@@ -14,8 +14,6 @@ from mse.workflows.tune.config import Goal, Standing
 from mse.workflows.tune.findings import Label, Tuned
 from mse.workflows.tune.search import Point, Score, Search
 
-__all__ = ["Tuned", "Tuner"]
-
 _MOST_CONFIRMED = 12
 _NOISE = 2  # standard errors
 
