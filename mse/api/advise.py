@@ -14,10 +14,10 @@ from mse.common.arrays import Array
 from mse.common.errors import InputError, RunError, StudyWarning
 from mse.interfaces.operating_model import fixed_values
 from mse.loop.rulebook import Rulebook
-from mse.study.draft import Draft, StudySource, own_quantities, read_draft
-from mse.study.offers import Quantities
+from mse.study.draft import Draft, StudySource, read_draft, study_quantities
+from mse.study.quantities import Quantities
 from mse.study.registry import Definition
-from mse.study.strategies import Written
+from mse.study.strategies import WrittenStrategy
 from mse.tables import Table, read_table
 from mse.tables.conversion import MILLIONS, PER_YEAR, in_percent
 
@@ -93,7 +93,7 @@ class _Columns:
     def __init__(self, draft: Draft, table: Table) -> None:
         self.table, self.read = table, dict[str, Array]()
         self._draft = draft
-        self._quantities = Quantities(own_quantities(draft), draft.registry)
+        self._quantities = Quantities(study_quantities(draft), draft.registry)
 
     @cached_property
     def _fixed(self) -> Mapping[str, Any]:
@@ -130,7 +130,7 @@ class _Columns:
         return self.read[name]
 
 
-def _tacs(name: str, strategy: Written, columns: _Columns) -> Array:
+def _tacs(name: str, strategy: WrittenStrategy, columns: _Columns) -> Array:
     rule, limits, table = strategy.rule, strategy.management, columns.table
     plan = limits.rebuilding
     needs = [*rule.needs(), *((*plan.rule.needs(), plan.biomass, plan.target) if plan else ())]

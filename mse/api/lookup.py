@@ -22,7 +22,7 @@ from mse.loop.hindsight import Hindsight
 from mse.loop.rulebook import Rulebook
 from mse.loop.trial import Trial
 from mse.study.draft import StudySource, read_draft
-from mse.study.offers import Offer
+from mse.study.quantities import AvailableQuantities
 from mse.study.registry import Definition
 from mse.study.study import Study, load_study
 
@@ -123,20 +123,20 @@ def _lookup_table(
     """Return each rule's rate and TAC with the stock scaled to each level of `biomass`."""
     model = _first_model(study)
     year = model.start_year()
-    offer = Offer(model.provides(), study.quantities)
-    biomass = biomass or _default_biomass(model, offer)
-    if not offer.gives(biomass):
-        raise InputError(f"--biomass: {unknown('quantity', biomass, offer.names())}")
-    variable = offer.require(biomass)
-    edges = _zone_edges(model, offer)
+    available = AvailableQuantities(model.provides(), study.quantities)
+    biomass = biomass or _default_biomass(model, available)
+    if not available.gives(biomass):
+        raise InputError(f"--biomass: {unknown('quantity', biomass, available.names())}")
+    variable = available.require(biomass)
+    edges = _zone_edges(model, available)
     for name in edges:
-        offer.require(name)
-    today = Status(starting_truth(model), offer.recipes, 1, {})
+        available.require(name)
+    today = Status(starting_truth(model), available.recipes, 1, {})
     grid = _levels(levels, today[biomass].item())
     multipliers = ratio(grid, today[biomass])
 
     views = {id(model): _scaled_truth(model, multipliers)}
-    scaled = Status(views[id(model)], offer.recipes, len(grid), {})
+    scaled = Status(views[id(model)], available.recipes, len(grid), {})
     if variable.unit != "t" or not np.allclose(scaled[biomass], grid):
         raise InputError(f"--biomass: {biomass} is not a mass that grows in step with the stock")
 
@@ -173,21 +173,21 @@ def _declared_roles(model: OperatingModel) -> dict[Role, str]:
     return names_by_role({variable.name: variable.role for variable in variables})
 
 
-def _default_biomass(model: OperatingModel, offer: Offer) -> str:
+def _default_biomass(model: OperatingModel, available: AvailableQuantities) -> str:
     """Return the name of the biomass that the model declares, or else a conventional one."""
     declared = _declared_roles(model).get("biomass")
     if declared:
         return declared
     preferred, otherwise = conventional_names.LOOKUP_BIOMASSES
-    return preferred if offer.gives(preferred) else otherwise
+    return preferred if available.gives(preferred) else otherwise
 
 
-def _zone_edges(model: OperatingModel, offer: Offer) -> list[str]:
+def _zone_edges(model: OperatingModel, available: AvailableQuantities) -> list[str]:
     """Return the names of up to two points that part the critical, cautious and healthy zones."""
     roles = _declared_roles(model)
     if "lower_zone_edge" in roles and "upper_zone_edge" in roles:
         return [roles["lower_zone_edge"], roles["upper_zone_edge"]]
-    return [name for name in conventional_names.ZONE_EDGES if offer.gives(name)][:2]
+    return [name for name in conventional_names.ZONE_EDGES if available.gives(name)][:2]
 
 
 def _is_on_scale_of_zones(model: OperatingModel, biomass: str) -> bool:

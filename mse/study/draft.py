@@ -15,7 +15,7 @@ from mse.study.overrides import override
 from mse.study.plugin_files import PluginFile
 from mse.study.registry import Definition, Registry
 from mse.study.schema import StudyTable
-from mse.study.strategies import Written, read_strategies
+from mse.study.strategies import WrittenStrategy, read_strategies
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -28,7 +28,7 @@ class Draft:
     table: StudyTable
     plugin_files: list[PluginFile]
     registry: Registry
-    strategies: dict[str, Written]
+    strategies: dict[str, WrittenStrategy]
     objects: list[Definition]  # plugins that came from Python, not from a file or a package
 
     @property
@@ -76,7 +76,7 @@ def read_draft(
     return Draft(document, table, files, registry, strategies, objects)
 
 
-def own_quantities(draft: Draft) -> dict[str, Quantity]:
+def study_quantities(draft: Draft) -> dict[str, Quantity]:
     """Builds the quantities that the study defines in its `quantities` table, by name."""
     quantities = {}
     for name, written in draft.table.quantities.items():

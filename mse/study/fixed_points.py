@@ -22,7 +22,7 @@ from mse.interfaces.quantities import FunctionQuantity, Status
 from mse.interfaces.streams import Streams
 from mse.loop.trial import Trial, of_draw
 from mse.performance.metric import Measure
-from mse.study.offers import Offer, Quantities
+from mse.study.quantities import AvailableQuantities, Quantities
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,10 @@ class FixedPoints:
 
         The answer is None if the model lacks the quantity, or declares that it never changes.
         """
-        offer = Offer(self.base.provides(), self.quantities)
-        if not offer.gives(name) or offer.require(name).describes == "fixed":
+        available = AvailableQuantities(self.base.provides(), self.quantities)
+        if not available.gives(name) or available.require(name).describes == "fixed":
             return None
-        status = Status(starting_truth(self.base), offer.recipes, 1, {})
+        status = Status(starting_truth(self.base), available.recipes, 1, {})
         return float(status[name].item())
 
     def drifts(self, name: str) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from mse.interfaces.operating_model import OperatingModel
 from mse.interfaces.variables import LabelsVariables, Variable
 from mse.loop.trial import Trial
-from mse.study.offers import Quantities
+from mse.study.quantities import Quantities
 
 
 def labelled(
@@ -21,7 +21,7 @@ def labelled(
     """
     versions = {name: [_as_labelled(base, variable)] for name, variable in variables.items()}
     for trial in trials:
-        redefined = set(quantities.own)
+        redefined = set(quantities.defined)
         for rule in trial.strategy.rules.values():
             redefined.update(rule.quantities())
         for name, variable in trial.variables.items():

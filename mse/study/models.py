@@ -13,9 +13,9 @@ from mse.interfaces.views import View
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.study.document import merge
 from mse.study.draft import Draft
-from mse.study.offers import Offer, Quantities, UnavailableError
+from mse.study.quantities import AvailableQuantities, Quantities, UnavailableError
 from mse.study.scenarios import Scenario
-from mse.study.strategies import Written
+from mse.study.strategies import WrittenStrategy
 
 
 @contextmanager
@@ -39,7 +39,7 @@ class Models:
         self._built: dict[tuple[str, str], OperatingModel] = {}  # by scenario and gear
         self._assumed: dict[int, Any] = {}  # by the model's id
 
-    def of(self, scenario: str, strategy: Written | None = None) -> OperatingModel:
+    def of(self, scenario: str, strategy: WrittenStrategy | None = None) -> OperatingModel:
         """Return a scenario's model, with the strategy's gear if it sets any."""
         gear = strategy.management.gear if strategy else None
         key = (scenario, repr(gear or None))
@@ -47,7 +47,7 @@ class Models:
             self._built[key] = self._build(self._scenarios[scenario], strategy if gear else None)
         return self._built[key]
 
-    def assumptions(self, scenario: str, strategy: Written) -> Any:
+    def assumptions(self, scenario: str, strategy: WrittenStrategy) -> Any:
         """Return what an estimator may take as known of the scenario's model under a strategy."""
         model = self.of(scenario, strategy)
         if id(model) not in self._assumed:
@@ -55,7 +55,9 @@ class Models:
                 self._assumed[id(model)] = model.assumptions()
         return self._assumed[id(model)]
 
-    def _build(self, scenario: Scenario, strategy_with_gear: Written | None) -> OperatingModel:
+    def _build(
+        self, scenario: Scenario, strategy_with_gear: WrittenStrategy | None
+    ) -> OperatingModel:
         """Build and check a scenario's model, and compute each stored quantity from it once."""
         document, study = self._draft.document, self._draft.table
         settings: Mapping[str, Any] = merge(study.model, scenario.table.model)
@@ -76,16 +78,16 @@ class Models:
             model: OperatingModel = self._draft.registry.build("operating model", settings)
             model.check(range(model.start_year(), model.start_year() + study.years))
             truth = starting_truth(model)
-            offer = Offer(model.provides(), self._quantities)
+            available = AvailableQuantities(model.provides(), self._quantities)
             _check_roles(model)
-            reported = [name for name in model.reported() if name not in self._quantities.own]
+            reported = [name for name in model.reported() if name not in self._quantities.defined]
 
-        for name in self._quantities.own:
+        for name in self._quantities.defined:
             with document.at("quantities", name), plugin_errors():
-                _try_quantity(name, offer, truth)
+                _try_quantity(name, available, truth)
         for name in reported:
             with document.at(*places[0]), plugin_errors():
-                _try_quantity(name, offer, truth)
+                _try_quantity(name, available, truth)
         return model
 
     def _with_gear(self, settings: Mapping[str, Any], gear: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -111,13 +113,13 @@ def _check_roles(model: OperatingModel) -> None:
                 )
 
 
-def _try_quantity(name: str, offer: Offer, truth: View) -> None:
+def _try_quantity(name: str, available: AvailableQuantities, truth: View) -> None:
     """Compute a quantity from the true view, so that any fault in it shows before the run."""
     if name in RESERVED_NAMES:
         raise InputError("results keep this name for themselves; choose another")
     try:
-        offer.require(name)
+        available.require(name)
     except UnavailableError as error:
-        cause = unknown("quantity", error, offer.names())
+        cause = unknown("quantity", error, available.names())
         raise InputError(f"this model cannot give it: {cause}") from None
-    _ = Status(truth, offer.recipes, 1, {})[name]
+    _ = Status(truth, available.recipes, 1, {})[name]

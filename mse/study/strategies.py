@@ -14,7 +14,7 @@ from mse.study.sweeps import points, with_point
 
 
 @dataclass(frozen=True)
-class Written:
+class WrittenStrategy:
     """A strategy with its rule built. Its estimator is built only if it is to be run."""
 
     key: str  # the table that it came from
@@ -45,11 +45,11 @@ def _name(key: str, point: dict[str, Any]) -> str:
 
 def read_strategies(
     document: Document, study: StudyTable, registry: Registry
-) -> dict[str, Written]:
+) -> dict[str, WrittenStrategy]:
     """Every strategy is checked, so that a slip cannot hide in one that is left out today."""
     with document.at("management"):
         Management.configure(study.management)
-    strategies: dict[str, Written] = {}
+    strategies: dict[str, WrittenStrategy] = {}
     for key in study.strategies:
         with document.at("strategies", key, otherwise=(("management",),)):
             written = merge(study.management, with_ancestors(key, study.strategies))
@@ -77,7 +77,7 @@ def read_strategies(
                 settings["rebuilding"] = plan.model_copy(update={"rule": built})
             management = Management.model_construct(**settings)
             estimator = merge(study.estimator, table.estimator)
-            strategies[name] = Written(key, rule, estimator, management, point)
+            strategies[name] = WrittenStrategy(key, rule, estimator, management, point)
     with document.at("strategies"):
         if not strategies and study.refpoints is not None:
             raise InputError("the study has none; for its reference points, use `mse refpoints`")
@@ -90,8 +90,8 @@ def read_strategies(
         return _chosen(strategies, study.only) if study.only else strategies
 
 
-def _chosen(strategies: dict[str, Written], only: list[str]) -> dict[str, Written]:
-    chosen: dict[str, Written] = {}
+def _chosen(strategies: dict[str, WrittenStrategy], only: list[str]) -> dict[str, WrittenStrategy]:
+    chosen: dict[str, WrittenStrategy] = {}
     for wanted in only:
         found = {name: own for name, own in strategies.items() if wanted in (name, own.key)}
         if not found:

@@ -16,17 +16,17 @@ from mse.performance.metric import Measure, read_measures
 from mse.study.cautions import doubts_about, warn_of_measure, warn_of_shortcuts, warn_of_strategies
 from mse.study.currency import in_currency_of_target
 from mse.study.document import merge
-from mse.study.draft import Draft, StudySource, own_quantities, read_draft
+from mse.study.draft import Draft, StudySource, read_draft, study_quantities
 from mse.study.fixed_points import FixedPoints
 from mse.study.labels import labelled
 from mse.study.models import Models, plugin_errors
-from mse.study.offers import Quantities
+from mse.study.quantities import Quantities
 from mse.study.refusals import check_advice_lag, check_truth_lag, try_needs
 from mse.study.registry import Definition
 from mse.study.scenarios import BASE, Scenario, read_scenarios
 from mse.study.schema import StudyTable
-from mse.study.strategies import Written
-from mse.study.wiring import Wiring
+from mse.study.strategies import WrittenStrategy
+from mse.study.trials import Wiring
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     document, table = draft.document, draft.table
     defined, scenario_names = read_scenarios(document, table)
     _check_size(draft, len(scenario_names))
-    quantities = Quantities(own_quantities(draft), draft.registry)
+    quantities = Quantities(study_quantities(draft), draft.registry)
     with document.at("metrics"):
         measures = read_measures(table.metrics, draft.registry.build)
 
@@ -144,7 +144,7 @@ class _TrialBuilder:
     def _build(
         self,
         scenario: str,
-        written: Written,
+        written: WrittenStrategy,
         strategy: Strategy,
         fixed: Mapping[str, Any],
         assumed: Any,
@@ -250,7 +250,9 @@ def _build_strategies(draft: Draft, assumptions: list[Any]) -> dict[str, Strateg
     return strategies
 
 
-def _build_estimator(draft: Draft, written: Written, assumptions: list[Any]) -> EstimationMethod:
+def _build_estimator(
+    draft: Draft, written: WrittenStrategy, assumptions: list[Any]
+) -> EstimationMethod:
     """Build a strategy's estimator, and check it against each model's `assumptions`.
 
     A fault is reported where it was written: in the sweep, the strategy or the study.

@@ -18,19 +18,19 @@ class UnavailableError(InputError):
 class Quantities:
     """The study's own definitions, and behind them the registered ones at their defaults."""
 
-    own: Mapping[str, Quantity]
+    defined: Mapping[str, Quantity]
     registry: Registry
     _defaults: dict[str, Quantity | None] = field(default_factory=dict)
 
     def names(self) -> list[str]:
-        return [*self.own, *self.registry.names("quantity")]
+        return [*self.defined, *self.registry.names("quantity")]
 
     def including(self, more: Mapping[str, Quantity]) -> "Quantities":
-        return replace(self, own={**self.own, **more})
+        return replace(self, defined={**self.defined, **more})
 
     def get(self, name: str) -> Quantity | None:
-        if name in self.own or name not in self.registry.names("quantity"):
-            return self.own.get(name)
+        if name in self.defined or name not in self.registry.names("quantity"):
+            return self.defined.get(name)
         if name not in self._defaults:
             required = ... in self.registry.find("quantity", name).parameters().values()
             self._defaults[name] = (
@@ -50,7 +50,7 @@ class Quantities:
         )
 
 
-class Offer:
+class AvailableQuantities:
     """What one model or estimator provides. `recipes` grows with each quantity asked for."""
 
     def __init__(self, provided: Iterable[Variable | type[View]], quantities: Quantities) -> None:
@@ -66,7 +66,7 @@ class Offer:
             raise InputError(f"quantities depend on each other: {' -> '.join((*chain, name))}")
         if name not in self.recipes:
             try:
-                if name in self._named and name not in self._quantities.own:
+                if name in self._named and name not in self._quantities.defined:
                     raise UnavailableError(name)
                 self.recipes[name] = self._computed(name, chain)
             except UnavailableError:

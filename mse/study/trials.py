@@ -13,7 +13,7 @@ from mse.interfaces.variables import RESERVED_NAMES, Variable
 from mse.loop.trial import LOOP_VARIABLES, REBUILDING, Strategy, Trial
 from mse.management.limits import Limits
 from mse.management.management import Management
-from mse.study.offers import Offer, Quantities, UnavailableError
+from mse.study.quantities import AvailableQuantities, Quantities, UnavailableError
 from mse.study.schema import StudyTable
 
 _UNITS_KNOWN_TO_MANAGER = {"last_tac": "t", "year": "year"}
@@ -32,11 +32,11 @@ class Wiring:
         _check_schedule(strategy.management, offered, years)
         quantities = self.quantities.including(_rules_quantities(strategy))
         truth, seen = (
-            Offer(model.provides(), quantities),
+            AvailableQuantities(model.provides(), quantities),
             self._estimator_offer(model, strategy, quantities),
         )
         needed = _require_inputs(strategy, seen, truth)
-        reported = [*model.reported(), *self.quantities.own, *needed]
+        reported = [*model.reported(), *self.quantities.defined, *needed]
         true_names = [name for name in (*reported, *self.measured) if truth.gives(name)]
         asked = [name.removesuffix("_seen") for name in self.measured if name.endswith("_seen")]
         seen_names = [
@@ -75,12 +75,12 @@ class Wiring:
 
     def _estimator_offer(
         self, model: OperatingModel, strategy: Strategy, quantities: Quantities
-    ) -> Offer:
+    ) -> AvailableQuantities:
         provided = strategy.estimator.provides(self.assumed)
         if provided is None:
-            return Offer(model.provides(), quantities)
+            return AvailableQuantities(model.provides(), quantities)
         declared = {item.name: item for item in model.provides() if isinstance(item, Variable)}
-        return Offer(
+        return AvailableQuantities(
             [
                 (declared.get(item) or self.quantities.declare(item))
                 if isinstance(item, str)
@@ -103,7 +103,9 @@ def _rules_quantities(strategy: Strategy) -> dict[str, Quantity]:
     return defined
 
 
-def _require_inputs(strategy: Strategy, seen: Offer, truth: Offer) -> list[str]:
+def _require_inputs(
+    strategy: Strategy, seen: AvailableQuantities, truth: AvailableQuantities
+) -> list[str]:
     wanted = {
         name: (".".join(keys), f"the rule {rule.plugin_name()!r}")
         for keys, rule in strategy.rules.items()
@@ -135,7 +137,7 @@ def _require_inputs(strategy: Strategy, seen: Offer, truth: Offer) -> list[str]:
     return list(wanted)
 
 
-def _check_units(strategy: Strategy, seen: Offer) -> None:
+def _check_units(strategy: Strategy, seen: AvailableQuantities) -> None:
     """A share of a number of animals would otherwise pass for a TAC in tonnes."""
     for keys, rule in strategy.rules.items():
         read = [name for name in {*rule.needs(), *rule.units()} if name not in KNOWN_TO_MANAGER]
