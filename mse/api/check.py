@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from mse.api.options import study_changes
 from mse.batch.packing import fit_history, history_key
 from mse.batch.worker import one_thread
 from mse.interfaces.plugins import Plugin
@@ -51,16 +52,7 @@ def check(
     Raises `InputError` for a bad study and `ContractError` for a bad plugin. Otherwise it returns
     the findings, whose `attrs` estimate the run's `seconds` of work and its `bytes` on disk.
     """
-    loaded = load_study(
-        study,
-        plugins,
-        replicates=replicates,
-        years=years,
-        scenarios=scenarios,
-        strategies=strategies,
-        estimator=estimator,
-        settings=settings,
-    )
+    loaded = load_study(study, plugins, **study_changes(locals()))
     used: dict[int, Plugin] = {
         id(own): own for trial in loaded.trials.values() for own in checks.plugins_of(trial)
     }

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from mse.api.options import study_changes
 from mse.api.report import page_of
 from mse.api.results import remember_metrics
 from mse.batch import atomic
@@ -231,17 +232,7 @@ def run(
     if shard is not None and out is None:
         raise InputError("shards need a folder to share; give `out`")
     with same_directory():
-        loaded = load_study(
-            study,
-            plugins,
-            replicates=replicates,
-            years=years,
-            seed=seed,
-            scenarios=scenarios,
-            strategies=strategies,
-            estimator=estimator,
-            settings=settings,
-        )
+        loaded = load_study(study, plugins, **study_changes(locals()))
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         finished = execute(
             loaded,

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from mse.api.options import study_changes
 from mse.api.run import execute
 from mse.batch.output import check_folder, publish
 from mse.batch.progress import Reporter
@@ -44,15 +45,13 @@ def tune(
 
     The options are those of `mse tune`. If nothing is feasible, the result has no `winners`.
     """
+    changes = study_changes(locals())
     plugins = list(plugins)
-    given = {"replicates": replicates, "years": years, "seed": seed, "estimator": estimator}
 
     @same_directory()
     def load(more: Mapping[str, Any], strategies: list[str] | None, **options: Any) -> Study:
-        chosen = given | {key: value for key, value in options.items() if value is not None}
-        return load_study(
-            study, plugins, strategies=strategies, settings=settings, **chosen, more=more
-        )
+        chosen = changes | {key: value for key, value in options.items() if value is not None}
+        return load_study(study, plugins, strategies=strategies, more=more, **chosen)
 
     def measure(loaded: Study) -> pd.DataFrame:
         with tempfile.TemporaryDirectory() as folder:

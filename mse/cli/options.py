@@ -1,16 +1,17 @@
 """The arguments and options that commands share."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-StudyArgument = Annotated[
-    str, typer.Argument(metavar="STUDY", help="A TOML file, or an example's name.")
-]
-ConfigArgument = Annotated[
-    str, typer.Argument(metavar="CONFIG", help="A TOML file, or an example's name.")
-]
+from mse.api.options import study_changes
+
+_FILE_OR_EXAMPLE = "A TOML file, or an example's name."
+
+StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help=_FILE_OR_EXAMPLE)]
+ConfigArgument = Annotated[str, typer.Argument(metavar="CONFIG", help=_FILE_OR_EXAMPLE)]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 Strategies = Annotated[str | None, typer.Option(metavar="A,B", help="Only these strategies.")]
 Scenarios = Annotated[str | None, typer.Option(metavar="A,B", help="Only these scenarios.")]
@@ -34,6 +35,13 @@ Replace = Annotated[
 
 
 def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
+    """Turn the KEY.PATH=VALUE of each `--set` into the `settings` of a Python function."""
     from mse.study.overrides import parse_setting
 
     return dict(map(parse_setting, assignments or ()))
+
+
+def parse_changes(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the changes to the study among a command's arguments, which `locals()` holds."""
+    settings = parse_settings(arguments["set_"])
+    return study_changes({**arguments, "settings": settings})

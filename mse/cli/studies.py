@@ -18,6 +18,7 @@ from mse.cli.options import (
     Strategies,
     StudyArgument,
     Years,
+    parse_changes,
     parse_settings,
 )
 from mse.common.errors import GO_ON, RunError
@@ -61,15 +62,7 @@ def check(
     from mse.report.listings import check_text
 
     try:
-        findings = mse.check(
-            study,
-            replicates=replicates,
-            years=years,
-            scenarios=scenarios,
-            strategies=strategies,
-            estimator=estimator,
-            settings=parse_settings(set_),
-        )
+        findings = mse.check(study, **parse_changes(locals()))
     except mse.ContractError as error:
         print(check_text(error.findings, jobs))
         raise typer.Exit(1) from None
@@ -102,16 +95,7 @@ def run(
     from mse.report.decision import decision_table, first_errors
     from mse.study.study import load_study
 
-    loaded = load_study(
-        study,
-        replicates=replicates,
-        years=years,
-        seed=seed,
-        scenarios=scenarios,
-        strategies=strategies,
-        estimator=estimator,
-        settings=parse_settings(set_),
-    )
+    loaded = load_study(study, **parse_changes(locals()))
     folder = out or default_folder(loaded)
     try:
         finished = execute(
@@ -150,21 +134,14 @@ def tune(
     from mse.study.draft import read_draft
     from mse.workflows.tune.words import tune_text
 
-    settings = parse_settings(set_)
-    folder = out or folder_named(f"{read_draft(study, settings=settings).name}-tuned")
+    changes = parse_changes(locals())
+    if out is None:
+        name = read_draft(study, settings=changes["settings"]).name
+        out = folder_named(f"{name}-tuned")
     tuned = mse.tune(
-        study,
-        out=folder,
-        replicates=replicates,
-        years=years,
-        seed=seed,
-        estimator=estimator,
-        confirm_with=confirm_with,
-        settings=settings,
-        overwrite=overwrite,
-        jobs=jobs,
+        study, out=out, confirm_with=confirm_with, overwrite=overwrite, jobs=jobs, **changes
     )
-    print(f"{tune_text(tuned)}\nResults are in {folder}")
+    print(f"{tune_text(tuned)}\nResults are in {out}")
     if tuned.winners.empty:
         raise typer.Exit(1)
 
