@@ -15,10 +15,9 @@ from typing import Any
 from mse.batch import atomic
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import RunFolder
-from mse.batch.netcdf import Layout, write_results
 from mse.batch.provenance import attributes, history_of
 from mse.batch.store import Store
-from mse.batch.units import Unit
+from mse.batch.writing import Block, Layout, write_results
 from mse.common.errors import RunError
 from mse.interfaces.variables import RESERVED_NAMES
 from mse.study.study import Study
@@ -27,15 +26,51 @@ from mse.study.sweeps import coordinates
 
 @dataclass(frozen=True)
 class Assembled:
-    attributes: Mapping[str, Any]  # by which the results are known to be this study's
-    aside: int  # finished replicates that the study leaves out
+    """What `assemble` left in the folder."""
+
+    attributes: Mapping[str, Any]  # of results.nc, by which it is known to be this study's
+    aside: int  # finished replicates that the study leaves out, which stay in unit files
+
+
+def assemble(folder: RunFolder, study: Study, fingerprint: Fingerprint) -> Assembled | None:
+    """Make the folder's results.nc that of this study, or return None if work is still missing.
+
+    The `fingerprint` gives the key of each trial's stored work. FileNotFoundError means that
+    another run interfered, and the caller should try again.
+    """
+    replicates_wanted = {
+        fingerprint.key(scenario, strategy): study.table.replicates
+        for scenario, strategy in study.trials
+    }
+    with atomic.partial_for(folder.results) as partial:
+        partial.touch()  # which tells other runs that an assembly is under way
+        with Store(folder.path) as store:
+            folder.check_claim(fingerprint)
+            if not all(store.done(key, count).all() for key, count in replicates_wanted.items()):
+                return None
+            folder.reclaim(study, fingerprint)
+            layout = _layout(study, fingerprint, folder.generation)
+            if not _results_are_current(store, layout):
+                folder.drop_summaries()
+                _write(partial, layout, _blocks(store, study, layout))
+                _set_aside(store, folder, replicates_wanted)
+                store.close()
+                folder.check_claim(fingerprint)
+                atomic.put_in_place(partial, folder.results)
+    aside = _clear_units(folder, replicates_wanted)
+    folder.sweep()
+    return Assembled(layout.attributes, aside)
 
 
 def _layout(study: Study, fingerprint: Fingerprint, generation: str) -> Layout:
-    strategies = study.strategies.values()
-    first = next(iter(study.strategies))
-    axes = [axis for about in study.variables.values() for axis in about.axes]
-    taken = {*study.variables, *axes, *RESERVED_NAMES}
+    """Gather the labels, attributes and history that go into the study's results.nc."""
+    estimators = [strategy.estimator for strategy in study.strategies.values()]
+    first_strategy = next(iter(study.strategies))
+    axes = [axis for variable in study.variables.values() for axis in variable.axes]
+    names_in_use = {*study.variables, *axes, *RESERVED_NAMES}
+    swept_settings: list[Mapping[str, Any]] = [
+        strategy.swept for strategy in study.draft.strategies.values()
+    ]
     return Layout(
         scenarios=list(study.scenarios),
         strategies=list(study.strategies),
@@ -43,43 +78,35 @@ def _layout(study: Study, fingerprint: Fingerprint, generation: str) -> Layout:
         years=study.years,
         keys={trial: fingerprint.key(*trial) for trial in study.trials},
         variables=study.variables,
-        estimators=[own.estimator.plugin_name() for own in strategies],
-        saw_truth=[own.estimator.sees_truth for own in strategies],
-        swept=coordinates([own.swept for own in study.draft.strategies.values()], taken),
+        estimators=[estimator.plugin_name() for estimator in estimators],
+        saw_truth=[estimator.sees_truth for estimator in estimators],
+        swept=coordinates(swept_settings, names_in_use),
         attributes=attributes(study, fingerprint),
-        history={name: history_of(study.trials[name, first]) for name in study.scenarios},
+        history={
+            scenario: history_of(study.trials[scenario, first_strategy])
+            for scenario in study.scenarios
+        },
         generation=generation,
     )
 
 
-def assemble(folder: RunFolder, study: Study, fingerprint: Fingerprint) -> Assembled | None:
-    """None if work is missing. FileNotFoundError means that another run interfered; try again."""
-    keys = {fingerprint.key(*trial) for trial in study.trials}
-    replicates = study.table.replicates
-    with atomic.partial_for(folder.results) as partial:
-        partial.touch()
-        with Store(folder.path) as store:
-            folder.check_claim(fingerprint)
-            if not all(store.done(key, replicates).all() for key in keys):
-                return None
-            folder.reclaim(study, fingerprint)
-            layout = _layout(study, fingerprint, folder.generation)
-            stored = store.results
-            if not stored or any(
-                stored.attribute(name) != value for name, value in layout.attributes.items()
-            ):
-                folder.drop_summaries()
-                _write(partial, layout, _blocks(store, study, layout))
-                _set_aside(store, folder, keys, replicates)
-                store.close()
-                folder.check_claim(fingerprint)
-                atomic.put_in_place(partial, folder.results)
-    aside = _clear_units(folder, keys, replicates)
-    folder.sweep()
-    return Assembled(layout.attributes, aside)
+def _results_are_current(store: Store, layout: Layout) -> bool:
+    """Return whether the folder already has a results.nc with just the attributes wanted."""
+    if store.results is None:
+        return False
+    return all(store.results.attribute(name) == value for name, value in layout.attributes.items())
 
 
-def _write(path: Path, layout: Layout, blocks: Iterator[tuple[tuple[str, str], Unit]]) -> None:
+def _blocks(store: Store, study: Study, layout: Layout) -> Iterator[Block]:
+    """Yield all the study's stored replicates, trial by trial and a chunk at a time."""
+    for (scenario, strategy), key in layout.keys.items():
+        names = list(study.trials[scenario, strategy].variables)
+        for unit in store.whole_chunks(key, layout.replicates, names):
+            yield Block(scenario, strategy, unit)
+
+
+def _write(path: Path, layout: Layout, blocks: Iterator[Block]) -> None:
+    """Write the results file, and turn a failure of netCDF or HDF5 into a plain OSError."""
     try:
         write_results(path, layout, blocks)
     except (FileNotFoundError, RunError):
@@ -91,46 +118,63 @@ def _write(path: Path, layout: Layout, blocks: Iterator[tuple[tuple[str, str], U
         raise OSError(f"{error} (the disk may be full)") from error
 
 
-def _clear_units(folder: RunFolder, keys: set[str], replicates: int) -> int:
-    """Remove the unit files that results.nc holds, and count the replicates that lie aside."""
-    version = _version_of(folder.results)
-    aside, needless = 0, list[Path]()
-    with Store(folder.path) as store:
-        for key, files in store.files.items():
-            held = store.in_results(key)
-            needless += [path for path, span in files.items() if span.stop <= held.stop]
-            reach = max((span.stop for span in files.values()), default=0)
-            aside += int(store.done(key, reach)[replicates if key in keys else 0 :].sum())
-    if folder.is_being_assembled():
-        return aside
-    # An assembly may start at any moment, and set work aside under the same names. So the files
-    # are taken out of its way first, and given back unless we are then still alone.
-    with contextlib.ExitStack() as removal:
-        taken = {}
-        for path in needless:
-            with contextlib.suppress(FileNotFoundError):
-                taken[path] = path.rename(removal.enter_context(atomic.partial_for(path)))
-        if folder.is_being_assembled() or _version_of(folder.results) != version:
-            for path, partial in taken.items():
-                partial.replace(path)
-    return aside
+def _set_aside(store: Store, folder: RunFolder, replicates_wanted: Mapping[str, int]) -> None:
+    """Save as unit files the work that the old results.nc holds and the new one will not.
 
-
-def _version_of(path: Path) -> tuple[int, int, int]:
-    about = path.stat()
-    return about.st_ino, about.st_size, about.st_mtime_ns
-
-
-def _blocks(store: Store, study: Study, layout: Layout) -> Iterator[tuple[tuple[str, str], Unit]]:
-    for trial, key in layout.keys.items():
-        names = list(study.trials[trial].variables)
-        for block in store.blocks(key, layout.replicates, names):
-            yield trial, block
-
-
-def _set_aside(store: Store, folder: RunFolder, keys: set[str], replicates: int) -> None:
-    """Work that only the old results.nc holds goes back into unit files."""
-    for key in store.results.places if store.results else ():
-        left_out = range(replicates if key in keys else 0, store.in_results(key).stop)
+    `replicates_wanted` says how many replicates the new one holds, by each trial's key.
+    """
+    if store.results is None:
+        return
+    for key in store.results.positions:
+        left_out = range(replicates_wanted.get(key, 0), store.in_results(key).stop)
         for unit in store.pieces(key, left_out):
             folder.save(unit, durable=True)
+
+
+def _clear_units(folder: RunFolder, replicates_wanted: Mapping[str, int]) -> int:
+    """Remove the unit files that results.nc holds, and count the replicates outside the study.
+
+    `replicates_wanted` says how many replicates the study has, by each trial's key.
+    """
+    results_version = _version_of(folder.results)
+    outside_study = 0
+    redundant: list[Path] = []
+    with Store(folder.path) as store:
+        for key, files in store.unit_files.items():
+            in_results = store.in_results(key)
+            redundant += [path for path, span in files.items() if span.stop <= in_results.stop]
+            highest_replicate = max((span.stop for span in files.values()), default=0)
+            is_done = store.done(key, highest_replicate)
+            first_outside = replicates_wanted.get(key, 0)
+            outside_study += int(is_done[first_outside:].sum())
+    _remove_if_alone(folder, redundant, results_version)
+    return outside_study
+
+
+def _remove_if_alone(
+    folder: RunFolder, unit_files: list[Path], results_version: tuple[int, ...]
+) -> None:
+    """Remove the files, unless another run is assembling or has replaced results.nc.
+
+    `results_version` identifies the results.nc that is known to hold their work.
+    """
+    if folder.is_being_assembled():
+        return
+    # An assembly may start at any moment, and set work aside under the same names. So the files
+    # are first renamed as partial files, which are deleted when this block ends. They get their
+    # names back unless we are then still alone.
+    with contextlib.ExitStack() as deletions:
+        renamed: dict[Path, Path] = {}
+        for path in unit_files:
+            partial = deletions.enter_context(atomic.partial_for(path))
+            with contextlib.suppress(FileNotFoundError):
+                renamed[path] = path.rename(partial)
+        if folder.is_being_assembled() or _version_of(folder.results) != results_version:
+            for path, partial in renamed.items():
+                partial.replace(path)
+
+
+def _version_of(path: Path) -> tuple[int, ...]:
+    """Return numbers that change whenever the file is replaced."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns

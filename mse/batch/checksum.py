@@ -18,41 +18,49 @@ _LINE = _MARK + b"%08x\n"
 _LINE_BYTES = len(_LINE % 0)
 _BYTES_AT_ONCE = 1 << 20
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_END_ADDRESS_AT = {0: 40, 1: 44, 2: 28, 3: 28}  # by the version of the header, which is byte 8
+_HEADER_VERSION_AT = 8
+# Where the header states the file's size, in 8 bytes, by the version of the header.
+_SIZE_AT = {0: 40, 1: 44, 2: 28, 3: 28}
 _HEADER_BYTES = 52
 
 
-def _line_for(file: BinaryIO, length: int) -> bytes:
+def _checksum_line(file: BinaryIO, length: int) -> bytes:
+    """Return the line that states the CRC-32 of the file's first `length` bytes."""
     file.seek(0)
     checksum = 0
     for start in range(0, length, _BYTES_AT_ONCE):
-        checksum = crc32(file.read(min(_BYTES_AT_ONCE, length - start)), checksum)
+        portion = file.read(min(_BYTES_AT_ONCE, length - start))
+        checksum = crc32(portion, checksum)
     return _LINE % checksum
 
 
 def add_checksum(path: Path) -> None:
+    """Append to a finished file the line that states its checksum."""
     with path.open("rb+") as file:
-        line = _line_for(file, file.seek(0, os.SEEK_END))
+        size = file.seek(0, os.SEEK_END)
+        line = _checksum_line(file, size)
         file.seek(0, os.SEEK_END)
         file.write(line)
 
 
 def last_line(file: BinaryIO) -> bytes:
-    """The bytes where the checksum belongs."""
+    """Return the bytes at the end of the file, where its checksum is if it has one."""
     size = file.seek(0, os.SEEK_END)
     file.seek(max(size - _LINE_BYTES, 0))
     return file.read()
 
 
 def verify_checksum(path: Path) -> bool:
-    """Raise `DamagedError` if the file fails its checksum; give False if it never had one.
+    """Return True if the file passes its checksum, or False if it never had one.
 
-    Files of the first release have none, nor have those that another program has saved.
+    Raises `DamagedError` if it fails. Files of the first release have no checksum, nor have those
+    that another program has saved.
     """
     with path.open("rb") as file:
-        line, size = last_line(file), file.tell()
+        size = file.seek(0, os.SEEK_END)
+        line = last_line(file)
         if line.startswith(_MARK):
-            if line != _line_for(file, size - _LINE_BYTES):
+            if line != _checksum_line(file, size - _LINE_BYTES):
                 raise DamagedError(path)
             return True
         file.seek(0)
@@ -64,7 +72,11 @@ def verify_checksum(path: Path) -> bool:
 
 
 def _stated_size(header: bytes) -> int | None:
-    if len(header) < _HEADER_BYTES or header[8] not in _END_ADDRESS_AT:
+    """Return the size that an HDF5 header gives its file, or None if the header is not valid."""
+    if len(header) < _HEADER_BYTES:
         return None
-    start = _END_ADDRESS_AT[header[8]]
+    version = header[_HEADER_VERSION_AT]
+    if version not in _SIZE_AT:
+        return None
+    start = _SIZE_AT[version]
     return int.from_bytes(header[start : start + 8], "little")

@@ -27,69 +27,82 @@ _MOST_SECONDS_WITHOUT_WORKERS = 24 * 3600  # a queue may take long to grant a jo
 
 
 class _Attempt(NamedTuple):
+    """A task, and how often Dask has given it up because the workers that held it died."""
+
     task: Task
     times_lost: int = 0
 
-    def room(self, threads: int) -> int:
-        """This attempt is sent when fewer units than this are in flight."""
+    def most_in_flight(self, threads: int) -> int:
+        """Return how many tasks, counting this, a cluster may hold once this one is sent to it."""
         if self.times_lost >= 2:  # it gets a thread to itself, in case a neighbour was the cause
             return max(threads, 1)
         return _SPARE_UNITS + _UNITS_PER_THREAD * threads
 
 
-class _Watch:
+class _ClusterMonitor:
     """Follows the cluster's size, says what a run waits for, and ends one that cannot go on."""
 
     def __init__(self, client: Any, say: Callable[[str], None]) -> None:
         self._client, self._say = client, say
-        self._threads: int | None = None
+        self._threads: int | None = None  # at the last count
         self._most_threads = 1
         self._deaths = 0  # since a unit last ended, summed over the units that they hit
         now = time.monotonic()
-        self._counted = self._had_workers = self._last_unit = self._last_news = now
+        self._counted_at = now
+        self._had_workers_at = now
+        self._unit_ended_at = now
+        self._last_news_at = now  # when a unit last ended, or the user was last told something
 
-    def threads(self) -> int:
+    def count_threads(self) -> int:
+        """Return how many threads the workers have in all, asking the scheduler only now and then.
+
+        Raises `RunError` if there has been no worker for too long.
+        """
         now = time.monotonic()
-        if self._threads is not None and now - self._counted < _SECONDS_BETWEEN_COUNTS:
+        if self._threads is not None and now - self._counted_at < _SECONDS_BETWEEN_COUNTS:
             return self._threads
         threads: int = sum(self._client.nthreads().values())
         if threads:
-            self._had_workers = now
-        elif now - self._had_workers > _MOST_SECONDS_WITHOUT_WORKERS:
-            waited = duration(now - self._had_workers)
+            self._had_workers_at = now
+        elif now - self._had_workers_at > _MOST_SECONDS_WITHOUT_WORKERS:
+            waited = duration(now - self._had_workers_at)
             raise RunError(f"the cluster has had no worker for {waited}. {GO_ON}")
-        self._tell(threads, now)
-        self._threads, self._counted = threads, now
+        if notice := self._notice(threads, now):
+            self._say(notice)
+            self._last_news_at = now
+        self._threads, self._counted_at = threads, now
         self._most_threads = max(self._most_threads, threads)
         return threads
 
-    def _tell(self, threads: int, now: float) -> None:
-        overdue = now - self._last_news > _SECONDS_BETWEEN_NOTICES
-        if threads == 0 and (self._threads != 0 or overdue):
-            self._say("Waiting for workers: the cluster has none.")
-        elif threads and self._threads == 0:
-            self._say("The cluster has workers now.")
-        elif overdue:
-            self._say(
-                f"No unit has ended for {duration(now - self._last_unit)}. "
+    def _notice(self, threads: int, now: float) -> str | None:
+        """Return what the user should be told, if anything, now that there are `threads`."""
+        had_no_workers = self._threads == 0
+        is_overdue = now - self._last_news_at > _SECONDS_BETWEEN_NOTICES
+        if threads == 0 and (not had_no_workers or is_overdue):
+            return "Waiting for workers: the cluster has none."
+        if threads > 0 and had_no_workers:
+            return "The cluster has workers now."
+        if is_overdue:
+            return (
+                f"No unit has ended for {duration(now - self._unit_ended_at)}. "
                 "A unit that takes longer than a worker lives is started again and again."
             )
-        else:
-            return
-        self._last_news = now
+        return None
 
     def unit_ended(self) -> None:
+        """Note that the run has made progress, so that earlier deaths no longer count."""
         self._deaths = 0
-        self._last_unit = self._last_news = time.monotonic()
+        self._unit_ended_at = self._last_news_at = time.monotonic()
 
     def workers_died(self, deaths: int, units_left: int) -> None:
-        """A unit that kills its worker looks like one that was only unlucky, so none is blamed.
+        """Count the `deaths` that hit one unit, and raise `RunError` if there are too many.
 
-        The run ends only if workers die again and again while no unit at all ends.
+        A unit that kills its worker looks like one that was only unlucky, so none is blamed. The
+        run ends only if workers die again and again while no unit at all ends.
         """
         self._deaths += deaths
-        exposed = min(units_left, _UNITS_HELD_BY_A_THREAD * self._most_threads)
-        if self._deaths >= _MOST_DEATHS_IN_A_ROW * exposed:
+        units_at_risk = min(units_left, _UNITS_HELD_BY_A_THREAD * self._most_threads)
+        if self._deaths >= _MOST_DEATHS_IN_A_ROW * units_at_risk:
             raise RunError(
                 f"workers keep dying, and no unit ends ({units_left:,} left); they may run out "
                 f"of memory, or of time before a unit is done. {GO_ON}"
@@ -99,37 +112,45 @@ class _Watch:
 def run_on_cluster(
     client: Any, options: Mapping[str, Any], tasks: Sequence[Task], say: Callable[[str], None]
 ) -> Generator[Unit, None, None]:
-    """Yield each task's unit as it ends. `options` go to `client.submit`."""
-    waiting, watch = deque(map(_Attempt, tasks)), _Watch(client, say)
-    in_flight: dict[Any, _Attempt] = {}
+    """Run the `tasks` through a Dask `client`, and yield each one's unit as it ends.
+
+    `options` go to `client.submit`, and `say` is told of long waits. A task whose workers die is
+    sent again. Raises `RunError` if the cluster is lost or the run makes no headway.
+    """
+    monitor = _ClusterMonitor(client, say)
+    waiting = deque(_Attempt(task) for task in tasks)
+    in_flight: dict[Any, _Attempt] = {}  # by Dask's future
     submitted = 0
     try:
         while waiting or in_flight:
-            threads = watch.threads()
-            while waiting and len(in_flight) < waiting[0].room(threads):
+            threads = monitor.count_threads()
+            while waiting and len(in_flight) < waiting[0].most_in_flight(threads):
                 attempt = waiting.popleft()
                 submitted += 1
-                in_order = {"priority": -submitted, **options, "pure": False}
-                in_flight[client.submit(work, attempt.task, **in_order)] = attempt
-            future = next((future for future in in_flight if future.done()), None)
-            if future is None:
+                # Each task has a lower priority than the last, so that they start in order.
+                task_options = {"priority": -submitted, **options, "pure": False}
+                in_flight[client.submit(work, attempt.task, **task_options)] = attempt
+            ended = next((future for future in in_flight if future.done()), None)
+            if ended is None:
                 time.sleep(_SECONDS_BETWEEN_LOOKS)
                 continue
             try:
-                unit = future.result()
+                unit = ended.result()
             except KilledWorker as error:
                 # Dask gives a unit up after a few deaths. It goes last, so that if it is their
                 # cause, the rest of the study is saved first.
-                watch.workers_died(error.allowed_failures + 1, len(waiting) + len(in_flight))
-                lost = in_flight[future]
+                units_left = len(waiting) + len(in_flight)
+                monitor.workers_died(error.allowed_failures + 1, units_left)
+                lost = in_flight[ended]
                 waiting.append(_Attempt(lost.task, lost.times_lost + 1))
             else:
-                watch.unit_ended()
+                monitor.unit_ended()
                 yield unit
-            del in_flight[future]
-            future.release()
+            del in_flight[ended]
+            ended.release()
     except Exception as error:
-        if client.status == "running" and not isinstance(error, CancelledError | OSError):
+        cluster_is_lost = client.status != "running" or isinstance(error, CancelledError | OSError)
+        if not cluster_is_lost:
             raise
         raise RunError(
             f"the cluster was lost ({type(error).__name__}: {error}). {GO_ON}"

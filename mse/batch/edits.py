@@ -1,4 +1,4 @@
-"""Keeping what users change in a run folder's study.toml and inputs/."""
+"""Noticing and keeping what users change in a run folder's study.toml and inputs/."""
 
 import hashlib
 import itertools
@@ -15,37 +15,56 @@ def digest(content: bytes) -> str:
 
 
 def digests_in(manifest: Mapping[str, Any]) -> dict[str, list[str]]:
-    """Of each file as it was run. The first release noted only that of study.toml."""
-    first = {"study.toml": [manifest["study_digest"]]} if "study_digest" in manifest else {}
-    return dict(manifest.get("digests", first))
+    """Return, by name, the digests that a file may have if it is still as a run wrote it.
+
+    A file has more than one only while a run is replacing it.
+    """
+    if "digests" in manifest:
+        return dict(manifest["digests"])
+    if "study_digest" in manifest:  # the first release noted only that of study.toml
+        return {"study.toml": [manifest["study_digest"]]}
+    return {}
 
 
-def users_files(folder: Path, names: list[str], manifest: Mapping[str, Any]) -> dict[str, bytes]:
-    """Those of the named files that hold anything but what a run put there."""
-    known, adopted = digests_in(manifest), manifest.get("edited", [])
-    present = {name: atomic.content_of(folder / name) for name in names}
-    return {
-        name: content
-        for name, content in present.items()
-        if content is not None and (name in adopted or digest(content) not in known.get(name, []))
-    }
+def edited_files(folder: Path, names: list[str], manifest: Mapping[str, Any]) -> dict[str, bytes]:
+    """Return the content of each named file in the `folder` that may hold a user's edits.
+
+    Such a file differs from what the `manifest` says a run wrote, or was already edited when it
+    was last run.
+    """
+    digests_as_run = digests_in(manifest)
+    run_as_edited = manifest.get("edited", [])
+    edited = {}
+    for name in names:
+        content = atomic.content_of(folder / name)
+        if content is None:
+            continue
+        if name in run_as_edited or digest(content) not in digests_as_run.get(name, []):
+            edited[name] = content
+    return edited
 
 
 def keep_copies(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Save files that are about to be replaced or removed, and say so."""
+    """Save `files`, which are about to be replaced or removed, in a new edited-N/, and warn."""
     if not files:
         return
-    for count in itertools.count(1):
-        home = folder / f"edited-{count}"
+    copies = _make_folder_for_copies(folder)
+    for name, content in files.items():
+        (copies / name).parent.mkdir(parents=True, exist_ok=True)
+        atomic.write_bytes(copies / name, content)
+    warn(
+        f"{folder}: the study as now run takes the place of {', '.join(files)}, which may hold "
+        f"your edits; what was there is kept in {copies.name}/"
+    )
+
+
+def _make_folder_for_copies(folder: Path) -> Path:
+    """Make the first of edited-1, edited-2, ... that does not exist yet, and return it."""
+    for number in itertools.count(1):
+        copies = folder / f"edited-{number}"
         try:
-            home.mkdir()
+            copies.mkdir()
         except FileExistsError:
             continue
         break
-    for name, content in files.items():
-        (home / name).parent.mkdir(parents=True, exist_ok=True)
-        atomic.write_bytes(home / name, content)
-    warn(
-        f"{folder}: the study as now run takes the place of {', '.join(files)}, which may hold "
-        f"your edits; what was there is kept in {home.name}/"
-    )
+    return copies

@@ -17,7 +17,7 @@ _HELD_BY_ANOTHER = (errno.EAGAIN, errno.EACCES)
 
 
 def why_no_locks(path: Path) -> str | None:
-    """The system's reason, if this file cannot be locked.
+    """Return the system's reason why this file cannot be locked, or None if it can be.
 
     Left to find out for itself, filelock may fall back on a marker file, which a killed run
     leaves behind and for which the next would wait for ever.
@@ -36,17 +36,23 @@ def why_no_locks(path: Path) -> str | None:
 
 @contextlib.contextmanager
 def holding(path: Path) -> Iterator[None]:
-    """The system releases the lock if we are killed. A wait is told even without `progress`."""
-    lock, started, patience = filelock.FileLock(path), time.monotonic(), _QUIET_SECONDS
+    """Hold the lock file at `path` for the block, first waiting for any other run to release it.
+
+    The user is told of a wait even if progress is off. The system releases the lock if we are
+    killed.
+    """
+    lock = filelock.FileLock(path)
+    started = time.monotonic()
+    seconds_to_next_line = _QUIET_SECONDS
     while not lock.is_locked:
         try:
-            lock.acquire(timeout=patience)
+            lock.acquire(timeout=seconds_to_next_line)
         except filelock.Timeout:
             Reporter(enabled=True).say(
                 f"Waiting for another run to finish checking or assembling {path.parent}: it holds "
                 f"the lock {path.name} ({duration(time.monotonic() - started)} so far)."
             )
-            patience = _SECONDS_BETWEEN_LINES
+            seconds_to_next_line = _SECONDS_BETWEEN_LINES
     try:
         yield
     finally:

@@ -17,38 +17,40 @@ from mse.performance.recalled import as_plain_data, describe, recalled
 from mse.performance.table import input_digests
 
 
-def _made_with(results: xr.Dataset) -> list[str]:
-    return [str(results.attrs.get(name)) for name in ("metrics", "plugin_hashes")]
-
-
 def measured_file(
     results: xr.Dataset,
     measures: Mapping[str, Measure],
     estimates: Estimates,
     errors: Mapping[str, str],
 ) -> bytes | None:
-    """`estimates` and `errors` are those of `measure_all`. Built-in metrics need no keeping."""
-    kept = {
-        name: measure
-        for name, measure in measures.items()
-        if not str(getattr(measure.metric.plugin_code(), "__module__", "")).startswith("mse.")
+    """Return the content of mse-metrics.json.gz, or None if all the `measures` are built in.
+
+    `estimates` and `errors` are what `measure_all` found in the `results`. Each estimate is filed
+    under a digest of the values that it was measured from.
+    """
+    study_measures = {
+        name: measure for name, measure in measures.items() if not _is_built_in(measure.metric)
     }
-    if not kept:
+    if not study_measures:
         return None
     metrics: dict[str, dict[str, Any]] = {
         name: describe(measure.metric) | {"stored_error": errors.get(name)}
-        for name, measure in kept.items()
+        for name, measure in study_measures.items()
     }
-    for (scenario, strategy, name), digest in input_digests(results, kept).items():
+    for (scenario, strategy, name), digest in input_digests(results, study_measures).items():
         metrics[name]["estimates"][digest] = as_plain_data(estimates[scenario, strategy, name])
     text = json.dumps({"made_with": _made_with(results), "metrics": metrics}, default=str)
-    return gzip.compress(text.encode(), 1, mtime=0)
+    return gzip.compress(text.encode(), compresslevel=1, mtime=0)
 
 
 def load_measured(folder: Path, results: xr.Dataset) -> dict[str, Metric]:
-    """By the study's name for each. It is empty unless the file belongs with these results."""
+    """Return, by name, stand-ins for the run's own metrics, which give the values it measured.
+
+    There are none if the `folder` has no file of such values, or one made for other `results`.
+    """
     try:
-        stored = json.loads(gzip.decompress((folder / MEASURED).read_bytes()))
+        compressed = (folder / MEASURED).read_bytes()
+        stored = json.loads(gzip.decompress(compressed))
     except FileNotFoundError:
         return {}
     except (OSError, EOFError, ValueError, zlib.error):
@@ -58,3 +60,13 @@ def load_measured(folder: Path, results: xr.Dataset) -> dict[str, Metric]:
     if stored["made_with"] != _made_with(results):
         return {}
     return {name: recalled(description) for name, description in stored["metrics"].items()}
+
+
+def _is_built_in(metric: Metric) -> bool:
+    module = getattr(metric.plugin_code(), "__module__", "")
+    return str(module).startswith("mse.")
+
+
+def _made_with(results: xr.Dataset) -> list[str]:
+    """Return the attributes of the results that identify their metrics' settings and code."""
+    return [str(results.attrs.get(name)) for name in ("metrics", "plugin_hashes")]

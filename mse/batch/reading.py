@@ -1,16 +1,20 @@
-"""results.nc as a Dataset that holds no file open, and never reads another file's numbers."""
+"""Opening results.nc as an xarray Dataset.
+
+The Dataset holds no file open, so a later run can replace the file. Large results are read as they
+are needed, and each read first checks that the file is still the same one.
+"""
 
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import xarray as xr
 from xarray.backends import BackendArray, NetCDF4DataStore
 from xarray.core import indexing
 
 from mse.batch.checksum import last_line, verify_checksum
-from mse.batch.netcdf import HDF5_ERRORS, check_format, small_cache, unreadable
+from mse.batch.netcdf import HDF5_ERRORS, RESULT_DIMENSIONS, check_format, small_cache, unreadable
 from mse.common.arrays import Array
 from mse.common.errors import InputError
 
@@ -21,17 +25,32 @@ class ReplacedError(InputError):
     """The file is no longer the one that was opened."""
 
 
-def _identity(file: BinaryIO) -> tuple[object, ...]:
-    about = os.fstat(file.fileno())
-    return about.st_size, about.st_mtime_ns, last_line(file)
+class _Identity(NamedTuple):
+    """What tells a results file from any that later takes its name."""
+
+    size: int
+    modified_ns: int
+    checksum_line: bytes
+
+
+def _identity(file: BinaryIO) -> _Identity:
+    status = os.fstat(file.fileno())
+    return _Identity(status.st_size, status.st_mtime_ns, last_line(file))
 
 
 @dataclass(frozen=True)
 class _Source:
+    """The file from which a Dataset came, as it then was."""
+
     path: Path
-    identity: tuple[object, ...]
+    identity: _Identity
+
+    def check_unchanged(self) -> None:
+        """Raise `ReplacedError` if the path no longer leads to the same file."""
+        self.open().close()
 
     def open(self) -> BinaryIO:
+        """Open the file, or raise `ReplacedError` if it is gone or is no longer the same."""
         if self.path.exists():
             file = self.path.open("rb")
             if _identity(file) == self.identity:
@@ -44,13 +63,17 @@ class _Source:
 
 
 class _StoredArray(BackendArray):
-    """Opens the file for each read, with h5py, which does so far faster than netCDF."""
+    """A variable that stays on disk until xarray asks for part of it.
+
+    Each read opens the file anew, with h5py, which does so far faster than netCDF.
+    """
 
     def __init__(self, source: _Source, name: str, variable: xr.Variable) -> None:
         self.source, self.name = source, name
         self.shape, self.dtype = variable.shape, variable.dtype
 
     def __getitem__(self, key: Any) -> Any:
+        # xarray reduces any indexing to what h5py can do: slices, and at most one list.
         support = indexing.IndexingSupport.OUTER_1VECTOR
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
@@ -62,13 +85,16 @@ class _StoredArray(BackendArray):
         return values
 
 
-def _dataset(source: _Source) -> xr.Dataset:
+def _open_dataset(source: _Source) -> xr.Dataset:
+    """Return the file's results: in memory if they are small, and otherwise left on disk."""
     with small_cache(), NetCDF4DataStore.open(str(source.path)) as store:  # type: ignore[no-untyped-call]
         variables, attributes = store.load()
         check_format(attributes.get("format_version"), source.path)
-        is_large = sum(each.nbytes for each in variables.values()) > _LOADED_WHOLE_BYTES
+        total_bytes = sum(variable.nbytes for variable in variables.values())
+        is_large = total_bytes > _LOADED_WHOLE_BYTES
+        is_hdf5 = store.format.startswith("NETCDF4")  # h5py cannot read the older formats
         for name, variable in variables.items():
-            if is_large and variable.ndim >= 4 and store.format.startswith("NETCDF4"):
+            if is_large and is_hdf5 and variable.ndim >= len(RESULT_DIMENSIONS):
                 lazy = indexing.LazilyIndexedArray(_StoredArray(source, name, variable))
                 variable.data = indexing.CopyOnWriteArray(lazy)  # type: ignore[arg-type]
             else:
@@ -80,13 +106,17 @@ def _dataset(source: _Source) -> xr.Dataset:
 
 
 def read_results(path: Path, *, with_history: bool = False) -> tuple[xr.Dataset, xr.Dataset]:
-    """The results, which are lazy if large, and the history, which is empty unless asked for."""
+    """Return the results in the file at `path`, and its history, which is empty unless asked for.
+
+    Raises `DamagedError` if the file is damaged, and `ReplacedError` if another run replaces it
+    meanwhile.
+    """
     with path.open("rb") as file:
         source = _Source(path.absolute(), _identity(file))
     has_checksum = verify_checksum(path)
     history = xr.Dataset()
     try:
-        results = _dataset(source)
+        results = _open_dataset(source)
         if with_history:
             history = xr.load_dataset(
                 path, group="history", decode_times=False, decode_timedelta=False
@@ -94,7 +124,7 @@ def read_results(path: Path, *, with_history: bool = False) -> tuple[xr.Dataset,
     except InputError:
         raise
     except HDF5_ERRORS as error:
-        source.open().close()
+        source.check_unchanged()  # which would explain the error
         raise unreadable(path, error, has_checksum=has_checksum) from error
-    source.open().close()  # so all that was read came from one file
+    source.check_unchanged()  # so all that was read came from one file
     return results, history

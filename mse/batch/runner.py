@@ -1,16 +1,20 @@
-"""Doing whatever of a study its run folder lacks."""
+"""Finding the replicates that a run folder lacks, and running them."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from mse.batch.dispatch import dispatch
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import RunFolder
 from mse.batch.packing import Packer
 from mse.batch.progress import Reporter
-from mse.batch.store import Store, runs_of
+from mse.batch.store import Store, cut_at_multiples
 from mse.batch.units import Unit
+from mse.common.arrays import Array
 from mse.common.errors import InputError
 from mse.loop.trial import Trial
 from mse.study.study import Study
@@ -20,32 +24,39 @@ _MOST_VALUES_IN_A_UNIT = 5_000_000  # bounds a worker's memory when extra output
 
 @dataclass(frozen=True)
 class Shard:
+    """Share `number`, counted from 1, of a study whose work is split among `count` runs."""
+
     number: int = 1
     count: int = 1
 
-
-def block_size(trial: Trial) -> int:
-    per_year = sum(math.prod(about.shape) for about in trial.variables.values())
-    fitting = _MOST_VALUES_IN_A_UNIT // (per_year * len(trial.years))
-    return max(min(trial.strategy.estimator.block_size, fitting), 1)
+    def takes(self, block_number: int) -> bool:
+        """Return whether a block falls to this shard. The blocks are dealt out in turn, from 0."""
+        return block_number % self.count == self.number - 1
 
 
-def _missing(
-    study: Study, fingerprint: Fingerprint, store: Store, shard: Shard
-) -> Iterator[tuple[tuple[str, str], str, range]]:
-    """A shard's share follows from the study alone, never from what others have finished."""
-    position = 0
-    for names, trial in study.trials.items():
-        key, size = fingerprint.key(*names), block_size(trial)
-        for span in runs_of(~store.done(key, study.table.replicates), size):
-            if (position + span.start // size) % shard.count == shard.number - 1:
-                yield names, key, span
-        position += -(-study.table.replicates // size)
+class _MissingUnit(NamedTuple):
+    """Consecutive replicates of one trial that have yet to be run."""
+
+    scenario: str
+    strategy: str
+    key: str
+    replicates: range
 
 
 def check_jobs(jobs: object) -> None:
-    if jobs is not None and (not isinstance(jobs, int) or (jobs < 1 and jobs != -1)):
+    """Refuse a number of workers that is not 1 or more, -1 (every core) or None (the default)."""
+    is_valid = jobs is None or (isinstance(jobs, int) and (jobs >= 1 or jobs == -1))
+    if not is_valid:
         raise InputError(f"--jobs {jobs}: should be 1 or more")
+
+
+def block_size(trial: Trial) -> int:
+    """Return how many replicates run together: as many as the estimator takes, if memory allows."""
+    values_per_year = sum(math.prod(variable.shape) for variable in trial.variables.values())
+    values_per_replicate = values_per_year * len(trial.years)
+    most_in_memory = _MOST_VALUES_IN_A_UNIT // values_per_replicate
+    size = min(trial.strategy.estimator.block_size, most_in_memory)
+    return max(size, 1)
 
 
 def do_missing(
@@ -56,29 +67,72 @@ def do_missing(
     jobs: int | None,
     reporter: Reporter,
 ) -> None:
-    keys = [fingerprint.key(*names) for names in study.trials]
+    """Run the `shard`'s share of the replicates that the `folder` lacks, saving each unit there.
+
+    The `fingerprint` gives the key of each trial's stored work, and `jobs` is the number of
+    workers. Damaged work is discarded, and so is run again.
+    """
+    keys = [fingerprint.key(scenario, strategy) for scenario, strategy in study.trials]
+    replicates = study.table.replicates
     with folder.locked(), Store(folder.path) as store:
         store.verify(keys)
         for path in store.damaged:
             reporter.say(folder.discard(path))
-        stored = sum(int(store.done(key, study.table.replicates).sum()) for key in keys)
-        # Early replicates come first, so that every strategy has some if the run is stopped.
-        missing = sorted(_missing(study, fingerprint, store, shard), key=lambda item: item[2].start)
-    total, to_do = len(keys) * study.table.replicates, sum(len(span) for _, _, span in missing)
+        stored = sum(int(store.done(key, replicates).sum()) for key in keys)
+        missing = list(_missing_units(study, fingerprint, store, shard))
     if stored or shard.count > 1:
-        whose = f" by shard {shard.number}/{shard.count}" if shard.count > 1 else ""
-        left = f"{to_do:,} are left to run{whose}" if to_do else f"nothing is left to run{whose}"
         reporter.say(
-            f"{stored:,} of {total:,} replicates are already stored in {folder.name}; {left}."
+            f"{stored:,} of {len(keys) * replicates:,} replicates are already stored in "
+            f"{folder.name}; {_what_is_left(missing, shard)}."
         )
     if not missing:
         return
+    # Early replicates come first, so that every strategy has some if the run is stopped.
+    missing.sort(key=lambda unit: unit.replicates.start)
     packer = Packer(study, reporter.say)
-    tasks = [packer.task(*names, key, span) for names, key, span in missing]
+    tasks = [
+        packer.task(unit.scenario, unit.strategy, unit.key, unit.replicates) for unit in missing
+    ]
 
-    def finished(unit: Unit) -> None:
+    def save(unit: Unit) -> None:
         folder.save(unit)
         reporter.advance()
 
     with reporter.counting(len(tasks)):
-        dispatch(tasks, jobs, finished, reporter.say)
+        dispatch(tasks, jobs, save, reporter.say)
+
+
+def _missing_units(
+    study: Study, fingerprint: Fingerprint, store: Store, shard: Shard
+) -> Iterator[_MissingUnit]:
+    """Yield the units that are not stored and that fall to this shard.
+
+    Blocks are numbered through the whole study, stored or not. So a shard's share follows from the
+    study alone, and never from what others have finished.
+    """
+    replicates = study.table.replicates
+    blocks_in_earlier_trials = 0
+    for (scenario, strategy), trial in study.trials.items():
+        key = fingerprint.key(scenario, strategy)
+        size = block_size(trial)
+        for gap in _gaps(store.done(key, replicates)):
+            for span in cut_at_multiples(gap, size):
+                if shard.takes(blocks_in_earlier_trials + span.start // size):
+                    yield _MissingUnit(scenario, strategy, key, span)
+        blocks_in_earlier_trials += math.ceil(replicates / size)
+
+
+def _gaps(is_done: Array) -> list[range]:
+    """Return each stretch of consecutive replicates that are not done."""
+    # A gap starts or stops wherever the mask changes. The padding closes any gap at either end.
+    changes = np.diff(is_done, prepend=True, append=True)
+    edges = np.flatnonzero(changes).tolist()
+    return [range(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def _what_is_left(missing: list[_MissingUnit], shard: Shard) -> str:
+    """Return a clause such as "200 are left to run by shard 1/3"."""
+    count = sum(len(unit.replicates) for unit in missing)
+    subject = f"{count:,} are" if count else "nothing is"
+    by_shard = f" by shard {shard.number}/{shard.count}" if shard.count > 1 else ""
+    return f"{subject} left to run{by_shard}"

@@ -20,9 +20,11 @@ _OBJECTS = "# It also needs the plugins that were passed to mse.run as objects.\
 
 
 def snapshot(draft: Draft, is_free: Callable[[str], bool]) -> dict[str, bytes]:
-    """The content of study.toml and of each file that it needs, by path in the run folder.
+    """Return the content of study.toml and of each file that it needs, by path in the run folder.
 
-    `is_free` says whether a path in the run folder may be written.
+    The `draft` is the study as it was read, with `extends` and options worked in. Its paths are
+    rewritten to point to the copies. `is_free` says whether a path in the run folder may be
+    written.
     """
     inputs = _Inputs(is_free)
     folders = {file.folder.path: file.folder for file in draft.plugin_files}
@@ -40,7 +42,8 @@ def snapshot(draft: Draft, is_free: Callable[[str], bool]) -> dict[str, bytes]:
             for file in draft.plugin_files
         ]
     header = _HEADER + _OBJECTS if draft.objects else _HEADER
-    return inputs.contents | {"study.toml": f"{header}\n{tomli_w.dumps(values)}".encode()}
+    study_text = f"{header}\n{tomli_w.dumps(values)}"
+    return inputs.contents | {"study.toml": study_text.encode()}
 
 
 class _Inputs:
@@ -52,7 +55,7 @@ class _Inputs:
         self._is_free = is_free
 
     def add(self, path: Path, content: bytes) -> str:
-        """Returns the file's name in the run folder, which is numbered if its own is taken."""
+        """Add a file, and return its name in the run folder, which is numbered if it was taken."""
         if path not in self._names:
             taken = {name.casefold() for name in self.contents}
             name, number = f"inputs/{path.name}", 1
@@ -64,15 +67,20 @@ class _Inputs:
         return self._names[path]
 
     def add_together(self, folder: PluginFolder, *, is_only_folder: bool) -> None:
-        """Adds files that import each other. They keep their names, so may need a subfolder."""
+        """Add the plugin files of one `folder`, with the modules that they import from it.
+
+        They import each other by name, so cannot be renamed. They go into inputs/ itself if theirs
+        is the study's only plugin folder and the names are free, or else into inputs/plugins-N/.
+        """
         sources = {Path(source.path): source.content for source in folder.sources.values()}
         taken = {name.casefold() for name in self.contents}
         subfolders = (f"inputs/plugins-{number}" for number in itertools.count(1))
         # In inputs/ itself, they could be mistaken for the helpers of another folder's plugins.
-        homes = itertools.chain(["inputs"], subfolders) if is_only_folder else subfolders
-        for home in homes:
-            names = {path: f"{home}/{path.relative_to(folder.path).as_posix()}" for path in sources}
-            is_occupied = any(name.startswith(f"{home}/") for name in taken)
+        candidates = itertools.chain(["inputs"], subfolders) if is_only_folder else subfolders
+        relative_paths = {path: path.relative_to(folder.path).as_posix() for path in sources}
+        for destination in candidates:
+            names = {path: f"{destination}/{relative}" for path, relative in relative_paths.items()}
+            is_occupied = any(name.startswith(f"{destination}/") for name in taken)
             if not is_occupied and all(map(self._is_free, names.values())):
                 self._names.update(names)
                 self.contents.update({names[path]: content for path, content in sources.items()})

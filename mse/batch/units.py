@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from isal.isal_zlib import crc32
@@ -13,87 +14,120 @@ from isal.isal_zlib import crc32
 from mse.batch.atomic import replacing
 from mse.common.arrays import Array
 
-UNIT_FILE = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)\.unit")
+_UNIT_FILE = re.compile(r"(?P<key>[0-9a-f]{16})-(?P<first>\d+)-(?P<last>\d+)\.unit")
+_LONGEST_CHECKSUM_LINE = 20
 
 
 class DamagedError(Exception):
-    """Stored work that cannot be read back whole."""
+    """Stored work cannot be read back whole. The only argument is the path of its file."""
 
 
 @dataclass(frozen=True)
 class Unit:
-    """Some replicates of one trial. Arrays are (replicate, year, ...)."""
+    """The results of consecutive replicates of one trial (one scenario with one strategy)."""
 
-    key: str
+    key: str  # a digest of all that decides the trial's numbers
     replicates: range  # counted from 0
-    arrays: Mapping[str, Array]
-    errors: Mapping[int, str]
+    arrays: Mapping[str, Array]  # by variable; each is (replicate, year, ...)
+    errors: Mapping[int, str]  # why each failed replicate failed
     seconds: Array  # of work, by replicate
 
     @property
     def file_name(self) -> str:
+        """KEY-FIRST-LAST.unit, with the replicates counted from 1."""
         return f"{self.key}-{self.replicates.start + 1}-{self.replicates.stop}.unit"
 
     def part(self, replicates: range) -> "Unit":
-        rows = slice(
-            replicates.start - self.replicates.start, replicates.stop - self.replicates.start
-        )
+        """Return a unit of only these `replicates`, which must all lie within this one."""
+        first_row = replicates.start - self.replicates.start
+        rows = slice(first_row, first_row + len(replicates))
         arrays = {name: array[rows] for name, array in self.arrays.items()}
         errors = {index: error for index, error in self.errors.items() if index in replicates}
         return Unit(self.key, replicates, arrays, errors, self.seconds[rows])
 
     def save(self, folder: Path, generation: str, *, durable: bool = False) -> None:
-        arrays = {
+        """Write the unit's file into `folder`, whole or not at all.
+
+        `generation` is the run folder's mark of its latest overwrite. A `durable` file also
+        survives a power cut.
+        """
+        little_endian = {
             name: np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
             for name, array in self.arrays.items()
         }
-        about = {
+        header = {
             "file": self.file_name,
             "generation": generation,
             "arrays": [
-                [name, own.dtype.str, own.shape, crc32(own.data)] for name, own in arrays.items()
+                [name, array.dtype.str, array.shape, crc32(array.data)]
+                for name, array in little_endian.items()
             ],
             "errors": self.errors,
             "seconds": self.seconds.tolist(),
         }
-        header = json.dumps(about).encode() + b"\n"
+        header_line = json.dumps(header).encode() + b"\n"
         folder.mkdir(exist_ok=True)
         with (
             replacing(folder / self.file_name, durable=durable) as partial,
             partial.open("wb") as file,
         ):
-            file.writelines(
-                [b"%d\n" % crc32(header), header, *(own.data for own in arrays.values())]
-            )
+            file.write(_checksum_line(header_line))
+            file.write(header_line)
+            for array in little_endian.values():
+                file.write(array.data)
 
 
-def covers(path: Path) -> tuple[str, range] | None:
-    """The key and replicates of a unit file, by its name; None for any other file."""
-    match = UNIT_FILE.fullmatch(path.name)
-    return (match[1], range(int(match[2]) - 1, int(match[3]))) if match else None
+class UnitName(NamedTuple):
+    """What the name of a unit's file says about its contents."""
+
+    key: str
+    replicates: range
+
+
+def parse_unit_name(path: Path) -> UnitName | None:
+    """Return the key and replicates in a unit file's name, or None for any other file."""
+    match = _UNIT_FILE.fullmatch(path.name)
+    if not match:
+        return None
+    return UnitName(match["key"], range(int(match["first"]) - 1, int(match["last"])))
 
 
 def load_unit(path: Path, generation: str, names: Collection[str] | None = None) -> Unit:
-    """Each array that is read is verified against its checksum.
+    """Read a unit's file: all its arrays, or only those in `names`.
 
-    Work from before an overwrite, which has another `generation`, counts as damaged.
+    Raises `DamagedError` if anything that is read fails its checksum. Work from before an
+    overwrite, which lacks the folder's present `generation`, counts as damaged too.
     """
-    key, replicates = covers(path) or ("", range(0))
+    unit_name = parse_unit_name(path) or UnitName("", range(0))
     arrays = {}
     with path.open("rb") as file:
-        checksum, header = file.readline(20), file.readline()
-        if checksum != b"%d\n" % crc32(header) or not header:
-            raise DamagedError(path)
-        about = json.loads(header)
-        if about["file"] != path.name or (generation and about.get("generation") != generation):
-            raise DamagedError(path)
-        for name, dtype, shape, expected in about["arrays"]:
+        header = _read_header(file, path, generation)
+        for name, dtype, shape, checksum in header["arrays"]:
             array = np.empty(shape, dtype)
             if names is not None and name not in names:
                 file.seek(array.nbytes, os.SEEK_CUR)
                 continue
-            if file.readinto(array.data) != array.nbytes or crc32(array.data) != expected:
+            bytes_read = file.readinto(array.data)
+            if bytes_read != array.nbytes or crc32(array.data) != checksum:
                 raise DamagedError(path)
             arrays[name] = array
-    errors = {int(index): error for index, error in about["errors"].items()}
-    return Unit(key, replicates, arrays, errors, np.array(about["seconds"]))
+    errors = {int(index): error for index, error in header["errors"].items()}
+    return Unit(unit_name.key, unit_name.replicates, arrays, errors, np.array(header["seconds"]))
+
+
+def _read_header(file: BinaryIO, path: Path, generation: str) -> dict[str, Any]:
+    """Return a unit file's JSON header, or raise if it is damaged, renamed or out of date."""
+    checksum_line = file.readline(_LONGEST_CHECKSUM_LINE)
+    header_line = file.readline()
+    if not header_line or checksum_line != _checksum_line(header_line):
+        raise DamagedError(path)
+    header: dict[str, Any] = json.loads(header_line)
+    was_renamed = header["file"] != path.name
+    predates_overwrite = generation and header.get("generation") != generation
+    if was_renamed or predates_overwrite:
+        raise DamagedError(path)
+    return header
+
+
+def _checksum_line(header_line: bytes) -> bytes:
+    return b"%d\n" % crc32(header_line)

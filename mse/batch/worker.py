@@ -29,18 +29,19 @@ class Task:
 
     key: str  # names the trial's stored work
     replicates: range
-    # Pickled apart, so that a worker unpacks a model only once.
+    # These three are pickled apart, so that a worker unpacks a model only once.
     trial: bytes
     model: bytes
-    memory: bytes
+    memory: bytes  # what the estimator kept from its fit to the history
     plugin_files: tuple[PluginFile, ...]
-    numerics: int
+    numerics: int  # the version of the numerics, which the worker must have too
     code: str  # a digest of all the study's plugins
     parent: int  # the id of the process that made the task
 
 
 @functools.cache
-def _controller() -> Any:
+def _thread_controller() -> Any:
+    """Return the object that sets how many threads the linear algebra libraries use."""
     import scipy.linalg.blas  # noqa: F401  # SciPy has its own BLAS, which must be loaded to be limited
 
     return threadpoolctl.ThreadpoolController()
@@ -48,65 +49,79 @@ def _controller() -> Any:
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """Limits linear algebra to one thread, so that rounding does not vary with the machine."""
-    with _controller().limit(limits=1):
+    """Limit linear algebra to one thread, so that rounding does not vary with the machine."""
+    with _thread_controller().limit(limits=1):
         yield
 
 
 @functools.cache
 def _exit_with_parent(parent: int) -> None:
-    """Makes a local worker leave Ctrl-C to its parent process, and exit if that is killed."""
-    if os.getppid() != parent or threading.current_thread() is not threading.main_thread():
+    """Make a local worker leave Ctrl-C to the process `parent`, and exit if that is killed.
+
+    The cache makes this happen only once in each worker.
+    """
+    is_child = os.getppid() == parent
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not (is_child and in_main_thread):
         return
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def watch() -> None:
+    def exit_when_orphaned() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=exit_when_orphaned, daemon=True).start()
 
 
 @functools.lru_cache(maxsize=8)
-def _unpack(packed: bytes) -> Any:
+def _unpack_model(packed: bytes) -> Any:
+    """Unpickle a model, or reuse the one from an earlier task with the same bytes."""
     return pickle.loads(packed)
 
 
 class _LoadedCode:
-    """A worker outlives a run, and must not serve the next with modules edited since."""
+    """Keeps a worker's copy of the user's code up to date.
+
+    A worker outlives a run, and must not serve the next with modules that were edited since.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._code: str | None = None
+        self._code: str | None = None  # the digest of the last task's plugins
         self._modules_at_start: set[str] = set()
 
     def renew(self, task: Task) -> None:
-        """Loads the task's plugin files, after unloading the user's modules if the code differs."""
+        """Load the task's plugin files, after unloading the user's modules if the code differs."""
         with self._lock:
             if self._code is None:
                 self._modules_at_start = set(sys.modules)
             elif task.code != self._code and os.getpid() != task.parent:
-                stale = [
-                    name
-                    for name in sys.modules.keys() - self._modules_at_start
-                    if getattr(sys.modules[name], "__file__", None) and is_users(name)
-                ]
-                for name in stale:
-                    del sys.modules[name]
-                for file in task.plugin_files:
-                    file.folder.forget()
-                _unpack.cache_clear()
+                self._unload(task)  # only in a worker: the user's process keeps its modules
             self._code = task.code
             for file in task.plugin_files:
                 file.load()
+
+    def _unload(self, task: Task) -> None:
+        """Forget the user's modules that earlier tasks imported, and the models made from them."""
+        imported_by_tasks = sys.modules.keys() - self._modules_at_start
+        stale = [
+            name
+            for name in imported_by_tasks
+            if getattr(sys.modules[name], "__file__", None) and is_users(name)
+        ]
+        for name in stale:
+            del sys.modules[name]
+        for file in task.plugin_files:
+            file.folder.forget()
+        _unpack_model.cache_clear()
 
 
 _LOADED = _LoadedCode()
 
 
 def work(task: Task) -> Unit:
-    """Simulates a task's replicates, and returns their results, errors and times."""
+    """Simulate a task's replicates, and return their results, errors and times."""
     _exit_with_parent(task.parent)
     if task.numerics != NUMERICS:
         raise RunError(
@@ -114,9 +129,8 @@ def work(task: Task) -> Unit:
             f"version {task.numerics}; install the same release everywhere"
         )
     _LOADED.renew(task)
-    trial = replace(
-        pickle.loads(task.trial), model=_unpack(task.model), memory=pickle.loads(task.memory)
-    )
+    bare_trial = pickle.loads(task.trial)
+    trial = replace(bare_trial, model=_unpack_model(task.model), memory=pickle.loads(task.memory))
     with one_thread():
         started = time.perf_counter()
         outcome = simulate(trial, task.replicates)

@@ -3,6 +3,7 @@
 import errno
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import netCDF4
@@ -12,8 +13,10 @@ import pytest
 
 import mse
 import numerics
+from mse.api.run import execute
 from mse.batch import assembly, dispatch
 from mse.batch.units import Unit
+from mse.study.study import load_study
 from support import DATA, assert_same_numbers, run
 
 RULES = """
@@ -355,6 +358,20 @@ def test_a_folder_of_an_earlier_release_says_why_it_cannot_go_on(cli):
     assert output.status == 2
     assert "an earlier release (0.1.0+0ff135b1) made them" in " ".join(output.err.split())
     assert mse.open_run("old").sizes["replicate"] == 2
+
+
+def test_a_role_is_stored_but_is_no_part_of_the_fingerprint():
+    def as_run(folder, role):
+        study = load_study("mine.toml")
+        study.variables["mmb"] = replace(study.variables["mmb"], role=role)
+        results = execute(study, Path(folder), jobs=1, progress=False, report=False).results
+        return results, json.loads(Path(folder, "mse-run.json").read_text())
+
+    plain, plain_manifest = as_run("plain", None)
+    marked, marked_manifest = as_run("marked", "biomass")
+    assert "role" not in plain.mmb.attrs
+    assert marked.mmb.attrs["role"] == "biomass"
+    assert marked_manifest == plain_manifest
 
 
 def test_a_newer_format_is_refused(command, cli):
