@@ -123,7 +123,14 @@ def test_lazy_results_hold_no_file_and_refuse_a_replaced_one(monkeypatch):
     assert_same_numbers(later, run(SMALL, seed=2))
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R, with ncdf4")
+@pytest.fixture(scope="module")
+def _r_with_ncdf4():
+    load_ncdf4 = ["Rscript", "-e", "library(ncdf4)"]
+    if not shutil.which("Rscript") or subprocess.run(load_ncdf4, check=False).returncode:
+        pytest.skip("needs R, with ncdf4")
+
+
+@pytest.mark.usefixtures("_r_with_ncdf4")
 @pytest.mark.parametrize(
     "changes",
     [
