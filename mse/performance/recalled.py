@@ -16,14 +16,16 @@ from mse.interfaces.functions import Call
 from mse.performance.metric import Metric
 from mse.performance.summaries import Estimate
 
-_DESCRIBING = ("unit", "heading", "summary", "codes", "better", "from_start")
+_DESCRIBED_FIELDS = ("unit", "heading", "summary", "codes", "better", "from_start")
 
 
-def _absent() -> None:
+def _absent_code() -> None:
     raise NotImplementedError("a recalled metric has no code")
 
 
 class RecalledMetric(Metric):
+    """A metric that is known only by its description, and by the values that a run stored."""
+
     stored_meaning: str
     stored_error: str | None  # what the metric raised in the run
     estimates: Mapping[str, Any]  # by digest: the value, and its deviations as text
@@ -34,9 +36,10 @@ class RecalledMetric(Metric):
 
 
 def describe(metric: Metric) -> dict[str, Any]:
-    """All but its code, as plain data."""
+    """Return all of a metric but its code as plain data, with room for its error and estimates."""
     call = metric.call
-    return {name: getattr(metric, name) for name in _DESCRIBING} | {
+    fields = {name: getattr(metric, name) for name in _DESCRIBED_FIELDS}
+    return fields | {
         "call": [call.name, dict(call.parameters), dict(call.inputs), dict(call.constants)],
         "stored_meaning": metric.meaning,
         "stored_error": None,
@@ -45,12 +48,14 @@ def describe(metric: Metric) -> dict[str, Any]:
 
 
 def recalled(description: Mapping[str, Any]) -> RecalledMetric:
-    name, *arguments = description["call"]
-    fields = {**description, "call": Call(name, _absent, *arguments)}
+    """Return the stand-in for a metric, from the description that `describe` gave of it."""
+    name, parameters, inputs, constants = description["call"]
+    fields = {**description, "call": Call(name, _absent_code, parameters, inputs, constants)}
     return RecalledMetric.model_construct(**fields)
 
 
 def as_plain_data(estimate: Estimate) -> tuple[float, str]:
+    """Return an estimate's value, and its deviations as base64 text that keeps every bit."""
     deviations = np.asarray(estimate.deviations, "<f8").tobytes()
     return float(estimate.value), base64.b64encode(deviations).decode()
 
@@ -63,6 +68,7 @@ class Recall:
         self.is_empty = True
 
     def add(self, inputs: Mapping[str, Array], failed: Array) -> None:
+        """Add to the digest a block's inputs, and the mask of its replicates that `failed`."""
         self.is_empty = False
         for values in (failed, *inputs.values()):
             self._digest.update(repr(values.shape).encode())
@@ -73,7 +79,7 @@ class Recall:
         return self._digest.hexdigest()
 
     def result(self) -> Estimate | None:
-        """None if the run did not measure these very numbers."""
+        """Return the stored estimate, or None if the run did not measure these very numbers."""
         if self.digest not in self._metric.estimates:
             return None
         value, deviations = self._metric.estimates[self.digest]

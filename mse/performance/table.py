@@ -1,28 +1,23 @@
-"""From results to the table of metrics, reading one block of replicates at a time."""
+"""Makes the table of metrics from a run's results, and warns of any value that is missing."""
 
-import contextlib
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.common.arrays import Array, read_only
+from mse.common.arrays import Array
 from mse.common.errors import InputError, StudyWarning
-from mse.loop.failures import PLUGIN_ERRORS, explain
-from mse.loop.guards import raise_if_out_of_memory, same_directory
-from mse.loop.trial import of_draw
+from mse.performance.gathering import AnyPool, Gathered, gather, recording_error
 from mse.performance.metric import Measure
 from mse.performance.recalled import Recall, RecalledMetric, describe, recalled
-from mse.performance.summaries import UNKNOWN, Estimate, Pool, Whole
+from mse.performance.summaries import UNKNOWN, Estimate, Whole
 
 COLUMNS = ["scenario", "strategy", "metric", "value", "se", "unit"]
-_AnyPool = Pool | Whole | Recall
-_VALUES_AT_ONCE = 200_000  # of each variable
 _NOT_RECALLED = (
     "these metrics are NaN, because their code is not at hand and the run measured them only over "
     "its own years and replicates; from Python, pass them as `plugins`"
@@ -35,118 +30,86 @@ def measure_all(
     first_year: int,
     estimates: dict[tuple[str, str, str], Estimate] | None = None,
 ) -> pd.DataFrame:
-    """`first_year` ends the burn-in. A replicate that failed is left out whole, and counted.
+    """Return each metric's value and standard error in each trial, in `COLUMNS`.
 
-    The frame's `attrs["errors"]` holds the first error of each metric that raised one. If
+    `first_year` is the first after the burn-in. A replicate that failed is left out whole, and
+    counted. The frame's `attrs["errors"]` holds the first error of each metric that raised one. If
     `estimates` is given it is filled, for comparisons, by scenario, strategy and metric.
     """
     for dimension in ("scenario", "strategy", "replicate", "year"):
         if dimension not in results.dims:
             results = results.expand_dims(dimension)
-    windows = _windows(results, measures, first_year)
+    measurer = _Measurer(measures, _windows(results, measures, first_year), first_year)
     rows: list[tuple[Any, ...]] = []
-    errors = {
-        name: measure.metric.stored_error
-        for name, measure in measures.items()
-        if isinstance(measure.metric, RecalledMetric) and measure.metric.stored_error
-    }
-    notes: dict[str, dict[str, None]] = defaultdict(dict)
-    for at, scenario in enumerate(results["scenario"].to_numpy().tolist()):
-        for own, strategy in enumerate(results["strategy"].to_numpy().tolist()):
-            pools, failures = _gather(
-                results, {"scenario": at, "strategy": own}, measures, windows, errors
-            )
-            failed = failures["failed_replicates"]
-            if failed.any():
-                notes["metrics leave out failed replicates"][
-                    f"{strategy} ({failed.sum()} of {len(failed)})"
-                ] = None
-            for name, measure in measures.items():
-                pool, found = pools[name], None
-                if name not in errors:
-                    with _noting(errors, name, measure):
-                        found = pool.result()
-                is_unknown = found is None and not pool.is_empty
-                found = found or UNKNOWN
-                value, error = found.value, found.se
-                if estimates is not None:
-                    estimates[scenario, strategy, name] = _aligned(found, pool, failed)
-                if is_unknown and name not in errors:
-                    notes[_NOT_RECALLED][name] = None
-                elif np.isnan(value) and name not in errors and not failed.all():
-                    notes[_why_missing(pool, windows[name], first_year)][
-                        f"{name} ({strategy})" if windows[name].any() else name
-                    ] = None
-                rows.append((scenario, strategy, name, value, error, _unit(measure, results)))
-            for name, counts in failures.items():
-                error = np.sqrt(len(counts)) * counts.std(ddof=1) if len(counts) > 1 else np.nan
-                rows.append((scenario, strategy, name, float(counts.sum()), error, "count"))
-    for note, names in notes.items():
-        warnings.warn(f"{note}: {', '.join(names)}", StudyWarning, stacklevel=3)
-    for name, cause in errors.items():
-        warnings.warn(f"the metric {name!r} is NaN: {cause}", StudyWarning, stacklevel=3)
+    for scenario, strategy, position in _trials(results):
+        gathered = gather(results, position, measures, measurer.windows, measurer.errors)
+        for name, estimate in measurer.estimates(gathered, strategy).items():
+            unit = _unit(measures[name], results)
+            rows.append((scenario, strategy, name, estimate.value, estimate.se, unit))
+            if estimates is not None:
+                aligned = _aligned(estimate, gathered.pools[name], gathered.failed)
+                estimates[scenario, strategy, name] = aligned
+        failures = {"failed_replicates": gathered.failed, "failed_fits": gathered.failed_fits}
+        for name, counts in failures.items():
+            total = float(counts.sum())
+            rows.append((scenario, strategy, name, total, _se_of_total(counts), "count"))
+    for text in measurer.warnings():
+        warnings.warn(text, StudyWarning, stacklevel=3)
     table = pd.DataFrame(rows, columns=COLUMNS)
-    table.attrs["errors"] = errors
+    table.attrs["errors"] = measurer.errors
     return table
 
 
-def _windows(
-    results: xr.Dataset, measures: Mapping[str, Measure], first_year: int
-) -> dict[str, Array]:
-    """For each metric, a mask of the years that it covers."""
-    years = results["year"].to_numpy()
-    windows = {}
+def measure_by_year(results: xr.Dataset, measures: Mapping[str, Measure]) -> pd.DataFrame:
+    """Return each metric over each single year, in `COLUMNS` and a column `year`."""
+    refuse_recalled(measures, "single years")
+    years = np.atleast_1d(results["year"]).tolist()
+    # Each metric in each year is measured as a metric of its own, under a label.
+    yearly_measures, year_of, name_of = {}, {}, {}
     for name, measure in measures.items():
-        first, last = measure.display.years or (first_year, np.inf)
-        windows[name] = ((years >= first) | measure.metric.from_start) & (years <= last)
-        if measure.metric.from_start and years[0] != results.attrs.get("first_year", years[0]):
-            raise InputError(f"{name} counts from the first projected year, so keep that year")
-        # "By 2050" must not quietly mean "by the end of a shorter run".
-        if measure.metric.from_start and measure.display.years and last > years[-1]:
-            windows[name][:] = False
-    return windows
+        for year in years:
+            label = f"{year} {name}"
+            yearly_measures[label] = measure.over((year, year))
+            year_of[label], name_of[label] = int(year), name
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "these metrics are NaN", StudyWarning)  # as is usual here
+        table = measure_all(results, yearly_measures, years[0])
+    is_yearly = table["metric"].isin(list(yearly_measures))  # the counts of failures are not
+    table = table[is_yearly].reset_index(drop=True)
+    table.insert(2, "year", [year_of[label] for label in table["metric"]])
+    return table.assign(metric=[name_of[label] for label in table["metric"]])
 
 
 def input_digests(
     results: xr.Dataset, measures: Mapping[str, Measure]
 ) -> dict[tuple[str, str, str], str]:
-    """By scenario, strategy and metric: the digest under which a stand-in will seek its value."""
+    """Return the digest of each metric's inputs, by scenario, strategy and metric.
+
+    A `RecalledMetric` will seek the metric's stored value under that digest.
+    """
     stand_ins = {
         name: replace(measure, metric=recalled(describe(measure.metric)))
         for name, measure in measures.items()
     }
     windows = _windows(results, measures, int(results.attrs["metrics_from"]))
     digests = {}
-    for row, scenario in enumerate(results["scenario"].to_numpy().tolist()):
-        for column, strategy in enumerate(results["strategy"].to_numpy().tolist()):
-            trial = {"scenario": row, "strategy": column}
-            for name, pool in _gather(results, trial, stand_ins, windows, {})[0].items():
-                if isinstance(pool, Recall) and not pool.is_empty:
-                    digests[scenario, strategy, name] = pool.digest
+    for scenario, strategy, position in _trials(results):
+        gathered = gather(results, position, stand_ins, windows, errors={})
+        for name, pool in gathered.pools.items():
+            if isinstance(pool, Recall) and not pool.is_empty:
+                digests[scenario, strategy, name] = pool.digest
     return digests
 
 
-def measure_by_year(results: xr.Dataset, measures: Mapping[str, Measure]) -> pd.DataFrame:
-    """Each metric over each single year, in the columns of metrics.csv and `year`."""
-    refuse_recalled(measures, "single years")
-    years = np.atleast_1d(results["year"]).tolist()
-    single = {
-        f"{year} {name}": own.over((year, year)) for name, own in measures.items() for year in years
-    }
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "these metrics are NaN", StudyWarning)  # as is usual here
-        table = measure_all(results, single, years[0])
-    table = table[table["metric"].isin(list(single))].reset_index(drop=True)
-    parts = [own.partition(" ") for own in table["metric"]]
-    table.insert(2, "year", [int(own[0]) for own in parts])
-    return table.assign(metric=[own[2] for own in parts])
-
-
 def recalled_names(measures: Mapping[str, Measure]) -> list[str]:
-    return [name for name, each in measures.items() if isinstance(each.metric, RecalledMetric)]
+    """Return the names of the metrics that have only stored values, as their code is absent."""
+    return [
+        name for name, measure in measures.items() if isinstance(measure.metric, RecalledMetric)
+    ]
 
 
 def refuse_recalled(measures: Mapping[str, Measure], wanted: str) -> None:
+    """Refuse metrics that have only stored values. `wanted` words the years that were asked for."""
     if names := recalled_names(measures):
         raise InputError(
             f"{', '.join(names)} cannot be measured over {wanted}: the run folder lacks the code "
@@ -155,28 +118,114 @@ def refuse_recalled(measures: Mapping[str, Measure], wanted: str) -> None:
         )
 
 
-def _aligned(found: Estimate, pool: _AnyPool, failed: Array) -> Estimate:
-    """With a place for every replicate, so that trials pair up though some have failed."""
+class _Measurer:
+    """Turns each trial's pools into estimates, and keeps the reasons why any is missing."""
+
+    def __init__(
+        self, measures: Mapping[str, Measure], windows: Mapping[str, Array], first_year: int
+    ) -> None:
+        self._measures, self._first_year = measures, first_year
+        self.windows = windows  # by metric: a mask of the years that it covers
+        # By metric: the first error that it raised, here or in the run that stored its values.
+        self.errors = {
+            name: measure.metric.stored_error
+            for name, measure in measures.items()
+            if isinstance(measure.metric, RecalledMetric) and measure.metric.stored_error
+        }
+        self._notes: dict[str, list[str]] = defaultdict(list)  # by warning: what it applies to
+
+    def estimates(self, gathered: Gathered, strategy: str) -> dict[str, Estimate]:
+        """Return each metric's estimate in one trial of `strategy`; `UNKNOWN` if it has none."""
+        failed = gathered.failed
+        if failed.any():
+            subject = f"{strategy} ({failed.sum()} of {len(failed)})"
+            self._notes["metrics leave out failed replicates"].append(subject)
+        estimates = {}
+        for name, pool in gathered.pools.items():
+            result = None
+            if name not in self.errors:
+                with recording_error(self.errors, name, self._measures[name]):
+                    result = pool.result()
+            estimates[name] = UNKNOWN if result is None else result
+            if name in self.errors:  # it gets a warning of its own
+                continue
+            if result is None and not pool.is_empty:
+                self._notes[_NOT_RECALLED].append(name)
+            elif np.isnan(estimates[name].value) and not failed.all():
+                window = self.windows[name]
+                subject = f"{name} ({strategy})" if window.any() else name
+                self._notes[_why_missing(pool, window, self._first_year)].append(subject)
+        return estimates
+
+    def warnings(self) -> Iterator[str]:
+        """Yield the text of each warning, once for all the trials so far."""
+        for note, subjects in self._notes.items():
+            yield f"{note}: {', '.join(dict.fromkeys(subjects))}"
+        for name, cause in self.errors.items():
+            yield f"the metric {name!r} is NaN: {cause}"
+
+
+class _Trial(NamedTuple):
+    scenario: str
+    strategy: str
+    position: dict[str, int]  # its index along each of those two dimensions of the results
+
+
+def _trials(results: xr.Dataset) -> Iterator[_Trial]:
+    """Yield each pair of a scenario and a strategy in the results."""
+    for row, scenario in enumerate(results["scenario"].to_numpy().tolist()):
+        for column, strategy in enumerate(results["strategy"].to_numpy().tolist()):
+            yield _Trial(scenario, strategy, {"scenario": row, "strategy": column})
+
+
+def _windows(
+    results: xr.Dataset, measures: Mapping[str, Measure], first_year: int
+) -> dict[str, Array]:
+    """Return, for each metric, a mask of the years that it covers.
+
+    By default those are all from `first_year` on. A metric that counts from the start of the
+    projection, such as a time to rebuild, covers the burn-in too.
+    """
+    years = results["year"].to_numpy()
+    windows = {}
+    for name, measure in measures.items():
+        first, last = measure.display.years or (first_year, np.inf)
+        if not measure.metric.from_start:
+            windows[name] = (years >= first) & (years <= last)
+        elif years[0] != results.attrs.get("first_year", years[0]):
+            raise InputError(f"{name} counts from the first projected year, so keep that year")
+        elif measure.display.years and last > years[-1]:
+            # "By 2050" must not quietly mean "by the end of a shorter run".
+            windows[name] = np.zeros(len(years), bool)
+        else:
+            windows[name] = years <= last
+    return windows
+
+
+def _aligned(estimate: Estimate, pool: AnyPool, failed: Array) -> Estimate:
+    """Return the estimate with a deviation for every replicate, even those that `failed`.
+
+    Trials can then be paired replicate by replicate, though they lost different ones.
+    """
     if not failed.any() or isinstance(pool, Recall):  # which was aligned before it was stored
-        return found
-    if isinstance(pool, Whole):
-        return found._replace(deviations=UNKNOWN.deviations)
-    deviations = np.full(len(failed), 0 * found.se)
-    deviations[~failed] = found.deviations
-    return found._replace(deviations=deviations)
+        return estimate
+    if isinstance(pool, Whole):  # its resamples were of other replicates, so they cannot be paired
+        return estimate._replace(deviations=UNKNOWN.deviations)
+    no_deviation = 0 * estimate.se  # NaN if the error is unknown, and otherwise 0
+    deviations = np.full(len(failed), no_deviation)
+    deviations[~failed] = estimate.deviations
+    return estimate._replace(deviations=deviations)
 
 
-@contextlib.contextmanager
-def _noting(errors: dict[str, str], name: str, measure: Measure) -> Iterator[None]:
-    try:
-        with same_directory():
-            yield
-    except PLUGIN_ERRORS as error:
-        raise_if_out_of_memory(error)
-        errors[name] = explain(error, measure.metric)
+def _se_of_total(counts: Array) -> float:
+    """Return the standard error of the sum of the replicates' counts: sqrt(n) x their sd."""
+    if len(counts) < 2:
+        return np.nan
+    return float(np.sqrt(len(counts)) * counts.std(ddof=1))
 
 
-def _why_missing(pool: _AnyPool, window: Array, first_year: int) -> str:
+def _why_missing(pool: AnyPool, window: Array, first_year: int) -> str:
+    """Return the warning that says why a metric is NaN. `window` masks the years that it covers."""
     if not window.any():
         return (
             f"these metrics are NaN, with no years to cover (the burn-in lasts until {first_year})"
@@ -189,74 +238,10 @@ def _why_missing(pool: _AnyPool, window: Array, first_year: int) -> str:
 
 
 def _unit(measure: Measure, results: xr.Dataset) -> str:
+    """Return the unit that a metric declares, or else that of its first input, or else "1"."""
     if measure.metric.unit is not None:
         return measure.metric.unit
-    first = next(iter(measure.metric.needs()), None)
-    return str(results[first].attrs.get("units", "1")) if first in results else "1"
-
-
-def _pool_for(measure: Measure) -> _AnyPool:
-    metric = measure.metric
-    if isinstance(metric, RecalledMetric):
-        return Recall(metric)
-    return Whole(metric.call) if metric.summary == "whole" else Pool(metric.summary)
-
-
-def _gather(
-    results: xr.Dataset,
-    trial: Mapping[str, int],
-    measures: Mapping[str, Measure],
-    windows: Mapping[str, Array],
-    errors: dict[str, str],
-) -> tuple[dict[str, _AnyPool], dict[str, Array]]:
-    pools = {name: _pool_for(measure) for name, measure in measures.items()}
-    needed = {name for measure in measures.values() for name in measure.metric.needs()}
-    needed |= {of_draw(name) for measure in measures.values() for name in measure.fixed}
-    needed = (needed | {"failed", "converged"}) & set(map(str, results.data_vars))
-    step = max(_VALUES_AT_ONCE // results.sizes["year"], 1)
-    failed, failed_fits = [], []
-    for first in range(0, results.sizes["replicate"], step):
-        where = {**trial, "replicate": slice(first, first + step)}
-        block = {
-            name: results.variables[name].isel(where).transpose("replicate", "year").to_numpy()
-            for name in needed
-        }
-        block["year"] = np.broadcast_to(results["year"].to_numpy(), block["failed"].shape)
-        failed.append(block["failed"].any(axis=1))
-        failed_fits.append((block["converged"] == 0).sum(axis=1))
-        for name, measure in measures.items():
-            if name in errors or failed[-1].all() or not windows[name].any():
-                continue
-            with _noting(errors, name, measure):
-                cells = np.ix_(~failed[-1], windows[name])
-                inputs = {need: read_only(block[need][cells]) for need in measure.metric.needs()}
-                for need, value in measure.fixed.items():
-                    fixed = np.full(inputs[need].shape, value)
-                    if measure.display.reference_by_draw:
-                        drawn = block[of_draw(need)][cells]  # NaN in a scenario with no draws
-                        fixed = np.where(np.isnan(drawn), fixed, drawn)
-                    inputs[need] = read_only(fixed)
-                if isinstance(pool := pools[name], Whole):
-                    pool.blocks.append(inputs)
-                elif isinstance(pool, Recall):
-                    pool.add(inputs, np.asarray(failed[-1]))
-                else:
-                    pool.add(*_values(measure, inputs, int((~failed[-1]).sum())))
-    return pools, {
-        "failed_replicates": np.concatenate(failed),
-        "failed_fits": np.concatenate(failed_fits),
-    }
-
-
-def _values(measure: Measure, inputs: Mapping[str, Array], replicates: int) -> tuple[Array, Array]:
-    answer = measure.metric.call(inputs)
-    values = np.asarray(np.ma.getdata(answer))
-    if values.dtype.kind not in "fiub" or values.ndim not in (1, 2) or len(values) != replicates:
-        raise ValueError("a metric should return numbers by replicate, or by replicate and year")
-    counted = ~np.ma.getmaskarray(answer).reshape(replicates, -1)
-    values = values.astype(float).reshape(replicates, -1)
-    # A comparison with NaN is quietly false, so a missing input must show in the answer itself.
-    if not np.ma.isMaskedArray(answer) and np.asarray(answer).dtype.kind == "b":
-        for given in inputs.values():
-            values[np.isnan(given).any(axis=1)] = np.nan
-    return values, counted
+    needs = measure.metric.needs()
+    if needs and needs[0] in results:
+        return str(results[needs[0]].attrs.get("units", "1"))
+    return "1"
