@@ -1,1 +1,1 @@
-"""The study file: reading it, checking it, and wiring its plugins together."""
+"""The study file: reading it, checking it, and building its trials."""

@@ -1,4 +1,4 @@
-"""A study's text and rules, with no model built: all that `mse advise` and `mse list` need."""
+"""Reads a study and its rules, but builds no model: all that `mse advise` and `mse list` need."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -10,7 +10,7 @@ from mse.common.errors import InputError
 from mse.interfaces.quantities import Quantity
 from mse.loop.guards import same_directory
 from mse.study import document as documents
-from mse.study.document import Document
+from mse.study.document import FROM_PYTHON, Document
 from mse.study.overrides import override
 from mse.study.plugin_files import PluginFile
 from mse.study.registry import Definition, Registry
@@ -22,13 +22,16 @@ StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Draft:
-    """A study that has been read and whose plugins are loaded, before any model is built."""
+    """A study that has been read and whose plugins are loaded, before any model is built.
 
-    document: Document
-    table: StudyTable
+    It is quick to make. `load_study` goes on from it to a `Study`, which can be run.
+    """
+
+    document: Document  # the tables as they were written, which can place a fault in its file
+    table: StudyTable  # the same tables, checked and with their defaults
     plugin_files: list[PluginFile]
     registry: Registry
-    strategies: dict[str, WrittenStrategy]
+    strategies: dict[str, WrittenStrategy]  # those to run, by name
     objects: list[Definition]  # plugins that came from Python, not from a file or a package
 
     @property
@@ -43,20 +46,25 @@ class Draft:
 
 
 def name_of(document: Document, table: StudyTable) -> str:
-    """The study's `name`; else its file's name, or its folder's if the file is study.toml."""
-    if table.name or not document.files or document.label == "the study":
-        return table.name or "study"
+    """Return the study's `name`; else its file's name, or its folder's if that is study.toml."""
+    if table.name:
+        return table.name
+    if not document.files or document.label == FROM_PYTHON:
+        return "study"
     path = document.files[0].resolve()
-    return path.parent.name if path.stem == "study" and path.parent.name else path.stem
+    if path.stem == "study" and path.parent.name:
+        return path.parent.name
+    return path.stem
 
 
 @same_directory()
 def read_draft(
     source: StudySource, plugins: Iterable[Definition] = (), *, to_run: bool = True, **changes: Any
 ) -> Draft:
-    """Reads a study, applies the `changes` to its settings, and loads its plugin files.
+    """Read a study from a file, an example's name or tables, and load its plugin files.
 
-    Its strategies are read only if it is `to_run`.
+    `plugins` are more that it may name, and `changes` go to `override`. Its strategies are read
+    only if it is `to_run`.
     """
     document = documents.load(source)
     override(document, **changes)
@@ -69,15 +77,15 @@ def read_draft(
             )
     with document.at("plugins"):
         files = PluginFile.read_all([Path(path) for path in table.plugins])
-        found = [definition for file in files for definition in file.definitions()]
+        from_files = [definition for file in files for definition in file.definitions()]
         objects = [*document.objects, *plugins]
-        registry = Registry([*found, *objects])
+        registry = Registry([*from_files, *objects])
     strategies = read_strategies(document, table, registry) if to_run else {}
     return Draft(document, table, files, registry, strategies, objects)
 
 
 def study_quantities(draft: Draft) -> dict[str, Quantity]:
-    """Builds the quantities that the study defines in its `quantities` table, by name."""
+    """Build the quantities that the study defines in its `quantities` table, by name."""
     quantities = {}
     for name, written in draft.table.quantities.items():
         with draft.document.at("quantities", name):

@@ -1,4 +1,4 @@
-"""The caveats of a GMACS import that was written before studies had the key `caveats`."""
+"""Finds the caveats of a GMACS import that was written before studies had the key `caveats`."""
 
 from typing import Any
 
@@ -12,10 +12,14 @@ _OUTDATED = (
 
 
 def with_caveats(table: dict[str, Any]) -> dict[str, Any]:
-    """A study file's table, with the importer's lines moved from its note to its caveats."""
+    """Return a study file's table, with the importer's lines moved from its note to its caveats.
+
+    Any table but that of such an early import is returned as it is.
+    """
     title, note = table.get("title"), table.get("note", "")
     is_import = isinstance(title, str) and title.endswith(_TITLE_ENDS)
-    if not is_import or "caveats" in table or "extends" in table or not isinstance(note, str):
+    is_early_import = is_import and "caveats" not in table and "extends" not in table
+    if not is_early_import or not isinstance(note, str):
         return table
     caveats = [line for line in note.splitlines() if line.startswith(_CAVEATS_BEGIN)]
     users_lines = [line for line in note.splitlines() if line not in caveats]

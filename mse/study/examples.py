@@ -1,4 +1,4 @@
-"""The example studies that ship with the package."""
+"""Finds study files, and the example studies that ship with the package."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,23 +10,29 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def examples() -> dict[str, Path]:
-    # A wheel carries them inside the package; a checkout has them beside it.
-    folder = (
-        _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
-    )
+    """Return the file of each example study, by its name."""
+    folder = _PACKAGE / "configs"  # a wheel carries them inside the package
+    if not folder.is_dir():
+        folder = _PACKAGE.parent / "configs"  # a checkout has them beside it
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def command_for(table: Mapping[str, Any]) -> str:
-    """The command that an example's own file is written for."""
+    """Return the command that a study file is written for, from its tables without `extends`."""
     if "refpoints" in table and "strategies" not in table:
         return "refpoints"
-    only_tunes = "tune" in table and "strategies" not in table
-    return "assess" if "assessment" in table else "tune" if only_tunes else "run"
+    if "assessment" in table:
+        return "assess"
+    if "tune" in table and "strategies" not in table:
+        return "tune"
+    return "run"
 
 
 def locate(study: str, folder: Path) -> Path:
-    """A file, relative to the folder, or else an example."""
+    """Return the file that `study` names: a file, or else an example, or a folder's study.toml.
+
+    A relative path starts at `folder`.
+    """
     try:
         path = folder / Path(study).expanduser()
         if path.is_file():
@@ -37,6 +43,7 @@ def locate(study: str, folder: Path) -> Path:
             return path / "study.toml"
     except (OSError, ValueError, RuntimeError):
         raise InputError(f"{study[:200]!r} is not a usable file name") from None
-    if path.suffix or Path(study).name != study:
+    looks_like_a_path = bool(path.suffix) or Path(study).name != study
+    if looks_like_a_path:
         raise InputError(f"{path}: there is no such study file")
     raise InputError(f"no file has this name, and it is an {unknown('example', study, examples())}")

@@ -1,4 +1,4 @@
-"""Changes made to a study from the command line or from Python."""
+"""Applies the changes that are made to a study from the command line or from Python."""
 
 import tomllib
 import warnings
@@ -7,32 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from mse.common.errors import InputError, StudyWarning
-from mse.study.document import Document
+from mse.study.document import Document, nested
 from mse.study.estimator_option import use_estimator
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
-    """Read KEY=VALUE. The value is TOML, or else plain text."""
+    """Return the key and the value of KEY=VALUE. The value is TOML, or else plain text."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text}: write it as key.path=value")
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError) as error:
-        if value.lstrip().startswith(("{", "[")):
+        if value.lstrip().startswith(("{", "[")):  # a table or a list was surely meant
             raise InputError(f"--set {text}: the value is not valid TOML: {error}") from None
         return key.strip(), value
-
-
-def _nested(path: str, value: Any) -> dict[str, Any]:
-    try:
-        table = inner = tomllib.loads(f"{path} = 0")
-    except ValueError:
-        raise InputError(f"--set {path}: this is not a key; quote any part with a space") from None
-    while isinstance(inner[key := next(iter(inner))], dict):
-        inner = inner[key]
-    inner[key] = value
-    return table
 
 
 def override(
@@ -46,15 +35,19 @@ def override(
     final_estimator: Any = None,
     **numbers: int | None,
 ) -> None:
-    """Lay the changes over the study: `estimator`, then `settings`, then the rest.
+    """Lay changes over a study's document, in this order. One that is None changes nothing.
 
-    `more` holds tables that a command adds by itself, as a search does its candidates.
-    `final_estimator` replaces the estimator after all of those, as a search's confirmation does.
+    - `estimator` is a name or a table, for every strategy.
+    - `settings` holds values by dotted key, as from `--set`.
+    - `more` holds tables that a command adds by itself, as a search does its candidates.
+    - `final_estimator` replaces the estimator after all of those, as a search's confirmation does.
+    - `numbers` are keys at the top of the study, such as `replicates` and `seed`.
+    - `strategies` and `scenarios` name those to run, in a list or in text with commas.
     """
     here = Path()
     exceptions = {} if estimator is None else use_estimator(document, estimator)
-    for path, value in (settings or {}).items():
-        document.apply(_nested(path, value), "--set", here)
+    for dotted_key, value in (settings or {}).items():
+        document.apply(nested(_split_key(dotted_key), value), "--set", here)
     if more:
         document.apply(more, document.label, here)
     if final_estimator is not None:
@@ -62,22 +55,39 @@ def override(
     for key, number in numbers.items():
         if number is not None:
             document.apply({key: number}, f"--{key}", here)
-    for key, option, names in (
-        ("only", "strategies", strategies),
-        ("only_scenarios", "scenarios", scenarios),
-    ):
-        if names is not None:
-            chosen = (
-                [name.strip() for name in names.split(",")] if isinstance(names, str) else names
-            )
-            document.apply({key: list(chosen)}, f"--{option}", here)
-    _warn_of(exceptions, document.values.get("only"))
+    if strategies is not None:
+        document.apply({"only": _as_names(strategies)}, "--strategies", here)
+    if scenarios is not None:
+        document.apply({"only_scenarios": _as_names(scenarios)}, "--scenarios", here)
+    for strategy, exception in exceptions.items():
+        if _is_to_run(strategy, document.values.get("only")):
+            text = f"--estimator: strategy {strategy} {exception}"
+            warnings.warn(text, StudyWarning, stacklevel=2)
 
 
-def _warn_of(exceptions: Mapping[str, str], only: object) -> None:
-    """For those of the strategies that are to run."""
-    for name, exception in exceptions.items():
-        if not isinstance(only, list) or any(
-            chosen == name or str(chosen).startswith(f"{name}[") for chosen in only
-        ):
-            warnings.warn(f"--estimator: strategy {name} {exception}", StudyWarning, stacklevel=2)
+def _split_key(dotted_key: str) -> list[str]:
+    """Return the parts of a dotted key. TOML reads it, so a quoted part may hold a dot or space."""
+    try:
+        level: Any = tomllib.loads(f"{dotted_key} = 0")
+    except ValueError:
+        cause = "this is not a key; quote any part with a space"
+        raise InputError(f"--set {dotted_key}: {cause}") from None
+    parts = []
+    while isinstance(level, dict):
+        parts.append(next(iter(level)))
+        level = level[parts[-1]]
+    return parts
+
+
+def _as_names(names: str | Sequence[str]) -> list[str]:
+    """Return a list of names, from a list or from text that parts them with commas."""
+    if isinstance(names, str):
+        return [name.strip() for name in names.split(",")]
+    return list(names)
+
+
+def _is_to_run(strategy: str, only: object) -> bool:
+    """Whether the study's `only`, if it has one, names a strategy or any point of its sweep."""
+    if not isinstance(only, list):
+        return True
+    return any(name == strategy or str(name).startswith(f"{strategy}[") for name in only)

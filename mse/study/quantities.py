@@ -1,4 +1,4 @@
-"""Working out, before a run, which quantities a view can give and how."""
+"""Works out, before a run, which quantities a model or an estimator can give, and how."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,92 +9,132 @@ from mse.interfaces.variables import Variable
 from mse.interfaces.views import View
 from mse.study.registry import Registry
 
+_LONGEST_CHAIN = 50  # of quantities that each rest on the next
+
 
 class UnavailableError(InputError):
-    pass
+    """A quantity cannot be had from a view. The message is only that quantity's name."""
 
 
 @dataclass
 class Quantities:
-    """The study's own definitions, and behind them the registered ones at their defaults."""
+    """The quantities that a study can name: those that it defines, then the registered ones."""
 
-    defined: Mapping[str, Quantity]
+    defined: Mapping[str, Quantity]  # by the study itself, or by a strategy's rules
     registry: Registry
-    _defaults: dict[str, Quantity | None] = field(default_factory=dict)
+    _at_defaults: dict[str, Quantity | None] = field(default_factory=dict)  # built when first used
 
     def names(self) -> list[str]:
         return [*self.defined, *self.registry.names("quantity")]
 
     def including(self, more: Mapping[str, Quantity]) -> "Quantities":
+        """Return a copy that has `more` definitions, which replace any of the same names."""
         return replace(self, defined={**self.defined, **more})
 
     def get(self, name: str) -> Quantity | None:
-        if name in self.defined or name not in self.registry.names("quantity"):
-            return self.defined.get(name)
-        if name not in self._defaults:
-            required = ... in self.registry.find("quantity", name).parameters().values()
-            self._defaults[name] = (
-                None if required else self.registry.build("quantity", {"name": name})
-            )
-        return self._defaults[name]
+        """Return the study's quantity of this name, or else the registered one at its defaults.
 
-    def declare(self, name: str, chain: tuple[str, ...] = ()) -> Variable:
-        """A quantity's unit and meaning, whatever view it may come from."""
+        The answer is None if there is neither, or if the registered one needs a setting.
+        """
+        if name in self.defined:
+            return self.defined[name]
+        if name not in self.registry.names("quantity"):
+            return None
+        if name not in self._at_defaults:
+            self._at_defaults[name] = self._build_at_defaults(name)
+        return self._at_defaults[name]
+
+    def _build_at_defaults(self, name: str) -> Quantity | None:
+        """Build a registered quantity with no settings; None if it has one that must be given."""
+        defaults = self.registry.find("quantity", name).parameters().values()
+        if ... in defaults:  # which stands for a setting that has no default
+            return None
+        quantity: Quantity = self.registry.build("quantity", {"name": name})
+        return quantity
+
+    def declare(self, name: str, needed_by: tuple[str, ...] = ()) -> Variable:
+        """Return a quantity's unit and meaning, whatever view it may come from.
+
+        `needed_by` holds the chain of quantities that led to this one, to catch a cycle.
+        """
         quantity = self.get(name)
-        if quantity is None or name in chain:
+        if quantity is None or name in needed_by:
             raise InputError(
                 f"{unknown('quantity', name, self.names())} Or declare it as an mse.Variable."
             )
-        return quantity.declare(
-            name, {need: self.declare(need, (*chain, name)) for need in quantity.needs()}
-        )
+        inputs = {need: self.declare(need, (*needed_by, name)) for need in quantity.needs()}
+        return quantity.declare(name, inputs)
 
 
 class AvailableQuantities:
-    """What one model or estimator provides. `recipes` grows with each quantity asked for."""
+    """The quantities that can be had from the view of one model, or of one estimator.
+
+    `provided` holds the view's named values, and its class if quantities are computed from it.
+    """
 
     def __init__(self, provided: Iterable[Variable | type[View]], quantities: Quantities) -> None:
         items = list(provided)
-        self._named = {item.name: item for item in items if isinstance(item, Variable)}
-        self._views: list[type] = [View, *(item for item in items if isinstance(item, type))]
+        self._named_values = {item.name: item for item in items if isinstance(item, Variable)}
+        self._view_classes: list[type] = [View, *(item for item in items if isinstance(item, type))]
         self._quantities = quantities
+        # For each quantity required so far: its declaration, and what computes it. That is None
+        # for a named value, which the view holds.
         self.recipes: dict[str, tuple[Variable, Quantity | None]] = {}
 
-    def require(self, name: str, chain: tuple[str, ...] = ()) -> Variable:
-        """A study's own definition comes first, then a named value, then a registered quantity."""
-        if name in chain:
-            raise InputError(f"quantities depend on each other: {' -> '.join((*chain, name))}")
-        if name not in self.recipes:
-            try:
-                if name in self._named and name not in self._quantities.defined:
-                    raise UnavailableError(name)
-                self.recipes[name] = self._computed(name, chain)
-            except UnavailableError:
-                if name not in self._named:
-                    raise
-                self.recipes[name] = (self._named[name], None)
-        return self.recipes[name][0]
+    def require(self, name: str, needed_by: tuple[str, ...] = ()) -> Variable:
+        """Add a quantity and all that it rests on to `recipes`, and return its declaration.
 
-    def _computed(self, name: str, chain: tuple[str, ...]) -> tuple[Variable, Quantity]:
+        It raises `UnavailableError` if that cannot be done. `needed_by` holds the chain of
+        quantities that led to this one, to catch a cycle.
+        """
+        if name in needed_by:
+            raise InputError(f"quantities depend on each other: {' -> '.join((*needed_by, name))}")
+        if name not in self.recipes:
+            self.recipes[name] = self._recipe(name, needed_by)
+        variable, _ = self.recipes[name]
+        return variable
+
+    def _recipe(self, name: str, needed_by: tuple[str, ...]) -> tuple[Variable, Quantity | None]:
+        """Return the first way to get a quantity that works with this view.
+
+        The study's definition comes first, then the view's named value, then a registered quantity.
+        """
+        named_value = self._named_values.get(name)
+        if named_value is not None and name not in self._quantities.defined:
+            return named_value, None
+        try:
+            return self._computed_recipe(name, needed_by)
+        except UnavailableError:
+            if named_value is None:
+                raise
+            return named_value, None
+
+    def _computed_recipe(self, name: str, needed_by: tuple[str, ...]) -> tuple[Variable, Quantity]:
+        """Return a quantity's declaration and what computes it, and require each of its inputs."""
         quantity = self._quantities.get(name)
-        if quantity is None or not any(
-            issubclass(view, quantity.view_class()) for view in self._views
-        ):
+        if quantity is None:
             raise UnavailableError(name)
-        if len(chain) > 50:
-            raise InputError(f"{chain[0]} rests on more than 50 other quantities in a row")
-        inputs = {need: self.require(need, (*chain, name)) for need in quantity.needs()}
+        if not any(issubclass(view, quantity.view_class()) for view in self._view_classes):
+            raise UnavailableError(name)
+        if len(needed_by) > _LONGEST_CHAIN:
+            raise InputError(
+                f"{needed_by[0]} rests on more than {_LONGEST_CHAIN} other quantities in a row"
+            )
+        inputs = {need: self.require(need, (*needed_by, name)) for need in quantity.needs()}
         return quantity.declare(name, inputs), quantity
 
     def gives(self, name: str) -> bool:
-        before = dict(self.recipes)
+        """Whether a quantity can be had. Asking adds nothing to `recipes`."""
+        recipes_before = dict(self.recipes)
         try:
             self.require(name)
         except UnavailableError:
             return False
         finally:
-            self.recipes = before
+            self.recipes = recipes_before
         return True
 
     def names(self) -> list[str]:
-        return [name for name in {*self._named, *self._quantities.names()} if self.gives(name)]
+        """Return the name of every quantity that can be had, in no set order."""
+        candidates = {*self._named_values, *self._quantities.names()}
+        return [name for name in candidates if self.gives(name)]

@@ -1,4 +1,4 @@
-"""What a trial could not do, found by trying its first year before any work is done."""
+"""Refuses a trial that could not run, by trying its first year before any work is done."""
 
 import contextlib
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mse.common.errors import InputError, SettingError
+from mse.interfaces.operating_model import starting_truth
 from mse.interfaces.quantities import Status
 from mse.interfaces.rules import HarvestControlRule
 from mse.loop.assessor import truth_lag
@@ -15,34 +16,43 @@ from mse.loop.trial import Trial
 
 
 def first_status(trial: Trial) -> Status:
-    """The true quantities of one replicate, when the first TAC is set."""
-    truth = trial.model.truth(trial.model.start(1), trial.years.start)
-    return Status(truth, trial.true_quantities, 1, {})
+    """Return the true quantities of one replicate, when the first TAC is set."""
+    return Status(starting_truth(trial.model), trial.true_quantities, 1, {})
 
 
 def try_needs(rule: HarvestControlRule, trial: Trial, tried: set[str]) -> None:
-    """Each once, unless the rule defines it."""
+    """Compute the true quantities that a rule reads, so that any fault shows before the run.
+
+    Their names are added to `tried`. One that is there already is skipped, unless the rule defines
+    it in a way of its own.
+    """
     needs = trial.true_quantities.keys() & set(rule.needs())
-    for name in sorted(needs - (tried - rule.quantities().keys())):
-        first_status(trial)[name]
-    tried |= needs
+    skipped = tried - rule.quantities().keys()
+    for name in sorted(needs - skipped):
+        _ = first_status(trial)[name]
+    tried.update(needs)
 
 
 def check_truth_lag(trial: Trial) -> None:
-    if trial.strategy.estimator.sees_truth and (lag := truth_lag(trial)):
-        late = trial.years.start - lag
-        try:
-            first_status(trial).view.as_of(late)
-            if late not in trial.model.history().records.get("retained_catch", {}):
-                raise InputError(f"the model's history has no retained_catch for {late}")
-        except InputError as error:
-            raise SettingError(
-                ["data_lags"], f"the estimator would see the truth late, but {error}"
-            ) from None
+    """Refuse data lags that would have a shortcut estimator see a year that the model lacks."""
+    lag = truth_lag(trial) if trial.strategy.estimator.sees_truth else 0
+    if not lag:
+        return
+    first_year_seen = trial.years.start - lag
+    try:
+        first_status(trial).view.as_of(first_year_seen)
+        if first_year_seen not in trial.model.history().records.get("retained_catch", {}):
+            raise InputError(f"the model's history has no retained_catch for {first_year_seen}")
+    except InputError as error:
+        cause = f"the estimator would see the truth late, but {error}"
+        raise SettingError(["data_lags"], cause) from None
 
 
 def check_advice_lag(trial: Trial) -> None:
-    """A rate becomes a TAC through the stock of its own year, which lagged advice cannot have."""
+    """Refuse an `advice_lag` for a rule that sets a fishing rate.
+
+    A rate becomes a TAC through the stock of its own year, which lagged advice cannot have.
+    """
     if not trial.strategy.management.advice_lag:
         return
     for rule in trial.strategy.rules.values():
@@ -52,15 +62,18 @@ def check_advice_lag(trial: Trial) -> None:
 
 
 def _sets_a_rate(rule: HarvestControlRule, trial: Trial) -> bool:
-    """In the first year. A rule that cannot answer here is left to the run, which reports it."""
-    status, tacs = first_status(trial), trial.model.history().tacs()
-    known: dict[str, Any] = {
-        "last_tac": np.full(1, tacs[max(tacs)] if tacs else 0.0),
-        "year": trial.years.start,
-    }
+    """Whether a rule sets a fishing rate, and not a TAC, from the truth of the first year.
+
+    A rule that cannot answer here is left to the run, which reports it.
+    """
+    status, past_tacs = first_status(trial), trial.model.history().tacs()
+    last_tac = past_tacs[max(past_tacs)] if past_tacs else 0.0
+    known: dict[str, Any] = {"last_tac": np.full(1, last_tac), "year": trial.years.start}
+
+    def read(quantity: str) -> Any:
+        return known[quantity] if quantity in known else status[quantity]
+
     with contextlib.suppress(*PLUGIN_ERRORS):
-        ruling = Rulebook(rule, None, 1).ask(
-            lambda name: known[name] if name in known else status[name], np.ones(1, bool)
-        )
+        ruling = Rulebook(rule, None, 1).ask(read, np.ones(1, bool))
         return bool(ruling.is_rate.any())
     return False

@@ -1,8 +1,8 @@
-"""A study's scenarios: those that it names, and those that it crosses from factors."""
+"""Reads a study's scenarios: those that it names, and those that it crosses from factors."""
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Mapping
 from functools import reduce
 from typing import NamedTuple
 
@@ -12,47 +12,73 @@ from mse.performance.comparison import ACROSS
 from mse.study.document import Document, Keys, merge
 from mse.study.schema import ScenarioTable, StudyTable
 
-BASE = "base"
+BASE = "base"  # the scenario that leaves [model] as it is
 
 
 class Scenario(NamedTuple):
+    """A scenario's settings, with the keys under which its changes to the model were written."""
+
     table: ScenarioTable
-    places: tuple[Keys, ...]  # where its changes were written
+    places: tuple[Keys, ...]
 
 
-def _crossed(study: StudyTable) -> Iterator[tuple[str, Scenario]]:
-    if math.prod(map(len, study.factors.values())) > MAX_SCENARIOS:
-        raise SettingError([], f"they make more than the limit of {MAX_SCENARIOS:,} scenarios")
-    for levels in itertools.product(*study.factors.values()) if study.factors else ():
-        pairs = list(zip(study.factors, levels, strict=True))
-        tables = [study.factors[factor][level] for factor, level in pairs]
-        table = ScenarioTable(
-            model=reduce(merge, (own.model for own in tables)),
-            weight=math.prod(own.weight for own in tables),
-            role="reference" if all(own.role == "reference" for own in tables) else "robustness",
-            known=any(own.known for own in tables),
-        )
-        places = tuple(("factors", *pair, "model") for pair in pairs)
-        yield " ".join(map("=".join, pairs)), Scenario(table, places)
-
-
-def read_scenarios(document: Document, study: StudyTable) -> tuple[dict[str, Scenario], list[str]]:
-    """All that are defined, and the names of those to run. Factors take the place of the base."""
-    defined = {BASE: Scenario(ScenarioTable(), ())} | {
-        name: Scenario(own, (("scenarios", name, "model"),))
-        for name, own in study.scenarios.items()
-    }
+def read_scenarios(document: Document, study: StudyTable) -> dict[str, Scenario]:
+    """Return every scenario that the study defines, by name. The base is always among them."""
     if ACROSS in study.scenarios:
         with document.at("scenarios", ACROSS):
             raise InputError("tables use this name for all the scenarios together; choose another")
+    scenarios = {BASE: Scenario(ScenarioTable(), places=())}
+    for name, table in study.scenarios.items():
+        scenarios[name] = Scenario(table, places=(("scenarios", name, "model"),))
     with document.at("factors"):
-        for name, scenario in _crossed(study):
-            if name in defined:
+        for levels in _combinations_of_levels(study):
+            name = " ".join(f"{factor}={level}" for factor, level in levels.items())
+            if name in scenarios:
                 raise InputError(f"two scenarios would be called {name!r}")
-            defined[name] = scenario
-    usual = list(defined)[bool(study.factors) and BASE not in study.scenarios :]
-    names = list(dict.fromkeys(study.only_scenarios or usual))
-    with document.at("only_scenarios"):
-        if missing := [name for name in names if name not in defined]:
-            raise InputError(unknown("scenario", missing[0], defined))
-    return defined, names
+            scenarios[name] = _crossed_scenario(study, levels)
+    return scenarios
+
+
+def scenarios_to_run(
+    document: Document, study: StudyTable, defined: Mapping[str, Scenario]
+) -> list[str]:
+    """Return the names in `only_scenarios`, or else those of all the `defined` scenarios.
+
+    Factors take the place of the base scenario, unless the study names it in `scenarios`.
+    """
+    if study.only_scenarios:
+        with document.at("only_scenarios"):
+            for name in study.only_scenarios:
+                if name not in defined:
+                    raise InputError(unknown("scenario", name, defined))
+        return list(dict.fromkeys(study.only_scenarios))
+    if study.factors and BASE not in study.scenarios:
+        return [name for name in defined if name != BASE]
+    return list(defined)
+
+
+def _combinations_of_levels(study: StudyTable) -> list[dict[str, str]]:
+    """Return each way to take one level of every factor, as the levels' names by factor."""
+    if not study.factors:
+        return []
+    if math.prod(len(levels) for levels in study.factors.values()) > MAX_SCENARIOS:
+        raise SettingError([], f"they make more than the limit of {MAX_SCENARIOS:,} scenarios")
+    combinations = itertools.product(*study.factors.values())
+    return [dict(zip(study.factors, levels, strict=True)) for levels in combinations]
+
+
+def _crossed_scenario(study: StudyTable, levels: Mapping[str, str]) -> Scenario:
+    """Return the scenario that has all the changes of these levels, whose names are by factor.
+
+    Their weights multiply, and it is a reference scenario only if every level is.
+    """
+    tables = [study.factors[factor][level] for factor, level in levels.items()]
+    is_reference = all(table.role == "reference" for table in tables)
+    crossed = ScenarioTable(
+        model=reduce(merge, (table.model for table in tables)),
+        weight=math.prod(table.weight for table in tables),
+        role="reference" if is_reference else "robustness",
+        known=any(table.known for table in tables),
+    )
+    places = tuple(("factors", factor, level, "model") for factor, level in levels.items())
+    return Scenario(crossed, places)

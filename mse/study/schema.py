@@ -14,22 +14,26 @@ from mse.management.management import Management
 Table = dict[str, Any]
 
 
-def _printable(name: str) -> str:
+def _printable_name(name: str) -> str:
+    """Return a name that can stand in a table or a figure, and refuse any other."""
     if not name.strip() or not name.isprintable() or len(name) > 200:
         raise InputError("a name needs 1 to 200 printable characters")
     return name
 
 
-def _word(name: str) -> str:
+def _argument_name(name: str) -> str:
+    """Return a name that a Python function could have as an argument, and refuse any other."""
     if not name.isidentifier() or name.startswith("_") or len(name) > 100:
         raise InputError("rules take this name as an argument, so use letters, digits and _")
     return name
 
 
-Name = Annotated[str, AfterValidator(_printable)]
+Name = Annotated[str, AfterValidator(_printable_name)]
 
 
 class ScenarioTable(Settings):
+    """A scenario, or one level of a factor: its changes to [model], and how much it counts."""
+
     model: Table = {}
     weight: Annotated[float, Field(ge=0, le=1e6)] = 1.0
     role: Literal["reference", "robustness"] = "reference"
@@ -37,13 +41,17 @@ class ScenarioTable(Settings):
 
 
 class StrategyTable(Management):
+    """A strategy: its rule, and its changes to the study's [estimator] and [management]."""
+
     rule: Table
     estimator: Table = {}
-    like: str | None = None
-    sweep: Table = {}
+    like: str | None = None  # another strategy, whose settings it inherits
+    sweep: Table = {}  # lists of values, each combination of which makes a strategy
 
 
 class StudyTable(Settings):
+    """The keys at the top of a study file."""
+
     extends: str | None = None
     name: Name | None = None
     title: str = ""
@@ -69,5 +77,5 @@ class StudyTable(Settings):
     strategies: Annotated[dict[Name, Table], Field(max_length=MAX_STRATEGIES)] = {}
     only: Annotated[list[str], Field(min_length=1)] | None = None
     only_scenarios: Annotated[list[str], Field(min_length=1)] | None = None
-    quantities: dict[Annotated[str, AfterValidator(_word)], Table] = {}
+    quantities: dict[Annotated[str, AfterValidator(_argument_name)], Table] = {}
     metrics: dict[Name, Any] | None = None

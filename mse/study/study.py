@@ -23,10 +23,10 @@ from mse.study.models import Models, plugin_errors
 from mse.study.quantities import Quantities
 from mse.study.refusals import check_advice_lag, check_truth_lag, try_needs
 from mse.study.registry import Definition
-from mse.study.scenarios import BASE, Scenario, read_scenarios
+from mse.study.scenarios import BASE, Scenario, read_scenarios, scenarios_to_run
 from mse.study.schema import StudyTable
 from mse.study.strategies import WrittenStrategy
-from mse.study.trials import Wiring
+from mse.study.trials import make_trial
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,8 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     """
     draft = read_draft(source, plugins, **changes)
     document, table = draft.document, draft.table
-    defined, scenario_names = read_scenarios(document, table)
+    defined = read_scenarios(document, table)
+    scenario_names = scenarios_to_run(document, table, defined)
     _check_size(draft, len(scenario_names))
     quantities = Quantities(study_quantities(draft), draft.registry)
     with document.at("metrics"):
@@ -149,15 +150,21 @@ class _TrialBuilder:
         fixed: Mapping[str, Any],
         assumed: Any,
     ) -> Trial:
-        """Wire one trial, once its rules have accepted the scenario's `fixed` reference points."""
+        """Make one trial, once its rules have accepted the scenario's `fixed` reference points."""
         document, place = self.draft.document, ("strategies", written.key)
         model = self.models.of(scenario, written)
         for rule_keys, rule in strategy.rules.items():
             with document.at(*place, *rule_keys), plugin_errors():
                 rule.check(fixed)
         with document.at(*place, otherwise=(("management",),)), plugin_errors():
-            wiring = Wiring(self.draft.table, self.fixed_points.quantities, assumed, self.measured)
-            trial = wiring.trial(model, strategy)
+            trial = make_trial(
+                model,
+                strategy,
+                study=self.draft.table,
+                quantities=self.fixed_points.quantities,
+                assumed=assumed,
+                measured=self.measured,
+            )
             trial = self.fixed_points.with_draws(trial, is_base=scenario not in self.changing)
             check_truth_lag(trial)
             check_advice_lag(trial)
