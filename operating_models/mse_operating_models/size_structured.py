@@ -1,4 +1,7 @@
-"""The structured operating model. A stock is its settings (docs/stock.md)."""
+"""The operating model of a stock by size or age, whose settings describe it (docs/stock.md).
+
+This file answers the loop's questions. The work is done in `structured/`: start with `state.py`.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,19 +18,29 @@ from mse.population import (
     GearChange,
     Population,
     Stock,
-    Values,
     YearPath,
     present_gear,
-    taken_in,
-    total,
     warn_of_implausible,
 )
 from mse.reference import StockView
-from mse_operating_models.structured import blind_spots, labels, records, sampling, yardsticks
-from mse_operating_models.structured.draws import read_draws
-from mse_operating_models.structured.dynamics import Truth, World, described
+from mse_operating_models.structured import (
+    blind_spots,
+    checks,
+    labels,
+    records,
+    sampling,
+    yardsticks,
+)
+from mse_operating_models.structured.assumptions import assumed_stock
+from mse_operating_models.structured.dynamics import Dynamics
+from mse_operating_models.structured.fished_year import FishedYear
+from mse_operating_models.structured.parameter_sets import (
+    ParameterSet,
+    described_parameters,
+    read_draws,
+)
 from mse_operating_models.structured.plausibility import implausible_settings
-from mse_operating_models.structured.recent import Recent, warn_of_misfit
+from mse_operating_models.structured.recent import Recent
 from mse_operating_models.structured.robustness import (
     Change,
     Event,
@@ -37,6 +50,8 @@ from mse_operating_models.structured.robustness import (
 from mse_operating_models.structured.state import State
 from mse_operating_models.structured.today import Today
 from mse_operating_models.structured.unreached import unreached_settings
+
+_REPORTED_BY_SEX = {"male": ["mmb", "mmb_ave", "elm"], "female": ["mfb", "mfb_ave"]}
 
 
 class SizeStructured(Stock, mse.OperatingModel):
@@ -53,141 +68,105 @@ class SizeStructured(Stock, mse.OperatingModel):
     recent: Recent | None = None
     today: Today | None = None
 
-    @cached_property
-    def population(self) -> Population:
-        return Population(self)
-
-    def _world_of(self, truth: Truth, streams: mse.Streams | None = None) -> World:
-        recent = self.recent or Recent()
-        return World(
-            self.population, truth, self.changes, recent, self.today, self.implementation, streams
-        )
-
-    @cached_property
-    def _world(self) -> World:
-        try:
-            (self.recent or Recent()).check(self.population)
-        except mse.SettingError as error:
-            raise error.under("recent") from None
-        return self._world_of(described(self.population))
-
-    @cached_property
-    def _draws(self) -> list[Truth]:
-        own = described(self.population)
-        return [own] if self.draws is None else read_draws(self.draws, self.population, own)
-
-    @cached_property
-    def _history(self) -> mse.History:
-        population, replayed, recent = self.population, self._world.replayed, self.recent
-        years = range(self.first_year, self.start_year())
-        record = records.of_year(population, *replayed) | {
-            "recruitment": self._world.past.recruitment
-        }
-        by_year = {
-            name: dict(zip(years, values.tolist(), strict=False)) for name, values in record.items()
-        }
-        data = sampling.history(population, *replayed, self.history_seed, exact=self.exact_data)
-        if recent:
-            for name, reported in recent.reported_catches(population, replayed):
-                data[name] |= reported
-            for name in recent.data:
-                data[name] |= recent.observations(population, name)
-            by_year |= {"tac": recent.tac.by_year()} if recent.tac else {}
-        return mse.History(data, by_year, replaced_start=self._world.jump is not None)
-
-    @cached_property
-    def _observers(self) -> dict[str, sampling.Observer]:
-        unreported = self.implementation.unreported
-        return sampling.observers(
-            self.population, self.observation, unreported, self._world.replayed
-        )
-
-    def check(self, years: range) -> None:
-        _ = self._history, self._observers
-        for name, change in self.changes.items():
-            try:
-                self.population.parameters.matching(change.parameter)
-            except mse.InputError as error:
-                raise mse.SettingError(["changes", name, "parameter"], str(error)) from None
-            if (first := min(change.times.labels or years)) < years.start:
-                cause = (
-                    f"starts in {first}, but changes begin with the projection, in {years.start}"
-                )
-                raise mse.SettingError(["changes", name, "times"], cause)
-        for name, event in self.events.items():
-            if not event.struck(
-                self.population, self._world.conditions(years.start).rates.mature
-            ).any():
-                raise mse.SettingError(["events", name], "the stock has no such animals")
-            if min(event.years or years) < years.start:
-                raise mse.SettingError(
-                    ["events", name, "years"], f"should be from {years.start} on"
-                )
-        try:
-            _ = self._draws
-        except mse.InputError as error:
-            raise mse.SettingError(["draws"], str(error)) from None
-        self._check_latest_surveys()
-        warn_of_implausible(implausible_settings(self), "model")
-        warn_of_implausible(unreached_settings(self, years))
-
-    def _check_latest_surveys(self) -> None:
-        """Those that the stock was not fitted to, or that its new numbers may contradict."""
-        for name in self.data if self.today else (self.recent or Recent()).data:
-            latest = self._world.latest_survey(name)
-            if latest and (latest[0] == self.start_year() or not self.today):
-                warn_of_misfit(self.population, name, *latest, self._world.replayed)
-
-    def runs_alone(self) -> bool:
-        return self.draws is not None or any(own.walk_sd for own in self.changes.values())
-
-    def has_stock_recruit_curve(self) -> bool:
-        return self.recruitment.curve is not None
-
-    def with_draws_of(self, scenario: Self) -> Self:
-        """If the scenario draws parameters that this stock lacks, only it can give their points."""
-        if scenario.draws is None or scenario.draws == self.draws:
-            return self
-        drawing = self._with(draws=scenario.draws)
-        try:
-            _ = drawing._draws
-        except mse.InputError:
-            return scenario
-        return drawing
-
-    def _with(self, **changes: Any) -> Self:
-        """Unlike `model_copy`, it keeps nothing that was worked out from the old settings."""
-        settings = {name: getattr(self, name) for name in type(self).model_fields}
-        return self.model_construct(**(settings | changes))
-
-    def cautions_for(
-        self, estimator: mse.EstimationMethod, first_data: mse.Data, read: Collection[str]
-    ) -> Iterator[str]:
-        yield from blind_spots.of_replaced_start(self._world, estimator, first_data)
-        yield from blind_spots.of_unfished_biomass(self._world, read)
-
-    def misleads(self) -> bool:
-        of_surveys = any(own.parameter.startswith("surveys.") for own in self.changes.values())
-        distorted = any(own != ObservationError() for own in self.observation.values())
-        return of_surveys or distorted or self.implementation.unreported > 0
+    # The simulated year
 
     def start_year(self) -> int:
-        return self.last_year + 1 + (len(self.recent.catches) if self.recent else 0)
+        recent_years = len(self.recent.catches) if self.recent else 0
+        return self.last_year + 1 + recent_years
+
+    def start(self, replicates: int) -> State:
+        return State.first(self._dynamics, replicates)
+
+    def start_with(self, streams: mse.Streams) -> State:
+        """Return the first state; a replicate that runs alone first draws its parameters."""
+        if not self.runs_alone():
+            return self.start(len(streams))
+        uniform = streams.uniform("parameters", self.start_year()).item()
+        parameters = self._parameter_sets[int(uniform * len(self._parameter_sets))]
+        return State.first(self._dynamics_under(parameters, streams), replicates=1)
+
+    def runs_alone(self) -> bool:
+        """Whether each replicate has its own rates, from drawn parameters or a random walk."""
+        return self.draws is not None or any(change.walk_sd for change in self.changes.values())
+
+    def truth(self, state: State, year: int) -> StockView:
+        return state.view
+
+    def advance(
+        self, state: State, advice: mse.Advice, year: int, streams: mse.Streams
+    ) -> tuple[State, Mapping[str, Array]]:
+        """Find the rate that takes the advised catch, run the year at it, and record the year."""
+        aim = self.implementation.aim(advice, year, streams)
+        effort = state.harvest(streams).effort(aim)
+        next_state = state.after(effort.f, self.events, streams)
+
+        fished = next_state.last_year
+        assert fished is not None
+        record = records.of_year(self.population, fished)
+        counted_catch = record["total_catch" if advice.counts == "total" else "retained_catch"]
+        record |= {
+            "recruitment": next_state.recruitment[:, -1],
+            "stopped_at_ofl": effort.stopped_at_limit,
+            "stopped_at_max_f": effort.stopped_at_max_f,
+            "bycatch_above_tac": (effort.f == 0) & (counted_catch > np.asarray(aim.tac)),
+            "implementation_error": np.asarray(aim.tac) - np.asarray(advice.tac),
+            "numbers": state.view.numbers,
+        }
+        if self.events:
+            record["die_off"] = records.share_lost_to_events(fished, next_state.view.numbers)
+        return next_state, record
+
+    def catch_at(self, state: State, advice: mse.Advice, year: int, streams: mse.Streams) -> Array:
+        """Return the catch at the advised rate, which becomes the TAC.
+
+        The rate may be above `max_f`. The fishery then falls short of that TAC, and says so.
+        """
+        outcome = state.harvest(streams).at(np.asarray(advice.f))
+        return outcome.dead if advice.counts == "total" else outcome.retained
+
+    def observe(
+        self, state: State, year: int, streams: mse.Streams, needs: Collection[str]
+    ) -> Mapping[str, Array]:
+        """Simulate the values that arrive at the start of `year`, of the series in `needs`."""
+        # A series with no delay is a survey of the opening numbers. The others are of last year.
+        conditions = state.view.conditions
+        opening = FishedYear(
+            conditions.rates, YearPath([state.view.numbers], []), conditions.bycatch
+        )
+        error_streams = None if self.exact_data else streams
+        observed = {}
+        for name in needs:
+            series, delay = self.data[name], self._series[name].delay
+            if (series.first_year or 0) <= year - delay <= (series.last_year or year):
+                sampled = state.last_year if delay else opening
+                assert sampled is not None
+                observed[name] = self._observers[name].observe(sampled, year, error_streams)
+        return observed
+
+    def emptied(self, state: State) -> State:
+        no_animals = [0 * numbers for numbers in state.view.last_moments]
+        empty_view = replace(state.view, last_moments=no_animals)
+        return replace(state, view=empty_view, parents=0 * state.parents)
+
+    def yardstick(self, name: str, years: range, streams: mse.Streams) -> Array:
+        """Project spawning biomass under the set pattern of fishing that is called `name`."""
+        yardstick = yardsticks.YARDSTICKS[name]
+        state = self._with_bycatch_times[yardstick.bycatch].start_with(streams)
+        return yardsticks.project_spawning(
+            state, yardstick.share_of_f_ofl, self.events, years, streams
+        )
+
+    # What the model declares
 
     def provides(self) -> Sequence[type[mse.View]]:
         return [StockView]
 
     def reported(self) -> Sequence[str]:
-        by_sex = {"male": ["mmb", "mmb_ave", "elm"], "female": ["mfb", "mfb_ave"]}
-        own = [name for sex in self.sexes for name in by_sex[sex]]
-        own = ["unfished_ssb"] if self.classes.ages else own
-        return [*own, "ssb", "bmsy", "fmsy", "f_ofl", "ofl", "abc"]
-
-    def label_variable(self, variable: mse.Variable) -> mse.Variable:
-        return labels.labelled(variable, self)
-
-    def present_gear(self, keys: Sequence[str]) -> float:
-        return present_gear(self, keys)
+        if self.classes.ages:
+            biomasses = ["unfished_ssb"]
+        else:
+            biomasses = [name for sex in self.sexes for name in _REPORTED_BY_SEX[sex]]
+        return [*biomasses, "ssb", "bmsy", "fmsy", "f_ofl", "ofl", "abc"]
 
     def records(self) -> Sequence[mse.Variable]:
         variables = records.variables(self.population)
@@ -197,121 +176,184 @@ class SizeStructured(Stock, mse.OperatingModel):
             variables.append(records.IMPLEMENTATION_ERROR)
         return variables
 
+    def yardsticks(self) -> Sequence[mse.Variable]:
+        return yardsticks.VARIABLES
+
     def series(self) -> Mapping[str, mse.DataSeries]:
         return self._series
-
-    @cached_property
-    def _series(self) -> Mapping[str, mse.DataSeries]:
-        return {name: sampling.declare(self.population, name) for name in self.data}
 
     def history(self) -> mse.History:
         return self._history
 
     def assumptions(self) -> Stock:
-        """Without its observations, recruitments, or the capture rates of years with catch data."""
-        fleets, years = {}, range(self.first_year, self.last_year + 1)
-        for index, (name, fleet) in enumerate(self.fleets.items()):
-            totals = [data for data in self.data.values() if data.source == name and data.cv]
-            known = np.ones(len(years), bool)
-            for data in totals:
-                known &= ~taken_in(self.population, data, np.array(years))
-            rates = self._world.past.capture_rates[: len(years), index] * known
-            fleets[name] = fleet.model_copy(
-                update={"capture_rate": Values(tuple(rates.tolist()), tuple(years))}
-            )
-        unknown = self.recruitment.model_copy(update={"history": Values((1.0,))})
-        settings = {name: getattr(self, name) for name in Stock.model_fields}
-        settings.update(fleets=fleets, recruitment=unknown)
-        recent = self.recent or Recent()
-        settings["data"] = {name: recent.design(self.population, name) for name in self.data}
-        if self.gear:
-            first = self.gear.from_year or self.start_year()
-            settings["gear"] = self.gear.model_copy(update={"from_year": first})
-        return Stock.model_construct(**settings)
+        """Return the stock without its data, its recruitments or the rates that catches reveal."""
+        return assumed_stock(self.population, self._dynamics.past.capture_rates, self._recent)
 
-    def start(self, replicates: int) -> State:
-        return State.first(self._world, replicates)
+    def label_variable(self, variable: mse.Variable) -> mse.Variable:
+        """Return the variable with its role, and with a label such as B35 if it is a target."""
+        return labels.labelled(variable, self)
 
-    def start_with(self, streams: mse.Streams) -> State:
-        if not self.runs_alone():
-            return self.start(len(streams))
-        chosen = int(streams.uniform("parameters", self.start_year()).item() * len(self._draws))
-        return State.first(self._world_of(self._draws[chosen], streams), 1)
+    def drifting_points(self) -> Sequence[str]:
+        """Name the reference points that follow mean recruitment and the year's rates."""
+        return ("bmsy", "b_lim", "unfished_ssb")
 
-    def emptied(self, state: State) -> State:
-        moments = [0 * numbers for numbers in state.view.last_moments]
-        return replace(
-            state, view=replace(state.view, last_moments=moments), parents=0 * state.parents
-        )
+    def has_stock_recruit_curve(self) -> bool:
+        return self.recruitment.curve is not None
 
-    def truth(self, state: State, year: int) -> StockView:
-        return state.view
+    def misleads(self) -> bool:
+        """Whether a survey changes, an observation has a fault, or some catch goes unreported."""
+        changed = [change.parameter for change in self.changes.values()]
+        surveys_change = any(parameter.startswith("surveys.") for parameter in changed)
+        has_faults = any(error != ObservationError() for error in self.observation.values())
+        return surveys_change or has_faults or self.implementation.unreported > 0
 
-    def catch_at(self, state: State, advice: mse.Advice, year: int, streams: mse.Streams) -> Array:
-        """Even above `max_f`: the fishery then falls short of that TAC, and says so."""
-        outcome = state.harvest(streams).at(np.asarray(advice.f))
-        return outcome.dead if advice.counts == "total" else outcome.retained
+    # Other versions of the model
 
-    def advance(
-        self, state: State, advice: mse.Advice, year: int, streams: mse.Streams
-    ) -> tuple[State, Mapping[str, Array]]:
-        aim = self.implementation.taken(advice, year, streams)
-        effort = state.harvest(streams).effort(aim)
-        after, rates = state.after(effort.f, self.events, streams), state.view.rates
-        assert after.last_path is not None
-        assert after.last_capture_rates is not None
-        record = records.of_year(self.population, rates, after.last_path, after.last_capture_rates)
-        counted = record["total_catch" if advice.counts == "total" else "retained_catch"]
-        record |= {
-            "recruitment": after.recruitment[:, -1],
-            "stopped_at_ofl": effort.stopped_at_limit,
-            "stopped_at_max_f": effort.stopped_at_max_f,
-            "bycatch_above_tac": (effort.f == 0) & (counted > np.asarray(aim.tac)),
-            "implementation_error": np.asarray(aim.tac) - np.asarray(advice.tac),
-            "numbers": state.view.numbers,
-        }
-        if self.events:
-            ends = (after.last_path.moments[-1], after.view.numbers)
-            before, left = (total(own, rates.weight) for own in ends)
-            record["die_off"] = mse.ratio(before - left, before)
-        return after, record
+    @classmethod
+    def settings_with_gear(
+        cls, settings: Mapping[str, Any], gear: Mapping[str, Any]
+    ) -> Mapping[str, Any]:
+        """Return the study's `model` table with a strategy's `gear` table in it."""
+        return {**settings, "gear": gear}
 
-    def yardsticks(self) -> Sequence[mse.Variable]:
-        return yardsticks.VARIABLES
+    def present_gear(self, keys: Sequence[str]) -> float:
+        """Return the value that the gear setting at `keys` has before any strategy changes it."""
+        return present_gear(self, keys)
+
+    def with_draws_of(self, scenario: Self) -> Self:
+        """Return this model with the scenario's table of parameter draws.
+
+        If the table has parameters that this stock lacks, the scenario itself is returned.
+        """
+        if scenario.draws is None or scenario.draws == self.draws:
+            return self
+        with_draws = self._with(draws=scenario.draws)
+        try:
+            _ = with_draws._parameter_sets
+        except mse.InputError:
+            return scenario
+        return with_draws
 
     @cached_property
-    def _by_bycatch(self) -> dict[float, Self]:
-        """The model with no strategy's gear, and with its bycatch on or off."""
+    def _with_bycatch_times(self) -> dict[float, Self]:
+        """The model with no strategy's gear, by the factor on its bycatch: 0 or 1."""
         return {factor: self._with(gear=GearChange(bycatch=factor)) for factor in (0.0, 1.0)}
 
-    def yardstick(self, name: str, years: range, streams: mse.Streams) -> Array:
-        _, bycatch, share = yardsticks.YARDSTICKS[name]
-        state, spawning = self._by_bycatch[bycatch].start_with(streams), []
-        for _ in years:
-            f = share * state.view.tier3.f_ofl if share else np.zeros(len(streams))
-            conditions = state.view.conditions
-            state = state.after(np.minimum(f, self.max_f), self.events, streams)
-            spawning.append(conditions.spawning(state.view.last_year()))
-        return np.column_stack(spawning)
+    def _with(self, **new_settings: Any) -> Self:
+        """Return a copy with some new settings. Unlike `model_copy`, it drops all cached values."""
+        settings = {name: getattr(self, name) for name in type(self).model_fields}
+        return self.model_construct(**(settings | new_settings))
 
-    def observe(
-        self, state: State, year: int, streams: mse.Streams, needs: Collection[str]
-    ) -> Mapping[str, Array]:
-        view, observed = state.view, {}
-        sources: dict[int, Any] = {
-            0: (view.conditions.rates, YearPath([view.numbers], []), view.conditions.bycatch),
-            1: (view.last_rates, state.last_path, state.last_capture_rates),
+    # Checks before a run
+
+    def check(self, years: range) -> None:
+        """Refuse settings that cannot be run over `years`, and warn of those that look wrong."""
+        _ = self._history, self._observers  # making them checks the stock and its data
+        checks.check_changes(self.changes, self.population, years)
+        checks.check_events(self.events, self._dynamics, years)
+        try:
+            parameter_sets = self._parameter_sets
+        except mse.InputError as error:
+            raise mse.SettingError(["draws"], str(error)) from None
+        self._warn_of_latest_surveys()
+        warn_of_implausible(implausible_settings(self, self._dynamics, parameter_sets), "model")
+        warn_of_implausible(unreached_settings(self.population, self.changes, self.events, years))
+
+    def _warn_of_latest_surveys(self) -> None:
+        """Warn of real surveys that contradict the new starting numbers, or the recent years."""
+        if self.today:
+            for name in self.data:
+                checks.warn_of_misfit(self._dynamics, name, only_in=self.start_year())
+        else:
+            for name in self._recent.data:
+                checks.warn_of_misfit(self._dynamics, name)
+
+    def cautions_for(
+        self, estimator: mse.EstimationMethod, first_data: mse.Data, read: Collection[str]
+    ) -> Iterator[str]:
+        """Yield a warning for each thing about the truth that the estimator's data cannot show."""
+        yield from blind_spots.of_replaced_start(self._dynamics, estimator, first_data)
+        yield from blind_spots.of_unfished_biomass(self._dynamics, read)
+
+    # What is worked out once from the settings
+
+    @cached_property
+    def population(self) -> Population:
+        return Population(self)
+
+    @property
+    def _recent(self) -> Recent:
+        return self.recent or Recent()
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        """The true stock's past and rates, under its parameters as the study describes them."""
+        try:
+            self._recent.check(self.population)
+        except mse.SettingError as error:
+            raise error.under("recent") from None
+        return self._dynamics_under(described_parameters(self.population))
+
+    def _dynamics_under(
+        self, parameters: ParameterSet, streams: mse.Streams | None = None
+    ) -> Dynamics:
+        """Replay the past under these `parameters`. `streams` drive any random walks."""
+        return Dynamics(
+            self.population,
+            parameters,
+            self.changes,
+            self._recent,
+            self.today,
+            self.implementation,
+            streams,
+        )
+
+    @cached_property
+    def _parameter_sets(self) -> list[ParameterSet]:
+        """The sets from which a replicate takes one: the table of draws, or the described set."""
+        described = described_parameters(self.population)
+        if self.draws is None:
+            return [described]
+        return read_draws(self.draws, self.population, described)
+
+    @cached_property
+    def _series(self) -> Mapping[str, mse.DataSeries]:
+        return {name: sampling.declare(self.population, name) for name in self.data}
+
+    @cached_property
+    def _observers(self) -> dict[str, sampling.Observer]:
+        unreported, replayed = self.implementation.unreported, self._dynamics.replayed
+        return sampling.observers(self.population, self.observation, unreported, replayed)
+
+    @cached_property
+    def _history(self) -> mse.History:
+        past_records = self._past_records()
+        replaced_start = self._dynamics.jump is not None
+        return mse.History(self._past_data(), past_records, replaced_start=replaced_start)
+
+    def _past_records(self) -> dict[str, dict[int, float]]:
+        """Return each recorded variable by year, over the fitted and the recent years."""
+        record = records.of_year(self.population, self._dynamics.replayed)
+        record["recruitment"] = self._dynamics.past.recruitment
+        years = range(self.first_year, self.start_year())  # the replay runs one year further
+        by_year = {
+            name: dict(zip(years, values.tolist(), strict=False)) for name, values in record.items()
         }
-        for name in needs:
-            delay = self._series[name].delay
-            series = self.data[name]
-            if (series.first_year or 0) <= year - delay <= (series.last_year or year):
-                observed[name] = self._observers[name].observe(
-                    sources[delay],
-                    year,
-                    None if self.exact_data else streams,
-                )
-        return observed
+        if self._recent.tac:
+            by_year["tac"] = self._recent.tac.by_year()
+        return by_year
+
+    def _past_data(self) -> dict[str, dict[int, Array]]:
+        """Return each series' values by year, over the fitted and the recent years."""
+        population, replayed = self.population, self._dynamics.replayed
+        data = sampling.historical_data(
+            population, replayed, self.history_seed, exact=self.exact_data
+        )
+        for name, catches in self._recent.reported_catches(population, replayed):
+            data[name] |= catches
+        for name in self._recent.data:
+            data[name] |= self._recent.observations(population, name)
+        return data
 
 
 class AgeStructured(SizeStructured):
@@ -319,11 +361,13 @@ class AgeStructured(SizeStructured):
 
     @classmethod
     def parameters(cls) -> dict[str, Any]:
-        return {key: own for key, own in super().parameters().items() if key not in ONLY_FOR_SIZES}
+        """Return each setting with its default, without those that only sizes have."""
+        defaults = super().parameters()
+        return {key: default for key, default in defaults.items() if key not in ONLY_FOR_SIZES}
 
     @field_validator("classes")
     @classmethod
-    def _are_ages(cls, classes: Any) -> Any:
+    def _require_ages(cls, classes: Any) -> Any:
         if classes.ages is None:
             raise mse.InputError("give the first and last ages, as { ages = [1, 20] }")
         return classes

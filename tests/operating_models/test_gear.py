@@ -18,7 +18,7 @@ def study_of(base="starter", like="flat", **gears):
 
 def rates_of(gear, year=2025, base="starter", like="flat", /, **model):
     study = load_study(study_of(base, like, new=gear) | {"model": model}, estimator="perfect")
-    return study.trials["base", "new"].model.start(1).world.conditions(year).rates
+    return study.trials["base", "new"].model.start(1).dynamics.conditions(year).rates
 
 
 @pytest.mark.parametrize(

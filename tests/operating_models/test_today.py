@@ -130,8 +130,10 @@ def test_each_parameter_draw_takes_the_same_catches(write):
     write("draws.csv", "natural_mortality.all\n0.15\n0.25\n")
     settings = {"model.draws": {"file": "draws.csv"}, "model.recent.tac": {2025: 700}}
     model = model_of("starter", **settings)
-    worlds = [model.start_with(mse.Streams(1, [at], range(2026, 2028))).world for at in range(6)]
-    assert len({own.past.capture_rates[-1, 0] for own in worlds}) == 2
+    states = [
+        model.start_with(mse.Streams(1, [replicate], range(2026, 2028))) for replicate in range(6)
+    ]
+    assert len({state.dynamics.past.capture_rates[-1, 0] for state in states}) == 2
 
 
 CATCH = {"retained_catch": {2025: 500}}

@@ -1,4 +1,4 @@
-"""What follows from one set of a stock's parameters: its past, and each projected year's rates."""
+"""What follows from one set of a stock's parameters: its past, recruits and future rates."""
 
 import contextlib
 from collections.abc import Mapping
@@ -10,205 +10,264 @@ import numpy as np
 
 import mse
 from mse import Array
-from mse.population import Population, YearPath, observed, predict, replay, total
+from mse.population import Population, YearPath, observed, replay, total
 from mse.reference import Conditions, StockView, Trajectory
-from mse_operating_models.structured.known_catch import year_with
-from mse_operating_models.structured.recent import Recent, Replayed
+from mse_operating_models.structured.fished_year import FishedYear
+from mse_operating_models.structured.known_catch import AddedYear, year_with_catches
+from mse_operating_models.structured.parameter_sets import ParameterSet
+from mse_operating_models.structured.recent import Recent
 from mse_operating_models.structured.robustness import Change, Implementation
 from mse_operating_models.structured.today import Today
 
-_NO_JUMP = 0.01  # a smaller change in the starting numbers is not worth a word
+_NO_JUMP = 0.01  # a smaller relative change in the starting numbers needs no warning
 
 
-class Truth(NamedTuple):
-    values: Array  # the parameter vector
-    yearly: Array  # (historical year, column): recruitment, then each fleet's capture rate
+class SurveyValue(NamedTuple):
+    """One real observation of a survey index."""
+
+    year: int
+    value: float
 
 
-def described(population: Population) -> Truth:
-    stock, series = population.stock, population.history_series
-    columns = [series(stock.recruitment.history, "recruitment", "history")]
-    columns += [
-        series(fleet.capture_rate, "fleets", name, "capture_rate")
-        for name, fleet in stock.fleets.items()
-    ]
-    return Truth(population.values, np.column_stack(columns))
+class Dynamics:
+    """The true stock's past, and the rules by which it moves on, under one set of parameters.
 
+    All replicates share one, unless parameters are drawn or follow a random walk. Then each
+    replicate has its own, and `streams` are that replicate's random numbers.
+    """
 
-class World:
-    """All replicates share one, unless parameters are drawn or wander: then it has `streams`."""
-
-    past: Trajectory  # to the start of the first projected year, added years included
-    replayed: Replayed
+    past: Trajectory  # to the start of the first projected year, with the `recent` years
+    replayed: FishedYear  # the same years season by season, and then one unfished year
+    first_view: StockView  # at the start of the first projected year
     jump: float | None = None  # biomass after `today` over that before it, if the data miss it
 
     def __init__(
         self,
         population: Population,
-        truth: Truth,
+        parameters: ParameterSet,
         changes: Mapping[str, Change],
         recent: Recent,
         today: Today | None,
         implementation: Implementation,
         streams: mse.Streams | None = None,
     ) -> None:
-        self.population, self._changes, self._streams = population, changes, streams
+        self.population = population
         self.implementation = implementation
-        self._start, self._values = population.stock.start_year(), truth.values
-        self._conditions: dict[tuple[float, ...], Conditions] = {}
-        self._recent, yearly = recent, truth.yearly
-        self._replay(yearly)
+        self._values = parameters.values
+        self._changes = changes
+        self._recent = recent
+        self._streams = streams
+        self._start_year = population.stock.start_year()
+        self._known_conditions: dict[tuple[float, ...], Conditions] = {}
+
+        self._replay(parameters.recruitment, parameters.capture_rates)
+        # Future recruitment and the usual bycatch rest on the fitted years alone.
         self._fitted = self.past
-        self._usual_rates = self.past.recent_rates(self.past.end)
-        for year in range(self.past.end, self._start):
-            self._replay(yearly := np.vstack([yearly, self._added(year)]))
-        recruitment = population.stock.recruitment
-        if recruitment.curve:
-            level = recruitment.future.level(self.pool)
-            self.past = replace(self.past, unfished_recruitment=level)
-        self.first_view: StockView = self.past.view(self._start)
+        self._usual_capture_rates = self.past.recent_rates(self.past.end)
+        self._add_recent_years()
+        if population.stock.recruitment.curve:
+            self.past = replace(self.past, unfished_recruitment=self._recruitment_level)
+        self.first_view = self.past.view(self._start_year)
         if today:
             self._replace_start(today)
 
-    def _replace_start(self, today: Today) -> None:
-        before = self.first_view
-        try:
-            self.first_view = after = today.applied(before, self._misfit)
-        except mse.SettingError as error:
-            raise error.under("today") from None
-        self.replayed[1].moments[0][-1] = after.numbers[0]
-        # A start that is moved to meet a real survey is no news to those who have that survey.
-        if not today.survey and not np.allclose(after.numbers, before.numbers, _NO_JUMP, 0):
-            weight = before.rates.weight
-            biomass = total(after.numbers, weight)
-            self.jump = mse.ratio(biomass, total(before.numbers, weight)).item()
+    # The past
 
-    def _replay(self, yearly: Array) -> None:
+    def _replay(self, recruitment: Array, capture_rates: Array) -> None:
+        """Set `past` and `replayed`, by running the stock through years with these values."""
         # One year more, unfished, for the survey with which the next year opens.
-        population, more = self.population, np.pad(yearly, ((0, 1), (0, 0)))
-        rates, path = replay(population, self._values, more[:, 1:], more[:, 0])
-        self.replayed = (rates, path, more[:, 1:])
-        self.past = Trajectory(
-            population, self._values, path.moments[0].copy(), yearly[:, 1:], yearly[:, 0]
-        )
+        padded_recruitment = np.pad(recruitment, (0, 1))
+        padded_rates = np.pad(capture_rates, ((0, 1), (0, 0)))
+        rates, path = replay(self.population, self._values, padded_rates, padded_recruitment)
+        self.replayed = FishedYear(rates, path, padded_rates)
+        numbers = path.moments[0].copy()
+        self.past = Trajectory(self.population, self._values, numbers, capture_rates, recruitment)
 
-    def _added(self, year: int) -> Array:
-        """The yearly values of the year after the past."""
-        recent = self._recent
-        usual = Conditions(self.population, self.past.rates_in(year), self._usual_rates)
-        bycatch = {name: own.by_year() for name, own in recent.bycatch.items()}
+    def _add_recent_years(self) -> None:
+        """Lengthen the past, one year at a time, with the catches taken since the fit."""
+        for year in range(self.past.end, self._start_year):
+            added = self._recent_year(year)
+            self._replay(
+                np.append(self.past.recruitment, added.recruitment),
+                np.vstack([self.past.capture_rates, added.capture_rates]),
+            )
+
+    def _recent_year(self, year: int) -> AddedYear:
+        """Find the recruitment and capture rates of `year`, which follows the end of the past."""
+        usual = Conditions(self.population, self.past.rates_in(year), self._usual_capture_rates)
         try:
-            return year_with(
-                recent.catches[year],
-                {name: own[year] for name, own in bycatch.items() if year in own},
-                usual,
-                self.past.numbers[-1:],
-                partial(self._added_recruits, year),
+            return year_with_catches(
+                retained=self._recent.catches[year],
+                bycatch=self._recent.bycatch_in(year),
+                usual=usual,
+                numbers=self.past.numbers[-1:],
+                recruits_at=partial(self._recent_recruits, year),
             )
         except mse.SettingError as error:
             cause = f"in {year}, {error.cause}; are the catches in tonnes?"
             raise mse.SettingError(["recent", *error.keys], cause) from None
 
-    def _added_recruits(self, year: int, conditions: Conditions, f: Array) -> Array:
+    def _recent_recruits(self, year: int, conditions: Conditions, f: Array) -> Array:
+        """Return a recent year's recruits: as given, or else as expected at the rate `f`."""
         given = self._recent.recruitment.by_year() if self._recent.recruitment else {}
         if year in given:
             return np.array([given[year]])
         mean = np.array([self.expected_draw(year)])
         return self.recruits(mean, self.first_parents(), conditions, self.past.numbers[-1:], f)
 
-    def expected_draw(self, year: int) -> float:
-        """The mean of a year's random recruitment, before any stock-recruit curve."""
-        future = self.population.stock.recruitment.future
-        return future.level(self.pool) * future.multiplier.in_year(year, 1.0)
+    def _replace_start(self, today: Today) -> None:
+        """Start the projection from the numbers that `today` sets, and note any jump."""
+        before = self.first_view
+        try:
+            after = today.applied(before, self._latest_misfit)
+        except mse.SettingError as error:
+            raise error.under("today") from None
+        self.first_view = after
+        # The survey that opens the first projected year sees the new numbers.
+        opening_numbers = self.replayed.path.moments[0]
+        opening_numbers[-1] = after.numbers[0]
+        # A start that is moved to meet a real survey is no news to those who have that survey.
+        if today.survey or np.allclose(after.numbers, before.numbers, rtol=_NO_JUMP, atol=0):
+            return
+        weight = before.rates.weight
+        self.jump = mse.ratio(total(after.numbers, weight), total(before.numbers, weight)).item()
 
-    def latest_survey(self, name: str) -> tuple[int, float] | None:
-        """The year and value of an index's latest real observation."""
-        stock, series = self.population.stock, self.population.stock.data.get(name)
+    def latest_survey(self, name: str) -> SurveyValue | None:
+        """Return the latest real value of a series, or None if it is no index or has none."""
+        stock = self.population.stock
+        series = stock.data.get(name)
         if not (series and series.cv and series.source in stock.surveys):
             return None
         values = observed(self.population, name) if series.observed else {}
         values |= self._recent.observations(self.population, name)
-        return (max(values), float(values[max(values)])) if values else None
+        if not values:
+            return None
+        year = max(values)
+        return SurveyValue(year, float(values[year]))
 
-    def _misfit(self, name: str) -> float:
-        if (latest := self.latest_survey(name)) is None:
-            raise mse.SettingError(["survey"], f"{name!r} is no survey index with real values")
+    def misfit(self, name: str, seen: SurveyValue) -> float:
+        """Return a real value of the index called `name`, over what the true stock would give."""
         stock = self.population.stock
-        expected = predict(self.population, stock.data[name], *self.replayed)
-        return float(mse.ratio(latest[1], expected[latest[0] - stock.first_year]))
+        expected = self.replayed.predicted(self.population, stock.data[name])
+        return float(mse.ratio(seen.value, expected[seen.year - stock.first_year]))
+
+    def _latest_misfit(self, name: str) -> float:
+        """Return the `misfit` of an index's latest real value, and refuse any other series."""
+        latest = self.latest_survey(name)
+        if latest is None:
+            raise mse.SettingError(["survey"], f"{name!r} is no survey index with real values")
+        return self.misfit(name, latest)
+
+    # Recruitment
 
     @cached_property
-    def pool(self) -> Array:
-        pool = self._fitted.future_pool(self._start)
+    def recruitment_pool(self) -> Array:
+        """The fitted recruitments on which future ones are modelled."""
+        pool = self._fitted.future_pool(self._start_year)
         self.population.stock.recruitment.future.check(pool)
         return pool
 
     @cached_property
     def reference_recruitment(self) -> Array:
-        return self.past.reference_recruitment(self._start)
+        """The past recruitments whose mean scales the reference points, such as B35."""
+        return self.past.reference_recruitment(self._start_year)
 
-    @cached_property
-    def _unfished_parents(self) -> float:
-        """B0 of the stock-recruit curve, in the curve's own currency."""
-        unfished = self._fitted.unfished
-        per_recruit = self._spawned(unfished, unfished.steady_year(None))
-        return float(per_recruit * self.population.stock.recruitment.future.level(self.pool))
+    @property
+    def _recruitment_level(self) -> float:
+        """The mean of future recruitment before any multiplier; with a curve, this is R0."""
+        return self.population.stock.recruitment.future.level(self.recruitment_pool)
 
-    def _spawned(self, conditions: Conditions, path: YearPath) -> Array:
-        population, curve = self.population, self.population.stock.recruitment.curve
-        spawning = population.spawning(conditions.rates, curve.currency if curve else None)
-        return spawning(path.moments[population.mating])
-
-    def first_parents(self) -> Array:
-        """(1, year): the spawning biomass of the past whose recruits are yet to come."""
-        stock = self.population.stock
-        if not (stock.recruitment.curve and (lag := stock.recruitment_lag)):
-            return np.empty((1, 0))
-        past = self.past.spawning_in(stock.recruitment.curve.currency)
-        return np.pad(past, (lag, 0), "edge")[None, -lag:]
-
-    def next_parents(self, parents: Array, conditions: Conditions, path: YearPath) -> Array:
-        if not parents.size:
-            return parents
-        return np.column_stack([parents[:, 1:], self._spawned(conditions, path)])
+    def expected_draw(self, year: int) -> float:
+        """Return the mean of a year's random recruitment, before any stock-recruit curve."""
+        multiplier = self.population.stock.recruitment.future.multiplier
+        return self._recruitment_level * multiplier.in_year(year, 1.0)
 
     def recruits(
         self, drawn: Array, parents: Array, conditions: Conditions, numbers: Array, f: Array
     ) -> Array:
-        """With no lag they come of this year's spawning, and so may depend on its rate `f`."""
-        if not (curve := self.population.stock.recruitment.curve):
+        """Return a year's recruits: those `drawn`, times the share that any curve allows.
+
+        The curve reads the oldest of `parents`. With no lag there are none, so it reads this
+        year's spawning, which follows from its `conditions`, opening `numbers` and rate `f`.
+        """
+        curve = self.population.stock.recruitment.curve
+        if not curve:
             return drawn
-        spawned = (
-            parents[:, 0]
-            if parents.size
-            else self._spawned(conditions, conditions.year(numbers, f, 0 * drawn))
-        )
-        return drawn * curve.share(mse.ratio(spawned, self._unfished_parents))
+        if parents.size:
+            spawning = parents[:, 0]
+        else:
+            year_without_recruits = conditions.year(numbers, f, 0 * drawn)
+            spawning = self._spawning(conditions, year_without_recruits)
+        return drawn * curve.share(mse.ratio(spawning, self._unfished_spawning))
+
+    def first_parents(self) -> Array:
+        """Return the past's spawning biomasses whose recruits are yet to come, as (1, year)."""
+        stock = self.population.stock
+        curve, lag = stock.recruitment.curve, stock.recruitment_lag
+        if not (curve and lag):
+            return np.empty((1, 0))
+        spawning = self.past.spawning_in(curve.currency)
+        # A history that is shorter than the lag repeats its first year.
+        padded = np.pad(spawning, (lag, 0), "edge")
+        return padded[None, -lag:]
+
+    def next_parents(self, parents: Array, conditions: Conditions, path: YearPath) -> Array:
+        """Return `parents` a year on: the oldest has recruited, and this year's spawning joins."""
+        if not parents.size:
+            return parents
+        return np.column_stack([parents[:, 1:], self._spawning(conditions, path)])
+
+    def _spawning(self, conditions: Conditions, path: YearPath) -> Array:
+        """Return a year's spawning biomass at mating, in the stock-recruit curve's currency."""
+        population, curve = self.population, self.population.stock.recruitment.curve
+        spawning_of = population.spawning(conditions.rates, curve.currency if curve else None)
+        return spawning_of(path.moments[population.mating])
 
     @cached_property
-    def _places(self) -> list[list[int]]:
-        """A change reaches any curve that new gear puts in the place of the one that it names."""
-        parameters, places = self.population.parameters, []
-        for own in self._changes.values():
-            places.append(parameters.matching(own.parameter))
-            for pattern in (own.parameter, f"{own.parameter}.*"):
-                with contextlib.suppress(mse.InputError):
-                    places[-1] += parameters.matching(f"gear.{pattern}")
-                    break
-        return places
+    def _unfished_spawning(self) -> float:
+        """B0 of the stock-recruit curve, in the curve's currency."""
+        unfished = self._fitted.unfished
+        per_recruit = self._spawning(unfished, unfished.steady_year(None))
+        return float(per_recruit * self._recruitment_level)
+
+    # The rates of projected years
 
     def conditions(self, year: int, seen_in: int | None = None) -> Conditions:
-        """With `seen_in`, random walks stay where they were in that earlier year."""
-        population, period = self.population, self.population.period_of(year)
+        """Return a projected year's rates, with its gear and the scenario's changes applied.
+
+        With `seen_in`, random walks stay where they were in that earlier year.
+        """
+        period = self.population.period_of(year)
         factors = [
-            change.factor(name, self._start, year, self._streams, seen_in)
+            change.factor(name, self._start_year, year, self._streams, seen_in)
             for name, change in self._changes.items()
         ]
-        if (key := (period, *factors)) not in self._conditions:
-            values = self._values.copy()
-            for places, factor in zip(self._places, factors, strict=True):
-                values[places] *= factor
-            shares = np.array(population.parameters.links) == "logit"
-            rates = population.rates_in(np.where(shares, values.clip(max=1), values), period)
-            self._conditions[key] = Conditions(population, rates, self._usual_rates)
-        return self._conditions[key]
+        # Years with the same rates share one object, so its reference points are found once.
+        key = (period, *factors)
+        if key not in self._known_conditions:
+            rates = self.population.rates_in(self._changed_values(factors), period)
+            conditions = Conditions(self.population, rates, self._usual_capture_rates)
+            self._known_conditions[key] = conditions
+        return self._known_conditions[key]
+
+    def _changed_values(self, factors: list[float]) -> Array:
+        """Return the parameter vector with each change's factor applied. Shares stop at 1."""
+        values = self._values.copy()
+        for positions, factor in zip(self._changed_positions, factors, strict=True):
+            values[positions] *= factor
+        is_share = np.array(self.population.parameters.links) == "logit"
+        return np.where(is_share, values.clip(max=1), values)
+
+    @cached_property
+    def _changed_positions(self) -> list[list[int]]:
+        """For each change, the positions in the parameter vector that it multiplies."""
+        return [self._positions_of(change.parameter) for change in self._changes.values()]
+
+    def _positions_of(self, pattern: str) -> list[int]:
+        """Find the parameters that match, and those of any new gear that takes their place."""
+        parameters = self.population.parameters
+        positions = parameters.matching(pattern)
+        for gear_pattern in (f"gear.{pattern}", f"gear.{pattern}.*"):
+            with contextlib.suppress(mse.InputError):  # no new gear matches
+                return positions + parameters.matching(gear_pattern)
+        return positions

@@ -1,25 +1,57 @@
-"""What a structured stock's targets are called, which depends on how it defines them."""
+"""The role of each of a structured stock's variables, and what its targets are called."""
 
 from dataclasses import replace
+from typing import Any
 
 import mse
 from mse.population import Stock
 
+# What each variable is to the Kobe plot, the look-up table and the metrics (docs/plugins.md).
+_ROLES: dict[str, Any] = {
+    "ssb": "biomass",
+    "bmsy": "target_biomass",
+    "f": "fishing",
+    "fmsy": "target_fishing",
+    "mmb": "biomass_stand_in",
+    "b_lim": "lower_zone_edge",
+    "b_usr": "upper_zone_edge",  # if the study defines one
+}
+
 
 def labelled(variable: mse.Variable, stock: Stock) -> mse.Variable:
-    if variable.name not in ("bmsy", "fmsy"):
-        return variable
-    reference = stock.reference
-    is_biomass = variable.name == "bmsy"
-    symbol = "B" if is_biomass else "F"
-    if tier4 := reference.tier4:
+    """Return the variable with its role, and with a label such as B35 if it is an MSY proxy."""
+    variable = replace(variable, role=_ROLES.get(variable.name, variable.role))
+    if variable.name == "bmsy":
+        return _as_proxy(variable, "B", _biomass_definition(stock), stock)
+    if variable.name == "fmsy":
+        return _as_proxy(variable, "F", _rate_definition(stock), stock)
+    return variable
+
+
+def _as_proxy(variable: mse.Variable, symbol: str, definition: str, stock: Stock) -> mse.Variable:
+    """Name a variable as the proxy for B_MSY or F_MSY, whose `symbol` is "B" or "F"."""
+    if stock.reference.tier4:
         label = f"Tier 4 {symbol}_MSY proxy"
-        biomass = "mean spawning biomass in {}-{}".format(*tier4.years)
-        rate = f"{tier4.gamma:g} x a natural mortality of {tier4.natural_mortality:g}"
     else:
-        percent = f"{100 * reference.spr:g}"
-        label = f"{symbol}{percent}"
-        biomass = f"{percent}% of unfished spawning biomass at mean recruitment"
-        rate = f"the directed capture rate that leaves {percent}% of unfished spawning per recruit"
-    meaning = biomass if is_biomass else rate
-    return replace(variable, label=label, long_name=f"The proxy for {symbol}_MSY: {meaning}")
+        label = f"{symbol}{_spr_percent(stock)}"
+    return replace(variable, label=label, long_name=f"The proxy for {symbol}_MSY: {definition}")
+
+
+def _biomass_definition(stock: Stock) -> str:
+    """Say in words how the stock defines its proxy for B_MSY."""
+    if tier4 := stock.reference.tier4:
+        first, last = tier4.years
+        return f"mean spawning biomass in {first}-{last}"
+    return f"{_spr_percent(stock)}% of unfished spawning biomass at mean recruitment"
+
+
+def _rate_definition(stock: Stock) -> str:
+    """Say in words how the stock defines its proxy for F_MSY."""
+    if tier4 := stock.reference.tier4:
+        return f"{tier4.gamma:g} x a natural mortality of {tier4.natural_mortality:g}"
+    percent = _spr_percent(stock)
+    return f"the directed capture rate that leaves {percent}% of unfished spawning per recruit"
+
+
+def _spr_percent(stock: Stock) -> str:
+    return f"{100 * stock.reference.spr:g}"

@@ -1,22 +1,28 @@
-"""What is believed of the structured model's settings, beyond those of its stock."""
+"""Finds settings of the structured model that look like a percentage, or a slip of the unit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 import mse
-from mse.population import Plausible, implausible, implausible_stock, predict
-from mse_operating_models.structured import dynamics
+from mse import Array
+from mse.population import Plausible, Population, implausible, implausible_stock
+from mse_operating_models.structured.dynamics import Dynamics
+from mse_operating_models.structured.parameter_sets import (
+    ParameterSet,
+    described_parameters,
+    yearly_keys,
+)
 
 if TYPE_CHECKING:
     from mse_operating_models.size_structured import SizeStructured
 
-Doubt = tuple[tuple[str, ...], str]
+Doubt = tuple[tuple[str, ...], str]  # the keys of a setting, and why it is in doubt
 
 _A_SHARE = "write 20% as 0.2"
 _A_FACTOR = "it is a factor, so write 60% as 0.6"
-_OF_THE_SIMULATION = (
+_FIXED_RANGES = (
     Plausible("today.status", "it is a share of B_MSY, so write 60% as 0.6", high=5),
     Plausible("today.times changes.*.times", _A_FACTOR, high=10),
     Plausible("changes.*.trend observation.*.drift", "write 0.5% a year as 0.005", -0.25, 0.25),
@@ -26,30 +32,36 @@ _OF_THE_SIMULATION = (
 )
 
 
-def implausible_settings(model: "SizeStructured") -> Iterator[Doubt]:
-    """The keys of each setting that looks like a percentage, or like another unit, and why."""
+def implausible_settings(
+    model: "SizeStructured", dynamics: Dynamics, draws: Sequence[ParameterSet]
+) -> Iterator[Doubt]:
+    """Yield a doubt of each of the model's settings that lies outside its plausible range."""
     of_the_stock = list(implausible_stock(model.population))
     yield from of_the_stock
-    yield from implausible(model, _OF_THE_SIMULATION)
+    yield from implausible(model, _FIXED_RANGES)
     # These are judged against the stock, so a slip in that would be blamed on them all.
     if not of_the_stock:
-        yield from implausible(model, [*_of_today(model), *_of_recent_catches(model)])
-        yield from _of_observations(model)
-        yield from _of_draws(model)
-        yield from _of_the_target(model)
+        yield from implausible(model, [*_range_of_numbers(model), *_ranges_of_catches(model)])
+        yield from _of_observations(dynamics)
+        if model.draws is not None:
+            yield from _of_draws(model.population, draws)
+        yield from _of_the_target(dynamics)
 
 
-def _of_the_target(model: "SizeStructured") -> Iterator[Doubt]:
-    conditions = model._world.conditions(model.start_year())
+def _of_the_target(dynamics: Dynamics) -> Iterator[Doubt]:
+    """Yield a doubt of the target `spr` if no rate of directed fishing reaches it."""
+    stock = dynamics.population.stock
+    conditions = dynamics.conditions(stock.start_year())
     if conditions.fmsy_is_at_a_bound:
         cause = (
-            f"no directed rate leaves {model.reference.spr:.0%} of spawning per recruit, so the "
+            f"no directed rate leaves {stock.reference.spr:.0%} of spawning per recruit, so the "
             f"F_MSY proxy is {conditions.fmsy:,g}, where its search ends, and the OFL rests on that"
         )
         yield ("reference", "spr"), cause
 
 
-def _of_today(model: "SizeStructured") -> Iterator[Plausible]:
+def _range_of_numbers(model: "SizeStructured") -> Iterator[Plausible]:
+    """Yield the plausible range of any starting numbers, judged by the stock's recruitment."""
     if model.today and model.today.numbers:
         recruits = float(np.mean(model.recruitment.history.values))
         hint = f"numbers of animals are in millions, and mean recruitment is {recruits:g}"
@@ -57,7 +69,8 @@ def _of_today(model: "SizeStructured") -> Iterator[Plausible]:
         yield Plausible(keys, hint, high=100 * recruits or np.inf, typical=True)
 
 
-def _of_recent_catches(model: "SizeStructured") -> Iterator[Plausible]:
+def _ranges_of_catches(model: "SizeStructured") -> Iterator[Plausible]:
+    """Yield the plausible ranges of recent catches, judged by the last ten of the history."""
     by_year = model.history().records["retained_catch"]
     catches = [catch for year, catch in by_year.items() if catch and year <= model.last_year]
     if model.recent and catches:
@@ -68,36 +81,39 @@ def _of_recent_catches(model: "SizeStructured") -> Iterator[Plausible]:
         yield Plausible("recent.bycatch.*", hint, high=usual * 100, typical=True)
 
 
-def _of_observations(model: "SizeStructured") -> Iterator[Doubt]:
-    """Real values go on as simulated ones, so another unit would look like a leap in the stock."""
-    for name, series in model.data.items():
+def _of_observations(dynamics: Dynamics) -> Iterator[Doubt]:
+    """Yield a doubt of each real total that is far from what the stock gives.
+
+    Real values go on as simulated ones, so another unit would look like a leap in the stock.
+    """
+    stock = dynamics.population.stock
+    for name, series in stock.data.items():
         if series.observed is None:
             continue
-        expected = predict(model.population, series, *model._world.replayed)
-        by_year = dict(enumerate(expected.tolist(), model.first_year))
+        predicted = dynamics.replayed.predicted(dynamics.population, series)
+        expected = dict(enumerate(predicted.tolist(), start=stock.first_year))
         seen = series.observed.by_year()
-        shares = [seen[year] / by_year[year] for year in seen if by_year.get(year)]
+        ratios = [seen[year] / expected[year] for year in seen if expected.get(year)]
         unit = "millions" if series.measure == "numbers" else "tonnes"
         plausible = Plausible("", f"it should be in {unit}", 1 / 200, 200, typical=True)
         keys = ("data", name, "observed")
-        yield from plausible.judge(shares, keys, " times what the stock gives")
+        yield from plausible.judge(ratios, keys, " times what the stock gives")
 
 
-def _of_draws(model: "SizeStructured") -> Iterator[Doubt]:
-    """Draws scatter about the stock's own values."""
-    if model.draws is None:
-        return
-    parameters, drawn = model.population.parameters, model._draws
-    described = model.population.values
-    medians = np.median([draw.values for draw in drawn], axis=0)
-    plausible = Plausible("", "is it a percentage, or in another unit?", 1 / 50, 50, typical=True)
+def _of_draws(population: Population, draws: Sequence[ParameterSet]) -> Iterator[Doubt]:
+    """Yield a doubt of each parameter whose median draw is far from the stock's own value."""
+    parameters, described = population.parameters, described_parameters(population)
+    medians = np.median([draw.values for draw in draws], axis=0)
     for key, span in parameters.spans.items():
         if parameters.links[span.start] == "log":
-            shares = mse.ratio(medians[span], described[span])
-            changed = shares[shares != 1]
-            yield from plausible.judge(changed, ("draws", key), " times the stock's value")
-    keys = ["recruitment.history", *(f"fleets.{name}.capture_rate" for name in model.fleets)]
-    yearly = np.median([draw.yearly for draw in drawn], axis=0)
-    by_year = mse.ratio(yearly, dynamics.described(model.population).yearly)
-    for key, shares in zip(keys, by_year.T, strict=True):
-        yield from plausible.judge(shares[shares != 1], ("draws", key), " times the stock's value")
+            yield from _of_median_draws(key, mse.ratio(medians[span], described.values[span]))
+    yearly_medians = np.median([draw.yearly for draw in draws], axis=0)
+    yearly_ratios = mse.ratio(yearly_medians, described.yearly)
+    for key, ratios in zip(yearly_keys(population.stock), yearly_ratios.T, strict=True):
+        yield from _of_median_draws(key, ratios)
+
+
+def _of_median_draws(key: str, ratios: Array) -> Iterator[Doubt]:
+    """Judge the `ratios` of median draws to the stock's values. A ratio of 1 was not drawn."""
+    plausible = Plausible("", "is it a percentage, or in another unit?", 1 / 50, 50, typical=True)
+    yield from plausible.judge(ratios[ratios != 1], ("draws", key), " times the stock's value")

@@ -1,12 +1,16 @@
-"""What the size-structured model records of each year."""
+"""Declares and works out what the structured model records of each year."""
 
 import numpy as np
 
 import mse
 from mse import Array, Variable
-from mse.population import Population, Rates, YearPath, exposed, total
+from mse.population import Population, exposed, total
+from mse_operating_models.structured.fished_year import FishedYear
 
-_LEFT = {"size": "Biomass of legal males left at mating", "age": "Biomass of legal age at spawning"}
+_RESIDUAL_BIOMASS = {
+    "size": "Biomass of legal males left at mating",
+    "age": "Biomass of legal age at spawning",
+}
 DIE_OFF = Variable("die_off", "1", "Share of biomass killed by events as the year ends")
 IMPLEMENTATION_ERROR = Variable(
     "implementation_error", "t", "The catch that the fishery aimed at, less the TAC"
@@ -14,6 +18,7 @@ IMPLEMENTATION_ERROR = Variable(
 
 
 def variables(population: Population) -> list[Variable]:
+    """Return the variables that every structured stock records, besides its two catches."""
     structure = population.structure
     axes: dict[str, list[str] | list[float]] = {
         "sex": [str(sex) for sex in structure.sexes],
@@ -23,7 +28,7 @@ def variables(population: Population) -> list[Variable]:
     return [
         Variable("f", "1/year", "Capture rate of fully selected animals in the directed fishery"),
         Variable("exploitation_rate", "1", "Retained catch over spawning biomass before fishing"),
-        Variable("residual_biomass", "t", _LEFT[structure.axis]),
+        Variable("residual_biomass", "t", _RESIDUAL_BIOMASS[structure.axis]),
         Variable("retained_numbers", "millions", "Animals retained by the directed fishery"),
         Variable(
             "discarded_numbers",
@@ -57,38 +62,56 @@ def variables(population: Population) -> list[Variable]:
     ]
 
 
-def of_year(
-    population: Population, rates: Rates, path: YearPath, capture_rates: Array
-) -> dict[str, Array]:
-    """All that a bycatch fleet kills counts as its discards: the TAC is for directed fleets."""
-    structure, record = population.structure, {}
-    retained = dead = landed = released = np.zeros(capture_rates.shape[:-1])
-    at_risk = {
-        season: exposed(population, path, fleet)
-        for fleet, season in enumerate(population.fleet_seasons)
-        if population.fleet_seasons.index(season) == fleet
+def of_year(population: Population, fished: FishedYear) -> dict[str, Array]:
+    """Return the catches, the fishing rates and the biomass left, for each row of `fished`."""
+    rates, moments = fished.rates, fished.path.moments
+    catches = _catches(population, fished)
+    opening_season = min(np.array(population.fleet_seasons)[population.directed])
+    spawning_before_fishing = population.spawning(rates)(moments[opening_season])
+    return catches | {
+        "f": (fished.capture_rates * population.directed).sum(axis=-1),
+        "exploitation_rate": mse.ratio(catches["retained_catch"], spawning_before_fishing),
+        "residual_biomass": total(moments[population.mating], rates.legal * rates.weight),
     }
-    for fleet, (name, gear) in enumerate(zip(population.fleets, rates.gears, strict=True)):
-        numbers, rate = at_risk[population.fleet_seasons[fleet]], capture_rates[..., fleet]
+
+
+def _catches(population: Population, fished: FishedYear) -> dict[str, Array]:
+    """Return the retained and total catches, and each fleet's dead discards by sex.
+
+    All that a bycatch fleet kills counts as its discards: the TAC is for directed fleets.
+    """
+    structure, weight = population.structure, fished.rates.weight
+    none = np.zeros(fished.capture_rates.shape[:-1])
+    retained = retained_numbers = discarded_numbers = dead_discards = none
+    exposed_in: dict[int, Array] = {}  # fleets of one season fish the same animals
+    record = {}
+    for fleet, (name, gear) in enumerate(zip(population.fleets, fished.rates.gears, strict=True)):
+        season = population.fleet_seasons[fleet]
+        if season not in exposed_in:
+            exposed_in[season] = exposed(population, fished.path, fleet)
+        numbers, rate = exposed_in[season], fished.capture_rates[..., fleet]
+
+        # catch = rate x the sum over cells of (exposed numbers x the gear's share of the cell)
         kept = gear.capture * gear.retention * population.directed[fleet]
         if population.directed[fleet]:
-            retained = retained + rate * total(numbers, kept * rates.weight)
-            landed = landed + rate * total(numbers, kept)
-            released = released + rate * total(numbers, gear.capture - kept)
-        discarded = np.maximum(gear.death - kept, 0) * rates.weight
+            retained = retained + rate * total(numbers, kept * weight)
+            retained_numbers = retained_numbers + rate * total(numbers, kept)
+            discarded_numbers = discarded_numbers + rate * total(numbers, gear.capture - kept)
+        discarded_weight = np.maximum(gear.death - kept, 0) * weight
         for sex in structure.sexes:
-            discards = rate * total(numbers, discarded * structure.cells(sex))
+            discards = rate * total(numbers, discarded_weight * structure.cells(sex))
             record[f"dead_discards_{name}_{sex}"] = discards
-            dead = dead + discards
-    opening = min(np.array(population.fleet_seasons)[population.directed])
-    before = population.spawning(rates)(path.moments[opening])
-    left = total(path.moments[population.mating], rates.legal * rates.weight)
+            dead_discards = dead_discards + discards
     return record | {
         "retained_catch": retained,
-        "retained_numbers": landed,
-        "discarded_numbers": released,
-        "total_catch": retained + dead,
-        "f": (capture_rates * population.directed).sum(axis=-1),
-        "exploitation_rate": mse.ratio(retained, before),
-        "residual_biomass": left,
+        "retained_numbers": retained_numbers,
+        "discarded_numbers": discarded_numbers,
+        "total_catch": retained + dead_discards,
     }
+
+
+def share_lost_to_events(fished: FishedYear, survivors: Array) -> Array:
+    """Return the share of biomass that events killed, between the year's end and `survivors`."""
+    before = total(fished.path.moments[-1], fished.rates.weight)
+    left = total(survivors, fished.rates.weight)
+    return mse.ratio(before - left, before)

@@ -1,6 +1,7 @@
-"""Ways in which the projected truth departs from the stock's description (docs/robustness.md).
+"""Time-varying parameters, die-offs, and errors of observation and implementation.
 
-No estimator is told of them, and none touches the history.
+Scenarios use them to test a strategy's robustness (docs/robustness.md). They act only on the
+projected years, and no estimator is told of them.
 """
 
 from dataclasses import replace
@@ -14,9 +15,9 @@ from mse import Array
 from mse.population import Population, Reads, Values
 
 Share = Annotated[float, Field(ge=0, le=1)]
-Relative = Annotated[float, Field(gt=-1, le=100)]
-Spread = Annotated[float, Field(ge=0, le=5)]
-Yearly = Annotated[float, Field(ge=-0.5, le=0.5)]
+Bias = Annotated[float, Field(gt=-1, le=100)]
+LogSd = Annotated[float, Field(ge=0, le=5)]
+YearlyTrend = Annotated[float, Field(ge=-0.5, le=0.5)]
 
 
 class Change(mse.Settings):
@@ -24,13 +25,13 @@ class Change(mse.Settings):
 
     parameter: str
     times: Annotated[Values, Reads("log")] = Values((1.0,))
-    trend: Yearly = 0.0
+    trend: YearlyTrend = 0.0
     walk_sd: Annotated[float, Field(ge=0, le=1)] = 0.0
     autocorrelation: Annotated[float, Field(gt=-1, le=1)] = 1.0
     years: tuple[int, int] | None = None  # of the trend and the walk, which then hold
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _require_years_in_order(self) -> Self:
         if self.years and self.years[0] > self.years[1]:
             raise mse.SettingError(["years"], "needs [first, last], in that order")
         return self
@@ -43,7 +44,11 @@ class Change(mse.Settings):
         streams: mse.Streams | None,
         seen_in: int | None = None,
     ) -> float:
-        """With `seen_in`, the walk stays where it was in that earlier year."""
+        """Return the factor in `year`, for a projection that begins in `start`.
+
+        The change's `name` picks its random stream, and with no `streams` there is no walk. With
+        `seen_in`, the walk stays where it was in that earlier year.
+        """
         walk = 0.0
         if self.walk_sd and streams is not None:
             for moving_year in self._moving_years(start, seen_in or year):
@@ -53,7 +58,10 @@ class Change(mse.Settings):
         return float(self.times.in_year(year, 1.0) * trend * np.exp(walk))
 
     def _moving_years(self, start: int, year: int) -> range:
-        """Trends and walks start at 1, as the first year's survey is part of the history."""
+        """Return the years up to `year` in which the trend and the walk take a step.
+
+        They take none in the year `start`, whose opening survey is part of the history.
+        """
         first, last = self.years or (start, year)
         return range(max(first, start + 1), min(last, year) + 1)
 
@@ -71,57 +79,69 @@ class Event(mse.Settings):
     max_size: float | None = None
 
     @model_validator(mode="after")
-    def _can_happen(self) -> Self:
+    def _require_a_time(self) -> Self:
         if not {"probability", "years"} & self.model_fields_set:
             raise mse.InputError("give its yearly probability, or its years")
         return self
 
-    def struck(self, population: Population, mature: Array) -> Array:
-        """The share of each cell that it touches."""
+    def share_exposed(self, population: Population, mature: Array) -> Array:
+        """Return the share of each cell that the event reaches, given each one's share `mature`."""
         structure = population.structure
-        sized = (structure.sizes >= self.min_size) & (structure.sizes <= (self.max_size or np.inf))
-        staged = {None: 1.0, "mature": mature, "immature": 1 - mature}[self.maturity]
-        return np.asarray(structure.cells(self.sex, shell=self.shell) * sized * staged)
+        largest = self.max_size or np.inf
+        is_of_size = (structure.sizes >= self.min_size) & (structure.sizes <= largest)
+        of_maturity = {None: 1.0, "mature": mature, "immature": 1 - mature}[self.maturity]
+        return np.asarray(structure.cells(self.sex, shell=self.shell) * is_of_size * of_maturity)
 
     def happens(self, name: str, year: int, streams: mse.Streams) -> Array:
-        return (streams.uniform(f"event/{name}", year) < self.probability) | (year in self.years)
+        """Whether it happens in `year`, in each replicate. Its `name` picks its random stream."""
+        by_chance = streams.uniform(f"event/{name}", year) < self.probability
+        return by_chance | (year in self.years)
 
 
 class ObservationError(mse.Settings):
-    """Of one series, or of all of a fleet's or survey's. Compositions take only overdispersion."""
+    """Faults in one data series, or in all those of a fleet or survey.
 
-    bias: Relative = 0.0
-    drift: Yearly = 0.0
+    A composition can have only `overdispersion`, which multiplies the stated variance.
+    """
+
+    bias: Bias = 0.0
+    drift: YearlyTrend = 0.0
     power: Annotated[float, Field(gt=0, le=5)] = 1.0
     overdispersion: Annotated[float, Field(ge=1, le=1000)] = 1.0
 
     @property
     def distorts_totals(self) -> bool:
-        return (self.bias, self.drift, self.power) != (0, 0, 1)
+        """Whether it moves a total's expected value, and not only its variance."""
+        return self.bias != 0 or self.drift != 0 or self.power != 1
 
-    def distorted(self, expected: Array, latest: float, years: int) -> Array:
-        """Hyperstability is about `latest`, the last expected value of the history."""
+    def distorted(self, expected: Array, last_expected: float, years: int) -> Array:
+        """Return a total's `expected` value with its faults, so many `years` into the projection.
+
+        A `power` below 1 is hyperstability: the total stays too near `last_expected`, its expected
+        value at the end of the history.
+        """
         if self.power != 1:
-            expected = latest * (expected / latest) ** self.power
+            expected = last_expected * (expected / last_expected) ** self.power
         return expected * (1 + self.bias) * (1 + self.drift) ** years
 
 
 class Implementation(mse.Settings):
     """The fishery aims at the TAC x (1 + `bias`) x an error with mean 1, and reports that."""
 
-    bias: Relative = 0.0
-    sd: Spread = 0.0
+    bias: Bias = 0.0
+    sd: LogSd = 0.0
     unreported: Annotated[float, Field(ge=0, le=100)] = 0.0  # more, as a share of what is reported
 
-    def taken(self, advice: mse.Advice, year: int, streams: mse.Streams | None) -> mse.Advice:
-        """What the fishery aims at; with no `streams`, on average."""
+    def aim(self, advice: mse.Advice, year: int, streams: mse.Streams | None) -> mse.Advice:
+        """Return the advice as the fishery follows it in `year`; with no `streams`, on average."""
         if not (self.bias or self.sd or self.unreported):
             return advice
         error: Array | float = 1.0
         if streams is not None:
             error = np.exp(self.sd * streams.normal("implementation", year) - self.sd**2 / 2)
-        factor, limit = (1 + self.bias) * (1 + self.unreported) * error, advice.catch_limit
+        factor = (1 + self.bias) * (1 + self.unreported) * error
         # A manager who stops the fishery at a limit is as far out as one who stops it at the TAC.
+        limit = advice.catch_limit
         return replace(
             advice,
             tac=np.asarray(advice.tac) * factor,

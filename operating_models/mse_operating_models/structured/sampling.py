@@ -1,4 +1,7 @@
-"""Survey and fishery data, drawn about their expected values."""
+"""Simulates survey and fishery data, by adding sampling error to their expected values.
+
+A series is either a total, which has a `cv`, or a composition, which has a `sample_size`.
+"""
 
 import math
 import warnings
@@ -9,192 +12,233 @@ import numpy as np
 
 import mse
 from mse import Array
-from mse.population import (
-    Population,
-    Rates,
-    Sampling,
-    YearPath,
-    data_cautions,
-    delay_of,
-    observed,
-    predict,
-    taken_in,
-)
+from mse.population import Population, Sampling, Stock, data_cautions, delay_of, observed, taken_in
+from mse_operating_models.structured.fished_year import FishedYear
 from mse_operating_models.structured.robustness import ObservationError
 
 _SMALLEST_SHARE = 0.01  # a normal error never takes a reported catch below this share of the truth
 
 
 def declare(population: Population, name: str) -> mse.DataSeries:
-    sampling, structure = population.stock.data[name], population.structure
+    """Describe the stock's series called `name` to the loop: its source, delay, unit and axes."""
+    series, structure = population.stock.data[name], population.structure
     axes: dict[str, list[str] | list[float]] = {}
-    unit = "t" if sampling.measure == "biomass" else "millions"
-    if sampling.sample_size:
-        rows = [
+    if series.sample_size:
+        unit = "animals"
+        axes[f"{name}_group"] = [
             "+".join(f"{structure.sexes[sex]}_{structure.stages[stage]}" for sex, stage in cells)
-            for cells in sampling.rows(structure)
+            for cells in series.rows(structure)
         ]
-        axes, unit = {f"{name}_group": rows, structure.axis: structure.sizes.tolist()}, "animals"
+        axes[structure.axis] = structure.sizes.tolist()
+    else:
+        unit = "t" if series.measure == "biomass" else "millions"
     return mse.DataSeries(
-        sampling.source,
-        survey=sampling.source in population.surveys,
-        delay=delay_of(population, sampling),
+        series.source,
+        survey=series.source in population.surveys,
+        delay=delay_of(population, series),
         unit=unit,
-        cv=sampling.cv,
+        cv=series.cv,
         axes=axes,
     )
 
 
-Source = tuple[Rates, YearPath, Array]
+def historical_data(
+    population: Population, replayed: FishedYear, seed: int, *, exact: bool
+) -> dict[str, dict[int, Array]]:
+    """Return each series' values in the fitted years: real ones if it has any, or else simulated.
+
+    Simulated values are drawn with `seed`, or have no error if they are to be `exact`.
+    """
+    stock = population.stock
+    # One year more than the history, for the survey with which the next year opens.
+    years = range(stock.first_year, stock.last_year + 2)
+    streams = None if exact else mse.Streams(seed, [0], years, "history")
+    data = {}
+    for name, series in stock.data.items():
+        for caution in data_cautions(population, name, series):
+            warnings.warn(caution, mse.StudyWarning, stacklevel=2)
+        if series.observed_years():
+            data[name] = observed(population, name)
+        else:
+            data[name] = _simulated_history(population, name, replayed, years, streams)
+    return data
+
+
+def _simulated_history(
+    population: Population,
+    name: str,
+    replayed: FishedYear,
+    years: range,
+    streams: mse.Streams | None,
+) -> dict[int, Array]:
+    """Draw a series' value in each of `years` in which it was taken and is already known."""
+    series = population.stock.data[name]
+    expected = _expected(population, series, replayed)
+    known_years = np.array(years[: len(years) - delay_of(population, series)])
+    precision = series.precision_in(known_years)
+    was_taken = taken_in(population, series, known_years)
+    if series.while_fishing:
+        was_taken &= _is_fishing(population, series, replayed.capture_rates[: len(known_years)])
+    values = {}
+    for row in np.flatnonzero(was_taken):
+        year, as_one_replicate = years[row], expected[row][None]
+        values[year] = _draw(series, as_one_replicate, precision[row], name, year, streams)[0]
+    return values
 
 
 @dataclass(frozen=True)
 class Observer:
-    """One series in the projected years."""
+    """Simulates one series in the projected years, with any faults that the scenario gives it."""
 
     population: Population
     name: str
     error: ObservationError
-    reported: float  # the share of a total that is reported
-    latest: float  # its expected value at the end of the history
+    reported_share: float  # of a total; below 1 if some of the catch goes unreported
+    last_expected: float  # its expected value at the end of the history, for hyperstability
 
-    def observe(self, source: Source, year: int, streams: mse.Streams | None) -> Array:
-        """NaN for a replicate in which the series was not taken."""
-        _, _, capture_rates = source
-        values = self._drawn(source, year, streams)
-        sampling = self.population.stock.data[self.name]
-        if sampling.while_fishing:
+    @property
+    def _series(self) -> Sampling:
+        return self.population.stock.data[self.name]
+
+    def observe(self, fished: FishedYear, year: int, streams: mse.Streams | None) -> Array:
+        """Return the value that arrives in `year`, or NaN where the series was not taken.
+
+        `fished` is the year that the value describes. With no `streams` it has no sampling error.
+        """
+        series = self._series
+        expected = _expected(self.population, series, fished)
+        if series.cv:
+            years_projected = year - self.population.stock.start_year()
+            distorted = self.error.distorted(expected, self.last_expected, years_projected)
+            expected = self.reported_share * distorted
+            precision = series.cv * math.sqrt(self.error.overdispersion)
+        else:
+            precision = series.sample_size or 0
+            if self.error.overdispersion > 1 and streams is not None:
+                expected = self._clumped(expected, precision, year, streams)
+        values = _draw(series, expected, precision, f"data/{self.name}", year, streams)
+        if series.while_fishing:
             values = values.copy()
-            values[~_fishing(self.population, sampling, capture_rates)] = np.nan
+            values[~_is_fishing(self.population, series, fished.capture_rates)] = np.nan
         return values
 
-    def _drawn(self, source: Source, year: int, streams: mse.Streams | None) -> Array:
-        stock, inflation = self.population.stock, self.error.overdispersion
-        sampling, purpose = stock.data[self.name], f"data/{self.name}"
-        expected = _expected(self.population, sampling, *source)
-        if sampling.cv:
-            expected = self.reported * self.error.distorted(
-                expected, self.latest, year - stock.start_year()
-            )
-            return _draw(
-                sampling, expected, sampling.cv * math.sqrt(inflation), purpose, year, streams
-            )
-        size = sampling.sample_size or 0
-        if inflation > 1 and streams is not None:
-            # Dirichlet-multinomial: the variance is (n + a) / (1 + a) times the multinomial's.
-            alphas = mse.ratio(expected, expected.sum(axis=(1, 2), keepdims=True))
-            alphas *= (size - inflation) / (inflation - 1)
-            pairs = zip(streams.generators(f"clumping/{self.name}", year), alphas, strict=True)
-            expected = np.array([generator.gamma(own) for generator, own in pairs])
-        return _draw(sampling, expected, size, purpose, year, streams)
+    def _clumped(
+        self, expected: Array, sample_size: float, year: int, streams: mse.Streams
+    ) -> Array:
+        """Draw the uneven proportions that make a composition Dirichlet-multinomial.
+
+        With sample size n and concentration a, its variance is (n + a) / (1 + a) times the
+        multinomial's. That is solved for a, to give the overdispersion that was asked for.
+        """
+        overdispersion = self.error.overdispersion
+        concentration = (sample_size - overdispersion) / (overdispersion - 1)
+        shares = mse.ratio(expected, expected.sum(axis=(1, 2), keepdims=True))
+        generators = streams.generators(f"clumping/{self.name}", year)
+        # Gamma draws are a Dirichlet draw, once they are divided by their sum.
+        pairs = zip(generators, shares * concentration, strict=True)
+        return np.array([generator.gamma(alphas) for generator, alphas in pairs])
 
 
 def observers(
     population: Population,
     errors: Mapping[str, ObservationError],
     unreported: float,
-    replayed: Source,
+    replayed: FishedYear,
 ) -> dict[str, Observer]:
-    """A series' own entry in `errors` comes before its source's."""
-    stock, found = population.stock, {}
+    """Return an `Observer` for each of the stock's series, or refuse a fault that it cannot have.
+
+    `errors` are by the name of a series or of its source; the series' name comes first. The
+    directed fleets take `unreported` times their reported catch on top of it.
+    """
+    stock = population.stock
     for key, error in errors.items():
-        touched = [own for name, own in stock.data.items() if key in (name, own.source)]
-        if not touched:
-            known = sorted({*stock.data, *(own.source for own in stock.data.values())})
-            cause = f"this is no series, or source of one; choose from {', '.join(known)}"
-            raise mse.SettingError(["observation", key], cause)
-        if error.distorts_totals and not any(own.cv for own in touched):
-            raise mse.SettingError(["observation", key], "a composition takes only overdispersion")
-    for name, sampling in stock.data.items():
-        key = name if name in errors else sampling.source
-        error, latest = errors.get(key, ObservationError()), 1.0
-        if error.overdispersion > max((sampling.sample_size or np.inf) / 2, 1):
+        _check_error_applies(stock, key, error)
+    observer_of = {}
+    for name, series in stock.data.items():
+        key = name if name in errors else series.source
+        error = errors.get(key, ObservationError())
+        if series.sample_size and error.overdispersion > max(series.sample_size / 2, 1):
             cause = f"should be at most half the sample size of {name}"
             raise mse.SettingError(["observation", key, "overdispersion"], cause)
-        if sampling.cv and error.power != 1:
-            latest = _expected(population, sampling, *replayed)[-1 - delay_of(population, sampling)]
-            if not latest > 0:
-                raise mse.SettingError(
-                    ["observation", key, "power"], f"{name} ends the history at 0"
-                )
-        directed = sampling.source in stock.fleets and stock.fleets[sampling.source].directed
-        found[name] = Observer(population, name, error, 1 / (1 + unreported * directed), latest)
-    return found
+        last_expected = 1.0
+        if series.cv and error.power != 1:
+            last_known_row = -1 - delay_of(population, series)
+            last_expected = _expected(population, series, replayed)[last_known_row]
+            if not last_expected > 0:
+                cause = f"{name} ends the history at 0"
+                raise mse.SettingError(["observation", key, "power"], cause)
+        is_directed = series.source in stock.fleets and stock.fleets[series.source].directed
+        reported_share = 1 / (1 + unreported) if is_directed else 1.0
+        observer_of[name] = Observer(population, name, error, reported_share, last_expected)
+    return observer_of
 
 
-def _expected(
-    population: Population, sampling: Sampling, rates: Rates, path: YearPath, capture_rates: Array
-) -> Array:
-    expected: Array = predict(population, sampling, rates, path, capture_rates)
-    if sampling.season is None:
+def _check_error_applies(stock: Stock, key: str, error: ObservationError) -> None:
+    """Refuse the table `observation.KEY` if the stock has no series that it can affect."""
+    affected = [series for name, series in stock.data.items() if key in (name, series.source)]
+    if not affected:
+        sources = {series.source for series in stock.data.values()}
+        choices = ", ".join(sorted({*stock.data, *sources}))
+        cause = f"this is no series, or source of one; choose from {choices}"
+        raise mse.SettingError(["observation", key], cause)
+    if error.distorts_totals and not any(series.cv for series in affected):
+        raise mse.SettingError(["observation", key], "a composition takes only overdispersion")
+
+
+def _expected(population: Population, series: Sampling, fished: FishedYear) -> Array:
+    """Return a series' expected values. A fleet that does not fish samples no animals."""
+    expected = fished.predicted(population, series)
+    if series.season is None:
         return expected
-    fishes = capture_rates[..., population.fleets.index(sampling.source)] > 0
-    return np.asarray(expected * fishes[..., None, None])
+    # A sample at a set season follows the fleet's selectivity alone, and not its effort.
+    fleet_fishes = fished.capture_rates[..., population.fleets.index(series.source)] > 0
+    return np.asarray(expected * fleet_fishes[..., None, None])
 
 
-def _fishing(population: Population, sampling: Sampling, capture_rates: Array) -> Array:
-    """Whether any of the fleets in `while_fishing` fishes, for each row of `capture_rates`."""
-    fleets = [population.fleets.index(fleet) for fleet in sampling.while_fishing]
+def _is_fishing(population: Population, series: Sampling, capture_rates: Array) -> Array:
+    """Whether any fleet in the series' `while_fishing` fishes, for each row of `capture_rates`."""
+    fleets = [population.fleets.index(fleet) for fleet in series.while_fishing]
     return np.asarray((capture_rates[..., fleets] > 0).any(axis=-1))
 
 
-def history(
-    population: Population,
-    rates: Rates,
-    path: YearPath,
-    capture_rates: Array,
-    seed: int,
-    *,
-    exact: bool,
-) -> dict[str, dict[int, Array]]:
-    stock = population.stock
-    years = range(stock.first_year, stock.last_year + 2)
-    streams = None if exact else mse.Streams(seed, [0], years, "history")
-    data = {}
-    for name, sampling in stock.data.items():
-        for caution in data_cautions(population, name, sampling):
-            warnings.warn(caution, mse.StudyWarning, stacklevel=2)
-        if sampling.observed_years():
-            data[name] = observed(population, name)
-            continue
-        expected = _expected(population, sampling, rates, path, capture_rates)
-        own = np.array(years[: len(years) - delay_of(population, sampling)])
-        precision = sampling.precision_in(own)
-        taken = taken_in(population, sampling, own)
-        if sampling.while_fishing:
-            taken &= _fishing(population, sampling, capture_rates[: len(own)])
-        data[name] = {
-            years[at]: _draw(sampling, expected[at][None], precision[at], name, years[at], streams)[
-                0
-            ]
-            for at in np.flatnonzero(taken)
-        }
-    return data
-
-
 def _draw(
-    sampling: Sampling,
+    series: Sampling,
     expected: Array,
     precision: float,
     purpose: str,
     year: int,
     streams: mse.Streams | None,
 ) -> Array:
-    """With no streams the data are exact. Where nothing is caught, nothing is measured."""
-    if sampling.sample_size:
-        flat = expected.reshape(len(expected), -1)
-        shares = mse.ratio(flat, flat.sum(axis=1, keepdims=True))
-        if streams is None:
-            return precision * shares.reshape(expected.shape)
-        counts = [
-            generator.multinomial(max(round(precision), 1) * bool(own.any()), own)
-            for generator, own in zip(streams.generators(purpose, year), shares, strict=True)
-        ]
-        return np.array(counts, float).reshape(expected.shape)
+    """Draw each replicate's value about `expected`. With no `streams` the data are exact.
+
+    `precision` is a total's cv, or a composition's sample size. `purpose` names the random stream.
+    """
+    if series.sample_size:
+        return _draw_composition(expected, precision, purpose, year, streams)
     if streams is None:
         return expected
     deviate = streams.normal(purpose, year)
-    if sampling.distribution == "normal":
+    if series.distribution == "normal":
         return np.asarray(expected * np.maximum(1 + precision * deviate, _SMALLEST_SHARE))
-    # The expected value is the median, as the likelihood assumes.
-    return np.asarray(expected * np.exp(math.sqrt(math.log1p(precision**2)) * deviate))
+    # Lognormal, with the expected value as its median, as the likelihood assumes.
+    log_sd = math.sqrt(math.log1p(precision**2))
+    return np.asarray(expected * np.exp(log_sd * deviate))
+
+
+def _draw_composition(
+    expected: Array, sample_size: float, purpose: str, year: int, streams: mse.Streams | None
+) -> Array:
+    """Draw multinomial counts in proportion to `expected`, which is (replicate, group, class).
+
+    With no `streams` the counts are exact. Where nothing is caught, nothing is measured.
+    """
+    by_replicate = expected.reshape(len(expected), -1)
+    shares = mse.ratio(by_replicate, by_replicate.sum(axis=1, keepdims=True))
+    if streams is None:
+        return sample_size * shares.reshape(expected.shape)
+    animals = max(round(sample_size), 1)
+    counts = [
+        generator.multinomial(animals if chances.any() else 0, chances)
+        for generator, chances in zip(streams.generators(purpose, year), shares, strict=True)
+    ]
+    return np.array(counts, float).reshape(expected.shape)

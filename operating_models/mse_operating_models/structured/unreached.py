@@ -1,37 +1,54 @@
-"""Settings of a structured model that would take effect only after the run's last year."""
+"""Finds settings of a structured model that would take effect only after the run's last year."""
 
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Mapping
 
-if TYPE_CHECKING:
-    from mse_operating_models.size_structured import SizeStructured
+from mse.population import Population
+from mse_operating_models.structured.robustness import Change, Event
 
-Keys = tuple[str, ...]
+Keys = tuple[str, ...]  # the place of a setting in the study
 
 
-def unreached_settings(model: "SizeStructured", years: range) -> Iterator[tuple[Keys, str]]:
-    """The keys of each, and why it has no effect. Its year may well be mistyped."""
-    for keys, year in _starting_years(model, years):
+def unreached_settings(
+    population: Population, changes: Mapping[str, Change], events: Mapping[str, Event], years: range
+) -> Iterator[tuple[Keys, str]]:
+    """Yield the keys of each setting that starts after `years`, and a warning of it.
+
+    Its year may well be mistyped.
+    """
+    for keys, year in _starting_years(population, changes, events, years.start):
         if year > years[-1]:
             yield keys, f"{year} is after the run's last year, {years[-1]}, so it has no effect"
 
 
-def _starting_years(model: "SizeStructured", years: range) -> Iterator[tuple[Keys, int]]:
-    def first_step(keys: Keys, steps: Iterable[float] | None) -> Iterator[tuple[Keys, int]]:
-        # A series may go on past the run; it is in doubt only if the run sees none of it.
-        if projected := [int(step) for step in steps or () if step >= years.start]:
-            yield keys, min(projected)
-
-    if model.gear and model.gear.from_year:
-        yield ("gear", "from_year"), model.gear.from_year
-    for name, event in model.events.items():
-        yield from ((("model", "events", name, "years"), year) for year in event.years)
-    for name, change in model.changes.items():
-        yield from first_step(("model", "changes", name, "times"), change.times.labels)
+def _starting_years(
+    population: Population, changes: Mapping[str, Change], events: Mapping[str, Event], start: int
+) -> Iterator[tuple[Keys, int]]:
+    """Yield the keys of each dated setting, and the year in which it first acts from `start` on."""
+    stock, parameters = population.stock, population.parameters
+    if stock.gear and stock.gear.from_year:
+        yield ("gear", "from_year"), stock.gear.from_year
+    for name, event in events.items():
+        for year in event.years:
+            yield ("model", "events", name, "years"), year
+    for name, change in changes.items():
+        yield from _first_step(("model", "changes", name, "times"), change.times.labels, start)
         if change.years:
             yield ("model", "changes", name, "years"), change.years[0]
-    multiplier = model.recruitment.future.multiplier
-    yield from first_step(("model", "recruitment", "future", "multiplier"), multiplier.labels)
-    parameters = model.population.parameters
+    multiplier_years = stock.recruitment.future.multiplier.labels
+    yield from _first_step(
+        ("model", "recruitment", "future", "multiplier"), multiplier_years, start
+    )
     for key, span in parameters.spans.items():
-        yield from first_step(("model", *key.split(".")), parameters.step_years[span])
+        yield from _first_step(("model", *key.split(".")), parameters.step_years[span], start)
+
+
+def _first_step(
+    keys: Keys, step_years: Iterable[float] | None, start: int
+) -> Iterator[tuple[Keys, int]]:
+    """Yield `keys` with the first of a setting's `step_years` from `start` on, if it has one.
+
+    Later steps may go on past the run: a setting is in doubt only if the run sees none of them.
+    """
+    projected = [int(year) for year in step_years or () if year >= start]
+    if projected:
+        yield keys, min(projected)

@@ -1,0 +1,87 @@
+"""The true values of a stock's parameters: as the study describes them, or from a table of draws.
+
+A table of draws, such as MCMC output, has a row for each draw and a column for each parameter.
+"""
+
+import difflib
+from typing import NamedTuple
+
+import numpy as np
+
+import mse
+from mse import Array
+from mse.population import Population, Stock
+
+
+class ParameterSet(NamedTuple):
+    """All the numbers from which a stock's history can be replayed."""
+
+    values: Array  # the parameter vector
+    recruitment: Array  # (historical year)
+    capture_rates: Array  # (historical year, fleet)
+
+    @property
+    def yearly(self) -> Array:
+        """The values by year, as (historical year, column) in the order of `yearly_keys`."""
+        return np.column_stack([self.recruitment, self.capture_rates])
+
+
+def yearly_keys(stock: Stock) -> list[str]:
+    """Return the keys of the settings that have a value for each historical year."""
+    return ["recruitment.history", *(f"fleets.{name}.capture_rate" for name in stock.fleets)]
+
+
+def described_parameters(population: Population) -> ParameterSet:
+    """Return the parameters as the study gives them."""
+    stock = population.stock
+    recruitment = population.history_series(stock.recruitment.history, "recruitment", "history")
+    capture_rates = [
+        population.history_series(fleet.capture_rate, "fleets", name, "capture_rate")
+        for name, fleet in stock.fleets.items()
+    ]
+    return ParameterSet(population.values, recruitment, np.column_stack(capture_rates))
+
+
+def read_draws(
+    table: mse.Table, population: Population, described: ParameterSet
+) -> list[ParameterSet]:
+    """Return a parameter set for each row. Parameters with no column keep `described` values."""
+    stock, parameters = population.stock, population.parameters
+    years = range(stock.first_year, stock.last_year + 1)
+    yearly_names = [f"{key}.{year}" for year in years for key in yearly_keys(stock)]
+    names = [*parameters.names, *yearly_names]
+    links = [*parameters.links, *["log"] * len(yearly_names)]
+    column_of = {name: column for column, name in enumerate(names)}
+
+    # Each row of `draws` holds the parameter vector, and then the yearly values, year by year.
+    draws = np.tile(np.append(described.values, described.yearly), (len(table.rows), 1))
+    for heading in table.headings:
+        if heading == "draw":
+            continue
+        if heading not in column_of:
+            closest = difflib.get_close_matches(heading, names, n=1, cutoff=0.4)
+            hint = f"; did you mean {closest[0]!r}?" if closest else ""
+            raise mse.InputError(f"{table.path}: the column {heading!r} is no parameter{hint}")
+        column = column_of[heading]
+        draws[:, column] = _read_column(table, heading, links[column])
+
+    parameter_sets = []
+    for draw in draws:
+        values, yearly = np.split(draw, [len(parameters.names)])
+        yearly = yearly.reshape(len(years), -1)
+        parameter_sets.append(ParameterSet(values, yearly[:, 0], yearly[:, 1:]))
+    return parameter_sets
+
+
+def _read_column(table: mse.Table, heading: str, link: str) -> Array:
+    """Return a column's numbers, and refuse any outside the range of the parameter's `link`."""
+    values = table.numbers(heading)
+    if link == "identity":
+        return values
+    is_wrong, allowed = values < 0, "0 or more"
+    if link == "logit":
+        is_wrong, allowed = is_wrong | (values > 1), "from 0 to 1"
+    if is_wrong.any():
+        first_wrong_row = int(is_wrong.argmax())
+        raise mse.InputError(f"{table.place(first_wrong_row, heading)}: should be {allowed}")
+    return values
