@@ -40,6 +40,7 @@ class PluginFile:
         return module_name(Path(self.path))
 
     def load(self) -> ModuleType:
+        """Import the file, and turn whatever it raises into an `InputError`."""
         try:
             return self.folder.load(self.name)
         except PLUGIN_ERRORS as error:

@@ -145,6 +145,7 @@ def _redirected(source: Source, package: str, helpers: frozenset[str]) -> ast.Mo
 
 
 def _nodes(source: Source) -> Iterable[ast.AST]:
+    """Return every node of a file's syntax, or none if it cannot be parsed."""
     try:
         return ast.walk(ast.parse(source.text))
     except SyntaxError:  # it is reported when the file is loaded
@@ -176,6 +177,7 @@ class _Redirect(ast.NodeTransformer):
         self._package, self._helpers = package, helpers
 
     def _private(self, name: str) -> str:
+        """Return a helper's name within the private package, and any other module's as it is."""
         return f"{self._package}.{name}" if name.partition(".")[0] in self._helpers else name
 
     def visit_Import(self, node: ast.Import) -> ast.Import:
@@ -209,6 +211,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self.folders: dict[str, PluginFolder] = {}
 
     def find_spec(self, fullname: str, *_: Any, **__: Any) -> ModuleSpec | None:
+        """Tell Python how to import a module of a private package; None for any other module."""
         package, _dot, name = fullname.partition(".")
         if package not in self.folders:
             return None
@@ -219,6 +222,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         return ModuleSpec(fullname, self, is_package=True) if holds_modules else None
 
     def exec_module(self, module: ModuleType) -> None:
+        """Run a file's code in its new module. A package with no `__init__.py` has none to run."""
         if file := private_source(module.__name__):
             source, tree = file.source, file.tree
             lines = source.text.splitlines(keepends=True)
@@ -272,6 +276,7 @@ def _imports_of(tree: ast.Module, package: str) -> list[str]:
 
 @functools.lru_cache(maxsize=256)
 def _parsed(content: bytes) -> ast.Module:
+    """Return a file's syntax, or if it is not Python text, a statement that holds its digest."""
     try:
         return ast.parse(content)
     except (SyntaxError, ValueError):  # such as a compiled module, which counts by its bytes

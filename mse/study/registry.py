@@ -1,4 +1,4 @@
-"""Finding plugins by name: installed ones, those in a study's files, and objects passed in."""
+"""Finds plugins by name: installed ones, those in a study's files, and objects passed in."""
 
 import difflib
 import functools
@@ -6,7 +6,7 @@ import importlib.metadata
 import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeGuard
+from typing import Any, NamedTuple, TypeGuard
 
 from mse.common.errors import InputError, SettingError, unknown
 from mse.interfaces.functions import PluginFunction
@@ -44,6 +44,7 @@ class _Entry:
     target: Definition | importlib.metadata.EntryPoint
 
     def load(self, kind: Kind) -> Definition:
+        """Return the plugin. One in a package is imported now, and must be of this `kind`."""
         # Not a test for EntryPoint: where its backport is installed, that class is another.
         if isinstance(self.target, PluginFunction | type):
             return self.target
@@ -56,12 +57,18 @@ class _Entry:
         return loaded
 
 
+class _Installed(NamedTuple):
+    kind: Kind
+    point: importlib.metadata.EntryPoint
+    origin: str  # what messages call it
+
+
 @functools.cache
-def _installed() -> list[tuple[Kind, str, _Entry]]:
-    """The kind, name and entry of each plugin that an installed package offers."""
+def _installed() -> list[_Installed]:
+    """Return the entry point of each plugin that an installed package offers."""
     points = importlib.metadata.entry_points()
     return [
-        (kind, point.name, _Entry(f"the package {_package(point)} ({point.value})", point))
+        _Installed(kind, point, f"the package {_package(point)} ({point.value})")
         for kind, group in ENTRY_POINT_GROUPS.items()
         for point in points.select(group=group)
     ]
@@ -69,18 +76,18 @@ def _installed() -> list[tuple[Kind, str, _Entry]]:
 
 @functools.cache
 def installed_packages() -> set[str]:
-    """The packages that offer plugins, editable installs included."""
-    points: list[Any] = [entry.target for _, _, entry in _installed()]
-    return {point.module.partition(".")[0] for point in points}
+    """Return the packages that offer plugins, editable installs included."""
+    return {plugin.point.module.partition(".")[0] for plugin in _installed()}
 
 
 def _package(point: importlib.metadata.EntryPoint) -> str:
-    # Reading a distribution's name parses all its metadata, so it is done once for each.
+    """Return the name under which an entry point's package was installed, or else its module."""
     return _name_of(point.dist) if point.dist else point.module
 
 
 @functools.cache
 def _name_of(distribution: importlib.metadata.Distribution) -> str:
+    """Return a distribution's name. That parses all its metadata, so it is done once for each."""
     return distribution.name
 
 
@@ -91,8 +98,9 @@ class Registry:
         self._entries: dict[Kind, dict[str, list[_Entry]]] = {
             kind: {} for kind in ENTRY_POINT_GROUPS
         }
-        for kind, name, entry in _installed():
-            self._entries[kind].setdefault(name, []).append(entry)
+        for plugin in _installed():
+            known = self._entries[plugin.kind].setdefault(plugin.point.name, [])
+            known.append(_Entry(plugin.origin, plugin.point))
         for definition in definitions:
             if not is_definition(definition):
                 raise InputError(
@@ -108,7 +116,7 @@ class Registry:
         return sorted(self._entries[kind])
 
     def find(self, kind: Kind, name: str) -> Definition:
-        """The plugin of this kind and name. It is an error if there is none, or more than one."""
+        """Return the plugin of this kind and name. It is an error to have none, or several."""
         entries = self._entries[kind].get(name)
         if not entries:
             raise InputError(unknown(kind, name, self._entries[kind]))
@@ -120,7 +128,7 @@ class Registry:
         return entries[0].load(kind)
 
     def build(self, kind: Kind, table: Mapping[str, Any]) -> Any:
-        """The plugin that a study's table names, with the table's other keys as its settings."""
+        """Build the plugin that a study's table names, with the other keys as its settings."""
         name = table.get("name")
         if not isinstance(name, str):
             misspelt = difflib.get_close_matches("name", table.keys() - {"name"}, n=1, cutoff=0.7)

@@ -1,4 +1,4 @@
-"""Telling a user's own modules from libraries, and seeing which modules a file imports."""
+"""Tells a user's own modules from libraries, and finds which modules a file imports."""
 
 import ast
 import importlib.util
