@@ -1,4 +1,4 @@
-"""One pool of commercial biomass, managed from a survey (docs/gulf.md)."""
+"""The operating model of one pool of commercial biomass, managed from a survey (docs/gulf.md)."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,74 +9,28 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import mse
-from mse import Array, Mass, SettingError, Settings, Variable
-from mse.population import (
-    FutureRecruitment,
-    Plausible,
-    Reads,
-    Values,
-    implausible,
-    warn_of_implausible,
-)
+from mse import Array, Mass, SettingError, Variable
+from mse.population import Plausible, implausible, warn_of_implausible
+from mse_operating_models.pool import variables
 from mse_operating_models.pool.risk import risk_below
-
-Fraction = Annotated[float, Field(ge=0, le=1)]
-Spread = Annotated[float, Field(ge=0, le=5)]
-
-_SURVEYED = (
-    Variable(
-        "commercial_biomass",
-        "t",
-        "Commercial biomass after the fishery and recruitment",
-        describes="last_year",
-    ),
-    Variable("recruitment", "t", "Biomass that recruits after the fishery", describes="last_year"),
-    Variable("next_recruitment", "t", "Biomass that will recruit after this year's fishery"),
-)
-_SSB = Variable(
-    "ssb", "t", "Biomass left by the fishery, to which the limit applies", describes="last_year"
-)
-_REFERENCE = (
-    Variable("b_lim", "t", "Limit reference point", describes="fixed"),
-    Variable("b_usr", "t", "Upper stock reference point", describes="fixed"),
-    Variable("b_msy", "t", "Commercial biomass at MSY", describes="fixed", label="B_MSY"),
-    Variable("f_lim", "1", "Reference exploitation rate", describes="fixed", label="F_lim"),
-)
-
-
-class PoolReference(Settings):
-    b_lim: Mass
-    b_usr: Mass
-    b_msy: Mass
-    f_lim: Fraction
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.b_usr <= self.b_lim:
-            raise SettingError(["b_usr"], "should be above b_lim")
-        return self
-
-
-class PoolErrors(Settings):
-    """Log sds, but a plain sd for the loss. Unless `drawn`, they enter only the risk."""
-
-    drawn: bool = True
-    biomass: Annotated[Values, Reads("log")] = Values((0.0,))
-    recruitment: Spread = 0.0
-    forecast: Spread = 0.0
-    loss: Fraction = 0.0
-
-
-class PoolRecruitment(Settings):
-    series: Annotated[Values, Reads("log", unit="t")]
-    future: FutureRecruitment | None = None
+from mse_operating_models.pool.settings import PoolErrors, PoolRecruitment, PoolReference
 
 
 @dataclass(frozen=True)
 class State:
-    biomass: Array
-    residual: Array
-    recruitment: Array  # (replicate, year): the last historical year's to the coming year's
+    """The pool at the start of a year, in each replicate."""
+
+    biomass: Array  # what last year's fishery left, with the recruits that followed it
+    residual: Array  # what last year's fishery left
+    recruitment: Array  # (replicate, year): from the last historical year to this one
+
+    def surveyed(self) -> dict[str, Array]:
+        """Return the true value of each thing that the survey measures."""
+        return {
+            "commercial_biomass": self.biomass,
+            "recruitment": self.recruitment[:, -2],
+            "next_recruitment": self.recruitment[:, -1],
+        }
 
 
 class BiomassPool(mse.OperatingModel):
@@ -90,48 +44,186 @@ class BiomassPool(mse.OperatingModel):
     reference: PoolReference
     errors: PoolErrors = PoolErrors()
 
-    @model_validator(mode="after")
-    def _has_a_start(self) -> Self:
-        self._require(range(self.last_year, self.last_year + 2))
-        if self._given(self.last_year) > self.biomass:
-            raise SettingError(
-                ["biomass"], f"is less than its own part, the recruitment of {self.last_year}"
-            )
-        if (self.errors.biomass.labels or [0])[0] > self.last_year:
-            raise SettingError(["errors", "biomass"], f"give a value from {self.last_year} too")
-        if future := self.recruitment.future:
-            self._require(self._pool_years)
-            future.check(self._pool)
-        return self
+    # The simulated year
+
+    def start_year(self) -> int:
+        return self.last_year + 1
+
+    def start(self, replicates: int) -> State:
+        last_recruits = self._given_recruits(self.last_year)
+        coming_recruits = self._given_recruits(self.start_year())
+        biomass = np.full(replicates, self.biomass)
+        recruitment = np.tile([last_recruits, coming_recruits], (replicates, 1))
+        return State(biomass, biomass - last_recruits, recruitment)
+
+    def truth(self, state: State, year: int) -> mse.SimpleView:
+        return mse.SimpleView(state.surveyed() | {"ssb": state.residual}, dict(self.reference))
+
+    def advance(
+        self, state: State, advice: mse.Advice, year: int, streams: mse.Streams
+    ) -> tuple[State, Mapping[str, Array]]:
+        """Take the year's losses and then its catch, and add its recruits."""
+        # residual[y] = biomass[y - 1] (1 - loss) - catch[y]
+        # biomass[y] = residual[y] + recruitment[y]
+        tac = np.asarray(advice.tac)
+        available = self._after_losses(state, year, streams)
+        catch = np.minimum(tac, available)
+        residual = available - catch
+        biomass = residual + state.recruitment[:, -1]
+        record = {
+            "retained_catch": catch,
+            "opening_biomass": state.biomass,
+            "residual_biomass": residual,
+            "exploitation_rate": mse.ratio(catch, state.biomass),
+            "risk": self._risk(state, tac, residual, year),
+            "stopped_at_max_f": catch < tac,
+        }
+        coming_recruits = self._recruits(state, year + 1, streams)
+        recruitment = np.column_stack([state.recruitment, coming_recruits])
+        return State(biomass, residual, recruitment), record
+
+    def _after_losses(self, state: State, year: int, streams: mse.Streams) -> Array:
+        """Return the biomass that survives the year's losses other than fishing."""
+        sd = self.errors.loss if self.errors.drawn else 0.0
+        loss = self.loss + sd * streams.normal("loss", year)
+        return np.asarray(state.biomass * (1 - loss.clip(max=1)))
+
+    def _risk(self, state: State, tac: Array, residual: Array, year: int) -> Array:
+        """Return the chance that the year's fishery leaves the pool at or below its limit.
+
+        With drawn errors, each replicate either does or does not: the answer is 1 or 0.
+        """
+        limit = self.reference.b_lim
+        if self.errors.drawn:
+            return 1.0 * (residual <= limit)
+        biomass_sd = self._survey_sd(year - 1)
+        return risk_below(limit + tac, state.biomass, self.loss, biomass_sd, self.errors.loss)
+
+    def _recruits(self, state: State, year: int, streams: mse.Streams) -> Array:
+        """Return a later year's recruitment: drawn if there is a `future`, or else as given."""
+        future = self.recruitment.future
+        if not future:
+            return np.full(len(state.biomass), self._given_recruits(year))
+        drawn_so_far = state.recruitment[:, 2:]  # the first two years are always given
+        return future.draw(self._modelled_recruits, drawn_so_far, year, streams)
+
+    def catch_at(self, state: State, advice: mse.Advice, year: int, streams: mse.Streams) -> Array:
+        """Return the catch at the advised rate: 1 - exp(-f) of what survives the other losses."""
+        share_caught = -np.expm1(-np.asarray(advice.f))
+        return np.asarray(share_caught * self._after_losses(state, year, streams))
+
+    def observe(
+        self, state: State, year: int, streams: mse.Streams, needs: Collection[str]
+    ) -> Mapping[str, Array]:
+        """Return last year's survey. Its errors are lognormal, with the truth as their mean."""
+        log_sds = {
+            "commercial_biomass": self._survey_sd(year - 1),
+            "recruitment": self.errors.recruitment,
+            "next_recruitment": self.errors.forecast,
+        }
+        observed = {}
+        for name, value in state.surveyed().items():
+            if name in needs:
+                sd = log_sds[name] if self.errors.drawn else 0.0
+                observed[name] = value * np.exp(sd * streams.normal(name, year) - sd**2 / 2)
+        return observed
+
+    def _survey_sd(self, year: int) -> float:
+        """Return the log sd of the commercial biomass in a year's survey."""
+        return self.errors.biomass.in_year(year, np.nan)
+
+    def emptied(self, state: State) -> State:
+        return replace(state, biomass=0 * state.biomass, residual=0 * state.residual)
+
+    # What the model declares
+
+    def provides(self) -> Sequence[Variable]:
+        return (*variables.SURVEYED, variables.SSB, *variables.REFERENCE_POINTS)
+
+    def records(self) -> Sequence[Variable]:
+        return list(variables.RECORDED)
+
+    def drifting_points(self) -> Sequence[str]:
+        """Name no reference point, since the pool's are given and never change."""
+        return ()
+
+    def series(self) -> Mapping[str, mse.DataSeries]:
+        survey = mse.DataSeries("survey", survey=True)
+        return {variable.name: survey for variable in variables.SURVEYED}
+
+    def history(self) -> mse.History:
+        """Return the last year's catch, and its survey, which gives the start with no error."""
+        first_survey = self.start(replicates=1).surveyed()
+        return mse.History(
+            data={name: {self.last_year: values[0]} for name, values in first_survey.items()},
+            records={"retained_catch": {self.last_year: self.last_catch}},
+        )
+
+    def assumptions(self) -> mse.SimpleView:
+        """Return the reference points, and a blank for each value that the survey must give."""
+        return mse.SimpleView(dict.fromkeys(self.series(), np.nan), dict(self.reference))
+
+    # The given series of recruitment
 
     @cached_property
-    def _series(self) -> dict[int, float]:
+    def _recruits_by_year(self) -> dict[int, float]:
+        """The series by year, which is empty if one number was given for all years."""
         return self.recruitment.series.by_year()
 
-    def _given(self, year: int) -> float:
-        return self._series.get(year, np.nan) if self._series else self.recruitment.series.values[0]
-
-    def _require(self, years: range, advice: str = "") -> None:
-        if missing := [year for year in years if np.isnan(self._given(year))]:
-            raise SettingError(["recruitment", "series"], f"has no value for {missing[0]}{advice}")
+    def _given_recruits(self, year: int) -> float:
+        """Return the series' value for a year, or NaN if it has none."""
+        if not self._recruits_by_year:
+            return self.recruitment.series.values[0]
+        return self._recruits_by_year.get(year, np.nan)
 
     @property
-    def _pool_years(self) -> range:
-        known = self._series or [self.last_year]
+    def _modelled_years(self) -> range:
+        """The years on which drawn recruitment is modelled: by default, the whole series."""
         future = self.recruitment.future
-        first, last = (future and future.years) or (min(known), max(known))
+        if future and future.years:
+            first, last = future.years
+        else:
+            given_years = list(self._recruits_by_year) or [self.last_year]
+            first, last = min(given_years), max(given_years)
         return range(first, last + 1)
 
     @cached_property
-    def _pool(self) -> Array:
-        return np.array([self._given(year) for year in self._pool_years])
+    def _modelled_recruits(self) -> Array:
+        """The recruitments on which drawn ones are modelled."""
+        return np.array([self._given_recruits(year) for year in self._modelled_years])
+
+    # Checks before a run
+
+    @model_validator(mode="after")
+    def _require_a_start(self) -> Self:
+        """Refuse settings from which the first year cannot be set up."""
+        self._require_recruits(range(self.last_year, self.start_year() + 1))
+        if self._given_recruits(self.last_year) > self.biomass:
+            cause = f"is less than its own part, the recruitment of {self.last_year}"
+            raise SettingError(["biomass"], cause)
+        years_of_sds = self.errors.biomass.labels
+        if years_of_sds and years_of_sds[0] > self.last_year:
+            raise SettingError(["errors", "biomass"], f"give a value from {self.last_year} too")
+        if future := self.recruitment.future:
+            self._require_recruits(self._modelled_years)
+            future.check(self._modelled_recruits)
+        return self
 
     def check(self, years: range) -> None:
+        """Refuse `years` that have no recruitment, and warn of settings that look wrong."""
         if self.recruitment.future is None:
-            self._require(years, '; run fewer years, or draw them with future = "resample"')
-        warn_of_implausible(implausible(self, self._plausible()), "model")
+            hint = '; run fewer years, or draw them with future = "resample"'
+            self._require_recruits(years, hint)
+        warn_of_implausible(implausible(self, self._plausible_ranges()), "model")
 
-    def _plausible(self) -> Iterator[Plausible]:
+    def _require_recruits(self, years: range, hint: str = "") -> None:
+        """Refuse a series that lacks any of `years`. The `hint` ends the message."""
+        for year in years:
+            if np.isnan(self._given_recruits(year)):
+                raise SettingError(["recruitment", "series"], f"has no value for {year}{hint}")
+
+    def _plausible_ranges(self) -> Iterator[Plausible]:
+        """Yield the ranges outside which a setting looks like a percentage, or another unit."""
         yield Plausible("errors.* recruitment.future.sd", "write 20% as 0.2", high=2)
         a_factor = "it is a factor, so write 60% as 0.6"
         yield Plausible("recruitment.future.*multiplier", a_factor, high=10)
@@ -140,99 +232,3 @@ class BiomassPool(mse.OperatingModel):
             masses = "last_catch recruitment.series recruitment.future.mean reference.b_*"
             hint = f"masses are in tonnes, and the biomass is {self.biomass:g}"
             yield Plausible(masses, hint, self.biomass / 300, self.biomass * 100, typical=True)
-
-    def start_year(self) -> int:
-        return self.last_year + 1
-
-    def provides(self) -> Sequence[Variable]:
-        return (*_SURVEYED, _SSB, *_REFERENCE)
-
-    def records(self) -> Sequence[Variable]:
-        return [
-            Variable(
-                "opening_biomass", "t", "Commercial biomass before the losses and the fishery"
-            ),
-            Variable("residual_biomass", "t", "Biomass left after the losses and the fishery"),
-            Variable("exploitation_rate", "1", "Catch over the opening biomass"),
-            Variable(
-                "risk", "probability", "Chance that the residual biomass is at or below the limit"
-            ),
-            Variable("stopped_at_max_f", "1", "The TAC was more than all that was left", flag=True),
-        ]
-
-    def series(self) -> Mapping[str, mse.DataSeries]:
-        return {own.name: mse.DataSeries("survey", survey=True) for own in _SURVEYED}
-
-    def history(self) -> mse.History:
-        """The first survey is the starting biomass itself, so it has no error."""
-        first = self._surveyed(self.start(1))
-        return mse.History(
-            {name: {self.last_year: value[0]} for name, value in first.items()},
-            {"retained_catch": {self.last_year: self.last_catch}},
-        )
-
-    def assumptions(self) -> mse.SimpleView:
-        return mse.SimpleView(dict.fromkeys(self.series(), np.nan), dict(self.reference))
-
-    def start(self, replicates: int) -> State:
-        recruits = [self._given(year) for year in (self.last_year, self.start_year())]
-        biomass = np.full(replicates, self.biomass)
-        return State(biomass, biomass - recruits[0], np.tile(recruits, (replicates, 1)))
-
-    def emptied(self, state: State) -> State:
-        return replace(state, biomass=0 * state.biomass, residual=0 * state.residual)
-
-    def _surveyed(self, state: State) -> dict[str, Array]:
-        values = (state.biomass, *state.recruitment[:, -2:].T)
-        return {own.name: value for own, value in zip(_SURVEYED, values, strict=True)}
-
-    def truth(self, state: State, year: int) -> mse.SimpleView:
-        return mse.SimpleView(self._surveyed(state) | {"ssb": state.residual}, dict(self.reference))
-
-    def _survey_sd(self, year: int) -> float:
-        return self.errors.biomass.in_year(year, np.nan)
-
-    def observe(
-        self, state: State, year: int, streams: mse.Streams, needs: Collection[str]
-    ) -> Mapping[str, Array]:
-        sds = (self._survey_sd(year - 1), self.errors.recruitment, self.errors.forecast)
-        observed = {}
-        for (name, value), spread in zip(self._surveyed(state).items(), sds, strict=True):
-            if name in needs:
-                sd = spread * self.errors.drawn  # lognormal, with the truth as its mean
-                observed[name] = value * np.exp(sd * streams.normal(name, year) - sd**2 / 2)
-        return observed
-
-    def catch_at(self, state: State, advice: mse.Advice, year: int, streams: mse.Streams) -> Array:
-        return np.asarray(-np.expm1(-np.asarray(advice.f)) * self._available(state, year, streams))
-
-    def _available(self, state: State, year: int, streams: mse.Streams) -> Array:
-        loss = self.loss + self.errors.loss * self.errors.drawn * streams.normal("loss", year)
-        return np.asarray(state.biomass * (1 - loss.clip(max=1)))
-
-    def advance(
-        self, state: State, advice: mse.Advice, year: int, streams: mse.Streams
-    ) -> tuple[State, Mapping[str, Array]]:
-        # ResB[y] = CB[y-1] (1 - Loss) - TAC[y], and CB[y] = ResB[y] + Rec[y]
-        available, limit = self._available(state, year, streams), self.reference.b_lim
-        catch = np.minimum(np.asarray(advice.tac), available)
-        residual = available - catch
-        if self.errors.drawn:
-            risk = 1.0 * (residual <= limit)
-        else:
-            sds = self._survey_sd(year - 1), self.errors.loss
-            risk = risk_below(limit + np.asarray(advice.tac), state.biomass, self.loss, *sds)
-        if future := self.recruitment.future:
-            following = future.draw(self._pool, state.recruitment[:, 2:], year + 1, streams)
-        else:
-            following = np.full(len(catch), self._given(year + 1))
-        record = {
-            "retained_catch": catch,
-            "opening_biomass": state.biomass,
-            "residual_biomass": residual,
-            "exploitation_rate": mse.ratio(catch, state.biomass),
-            "risk": risk,
-            "stopped_at_max_f": catch < advice.tac,
-        }
-        recruitment = np.column_stack([state.recruitment, following])
-        return State(residual + state.recruitment[:, -1], residual, recruitment), record

@@ -1,4 +1,7 @@
-"""The quantities of a structured stock, for the truth and for estimates alike."""
+"""The biomasses and reference points that rules and metrics can read of a structured stock.
+
+Each is worked out from a view of the stock, so it serves the truth and an estimate alike.
+"""
 
 from typing import Annotated
 
@@ -10,37 +13,40 @@ from mse import Array
 from mse.population import NumbersView, exposed, total
 from mse.reference import StockView
 
-last_year = mse.quantity(unit="t", describes="last_year", view=NumbersView)
-this_year = mse.quantity(unit="t", describes="this_year", view=StockView)
-rate = mse.quantity(unit="1/year", describes="this_year", view=StockView)
+last_years_mass = mse.quantity(unit="t", describes="last_year", view=NumbersView)
+this_years_mass = mse.quantity(unit="t", describes="this_year", view=StockView)
+this_years_rate = mse.quantity(unit="1/year", describes="this_year", view=StockView)
 
 
 def _mature_at_mating(view: NumbersView, sex: str, share: Array | float = 1.0) -> Array:
+    """Return one sex's mature biomass at last year's mating, counting a `share` of each cell."""
     if sex not in view.structure.sexes:
         raise mse.InputError(f"the stock has no {sex}s")
     rates = view.last_rates
-    return total(view.last_year(), view.structure.cells(sex) * rates.mature * rates.weight * share)
+    mature_weight = view.structure.cells(sex) * rates.mature * rates.weight
+    return total(view.last_year(), mature_weight * share)
 
 
-@last_year
+@last_years_mass
 def mmb(view: NumbersView) -> Array:
     """Mature male biomass at mating."""
     return _mature_at_mating(view, "male")
 
 
-@last_year
+@last_years_mass
 def mfb(view: NumbersView) -> Array:
     """Mature female biomass at mating."""
     return _mature_at_mating(view, "female")
 
 
-@last_year
+@last_years_mass
 def ssb(view: NumbersView) -> Array:
     """Spawning biomass, in the stock's own currency."""
-    return view.population.spawning(view.last_rates)(view.last_year())
+    spawning_of = view.population.spawning(view.last_rates)
+    return spawning_of(view.last_year())
 
 
-@last_year
+@last_years_mass
 def elm(view: NumbersView, old_shell_weight: Annotated[float, Field(ge=0, le=1)] = 0.4) -> Array:
     """Exploitable legal males: mature, of legal size, at mating, with old shells discounted."""
     shell_weight = np.where(view.structure.cells(shell="old"), old_shell_weight, 1.0)
@@ -65,69 +71,70 @@ class MfbAve(mse.Average):
     of: str = "mfb"
 
 
-@this_year
+@this_years_mass
 def bmsy(view: StockView) -> Array:
     """The proxy for spawning biomass at MSY, from spawning per recruit or a historical mean."""
     return view.bmsy
 
 
-@this_year
+@this_years_mass
 def b_lim(bmsy: Array, share: Annotated[float, Field(gt=0, le=1)] = 0.5) -> Array:
     """The limit point: the minimum stock size threshold, a share of the B_MSY proxy."""
     return share * bmsy
 
 
-@this_year
+@this_years_mass
 def unfished_ssb(view: StockView) -> Array:
     """Spawning biomass with no fishing: a stock-recruit curve's B0, or else at mean recruitment."""
     return view.unfished_ssb
 
 
-@rate
+@this_years_rate
 def fmsy(view: StockView) -> float:
     """The proxy for the directed capture rate at MSY, from spawning per recruit or from M."""
     return view.conditions.fmsy
 
 
-@rate
+@this_years_rate
 def f_ofl(view: StockView) -> Array:
     """The highest directed capture rate that is not overfishing."""
     return view.tier3.f_ofl
 
 
-@this_year
+@this_years_mass
 def ofl(view: StockView) -> Array:
     """Overfishing limit: the dead catch of all fleets and sexes at F_OFL."""
     return view.tier3.at_f_ofl.dead
 
 
-@this_year
+@this_years_mass
 def ofl_retained(view: StockView) -> Array:
     """The retained catch at F_OFL."""
     return view.tier3.at_f_ofl.retained
 
 
-@this_year
+@this_years_mass
 def abc(view: StockView, ofl: Array) -> Array:
     """Acceptable biological catch: the OFL less its buffer."""
     return (1 - view.population.stock.reference.abc_buffer) * ofl
 
 
-@this_year
+@this_years_mass
 def abc_legal(view: StockView, abc: Array) -> Array:
     """The part of the ABC that is males of legal size."""
     conditions, f = view.conditions, view.tier3.f_ofl
     path = conditions.year(view.numbers, f, view.mean_recruitment)
-    weights = view.rates.legal * conditions.rates.weight
+    legal_weight = view.rates.legal * conditions.rates.weight
     capture_rates = conditions.capture_rates(f)
-    legal = sum(
-        capture_rates[:, fleet] * total(exposed(view.population, path, fleet), gear.death * weights)
-        for fleet, gear in enumerate(conditions.rates.gears)
-    )
-    return np.asarray(abc * mse.ratio(legal, view.tier3.at_f_ofl.dead))
+    legal_dead = np.zeros(len(f))
+    for fleet, gear in enumerate(conditions.rates.gears):
+        numbers = exposed(view.population, path, fleet)
+        legal_dead += capture_rates[:, fleet] * total(numbers, gear.death * legal_weight)
+    # The ABC is split as the dead catch at F_OFL is.
+    return np.asarray(abc * mse.ratio(legal_dead, view.tier3.at_f_ofl.dead))
 
 
-@this_year
+@this_years_mass
 def c_msy(view: StockView) -> Array:
     """The retained catch at the F_MSY proxy."""
     return view.tier3.at_fmsy.retained

@@ -8,9 +8,9 @@ from pydantic import Field, model_validator
 
 import mse
 from mse import Array
-from mse.population import NumbersView, Rates, total
+from mse.population import NumbersView, Rates, Stock, total
 
-Weight = Annotated[float, Field(ge=0)]
+NonNegative = Annotated[float, Field(ge=0)]
 _UNITS = {"biomass": "t", "numbers": "millions", "mean_weight": "kg"}
 
 
@@ -25,17 +25,17 @@ class Animals(mse.Quantity):
     sex: Literal["male", "female"] | None = None
     maturity: Literal["immature", "mature"] | None = None
     legal: bool = False
-    new_shell: Weight = 1.0
-    old_shell: Weight = 1.0
-    min_size: Weight | None = None
-    max_size: Weight | None = None
+    new_shell: NonNegative = 1.0
+    old_shell: NonNegative = 1.0
+    min_size: NonNegative | None = None
+    max_size: NonNegative | None = None
     split_classes: bool = False
     when: Literal["last_year", "this_year"] = "last_year"
     season: str | None = None
     survey: str | None = None
 
     @model_validator(mode="after")
-    def _has_one_moment(self) -> Self:
+    def _require_one_moment(self) -> Self:
         if self.when == "this_year" and self.season is not None:
             raise ValueError("this year has only just started when its TAC is set; drop `season`")
         return self
@@ -44,65 +44,68 @@ class Animals(mse.Quantity):
         return NumbersView
 
     def declare(self, name: str, inputs: Mapping[str, mse.Variable]) -> mse.Variable:
-        words = [
-            self.measure.replace("_", " ").capitalize(),
-            "of",
-            "legal" * self.legal,
-            self.maturity,
-            f"{self.sex or 'animal'}s",
-        ]
-        words += [f"from size {self.min_size:g}"] if self.min_size is not None else []
-        words += [f"up to size {self.max_size:g}"] if self.max_size is not None else []
+        measure = self.measure.replace("_", " ").capitalize()
+        long_name = f"{measure} of {self._animals_in_words()} {self._moment_in_words()}"
+        if self.survey:
+            long_name += f" on the scale of {self.survey}"
+        return mse.Variable(name, _UNITS[self.measure], long_name, describes=self.when)
+
+    def _animals_in_words(self) -> str:
+        """Say which animals count, as in "legal mature males from size 100"."""
+        words = ["legal"] if self.legal else []
+        if self.maturity:
+            words.append(self.maturity)
+        words.append(f"{self.sex or 'animal'}s")
+        if self.min_size is not None:
+            words.append(f"from size {self.min_size:g}")
+        if self.max_size is not None:
+            words.append(f"up to size {self.max_size:g}")
         if self.new_shell != 1 or self.old_shell != 1:
             words.append(f"(new shell x {self.new_shell:g}, old shell x {self.old_shell:g})")
-        moment = "the year" if self.when == "this_year" else self.season
-        words.append(
-            f"at the start of {moment}"
-            if moment
-            else "at the survey"
-            if self.survey
-            else "at spawning"
-        )
-        words += [f"on the scale of {self.survey}"] if self.survey else []
-        return mse.Variable(
-            name, _UNITS[self.measure], " ".join(filter(None, words)), describes=self.when
-        )
+        return " ".join(words)
+
+    def _moment_in_words(self) -> str:
+        """Say when the animals are counted, as in "at the survey"."""
+        if self.when == "this_year":
+            return "at the start of the year"
+        if self.season:
+            return f"at the start of {self.season}"
+        return "at the survey" if self.survey else "at spawning"
 
     def compute(self, status: mse.Status) -> Array:
+        """Return the chosen measure of the chosen animals, in each replicate."""
         view = status.view
         assert isinstance(view, NumbersView)
-        season = self.season
-        if self.survey is not None:
-            surveys = view.population.stock.surveys
-            if self.survey not in surveys:
-                raise mse.InputError(
-                    f"there is no survey {self.survey!r}; choose from {', '.join(surveys)}"
-                )
-            season = season or surveys[self.survey].season
-        now = self.when == "this_year"
-        numbers, rates = (
-            (view.numbers, view.rates) if now else (view.last_year(season), view.last_rates)
-        )
-        counted = self._counted(view, rates)
+        season = self._season_in(view.population.stock)
+        if self.when == "this_year":
+            numbers, rates = view.numbers, view.rates
+        else:
+            numbers, rates = view.last_year(season), view.last_rates
+
+        counted = self._share_counted(view, rates)
         if self.measure == "numbers":
             return total(numbers, counted)
         biomass = total(numbers, counted * rates.weight)
-        # Tonnes for each million animals are grams.
-        return (
-            biomass
-            if self.measure == "biomass"
-            else mse.ratio(biomass, total(numbers, counted)) / 1000
-        )
+        if self.measure == "biomass":
+            return biomass
+        grams = mse.ratio(biomass, total(numbers, counted))  # tonnes for each million animals
+        return grams / 1000
 
-    def _counted(self, view: NumbersView, rates: Rates) -> Array:
-        structure, sizes = view.structure, view.structure.sizes
+    def _season_in(self, stock: Stock) -> str | None:
+        """Return the season that is given, or else the survey's. None stands for mating."""
+        if self.survey is None:
+            return self.season
+        if self.survey not in stock.surveys:
+            choices = ", ".join(stock.surveys)
+            raise mse.InputError(f"there is no survey {self.survey!r}; choose from {choices}")
+        return self.season or stock.surveys[self.survey].season
+
+    def _share_counted(self, view: NumbersView, rates: Rates) -> Array:
+        """Return how much an animal of each cell counts, under the `rates` of its year."""
+        structure = view.structure
         if self.new_shell != self.old_shell and not structure.shell_condition:
             raise mse.InputError("shell weights need a stock with shell_condition = true")
-        low, high = self.min_size or 0, np.inf if self.max_size is None else self.max_size
-        inside: Array = (sizes >= low) & (sizes <= high)
-        if self.split_classes:
-            inside = np.diff(np.clip(structure.edges, low, high)) / np.diff(structure.edges)
-        chosen = structure.cells(self.sex) * inside
+        chosen = structure.cells(self.sex) * self._share_in_size_range(view)
         if not chosen.any():
             raise mse.InputError(
                 "the stock has no class of this sex with its midpoint in this size range"
@@ -116,13 +119,25 @@ class Animals(mse.Quantity):
             counted = counted * rates.surveys[view.population.surveys.index(self.survey)]
         return np.asarray(counted)
 
+    def _share_in_size_range(self, view: NumbersView) -> Array:
+        """Return the share of each class in the range: by its width, or all or none by midpoint."""
+        sizes, edges = view.structure.sizes, view.structure.edges
+        low = self.min_size or 0
+        high = np.inf if self.max_size is None else self.max_size
+        if self.split_classes:
+            width_in_range = np.diff(np.clip(edges, low, high))
+            return np.asarray(width_in_range / np.diff(edges))
+        return np.asarray((sizes >= low) & (sizes <= high))
+
 
 @mse.quantity(unit="t", describes="this_year", view=NumbersView)
 def survey_biomass(view: NumbersView) -> Array:
     """Spawning biomass at the start of the year, on the scale of the stock's first survey."""
     if not view.rates.surveys:
         raise mse.InputError("the stock has no survey")
-    return view.population.spawning(view.rates)(view.numbers * view.rates.surveys[0])
+    spawning_of = view.population.spawning(view.rates)
+    numbers_surveyed = view.numbers * view.rates.surveys[0]
+    return spawning_of(numbers_surveyed)
 
 
 class SurveyBiomassAve(mse.Average):
