@@ -16,6 +16,8 @@ _AT_OWN_TARGET = "target_ofl_retained"
 
 
 class _RetainedAtTarget(mse.Quantity):
+    """The retained catch at F_OFL, with some of the stock's `reference` settings changed."""
+
     changes: dict[str, Any]
 
     def declare(self, name: str, inputs: Mapping[str, mse.Variable]) -> mse.Variable:
@@ -27,7 +29,8 @@ class _RetainedAtTarget(mse.Quantity):
     def compute(self, status: mse.Status) -> Array:
         assert isinstance(status.view, StockView)
         try:
-            return status.view.under(**self.changes).tier3.at_f_ofl.retained
+            view = status.view.under(**self.changes)
+            return view.tier3.at_f_ofl.retained
         except mse.SettingError as error:
             raise error.under("currency") from None
 
@@ -44,13 +47,21 @@ class Tier3(mse.HarvestControlRule):
     currency: Currency | None = None
 
     def quantities(self) -> Mapping[str, mse.Quantity]:
-        changes: dict[str, Any] = {"spr": self.spr, "tier4": None} if self.spr else {}
-        changes |= {"currency": self.currency} if self.currency else {}
+        """Define the retained catch at the rule's own target, if it has one."""
+        changes: dict[str, Any] = {}
+        if self.spr:
+            changes |= {"spr": self.spr, "tier4": None}
+        if self.currency:
+            changes["currency"] = self.currency
         return {_AT_OWN_TARGET: _RetainedAtTarget(changes=changes)} if changes else {}
 
     def needs(self) -> Collection[str]:
-        return [_AT_OWN_TARGET if self.spr or self.currency else "ofl_retained"]
+        return [self._retained_at_f_ofl]
+
+    @property
+    def _retained_at_f_ofl(self) -> str:
+        """The name of the quantity from which the buffer is taken."""
+        return _AT_OWN_TARGET if self.spr or self.currency else "ofl_retained"
 
     def advise(self, status: Mapping[str, Any]) -> Array:
-        (name,) = self.needs()
-        return np.asarray((1 - self.buffer) * status[name])
+        return np.asarray((1 - self.buffer) * status[self._retained_at_f_ofl])

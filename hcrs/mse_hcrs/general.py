@@ -1,4 +1,9 @@
-"""Common shapes of rule. Each argument that reads a quantity can be pointed at any other."""
+"""Rules of common shapes, for any stock.
+
+An argument whose default is `reads(NAME)` gets that quantity, and a study can point it at any
+other. A rule's rate is a share of its `biomass`. Its `level` decides that rate, and by default is
+the same quantity.
+"""
 
 from typing import Annotated
 
@@ -8,6 +13,8 @@ from pydantic import Field
 import mse
 from mse import Advice, Array, Mass, ratio, reads
 from mse_hcrs.shapes import Blocks, LikeLevel, NonNegative, Share, block_rate, ramp
+
+_LARGEST_TREND = 1e6  # keeps the TAC finite when an index rises from nearly 0
 
 
 @mse.rule(vectorized=True)
@@ -22,11 +29,13 @@ def hockey_stick(
 ) -> Array:
     """Closed below the limit; the rate rises from there to the trigger, and then stays level.
 
-    The limit and the trigger are values of level / reference.
+    The limit and the trigger are values of level / reference. The rate is `min_rate` at the
+    limit, and `rate` from the trigger on.
     """
-    level = ratio(level, reference)
-    share = ramp(level, limit, trigger) if trigger > limit else 1.0
-    return np.where(level < limit, 0.0, (min_rate + (rate - min_rate) * share) * biomass)
+    status = ratio(level, reference)
+    share_of_rise = ramp(status, limit, trigger) if trigger > limit else 1.0
+    rate_now = min_rate + (rate - min_rate) * share_of_rise
+    return np.where(status < limit, 0.0, rate_now * biomass)
 
 
 @mse.rule(vectorized=True)
@@ -37,7 +46,8 @@ def stepped(
     steps: Blocks = ((0.5, 0.1), (1.0, 0.15)),
 ) -> Array:
     """The rate of the highest step of [level / reference, rate] reached; closed below all."""
-    return np.asarray(block_rate(ratio(level, reference), steps, 0.0) * biomass)
+    rate = block_rate(ratio(level, reference), steps, below=0.0)
+    return np.asarray(rate * biomass)
 
 
 @mse.rule(vectorized=True)
@@ -55,7 +65,7 @@ def stepped_numbers(
 
     It is closed with fewer `spawners` than the threshold, and takes at most `cap` of the `legal`.
     """
-    rate = np.where(spawners < threshold, 0.0, block_rate(level, steps, 0.0))
+    rate = np.where(spawners < threshold, 0.0, block_rate(level, steps, below=0.0))
     tonnes_in_a_million = 1000 * weight
     return Advice(tac=rate * abundance * tonnes_in_a_million, cap=cap * legal * tonnes_in_a_million)
 
@@ -69,12 +79,16 @@ def forty_ten(
     upper: Annotated[float, Field(gt=0, le=1)] = 0.4,
     lower: Share = 0.1,
 ) -> Array:
-    """The full rate above 40% of unfished biomass; below, the catch falls in a line to 0 at 10%."""
-    level = ratio(level, unfished)
-    share = ramp(level, lower, upper) if upper > lower else 1.0
-    # Below the upper level the rate is times (upper / level) (level - lower) / (upper - lower).
-    reduction = np.where(level >= upper, 1.0, np.minimum(ratio(upper * share, level), 1))
-    return np.where(level < lower, 0.0, rate * reduction * biomass)
+    """The full rate above 40% of unfished biomass; below, the catch falls in a line to 0 at 10%.
+
+    `upper` and `lower` are those two shares, as values of level / unfished.
+    """
+    depletion = ratio(level, unfished)
+    share_of_rise = ramp(depletion, lower, upper) if upper > lower else 1.0
+    # factor on the rate = (upper / depletion) (depletion - lower) / (upper - lower)
+    factor_below_upper = np.minimum(ratio(upper * share_of_rise, depletion), 1)
+    factor = np.where(depletion >= upper, 1.0, factor_below_upper)
+    return np.where(depletion < lower, 0.0, rate * factor * biomass)
 
 
 @mse.rule(vectorized=True)
@@ -102,19 +116,26 @@ def index_trend(
     """The last TAC times the ratio of the index's recent mean to its mean before that.
 
     `recent` and `before` count calendar years, history included, back from the latest year with an
-    index. The TAC stays as it is until the index reaches back over them all.
+    index. The TAC stays as it is until the index reaches back over them all. After a closure,
+    `reopen_with` stands for the last TAC. `earlier` holds the index's past values.
     """
     last_tac = np.where(last_tac > 0, last_tac, reopen_with)
     series = np.column_stack([*earlier.values(), index])
     if series.shape[1] < recent + before:
         return last_tac
-    now = _mean_of_last(recent, series)
-    then = _mean_of_last(before, series[:, :-recent])
-    return np.asarray(last_tac * np.where(then > 0, np.minimum(ratio(now, then), 1e6), now > 0))
+    recent_mean = _mean_of_last(recent, series)
+    earlier_mean = _mean_of_last(before, series[:, :-recent])
+    trend = np.minimum(ratio(recent_mean, earlier_mean), _LARGEST_TREND)
+    # An index that was 0 has no trend: the TAC stays if the index has risen, and is 0 if not.
+    trend_from_zero = np.where(recent_mean > 0, 1.0, 0.0)
+    return np.asarray(last_tac * np.where(earlier_mean > 0, trend, trend_from_zero))
 
 
 def _mean_of_last(years: int, series: Array) -> Array:
-    """Over those of the last years that have a value; if none has, the latest value before them."""
+    """Return the mean of a (replicate, year) series over its last `years`, passing over gaps.
+
+    If they are all gaps, the latest value before them is used.
+    """
     measured = np.flatnonzero(~np.isnan(series).any(axis=0))
     within = measured[measured >= series.shape[1] - years]
     chosen = within if within.size else measured[-1:]

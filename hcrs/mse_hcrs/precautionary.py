@@ -1,7 +1,8 @@
-"""The rules of Chaput et al. (2014), as one family (docs/gulf.md)."""
+"""The precautionary rules of Chaput et al. (2014) for Gulf snow crab (docs/gulf.md)."""
 
+import itertools
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -11,7 +12,14 @@ from mse import Array, Mass
 from mse_hcrs.shapes import NonNegative, Share
 
 _TREND = ("recruitment", "next_recruitment")
-_HIGHEST_RATES = {"step": 0.3979, "proportional": 0.45}
+_HIGHEST_RATES = {"step": 0.3979, "proportional": 0.45}  # the defaults of `er_max`
+
+
+class _Corner(NamedTuple):
+    """A point on the graph of exploitation rate against biomass."""
+
+    biomass: Array | float
+    rate: Array | float
 
 
 class ByTrend(mse.Settings):
@@ -20,33 +28,38 @@ class ByTrend(mse.Settings):
     rising: NonNegative
     falling: NonNegative
 
+    def chosen(self, is_rising: Array | bool) -> Array:
+        """Return the value that holds in each replicate."""
+        return np.where(is_rising, self.rising, self.falling)
+
     def __float__(self) -> float:
+        """Return the one value, or NaN if there are two."""
         return self.rising if self.rising == self.falling else np.nan
 
     def __repr__(self) -> str:
-        return (
-            f"{self.rising:g}"
-            if self.rising == self.falling
-            else f"[{self.rising:g}, {self.falling:g}]"
-        )
+        if self.rising == self.falling:
+            return f"{self.rising:g}"
+        return f"[{self.rising:g}, {self.falling:g}]"
 
 
 class Precautionary(mse.HarvestControlRule):
     """An exploitation rate that rises from 0 at alpha x b_lim to f_lim at beta x b_usr.
 
-    Giving `b_crit` makes a threshold rule, and `b_low` with `er_low` an intermediate one.
+    Giving `b_crit` makes a threshold rule, and `b_low` with `er_low` an intermediate one. Settings
+    that start with `b_` are biomasses, and those with `er_` exploitation rates. Reference points
+    that are not set here are read from the stock.
     """
 
     alpha: ByTrend = ByTrend(rising=1, falling=1)
     beta: ByTrend = ByTrend(rising=1, falling=1)
-    b_crit: Mass | None = None
-    b_low: Mass | None = None
+    b_crit: Mass | None = None  # at or below it, the rate is `er_crit`
+    b_low: Mass | None = None  # at it, the line bends through `er_low`
     er_low: Share | None = None
     er_crit: Share = 0.0
-    healthy: Literal["constant", "step", "proportional"] = "constant"
+    healthy: Literal["constant", "step", "proportional"] = "constant"  # the shape above the top
     er_max: Share | None = None
-    gamma: Annotated[float, Field(gt=0)] = 1.0
-    er_step: ByTrend = ByTrend(rising=0.382, falling=0.362)
+    gamma: Annotated[float, Field(gt=0)] = 1.0  # a proportional rate ends at gamma x 2 b_msy
+    er_step: ByTrend = ByTrend(rising=0.382, falling=0.362)  # from b_msy to `b_step`
     b_step: Mass = 61_700.0
     b_lim: Mass | None = None
     b_usr: Mass | None = None
@@ -56,100 +69,125 @@ class Precautionary(mse.HarvestControlRule):
 
     @field_validator("alpha", "beta", "er_step", mode="before")
     @classmethod
-    def _one_or_two(cls, given: object) -> object:
+    def _read_one_value_or_two(cls, given: object) -> object:
+        """Read a number, or a pair [rising, falling], as a `ByTrend`."""
         if isinstance(given, Mapping | ByTrend):
             return given
         pair = given if isinstance(given, list | tuple) else (given, given)
         if len(pair) != 2:
             raise ValueError("needs one value, or two: for rising and for falling recruitment")
-        return {"rising": pair[0], "falling": pair[1]}
+        rising, falling = pair
+        return {"rising": rising, "falling": falling}
 
     @model_validator(mode="after")
-    def _parts_agree(self) -> Self:
+    def _require_whole_intermediate_point(self) -> Self:
         if (self.b_low is None) != (self.er_low is None):
             raise ValueError("an intermediate rule needs both b_low and er_low")
         return self
 
-    @property
-    def _points(self) -> tuple[str, ...]:
-        return ("b_lim", "b_usr", "f_lim", *("b_msy",) * (self.healthy != "constant"))
+    def advise(self, status: Mapping[str, Any]) -> Array:
+        """Return the TAC: the biomass times the exploitation rate of the zone that it is in."""
+        self.check(status)
+        biomass, points = status[self.biomass], self._reference_points(status)
+        is_rising = self._follows_trend() and status["next_recruitment"] > status["recruitment"]
+        foot = self.alpha.chosen(is_rising) * points["b_lim"]
+        top = self.beta.chosen(is_rising) * points["b_usr"]
 
-    def _follows_trend(self) -> bool:
-        used = (self.alpha, self.beta, *(self.er_step,) * (self.healthy == "step"))
-        return any(own.rising != own.falling for own in used)
+        full_rate = _Corner(top, points["f_lim"])
+        cautious_rate = self._cautious_rate(biomass, _Corner(foot, self.er_crit), full_rate)
+        healthy_rate = self._healthy_rate(biomass, full_rate, points, is_rising)
+        rate = np.where(biomass <= top, cautious_rate, healthy_rate)
+        if self.b_crit is not None:
+            rate = np.where(biomass <= self.b_crit, self.er_crit, rate)
+        return np.asarray(rate * biomass)
+
+    def _cautious_rate(self, biomass: Array, foot: _Corner, top: _Corner) -> Array:
+        """Return the rate on the line from `foot` to `top`, which bends at `b_low` if given."""
+        if self.b_low is None or self.er_low is None:
+            return _on_line(biomass, foot, top)
+        bend = _Corner(self.b_low, self.er_low)
+        below_bend, above_bend = _on_line(biomass, foot, bend), _on_line(biomass, bend, top)
+        return np.where(biomass <= self.b_low, below_bend, above_bend)
+
+    def _healthy_rate(
+        self, biomass: Array, top: _Corner, points: Mapping[str, Any], is_rising: Array | bool
+    ) -> Array | float:
+        """Return the rate above the `top` of the cautious zone, in the shape set by `healthy`."""
+        if self.healthy == "constant":
+            return top.rate
+        highest_rate = _HIGHEST_RATES[self.healthy] if self.er_max is None else self.er_max
+        if self.healthy == "proportional":
+            return _on_line(biomass, top, _Corner(self.gamma * 2 * points["b_msy"], highest_rate))
+        # Two steps up: one at B_MSY, and one at `b_step`.
+        above_msy = np.where(biomass <= self.b_step, self.er_step.chosen(is_rising), highest_rate)
+        return np.where(biomass <= points["b_msy"], top.rate, above_msy)
 
     def needs(self) -> Collection[str]:
-        points = [name for name in self._points if getattr(self, name) is None]
-        return [self.biomass, *_TREND * self._follows_trend(), *points]
+        trend = _TREND if self._follows_trend() else ()
+        return [self.biomass, *trend, *self._points_from_stock()]
 
     def units(self) -> Mapping[str, str]:
         return {name: "t" for name in self.needs() if name not in ("f_lim", *_TREND)}
 
     def cases(self) -> Mapping[str, Mapping[str, float]]:
+        """Give the look-up table a branch for each trend in recruitment, if the trend matters."""
         if not self._follows_trend():
             return super().cases()
         return {
-            case: dict(zip(_TREND, own, strict=True))
-            for case, own in (("up", (1, 2)), ("down", (2, 1)))
+            "up": {"recruitment": 1, "next_recruitment": 2},
+            "down": {"recruitment": 2, "next_recruitment": 1},
         }
 
-    def _reference(self, status: Mapping[str, Any]) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in self._points}
-        return {name: status[name] if value is None else value for name, value in own.items()}
-
     def check(self, fixed: Mapping[str, Any]) -> None:
-        if any(getattr(self, name) is None and name not in fixed for name in self._points):
+        """Refuse corners that are out of order, if `fixed` holds all the points that are needed."""
+        if any(name not in fixed for name in self._points_from_stock()):
             return
-        points = self._reference(fixed)
-        for trend in ("rising", "falling"):
-            order = {
-                "alpha x b_lim": getattr(self.alpha, trend) * points["b_lim"],
-                "b_low": self.b_low,
-                "beta x b_usr": getattr(self.beta, trend) * points["b_usr"],
+        points = self._reference_points(fixed)
+        for is_rising in (True, False):
+            corners: dict[str, Any] = {
+                "alpha x b_lim": self.alpha.chosen(is_rising) * points["b_lim"]
             }
+            if self.b_low is not None:
+                corners["b_low"] = self.b_low
+            corners["beta x b_usr"] = self.beta.chosen(is_rising) * points["b_usr"]
             if self.healthy == "proportional":
-                order["gamma x 2 b_msy"] = self.gamma * 2 * points["b_msy"]
-            given = [(name, value) for name, value in order.items() if value is not None]
-            for (lower, low), (upper, high) in zip(given, given[1:], strict=False):  # noqa: RUF007
-                if np.any(low >= high):
-                    raise mse.InputError(
-                        f"{lower} ({np.max(low):,.0f} t) should be below {upper} "
-                        f"({np.min(high):,.0f} t)"
-                    )
+                corners["gamma x 2 b_msy"] = self.gamma * 2 * points["b_msy"]
+            _require_ascending(corners)
 
-    def advise(self, status: Mapping[str, Any]) -> Array:
-        self.check(status)
-        biomass, points = status[self.biomass], self._reference(status)
-        up = self._follows_trend() and status["next_recruitment"] > status["recruitment"]
-
-        def now(own: ByTrend) -> Array:
-            return np.where(up, own.rising, own.falling)
-
-        def line(start: Any, low: Any, end: Any, high: Any) -> Any:
-            return low + (high - low) * np.clip((biomass - start) / (end - start), 0, 1)
-
-        foot, top, f_lim = (
-            now(self.alpha) * points["b_lim"],
-            now(self.beta) * points["b_usr"],
-            points["f_lim"],
-        )
-        cautious = line(foot, self.er_crit, top, f_lim)
-        if self.b_low is not None:
-            below, above = (
-                line(foot, self.er_crit, self.b_low, self.er_low),
-                line(self.b_low, self.er_low, top, f_lim),
-            )
-            cautious = np.where(biomass <= self.b_low, below, above)
-        healthy, most = (
-            f_lim,
-            _HIGHEST_RATES.get(self.healthy) if self.er_max is None else self.er_max,
-        )
+    def _follows_trend(self) -> bool:
+        """Whether any setting in use differs between rising and falling recruitment."""
+        in_use = [self.alpha, self.beta]
         if self.healthy == "step":
-            above_msy = np.where(biomass <= self.b_step, now(self.er_step), most or 0.0)
-            healthy = np.where(biomass <= points["b_msy"], f_lim, above_msy)
-        elif self.healthy == "proportional":
-            healthy = line(top, f_lim, self.gamma * 2 * points["b_msy"], most)
-        rate = np.where(biomass <= top, cautious, healthy)
-        if self.b_crit is not None:
-            rate = np.where(biomass <= self.b_crit, self.er_crit, rate)
-        return np.asarray(rate * biomass)
+            in_use.append(self.er_step)
+        return any(setting.rising != setting.falling for setting in in_use)
+
+    def _points_in_use(self) -> dict[str, float | None]:
+        """Return the rule's setting for each reference point that it uses; None if it has none."""
+        points = {"b_lim": self.b_lim, "b_usr": self.b_usr, "f_lim": self.f_lim}
+        if self.healthy != "constant":
+            points["b_msy"] = self.b_msy
+        return points
+
+    def _points_from_stock(self) -> list[str]:
+        """Name the reference points that the rule does not set, and so has to read."""
+        return [name for name, setting in self._points_in_use().items() if setting is None]
+
+    def _reference_points(self, status: Mapping[str, Any]) -> dict[str, Any]:
+        """Return each reference point in use: the rule's setting, or else the value in `status`."""
+        return self._points_in_use() | {name: status[name] for name in self._points_from_stock()}
+
+
+def _on_line(biomass: Array, start: _Corner, end: _Corner) -> Array:
+    """Return the rate on the straight line between two corners, and level beyond them."""
+    share_of_way = np.clip((biomass - start.biomass) / (end.biomass - start.biomass), 0, 1)
+    return np.asarray(start.rate + (end.rate - start.rate) * share_of_way)
+
+
+def _require_ascending(biomasses: Mapping[str, Any]) -> None:
+    """Refuse named biomasses unless each is below the next, in every replicate."""
+    for (lower_name, lower), (upper_name, upper) in itertools.pairwise(biomasses.items()):
+        if np.any(lower >= upper):
+            raise mse.InputError(
+                f"{lower_name} ({np.max(lower):,.0f} t) should be below {upper_name} "
+                f"({np.min(upper):,.0f} t)"
+            )

@@ -1,4 +1,4 @@
-"""Rules that serve as yardsticks, for any stock."""
+"""The simplest rules, with which others are compared: no fishing, or a constant catch or rate."""
 
 import mse
 from mse import Advice, Array, Mass

@@ -21,9 +21,13 @@ def snow_state(
     threshold: Threshold = 0.25,
     cap: Share = 0.58,
 ) -> Advice:
-    """A share of mature males that rises with both sexes' mature biomass, and has a cap."""
+    """A share of mature males that rises with both sexes' mature biomass, and has a cap.
+
+    The share rises from `min_rate`, where the survey's total mature biomass is `threshold` times
+    the `reference`, to `max_rate` at the reference. Below that threshold the fishery is closed.
+    The TAC is at most `cap` times the exploitable males.
+    """
     level = survey_tmb / reference
     rate = min_rate + (max_rate - min_rate) * ramp(level, threshold)
-    return Advice(
-        tac=np.where(level < threshold, 0.0, rate * survey_mmb), cap=cap * exploitable_males
-    )
+    tac = np.where(level < threshold, 0.0, rate * survey_mmb)
+    return Advice(tac=tac, cap=cap * exploitable_males)

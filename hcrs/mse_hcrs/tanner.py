@@ -1,7 +1,9 @@
-"""The rule families of Heller-Shipley et al. (2021).
+"""The rules for Tanner crab that Heller-Shipley et al. (2021) compared.
 
-m = MMB / its average, f = MFB / its average, and u(x) rises from 0 at the threshold to 1 at 1.
-A threshold closes the fishery only when the ratio is strictly below it.
+Each sex's level is its mature biomass over its long-term average: `mmb` / `mmb_ave` for males, and
+`mfb` / `mfb_ave` for females. A rate ramps from `min_rate` at a level of `threshold` to `max_rate`
+at a level of 1. A threshold closes the fishery only when the level is strictly below it. `elm_cap`
+is the largest share of the exploitable legal males, `elm`, that may be taken.
 """
 
 from typing import Annotated
@@ -17,6 +19,7 @@ LikeFemales = Annotated[Array, mse.Unit(like="mfb")]
 
 
 def _share_of_males(rate: Array, mmb: Array, closed: Array, cap: Array) -> Advice:
+    """Advise a TAC of `rate` x mature male biomass, or 0 where `closed`, under a `cap`."""
     return Advice(tac=np.where(closed, 0.0, rate * mmb), cap=cap)
 
 
@@ -32,9 +35,9 @@ def female_ramp(
     elm_cap: Share = 0.5,
 ) -> Advice:
     """A share of mature males that rises with the females; closed when females are scarce."""
-    f = ratio(mfb, mfb_ave)
-    rate = min_rate + (max_rate - min_rate) * ramp(f, threshold)
-    return _share_of_males(rate, mmb, f < threshold, elm_cap * elm)
+    female_level = ratio(mfb, mfb_ave)
+    rate = min_rate + (max_rate - min_rate) * ramp(female_level, threshold)
+    return _share_of_males(rate, mmb, female_level < threshold, elm_cap * elm)
 
 
 @mse.rule(vectorized=True)
@@ -48,9 +51,9 @@ def male_ramp(
     elm_cap: Share = 0.5,
 ) -> Advice:
     """A share of mature males that rises with their own biomass."""
-    m = ratio(mmb, mmb_ave)
-    rate = min_rate + (max_rate - min_rate) * ramp(m, threshold)
-    return _share_of_males(rate, mmb, m < threshold, elm_cap * elm)
+    male_level = ratio(mmb, mmb_ave)
+    rate = min_rate + (max_rate - min_rate) * ramp(male_level, threshold)
+    return _share_of_males(rate, mmb, male_level < threshold, elm_cap * elm)
 
 
 @mse.rule(vectorized=True)
@@ -58,7 +61,8 @@ def abc_share(
     abc_legal: Tonnes, mmb: Array, mmb_ave: LikeMales, threshold: Threshold = 0.25
 ) -> Array:
     """The part of the ABC that is legal males."""
-    return np.where(ratio(mmb, mmb_ave) < threshold, 0.0, abc_legal)
+    male_level = ratio(mmb, mmb_ave)
+    return np.where(male_level < threshold, 0.0, abc_legal)
 
 
 @mse.rule(vectorized=True)
@@ -74,9 +78,10 @@ def female_dimmer(
     elm_cap: Share = 0.5,
 ) -> Advice:
     """The male ramp, with its top rate dimmed as females decline."""
-    m, f = ratio(mmb, mmb_ave), ratio(mfb, mfb_ave)
-    rate = min_rate + (max_rate - min_rate) * ramp(f, threshold) * ramp(m, threshold)
-    return _share_of_males(rate, mmb, m < threshold, elm_cap * elm)
+    male_level, female_level = ratio(mmb, mmb_ave), ratio(mfb, mfb_ave)
+    dimmed_rise = (max_rate - min_rate) * ramp(female_level, threshold)
+    rate = min_rate + dimmed_rise * ramp(male_level, threshold)
+    return _share_of_males(rate, mmb, male_level < threshold, elm_cap * elm)
 
 
 @mse.rule(vectorized=True)
@@ -92,10 +97,10 @@ def female_blocks(
     elm_cap: Share = 0.5,
 ) -> Advice:
     """The male ramp, with its top rate set by blocks of [female ratio, rate]."""
-    m = ratio(mmb, mmb_ave)
+    male_level = ratio(mmb, mmb_ave)
     max_rate = block_rate(ratio(mfb, mfb_ave), blocks, min_rate)
-    rate = min_rate + (max_rate - min_rate) * ramp(m, threshold)
-    return _share_of_males(rate, mmb, m < threshold, elm_cap * elm)
+    rate = min_rate + (max_rate - min_rate) * ramp(male_level, threshold)
+    return _share_of_males(rate, mmb, male_level < threshold, elm_cap * elm)
 
 
 @mse.rule(vectorized=True)
@@ -103,7 +108,8 @@ def elm_share(
     elm: Tonnes, mmb: Array, mmb_ave: LikeMales, share: Share = 0.3, threshold: Threshold = 0.25
 ) -> Array:
     """A fixed share of exploitable legal males."""
-    return np.where(ratio(mmb, mmb_ave) < threshold, 0.0, share * elm)
+    male_level = ratio(mmb, mmb_ave)
+    return np.where(male_level < threshold, 0.0, share * elm)
 
 
 @mse.rule(vectorized=True)
@@ -120,6 +126,8 @@ def status_quo(
     after_closure: Share = 0.5,
 ) -> Array:
     """A share of the catch at F35, less when males are below average, and halved on reopening."""
-    m, f = ratio(mmb, mmb_ave), ratio(mfb, mfb_ave)
-    tac = share * c_msy * np.minimum(m, 1) * np.where(last_tac == 0, after_closure, 1.0)
-    return np.where((m < threshold) | (f < female_threshold), 0.0, tac)
+    male_level, female_level = ratio(mmb, mmb_ave), ratio(mfb, mfb_ave)
+    reopening_factor = np.where(last_tac == 0, after_closure, 1.0)
+    tac = share * c_msy * np.minimum(male_level, 1) * reopening_factor
+    closed = (male_level < threshold) | (female_level < female_threshold)
+    return np.where(closed, 0.0, tac)
