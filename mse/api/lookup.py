@@ -14,7 +14,7 @@ from mse.common.errors import InputError, RunError, unknown
 from mse.interfaces import conventional_names
 from mse.interfaces.operating_model import OperatingModel, starting_truth
 from mse.interfaces.quantities import Status
-from mse.interfaces.variables import Role, Variable, names_by_role
+from mse.interfaces.variables import Role, Variable
 from mse.interfaces.views import View
 from mse.loop.belief import Belief
 from mse.loop.failures import PLUGIN_ERRORS
@@ -22,6 +22,7 @@ from mse.loop.hindsight import Hindsight
 from mse.loop.rulebook import Rulebook
 from mse.loop.trial import Trial
 from mse.study.draft import StudySource, read_draft
+from mse.study.labels import declared_roles
 from mse.study.quantities import AvailableQuantities
 from mse.study.registry import Definition
 from mse.study.study import Study, load_study
@@ -124,11 +125,12 @@ def _lookup_table(
     model = _first_model(study)
     year = model.start_year()
     available = AvailableQuantities(model.provides(), study.quantities)
-    biomass = biomass or _default_biomass(model, available)
+    roles = declared_roles(model, study.quantities)
+    biomass = biomass or _default_biomass(model, available, roles)
     if not available.gives(biomass):
         raise InputError(f"--biomass: {unknown('quantity', biomass, available.names())}")
     variable = available.require(biomass)
-    edges = _zone_edges(model, available)
+    edges = _zone_edges(available, roles)
     for name in edges:
         available.require(name)
     today = Status(starting_truth(model), available.recipes, 1, {})
@@ -161,39 +163,42 @@ def _lookup_table(
     table = pd.concat(tables, ignore_index=True)
     table.attrs = {
         "biomass": variable.long_name,
-        "zones": zones if _is_on_scale_of_zones(model, biomass) else {},
+        "zones": zones if _is_on_scale_of_zones(biomass, roles) else {},
         "unit": study.table.unit,
     }
     return table
 
 
-def _declared_roles(model: OperatingModel) -> dict[Role, str]:
-    """Return the name of the model's named value that has each role."""
-    variables = [item for item in model.provides() if isinstance(item, Variable)]
-    return names_by_role({variable.name: variable.role for variable in variables})
+def _default_biomass(
+    model: OperatingModel, available: AvailableQuantities, roles: Mapping[Role, str]
+) -> str:
+    """Return the name of the biomass that the model declares, or else a conventional one.
 
-
-def _default_biomass(model: OperatingModel, available: AvailableQuantities) -> str:
-    """Return the name of the biomass that the model declares, or else a conventional one."""
-    declared = _declared_roles(model).get("biomass")
-    if declared:
-        return declared
+    A study that adds the preferred conventional biomass to a model does so for its rules to read,
+    so that one comes first.
+    """
     preferred, otherwise = conventional_names.LOOKUP_BIOMASSES
-    return preferred if available.gives(preferred) else otherwise
+    if not available.gives(preferred):
+        return roles.get("biomass", otherwise)
+    named_values = [item.name for item in model.provides() if isinstance(item, Variable)]
+    return roles.get("biomass", preferred) if preferred in named_values else preferred
 
 
-def _zone_edges(model: OperatingModel, available: AvailableQuantities) -> list[str]:
-    """Return the names of up to two points that part the critical, cautious and healthy zones."""
-    roles = _declared_roles(model)
-    if "lower_zone_edge" in roles and "upper_zone_edge" in roles:
-        return [roles["lower_zone_edge"], roles["upper_zone_edge"]]
-    return [name for name in conventional_names.ZONE_EDGES if available.gives(name)][:2]
+def _zone_edges(available: AvailableQuantities, roles: Mapping[Role, str]) -> list[str]:
+    """Return the names of up to two points that part the critical, cautious and healthy zones.
+
+    A model that declares only the lower edge has its target as the upper one.
+    """
+    if "lower_zone_edge" not in roles and "upper_zone_edge" not in roles:
+        return [name for name in conventional_names.ZONE_EDGES if available.gives(name)][:2]
+    lower = roles.get("lower_zone_edge")
+    upper = roles.get("upper_zone_edge") or roles.get("target_biomass")
+    return [name for name in (lower, upper) if name]
 
 
-def _is_on_scale_of_zones(model: OperatingModel, biomass: str) -> bool:
+def _is_on_scale_of_zones(biomass: str, roles: Mapping[Role, str]) -> bool:
     """Whether the edges of the model's zones can be read as levels of this biomass."""
-    declared = _declared_roles(model).get("biomass")
-    return biomass == declared or biomass in conventional_names.LOOKUP_BIOMASSES
+    return biomass == roles.get("biomass") or biomass in conventional_names.LOOKUP_BIOMASSES
 
 
 def _scaled_truth(model: OperatingModel, multipliers: Array) -> View:

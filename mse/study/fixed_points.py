@@ -35,9 +35,12 @@ class FixedPoints:
 
     @property
     def _drifting_names(self) -> Sequence[str]:
-        if isinstance(self.base, HasDriftingPoints):
-            return self.base.drifting_points()
-        return conventional_names.DRIFTING_POINTS
+        """The points that the model declares, and any conventional ones that the study adds."""
+        conventional = conventional_names.DRIFTING_POINTS
+        if not isinstance(self.base, HasDriftingPoints):
+            return conventional
+        added = [name for name in conventional if name in self.quantities.defined]
+        return list(dict.fromkeys([*self.base.drifting_points(), *added]))
 
     def at_start(self, name: str) -> float | None:
         """Return a quantity of the base model in the first year.

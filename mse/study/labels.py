@@ -1,12 +1,14 @@
 """The labels and roles that a study's variables have in its headings and figures."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from mse.interfaces.operating_model import OperatingModel
-from mse.interfaces.variables import LabelsVariables, Variable
+from mse.interfaces.variables import LabelsVariables, Role, Variable, names_by_role
+from mse.loop.failures import PLUGIN_ERRORS
 from mse.loop.trial import Trial
-from mse.study.quantities import Quantities
+from mse.study.quantities import AvailableQuantities, Quantities
 
 
 def labelled(
@@ -25,13 +27,30 @@ def labelled(
         for rule in trial.strategy.rules.values():
             redefined.update(rule.quantities())
         for name, variable in trial.variables.items():
-            # A model cannot vouch for a quantity that the study defines in its own way.
-            version = variable if name in redefined else _as_labelled(trial.model, variable)
+            version = _as_labelled(trial.model, variable)
+            if name in redefined:
+                # It plays the same part, but the model cannot vouch for what it is called.
+                version = replace(variable, role=version.role)
             versions[name].append(version)
     return {name: _agreed(variables[name], versions[name]) for name in variables}
 
 
+def declared_roles(model: OperatingModel, quantities: Quantities) -> dict[Role, str]:
+    """Return the name that has each role, among the values and quantities that a model can give."""
+    available = AvailableQuantities(model.provides(), quantities)
+    named_values = [item.name for item in model.provides() if isinstance(item, Variable)]
+    role_of = {}
+    for name in [*named_values, *quantities.names()]:
+        with contextlib.suppress(*PLUGIN_ERRORS):  # the model cannot give this quantity
+            role_of[name] = _as_labelled(model, available.require(name)).role
+    return names_by_role(role_of)
+
+
 def _as_labelled(model: OperatingModel, variable: Variable) -> Variable:
+    """Return the variable with the role and the words that the model has for one of its name."""
+    for declared in model.provides():
+        if isinstance(declared, Variable) and declared.name == variable.name:
+            variable = replace(variable, role=declared.role or variable.role)
     return model.label_variable(variable) if isinstance(model, LabelsVariables) else variable
 
 
