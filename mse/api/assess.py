@@ -43,7 +43,7 @@ def assess(
             nothing is written.
         settings: Changes to the config, by dotted key, such as `{"assessment.peels": 3}`.
         diagnostics: Whether to fit the peels, profiles and variants too.
-        overwrite: Whether to replace earlier results in `out`.
+        overwrite: Whether to replace files in `out` that were edited, or are from elsewhere.
         jobs: How many fits to run at once; by default, one on each core.
         progress: Whether to announce each step.
     """
@@ -70,7 +70,7 @@ def fit_stock(
     """Fit a stock to real data, and return the best fit, with no diagnostics and no files.
 
     The fit can be passed to the functions of `mse.assessment.diagnostics`. The arguments are as
-    in `mse.assess`.
+    in `mse.assess`. Bad input raises `InputError`, and doubtful data give a `StudyWarning`.
     """
     check_jobs(jobs)
     with one_thread():

@@ -28,7 +28,7 @@ def refpoints(
         config: A study: a path, an example's name such as "maximin-snow", or a dictionary.
         out: The folder for the summary, the curves and a report. Without it, nothing is written.
         settings: Changes to the study, by dotted key, such as `{"refpoints.max_f": 2}`.
-        overwrite: Whether to replace earlier results in `out`.
+        overwrite: Whether to replace files in `out` that were edited, or are from elsewhere.
     """
     draft = read_draft(config, settings=settings, to_run=False)
     return execute(draft, None if out is None else Path(out), overwrite=overwrite)
