@@ -1,4 +1,4 @@
-"""`mse advise`."""
+"""The public function that applies a study's rules to a table of stock statuses: `mse.advise`."""
 
 import os
 import warnings
@@ -14,12 +14,16 @@ from mse.common.arrays import Array
 from mse.common.errors import InputError, RunError, StudyWarning
 from mse.interfaces.operating_model import fixed_values
 from mse.loop.rulebook import Rulebook
+from mse.loop.ruling import Ruling
 from mse.study.draft import Draft, StudySource, read_draft, study_quantities
 from mse.study.quantities import Quantities
 from mse.study.registry import Definition
 from mse.study.strategies import WrittenStrategy
 from mse.tables import Table, read_table
 from mse.tables.conversion import MILLIONS, PER_YEAR, in_percent
+
+# The units to which columns are converted, and what a message calls a value in each.
+_NOUN_OF_UNIT = {"t": "a mass", MILLIONS: "a number of animals", PER_YEAR: "a rate"}
 
 
 def advise(
@@ -31,13 +35,25 @@ def advise(
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Apply each strategy's rule and TAC limits to a table of stock statuses, one a row.
+    """Apply each strategy's rule and TAC limits to a table of stock statuses, with no simulation.
 
-    Returns the table's columns, `strategy` and `tac`. The masses that were read are in tonnes.
+    It returns a row for each status and strategy: the table's columns, then `strategy` and `tac`.
+    The TAC and the masses that were read are in tonnes. A limit whose column the table lacks is
+    not applied, with a `StudyWarning`. Bad input raises `InputError`, as does a rule that sets a
+    fishing rate or reads earlier years. A rule that fails raises `RunError`.
+
+    Args:
+        study: A TOML file, an example's name, or the same tables as a dictionary.
+        statuses: A file or a DataFrame, with one status a row and a column for each quantity that
+            the rules read. The limits read `last_tac`, `last_open_tac` and `abc`.
+        strategies: Apply only these strategies, given as a list or as "a,b".
+        plugins: Plugins that are at hand in Python, as in `mse.run`.
+        sheet: The sheet to read, if the file is a workbook.
+        decimal: The file's decimal mark, "." or ","; by default it is found from the cells.
     """
     draft = read_draft(study, plugins, strategies=strategies)
     if isinstance(statuses, pd.DataFrame):
-        table = _from_frame(statuses)
+        table = _table_from_frame(statuses)
     else:
         table = read_table(statuses, sheet=sheet, decimal=decimal)
     for name in ("strategy", "tac"):
@@ -45,32 +61,23 @@ def advise(
             raise InputError(
                 f"{table.path}: the output has its own column {name!r}; rename this one"
             )
+
     columns = _Columns(draft, table)
-    tacs = [_tacs(name, written, columns) for name, written in draft.strategies.items()]
+    tacs = {}
+    for name, strategy in draft.strategies.items():
+        ruling = _ask_rule(name, strategy, columns)
+        tacs[name] = _apply_limits(name, strategy, ruling, columns)
 
-    by_heading = {table.heading_of(name): name for name in columns.read}
-    given = {
-        by_heading.get(heading, heading): columns.read[by_heading[heading]]
-        if heading in by_heading
-        else list(cells)
-        for heading, cells in zip(table.headings, table.text_columns(), strict=True)
-    }
-    frame = pd.DataFrame(given)
-    if isinstance(statuses, pd.DataFrame):
-        frame = frame.assign(
-            **{
-                str(name): statuses[name].to_numpy()
-                for name in statuses
-                if name in frame and name not in columns.read
-            }
-        )
-    frame = frame.loc[frame.index.repeat(len(tacs))].reset_index(drop=True)
-    return frame.assign(
-        strategy=list(draft.strategies) * len(table.rows), tac=np.column_stack(tacs).ravel()
-    )
+    frame = columns.as_frame()
+    if isinstance(statuses, pd.DataFrame):  # columns that were not read keep their types
+        for heading in statuses:
+            if heading in frame and heading not in columns.read:
+                frame[heading] = statuses[heading].to_numpy()
+    return _with_row_for_each_strategy(frame, tacs)
 
 
-def _from_frame(frame: pd.DataFrame) -> Table:
+def _table_from_frame(frame: pd.DataFrame) -> Table:
+    """Turn a DataFrame into a table of text, so that its units are read as a file's would be."""
     rows = tuple(
         tuple("" if pd.isna(cell) else str(cell) for cell in row)
         for row in frame.itertuples(index=False)
@@ -78,94 +85,134 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     if not rows:
         raise InputError("the table of statuses has no rows")
     return Table(
-        Path("the table"),
-        tuple(map(str, frame.columns)),
-        tuple(range(1, len(rows) + 1)),
-        rows,
-        None,
-        ".",
+        path=Path("the table"),
+        headings=tuple(map(str, frame.columns)),
+        row_numbers=tuple(range(1, len(rows) + 1)),
+        rows=rows,
+        delimiter=None,
+        decimal=".",
     )
 
 
+def _with_row_for_each_strategy(statuses: pd.DataFrame, tacs: Mapping[str, Array]) -> pd.DataFrame:
+    """Repeat each status once for each strategy in `tacs`, and add its name and its TAC."""
+    repeated = statuses.loc[statuses.index.repeat(len(tacs))].reset_index(drop=True)
+    by_status_and_strategy = np.column_stack(list(tacs.values()))
+    return repeated.assign(strategy=list(tacs) * len(statuses), tac=by_status_and_strategy.ravel())
+
+
 class _Columns:
-    """The table's columns, each read when a rule first needs it."""
+    """The columns of the table of statuses, each read as numbers when a rule first needs it."""
 
     def __init__(self, draft: Draft, table: Table) -> None:
-        self.table, self.read = table, dict[str, Array]()
+        self.table = table
+        self.read: dict[str, Array] = {}  # the columns read so far, by the quantity's name
         self._draft = draft
         self._quantities = Quantities(study_quantities(draft), draft.registry)
 
+    def __getitem__(self, name: str) -> Array:
+        """Return a quantity for each row: from its column, or else the model's fixed value."""
+        if name not in self.table and name in self._fixed_values:
+            return np.full(len(self.table.rows), self._fixed_values[name], float)
+        if name not in self.read:
+            self.read[name] = self._read_column(name)
+        return self.read[name]
+
+    def as_frame(self) -> pd.DataFrame:
+        """Return the table, with the columns that were read as numbers and the others as text."""
+        name_of_heading = {self.table.heading_of(name): name for name in self.read}
+        columns: dict[str, Any] = {}
+        for heading, cells in zip(self.table.headings, self.table.text_columns(), strict=True):
+            if heading in name_of_heading:
+                name = name_of_heading[heading]
+                columns[name] = self.read[name]
+            else:
+                columns[heading] = list(cells)
+        return pd.DataFrame(columns)
+
     @cached_property
-    def _fixed(self) -> Mapping[str, Any]:
-        """The base model's, which stand in for columns that the table lacks."""
-        if not self._draft.table.model:
+    def _fixed_values(self) -> Mapping[str, Any]:
+        """The values that the study's model holds fixed, such as its reference points."""
+        model_table = self._draft.table.model
+        if not model_table:
             return {}
         with self._draft.document.at("model"):
-            return fixed_values(
-                self._draft.registry.build("operating model", self._draft.table.model)
-            )
+            return fixed_values(self._draft.registry.build("operating model", model_table))
+
+    def _read_column(self, name: str) -> Array:
+        """Return a column's numbers in its quantity's unit; a negative amount is refused."""
+        unit = self._unit(name)
+        values = self.table.numbers(name, unit=unit)
+        negative_rows = np.flatnonzero(values < 0)
+        if unit and negative_rows.size:
+            place = self.table.place(negative_rows[0], name)
+            raise InputError(f"{place}: {_NOUN_OF_UNIT[unit]} cannot be negative")
+        return values.astype(int) if name == "year" else values
 
     def _unit(self, name: str) -> str | None:
-        """The one to which the column is converted, if it has any."""
+        """Return the unit to which a column is converted, or None to take it as it is written."""
         try:
             unit = self._quantities.declare(name).unit
-        except InputError:  # a model's own named value: a unit of mass, if written, is converted
+        except InputError:
+            # It is a model's own value, of unknown unit. All but years and shares may be masses.
             heading, cells = self.table.heading_of(name), self.table.text(name)
             is_share = in_percent(heading) or any(cell.endswith("%") for cell in cells)
             return None if name == "year" or is_share else "t"
-        return unit if unit in ("t", MILLIONS, PER_YEAR) else None
-
-    def __getitem__(self, name: str) -> Array:
-        if name not in self.table and name in self._fixed:
-            return np.full(len(self.table.rows), self._fixed[name], float)
-        if name not in self.read:
-            unit = self._unit(name)
-            values = self.table.numbers(name, unit=unit)
-            if unit and (negative := np.flatnonzero(values < 0)).size:
-                what = {"t": "a mass", MILLIONS: "a number of animals", PER_YEAR: "a rate"}[unit]
-                raise InputError(
-                    f"{self.table.place(negative[0], name)}: {what} cannot be negative"
-                )
-            self.read[name] = values.astype(int) if name == "year" else values
-        return self.read[name]
+        return unit if unit in _NOUN_OF_UNIT else None
 
 
-def _tacs(name: str, strategy: WrittenStrategy, columns: _Columns) -> Array:
-    rule, limits, table = strategy.rule, strategy.management, columns.table
-    plan = limits.rebuilding
-    needs = [*rule.needs(), *((*plan.rule.needs(), plan.biomass, plan.target) if plan else ())]
+def _ask_rule(name: str, strategy: WrittenStrategy, columns: _Columns) -> Ruling:
+    """Return the TAC and cap that the strategy called `name` sets for each row, before limits."""
+    plan = strategy.management.rebuilding
+    needs = list(strategy.rule.needs())
+    if plan:
+        needs += [*plan.rule.needs(), plan.biomass, plan.target]
     if "earlier" in needs:
         raise InputError(
             f"strategy {name}: its rule reads earlier years, but each row stands alone"
         )
     try:
-        status: Mapping[str, Any] = {need: columns[need] for need in needs}
+        status = {need: columns[need] for need in needs}
     except InputError as error:
-        read = ", ".join(dict.fromkeys(needs))
-        raise InputError(f"{error} (strategy {name} reads {read})") from None
-    count = len(table.rows)
-    ruling = Rulebook(rule, plan, count).ask(status.__getitem__, np.ones(count, bool))
-    for row, cause in ruling.errors.items():
+        listed = ", ".join(dict.fromkeys(needs))
+        raise InputError(f"{error} (strategy {name} reads {listed})") from None
+
+    # Each row takes the place of one replicate in the loop.
+    table = columns.table
+    every_row = np.ones(len(table.rows), bool)
+    ruling = Rulebook(strategy.rule, plan, len(table.rows)).ask(status.__getitem__, every_row)
+    if ruling.errors:
+        row, cause = next(iter(ruling.errors.items()))
         raise RunError(f"{table.path}, row {table.row_numbers[row]}, strategy {name}: {cause}")
     if ruling.is_rate.any():
         raise InputError(
             f"strategy {name}: its rule sets a fishing rate, which only a model can turn into a TAC"
         )
+    return ruling
 
-    def optional(column: str, needed: bool, limit: str) -> Array | None:
-        if needed and column not in table:
-            warnings.warn(
-                f"strategy {name}: {limit} is not applied, for want of a column {column}",
-                StudyWarning,
-                stacklevel=4,
-            )
-        return columns[column] if needed and column in table else None
 
-    changes = limits.max_increase is not None or limits.max_decrease is not None
-    last_tac = optional("last_tac", changes, "the limit on yearly change")
-    last_tac = np.zeros(count) if last_tac is None else last_tac
-    reopens = changes and limits.reopening == "from_last_open" and not last_tac.all()
-    last_open = optional("last_open_tac", reopens, "the limit on reopening")
-    last_open = last_tac if last_open is None else np.where(last_tac > 0, last_tac, last_open)
-    abc = optional("abc", limits.cap_at_abc, "the ABC cap")
-    return limits.apply(ruling.amount, ruling.cap, abc, last_tac, last_open).tac
+def _apply_limits(name: str, strategy: WrittenStrategy, ruling: Ruling, columns: _Columns) -> Array:
+    """Return each row's TAC under those of the strategy's limits whose columns the table has."""
+    limits = strategy.management
+
+    def column_or_warn(column: str, limit: str) -> Array | None:
+        if column in columns.table:
+            return columns[column]
+        text = f"strategy {name}: {limit} is not applied, for want of a column {column}"
+        warnings.warn(text, StudyWarning, stacklevel=4)
+        return None
+
+    limits_change = limits.max_increase is not None or limits.max_decrease is not None
+    last_tac = column_or_warn("last_tac", "the limit on yearly change") if limits_change else None
+    if last_tac is None:
+        last_tac = np.zeros(len(columns.table.rows))  # no change from a closure is limited
+
+    last_open_tac = last_tac
+    follows_closure = last_tac == 0
+    if limits_change and limits.reopening == "from_last_open" and follows_closure.any():
+        before_closure = column_or_warn("last_open_tac", "the limit on reopening")
+        if before_closure is not None:
+            last_open_tac = np.where(last_tac > 0, last_tac, before_closure)
+
+    abc = column_or_warn("abc", "the ABC cap") if limits.cap_at_abc else None
+    return limits.apply(ruling.amount, ruling.cap, abc, last_tac, last_open_tac).tac
