@@ -14,7 +14,7 @@ import psutil
 # The command, with clocks around its saving and its workers.
 _TIMED = """
 import atexit, json, time
-from mse.api import run
+from mse.api import execution
 from mse.batch import runner
 from mse.batch.folder import RunFolder
 from mse.cli.main import main
@@ -28,9 +28,9 @@ def timed(function, clock, account):
         return result
     return wrapper
 RunFolder.save = timed(RunFolder.save, time.thread_time, 0)  # it runs while the workers do
-run.assemble = timed(run.assemble, time.perf_counter, 0)
+execution.assemble = timed(execution.assemble, time.perf_counter, 0)
 runner.dispatch = timed(runner.dispatch, time.perf_counter, 1)
-run.page_of = timed(run.page_of, time.perf_counter, 2)
+execution.page_of = timed(execution.page_of, time.perf_counter, 2)
 atexit.register(lambda: print(json.dumps(spent)))
 main()
 """

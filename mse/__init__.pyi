@@ -12,7 +12,6 @@ from .api.gmacs import import_gmacs as import_gmacs
 from .api.lookup import lookup as lookup
 from .api.lookup import past_tacs as past_tacs
 from .api.refpoints import refpoints as refpoints
-from .api.report import decision_table as decision_table
 from .api.report import write_report as write_report
 from .api.results import calibrate as calibrate
 from .api.results import compare as compare
@@ -20,6 +19,7 @@ from .api.results import open_run as open_run
 from .api.results import performance_table as performance_table
 from .api.results import status as status
 from .api.run import run as run
+from .api.table import decision_table as decision_table
 from .api.tune import tune as tune
 from .common.arrays import Array as Array
 from .common.arrays import ratio as ratio

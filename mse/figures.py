@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mse.api.results import measures_of
+from mse.api.run_metrics import first_measured_year, measures_of
 from mse.common.errors import InputError, unknown
 from mse.performance.metric import Measure
 from mse.performance.table import measure_all, measure_by_year
@@ -39,7 +39,8 @@ __all__ = [
     "yield_curves",
 ]
 
-# The built-in metrics of risk against a limit point: by comparing, or from the model's own `risk`.
+# The built-in metrics of risk. The ICES risks compare a variable with a limit point; the others
+# read the `risk` that the model itself stored.
 _ICES_RISKS = ("ices_risk_1", "ices_risk_2", "ices_risk_3")
 _STORED_RISKS = (
     "years_at_risk",
@@ -51,94 +52,154 @@ _STORED_RISKS = (
 _USUAL_THRESHOLD = 0.05
 
 
-def _measures(results: xr.Dataset, *names: str) -> dict[str, Measure]:
-    known = measures_of(results, ())
-    if missing := [name for name in names if name not in known]:
-        raise InputError(unknown("metric", missing[0], known))
-    return {name: known[name] for name in names}
-
-
-def _measured(results: xr.Dataset, *names: str) -> tuple[pd.DataFrame, dict[str, Measure]]:
-    measures = _measures(results, *names)
-    return measure_all(results, measures, int(results.attrs["metrics_from"])), measures
-
-
 def trade_off(results: xr.Dataset, x: str, y: str, *, unit: str = "t") -> Figure:
-    """Two of the study's metrics against each other, with the frontier."""
-    run_figures.one_scenario(results)
-    return run_figures.trade_off(*_measured(results, x, y), x, y, unit)
+    """Draw each strategy as a point by two of the study's metrics, with the frontier of the best.
+
+    An unknown metric, or results with several scenarios, raise `InputError`.
+
+    Args:
+        results: The results of one scenario, such as `results.sel(scenario="base")`.
+        x: The study's name of the metric on the horizontal axis.
+        y: That of the metric on the vertical axis.
+        unit: The unit in which masses are shown.
+    """
+    run_figures.one_scenario(results)  # refuses several
+    measures = _measures_named(results, x, y)
+    metrics = measure_all(results, measures, first_measured_year(results))
+    return run_figures.trade_off(metrics, measures, x, y, unit)
 
 
 def by_scenario(results: xr.Dataset, metric: str, *, unit: str = "t") -> Figure:
-    """One of the study's metrics, for each strategy in each scenario. Darker is better."""
-    return run_figures.by_scenario(*_measured(results, metric), metric, unit)
+    """Draw one of the study's metrics for each strategy in each scenario. Darker is better.
+
+    An unknown metric raises `InputError`.
+
+    Args:
+        results: What `mse.run` or `mse.open_run` returned, or any part of it.
+        metric: The study's name of the metric.
+        unit: The unit in which masses are shown.
+    """
+    measures = _measures_named(results, metric)
+    metrics = measure_all(results, measures, first_measured_year(results))
+    return run_figures.by_scenario(metrics, measures, metric, unit)
 
 
 def by_year(results: xr.Dataset, metric: str, *, unit: str = "t") -> Figure:
-    """One of the study's metrics as it stands in each year, with one standard error about it."""
-    measure = _measures(results, metric)[metric].over(None)
-    table = measure_by_year(run_figures.one_scenario(results)[0], {metric: measure})
-    return run_figures.by_year(table, measure, unit)
+    """Draw one of the study's metrics as it stands in each year, with one standard error about it.
+
+    An unknown metric, or results with several scenarios, raise `InputError`.
+
+    Args:
+        results: The results of one scenario, such as `results.sel(scenario="base")`.
+        metric: The study's name of the metric.
+        unit: The unit in which masses are shown.
+    """
+    measure = _measure_named(results, metric).over(None)  # without any years of its own
+    results, _ = run_figures.one_scenario(results)
+    yearly = measure_by_year(results, {metric: measure})
+    return run_figures.by_year(yearly, measure, unit)
 
 
 def yearly_risk(
     results: xr.Dataset, threshold: float | None = None, *, metric: str | None = None
 ) -> Figure:
-    """Each strategy's chance of being below the limit point, year by year, in one scenario.
+    """Draw each strategy's chance of being below the limit point, year by year.
 
-    The limit point is that of `metric`, which may be any of the study's probabilities. By default
-    it is the first metric of risk, those with an `at_most` coming first. The line is at
-    `threshold`, or else at the metric's own `threshold` or `at_most`, or else at 0.05.
+    It raises `InputError` if the results have several scenarios or no limit point, or if the
+    metric is not a probability.
+
+    Args:
+        results: The results of one scenario, such as `results.sel(scenario="base")`.
+        threshold: The acceptable risk, drawn as a line. By default it is the metric's own
+            `threshold` or `at_most`, or else 0.05.
+        metric: The study's name of the probability to draw. By default it is the study's first
+            metric of risk, those with an `at_most` coming first.
     """
     results, _ = run_figures.one_scenario(results)
-    measure = _measures(results, metric)[metric] if metric else _default_risk(results)
+    measure = _measure_named(results, metric) if metric else _default_risk_measure(results)
     if measure is None or measure.metric.plugin_name() in _STORED_RISKS:
-        risks = _stored_risk(results, measure)
+        risks = _stored_risks(results, measure)
     elif measure.metric.unit == "probability":
-        table = measure_by_year(results, {"risk": measure})
-        risks = table.pivot(index="year", columns="strategy", values="value")
-        risks = risks[table["strategy"].unique()]
+        risks = _measured_risks(results, measure)
     else:
         raise InputError(f"the metric {metric!r} is not a probability; draw it with by_year")
-    threshold = _threshold(measure) if threshold is None else threshold
+    if threshold is None:
+        threshold = _acceptable_risk(measure)
     return risk_lines(risks, threshold, _risk_title(measure))
 
 
-def _default_risk(results: xr.Dataset) -> Measure | None:
+def _measures_named(results: xr.Dataset, *names: str) -> dict[str, Measure]:
+    """Return the study's metrics that have these names; an unknown name is refused."""
+    known = measures_of(results)
+    for name in names:
+        if name not in known:
+            raise InputError(unknown("metric", name, known))
+    return {name: known[name] for name in names}
+
+
+def _measure_named(results: xr.Dataset, name: str) -> Measure:
+    return _measures_named(results, name)[name]
+
+
+def _default_risk_measure(results: xr.Dataset) -> Measure | None:
+    """Return the study's first metric of risk that has an `at_most`, or else its first, or None."""
     tables = json.loads(results.attrs.get("metrics", "{}"))
-    for name in sorted(tables, key=lambda name: "at_most" not in tables[name]):
-        if tables[name]["name"] in (*_ICES_RISKS, *_STORED_RISKS):
-            # Alone, because the study's other metrics may need plugins that are not at hand.
-            alone = results.assign_attrs(metrics=json.dumps({name: tables[name]}))
-            return measures_of(alone, ())[name]
-    return None
+    risks = [name for name in tables if tables[name]["name"] in (*_ICES_RISKS, *_STORED_RISKS)]
+    if not risks:
+        return None
+    limited = [name for name in risks if "at_most" in tables[name]]
+    name = limited[0] if limited else risks[0]
+    # It is built alone, because the study's other metrics may need plugins that are not at hand.
+    alone = results.assign_attrs(metrics=json.dumps({name: tables[name]}))
+    return measures_of(alone)[name]
 
 
-def _stored_risk(results: xr.Dataset, measure: Measure | None) -> pd.DataFrame:
+def _measured_risks(results: xr.Dataset, measure: Measure) -> pd.DataFrame:
+    """Return a metric's value with a row for each year and a column for each strategy."""
+    yearly = measure_by_year(results, {"risk": measure})
+    risks = yearly.pivot(index="year", columns="strategy", values="value")
+    strategies = list(yearly["strategy"].unique())  # in the study's order, which pivoting loses
+    return risks[strategies]
+
+
+def _stored_risks(results: xr.Dataset, measure: Measure | None) -> pd.DataFrame:
+    """Return the mean risk of the replicates that did not fail, by year and strategy.
+
+    The risk is the one that the model stored, or else whether the SSB was below `b_lim`.
+    """
     name = measure.metric.call.inputs["risk"] if measure else "risk"
-    if name not in results and not {"ssb", "b_lim"} <= set(results.data_vars):
+    if name in results:
+        risk = results[name]
+    elif {"ssb", "b_lim"} <= set(results.data_vars):
+        risk = results["ssb"] < results["b_lim"]
+    else:
         raise InputError(
             "these results have no limit point; add an ICES risk to the study's metrics, or name "
             "one of its probabilities as metric"
         )
-    risk = results[name] if name in results else results["ssb"] < results["b_lim"]
-    risk = risk.where(~results["failed"].any("year")).mean(["scenario", "replicate"])
-    return pd.DataFrame(risk.transpose("year", "strategy").to_pandas())
+    has_failed = results["failed"].any("year")
+    mean_risk = risk.where(~has_failed).mean(["scenario", "replicate"])
+    return pd.DataFrame(mean_risk.transpose("year", "strategy").to_pandas())
 
 
 def _risk_title(measure: Measure | None) -> str:
+    """Return the metric's heading, followed for a built-in risk by the event that it counts."""
     if measure is None:
         return "Below the limit point"
-    heading, call = measure.over(None).heading(), measure.metric.call
+    heading = measure.over(None).heading()
     if measure.metric.plugin_name() in _STORED_RISKS:
         return f"{heading}: at or below the limit point"
     if measure.metric.plugin_name() not in _ICES_RISKS:
         return heading
-    of, limit = (measure.written.get(key, call.inputs.get(key)) for key in ("of", "limit"))
-    return f"{heading}: {of} below {measure.labels.get(str(limit)) or limit}"
+    inputs = measure.metric.call.inputs
+    variable = measure.written.get("of", inputs.get("of"))
+    limit = measure.written.get("limit", inputs.get("limit"))
+    limit_label = measure.labels.get(str(limit)) or limit
+    return f"{heading}: {variable} below {limit_label}"
 
 
-def _threshold(measure: Measure | None) -> float:
+def _acceptable_risk(measure: Measure | None) -> float:
+    """Return a probability's `at_most`, another metric's `threshold`, or else the usual 5%."""
     if measure is None:
         return _USUAL_THRESHOLD
     if measure.metric.unit != "probability":

@@ -1,53 +1,55 @@
-"""Opening stored results, their metrics, and the state of a run."""
+"""The public functions that open a run, and measure or compare its results."""
 
-import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
 
-from mse.batch.folder import MANIFEST, RunFolder
-from mse.batch.measured import load_measured
+from mse.api.run_metrics import design_of, first_measured_year, measures_of
+from mse.batch.folder import RunFolder
 from mse.batch.reading import read_results
 from mse.batch.status import read_status
 from mse.batch.units import DamagedError
-from mse.common.errors import InputError, unknown, warn
-from mse.loop.guards import same_directory
+from mse.common.errors import InputError, unknown
 from mse.performance.calibration import error_table
-from mse.performance.comparison import Design, compare_all
-from mse.performance.metric import Measure, Metric, read_measures
+from mse.performance.comparison import compare_all
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all, measure_by_year
-from mse.study.document import read_toml
-from mse.study.plugin_files import PluginFile
-from mse.study.registry import Definition, Registry
-
-# The metrics of this process's runs, some of which may exist only as objects.
-_remembered: dict[tuple[str, ...], Mapping[str, Measure]] = {}
+from mse.study.registry import Definition
 
 
-def _identity(results: xr.Dataset) -> tuple[str, ...]:
-    return tuple(str(results.attrs.get(name)) for name in ("metrics", "plugin_hashes"))
+class Stored(NamedTuple):
+    """What a results.nc holds."""
+
+    results: xr.Dataset
+    history: xr.Dataset  # the years before the projection; empty unless it was asked for
 
 
-def remember_metrics(results: xr.Dataset, measures: Mapping[str, Measure]) -> None:
-    _remembered[_identity(results)] = measures
+def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Return the stored results of a run, as `mse.run` returned them.
+
+    The file is not held open. Large results are read lazily, and raise `InputError` if the file
+    has since been replaced. An unfinished run or a damaged file also raises `InputError`.
+
+    Args:
+        path: A run folder, or a results.nc.
+    """
+    return open_stored(path).results
 
 
-def open_stored(
-    path: str | os.PathLike[str], *, with_history: bool = False
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The results and their history, with any fault put as one message for the user."""
+def open_stored(path: str | os.PathLike[str], *, with_history: bool = False) -> Stored:
+    """Read a run folder's results.nc, or that file itself. Any fault raises `InputError`."""
     file = Path(path)
     if not file.is_file():
-        RunFolder(file).manifest()
+        RunFolder(file).manifest()  # refuses what is not a run folder
         file = file / "results.nc"
         if not file.exists():
             raise InputError(f"{path}: this run has not finished; see `mse status`")
     try:
-        return read_results(file, with_history=with_history)
+        return Stored(*read_results(file, with_history=with_history))
     except DamagedError:
         raise InputError(
             f"{file}: this is not a readable results file. If a run wrote it, it is damaged; "
@@ -57,95 +59,65 @@ def open_stored(
         raise InputError(f"{file}: cannot be read: {error.strerror or error}") from None
 
 
-def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
-    """The results in a run folder, or in a results.nc. The file is not held open.
+def status(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Return how far a run has come, with a row for each scenario and strategy.
 
-    Large results are read lazily, and raise an `InputError` if the file has since been replaced.
+    The columns count the replicates `done`, `missing` and `failed`, the `seconds` of work, and
+    events such as `failed_fits`. The run may still be going. A folder that holds no run raises
+    `InputError`.
+
+    Args:
+        path: A run folder.
     """
-    return open_stored(path)[0]
+    return read_status(RunFolder(Path(path)))
 
 
 def performance_table(
     results: xr.Dataset, *, by_year: bool = False, plugins: Iterable[Definition] = ()
 ) -> pd.DataFrame:
-    """The study's metrics, with the columns of metrics.csv, for the results or any part of them.
+    """Measure the study's metrics, and return a row for each scenario, strategy and metric.
 
-    A metric from a plugin file is loaded from the run folder. Pass others as `plugins`, or they
-    have only the values that the run measured, over its own years and replicates.
-    `by_year` gives each metric for each single year, in a further column `year`.
+    The columns are those of metrics.csv: scenario, strategy, metric, value, se and unit. A metric
+    whose code and values are both missing raises `InputError`.
+
+    Args:
+        results: What `mse.run` or `mse.open_run` returned, or any part of it.
+        by_year: Whether to give each metric for each single year, in a further column `year`.
+        plugins: The code of metrics that an earlier process gave to `mse.run` as Python objects.
+            Without it, they have only the values that the run measured, over its own years and
+            replicates. A metric from a plugin file is loaded from the run folder.
     """
+    measures = measures_of(results, plugins)
     if by_year:
-        return measure_by_year(results, measures_of(results, plugins))
-    return measure_all(results, measures_of(results, plugins), int(results.attrs["metrics_from"]))
+        return measure_by_year(results, measures)
+    return measure_all(results, measures, first_measured_year(results))
 
 
 def compare(
     results: xr.Dataset, *, baseline: str | None = None, plugins: Iterable[Definition] = ()
 ) -> pd.DataFrame:
-    """The rows of comparison.csv, for the results or any part of them, with any `baseline`."""
-    measures, estimates = measures_of(results, plugins), dict[tuple[str, str, str], Estimate]()
-    table = measure_all(results, measures, int(results.attrs["metrics_from"]), estimates)
-    if baseline not in (None, *table["strategy"]):
-        raise InputError(f"baseline: {unknown('strategy', baseline, table['strategy'].unique())}")
+    """Compare the strategies with a baseline, with the metrics' limits, and across scenarios.
+
+    It returns the rows of comparison.csv, whose column `statistic` says what each row holds. An
+    unknown baseline raises `InputError`.
+
+    Args:
+        results: What `mse.run` or `mse.open_run` returned, or any part of it.
+        baseline: The strategy from which the others' differences are taken; by default, the
+            study's.
+        plugins: The code of metrics, as in `mse.performance_table`.
+    """
+    measures = measures_of(results, plugins)
+    estimates: dict[tuple[str, str, str], Estimate] = {}  # measure_all fills it
+    metrics = measure_all(results, measures, first_measured_year(results), estimates)
+    strategies = metrics["strategy"].unique().tolist()
+    if baseline is not None and baseline not in strategies:
+        raise InputError(f"baseline: {unknown('strategy', baseline, strategies)}")
     design = design_of(results)
-    design = design._replace(baseline=baseline or design.baseline)
-    return compare_all(table, estimates, measures, design, results.sizes.get("replicate", 1))
-
-
-def design_of(results: xr.Dataset) -> Design:
-    alike = dict.fromkeys(results["scenario"].to_numpy().ravel().tolist(), 1.0)
-    stored = json.loads(results.attrs.get("comparison", "{}"))
-    return Design(stored.get("weights", alike), stored.get("baseline"))
-
-
-def measures_of(results: xr.Dataset, plugins: Iterable[Definition]) -> Mapping[str, Measure]:
-    if "metrics" not in results.attrs:
-        raise InputError("these results have lost the attributes that mse.run gave them")
-    plugins = list(plugins)
-    measures = None if plugins else _remembered.get(_identity(results))
-    if measures is None:
-        measures = _stored_measures(results, plugins)
-    labels = {str(name): stored.attrs.get("label", "") for name, stored in results.items()}
-    return {name: measure.labelled(labels) for name, measure in measures.items()}
-
-
-def _stored_measures(results: xr.Dataset, plugins: list[Definition]) -> dict[str, Measure]:
-    tables = json.loads(results.attrs["metrics"])
-    registry = Registry(plugins)
-
-    def lacking() -> list[str]:
-        known = registry.names("metric")
-        return [name for name, table in tables.items() if table["name"] not in known]
-
-    folder = Path(results.encoding.get("source", "")).parent
-    stand_ins: dict[str, Metric] = {}
-    if lacking() and "source" in results.encoding and (folder / MANIFEST).exists():
-        registry = Registry([*plugins, *_stored_plugins(folder)])
-        stand_ins = load_measured(folder, results) if lacking() else {}
-    measures: dict[str, Measure] = {}
-    for name, table in tables.items():
-        if name not in lacking():
-            measures |= read_measures({name: table}, registry.build)
-        elif name in stand_ins:
-            measures |= read_measures({name: table}, lambda *_, name=name: stand_ins[name])
-        else:
-            raise InputError(
-                f"unknown metric {table['name']!r}: neither its code nor its values are stored "
-                "with these results; from Python, pass it as one of the `plugins`"
-            )
-    return measures
-
-
-@same_directory()
-def _stored_plugins(folder: Path) -> list[Definition]:
-    """Nothing, if the folder no longer holds the code that was run."""
-    changed = [name for name in RunFolder(folder).changed_since_run() if name != "study.toml"]
-    if changed:
-        warn(f"{folder}: {', '.join(changed)} changed after the run, so its plugins are not used")
-        return []
-    paths = [folder / name for name in read_toml(folder / "study.toml").get("plugins", [])]
-    files = PluginFile.read_all([path for path in paths if path.exists()])
-    return [definition for file in files for definition in file.definitions()]
+    if baseline:
+        design = design._replace(baseline=baseline)
+    replicates = results.sizes.get("replicate", 1)
+    return compare_all(metrics, estimates, measures, design, replicates)
 
 
 def calibrate(
@@ -154,32 +126,54 @@ def calibrate(
     scenario: str | None = None,
     strategies: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """The bias, sd, autocorrelation and correlations of an estimator's errors in a run.
+    """Measure the bias, sd, autocorrelation and correlations of an estimator's errors in a run.
 
-    Saved as a table, it is a `calibration` for the `shortcut`. By default it pools the strategies
-    that did not see the truth, in the first scenario.
+    It returns a row for each quantity that the manager saw. Saved as a table, this is a
+    `calibration` for the estimator `shortcut`. It raises `InputError` if the strategies mix
+    estimators, or made too few assessments.
+
+    Args:
+        run: A run folder, or its results.
+        scenario: The scenario to measure; by default, the first.
+        strategies: The strategies to pool, as a list or as "a,b"; by default, all that did not
+            see the truth.
     """
-    results, place = (
-        (run, "the results") if isinstance(run, xr.Dataset) else (open_run(run), str(run))
-    )
-    known = {name: results[name].to_numpy().tolist() for name in ("scenario", "strategy")}
-    chosen = strategies.split(",") if isinstance(strategies, str) else strategies
-    if chosen is None:
-        chosen = results["strategy"].to_numpy()[~results["saw_truth"].to_numpy()].tolist()
-    for what, names in (("scenario", [scenario] if scenario else []), ("strategy", chosen)):
-        if missing := [name for name in names if name not in known[what]]:
-            raise InputError(f"{place}: {unknown(what, missing[0], known[what])}")
-    results = results.sel(scenario=scenario or known["scenario"][0], strategy=list(chosen))
+    if isinstance(run, xr.Dataset):
+        results, place = run, "the results"
+    else:
+        results, place = open_run(run), str(run)
     try:
-        if not chosen:
-            raise InputError("every strategy saw the truth; run one with the `assessment`")
-        if len(used := sorted(set(results["estimator"].to_numpy()))) > 1:
-            raise InputError(f"it mixes the estimators {', '.join(used)}; choose with --strategies")
-        return error_table(results)
+        return error_table(_part_to_calibrate(results, scenario, strategies))
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
 
-def status(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """For each scenario and strategy: replicates done, missing and failed, and seconds of work."""
-    return read_status(RunFolder(Path(path)))
+def _part_to_calibrate(
+    results: xr.Dataset, scenario: str | None, strategies: str | Sequence[str] | None
+) -> xr.Dataset:
+    """Select one scenario and the strategies to pool, which must all use the same estimator."""
+    known_scenarios = results["scenario"].to_numpy().tolist()
+    if scenario and scenario not in known_scenarios:
+        raise InputError(unknown("scenario", scenario, known_scenarios))
+
+    known_strategies = results["strategy"].to_numpy()
+    if strategies is None:
+        saw_truth = results["saw_truth"].to_numpy()
+        chosen = known_strategies[~saw_truth].tolist()
+    elif isinstance(strategies, str):
+        chosen = strategies.split(",")
+    else:
+        chosen = list(strategies)
+    for name in chosen:
+        if name not in known_strategies.tolist():
+            raise InputError(unknown("strategy", name, known_strategies.tolist()))
+    if not chosen:
+        raise InputError("every strategy saw the truth; run one with the `assessment`")
+
+    part = results.sel(scenario=scenario or known_scenarios[0], strategy=chosen)
+    estimators = sorted(set(part["estimator"].to_numpy()))
+    if len(estimators) > 1:
+        raise InputError(
+            f"it mixes the estimators {', '.join(estimators)}; choose with --strategies"
+        )
+    return part

@@ -1,16 +1,17 @@
-"""`mse tune`."""
+"""The public function that searches for a strategy's best parameters: `mse.tune`."""
 
 import os
 import tempfile
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from mse.api.execution import execute
 from mse.api.options import study_changes
-from mse.api.run import execute
 from mse.batch.output import check_folder, publish
 from mse.batch.progress import Reporter
 from mse.batch.provenance import package_versions
@@ -41,37 +42,68 @@ def tune(
     jobs: int | None = None,
     progress: bool = True,
 ) -> Tuned:
-    """Search as the study's `[tune]` table says. With no `out`, nothing is kept on disk.
+    """Search a strategy's parameters for the best within limits, as the study's `[tune]` says.
 
-    The options are those of `mse tune`. If nothing is feasible, the result has no `winners`.
+    The result has a table of `trials`, the `winners`, and their `confirmation` on fresh seeds. If
+    no candidate meets the limits, `winners` is empty. Bad input raises `InputError`.
+
+    Args:
+        study: A study with a `[tune]` table: a path, an example's name, or a dictionary.
+        out: The folder for the tables, the winners and a report. Without it, nothing is written.
+        plugins: Plugins that are at hand in Python, as in `mse.run`.
+        replicates: How many replicates to run of each candidate, in place of the study's number.
+        years: How many years to project, in place of the study's number.
+        seed: The random seed of the search, in place of the study's.
+        estimator: The estimator for every strategy, as in `mse.run`.
+        confirm_with: The estimator with which the winners are run again, in place of the one in
+            the `[tune]` table.
+        settings: Changes to the study, by dotted key, as in `mse.run`.
+        overwrite: Whether to replace files in `out` that were edited, or are from elsewhere.
+        jobs: How many worker processes to use; by default, one on each core.
+        progress: Whether to announce each step.
     """
-    changes = study_changes(locals())
+    callers_changes = study_changes(locals())
     plugins = list(plugins)
 
     @same_directory()
     def load(more: Mapping[str, Any], strategies: list[str] | None, **options: Any) -> Study:
-        chosen = changes | {key: value for key, value in options.items() if value is not None}
-        return load_study(study, plugins, strategies=strategies, more=more, **chosen)
-
-    def measure(loaded: Study) -> pd.DataFrame:
-        with tempfile.TemporaryDirectory() as folder:
-            finished = execute(loaded, Path(folder), jobs=jobs, progress=False, report=False)
-        assert finished is not None
-        return finished.metrics
+        """Load the study with the search's `more` tables. Its `options` beat the caller's."""
+        given = {name: value for name, value in options.items() if value is not None}
+        changes = callers_changes | given
+        return load_study(study, plugins, strategies=strategies, more=more, **changes)
 
     if out is not None:
         check_folder(Path(out), _FILES, overwrite=overwrite)
+    measure = partial(_run_for_metrics, jobs=jobs)
     tuner = Tuner(load, measure, Reporter(enabled=progress).say, confirm_with)
     with warnings.catch_warnings():
-        # They would be of single candidates; the result counts those.
+        # These warnings would each be about one candidate; the result counts such candidates.
         warnings.simplefilter("ignore", StudyWarning)
         tuned = tuner.run()
     if out is not None:
-        from mse.workflows.tune.page import tune_page  # matplotlib is slow to import
-
-        tables = (tuned.trials, tuned.confirmation, tuned.limits)
-        texts = [*(to_csv(own) if len(own) else "" for own in tables), tuned.strategies]
-        texts.append(tune_page(tuned, package_versions()))
-        files = {name: text.encode() for name, text in zip(_FILES, texts, strict=True) if text}
-        publish(Path(out), files, overwrite=overwrite)
+        publish(Path(out), _output_files(tuned), overwrite=overwrite)
     return tuned
+
+
+def _run_for_metrics(study: Study, *, jobs: int | None) -> pd.DataFrame:
+    """Run a study quietly in a temporary folder, and return the rows of its metrics.csv."""
+    with tempfile.TemporaryDirectory() as folder:
+        finished = execute(study, Path(folder), jobs=jobs, progress=False, report=False)
+    assert finished is not None  # only a shard can end unfinished
+    return finished.metrics
+
+
+def _output_files(tuned: Tuned) -> dict[str, bytes]:
+    """Return the content of each file of a search by its name, without those that are empty."""
+    from mse.workflows.tune.page import tune_page  # matplotlib is slow to import
+
+    tables = {
+        "trials.csv": tuned.trials,
+        "confirmation.csv": tuned.confirmation,
+        "limits.csv": tuned.limits,
+    }
+    texts = {name: to_csv(table) for name, table in tables.items() if len(table)}
+    if tuned.strategies:
+        texts["winner.toml"] = tuned.strategies
+    texts["report.html"] = tune_page(tuned, package_versions())
+    return {name: text.encode() for name, text in texts.items()}

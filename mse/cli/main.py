@@ -53,24 +53,33 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    pass
+    pass  # this only declares --version, whose callback does the work
+
+
+def _show_study_warnings_plainly() -> None:
+    """Make a `StudyWarning` print as "Warning: ...", without Python's file name and line."""
+    usual_format = warnings.formatwarning
+
+    def plain_format(message: Any, category: type[Warning], *args: Any, **kwargs: Any) -> str:
+        if issubclass(category, StudyWarning):
+            return f"Warning: {message}\n"
+        return usual_format(message, category, *args, **kwargs)
+
+    warnings.formatwarning = plain_format
+
+
+def _set_output_encoding() -> None:
+    """Write UTF-8 to files and pipes on every platform, and escape what a terminal cannot show."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def main() -> None:
-    """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
-    usual = warnings.formatwarning
-
-    def plain(message: Any, category: type[Warning], *rest: Any, **more: Any) -> str:
-        if issubclass(category, StudyWarning):
-            return f"Warning: {message}\n"
-        return usual(message, category, *rest, **more)
-
-    warnings.formatwarning = plain
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            # A terminal knows what it can show; a file or a pipe gets UTF-8 on every platform.
-            encoding = stream.encoding if stream.isatty() else "utf-8"
-            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    """Run the command, and exit with 0 when done, 2 for bad input, and 1 for anything else."""
+    _show_study_warnings_plainly()
+    _set_output_encoding()
     # Each process gets one thread, so there is no need for BLAS to start more.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

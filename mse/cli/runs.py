@@ -1,5 +1,6 @@
 """Commands that read a run folder."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -24,7 +25,7 @@ def report(folder: RunArgument) -> None:
 
 def table(
     folder: RunArgument,
-    form: Annotated[
+    file_format: Annotated[
         str | None,
         typer.Option(
             "--format",
@@ -44,17 +45,41 @@ def table(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
 ) -> None:
     """Give a run's decision table for a paper or a spreadsheet."""
-    from mse.api.report import FORMATS, read_years, save_table, table_file
+    from mse.api.table import FORMATS, table_file
 
-    ending = out.suffix[1:].lower() if out else ""
-    form = form or (ending if ending in FORMATS else "csv")
-    if form == "xlsx" and out is None:
+    if not file_format:
+        ending = out.suffix.removeprefix(".").lower() if out else ""
+        file_format = ending if ending in FORMATS else "csv"
+    if file_format == "xlsx" and out is None:
         raise InputError("a workbook cannot be printed; give --out FILE.xlsx")
-    content = table_file(folder, form, metrics, read_years(years), unit, by_year)
+    content = table_file(
+        folder, file_format, metrics=metrics, years=_read_years(years), by_year=by_year, unit=unit
+    )
     if out is None:
         print(content.decode(), end="")
     else:
-        save_table(out, content, overwrite=overwrite)
+        _save(out, content, overwrite=overwrite)
+
+
+def _read_years(text: str | None) -> tuple[int, int] | None:
+    """Return the first and last year that the text FIRST-LAST, or a single year, stands for."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"(?P<first>\d{1,4})(?:\s*[-:]\s*(?P<last>\d{1,4}))?", text.strip())
+    if not match:
+        raise InputError(f"--years {text}: write FIRST-LAST, as 2030-2050")
+    return int(match["first"]), int(match["last"] or match["first"])
+
+
+def _save(path: Path, content: bytes, *, overwrite: bool) -> None:
+    """Write a file, but refuse to replace one unless `overwrite` is set."""
+    try:
+        with path.open("wb" if overwrite else "xb") as file:
+            file.write(content)
+    except FileExistsError:
+        raise InputError(f"{path}: this file exists; replace it with --overwrite") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def calibrate(
@@ -70,4 +95,5 @@ def calibrate(
     """
     from mse.report.csv_text import to_csv
 
-    print(to_csv(mse.calibrate(folder, scenario=scenario, strategies=strategies)), end="")
+    calibration = mse.calibrate(folder, scenario=scenario, strategies=strategies)
+    print(to_csv(calibration), end="")

@@ -31,10 +31,12 @@ def assess(
 
     loaded = read_config(config, data, parse_settings(set_))
     folder = out or folder_named(loaded.name)
-    findings, _ = execute(loaded, folder, diagnostics=diagnostics, overwrite=overwrite, jobs=jobs)
+    assessed = execute(loaded, folder, diagnostics=diagnostics, overwrite=overwrite, jobs=jobs)
+    findings = assessed.findings
     print(fit_text(about(loaded), findings.tables, findings.cautions))
     print(f"The report is {folder / 'report.html'}")
-    if findings.fit.starts and not findings.fit.converged:
+    was_fitted = bool(findings.fit.starts)
+    if was_fitted and not findings.fit.converged:
         raise RunError("the fit did not converge, so no study was written")
     print(f"For a closed loop on this stock: mse run {folder / 'study.toml'}")
 
@@ -55,8 +57,8 @@ def refpoints(
     settings = parse_settings(set_)
     name = read_draft(config, settings=settings, to_run=False).name
     folder = out or folder_named(f"{name}-refpoints")
-    found = mse.refpoints(config, out=folder, settings=settings, overwrite=overwrite)
-    print(f"{target_text(found.summary, found.curves)}\nResults are in {folder}")
+    points = mse.refpoints(config, out=folder, settings=settings, overwrite=overwrite)
+    print(f"{target_text(points.summary, points.curves)}\nResults are in {folder}")
 
 
 def gmacs(

@@ -91,7 +91,7 @@ def run(
     ] = None,
 ) -> None:
     """Run a study and print its decision table."""
-    from mse.api.run import default_folder, execute
+    from mse.api.execution import default_folder, execute
     from mse.report.decision import decision_table, first_errors
     from mse.study.study import load_study
 
@@ -102,14 +102,16 @@ def run(
             loaded, folder, overwrite=overwrite, jobs=jobs, shard=shard, scheduler=scheduler
         )
     except KeyboardInterrupt:
-        raise RunError(f"interrupted. {GO_ON}" + " Leave out --overwrite." * overwrite) from None
-    if finished is None:
+        reminder = " Leave out --overwrite." if overwrite else ""
+        raise RunError(f"interrupted. {GO_ON}{reminder}") from None
+    if finished is None:  # other shards have yet to finish
         return
     print(decision_table(loaded, finished.metrics, finished.work, finished.comparison))
     print(f"Results are in {folder}; open its report.html", flush=True)
-    if finished.work["failed"].any():
+    has_failures = finished.work["failed"].any()
+    if has_failures:
         print(first_errors(finished.work), file=sys.stderr)
-    if finished.work["failed"].any() or finished.metrics.attrs["errors"]:
+    if has_failures or finished.metrics.attrs["errors"]:
         raise typer.Exit(1)
 
 
@@ -163,10 +165,8 @@ def advise(
     """
     from mse.report.csv_text import to_csv
 
-    print(
-        to_csv(mse.advise(study, statuses, strategies=strategies, sheet=sheet, decimal=decimal)),
-        end="",
-    )
+    advice = mse.advise(study, statuses, strategies=strategies, sheet=sheet, decimal=decimal)
+    print(to_csv(advice), end="")
 
 
 def lookup(

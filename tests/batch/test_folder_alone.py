@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.api import results as results_module
+from mse.api import run_metrics
 from mse.batch import reading
 from support import ROOT, assert_same_numbers, run
 
@@ -33,7 +33,7 @@ def test_metrics_that_were_objects_are_shown_without_their_code(cli):
     study = SMALL | {"metrics": [peak, "mean_tac"], "objective": "peak"}
     compared = mse.compare(run(study, out="run"), baseline="flat")
     table = cli("table", "run").out
-    results_module._remembered.clear()  # as in a fresh process
+    run_metrics._remembered.clear()  # as in a fresh process
     assert "Peak TAC" in table
     assert cli("table", "run").out == table
     assert cli("report", "run").status == 0

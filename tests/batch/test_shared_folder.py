@@ -9,7 +9,7 @@ import filelock
 import pytest
 
 import mse
-from mse.api import run as run_module
+from mse.api import execution
 from mse.batch import assembly, atomic, locking
 from mse.batch.folder import RunFolder
 from mse.batch.progress import Reporter
@@ -73,8 +73,8 @@ def test_a_wait_says_what_it_waits_for(monkeypatch):
         (assembly, "write_results"),
         (assembly, "_set_aside"),
         (RunFolder, "is_being_assembled"),
-        (run_module, "read_results"),
-        (run_module, "_write"),
+        (execution, "read_results"),
+        (execution, "_write"),
     ],
 )
 def test_two_assemblies_at_once_lose_nothing(monkeypatch, owner, step, outer, inner):
@@ -83,13 +83,13 @@ def test_two_assemblies_at_once_lose_nothing(monkeypatch, owner, step, outer, in
         assert_same_numbers(results, whole.isel(replicate=slice(replicates)))
 
     whole = run(STUDY)
-    monkeypatch.setattr(run_module, "page_of", lambda *_: b"")
+    monkeypatch.setattr(execution, "page_of", lambda *_: b"")
     monkeypatch.setattr(RunFolder, "_is_foreign", lambda *_: False)
     interrupt(monkeypatch, owner, step, lambda: run_and_check(inner))
     run_and_check(outer)
-    table = run_module.to_csv(mse.performance_table(mse.open_run("run")))
+    table = execution.to_csv(mse.performance_table(mse.open_run("run")))
     assert Path("run/metrics.csv").read_bytes() == table.encode()
-    monkeypatch.setattr(run_module, "do_missing", lambda *_: None)  # so all must be stored
+    monkeypatch.setattr(execution, "do_missing", lambda *_: None)  # so all must be stored
     run_and_check(6)
     assert not list(Path("run").rglob("*.partial"))
 
@@ -105,7 +105,7 @@ def test_only_abandoned_partial_files_are_swept(write):
 
 @pytest.mark.usefixtures("_locks_do_nothing")
 @pytest.mark.parametrize(
-    ("owner", "step"), [(Unit, "save"), (assembly, "_set_aside"), (run_module, "read_results")]
+    ("owner", "step"), [(Unit, "save"), (assembly, "_set_aside"), (execution, "read_results")]
 )
 def test_an_overwrite_stops_a_live_run_and_takes_none_of_its_work(monkeypatch, owner, step):
     # No key knows of a file that a rule opens, so both runs' units have the same names.

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.api.run import execute
+from mse.api.execution import execute
 from mse.batch.fingerprint import Fingerprint
 from mse.study.plugin_files import PluginFile
 from mse.study.study import load_study
