@@ -13,7 +13,7 @@ import pytest
 
 import mse
 import numerics
-from mse.api.run import execute
+from mse.api.execution import execute
 from mse.batch import assembly, dispatch
 from mse.batch.units import Unit
 from mse.study.study import load_study
