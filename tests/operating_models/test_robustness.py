@@ -99,7 +99,7 @@ def test_a_neutral_setting_gives_the_bases_numbers_exactly(neutral):
 def test_no_autocorrelation_and_blocks_of_one_are_the_plain_draws():
     streams = mse.Streams(1, range(5), range(3))
     normal, uniform = (
-        np.column_stack([draw("recruitment", at) for at in range(3)])
+        np.column_stack([draw("recruitment", year) for year in range(3)])
         for draw in (streams.normal, streams.uniform)
     )
     logs = np.log(POOL)
@@ -135,8 +135,8 @@ def test_a_trend_and_a_series_are_the_same_as_steps_written_out():
 def test_a_walk_has_its_variance(rho):
     change = {"parameter": "natural_mortality.*", "walk_sd": 0.1, "autocorrelation": rho}
     walk = model_of("starter", **{"model.changes.m": change}).changes["m"]
-    blocks = [mse.Streams(1, [at], range(11)) for at in range(6000)]
-    logs = np.log([[walk.factor("m", 0, year, own) for year in (9, 10)] for own in blocks])
+    blocks = [mse.Streams(1, [replicate], range(11)) for replicate in range(6000)]
+    logs = np.log([[walk.factor("m", 0, year, streams) for year in (9, 10)] for streams in blocks])
     assert logs[:, 1].var() == pytest.approx(0.01 * (rho ** (2 * np.arange(10))).sum(), rel=0.1)
     assert abs(logs.mean()) < 0.02
     assert stats.linregress(*logs.T).slope == pytest.approx(rho, abs=0.06)
@@ -192,10 +192,10 @@ def test_observation_errors():
     clumped = {"observation": {name: {"overdispersion": 4} for name in ("index", "survey_sizes")}}
     steady = {"model.recruitment.future": {"name": "lognormal", "sd": 0}, "burn_in": 0}
     both = pair(clumped, replicates=1500, years=2, settings=steady)
-    base, other = (own.isel(year=1) for own in both)
+    base, other = (results.isel(year=1) for results in both)
     sizes = [
-        own.data_survey_sizes.sum("survey_sizes_group").isel(size=slice(2, 5))
-        for own in (base, other)
+        results.data_survey_sizes.sum("survey_sizes_group").isel(size=slice(2, 5))
+        for results in (base, other)
     ]
     np.testing.assert_allclose(sizes[1].mean("replicate"), sizes[0].mean("replicate"), rtol=0.04)
     np.testing.assert_allclose(sizes[1].var("replicate") / sizes[0].var("replicate"), 4, rtol=0.15)
@@ -249,7 +249,8 @@ def test_refits_through_a_die_off_and_a_drifting_survey():
     assert results.evaluations.mean() < 40
     usual, mended = (results.sel(strategy=name) for name in ("HCR4_1", "mended"))
     errors = [
-        (own.mmb_seen.sel(year=2024) / own.mmb.sel(year=2023)).values for own in (usual, mended)
+        (trial.mmb_seen.sel(year=2024) / trial.mmb.sel(year=2023)).values
+        for trial in (usual, mended)
     ]
     assert errors[0].mean() > 3
     assert errors[1] == pytest.approx(1, abs=0.2)

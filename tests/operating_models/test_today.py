@@ -32,8 +32,8 @@ def by_year(values):
 
 
 def generated(results, years):
-    own = results.isel(year=slice(years))
-    return {name: by_year(own[name]) for name in ("retained_catch", "tac", "recruitment")}
+    first_years = results.isel(year=slice(years))
+    return {name: by_year(first_years[name]) for name in ("retained_catch", "tac", "recruitment")}
 
 
 @pytest.mark.parametrize("study", ["tanner", "snow", "finfish"])
@@ -59,8 +59,8 @@ def test_the_assessment_sees_the_added_data():
         )
 
     def believed(**changes):
-        own = recent | {"data": data | changes}
-        return one("finfish", 1, estimator="assessment", recent=own).ssb_seen.item()
+        changed = recent | {"data": data | changes}
+        return one("finfish", 1, estimator="assessment", recent=changed).ssb_seen.item()
 
     assert believed() == pytest.approx(whole.ssb_seen[-1].item(), rel=1e-3)
     higher = {year: 1.3 * value for year, value in data["index"].items()}
