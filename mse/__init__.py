@@ -8,3 +8,4 @@ __version__ = RELEASE
 
 # Names load on first use, so that `mse --help` does not wait for NumPy and xarray.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__.remove("data")  # `mse.data.Series` works, but `import *` should not take so common a name

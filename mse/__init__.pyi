@@ -1,5 +1,6 @@
 # Every public name. `lazy_loader` reads this file, and so do editors and type checkers.
 
+from . import data as data
 from . import figures as figures
 from .api.advise import advise as advise
 from .api.assess import assess as assess

@@ -24,7 +24,8 @@ def arguments(name, function):
     """A positional argument is listed with its place, since callers may rely on that too."""
     for place, argument in enumerate(inspect.signature(function).parameters.values()):
         is_positional = argument.kind in (argument.POSITIONAL_ONLY, argument.POSITIONAL_OR_KEYWORD)
-        if argument.name not in ("self", "cls"):
+        can_be_named = argument.kind not in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
+        if can_be_named and argument.name not in ("self", "cls"):
             yield f"argument {name}({argument.name})" + (f" at {place}" if is_positional else "")
 
 
@@ -52,7 +53,7 @@ def python_names():
         for name, value in vars(diagnostics).items()
         if getattr(value, "__module__", "") == diagnostics.__name__ and not name.startswith("_")
     ]
-    exported["mse.interfaces.data"] = ["Series"]
+    exported["mse.data"] = ["Series"]
     for module, names in exported.items():
         for name in names:
             value, full_name = getattr(importlib.import_module(module), name), f"{module}.{name}"

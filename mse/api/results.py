@@ -161,7 +161,7 @@ def _part_to_calibrate(
         saw_truth = results["saw_truth"].to_numpy()
         chosen = known_strategies[~saw_truth].tolist()
     elif isinstance(strategies, str):
-        chosen = strategies.split(",")
+        chosen = [name.strip() for name in strategies.split(",")]
     else:
         chosen = list(strategies)
     for name in chosen:

@@ -19,5 +19,5 @@ def test_every_new_one_is_listed(today):
 
 
 def test_figures_and_series_need_only_the_package(python):
-    script = "import mse; print(mse.figures.kobe.__name__, mse.Series.__name__)"
-    assert python("-c", script).out == "kobe Series\n"
+    script = "import mse; print(mse.figures.kobe.__name__, mse.data.Series is mse.Series)"
+    assert python("-c", script).out == "kobe True\n"

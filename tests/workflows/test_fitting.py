@@ -234,6 +234,7 @@ def test_real_tanner_data_are_fitted_beside_the_published_model():
         (["assess", "snow-2020", "--data", "."], "expected gmacs.dat"),
         (["assess", "snow-tables", "--data", "."], "reads nothing from a data folder"),
         (["assess", "starter", "--set", "assessment.peels=1"], "data.index: has no observations"),
+        (["assess", "starter", "--set", "model.recent.until=2026"], "recent: a fit does not use"),
         (["assess", "snow-tables", "--set", "assessment.peels=60"], "cannot lose 60 years"),
         (["assess", "snow-tables", "--set", "assessment.peel=6"], "did you mean 'peels'"),
         (

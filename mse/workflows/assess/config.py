@@ -152,6 +152,9 @@ def _unfitted(
     with document.at(*place, "model", otherwise=(("model",), ("assessment",))):
         if model_class is None:
             raise SettingError(["name"], "only a size_structured or age_structured model is fitted")
+        if "recent" in model:
+            cause = "a fit does not use these catches and surveys; add them to the stock's data"
+            raise SettingError(["recent"], cause)
         unused = {"name", *_simulation_settings(model_class)}
         stock = Stock.configure({key: value for key, value in model.items() if key not in unused})
         settings = {key: assessment[key] for key in FitSettings.model_fields if key in assessment}
@@ -178,9 +181,7 @@ def _fittable_class(document: Document, study: StudyTable, name: Any) -> type[St
 
 def _simulation_settings(model_class: type[Stock]) -> set[str]:
     """Return the settings that an operating model adds to `Stock`, which a fit leaves out."""
-    added = model_class.model_fields.keys() - Stock.model_fields.keys()
-    # `recent` holds real catches and surveys. A fit would not use them, so they stay to be refused.
-    return added - {"recent"}
+    return model_class.model_fields.keys() - Stock.model_fields.keys()
 
 
 def _locate_data_files(table: Any, folder: Path | None, place: tuple[str, ...] = ()) -> bool:
