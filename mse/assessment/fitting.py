@@ -95,7 +95,8 @@ def cold_fit(
     """
     problem = Problem(model, arrange(model, data, year))
     fit = _fit_at(problem, _best_cold_optimum(problem, stopping, jittered_starts))
-    # An unreported catch is what its TAC should have caught, and only a fit can work that out.
+    # A catch that has yet to be reported gets a stand-in: what its TAC should have caught. That
+    # takes a fitted stock. So fit again; `refit` works out the stand-ins from the fit it is given.
     if stand_ins(model, fit.trajectory, data):
         return refit(fit, data, year, stopping)
     return fit

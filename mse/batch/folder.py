@@ -318,8 +318,8 @@ class RunFolder:
     def discard(self, damaged: Path) -> str:
         """Get a damaged file out of the way, and return a message that tells the user so.
 
-        A unit file is deleted. results.nc is only renamed: the fault may lie with the disk, and
-        pass.
+        A unit file is deleted. results.nc is only renamed, because the fault may be the disk's
+        and the file may be readable later.
         """
         message = f"{damaged} is damaged; its work will be done again."
         if damaged != self.results:

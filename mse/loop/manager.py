@@ -25,7 +25,10 @@ class _Proposal(NamedTuple):
 
 
 class Manager:
-    """Sets one block's TACs, and keeps its past decisions so that rules need keep nothing."""
+    """Sets the TACs of a block, which is a batch of replicates that are run side by side.
+
+    It keeps its past decisions, so that rules need keep nothing.
+    """
 
     def __init__(self, trial: Trial, replicates: int) -> None:
         self._trial, self._replicates = trial, replicates
@@ -34,12 +37,15 @@ class Manager:
         self._believed_names = [
             name for name in trial.seen_quantities if f"{name}_seen" in trial.variables
         ]
-        self._believed: dict[str, Array] = {}  # those quantities, when the rule was last asked
+        # The estimates of those quantities, by replicate, from when the rule was last asked.
+        self._believed: dict[str, Array] = {}
         past_tacs = [tac for _, tac in sorted(trial.model.history().tacs().items())]
         open_tacs = [tac for tac in past_tacs if tac > 0]
         self._last_tac = np.full(replicates, float(past_tacs[-1] if past_tacs else 0))
         self._last_open_tac = np.full(replicates, float(open_tacs[-1] if open_tacs else 0))
-        self._waiting: _Proposal | None = None  # one whose place a fixed TAC took
+        # If the study fixes a year's TAC, the rule's proposal for that year is kept here. It is
+        # followed in the first free year, unless a new assessment comes first.
+        self._waiting: _Proposal | None = None
         self.advice: dict[int, Advice] = {}  # by the year of its fishery
         self.records: dict[int, dict[str, Array]] = {}  # each year's TAC, and what lay behind it
         self.failures: dict[int, Failure] = {}  # by position in the block

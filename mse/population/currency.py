@@ -101,7 +101,11 @@ class Currency(Settings):
     @model_validator(mode="before")
     @classmethod
     def _from_short_forms(cls, given: Any) -> Any:
-        """Read a bare word as the sex. A table counts males, or both sexes under a mating ratio."""
+        """Fill in the sex whose animals count as spawning biomass.
+
+        `currency = "female"` is short for `{ sex = "female" }`. A table that names no sex counts
+        males, unless it has a `mating_ratio`, which needs both sexes.
+        """
         if isinstance(given, str):
             return {"sex": given}
         if isinstance(given, Mapping):

@@ -111,7 +111,12 @@ class RecentWeighting:
         return _weight_or_1(printed, series)
 
     def _weighted_indices(self) -> list[Row]:
-        """Return the rows of indices, each with the CV, emphasis and measure that GMACS used."""
+        """Return the data file's rows of survey indices, as GMACS fitted them.
+
+        Each row's `cv` takes in its series' added CV and its lambda, which divides the variance.
+        Its `weight` is the series' emphasis, which multiplies its term of the objective. Its
+        `measure` says whether GMACS took it for biomass or for numbers.
+        """
         data = self._data
         if not data.indices:
             return []

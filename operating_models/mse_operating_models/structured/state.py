@@ -25,16 +25,24 @@ class State:
 
     @classmethod
     def first(cls, dynamics: Dynamics, replicates: int) -> "State":
-        """Return the state of so many replicates at the start of the first projected year."""
-        _ = dynamics.recruitment_pool  # one that cannot be drawn on is refused before any year runs
-        view = dynamics.first_view
-        recruitment = np.empty((replicates, 0))
+        """Return the state of so many replicates at the start of the first projected year.
+
+        They all start alike, from the end of the history.
+        """
+        # Gathering the past recruitments that the future draws on raises an error if they cannot
+        # serve. Do it now, so that the study is refused before any year is run.
+        _ = dynamics.recruitment_pool
+        view = dynamics.first_view  # of one replicate
+        recruitment = np.empty((replicates, 0))  # no year has been projected yet
+        # The spawning biomass of the last historical years, whose offspring have yet to recruit.
         parents = dynamics.first_parents().repeat(replicates, axis=0)
         view = replace(
             view,
             conditions=dynamics.conditions(view.year),
+            # The numbers at the start of each of last year's seasons, and then of this year.
             last_moments=[numbers.repeat(replicates, axis=0) for numbers in view.last_moments],
             mean_recruitment=view.mean_recruitment.repeat(replicates),
+            # What moves this view on a year, for an estimator that sees the truth late.
             outlook=Expectation(dynamics, recruitment, parents, seen_in=view.year),
         )
         return cls(dynamics, view, recruitment, parents)
