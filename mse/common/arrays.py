@@ -1,12 +1,13 @@
 """Array types and helpers that every layer shares."""
 
+import importlib
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
-# The module that does the arithmetic: numpy, or jax.numpy where derivatives are needed.
+# The module that does the arithmetic: numpy, or for derivatives mse.autodiff.xp or jax.numpy.
 Backend: TypeAlias = Any
 _LARGEST = np.finfo(float).max
 
@@ -19,6 +20,13 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
         quotient = np.where(empty, 0.0, top / np.where(empty, 1.0, bottom))
     # A denominator that is all but 0 gives the largest float, and not infinity.
     return np.asarray(np.minimum(np.maximum(quotient, -_LARGEST), _LARGEST))
+
+
+def special_functions(xp: Backend) -> Any:
+    """Return the backend's version of `scipy.special`."""
+    if xp is np:
+        return importlib.import_module("scipy.special")
+    return getattr(xp, "special", None) or importlib.import_module("jax.scipy.special")
 
 
 def read_only(values: Array) -> Array:

@@ -1,8 +1,9 @@
 """Which animals count as spawning biomass."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
@@ -76,15 +77,18 @@ def effective(male: Array, female: Array, demand: Array, sex: str) -> Array:
     return np.asarray(by_sex[sex])
 
 
-class _Breeders(NamedTuple):
-    """Factors by cell, (sex, stage, size). Numbers times each sum to what it is named for."""
+@dataclass(frozen=True, eq=False)
+class SpawningBiomass:
+    """The function from numbers, (..., sex, stage, size), to tonnes of spawners.
 
-    small_males: Array
-    large_males: Array
-    primiparous_females: Array
-    multiparous_females: Array
-    male_biomass: Array
-    female_biomass: Array
+    It sums the numbers with each of some `weights` by cell, and then combines those sums.
+    """
+
+    weights: tuple[Array, ...]
+    of_sums: Callable[..., Array] = np.asarray  # by default there is one sum, which is the answer
+
+    def __call__(self, numbers: Array) -> Array:
+        return self.of_sums(*(total(numbers, weights) for weights in self.weights))
 
 
 class Currency(Settings):
@@ -130,7 +134,7 @@ class Currency(Settings):
         if ratio and ratio.needs_shell_condition() and not structure.shell_condition:
             raise SettingError(["mating_ratio"], "this one needs shell_condition = true")
 
-    def biomass(self, structure: Structure, rates: Rates) -> Callable[[Array], Array]:
+    def biomass(self, structure: Structure, rates: Rates) -> SpawningBiomass:
         """Build the function from numbers, (..., sex, stage, size), to tonnes of spawners."""
 
         def in_every_cell(factors: Array) -> Array:
@@ -143,31 +147,35 @@ class Currency(Settings):
         ratio = self.mating_ratio
         if ratio is None:
             weights = in_every_cell(rates.weight * mature * structure.cells(self.spawners))
-            return partial(total, weights=weights)
+            return SpawningBiomass((weights,))
 
         males = mature * structure.cells("male", shell=None if ratio.new_shell_males else "old")
         is_large = structure.sizes > ratio.large_size
         primiparous = mature * structure.cells("female", shell="new")
         multiparous = mature * structure.cells("female", shell="old")
-        breeders = _Breeders(
-            small_males=in_every_cell(males * ~is_large),
-            large_males=in_every_cell(males * is_large),
-            primiparous_females=in_every_cell(primiparous),
-            multiparous_females=in_every_cell(multiparous),
-            male_biomass=in_every_cell(males * rates.weight),
-            female_biomass=in_every_cell((primiparous + multiparous) * rates.weight),
+        weights_of_sums = (
+            males * ~is_large,
+            males * is_large,
+            primiparous,
+            multiparous,
+            males * rates.weight,
+            (primiparous + multiparous) * rates.weight,
         )
-        return partial(self._mated_biomass, ratio, breeders)
+        by_cell = tuple(in_every_cell(weights) for weights in weights_of_sums)
+        return SpawningBiomass(by_cell, of_sums=partial(self._mated_biomass, ratio))
 
-    def _mated_biomass(self, ratio: MatingRatio, breeders: _Breeders, numbers: Array) -> Array:
-        """The tonnes of this currency's sex that find a mate, among these numbers by cell."""
-        small_males = total(numbers, breeders.small_males)
-        large_males = total(numbers, breeders.large_males)
-        primiparous = total(numbers, breeders.primiparous_females)
-        multiparous = total(numbers, breeders.multiparous_females)
+    def _mated_biomass(
+        self,
+        ratio: MatingRatio,
+        small_males: Array,
+        large_males: Array,
+        primiparous: Array,
+        multiparous: Array,
+        male_biomass: Array,
+        female_biomass: Array,
+    ) -> Array:
+        """The tonnes of this currency's sex that find a mate, from four numbers and two masses."""
         demand = ratio.demand((small_males, large_males), (primiparous, multiparous))
-        male_biomass = total(numbers, breeders.male_biomass)
-        female_biomass = total(numbers, breeders.female_biomass)
         return effective(male_biomass, female_biomass, demand, self.sex)
 
 

@@ -217,7 +217,7 @@ class GammaShares(Form):
         distance = structure.sizes - structure.edges[0]
         exponent = given["mean"] / given["scale"] - 1
         log_density = exponent * xp.log(distance) - distance / given["scale"]
-        return xp.exp(log_density - log_density.max(axis=-1, keepdims=True))
+        return xp.exp(log_density - xp.max(log_density, axis=-1, keepdims=True))
 
 
 def _in_long_form(given: object, *, may_be_constant: bool) -> object:

@@ -1,7 +1,5 @@
 """Growth at a molt: the chance of moving from each class to each other, as (period, from, to)."""
 
-import importlib
-import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -10,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from mse.common.arrays import Array, Backend
+from mse.common.arrays import Array, Backend, special_functions
 from mse.common.errors import SettingError
 from mse.interfaces.settings import Positive, one_of
 from mse.population.curves import Form
@@ -18,7 +16,6 @@ from mse.population.structure import Structure
 from mse.population.values import AboveZero, AnyNumber, Reads, Values
 
 _SMALLEST_INCREMENT = 1e-3
-_SMOOTH_SHAPE = 5  # from this shape up, a gamma density is smooth enough for quadrature
 
 
 class Growth(Form):
@@ -85,13 +82,12 @@ class GammaGrowth(MeanGrowth):
         if self.distribution == "density":
             moves = _relative_gamma_density(limits[:, 1:], shape, scale, xp)
         else:
-            node_count = None if xp is np else self._quadrature_nodes(structure)
-            moves = _gamma_between(limits, shape, scale, node_count, xp)
+            moves = _gamma_between(limits, shape, scale, xp)
             if self.plus_group:
                 beyond = xp.maximum(1 - moves.sum(axis=-1, keepdims=True), 0)
                 if self.distribution == "size_after":  # what lies below the class is dropped
                     below_class = np.column_stack([0 * sizes, limits[:, 0]])
-                    shrinking = _gamma_between(below_class, shape, scale, None, xp)
+                    shrinking = _gamma_between(below_class, shape, scale, xp)
                     beyond = xp.maximum(beyond - shrinking, 0)
                 moves = moves + beyond * (new_class == class_count - 1)
 
@@ -100,27 +96,6 @@ class GammaGrowth(MeanGrowth):
         moves = (moves + 1e-100 * staying) * (new_class < class_count)
         moves = moves / moves.sum(axis=-1, keepdims=True)
         return _band_as_matrix(moves, xp)
-
-    def _quadrature_nodes(self, structure: Structure) -> int | None:
-        """How many Gauss-Legendre nodes integrate the density over a class to about seven digits.
-
-        It is None if the density is too rough for that. The density is judged at every
-        combination of the lowest and highest values that the study gives the arguments.
-        """
-        extremes = {
-            name: {min(setting.values), max(setting.values)}
-            for name, setting in self
-            if isinstance(setting, Values)
-        }
-        combinations = np.array(list(itertools.product(*extremes.values())))
-        given = dict(zip(extremes, combinations.T[:, :, None], strict=True))
-        mean = self._gamma_mean(structure, given, np)
-        shape = mean / given["scale"]
-        if shape.min() < _SMOOTH_SHAPE:
-            return None
-        smallest_sd = np.sqrt(mean * given["scale"]).min()
-        widest_class = np.diff(structure.edges).max()
-        return int(4 + np.ceil(2 * widest_class / smallest_sd))
 
 
 def _band_as_matrix(moves: Array, xp: Backend) -> Any:
@@ -136,38 +111,15 @@ def _relative_gamma_density(increments: Array, shape: Array, scale: Array, xp: B
     """The gamma density at increments d, as (period, from, move), scaled to 1 at a row's peak."""
     # d^(shape - 1) exp(-d / scale)
     log_density = (shape[..., None] - 1) * np.log(increments) - increments / scale[..., None]
-    return xp.exp(log_density - log_density.max(axis=-1, keepdims=True))
+    return xp.exp(log_density - xp.max(log_density, axis=-1, keepdims=True))
 
 
-def _gamma_between(
-    limits: Array, shape: Array, scale: Array, node_count: int | None, xp: Backend
-) -> Any:
-    """Gamma probabilities between neighbouring limits, as (period, from, move).
-
-    `limits` is (from, move + 1). Under JAX, a `node_count` asks for quadrature with so many nodes.
-    """
-    if xp is np:
-        from scipy.special import gammainc
-
-        below_limit = gammainc(shape[..., None], limits / scale[..., None])
-        return np.maximum(np.diff(below_limit), 0)
-    from jax.scipy import special
-
-    if node_count is None:
-        scaled_limits = np.maximum(limits, 1e-100) / scale[..., None]
-        return xp.diff(special.gammainc(shape[..., None], scaled_limits))
-    # JAX's incomplete gamma function costs as much as all the rest of the objective, so where
-    # the density is smooth it is integrated instead.
-    nodes, weights = np.polynomial.legendre.leggauss(node_count)
-    half_width = np.diff(limits) / 2
-    points = np.maximum(limits[:, :-1] + half_width * (1 + nodes[:, None, None]), 1e-9)
-    log_normaliser = special.gammaln(shape) + shape * xp.log(scale)
-    log_density = (  # (period, node, from, move)
-        (shape[:, None, :, None] - 1) * np.log(points)
-        - points / scale[:, None, :, None]
-        - log_normaliser[:, None, :, None]
-    )
-    return (xp.exp(log_density) * weights[:, None, None]).sum(axis=1) * half_width
+def _gamma_between(limits: Array, shape: Array, scale: Array, xp: Backend) -> Any:
+    """Gamma probabilities between neighbouring `limits`, (from, move + 1), as (period, from, move)."""
+    # At 0 itself, the slope of the gamma distribution is not finite.
+    scaled_limits = np.maximum(limits, 1e-100) / scale[..., None]
+    below_limit = special_functions(xp).gammainc(shape[..., None], scaled_limits) * (limits > 0)
+    return xp.maximum(xp.diff(below_limit), 0)
 
 
 class PowerGrowth(GammaGrowth):
@@ -204,12 +156,6 @@ class LinearGrowth(GammaGrowth):
         return sizes + given["intercept"] + given["slope"] * sizes
 
 
-def _normal_cdf(x: Array, xp: Backend) -> Any:
-    """The chance that a standard normal variable is below x."""
-    special = importlib.import_module("scipy.special" if xp is np else "jax.scipy.special")
-    return special.ndtr(x)
-
-
 class NormalGrowth(MeanGrowth):
     """The increment is normal, about intercept + slope z. The last class is a plus group."""
 
@@ -227,9 +173,8 @@ class NormalGrowth(MeanGrowth):
         increment = self.size_after(sizes, given, xp) - sizes
         mean = xp.maximum(increment, _SMALLEST_INCREMENT)[..., None]
         to_lower_edge = structure.edges[:-1] - sizes[:, None]  # (from, to)
-        passes_lower_edge = _normal_cdf(
-            (mean - to_lower_edge) / (given["cv"][..., None] * mean), xp
-        )
+        sd = given["cv"][..., None] * mean
+        passes_lower_edge = special_functions(xp).ndtr((mean - to_lower_edge) / sd)
         # An animal lands in a class if it passes that class's lower edge but not the next one's.
         moves = xp.triu(-xp.diff(passes_lower_edge, append=0.0))
         return moves / moves.sum(axis=-1, keepdims=True)
@@ -247,7 +192,7 @@ class KinkedGrowth(LinearGrowth):
         # g(z) = first line + (slope_after - slope) (z - kink) Phi((z - kink) / width)
         past_kink = sizes - given["kink"]
         slope_change = given["slope_after"] - given["slope"]
-        bend = slope_change * past_kink * _normal_cdf(past_kink / self.width, xp)
+        bend = slope_change * past_kink * special_functions(xp).ndtr(past_kink / self.width)
         return super().size_after(sizes, given, xp) + bend
 
 

@@ -36,7 +36,7 @@ class Piece:
         Each has a row for each period, or a single row if it never changes.
         """
         return {
-            name: _take(values, places[periods] if len(places) > 1 else places)
+            name: values[places[periods] if len(places) > 1 else places]
             for name, places in self.positions.items()
         }
 
@@ -49,17 +49,6 @@ class Piece:
         if len(curves) == 1 or periods == period_by_year:
             return curves
         return curves[np.searchsorted(periods, period_by_year)]
-
-
-def _take(values: Array, places: Array) -> Array:
-    """Return `values[places]`. Under JAX it takes a slice where it can."""
-    if isinstance(values, np.ndarray):
-        return values[places]
-    are_consecutive = (np.diff(places.ravel()) == 1).all()
-    if not are_consecutive:
-        return values[places]
-    # In JAX the derivative of a slice is far cheaper than that of an index.
-    return values[places.flat[0] : places.flat[-1] + 1].reshape(places.shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,18 +2,20 @@
 
 import bisect
 import functools
-from collections.abc import Callable, Mapping
+import hashlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mse.common.arrays import Array, Backend, read_only
 from mse.common.errors import SettingError
-from mse.population.currency import Currency
+from mse.population.currency import Currency, SpawningBiomass
 from mse.population.curves import Constant, ConstantShare, FirstClass, Form
 from mse.population.description import Stock
 from mse.population.gear_switch import switched_processes
 from mse.population.growth import Ageing, MeanGrowth
+from mse.population.likelihoods import OF_COMPOSITIONS, OF_TOTALS, Likelihood
 from mse.population.parameters import Parameters, Process
 from mse.population.rates import Gear, Molt, Rates
 from mse.population.structure import Stage
@@ -69,6 +71,11 @@ class Population:
         self._processes = self._add_processes(stock)
         self.values = read_only(np.array(self.parameters.values))
         self._check_rates()
+
+    @functools.cached_property
+    def key(self) -> str:
+        """A digest of the stock's settings, by which its copies can share what is recorded of it."""
+        return hashlib.sha256(repr(self.stock).encode()).hexdigest()
 
     def _add_processes(self, stock: Stock) -> dict[str, Process]:
         """Add every curve of the stock to `self.parameters`, and return the processes by key.
@@ -201,7 +208,7 @@ class Population:
         by_period = piece.form.size_after(sizes, piece.arguments(values, [period]), xp)
         return by_period[0]
 
-    def spawning(self, rates: Rates, currency: Currency | None = None) -> Callable[[Array], Array]:
+    def spawning(self, rates: Rates, currency: Currency | None = None) -> SpawningBiomass:
         """The function from numbers to spawning biomass; by default in the stock's currency."""
         return (currency or self.stock.reference.currency).biomass(self.structure, rates)
 
@@ -264,6 +271,13 @@ class Population:
         if not self.stock.surveys[name].availability:
             return seen
         return seen * self.process(f"surveys.{name}.availability", values, years, xp)
+
+    def likelihood(self, name: str, values: Array | None = None) -> Likelihood:
+        """The likelihood of the named data series, with any parameters of its own from `values`."""
+        series = self.stock.data[name]
+        if series.sample_size:
+            return OF_COMPOSITIONS[series.likelihood]()
+        return OF_TOTALS[series.distribution]()
 
     def _check_rates(self) -> None:
         """Refuse the study's parameters if they give impossible rates in any period."""

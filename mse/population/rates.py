@@ -1,5 +1,6 @@
 """The rates of a year: everything about it that does not depend on the numbers of animals."""
 
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from mse.common.arrays import Array
@@ -39,17 +40,33 @@ class Rates(NamedTuple):
 
     def of_year(self, index: int) -> "Rates":
         """From the rates of several years, those at one position, without the axis of years."""
-        rates: Rates = _in_year(self, index)
-        return rates
+        return map_rates(self, lambda by_year: by_year[index if len(by_year) > 1 else 0])
 
 
-def _in_year(part: Any, index: int) -> Any:
-    """Take one year from an array by year, or from every array in a tuple of them, at any depth."""
-    if part is None:
-        return None
-    if not isinstance(part, tuple):
-        changes_by_year = len(part) > 1
-        return part[index] if changes_by_year else part[0]
-    items = [_in_year(item, index) for item in part]
-    is_named_tuple = hasattr(part, "_make")
-    return type(part)(*items) if is_named_tuple else tuple(items)
+def map_rates(rates: Rates, function: Callable[[Any], Any]) -> Rates:
+    """Return the rates with this function applied to each of their arrays, always in one order."""
+
+    def mapped(part: Any) -> Any:
+        if part is None:
+            return None
+        if not isinstance(part, tuple):
+            return function(part)
+        items = [mapped(item) for item in part]
+        is_named_tuple = hasattr(part, "_make")
+        return type(part)(*items) if is_named_tuple else tuple(items)
+
+    result: Rates = mapped(rates)
+    return result
+
+
+def arrays_in(rates: Rates) -> list[Array]:
+    """Return all the arrays of the rates, always in one order."""
+    arrays: list[Array] = []
+    map_rates(rates, arrays.append)
+    return arrays
+
+
+def with_arrays(example: Rates, arrays: Iterable[Array]) -> Rates:
+    """Return rates like the example, but made of these arrays, in the order of `arrays_in`."""
+    remaining = iter(arrays)
+    return map_rates(example, lambda _: next(remaining))

@@ -85,7 +85,7 @@ class Structure:
         if not self.shift:
             return by_class
         midpoints = self.sizes + self.shift
-        # Interpolation is linear, so it is done by a matrix, which JAX can differentiate.
+        # Interpolation is linear, so it is done by a matrix, which can be recorded.
         unit_curves = np.eye(len(midpoints))
         interpolation = np.array([np.interp(self.sizes, midpoints, row) for row in unit_curves])
         moved: Array = by_class @ interpolation

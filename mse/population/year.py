@@ -1,10 +1,9 @@
-"""One year's arithmetic, written once for NumPy and JAX arrays alike.
+"""One year's arithmetic, written once. It runs on NumPy's arrays, and is recorded for a fit.
 
 Numbers are (..., sex, stage, size); leading axes may be replicates or years.
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -171,16 +170,33 @@ def equilibrium(
     transition = after[:, :, None] * molting[sexes] * before[:, None, :]
     # r is what a year leaves of one recruit to an empty stock.
     recruits = run_year(population, rates, np.zeros(shape), mortality, np.array(1.0)).moments[-1]
-
-    solve = xp.linalg.solve
-    is_triangular = stage_count == 1 and not population.most_down
-    if xp is not np and is_triangular:
-        from jax.scipy.linalg import solve_triangular  # JAX's general solver is slow to pivot
-
-        solve = partial(solve_triangular, lower=True)
     identity = np.eye(stage_count * size_count)
-    steady = solve(identity - transition, recruits.reshape(sex_count, -1, 1)[sexes])
+    steady = xp.linalg.solve(identity - transition, recruits.reshape(sex_count, -1, 1)[sexes])
     return xp.maximum(steady.reshape(-1, stage_count, size_count), 0)
+
+
+def steady_at_mating(
+    population: Population,
+    rates: Rates,
+    capture_rates: Array,
+    molting: Array,
+    sex: str | None,
+    xp: Backend = np,
+) -> Any:
+    """The numbers at mating, (sex, stage, size), at equilibrium under a steady recruitment of 1.
+
+    `molting` comes from `molt_matrix`. Solving is the costly part, so if only one `sex` is asked
+    for, the other's numbers are not worked out and mean nothing.
+    """
+    sexes = slice(None)
+    if sex is not None:
+        position = population.structure.sexes.index(sex)
+        sexes = slice(position, position + 1)
+    mortality = mortality_of(population, rates, capture_rates, xp)
+    solved = equilibrium(population, rates, mortality, molting, xp, sexes)
+    steady = np.zeros(population.structure.shape, solved.dtype)
+    steady[sexes] = solved
+    return run_year(population, rates, steady, mortality, np.array(1.0)).moments[population.mating]
 
 
 def _survival_through(seasons: Sequence[Mortality], shape: tuple[int, int, int]) -> Array:
