@@ -4,12 +4,13 @@ Throughout, `f` is the capture rate of all the directed fleets together.
 """
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mse.common.arrays import Array, ratio
+from mse.population.currency import SpawningBiomass
 from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.stock_tables import Reference
@@ -22,8 +23,12 @@ from mse.population.year import (
     per_cell,
     run_year,
     season_mortality,
+    steady_at_mating,
 )
 from mse.reference.roots import rising_root
+
+if TYPE_CHECKING:
+    from mse.autodiff import RowFunction
 
 _HIGHEST_F = 1000.0  # an F35 of 36 is real, where few mature males are large enough to be caught
 
@@ -154,7 +159,7 @@ class Conditions:
         return run_year(self.population, self.rates, numbers, self._no_fishing, recruitment)
 
     @cached_property
-    def spawning(self) -> Callable[[Array], Array]:
+    def spawning(self) -> SpawningBiomass:
         """The function from numbers to tonnes of spawning biomass, in the reference's currency."""
         return self.population.spawning(self.rates, self.reference.currency)
 
@@ -162,18 +167,25 @@ class Conditions:
     def _molting(self) -> Array:
         return np.ascontiguousarray(molt_matrix(self.population, self.rates))
 
-    def _spawning_per_recruit(self, mortality: list[Mortality]) -> float:
-        """Spawning biomass at mating for each recruit, at equilibrium under this mortality."""
-        population, spawners = self.population, self.reference.spawners
-        # Solving is the costly part, so a sex that does not count is left empty.
-        sexes = slice(None)
-        if spawners is not None:
-            position = population.structure.sexes.index(spawners)
-            sexes = slice(position, position + 1)
-        steady = np.zeros(population.structure.shape)
-        steady[sexes] = equilibrium(population, self.rates, mortality, self._molting, sexes=sexes)
-        path = run_year(population, self.rates, steady, mortality, np.array(1.0))
-        return float(self.spawning(path.moments[population.mating]))
+    @cached_property
+    def _steady_at_mating(self) -> Callable[[Array], Array]:
+        """The function from capture rates to the numbers at mating for each recruit."""
+        molting, sex = self._molting, self.reference.spawners
+        return partial(steady_at_mating, self.population, self.rates, molting=molting, sex=sex)
+
+    def _spawning_per_recruit(self, capture_rates: Array) -> float:
+        """Spawning biomass at mating for each recruit, at equilibrium under these capture rates."""
+        return float(self.spawning(self._steady_at_mating(capture_rates)))
+
+    @cached_property
+    def harvest_sums(self) -> tuple["RowFunction", Array]:
+        """The recorded year that `Harvest` runs, and its memory under these conditions."""
+        from mse.reference.recorded import harvest_sums  # Numba is slow to import
+
+        weights = self.spawning.weights
+        return harvest_sums(
+            self.population, self.rates, self.bycatch, self.directed_shares, weights
+        )
 
     def steady_year(self, f: float | None) -> YearPath:
         """A year at equilibrium with one recruit a year, at the directed rate `f`.
@@ -197,7 +209,7 @@ class Conditions:
     @cached_property
     def unfished_per_recruit(self) -> float:
         """Spawning biomass for each recruit with no fishing by any fleet."""
-        return self._spawning_per_recruit(self._no_fishing)
+        return self._spawning_per_recruit(np.zeros_like(self.bycatch))
 
     @cached_property
     def fmsy(self) -> float:
@@ -217,7 +229,7 @@ class Conditions:
             fishery = Conditions(self.population, self.rates, fleet_rates)
 
         def excess(f: Array) -> Array:
-            per_recruit = self._spawning_per_recruit(fishery._mortality_by_season(f))
+            per_recruit = self._spawning_per_recruit(fishery.capture_rates(f))
             # The reciprocal of spawning biomass is nearly linear in F.
             return np.asarray(ratio(target, per_recruit) - 1)
 

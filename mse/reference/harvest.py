@@ -6,8 +6,6 @@ import numpy as np
 
 from mse.common.arrays import Array, ratio
 from mse.interfaces.advice import Advice
-from mse.population.structure import total
-from mse.population.year import end_season, per_cell
 from mse.reference.conditions import Conditions
 from mse.reference.roots import rising_root
 
@@ -23,11 +21,13 @@ class Outcome(NamedTuple):
     spawning: Array  # biomass at mating
 
 
-class _YearSoFar(NamedTuple):
-    """The numbers, and the outcome, after some of the year's seasons."""
+class _Sums(NamedTuple):
+    """The parts of an outcome, in tonnes for each replicate."""
 
-    numbers: Array
-    outcome: Outcome
+    retained_per_f: Array
+    directed_dead_per_f: Array
+    bycatch_dead: Array
+    of_spawners: list[Array]  # the sums of `SpawningBiomass`
 
 
 class Effort(NamedTuple):
@@ -41,48 +41,42 @@ class Effort(NamedTuple):
 class Harvest:
     """A year's catch and spawning biomass from given numbers, at any directed rate.
 
-    The seasons before the directed fishery are run once; the rest, for each rate that is tried.
+    Searches try many rates, so the year is run from a recording (`recorded.py`).
     """
 
     def __init__(self, conditions: Conditions, numbers: Array, recruitment: Array) -> None:
         """`numbers` are those at the start of the year, and `recruitment` is the year's total."""
+        from mse.autodiff import RowFunctionRun  # Numba is slow to import
+
         self.conditions = conditions
-        population = conditions.population
-        self._zero = np.zeros(numbers.shape[:-3])  # for each replicate
-        self._opening_season = conditions.directed_seasons[0]
-        # Nothing after mating and the last fleet's season bears on the outcome.
-        self._last_season = max(population.mating, *population.fleet_seasons)
-        earlier_seasons = population.stock.seasons[: self._last_season]
-        self._recruits: Array | None = None
-        if any(season.recruitment for season in earlier_seasons):
-            self._recruits = per_cell(recruitment) * conditions.rates.recruit_shares
-        start = _YearSoFar(numbers, Outcome(self._zero, self._zero, self._zero))
-        self._at_opening = self._run(range(self._opening_season), start, f=self._zero)
+        self._numbers, self._recruitment = numbers, recruitment
+        cells = numbers.shape[-3:]
+        self._zero = np.zeros(np.broadcast_shapes(numbers.shape[:-3], np.shape(recruitment)))
+        if numbers.shape[:-3] != self._zero.shape:
+            numbers = np.broadcast_to(numbers, (*self._zero.shape, *cells))
+        self._year = RowFunctionRun(*conditions.harvest_sums, numbers.reshape(-1, *cells))
+        inputs = self._year.inputs.reshape(*self._zero.shape, 2)
+        self._f = inputs[..., 0]
+        inputs[..., 1] = recruitment
 
     def at(self, f: Array) -> Outcome:
         """The year's catches and spawning biomass if the directed fleets fish at the rate `f`."""
-        seasons = range(self._opening_season, self._last_season + 1)
-        return self._run(seasons, self._at_opening, f).outcome
+        sums = self._sums(f)
+        return Outcome(
+            retained=f * sums.retained_per_f,
+            dead=sums.bycatch_dead + f * sums.directed_dead_per_f,
+            spawning=self.conditions.spawning.of_sums(*sums.of_spawners),
+        )
 
-    def _run(self, seasons: range, so_far: _YearSoFar, f: Array) -> _YearSoFar:
-        """Carry the year on through these seasons at the directed rate `f`, adding up catches."""
-        conditions, population = self.conditions, self.conditions.population
-        numbers = so_far.numbers
-        retained, dead, spawning = so_far.outcome
-        for index in seasons:
-            if index == population.mating:
-                spawning = conditions.spawning(numbers)
-            survival, exposure = conditions.mortality(index, f)
-            if exposure is not None:  # some fleet fishes in this season
-                fishing = conditions.fishing[index]
-                exposed = numbers * exposure
-                retained = retained + f * total(exposed, fishing.retained_weight)
-                dead = dead + total(exposed, fishing.bycatch_dead_weight)
-                dead = dead + f * total(exposed, fishing.directed_dead_weight)
-            if index < self._last_season:
-                season, molt = population.stock.seasons[index], conditions.rates.molt
-                numbers = end_season(population, season, numbers, survival, molt, self._recruits)
-        return _YearSoFar(numbers, Outcome(retained, dead, spawning))
+    def _sums(self, f: Array) -> _Sums:
+        shape = self._zero.shape
+        if np.shape(f) != shape and np.broadcast_shapes(np.shape(f), shape) != shape:
+            # The same numbers are tried at several rates, so each rate needs a copy of them.
+            recruitment = self._recruitment + np.zeros(np.shape(f))
+            return Harvest(self.conditions, self._numbers, recruitment)._sums(f)
+        self._f[...] = f
+        retained, directed_dead, bycatch_dead, *spawners = self._year.outputs().reshape(-1, *shape)
+        return _Sums(retained, directed_dead, bycatch_dead, spawners)
 
     def effort(self, advice: Advice) -> Effort:
         """The largest directed rate that keeps within the TAC and the limit on all dead catch."""
@@ -108,14 +102,13 @@ class Harvest:
         Dead catch includes the bycatch, so the rate is 0 where that alone reaches the target.
         """
         target = np.where(target < _NOTHING, 0.0, target)
-        fishing = self.conditions.fishing[self._opening_season]
+        unfished = self._sums(self._zero)
         if catch_kind == "dead":
-            bycatch, weights = self.at(self._zero).dead, fishing.directed_dead_weight
+            bycatch, catchable_biomass = unfished.bycatch_dead, unfished.directed_dead_per_f
         else:
-            bycatch, weights = self._zero, fishing.retained_weight
+            bycatch, catchable_biomass = self._zero, unfished.retained_per_f
         directed_catch = np.maximum(target - bycatch, 0)
         # The first guess is as if one rate held for all that can be caught: C = B (1 - exp(-F)).
-        catchable_biomass = total(self._at_opening.numbers, weights)
         share_caught = np.minimum(ratio(directed_catch, catchable_biomass), 0.9)
         guess = np.where(share_caught > 0, -np.log1p(-share_caught), max_f)
 

@@ -7,8 +7,6 @@ import numpy as np
 from mse.common.arrays import Array
 
 _MOST_STEPS = 200
-_SECANT_STEPS = 12  # after these, every other step bisects, which bounds the worst case
-_TOLERANCE = 1e-11
 
 
 def rising_root(
@@ -21,27 +19,18 @@ def rising_root(
     solver costs more in bookkeeping than a year of the model does, so this is a plain secant
     method, which bisects where a step would leave the bracket around the root.
     """
-    low, high = np.zeros_like(at_zero), np.full_like(at_zero, np.inf)
-    done = at_zero >= 0
-    last_point, last_value = low, at_zero
+    from mse.reference.secant import SEARCH, next_points  # Numba is slow to import
+
+    searches = np.zeros(np.shape(at_zero), SEARCH)
+    searches["high"], searches["most"], searches["last_value"] = np.inf, most, at_zero
+    searches["done"] = done = at_zero >= 0
     point = np.where(done, 0.0, np.minimum(guess, most))
+    searching = not np.all(done)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for step in range(_MOST_STEPS):
-            if done.all():
+            if not searching:
                 return point
-            value = function(point)
-            below_root = value < 0
-            low = np.where(below_root, point, low)
-            high = np.where(below_root, high, point)
-            at_root = abs(value) < _TOLERANCE
-            out_of_reach = low >= most
-            bracket_closed = high - low < 1e-14 * low
-            done = done | at_root | out_of_reach | bracket_closed
-
-            secant = point - value * (point - last_point) / (value - last_value)
-            may_use_secant = step < _SECANT_STEPS or step % 2 == 0
-            use_secant = (secant > low) & (secant < high) & may_use_secant
-            next_point = np.where(use_secant, secant, (low + high) / 2)
-            last_point, last_value = point, value
-            point = np.where(done, point, np.minimum(next_point, most))
+            value = np.array(function(point), float).reshape(point.size)
+            point = point.copy()  # the function may have kept it
+            searching = next_points(searches.reshape(-1), point.reshape(-1), value, step)
     raise ArithmeticError("no fishing rate was found that meets its target")

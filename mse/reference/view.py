@@ -193,8 +193,15 @@ class Trajectory:
         """The rates of a year, past or future, at this trajectory's parameters."""
         period = self.population.period_of(year)
         if period not in self._rates:
-            self._rates[period] = self.population.rates_in(self.values, period)
+            self._rates[period] = self._rates_of_period(period)
         return self._rates[period]
+
+    def _rates_of_period(self, period: int) -> Rates:
+        return self.population.rates_in(self.values, period)
+
+    def conditions(self, year: int, recent_rates: Array) -> Conditions:
+        """The conditions of a year at this trajectory's parameters, with these recent rates."""
+        return Conditions(self.population, self.rates_in(year), recent_rates)
 
     def rows(self, span: tuple[int, int], year: int) -> slice:
         """The rows, in arrays by year, of those of a span's years that lie before `year`.
@@ -322,7 +329,7 @@ class Trajectory:
         last_path = run_year(population, last_rates, numbers, mortality, recruitment)
         return StockView(
             year=year,
-            conditions=Conditions(population, self.rates_in(year), self.recent_rates(year)),
+            conditions=self.conditions(year, self.recent_rates(year)),
             last_year_rates=last_rates,
             last_moments=last_path.moments,
             mean_recruitment=self.reference_recruitment(year).mean(keepdims=True),
