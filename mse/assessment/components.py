@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mse.assessment.likelihoods import (
-    LOG_ROOT_2_PI,
-    log_or_relative_error,
-    negative_log_normal,
-    robust_variance,
-    series_terms,
-)
 from mse.assessment.model import RECRUITMENT_COLUMN
-from mse.assessment.penalties import growth_residuals, negative_log_prior, penalty_terms
+from mse.assessment.penalties import (
+    LOG_ROOT_2_PI,
+    growth_residuals,
+    negative_log_normal,
+    negative_log_prior,
+    penalty_terms,
+)
 from mse.assessment.problem import MISSING_RATE_SD
+from mse.assessment.series_data import Observed, observed_series, series_data, series_terms
 from mse.assessment.stock_fit import StockFit
-from mse.common.arrays import Array, ratio
+from mse.common.arrays import Array
 from mse.population import predict
+from mse.population.likelihoods import shares_of
 from mse.population.year import mortality_of, run_year
 
 
@@ -56,48 +57,29 @@ def _kind_of_series(fit: StockFit, name: str) -> str:
     return "catch" if stock.data[name].source in stock.fleets else "index"
 
 
-def _composition_constant(fit: StockFit, name: str) -> float:
-    """Return the constant that GMACS adds to a size composition's negative log likelihood."""
-    series = fit.model.stock.data[name]
-    counts = fit.problem.observations.counts[:, fit.model.compositions[name]]
-    counts = counts[counts.any(axis=(1, 2))]  # only the years with a sample
-    if not counts.size:
-        return 0.0
-    sample_sizes = counts.sum(axis=(1, 2), keepdims=True)
-    if series.likelihood == "robust":
-        # The sum of ln(variance of a share) / 2
-        log_variances = np.log(robust_variance(counts, np) / sample_sizes)
-        return float(series.weight * log_variances.sum() / 2)
-    # The sum of count x ln(observed share), so that a perfect fit scores 0
-    log_shares = np.log(np.where(counts > 0, counts / sample_sizes, 1))
-    return float(series.weight * (counts * log_shares).sum())
+def _observed(fit: StockFit) -> dict[str, Observed]:
+    return observed_series(fit.model, fit.problem.observations)
 
 
-def _total_constant(fit: StockFit, name: str) -> float:
-    """Return the constant that GMACS adds to the negative log likelihood of a catch or index.
+def _constant(fit: StockFit, name: str, observed: Observed) -> float:
+    """Return the constant that GMACS adds to a series' negative log likelihood.
 
-    It is the weighted sum of ln sd over the observations. Only a catch also has ln(2 pi) / 2.
+    Besides the likelihood's own, it adds ln(2 pi) / 2 for each catch, though not for an index.
     """
-    series, observations = fit.model.stock.data[name], fit.problem.observations
-    column = fit.model.totals.index(name)
-    has_value = observations.totals[:, column] > 0
-    variances = series.weight / observations.precision[has_value, column]
-    constants = np.log(variances) / 2
+    likelihood, rows = fit.model.population.likelihood(name), observed.has_value
+    by_year = likelihood.constant(observed.values[rows], observed.precision[rows])
     if _kind_of_series(fit, name) == "catch":
-        constants = constants + LOG_ROOT_2_PI
-    return float(series.weight * constants.sum())
+        by_year = by_year + LOG_ROOT_2_PI
+    return float(fit.model.stock.data[name].weight * by_year.sum())
 
 
 def _data_terms(fit: StockFit) -> Iterator[_Term]:
     """Yield each data series' term, with GMACS's constant so that the two can be compared."""
-    expected = _expected_values(fit)
-    data = fit.problem.observations.arrays()
-    for name, value in series_terms(fit.model, lambda name: expected[name], data, np).items():
-        if name in fit.model.compositions:
-            constant = _composition_constant(fit, name)
-        else:
-            constant = _total_constant(fit, name)
-        yield _Term(_kind_of_series(fit, name), name, value + constant)
+    expected, observed = _expected_values(fit), _observed(fit)
+    data = series_data(fit.model, fit.problem.observations)
+    values = fit.problem.values(fit.point)
+    for name, value in series_terms(fit.model, values, expected.__getitem__, data, np).items():
+        yield _Term(_kind_of_series(fit, name), name, value + _constant(fit, name, observed[name]))
 
 
 def _penalty_terms(fit: StockFit) -> Iterator[_Term]:
@@ -144,26 +126,24 @@ def objective(fit: StockFit) -> float:
 
 def total_residuals(fit: StockFit) -> pd.DataFrame:
     """Return a row for each catch and index: observed, expected, its cv and its residual in sds."""
-    model, observations = fit.model, fit.problem.observations
-    expected_by_series = _expected_values(fit)
+    model = fit.model
+    expected_by_series, observed_by_series = _expected_values(fit), _observed(fit)
     tables = []
-    for column, name in enumerate(model.totals):
-        series = model.stock.data[name]
-        rows = np.flatnonzero(observations.totals[:, column] > 0)
-        years = model.stock.first_year + rows
-        observed = observations.totals[rows, column]
+    for name in model.totals:
+        observed, cvs, has_value = observed_by_series[name]
+        rows = np.flatnonzero(has_value)
         expected = expected_by_series[name][rows]
+        likelihood = model.population.likelihood(name, fit.problem.values(fit.point))
         with np.errstate(divide="ignore"):
-            errors = log_or_relative_error(observed, expected, series.distribution)
-        one_over_variance = observations.precision[rows, column] / series.weight
+            residuals = likelihood.residuals(observed[rows], expected, cvs[rows])
         table = {
             "series": name,
-            "year": years,
-            "observed": observed,
+            "year": model.stock.first_year + rows,
+            "observed": observed[rows],
             "expected": expected,
-            "cv": series.precision_in(years),
-            "residual": errors * np.sqrt(one_over_variance),
-            "unit": "t" if series.measure == "biomass" else "millions",
+            "cv": cvs[rows],
+            "residual": residuals,
+            "unit": "t" if model.stock.data[name].measure == "biomass" else "millions",
         }
         tables.append(pd.DataFrame(table))
     return pd.concat(tables, ignore_index=True)
@@ -171,30 +151,24 @@ def total_residuals(fit: StockFit) -> pd.DataFrame:
 
 def size_residuals(fit: StockFit) -> pd.DataFrame:
     """Return observed and expected shares, and residuals in sds, by year, composition and size."""
-    expected = _expected_values(fit)
-    tables = [_size_residuals_of(fit, name, expected[name]) for name in fit.model.compositions]
+    expected, observed = _expected_values(fit), _observed(fit)
+    tables = [
+        _size_residuals_of(fit, name, observed[name], expected[name])
+        for name in fit.model.compositions
+    ]
     return pd.concat(tables).reset_index() if tables else pd.DataFrame()
 
 
-def _size_residuals_of(fit: StockFit, name: str, expected_numbers: Array) -> pd.DataFrame:
-    """Return the residuals of one size composition, from expected numbers as (year, row, size).
-
-    residual = (observed share - expected share) / sqrt(variance / sample size)
-    """
+def _size_residuals_of(
+    fit: StockFit, name: str, observed: Observed, expected_numbers: Array
+) -> pd.DataFrame:
+    """Return the residuals of one size composition, from expected numbers as (year, row, bin)."""
     model = fit.model
     series, structure = model.stock.data[name], model.population.structure
-    counts = fit.problem.observations.counts[:, model.compositions[name]]
-    sampled_rows = np.flatnonzero(counts.any(axis=(1, 2)))
-    counts, numbers = counts[sampled_rows], expected_numbers[sampled_rows]
-
-    sample_sizes = counts.sum(axis=(1, 2), keepdims=True)
-    observed = counts / sample_sizes
-    expected = ratio(numbers, numbers.sum(axis=(1, 2), keepdims=True))
-    if series.likelihood == "robust" and sampled_rows.size:
-        variance = robust_variance(counts, np)
-    else:
-        variance = expected * (1 - expected)
-    residuals = ratio(observed - expected, np.sqrt(variance / sample_sizes))
+    sampled_rows = np.flatnonzero(observed.has_value)
+    counts, numbers = observed.values[sampled_rows], expected_numbers[sampled_rows]
+    likelihood = model.population.likelihood(name, fit.problem.values(fit.point))
+    residuals = likelihood.residuals(counts, numbers, observed.precision[sampled_rows])
 
     groups = series.row_names(structure)
     labels = [name if group == "all" else f"{name}, {group}" for group in groups]
@@ -203,8 +177,8 @@ def _size_residuals_of(fit: StockFit, name: str, expected_numbers: Array) -> pd.
         axes, names=["year", "composition", structure.axis]
     )
     table = {
-        "observed": observed.ravel(),
-        "expected": expected.ravel(),
+        "observed": shares_of(counts).ravel(),
+        "expected": shares_of(numbers).ravel(),
         "residual": residuals.ravel(),
     }
     return pd.DataFrame(table, index)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.assessment.likelihoods import log_or_relative_error
 from mse.assessment.model import DIE_OFF, AssessmentModel
 from mse.assessment.observations import Observations
 from mse.population import Prior, Stock, YearPath, delay_of, predict
@@ -36,10 +35,10 @@ def latest_residual(
         observed = observations.totals[row, column]
         if observed > 0:
             expected = max(_expected_index(series, fitted, row), 1e-100)
-            error = log_or_relative_error(observed, expected, series.distribution)
-            one_over_variance = observations.precision[row, column] / series.weight
-            residuals.append(error * np.sqrt(one_over_variance))
-    return Residual(model.stock.first_year + row, float(max(residuals, key=abs)))
+            likelihood = model.population.likelihood(name, fitted.values)
+            cv = observations.cvs[row, column]
+            residuals.append(float(likelihood.residuals(observed, np.array(expected), cv)))
+    return Residual(model.stock.first_year + row, max(residuals, key=abs))
 
 
 def _expected_index(series: Sampling, fitted: Trajectory, row: int) -> float:

@@ -22,7 +22,8 @@ from mse.assessment.priors import Estimated
 from mse.assessment.problem import Problem
 from mse.common.arrays import Array
 from mse.interfaces.data import Data
-from mse.reference import Conditions, StockView, Trajectory
+from mse.reference import StockView, Trajectory
+from mse.reference.fitted import FittedTrajectory
 
 _AUDIT = Stopping(tolerance=1e-9, max_evaluations=200)
 _JITTER = 0.3  # of each prior sd
@@ -58,7 +59,7 @@ class Fit:
             return view
         is_real_fleet = ~self.model.is_die_off[FLEET_COLUMNS]
         lasting_rates = self.trajectory.recent_rates(self.year) * is_real_fleet
-        return replace(view, conditions=Conditions(view.population, view.rates, lasting_rates))
+        return replace(view, conditions=self.trajectory.conditions(self.year, lasting_rates))
 
     def estimates(self) -> dict[str, float]:
         """Return the stock's estimated parameters, by name, on their natural scales."""
@@ -68,7 +69,7 @@ class Fit:
 def _fit_at(problem: Problem, optimum: Optimum, fallback: int = _NO_FALLBACK) -> Fit:
     """Gather what is kept of a problem once it has been minimised."""
     model, observations = problem.model, problem.observations
-    trajectory = problem.trajectory(optimum.point)
+    trajectory = problem.trajectory(optimum.point, FittedTrajectory)
     has_die_off = (observations.estimated & model.is_die_off).any(axis=1)
     die_off_years = model.stock.first_year + np.flatnonzero(has_die_off)
     return Fit(

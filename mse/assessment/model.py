@@ -1,19 +1,23 @@
 """The assessment model: what a fit assumes and estimates, before it sees any data."""
 
+import importlib.util
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-import joblib
 import numpy as np
 
 from mse.assessment.priors import at_key, estimated_parameters, on_scale
 from mse.common.arrays import Array
-from mse.common.errors import InputError, SettingError
+from mse.common.errors import InputError, SettingError, StudyWarning
 from mse.population.description import Stock
+from mse.population.likelihoods import OF_TOTALS
 from mse.population.population import Population
 from mse.population.prediction import taken_in
 from mse.population.priors import Penalty, Prior
+
+Gradient = Literal["adjoint", "jax"]
 
 # The columns of the yearly table, which `AssessmentModel` describes.
 RECRUITMENT_COLUMN = 0
@@ -33,7 +37,7 @@ class Schedule(NamedTuple):
 
 
 def padded_length(years: int) -> int:
-    """Round a number of years up to one of a few lengths, since JAX compiles once for each."""
+    """Round a number of years up to one of a few lengths, so that few have to be compiled."""
     for length in _PADDED_LENGTHS:
         if length >= years:
             return length
@@ -43,6 +47,19 @@ def padded_length(years: int) -> int:
     return length
 
 
+def _available(gradient: Gradient) -> Gradient:
+    """Return the way to work out gradients that was asked for, or the default if JAX is absent."""
+    if gradient == "jax" and importlib.util.find_spec("jax") is None:
+        warnings.warn(
+            'gradient = "jax" needs JAX, which is not installed, so the default is used; it gives '
+            'the same fits, faster. To have JAX, run: pip install "fishery-mse[jax]"',
+            StudyWarning,
+            stacklevel=3,
+        )
+        return "adjoint"
+    return gradient
+
+
 class AssessmentModel:
     """A stock, with the priors that say which of its parameters a fit estimates.
 
@@ -50,7 +67,8 @@ class AssessmentModel:
     recruitment and then each fleet's capture rate. The log of an entry has a normal prior about
     its column's estimated mean, with the sd `recruitment_sd` or `capture_rate_sd`.
 
-    `priors` are laid over the stock's. `gradient` chooses the compiled kernel or JAX.
+    `priors` are laid over the stock's. `gradient` says what works out the gradient: our recording
+    of the model ("adjoint"), or JAX.
 
     Attributes:
         estimated: The stock's parameters that are estimated.
@@ -61,6 +79,7 @@ class AssessmentModel:
         indices: Those of `totals` that come from a survey.
         catches: Those of `totals` that come from each fleet.
         compositions: For each size composition, its rows among those of all compositions.
+        bin_counts: For each size composition, how many bins its rows have.
         assumed_rates: The stock's capture rates in its history, as (year, fleet).
     """
 
@@ -70,10 +89,10 @@ class AssessmentModel:
         priors: Mapping[str, Prior],
         recruitment_sd: float,
         capture_rate_sd: float,
-        gradient: Literal["adjoint", "jax"] = "adjoint",
+        gradient: Gradient = "adjoint",
     ) -> None:
         self.stock = stock
-        self.gradient = gradient
+        self.gradient = _available(gradient)
         self.population = Population(stock)
 
         # The last pattern that matches a parameter decides, so the new priors all go last.
@@ -92,6 +111,7 @@ class AssessmentModel:
         self.totals = [name for name, series in stock.data.items() if series.cv]
         self.indices = [name for name in self.totals if stock.data[name].source in stock.surveys]
         self.compositions = self._composition_rows()
+        self.bin_counts = {name: len(self.population.structure.sizes) for name in self.compositions}
         self.catches = {
             fleet: [name for name in self.totals if stock.data[name].source == fleet]
             for fleet in stock.fleets
@@ -100,6 +120,7 @@ class AssessmentModel:
             [self.population.history_series(fleet.capture_rate) for fleet in stock.fleets.values()]
         )
         self._schedule = Schedule(taken=np.empty((0, 0), bool), precision=np.empty((0, 0)))
+        self._cvs = np.empty((0, 0))
         self._check_needed_series()
 
     def _penalised_positions(self, name: str, penalty: Penalty) -> Array:
@@ -153,20 +174,27 @@ class AssessmentModel:
 
     def schedule(self, years: int) -> Schedule:
         """Return when and how precisely the `totals` are observed in the stock's first years."""
-        if years > len(self._schedule.taken):
-            # Each refit asks for one year more, so work well ahead.
-            self._schedule = self._schedule_in(self.stock.first_year + np.arange(2 * years))
+        self._plan_ahead(years)
         return Schedule(self._schedule.taken[:years], self._schedule.precision[:years])
 
-    def _schedule_in(self, calendar_years: Array) -> Schedule:
-        taken, precision = [], []
+    def cvs(self, years: int) -> Array:
+        """Return the CVs of the `totals` in the stock's first years, as (year, series)."""
+        self._plan_ahead(years)
+        return self._cvs[:years]
+
+    def _plan_ahead(self, years: int) -> None:
+        """Work out the schedule and CVs if need be. Each refit asks for one more year, so go far."""
+        if years <= len(self._cvs):
+            return
+        calendar_years = self.stock.first_year + np.arange(2 * years)
+        taken, cvs, precision = [], [], []
         for name in self.totals:
             series = self.stock.data[name]
-            cv = series.precision_in(calendar_years)
-            variance = np.log1p(cv**2) if series.distribution == "lognormal" else cv**2
             taken.append(taken_in(self.population, series, calendar_years))
-            precision.append(series.weight / variance)
-        return Schedule(np.column_stack(taken), np.column_stack(precision))
+            cvs.append(series.precision_in(calendar_years))
+            precision.append(series.weight / OF_TOTALS[series.distribution]().variance(cvs[-1]))
+        self._schedule = Schedule(np.column_stack(taken), np.column_stack(precision))
+        self._cvs = np.column_stack(cvs)
 
     @property
     def fixed_count(self) -> int:
@@ -175,7 +203,7 @@ class AssessmentModel:
 
     @cached_property
     def _key(self) -> str:
-        return str(joblib.hash((repr(self.stock), repr(self._priors))))
+        return self.population.key + repr(self._priors)
 
     # Copies are equal, so that a worker compiles once however many strategies it runs.
     def __hash__(self) -> int:

@@ -23,14 +23,6 @@ class StandIn(NamedTuple):
     value: float
 
 
-class DataArrays(NamedTuple):
-    """The data as the likelihoods take them."""
-
-    totals: Array  # (year, series): catches and indices, with 0 where there is none
-    precision: Array  # of each total: weight / variance
-    counts: Array  # (year, row, size): the size compositions
-
-
 class _YearlyCells(NamedTuple):
     """The fields of `Observations` that describe the yearly table."""
 
@@ -50,16 +42,13 @@ class Observations:
 
     year: int
     totals: Array  # (year, series): catches and indices, with NaN where there is none
-    precision: Array  # of each total: weight / variance
-    counts: Array  # (year, row, size): the rows of every size composition, one after another
+    cvs: Array  # of each total
+    counts: Array  # (year, row, bin): the rows of every size composition, one after another
     estimated: Array  # (year, column): the cell is a parameter
     copies: Array  # (year, column): the cell whose estimate stands in for it, or -1
     given: Array  # (year, column): its value if it is neither estimated nor copied
     missing: Array  # (year, column): the cell is a parameter, but has no catch to inform it
     stand_ins: tuple[StandIn, ...]  # which are among the totals
-
-    def arrays(self) -> DataArrays:
-        return DataArrays(np.nan_to_num(self.totals), self.precision, self.counts)
 
 
 def arrange(
@@ -82,7 +71,7 @@ def arrange(
     return Observations(
         year=year,
         totals=totals,
-        precision=model.schedule(years).precision,
+        cvs=model.cvs(years),
         counts=counts,
         estimated=cells.estimated,
         copies=cells.copies,
@@ -106,13 +95,14 @@ def _totals(model: AssessmentModel, data: Data, years: int, stand_ins: Sequence[
 
 
 def _size_counts(model: AssessmentModel, data: Data, years: int) -> Array:
-    """Return one replicate's size compositions as (year, row, size), 0 where there is none."""
+    """Return one replicate's size compositions as (year, row, bin), 0 where there is none."""
     row_count = max((rows.stop for rows in model.compositions.values()), default=0)
-    size_count = model.population.structure.shape[-1]
-    counts = np.zeros((years, row_count, size_count))
+    most_bins = max(model.bin_counts.values(), default=model.population.structure.shape[-1])
+    counts = np.zeros((years, row_count, most_bins))
     for name, rows in model.compositions.items():
         if name in data:
-            counts[data[name].years - model.stock.first_year, rows] = data[name].values[0]
+            sampled_years = data[name].years - model.stock.first_year
+            counts[sampled_years, rows, : model.bin_counts[name]] = data[name].values[0]
     return counts
 
 

@@ -3,20 +3,19 @@
 Priors that are normal in the optimiser's coordinates are simpler, and problem.py adds them.
 """
 
+import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.assessment.backend import fast_options, start_jax
-from mse.assessment.likelihoods import negative_log_normal
-from mse.assessment.model import AssessmentModel, padded_length
+from mse.assessment.model import AssessmentModel
 from mse.assessment.priors import Normal, on_scale
 from mse.common.arrays import Array, Backend
 from mse.population.population import Population
 from mse.population.priors import GrowthData, Penalty
 
+LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
 _TIMES_DIFFERENCED = {"differences": 1, "second_differences": 2}
 
 
@@ -31,6 +30,11 @@ class PenaltyEvaluation(NamedTuple):
     value: float
     stock_gradient: Array  # by the coordinates of the stock's estimated parameters
     recruitment_gradient: Array  # by the recruitment of each year that has ended
+
+
+def negative_log_normal(x: Any, sd: Any) -> Any:
+    """Return -ln of the normal density with mean 0: ln sd + ln(2 pi) / 2 + x^2 / (2 sd^2)."""
+    return np.log(sd) + LOG_ROOT_2_PI + (x / sd) ** 2 / 2
 
 
 def _penalised_values(
@@ -52,7 +56,7 @@ def _penalised_values(
         recruits = recruitment * (years < year)
         females = (recruits * (1 - male_share)).sum()
         males = (recruits * male_share).sum()
-        sex_ratio = (females / males)[None]
+        sex_ratio = xp.stack([females / males])
         scaled = sex_ratio if penalty.natural else xp.log(sex_ratio)
         return _Penalised(scaled, counted=np.ones(1, bool))
     positions = model.penalised[name]
@@ -121,45 +125,17 @@ def penalty_terms(
     return terms
 
 
-@lru_cache(maxsize=16)
-def _compiled(model: AssessmentModel) -> Any:
-    """Compile the sum of this module's terms, with its gradients by its first two arguments."""
-    jax = start_jax()
-    xp = jax.numpy
+def has_penalties(model: AssessmentModel) -> bool:
+    """Say whether the model has any of this module's terms."""
+    all_quadratic = all(normal.quadratic for normal in model.estimated.normals)
+    return bool(model.stock.penalties or model.stock.growth_data or not all_quadratic)
+
+
+def sum_of_penalties(
+    model: AssessmentModel, stock_coordinates: Any, recruitment: Any, year: Any, xp: Backend
+) -> Any:
+    """Return the sum of the penalties, the growth data's term and the non-quadratic priors."""
+    values = xp.asarray(model.estimated.fill(model.population.values, stock_coordinates, xp))
+    penalties = sum(penalty_terms(model, values, recruitment, year, xp).values())
     normals = [normal for normal in model.estimated.normals if not normal.quadratic]
-
-    def summed(stock_coordinates: Array, recruitment: Array, year: int) -> Any:
-        values = xp.asarray(model.estimated.fill(model.population.values, stock_coordinates, xp))
-        penalties = sum(penalty_terms(model, values, recruitment, year, xp).values())
-        priors = negative_log_prior(normals, values, xp) if normals else 0.0
-        return penalties + priors
-
-    return jax.jit(jax.value_and_grad(summed, argnums=(0, 1)), compiler_options=fast_options())
-
-
-class Penalties:
-    """The sum of the penalties, growth data and non-quadratic priors of a fit made in `year`."""
-
-    def __init__(self, model: AssessmentModel, year: int) -> None:
-        self._function = _compiled(model)
-        self._year = year
-        self._ended_years = year - model.stock.first_year
-        self._padded_recruitment = np.ones(padded_length(self._ended_years))
-
-    @staticmethod
-    def needed(model: AssessmentModel) -> bool:
-        """Say whether the model has any such term."""
-        all_quadratic = all(normal.quadratic for normal in model.estimated.normals)
-        return bool(model.stock.penalties or model.stock.growth_data or not all_quadratic)
-
-    def __call__(self, stock_coordinates: Array, recruitment: Array) -> PenaltyEvaluation:
-        """Return the sum and its gradients, at these parameters and recruitments by year."""
-        ended = self._ended_years
-        self._padded_recruitment[:ended] = recruitment[:ended]
-        with start_jax().enable_x64(True):
-            value, (stock_gradient, recruitment_gradient) = self._function(
-                stock_coordinates, self._padded_recruitment, self._year
-            )
-        return PenaltyEvaluation(
-            float(value), np.asarray(stock_gradient), np.asarray(recruitment_gradient)[:ended]
-        )
+    return penalties + (negative_log_prior(normals, values, xp) if normals else 0.0)

@@ -1,14 +1,16 @@
 """The function that one fit minimises: the negative log posterior, with its gradient."""
 
+import importlib
+
 import numpy as np
 
-from mse.assessment.jax_likelihood import JaxLikelihood
 from mse.assessment.model import FLEET_COLUMNS, RECRUITMENT_COLUMN, AssessmentModel
 from mse.assessment.observations import Observations
-from mse.assessment.penalties import Penalties
+from mse.assessment.penalties import has_penalties
 from mse.common.arrays import Array
 from mse.reference.view import Trajectory
 
+_ENGINES = {"adjoint": "mse.assessment.recorded_objective", "jax": "mse.assessment.jax_objective"}
 _MEAN_SD = 100.0  # only keeps the mean of a fleet that never fishes from being undefined
 _DIE_OFF_MEAN_SD = 1.0
 MISSING_RATE_SD = 1.5  # of a log rate with no catch, in a fit that gives capture rates no prior
@@ -31,8 +33,6 @@ class Problem:
     def __init__(
         self, model: AssessmentModel, observations: Observations, earlier_cells: Array | None = None
     ) -> None:
-        from mse.assessment.adjoint import AdjointLikelihood  # Numba is slow to import
-
         self.model = model
         self.observations = observations
         self.evaluations = 0
@@ -53,9 +53,12 @@ class Problem:
         self._prior_precision = np.concatenate([model.estimated.sd, means_sd, cells_sd]) ** -2
         self._contrasts = self._missing_rate_contrasts()
 
-        likelihood = AdjointLikelihood if model.gradient == "adjoint" else JaxLikelihood
-        self._likelihood = likelihood(model, observations)
-        self._penalties = Penalties(model, observations.year) if Penalties.needed(model) else None
+        # Numba and JAX are slow to import, so each is loaded only when a fit needs it.
+        engine = importlib.import_module(_ENGINES[model.gradient])
+        self._likelihood = engine.DataLikelihood(model, observations)
+        self._penalties = (
+            engine.Penalties(model, observations.year) if has_penalties(model) else None
+        )
         self._last_point: Array | None = None
 
     def _coordinate_of_each_cell(self) -> Array:
@@ -116,12 +119,12 @@ class Problem:
         # The point holds the cells' logs, and d/d(ln x) = x d/dx.
         log_gradient = likelihood.yearly_gradient * yearly
         if self._penalties:
-            recruitment = yearly[:, RECRUITMENT_COLUMN]
+            ended = self.observations.year - self.model.stock.first_year
+            recruitment = yearly[:ended, RECRUITMENT_COLUMN]
             penalties = self._penalties(stock_coordinates, recruitment)
             value += penalties.value
             gradient[self.stock_part] += penalties.stock_gradient
-            ended = len(penalties.recruitment_gradient)
-            by_log_recruitment = penalties.recruitment_gradient * recruitment[:ended]
+            by_log_recruitment = penalties.recruitment_gradient * recruitment
             log_gradient[:ended, RECRUITMENT_COLUMN] += by_log_recruitment
         # A coordinate collects the gradient of every cell that it fills.
         by_cell = log_gradient.ravel()[self._filled_cells]
@@ -157,12 +160,12 @@ class Problem:
         """Return recruitment and the capture rates, as (year, column), in the years that ended."""
         return self._padded_table(point)[: self.observations.year - self.model.stock.first_year]
 
-    def trajectory(self, point: Array) -> Trajectory:
+    def trajectory(self, point: Array, kind: type[Trajectory] = Trajectory) -> Trajectory:
         """Return the stock's history at a point: its parameters, numbers, rates and recruits."""
         if point is not self._last_point:
             self(point)  # which leaves the numbers in `_last_numbers`
         yearly = self.yearly(point)
-        return Trajectory(
+        return kind(
             population=self.model.population,
             values=self.values(point),
             numbers=self._last_numbers[: len(yearly) + 1].copy(),

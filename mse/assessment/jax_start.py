@@ -31,19 +31,3 @@ def start_jax() -> Any:
         if was_unset:
             del os.environ["PJRT_NPROC"]
     return jax
-
-
-@functools.cache
-def fast_options() -> dict[str, str | bool]:
-    """Return the options that speed up JAX's compiler, less any that this version refuses."""
-    wanted: dict[str, str | bool] = {
-        "xla_cpu_experimental_ynn_fusion_type": "",  # a library that is slow on small float64 sums
-        "xla_cpu_use_fusion_emitters": False,  # slower to compile, and no faster to run
-    }
-    jax = start_jax()
-    options = {}
-    for name, value in wanted.items():
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            jax.jit(jax.numpy.negative, compiler_options={name: value})(1.0)
-            options[name] = value
-    return options

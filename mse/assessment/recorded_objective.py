@@ -1,0 +1,141 @@
+"""The objective's gradient, from a recording of the code that simulates the stock.
+
+Nothing here is an equation of the model. It runs `mse.population`'s own functions on the
+stand-ins of `mse.autodiff`, with a year as the step and the classes as the lanes of a row.
+"""
+
+from dataclasses import fields, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.assessment.model import FLEET_COLUMNS, RECRUITMENT_COLUMN, AssessmentModel, padded_length
+from mse.assessment.observations import Observations
+from mse.assessment.penalties import PenaltyEvaluation, sum_of_penalties
+from mse.assessment.series_data import DataEvaluation, series_data
+from mse.autodiff import Program, ProgramRun, Recording, Step, Tape, TapeRun, recording_errors, xp
+from mse.common.arrays import Array
+from mse.population.likelihoods import Likelihood
+from mse.population.prediction import predict
+from mse.population.year import initial_numbers, mortality_of, run_year
+from mse.reference.recorded import rates_of_step
+
+
+class _Columns(NamedTuple):
+    """Where one series lies in the program's table of data."""
+
+    has_value: int
+    terms: dict[str, int | slice]
+
+
+class _RecordedModel:
+    """The program of one assessment model. It serves every fit of that model, of any length."""
+
+    def __init__(self, model: AssessmentModel) -> None:
+        population, stock = model.population, model.stock
+        change_years = sorted(population.parameters.change_years)
+        self.period_starts = np.array([year for year in change_years if year >= stock.first_year])
+        self.columns: dict[str, _Columns] = {}
+
+        # What depends on the parameters alone goes on the tape.
+        recording = Recording(len(model.estimated.names))
+        values = model.estimated.fill(population.values, recording.inputs, xp)
+        rates_by_period = population.rates(values, self.period_starts, xp)
+        first_numbers = initial_numbers(population, values, rates_by_period.of_year(0), xp)
+
+        # One year is the step.
+        shape = population.structure.shape
+        longest_row = max([shape[-1], *model.bin_counts.values()])
+        step = Step(shape, periods=len(self.period_starts), longest_row=longest_row)
+        rates = rates_of_step(step, rates_by_period)
+        yearly = step.inputs(len(model.yearly_sd))
+        recruitment, capture_rates = yearly[RECRUITMENT_COLUMN], yearly[FLEET_COLUMNS]
+        mortality = mortality_of(population, rates, capture_rates, xp)
+        path = run_year(population, rates, step.state, mortality, recruitment)
+        for name in [*model.totals, *model.compositions]:
+            expected = predict(population, stock.data[name], rates, path, capture_rates, xp)
+            likelihood = _likelihood_of_step(step, population.likelihood(name, values))
+            self.columns[name] = _add_series(step, likelihood, expected, stock.data[name].weight)
+        self.program = Program(recording, step, first_numbers, next_state=path.moments[-1])
+
+
+def _likelihood_of_step(step: Step, likelihood: Likelihood) -> Likelihood:
+    """Return the likelihood with any parameters of its own as numbers that a step can read."""
+    parameters = {field.name: getattr(likelihood, field.name) for field in fields(likelihood)}
+    numbers = {name: step.numbers(value) for name, value in parameters.items() if value is not None}
+    return replace(likelihood, **numbers)
+
+
+def _add_series(step: Step, likelihood: Likelihood, expected: Any, weight: float) -> _Columns:
+    """Add a series' negative log likelihood to the objective. Return where its data are to go."""
+    # Its data terms for one made-up year show which are numbers, and which are rows.
+    example = likelihood.data_terms(np.ones((1, *expected.shape)), np.ones(1))
+    terms: dict[str, Any] = {}
+    columns: dict[str, int | slice] = {}
+    for name, by_year in example.items():
+        is_number = by_year.ndim == 1
+        terms[name], columns[name] = step.datum() if is_number else step.data_rows(*expected.shape)
+    _, has_value = step.datum()
+    step.add_to_objective(weight * likelihood.value(expected, terms, xp), if_datum=has_value)
+    return _Columns(has_value, columns)
+
+
+@lru_cache(maxsize=16)
+def _recorded(model: AssessmentModel) -> _RecordedModel:
+    with recording_errors():
+        return _RecordedModel(model)
+
+
+class DataLikelihood:
+    """The negative log likelihood of one fit's data, with its gradients."""
+
+    def __init__(self, model: AssessmentModel, observations: Observations) -> None:
+        recorded = _recorded(model)
+        years = model.stock.first_year + np.arange(len(observations.totals))
+        period_by_year = np.searchsorted(recorded.period_starts, years, side="right") - 1
+        self._run = ProgramRun(recorded.program, period_by_year)
+        for name, series in series_data(model, observations).items():
+            columns = recorded.columns[name]
+            self._run.set_data(columns.has_value, series.weights > 0)
+            for term, by_year in series.terms.items():
+                self._run.set_data(columns.terms[term], by_year)
+
+    def __call__(self, stock_coordinates: Array, yearly: Array) -> DataEvaluation:
+        """Evaluate it at the stock's estimated parameters and the (year, column) yearly table."""
+        value, stock_gradient, yearly_gradient = self._run(stock_coordinates, yearly)
+        return DataEvaluation(value, stock_gradient, yearly_gradient, numbers=self._run.states)
+
+
+@lru_cache(maxsize=64)
+def _penalty_tape(model: AssessmentModel, years: int) -> Tape:
+    """Record the penalties. The inputs are the stock's coordinates, recruitments, and the year."""
+    count = len(model.estimated.names)
+    return Tape.of(
+        lambda inputs: sum_of_penalties(model, inputs[:count], inputs[count:-1], inputs[-1], xp),
+        input_count=count + years + 1,
+    )
+
+
+class Penalties:
+    """The `sum_of_penalties` of a fit made in `year`, with its gradients."""
+
+    def __init__(self, model: AssessmentModel, year: int) -> None:
+        ended_years = year - model.stock.first_year
+        # One tape serves many years. It ignores the recruitments from `year` on, which stay at 1.
+        tape = _penalty_tape(model, padded_length(ended_years))
+        self._run = TapeRun(tape)
+        self._inputs = np.ones(tape.input_count)
+        self._inputs[-1] = year
+        self._stock_part = slice(0, len(model.estimated.names))
+        self._recruitment_part = slice(self._stock_part.stop, self._stock_part.stop + ended_years)
+
+    def __call__(self, stock_coordinates: Array, recruitment: Array) -> PenaltyEvaluation:
+        """Evaluate it at these parameters, and the recruitments of the years that have ended."""
+        self._inputs[self._stock_part] = stock_coordinates
+        self._inputs[self._recruitment_part] = recruitment
+        (value,) = self._run.forward(self._inputs)
+        gradient = self._run.backward(1.0)
+        return PenaltyEvaluation(
+            value, gradient[self._stock_part], gradient[self._recruitment_part]
+        )
