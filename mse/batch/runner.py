@@ -51,11 +51,11 @@ def check_jobs(jobs: object) -> None:
 
 
 def block_size(trial: Trial) -> int:
-    """Return how many replicates run together: as many as the estimator takes, if memory allows."""
+    """Return how many replicates run together: as many as the loop takes, if memory allows."""
     values_per_year = sum(math.prod(variable.shape) for variable in trial.variables.values())
     values_per_replicate = values_per_year * len(trial.years)
     most_in_memory = _MOST_VALUES_IN_A_UNIT // values_per_replicate
-    size = min(trial.strategy.estimator.block_size, most_in_memory)
+    size = min(trial.block_size, most_in_memory)
     return max(size, 1)
 
 

@@ -31,6 +31,8 @@ class EstimationMethod(Plugin):
     kind: ClassVar[Kind] = "estimator"
     sees_truth: ClassVar[bool] = False
     block_size: ClassVar[int] = 100  # the most replicates that it takes at once
+    # If that is 1, the rest of the loop may still take this many, and call it for each in turn.
+    loop_block_size: ClassVar[int] = 1
 
     def provides(self, assumed: Any) -> Sequence[str | Variable | type[View]] | None:
         """The named values in its view, and the view's class if quantities read it.

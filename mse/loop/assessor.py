@@ -13,7 +13,7 @@ from mse.interfaces.quantities import Status
 from mse.interfaces.views import View
 from mse.loop.belief import Belief
 from mse.loop.hindsight import Hindsight
-from mse.loop.inbox import Inbox, MixedBlockError
+from mse.loop.inbox import DataSource, MixedBlockError
 from mse.loop.trial import Trial
 
 AdviceByYear = Mapping[int, Advice]
@@ -43,7 +43,9 @@ class Assessor:
         self._fixed: dict[str, Array] = {}
         self._hindsight = Hindsight(trial.strategy.read_by_year)
 
-    def believe(self, year: int, truth: View, inbox: Inbox, advice_so_far: AdviceByYear) -> Belief:
+    def believe(
+        self, year: int, truth: View, inbox: DataSource, advice_so_far: AdviceByYear
+    ) -> Belief:
         """The belief on which this year's TAC is set.
 
         Only an estimator that declares it is shown the `truth`; any other gets the inbox's data.

@@ -17,9 +17,13 @@ class Belief:
     status: Status | None
     multipliers: Mapping[str, Any]
     assessed: bool = False
-    converged: bool = True
+    converged: bool | Array = True
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     by_year: Mapping[str, Array] = field(default_factory=dict)  # for rules that look back
+
+    @property
+    def has_estimate(self) -> bool:
+        return self.status is not None
 
     def value(self, name: str) -> Array:
         """A quantity as the manager sees it, with any error that the estimator puts on it."""

@@ -1,7 +1,8 @@
 """Data wait here until their lag has passed, so an estimator cannot reach them early."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,11 @@ class _Datum(NamedTuple):
     values: Array  # (replicate, ...); one row if all replicates share it, as in the history
 
 
+class DataSource(Protocol):
+    def known_by(self, year: int, tacs: Mapping[int, Array]) -> Data:
+        """All the data that have arrived when this year's TAC is set, with the earlier TACs."""
+
+
 class Inbox:
     """The series that one block's estimator reads, starting with those of the history."""
 
@@ -28,6 +34,7 @@ class Inbox:
         self._trial, self._replicates = trial, replicates
         self._management = trial.strategy.management
         self._waiting: dict[str, list[_Datum]] = {name: [] for name in trial.series}
+        self._with_gaps: set[str] = set()  # series that some replicates lack in some years
         self._known = {name: self._empty(about) for name, about in trial.series.items()}
         history = trial.model.history() if trial.series else History()
         self._restart_year = trial.years.start if history.replaced_start else None
@@ -58,8 +65,10 @@ class Inbox:
         """Queue a datum, unless it is missing (NaN) or the strategy skips that survey."""
         is_missing = np.isnan(datum.values).reshape(len(datum.values), -1).all(axis=1)
         if is_missing.any() and not is_missing.all():
-            raise MixedBlockError
-        if self._is_collected(name, datum.year) and not is_missing.any():
+            if not self._trial.is_assessed_separately:
+                raise MixedBlockError
+            self._with_gaps.add(name)
+        if self._is_collected(name, datum.year) and not is_missing.all():
             self._waiting[name].append(datum)
 
     def known_by(self, year: int, tacs: Mapping[int, Array]) -> Data:
@@ -78,6 +87,10 @@ class Inbox:
             self._restart_year,
         )
 
+    def of_replicate(self, position: int) -> DataSource:
+        """The data of the replicate at this position in the block, as if it ran alone."""
+        return _OneReplicate(self, position, self._with_gaps)
+
     def _extended(self, series: Series, data: list[_Datum]) -> Series:
         """A new series with these later years added; the estimator may still hold the old one."""
         one_year = (self._replicates, 1, *data[0].values.shape[1:])
@@ -86,3 +99,21 @@ class Inbox:
             columns.insert(0, series.values)
         years = np.append(series.years, [datum.year for datum in data])
         return Series(series.about, read_only(years), read_only(np.concatenate(columns, axis=1)))
+
+
+@dataclass(frozen=True)
+class _OneReplicate:
+    inbox: Inbox
+    position: int
+    with_gaps: set[str]
+
+    def known_by(self, year: int, tacs: Mapping[int, Array]) -> Data:
+        block = self.inbox.known_by(year, tacs)
+        series = {}
+        for name, of_block in block.series.items():
+            years, values = of_block.years, of_block.values[self.position : self.position + 1]
+            if name in self.with_gaps:
+                is_missing = np.isnan(values[0]).all(axis=tuple(range(1, values.ndim - 1)))
+                years, values = read_only(years[~is_missing]), read_only(values[:, ~is_missing])
+            series[name] = Series(of_block.about, years, values)
+        return Data(series, block.tacs, 1, block.tac_counts, block.restart_year)

@@ -60,11 +60,11 @@ class Manager:
     def decide(self, year: int, belief: Belief, catch_at: CatchAtRate) -> None:
         """Set the TAC of this year, or of a later one if advice lags."""
         fishing_year = year + self._management.advice_lag
-        if belief.status is not None:
+        if belief.has_estimate:
             self._believed = {name: belief.value(name) for name in self._believed_names}
             ruling = self._ask_rule(year, fishing_year, belief.by_year)
             self._follow(fishing_year, _Proposal(self._as_tac(ruling, catch_at), ruling.cap))
-        elif not belief.converged:
+        elif not np.all(belief.converged):
             closes = self._management.on_failed_fit == "close"
             tac = np.zeros(self._replicates) if closes else self._last_tac
             self._set_without_rule(fishing_year, tac, "failed_fit")

@@ -1,5 +1,6 @@
 """The closed loop: survey, assess, advise, fish, and let the stock move on, year after year."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from mse.loop.guards import raise_if_out_of_memory, same_directory
 from mse.loop.inbox import Inbox, MixedBlockError
 from mse.loop.log import Log
 from mse.loop.manager import Manager
+from mse.loop.separate import SeparateAssessors
 from mse.loop.trial import Trial
 from mse.loop.true_stock import TrueStock
 
@@ -28,7 +30,7 @@ def run_years(trial: Trial, replicates: range, manager: Manager, log: Log) -> No
     """Take a block of replicates through every year of a trial, writing each year in the log."""
     stock = TrueStock(trial, replicates)
     inbox = Inbox(trial, len(replicates))
-    assessor = Assessor(trial, replicates)
+    assessor = _assessor_of(trial, replicates)
     log.open(stock)
 
     for year in trial.years:
@@ -53,6 +55,12 @@ def run_years(trial: Trial, replicates: range, manager: Manager, log: Log) -> No
         log.add_year(belief, manager.records.pop(year), record, observed, stock.truth)
 
 
+def _assessor_of(trial: Trial, replicates: range) -> Assessor | SeparateAssessors:
+    if trial.is_assessed_separately and len(replicates) > 1:
+        return SeparateAssessors(trial, replicates)
+    return Assessor(trial, replicates)
+
+
 def simulate(trial: Trial, replicates: range) -> Outcome:
     """Run replicates through all their years. A failure costs only the replicate that had it."""
     manager, log = Manager(trial, len(replicates)), Log(trial, len(replicates))
@@ -64,7 +72,7 @@ def simulate(trial: Trial, replicates: range) -> Outcome:
     except PLUGIN_ERRORS as error:
         raise_if_out_of_memory(error)
         if len(replicates) > 1:
-            return _simulate_halves(trial, replicates)
+            return _simulate_in_parts(trial, replicates)
         manager.failures.setdefault(0, Failure(log.year, explain(error)))
     errors = {
         replicates[position]: f"year {failure.year}: {failure.cause}"
@@ -73,18 +81,20 @@ def simulate(trial: Trial, replicates: range) -> Outcome:
     return Outcome(log.finish(manager.failures), errors)
 
 
-def _simulate_halves(trial: Trial, replicates: range) -> Outcome:
-    """Run a block as two halves, and join their results.
+def _simulate_in_parts(trial: Trial, replicates: range) -> Outcome:
+    """Run a block again in parts, and join their results.
 
     No result depends on its block, so halving finds the replicates at fault and spares the rest.
+    Where each replicate has its own fits, they are run one by one, so that no fit is made thrice.
     """
-    middle = len(replicates) // 2
-    first = simulate(trial, replicates[:middle])
-    second = simulate(trial, replicates[middle:])
+    size = 1 if trial.is_assessed_separately else math.ceil(len(replicates) / 2)
+    firsts = range(0, len(replicates), size)
+    parts = [simulate(trial, replicates[first : first + size]) for first in firsts]
     arrays = {
-        name: np.concatenate([first.arrays[name], second.arrays[name]]) for name in first.arrays
+        name: np.concatenate([part.arrays[name] for part in parts]) for name in parts[0].arrays
     }
-    return Outcome(arrays, first.errors | second.errors)
+    errors = {replicate: cause for part in parts for replicate, cause in part.errors.items()}
+    return Outcome(arrays, errors)
 
 
 @same_directory()

@@ -79,6 +79,19 @@ class Trial:
         source = self.drawn_points_from
         return self.model.runs_alone() or (source is not None and source.runs_alone())
 
+    @property
+    def is_assessed_separately(self) -> bool:
+        """Whether the loop takes blocks of replicates, but shows the estimator one at a time."""
+        estimator = self.strategy.estimator
+        takes_one = estimator.block_size == 1 and not estimator.sees_truth
+        return takes_one and estimator.loop_block_size > 1 and not self.runs_alone
+
+    @property
+    def block_size(self) -> int:
+        """The most replicates that the loop takes at once."""
+        estimator = self.strategy.estimator
+        return estimator.loop_block_size if self.is_assessed_separately else estimator.block_size
+
     def streams(self, replicates: range, owner: str) -> Streams:
         """The random draws of these replicates, for the model or for the estimator."""
         # Draws reach one year further, for the survey that follows the last fishery.
