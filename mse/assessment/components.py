@@ -7,13 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mse.assessment.model import RECRUITMENT_COLUMN
-from mse.assessment.penalties import (
-    LOG_ROOT_2_PI,
-    growth_residuals,
-    negative_log_normal,
-    negative_log_prior,
-    penalty_terms,
-)
+from mse.assessment.penalties import growth_residuals, negative_log_prior, penalty_terms
+from mse.assessment.prior_densities import LOG_ROOT_2_PI, Flat, Normal
 from mse.assessment.problem import MISSING_RATE_SD
 from mse.assessment.series_data import Observed, observed_series, series_data, series_terms
 from mse.assessment.stock_fit import StockFit
@@ -92,9 +87,10 @@ def _penalty_terms(fit: StockFit) -> Iterator[_Term]:
 def _prior_terms(fit: StockFit) -> Iterator[_Term]:
     """Yield the priors on the stock's parameters, its recruitments and each fleet's rates."""
     model, problem = fit.model, fit.problem
-    if model.estimated.normals:
+    priors = [prior for prior in model.estimated.priors if not isinstance(prior.density, Flat)]
+    if priors:
         values = problem.values(fit.point)
-        yield _Term("prior", "parameters", negative_log_prior(model.estimated.normals, values, np))
+        yield _Term("prior", "parameters", negative_log_prior(priors, values, np))
 
     means, cell_logs = fit.point[problem.means_part], fit.point[problem.cells_part]
     column_names = ["recruitments", *(f"rates of {fleet}" for fleet in model.stock.fleets)]
@@ -102,11 +98,11 @@ def _prior_terms(fit: StockFit) -> Iterator[_Term]:
         deviations = cell_logs[problem.cell_columns == column] - means[column]
         sd = model.yearly_sd[column]
         if deviations.size and np.isfinite(sd):
-            yield _Term("prior", name, negative_log_normal(deviations, sd).sum())
+            yield _Term("prior", name, Normal(0.0, sd).term(deviations).sum())
 
     gaps = problem.missing_rate_gaps(fit.point)
     if gaps.size:
-        value = negative_log_normal(gaps, MISSING_RATE_SD).sum()
+        value = Normal(0.0, MISSING_RATE_SD).term(gaps).sum()
         yield _Term("prior", "rates with no catch", value)
 
 

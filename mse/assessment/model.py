@@ -8,11 +8,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mse.assessment.priors import at_key, estimated_parameters, on_scale
+from mse.assessment.priors import at_key, estimated_parameters
 from mse.common.arrays import Array
 from mse.common.errors import InputError, SettingError, StudyWarning
 from mse.population.description import Stock
 from mse.population.likelihoods import OF_TOTALS
+from mse.population.links import on_scale
 from mse.population.population import Population
 from mse.population.prediction import taken_in
 from mse.population.priors import Penalty, Prior

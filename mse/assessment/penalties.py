@@ -3,19 +3,19 @@
 Priors that are normal in the optimiser's coordinates are simpler, and problem.py adds them.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.assessment.model import AssessmentModel
-from mse.assessment.priors import Normal, on_scale
+from mse.assessment.prior_densities import Flat, Normal
+from mse.assessment.priors import ParameterPrior
 from mse.common.arrays import Array, Backend
+from mse.population.links import on_scale
 from mse.population.population import Population
 from mse.population.priors import GrowthData, Penalty
 
-LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
 _TIMES_DIFFERENCED = {"differences": 1, "second_differences": 2}
 
 
@@ -30,11 +30,6 @@ class PenaltyEvaluation(NamedTuple):
     value: float
     stock_gradient: Array  # by the coordinates of the stock's estimated parameters
     recruitment_gradient: Array  # by the recruitment of each year that has ended
-
-
-def negative_log_normal(x: Any, sd: Any) -> Any:
-    """Return -ln of the normal density with mean 0: ln sd + ln(2 pi) / 2 + x^2 / (2 sd^2)."""
-    return np.log(sd) + LOG_ROOT_2_PI + (x / sd) ** 2 / 2
 
 
 def _penalised_values(
@@ -82,7 +77,7 @@ def _penalty_value(penalty: Penalty, penalised: _Penalised, xp: Backend) -> Any:
     elif penalty.on == "mean":
         x = (x * counted).sum() / counted.sum()
         counted = True
-    terms = x**2 if penalty.sd is None else negative_log_normal(x, penalty.sd)
+    terms = x**2 if penalty.sd is None else Normal(0.0, penalty.sd).term(x, xp)
     return penalty.weight * (terms * counted).sum()
 
 
@@ -96,14 +91,9 @@ def growth_residuals(population: Population, data: GrowthData, values: Any, xp: 
     return np.log(data.increment) - xp.log(expected)
 
 
-def negative_log_prior(normals: Sequence[Normal], values: Any, xp: Backend) -> Any:
-    """Return -ln of the density of these normal priors, at the parameter vector `values`."""
-    positions = np.array([normal.position for normal in normals])
-    links = np.array([normal.link for normal in normals])
-    means = np.array([normal.mean for normal in normals])
-    sds = np.array([normal.sd for normal in normals])
-    deviations = on_scale(values[positions], links, xp) - means
-    return negative_log_normal(deviations, sds).sum()
+def negative_log_prior(priors: Sequence[ParameterPrior], values: Any, xp: Backend) -> Any:
+    """Return the sum of these priors' terms, at the parameter vector `values`."""
+    return sum(prior.density.term(values[prior.position], xp) for prior in priors)
 
 
 def penalty_terms(
@@ -117,7 +107,7 @@ def penalty_terms(
     growth_data = model.stock.growth_data
     if growth_data:
         residuals = growth_residuals(model.population, growth_data, values, xp)
-        by_animal = negative_log_normal(residuals, np.array(growth_data.cv))
+        by_animal = Normal(0.0, np.array(growth_data.cv)).term(residuals, xp)
         terms["growth", "molt increments"] = by_animal.sum()
     for name, penalty in model.stock.penalties.items():
         penalised = _penalised_values(model, name, values, recruitment, year, xp)
@@ -125,10 +115,17 @@ def penalty_terms(
     return terms
 
 
+def _other_priors(model: AssessmentModel) -> list[ParameterPrior]:
+    """Return the priors that problem.py does not add, less the flat ones, which add nothing."""
+    priors = model.estimated.priors
+    return [
+        prior for prior in priors if not (prior.is_quadratic or isinstance(prior.density, Flat))
+    ]
+
+
 def has_penalties(model: AssessmentModel) -> bool:
     """Say whether the model has any of this module's terms."""
-    all_quadratic = all(normal.quadratic for normal in model.estimated.normals)
-    return bool(model.stock.penalties or model.stock.growth_data or not all_quadratic)
+    return bool(model.stock.penalties or model.stock.growth_data or _other_priors(model))
 
 
 def sum_of_penalties(
@@ -137,5 +134,4 @@ def sum_of_penalties(
     """Return the sum of the penalties, the growth data's term and the non-quadratic priors."""
     values = xp.asarray(model.estimated.fill(model.population.values, stock_coordinates, xp))
     penalties = sum(penalty_terms(model, values, recruitment, year, xp).values())
-    normals = [normal for normal in model.estimated.normals if not normal.quadratic]
-    return penalties + (negative_log_prior(normals, values, xp) if normals else 0.0)
+    return penalties + negative_log_prior(_other_priors(model), values, xp)

@@ -1,7 +1,7 @@
 """Which of a stock's parameters are estimated, on what scale, and with what prior.
 
-A parameter's *link* is the scale on which it can take any value: "log" for a positive amount,
-"logit" for a share, or "identity". Its *coordinate* is the number that the optimiser moves.
+A parameter's *link* is the scale on which it can take any value, such as "log". Its *coordinate* is
+the number that the optimiser moves.
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mse.assessment.prior_densities import Density, Flat, Normal
 from mse.common.arrays import Array, Backend
 from mse.common.errors import InputError, SettingError
-from mse.population.curves import logistic
+from mse.population.links import from_scale, on_scale
 from mse.population.parameters import Parameters
 from mse.population.population import Population
 from mse.population.priors import Prior
@@ -24,14 +25,12 @@ _FREE_SPREAD = 2.0
 _MARGIN_FROM_BOUND = 0.01  # radians
 
 
-class Normal(NamedTuple):
-    """A normal prior on one parameter."""
+class ParameterPrior(NamedTuple):
+    """The prior of one parameter."""
 
     position: int  # in the population's parameter vector
-    link: str  # the scale on which it is normal
-    mean: float
-    sd: float
-    quadratic: bool  # it is normal in the optimiser's coordinate too
+    density: Density
+    is_quadratic: bool  # it is normal in the optimiser's coordinate
 
 
 class _Coordinate(NamedTuple):
@@ -44,7 +43,7 @@ class _Coordinate(NamedTuple):
     mean: float
     sd: float
     spread: float
-    normal: Normal | None
+    prior: ParameterPrior | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +63,7 @@ class Estimated:
     mean: Array  # the coordinate of the prior's mean, or else of the stock's value
     sd: Array  # infinite unless the prior is normal in the coordinate
     spread: Array  # how far the coordinate may be expected to move
-    normals: tuple[Normal, ...]
+    priors: tuple[ParameterPrior, ...]
     leaders: Array | None  # for each of the stock's parameters, the one whose value it takes
 
     @property
@@ -92,10 +91,7 @@ class Estimated:
             low, high = np.nan_to_num(self.low), np.nan_to_num(self.high)
             between_bounds = low + (high - low) * (1 + xp.sin(estimates)) / 2
             linked = xp.where(bounded, between_bounds, estimates)
-        natural = xp.where(self.links == "logit", logistic(linked, xp), linked)
-        is_log = self.links == "log"
-        logs = xp.where(is_log, linked, 0.0)  # so that exp cannot overflow on the others
-        return xp.where(is_log, xp.exp(logs), natural)
+        return from_scale(linked, self.links, xp)
 
     def coordinates(self, values: Array) -> Array:
         """Return the coordinates of the estimated parameters in a whole parameter vector."""
@@ -114,20 +110,6 @@ class Estimated:
         limit = np.pi / 2 - _MARGIN_FROM_BOUND
         angles = np.arcsin(np.sin(estimates))  # the same parameter, from within +/- pi / 2
         return np.asarray(np.where(self.bounded, angles.clip(-limit, limit), estimates))
-
-
-def on_scale(values: Any, links: Any, xp: Backend = np) -> Any:
-    """Return values on their link scales: ln x for "log", ln x - ln(1 - x) for "logit", or x.
-
-    A value that is out of its link's range gives infinity or NaN.
-    """
-    is_logit = np.asarray(links) == "logit"
-    is_logged = is_logit | (np.asarray(links) == "log")
-    with np.errstate(divide="ignore", invalid="ignore"):
-        log_value = xp.log(xp.where(is_logged, values, 1.0))
-        log_complement = xp.log1p(-xp.where(is_logit, values, 0.0))
-        logs = log_value - log_complement
-    return xp.where(is_logged, logs, values)
 
 
 def _angle(value: Any, low: Any, high: Any) -> Any:
@@ -178,7 +160,7 @@ def estimated_parameters(population: Population, priors: Mapping[str, Prior]) ->
         mean=np.array([coordinate.mean for coordinate in coordinates], float),
         sd=np.array([coordinate.sd for coordinate in coordinates], float),
         spread=np.array([coordinate.spread for coordinate in coordinates], float),
-        normals=tuple(coordinate.normal for coordinate in coordinates if coordinate.normal),
+        priors=tuple(coordinate.prior for coordinate in coordinates if coordinate.prior),
         leaders=leaders if any(prior.like for prior in priors.values()) else None,
     )
 
@@ -212,7 +194,10 @@ def _coordinate(parameters: Parameters, position: int, prior: Prior) -> _Coordin
     centre = value if prior.mean is None else prior.mean
     centre = centre * prior.mean_factor
 
-    normal = _normal_prior(position, link, centre, prior)
+    density = _density(link, centre, prior)
+    normal = density if isinstance(density, Normal) else None
+    is_quadratic = normal is not None and normal.scale == link and not prior.bounds
+    its_prior = ParameterPrior(position, density, is_quadratic) if density else None
     prior_is_possible = normal is None or np.isfinite(normal.mean)
     start_is_possible = prior.bounds or np.isfinite(on_scale(centre, link))
     if not (prior_is_possible and start_is_possible):
@@ -220,11 +205,18 @@ def _coordinate(parameters: Parameters, position: int, prior: Prior) -> _Coordin
 
     if not prior.bounds:
         sd, spread = np.inf, _FREE_SPREAD
-        if normal and normal.quadratic:
+        if normal and is_quadratic:
             sd = spread = normal.sd
         mean = float(on_scale(centre, link))
         return _Coordinate(
-            position, link, low=np.nan, high=np.nan, mean=mean, sd=sd, spread=spread, normal=normal
+            position,
+            link,
+            low=np.nan,
+            high=np.nan,
+            mean=mean,
+            sd=sd,
+            spread=spread,
+            prior=its_prior,
         )
 
     lower, upper = prior.bounds
@@ -244,14 +236,13 @@ def _coordinate(parameters: Parameters, position: int, prior: Prior) -> _Coordin
         mean=_angle(start, low, high),
         sd=np.inf,
         spread=_BOUNDED_SPREAD,
-        normal=normal,
+        prior=its_prior,
     )
 
 
-def _normal_prior(position: int, link: str, centre: float, prior: Prior) -> Normal | None:
-    """Return a parameter's normal prior about the value `centre`, or None if its prior is flat."""
-    if not prior.sd:
-        return None
-    scale = "identity" if prior.natural else link
-    quadratic = scale == link and not prior.bounds
-    return Normal(position, scale, float(on_scale(centre, scale)), prior.sd, quadratic)
+def _density(link: str, centre: float, prior: Prior) -> Density | None:
+    """Return the distribution of a prior about the value `centre`, or None if it has none."""
+    if prior.sd:
+        scale = "identity" if prior.natural else link
+        return Normal(float(on_scale(centre, scale)), prior.sd, scale)
+    return Flat(*prior.bounds) if prior.bounds else None

@@ -15,7 +15,7 @@ from mse.assessment.fitting import jittered, search_range
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import arrange
 from mse.assessment.optimiser import Stopping, approach, newton, polish
-from mse.assessment.priors import at_key, on_scale
+from mse.assessment.priors import at_key
 from mse.assessment.problem import Problem
 from mse.common.arrays import Array
 from mse.common.errors import InputError, SettingError
@@ -23,6 +23,7 @@ from mse.interfaces.data import Data, DataSeries, Series
 from mse.interfaces.settings import Positive, Settings
 from mse.population import Currency, Population, Stock, data_cautions, delay_of, observed
 from mse.population.curves import logistic
+from mse.population.links import on_scale
 from mse.reference.view import Trajectory
 
 # Like Python's `map`, though it may share the work among processes.
