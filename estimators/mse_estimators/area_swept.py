@@ -94,6 +94,10 @@ class SurveyDesign:
             factor = mse.ratio(
                 counts * expected.sum(), counts.sum(axis=(1, 2), keepdims=True) * expected
             )
+            if series.bins:
+                # A class takes the mean factor of its bins. One that has none is left as it is.
+                shares = series.bins.shares
+                factor = factor @ shares.T + ~shares.any(axis=1)
             for row, cells in enumerate(series.rows(structure)):
                 for sex, stage in cells:
                     sampled[:, sex, stage] = spread[sex, stage] * factor[:, row]
@@ -125,7 +129,7 @@ class SurveyDesign:
             for series in self.indices.values()
             if (structure.cells(series.sex, series.maturity) & spawners).any()
         ]
-        return max(series.cv or 0.0 for series in holding)
+        return max(series.full_cv or 0.0 for series in holding)
 
 
 @dataclass(frozen=True, eq=False)

@@ -129,7 +129,7 @@ def total_residuals(fit: StockFit) -> pd.DataFrame:
         observed, cvs, has_value = observed_by_series[name]
         rows = np.flatnonzero(has_value)
         expected = expected_by_series[name][rows]
-        likelihood = model.population.likelihood(name, fit.problem.values(fit.point))
+        likelihood = model.likelihood_of_total(name, fit.problem.values(fit.point))
         with np.errstate(divide="ignore"):
             residuals = likelihood.residuals(observed[rows], expected, cvs[rows])
         table = {
@@ -137,7 +137,7 @@ def total_residuals(fit: StockFit) -> pd.DataFrame:
             "year": model.stock.first_year + rows,
             "observed": observed[rows],
             "expected": expected,
-            "cv": cvs[rows],
+            "cv": likelihood.full_cv(cvs[rows]),
             "residual": residuals,
             "unit": "t" if model.stock.data[name].measure == "biomass" else "millions",
         }
@@ -145,12 +145,16 @@ def total_residuals(fit: StockFit) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def size_residuals(fit: StockFit) -> pd.DataFrame:
-    """Return observed and expected shares, and residuals in sds, by year, composition and size."""
+def size_residuals(fit: StockFit, *, own_bins: bool = False) -> pd.DataFrame:
+    """Return observed and expected shares, and residuals in sds, by year, composition and size.
+
+    With `own_bins` it is of the compositions that have bins of their own, and else of the others.
+    """
     expected, observed = _expected_values(fit), _observed(fit)
     tables = [
         _size_residuals_of(fit, name, observed[name], expected[name])
         for name in fit.model.compositions
+        if bool(fit.model.stock.data[name].bins) == own_bins
     ]
     return pd.concat(tables).reset_index() if tables else pd.DataFrame()
 
@@ -168,9 +172,13 @@ def _size_residuals_of(
 
     groups = series.row_names(structure)
     labels = [name if group == "all" else f"{name}, {group}" for group in groups]
-    axes: Any = [model.stock.first_year + sampled_rows, labels, structure.sizes.tolist()]
+    axes: Any = [
+        model.stock.first_year + sampled_rows,
+        labels,
+        series.bin_labels(structure).tolist(),
+    ]
     index: pd.MultiIndex = pd.MultiIndex.from_product(
-        axes, names=["year", "composition", structure.axis]
+        axes, names=["year", "composition", "bin" if series.bins else structure.axis]
     )
     table = {
         "observed": shares_of(counts).ravel(),

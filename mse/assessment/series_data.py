@@ -42,7 +42,7 @@ def observed_series(model: AssessmentModel, observations: Observations) -> dict[
         name: Observed(totals[:, column], observations.cvs[:, column], has_total[:, column])
         for column, name in enumerate(model.totals)
     }
-    row_sums = observations.counts.sum(axis=-1)
+    row_sums = np.einsum("yrb->yr", observations.counts)  # quicker than `sum` along a short axis
     for name, rows in model.compositions.items():
         counts = observations.counts[:, rows, : model.bin_counts[name]]
         sample_sizes = row_sums[:, rows].sum(axis=-1)

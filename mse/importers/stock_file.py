@@ -116,7 +116,7 @@ class StockFile:
         A growth matrix, or a curve that changes over the years, has a file of its own. Other long
         runs of numbers are columns of a shared file: one for data, one by size and one by year.
         """
-        sizes = self._population.structure.sizes
+        sizes = self._sizes_of(key)
         values = [rounded(value) for value in parameter.values]
         is_matrix = key.startswith("growth.") and key.endswith(".rows")
         if is_matrix or parameter.years:
@@ -143,6 +143,14 @@ class StockFile:
         return self._add_column(
             stem, key.removeprefix("data."), values, pd.Index(labels, name=axis)
         )
+
+    def _sizes_of(self, key: str) -> Array:
+        """Return the labels of the values at a key: the classes', or a composition's own bins'."""
+        structure = self._population.structure
+        for name, series in self.stock.data.items():
+            if key.startswith(f"data.{name}.observed_sizes."):
+                return series.bin_labels(structure)
+        return structure.sizes
 
     def _add_column(
         self, stem: str, column: str, values: list[float], rows: pd.Index

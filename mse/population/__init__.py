@@ -5,6 +5,7 @@ from mse.population.curves import AmountCurve
 from mse.population.data_cautions import data_cautions, year_ranges
 from mse.population.description import Stock
 from mse.population.gear_change import GearChange
+from mse.population.likelihoods import Likelihood
 from mse.population.plausibility import Plausible, implausible, warn_of_implausible
 from mse.population.population import Population
 from mse.population.prediction import delay_of, observed, predict, taken_in
@@ -26,6 +27,7 @@ __all__ = [
     "Currency",
     "FutureRecruitment",
     "GearChange",
+    "Likelihood",
     "NumbersView",
     "Plausible",
     "Population",

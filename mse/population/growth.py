@@ -115,7 +115,7 @@ def _relative_gamma_density(increments: Array, shape: Array, scale: Array, xp: B
 
 
 def _gamma_between(limits: Array, shape: Array, scale: Array, xp: Backend) -> Any:
-    """Gamma probabilities between neighbouring `limits`, (from, move + 1), as (period, from, move)."""
+    """Gamma probabilities between neighbouring `limits`, as (period, from, move)."""
     # At 0 itself, the slope of the gamma distribution is not finite.
     scaled_limits = np.maximum(limits, 1e-100) / scale[..., None]
     below_limit = special_functions(xp).gammainc(shape[..., None], scaled_limits) * (limits > 0)

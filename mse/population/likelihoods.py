@@ -24,7 +24,11 @@ _ROWS_AND_BINS = (-2, -1)
 
 @dataclass(frozen=True)
 class Likelihood(ABC):
-    """The distribution of a data series about its expected values. Its fields are its parameters."""
+    """The distribution of a data series about its expected values.
+
+    Its fields are its own parameters. A series gives them under the same names, and a fit may
+    estimate them.
+    """
 
     name: ClassVar[str]
 
@@ -53,6 +57,10 @@ class Likelihood(ABC):
     ) -> Array:
         """Return one year's random observation for each replicate, from the stream `purpose`."""
 
+    def without_error(self, expected: Array, precision: float) -> Array:
+        """Return what `draw` would give if there were no sampling error."""
+        return expected
+
 
 @dataclass(frozen=True)
 class TotalLikelihood(Likelihood):
@@ -61,11 +69,15 @@ class TotalLikelihood(Likelihood):
     With an `added_cv`, V is the sum of the variances of that and of each year's own CV.
     """
 
-    added_cv: Any = None  # a parameter of the stock, which a fit may estimate
+    added_cv: Any = None
 
     @abstractmethod
     def variance_at(self, cv: Any, xp: Backend = np) -> Any:
         """Return the variance of errors that have this CV."""
+
+    @abstractmethod
+    def cv_at(self, variance: Any) -> Any:
+        """Return the CV of errors that have this variance."""
 
     @abstractmethod
     def errors(self, observed: Array, expected: Array) -> Array:
@@ -79,6 +91,10 @@ class TotalLikelihood(Likelihood):
         """Return V, for a year's own CV."""
         added = 0.0 if self.added_cv is None else self.variance_at(self.added_cv)
         return self.variance_at(cv) + added
+
+    def full_cv(self, cv: Any) -> Any:
+        """Return the CV of the whole error, which takes in any added CV."""
+        return cv if self.added_cv is None else self.cv_at(self.variance(cv))
 
     def data_terms(self, observed: Array, precision: Array) -> dict[str, Array]:
         return {"log_observed": np.log(observed), "reciprocal": 1 / self.variance_at(precision)}
@@ -99,12 +115,15 @@ class TotalLikelihood(Likelihood):
 
 
 class Lognormal(TotalLikelihood):
-    """ln(observed / expected) is normal, with V = ln(1 + CV^2). The expected value is the median."""
+    """ln(observed / expected) is normal, with V = ln(1 + CV^2). The median is as expected."""
 
     name = "lognormal"
 
     def variance_at(self, cv: Any, xp: Backend = np) -> Any:
         return xp.log1p(cv**2)
+
+    def cv_at(self, variance: Any) -> Any:
+        return np.sqrt(np.expm1(variance))
 
     def errors(self, observed: Array, expected: Array) -> Array:
         return np.asarray(np.log(observed / expected))
@@ -132,6 +151,9 @@ class ConstantCv(TotalLikelihood):
     def variance_at(self, cv: Any, xp: Backend = np) -> Any:
         return cv**2
 
+    def cv_at(self, variance: Any) -> Any:
+        return np.sqrt(variance)
+
     def errors(self, observed: Array, expected: Array) -> Array:
         return np.asarray(observed / expected - 1)
 
@@ -152,7 +174,7 @@ def shares_of(amounts: Array) -> Array:
 
 
 class CompositionLikelihood(Likelihood):
-    """A likelihood of counts by row and bin. `expected` are the numbers behind them, on any scale."""
+    """A likelihood of counts by row and bin. The `expected` numbers may be on any scale."""
 
     @abstractmethod
     def variance_of_share(self, observed: Array, expected: Array) -> Array:
@@ -177,6 +199,9 @@ class CompositionLikelihood(Likelihood):
             for generator, shares in zip(streams.generators(purpose, year), all_shares, strict=True)
         ]
         return np.array(counts, float).reshape(expected.shape)
+
+    def without_error(self, expected: Array, precision: float) -> Array:
+        return precision * shares_of(expected)
 
 
 class Multinomial(CompositionLikelihood):

@@ -15,7 +15,7 @@ from mse.population.curves import Constant, ConstantShare, FirstClass, Form
 from mse.population.description import Stock
 from mse.population.gear_switch import switched_processes
 from mse.population.growth import Ageing, MeanGrowth
-from mse.population.likelihoods import OF_COMPOSITIONS, OF_TOTALS, Likelihood
+from mse.population.likelihoods import Likelihood
 from mse.population.parameters import Parameters, Process
 from mse.population.rates import Gear, Molt, Rates
 from mse.population.structure import Stage
@@ -74,7 +74,7 @@ class Population:
 
     @functools.cached_property
     def key(self) -> str:
-        """A digest of the stock's settings, by which its copies can share what is recorded of it."""
+        """A digest of the stock's settings, by which its copies share what is recorded of it."""
         return hashlib.sha256(repr(self.stock).encode()).hexdigest()
 
     def _add_processes(self, stock: Stock) -> dict[str, Process]:
@@ -118,6 +118,9 @@ class Population:
             default = None if survey.selectivity else 1.0
             add(f"surveys.{name}.selectivity", survey.selectivity, default=default)
             add(f"surveys.{name}.availability", survey.availability, default=1.0)
+        for name, series in stock.data.items():
+            for key, given in series.likelihood_parameters.items():
+                add_single(f"data.{name}.{key}", Constant(value=given))
         return processes | switched_processes(stock, self.parameters, processes)
 
     def by_cell(self, key: str, groups: Mapping[str, Form], year: int) -> tuple[Array, Array]:
@@ -273,11 +276,19 @@ class Population:
         return seen * self.process(f"surveys.{name}.availability", values, years, xp)
 
     def likelihood(self, name: str, values: Array | None = None) -> Likelihood:
-        """The likelihood of the named data series, with any parameters of its own from `values`."""
-        series = self.stock.data[name]
-        if series.sample_size:
-            return OF_COMPOSITIONS[series.likelihood]()
-        return OF_TOTALS[series.distribution]()
+        """The named series' likelihood, with its own parameters from `values` or the study."""
+        values = self.values if values is None else values
+        parameters = {key: values[at] for key, at in self._likelihood_positions[name].items()}
+        return self.stock.data[name].likelihood_class(**parameters)
+
+    @functools.cached_property
+    def _likelihood_positions(self) -> dict[str, dict[str, int]]:
+        """For each series, where its likelihood's own parameters lie in the parameter vector."""
+        spans = self.parameters.spans
+        return {
+            name: {key: spans[f"data.{name}.{key}"].start for key in series.likelihood_parameters}
+            for name, series in self.stock.data.items()
+        }
 
     def _check_rates(self) -> None:
         """Refuse the study's parameters if they give impossible rates in any period."""

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import fields
 from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mse.common.arrays import Array, ratio
 from mse.common.errors import InputError, SettingError, unknown
 from mse.interfaces.settings import Positive, Settings, Year
+from mse.population.bins import Bins
+from mse.population.likelihoods import OF_COMPOSITIONS, OF_TOTALS, Likelihood
 from mse.population.structure import Maturity, Sex, Shell, Structure
 from mse.population.values import AboveZero, Reads, Tonnes, Values, check_sizes
 
-_KEYS_OF_TOTALS = ("measure", "distribution", "observed")
-_KEYS_OF_COMPOSITIONS = ("by", "season", "likelihood", "observed_sizes")
+_KEYS_OF_TOTALS = ("measure", "distribution", "added_cv", "observed")
+_KEYS_OF_COMPOSITIONS = ("by", "season", "likelihood", "bins", "observed_sizes")
 _LARGEST_CV = 10.0
 
 
@@ -23,7 +26,7 @@ class Sampling(Settings):
     """A data series from a fleet or survey, its `source`, with any real observations.
 
     It is a total if it has a `cv`, and a size composition if it has a `sample_size`. A composition
-    has a row for each combination of the traits in `by`.
+    has a row for each combination of the traits in `by`, and may have `bins` of its own.
     """
 
     source: str
@@ -40,13 +43,23 @@ class Sampling(Settings):
     weight: Positive = 1.0
     cv: Positive | None = None
     measure: Literal["biomass", "numbers"] = "biomass"
-    distribution: Literal["lognormal", "normal"] = "lognormal"
+    distribution: str = "lognormal"
+    added_cv: AboveZero | None = None  # error besides each year's own; a parameter of the stock
     observed: Tonnes | None = None
     sample_size: Annotated[int, Field(ge=1, le=10**9)] | None = None
     by: tuple[Literal["sex", "maturity", "shell"], ...] = ()
     season: str | None = None
-    likelihood: Literal["multinomial", "robust"] = "multinomial"
+    likelihood: str = "multinomial"
+    bins: Bins | None = None
     observed_sizes: dict[str, Annotated[Values, Reads("log", "size")]] = {}
+
+    @field_validator("distribution", "likelihood")
+    @classmethod
+    def _is_known(cls, name: str, field: ValidationInfo) -> str:
+        known = OF_TOTALS if field.field_name == "distribution" else OF_COMPOSITIONS
+        if name not in known:
+            raise InputError(unknown(str(field.field_name), name, known))
+        return name
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
@@ -60,14 +73,40 @@ class Sampling(Settings):
         for key, given in (("precision", self.precision), ("observed", self.observed)):
             if given is not None and given.labels is None:
                 raise SettingError([key], "needs a value for each year, such as { 1990 = 0.2 }")
+        if self.added_cv is not None and self.added_cv.labels is not None:
+            raise SettingError(["added_cv"], "needs one number; give CVs by year as precision")
         if (self.last_year or math.inf) < (self.first_year or 0):
             raise SettingError(["last_year"], "is before first_year")
         return self
 
     @property
+    def likelihood_class(self) -> type[Likelihood]:
+        if self.sample_size:
+            return OF_COMPOSITIONS[self.likelihood]
+        return OF_TOTALS[self.distribution]
+
+    @property
+    def likelihood_parameters(self) -> dict[str, Values]:
+        """Those of its likelihood's own parameters that the series gives, by name."""
+        given = {field.name: getattr(self, field.name) for field in fields(self.likelihood_class)}
+        return {name: value for name, value in given.items() if value is not None}
+
+    @property
+    def full_cv(self) -> float | None:
+        """A total's usual CV, with any added one taken in. It is None for a composition."""
+        if self.added_cv is None:
+            return self.cv
+        likelihood = OF_TOTALS[self.distribution](added_cv=self.added_cv.values[0])
+        return float(likelihood.full_cv(self.cv))
+
+    @property
     def log_sd(self) -> float:
-        """The sd of a total's logarithm: sqrt(ln(1 + cv^2))."""
-        return math.sqrt(math.log1p((self.cv or 0.0) ** 2))
+        """The sd of a total's logarithm: sqrt(ln(1 + CV^2)), at its `full_cv`."""
+        return math.sqrt(math.log1p((self.full_cv or 0.0) ** 2))
+
+    def bin_labels(self, structure: Structure) -> Array:
+        """The midpoints or ages of a composition's bins: its own, or else the stock's classes."""
+        return np.array(self.bins.labels) if self.bins else structure.sizes
 
     def precision_in(self, years: Array) -> Array:
         """The cv or sample size of each year."""
@@ -113,13 +152,13 @@ class Sampling(Settings):
         )
 
     def observations(self, structure: Structure) -> dict[int, Array]:
-        """The real values by year: totals, or counts as (row, size) that sum to the sample size."""
+        """The real values by year: totals, or counts as (row, bin) that sum to the sample size."""
         if self.observed is not None:
             return {year: np.array(value) for year, value in self.observed.by_year().items()}
         years = np.array(self.observed_years(), int)
         rows = [self.observed_sizes[name].values for name in self.row_names(structure)]
         by_row = np.reshape(rows, (len(rows), len(years), -1))
-        amounts = by_row.swapaxes(0, 1)  # (year, row, size)
+        amounts = by_row.swapaxes(0, 1)  # (year, row, bin)
         shares = ratio(amounts, amounts.sum(axis=(1, 2), keepdims=True))
         counts = shares * self.precision_in(years)[:, None, None]
         return dict(zip(years.tolist(), counts, strict=True))
@@ -136,6 +175,11 @@ class Sampling(Settings):
             if fleet not in fleets:
                 raise SettingError(["while_fishing"], unknown("fleet", fleet, fleets))
         self._check_animals(structure)
+        if self.bins:
+            try:
+                self.bins.check(structure)
+            except SettingError as error:
+                raise error.under("bins") from None
         if self.observed_sizes:
             self._check_observed_sizes(structure)
 
@@ -170,6 +214,8 @@ class Sampling(Settings):
         by_year = self.precision.by_year() if self.precision else {}
         cv_by_keys: dict[tuple[object, ...], float] = {("cv",): self.cv}
         cv_by_keys |= {("precision", year): cv for year, cv in by_year.items()}
+        if self.added_cv:
+            cv_by_keys["added_cv",] = self.added_cv.values[0]
         for keys, cv in cv_by_keys.items():
             if cv > _LARGEST_CV:
                 raise SettingError(
@@ -187,7 +233,10 @@ class Sampling(Settings):
             try:
                 if not row.years or row.years != self.observed_years():
                     raise InputError("needs sizes by year, for the same years in each entry")
-                check_sizes(row, structure.sizes, size_axes=1, step_count=len(row.years))
+                if self.bins:
+                    self.bins.check_values(row, len(row.years))
+                else:
+                    check_sizes(row, structure.sizes, size_axes=1, step_count=len(row.years))
             except InputError as error:
                 raise SettingError(["observed_sizes", name], str(error)) from None
 

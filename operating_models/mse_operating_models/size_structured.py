@@ -140,7 +140,9 @@ class SizeStructured(Stock, mse.OperatingModel):
             if (series.first_year or 0) <= year - delay <= (series.last_year or year):
                 sampled = state.last_year if delay else opening
                 assert sampled is not None
-                observed[name] = self._observers[name].observe(sampled, year, error_streams)
+                parameters = state.dynamics.values_in(year - delay)
+                observer = self._observers[name]
+                observed[name] = observer.observe(sampled, parameters, year, error_streams)
         return observed
 
     def emptied(self, state: State) -> State:
@@ -203,7 +205,7 @@ class SizeStructured(Stock, mse.OperatingModel):
     def misleads(self) -> bool:
         """Whether a survey changes, an observation has a fault, or some catch goes unreported."""
         changed = [change.parameter for change in self.changes.values()]
-        surveys_change = any(parameter.startswith("surveys.") for parameter in changed)
+        surveys_change = any(parameter.startswith(("surveys.", "data.")) for parameter in changed)
         has_faults = any(error != ObservationError() for error in self.observation.values())
         return surveys_change or has_faults or self.implementation.unreported > 0
 

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from mse.common.mass import TONNES_IN
 from mse.report.page import BLUE, GREY, ORANGE
 
-_CLASS_LABELS = {"age": "Age", "size": "Size (mm)"}
+_CLASS_LABELS = {"age": "Age", "size": "Size (mm)", "bin": "Bin"}
 # By whether a peel kept or dropped its last survey.
 _PEEL_COLOURS = {"kept": BLUE, "dropped": ORANGE}
 _PEEL_STYLES = {"kept": "o-", "dropped": "s--"}
@@ -110,7 +110,7 @@ def total_residuals(table: pd.DataFrame) -> Figure:
 
 
 def _class_column(compositions: pd.DataFrame) -> str:
-    return "age" if "age" in compositions else "size"
+    return next(column for column in _CLASS_LABELS if column in compositions)
 
 
 def compositions(table: pd.DataFrame) -> Figure:

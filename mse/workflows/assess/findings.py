@@ -59,6 +59,7 @@ def investigate(config: Config, begin_step: BeginStep, *, refits: bool) -> Findi
         "components": components.components(fit),
         "totals": components.total_residuals(fit),
         "sizes": components.size_residuals(fit),
+        "binned": components.size_residuals(fit, own_bins=True),
         "growth": components.growth_fit(fit),
         "starts": diagnostics.jitters(fit),
     }

@@ -17,6 +17,7 @@ _KEYS = {
     "components": ["term"],
     "totals": ["series", "year"],
     "sizes": ["composition", "year", "size", "age"],  # it has one of the last two
+    "binned": ["composition", "year", "bin"],
     "growth": ["animal"],
     "starts": ["start"],
     "peels": ["last_survey", "peel"],

@@ -113,11 +113,12 @@ def _data_parts(tables: Tables, mass_unit: str) -> Iterator[Part]:
         yield Part(text, image(figures.totals(tables["totals"], mass_unit)))
         text = "Their residuals. About 19 in 20 should lie in the shaded band, without runs."
         yield Part(text, image(figures.total_residuals(tables["totals"])))
-    if "sizes" in tables:
-        text = "Compositions, averaged over their years, and the fit in blue."
-        yield Part(text, image(figures.compositions(tables["sizes"])))
-        text = "Their residuals: blue where more animals were seen than expected."
-        yield Part(text, image(figures.composition_residuals(tables["sizes"])))
+    for name, kind in (("sizes", "Compositions"), ("binned", "Compositions in their own bins")):
+        if name in tables:
+            text = f"{kind}, averaged over their years, and the fit in blue."
+            yield Part(text, image(figures.compositions(tables[name])))
+            text = "Their residuals: blue where more animals were seen than expected."
+            yield Part(text, image(figures.composition_residuals(tables[name])))
     if "growth" in tables:
         yield Part("Molt increments, and the fit in blue.", image(figures.growth(tables["growth"])))
 

@@ -66,6 +66,7 @@ COLUMNS = {
     "residual": Meaning("Residual, in standard deviations", "1"),
     "size": Meaning("Size", "mm"),
     "age": Meaning("Age", "years"),
+    "bin": Meaning("A composition's own bin", "1"),
     "year": Meaning("Year", "year"),
     "held_at": Meaning("Held at", "that of the parameter"),
 }

@@ -238,10 +238,7 @@ class Dynamics:
         With `seen_in`, random walks stay where they were in that earlier year.
         """
         period = self.population.period_of(year)
-        factors = [
-            change.factor(name, self._start_year, year, self._streams, seen_in)
-            for name, change in self._changes.items()
-        ]
+        factors = self._factors(year, seen_in)
         # Years with the same rates share one object, so its reference points are found once.
         key = (period, *factors)
         if key not in self._known_conditions:
@@ -249,6 +246,16 @@ class Dynamics:
             conditions = Conditions(self.population, rates, self._usual_capture_rates)
             self._known_conditions[key] = conditions
         return self._known_conditions[key]
+
+    def values_in(self, year: int) -> Array:
+        """Return the parameter vector of a projected year, with the scenario's changes applied."""
+        return self._changed_values(self._factors(year)) if self._changes else self._values
+
+    def _factors(self, year: int, seen_in: int | None = None) -> list[float]:
+        return [
+            change.factor(name, self._start_year, year, self._streams, seen_in)
+            for name, change in self._changes.items()
+        ]
 
     def _changed_values(self, factors: list[float]) -> Array:
         """Return the parameter vector with each change's factor applied. Shares stop at 1."""

@@ -6,17 +6,25 @@ A series is either a total, which has a `cv`, or a composition, which has a `sam
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 import mse
 from mse import Array
-from mse.population import Population, Sampling, Stock, data_cautions, delay_of, observed, taken_in
+from mse.population import (
+    Likelihood,
+    Population,
+    Sampling,
+    Stock,
+    data_cautions,
+    delay_of,
+    observed,
+    taken_in,
+)
 from mse_operating_models.structured.fished_year import FishedYear
 from mse_operating_models.structured.robustness import ObservationError
-
-_SMALLEST_SHARE = 0.01  # a normal error never takes a reported catch below this share of the truth
 
 
 def declare(population: Population, name: str) -> mse.DataSeries:
@@ -29,7 +37,8 @@ def declare(population: Population, name: str) -> mse.DataSeries:
             "+".join(f"{structure.sexes[sex]}_{structure.stages[stage]}" for sex, stage in cells)
             for cells in series.rows(structure)
         ]
-        axes[structure.axis] = structure.sizes.tolist()
+        bin_axis = f"{name}_bin" if series.bins else structure.axis
+        axes[bin_axis] = series.bin_labels(structure).tolist()
     else:
         unit = "t" if series.measure == "biomass" else "millions"
     return mse.DataSeries(
@@ -37,7 +46,7 @@ def declare(population: Population, name: str) -> mse.DataSeries:
         survey=series.source in population.surveys,
         delay=delay_of(population, series),
         unit=unit,
-        cv=series.cv,
+        cv=series.full_cv,
         axes=axes,
     )
 
@@ -79,10 +88,11 @@ def _simulated_history(
     was_taken = taken_in(population, series, known_years)
     if series.while_fishing:
         was_taken &= _is_fishing(population, series, replayed.capture_rates[: len(known_years)])
+    likelihood = population.likelihood(name)
     values = {}
     for row in np.flatnonzero(was_taken):
         year, as_one_replicate = years[row], expected[row][None]
-        values[year] = _draw(series, as_one_replicate, precision[row], name, year, streams)[0]
+        values[year] = _draw(likelihood, as_one_replicate, precision[row], name, year, streams)[0]
     return values
 
 
@@ -100,23 +110,30 @@ class Observer:
     def _series(self) -> Sampling:
         return self.population.stock.data[self.name]
 
-    def observe(self, fished: FishedYear, year: int, streams: mse.Streams | None) -> Array:
+    def observe(
+        self, fished: FishedYear, parameters: Array, year: int, streams: mse.Streams | None
+    ) -> Array:
         """Return the value that arrives in `year`, or NaN where the series was not taken.
 
-        `fished` is the year that the value describes. With no `streams` it has no sampling error.
+        `fished` is the year that the value describes, and `parameters` the true parameter vector.
+        With no `streams` the value has no sampling error.
         """
         series = self._series
+        likelihood: Any = self.population.likelihood(self.name, parameters)
         expected = _expected(self.population, series, fished)
         if series.cv:
             years_projected = year - self.population.stock.start_year()
             distorted = self.error.distorted(expected, self.last_expected, years_projected)
             expected = self.reported_share * distorted
-            precision = series.cv * math.sqrt(self.error.overdispersion)
+            widening = math.sqrt(self.error.overdispersion)
+            precision = series.cv * widening
+            if series.added_cv:
+                likelihood = replace(likelihood, added_cv=likelihood.added_cv * widening)
         else:
             precision = series.sample_size or 0
             if self.error.overdispersion > 1 and streams is not None:
                 expected = self._clumped(expected, precision, year, streams)
-        values = _draw(series, expected, precision, f"data/{self.name}", year, streams)
+        values = _draw(likelihood, expected, precision, f"data/{self.name}", year, streams)
         if series.while_fishing:
             values = values.copy()
             values[~_is_fishing(self.population, series, fished.capture_rates)] = np.nan
@@ -202,7 +219,7 @@ def _is_fishing(population: Population, series: Sampling, capture_rates: Array) 
 
 
 def _draw(
-    series: Sampling,
+    likelihood: Likelihood,
     expected: Array,
     precision: float,
     purpose: str,
@@ -213,32 +230,6 @@ def _draw(
 
     `precision` is a total's cv, or a composition's sample size. `purpose` names the random stream.
     """
-    if series.sample_size:
-        return _draw_composition(expected, precision, purpose, year, streams)
     if streams is None:
-        return expected
-    deviate = streams.normal(purpose, year)
-    if series.distribution == "normal":
-        return np.asarray(expected * np.maximum(1 + precision * deviate, _SMALLEST_SHARE))
-    # Lognormal, with the expected value as its median, as the likelihood assumes.
-    log_sd = math.sqrt(math.log1p(precision**2))
-    return np.asarray(expected * np.exp(log_sd * deviate))
-
-
-def _draw_composition(
-    expected: Array, sample_size: float, purpose: str, year: int, streams: mse.Streams | None
-) -> Array:
-    """Draw multinomial counts in proportion to `expected`, which is (replicate, group, class).
-
-    With no `streams` the counts are exact. Where nothing is caught, nothing is measured.
-    """
-    by_replicate = expected.reshape(len(expected), -1)
-    shares = mse.ratio(by_replicate, by_replicate.sum(axis=1, keepdims=True))
-    if streams is None:
-        return sample_size * shares.reshape(expected.shape)
-    animals = max(round(sample_size), 1)
-    counts = [
-        generator.multinomial(animals if chances.any() else 0, chances)
-        for generator, chances in zip(streams.generators(purpose, year), shares, strict=True)
-    ]
-    return np.array(counts, float).reshape(expected.shape)
+        return likelihood.without_error(expected, precision)
+    return likelihood.draw(expected, precision, streams, purpose, year)
