@@ -4,7 +4,7 @@ import importlib.util
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mse.assessment.priors import at_key, estimated_parameters
 from mse.common.arrays import Array
 from mse.common.errors import InputError, SettingError, StudyWarning
 from mse.population.description import Stock
-from mse.population.likelihoods import OF_TOTALS
+from mse.population.likelihoods import TotalLikelihood
 from mse.population.links import on_scale
 from mse.population.population import Population
 from mse.population.prediction import taken_in
@@ -112,7 +112,10 @@ class AssessmentModel:
         self.totals = [name for name, series in stock.data.items() if series.cv]
         self.indices = [name for name in self.totals if stock.data[name].source in stock.surveys]
         self.compositions = self._composition_rows()
-        self.bin_counts = {name: len(self.population.structure.sizes) for name in self.compositions}
+        self.bin_counts = {
+            name: len(stock.data[name].bin_labels(self.population.structure))
+            for name in self.compositions
+        }
         self.catches = {
             fleet: [name for name in self.totals if stock.data[name].source == fleet]
             for fleet in stock.fleets
@@ -173,6 +176,10 @@ class AssessmentModel:
         """Return the columns that these catches or indices have in an array of all `totals`."""
         return [self.totals.index(name) for name in names]
 
+    def likelihood_of_total(self, name: str, values: Array | None = None) -> TotalLikelihood:
+        """Return the likelihood of one of the `totals`, with any added CV from `values`."""
+        return cast(TotalLikelihood, self.population.likelihood(name, values))
+
     def schedule(self, years: int) -> Schedule:
         """Return when and how precisely the `totals` are observed in the stock's first years."""
         self._plan_ahead(years)
@@ -184,7 +191,7 @@ class AssessmentModel:
         return self._cvs[:years]
 
     def _plan_ahead(self, years: int) -> None:
-        """Work out the schedule and CVs if need be. Each refit asks for one more year, so go far."""
+        """Work out the schedule and CVs if need be. Each refit adds a year, so go far."""
         if years <= len(self._cvs):
             return
         calendar_years = self.stock.first_year + np.arange(2 * years)
@@ -193,7 +200,7 @@ class AssessmentModel:
             series = self.stock.data[name]
             taken.append(taken_in(self.population, series, calendar_years))
             cvs.append(series.precision_in(calendar_years))
-            precision.append(series.weight / OF_TOTALS[series.distribution]().variance(cvs[-1]))
+            precision.append(series.weight / self.likelihood_of_total(name).variance(cvs[-1]))
         self._schedule = Schedule(np.column_stack(taken), np.column_stack(precision))
         self._cvs = np.column_stack(cvs)
 

@@ -2,6 +2,7 @@
 
 import functools
 import importlib.metadata
+import importlib.util
 import json
 import platform
 from typing import Any
@@ -21,7 +22,10 @@ from mse.study.user_modules import is_ours
 @functools.cache
 def library_versions() -> dict[str, str]:
     """The version of each library that does the arithmetic."""
-    return {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "jax", "numba")}
+    names = ["numpy", "scipy", "numba"]
+    if importlib.util.find_spec("jax"):  # it is an extra
+        names.append("jax")
+    return {name: importlib.metadata.version(name) for name in names}
 
 
 def package_versions() -> dict[str, str]:
