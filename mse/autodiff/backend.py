@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.autodiff import kinds
-from mse.autodiff.nodes import LinearSystem, Node, RecordingError, apply, elementwise
+from mse.autodiff import kinds, linear
+from mse.autodiff.nodes import Node, RecordingError, apply, as_array, elementwise
 from mse.autodiff.row_arrays import RowArray
 from mse.common.arrays import Array
 
@@ -33,8 +33,14 @@ class _SpecialFunctions:
     def ndtr(self, x: Any) -> Any:
         return _function(kinds.NORMAL_CDF, x)
 
+    def expit(self, x: Any) -> Any:
+        return _function(kinds.LOGISTIC, x)
+
     def gammainc(self, shape: Any, x: Any) -> Any:
-        return elementwise(_gamma_cdf, shape, x)
+        # Series that are run side by side all take as long as the longest. In a table of limits,
+        # those of one column are alike, so it is recorded a column at a time.
+        by_column = [array.T.copy() for array in np.broadcast_arrays(as_array(shape), as_array(x))]
+        return as_array(elementwise(_gamma_cdf, *by_column)).T[()]
 
     def __getattr__(self, name: str) -> Any:
         raise RecordingError(f"the special function {name} cannot be recorded")
@@ -64,7 +70,7 @@ class _LinearAlgebra:
     def solve(self, matrices: Array, right_sides: Array) -> Array:
         """Solve (..., n, n) matrices for (..., n, 1) right sides, or one matrix for (n,)."""
         if right_sides.ndim == 1:
-            return LinearSystem(matrices, right_sides).solution()
+            return linear.solve(matrices, right_sides)
         if right_sides.shape != (*matrices.shape[:-1], 1):
             raise RecordingError("a recorded solve takes one right side for each matrix")
         solutions = np.empty(right_sides.shape, object)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mse.autodiff import kinds
 from mse.autodiff.compiling import subroutine
 
@@ -10,8 +12,11 @@ _ROOT_2_PI = math.sqrt(2 * math.pi)
 
 
 @subroutine
-def value_and_slope(kind: int, x: float) -> tuple[float, float]:
-    """Return f(x) and f'(x), for the function of this kind."""
+def value_and_slope(kind: np.int64, x: float) -> tuple[float, float]:
+    """Return f(x) and f'(x), for the function of this kind.
+
+    The kind has one type of integer in all callers, since each type would be compiled anew.
+    """
     if kind == kinds.LOG:
         return math.log(x), 1 / x
     if kind == kinds.RECIPROCAL:
@@ -29,6 +34,11 @@ def value_and_slope(kind: int, x: float) -> tuple[float, float]:
         return math.erfc(-x / _ROOT_2) / 2, math.exp(-x * x / 2) / _ROOT_2_PI
     if kind == kinds.LOG_GAMMA:
         return math.lgamma(x), _digamma(x)
+    if kind == kinds.LOGISTIC:
+        value = 1 / (1 + math.exp(-x))
+        return value, value * (1 - value)
+    if kind == kinds.UNIT_STEP:
+        return (1.0 if x > 0 else 0.0 if x < 0 else 0.5), 0.0
     return math.nan, math.nan
 
 

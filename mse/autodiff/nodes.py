@@ -29,6 +29,8 @@ _OF_CONSTANTS: dict[int, Callable[[float, float], Any]] = {
     kinds.SINE: lambda a, _: np.sin(a),
     kinds.LOG_GAMMA: lambda a, _: special.gammaln(a),
     kinds.NORMAL_CDF: lambda a, _: special.ndtr(a),
+    kinds.LOGISTIC: lambda a, _: special.expit(a),
+    kinds.UNIT_STEP: lambda a, _: np.heaviside(a, 0.5),
 }
 
 
@@ -184,6 +186,11 @@ def apply(kind: int, left: Any, right: Any = 0.0) -> Any:
             return left
         if right == 1 and kind in (kinds.MULTIPLY, kinds.DIVIDE):
             return left
+        # These kinds spare the work of a slope by the constant.
+        if kind == kinds.MULTIPLY:
+            kind = kinds.SCALE
+        elif kind in (kinds.ADD, kinds.SUBTRACT):
+            kind, right = kinds.SHIFT, (right if kind == kinds.ADD else -right)
     return left.recording.node(kind, left, right)
 
 
@@ -201,27 +208,3 @@ def power(base: Any, exponent: Any) -> Any:
         return 1.0
     half = power(base, exponent // 2)
     return half * half * (base if exponent % 2 else 1.0)
-
-
-class LinearSystem:
-    """The equations `matrix` x = `right_side`. A node of the kind SOLUTION is one of the unknowns.
-
-    The system is recorded whole, since its elimination would take a node for each of n^3 steps.
-    """
-
-    def __init__(self, matrix: Array, right_side: Array) -> None:
-        self.matrix = matrix
-        self.right_side = right_side
-        entries = [*matrix.flat, *right_side.flat]
-        self.nodes = [entry for entry in entries if isinstance(entry, Node)]
-        self.depth = max((node.depth for node in self.nodes), default=0)
-
-    def solution(self) -> Array:
-        """Return the unknowns: as nodes, or as numbers if all the entries are known."""
-        if not self.nodes:
-            return np.linalg.solve(self.matrix.astype(float), self.right_side.astype(float))
-        recording = self.nodes[0].recording
-        unknowns = np.empty(len(self.right_side), object)
-        for position in range(len(unknowns)):
-            unknowns[position] = recording.node(kinds.SOLUTION, self, position)
-        return unknowns

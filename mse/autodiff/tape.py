@@ -1,7 +1,7 @@
 """A tape: recorded arithmetic on single numbers, laid out for `tape_machine` to run.
 
-Every number has a *place* in one array of values: first the inputs, then the constants, then the
-result of each operation, and last a copy of each output.
+Every number has a *place* in one array of values: first the inputs, then the constants, and then
+the result of each operation.
 """
 
 from collections import defaultdict
@@ -12,7 +12,8 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from mse.autodiff import kinds, tape_machine
-from mse.autodiff.nodes import LinearSystem, Node, Recording, recording_errors
+from mse.autodiff.linear import LinearSystem
+from mse.autodiff.nodes import Node, Recording, recording_errors
 from mse.common.arrays import Array
 
 
@@ -47,11 +48,8 @@ class Tape:
         self._left = [0] * len(self._place_of)
         self._right = [0] * len(self._place_of)
         runs_and_solves = [self._lay_out(nodes) for nodes in groups]
-        self.outputs = slice(len(self._left), len(self._left) + len(outputs))
-        self._left += [self._place_of[output] for output in outputs]
-        self._right += [0] * len(outputs)
-        runs_and_solves.append((kinds.COPY, self.outputs.start, self.outputs.stop))
 
+        self.outputs = np.array([self._place_of[output] for output in outputs], np.uint32)
         self.stages = _in_stages(runs_and_solves)
         self.left = np.array(self._left, np.uint32)
         self.right = np.array(self._right, np.uint32)
@@ -92,9 +90,8 @@ class Tape:
         self._right += [0] * count
 
         places_of = np.vectorize(self._place_of.__getitem__, otypes=[int])
-        is_node = np.vectorize(lambda entry: isinstance(entry, Node), otypes=[bool])
         matrix = np.asfortranarray(places_of(system.matrix))  # the order that LAPACK wants
-        rows, columns = np.nonzero(is_node(system.matrix))
+        rows, columns = np.nonzero(system.varies)
         return _Solve(
             matrix=matrix,
             right_side=places_of(system.right_side),
@@ -164,8 +161,8 @@ class TapeRun:
         self._by_right = np.empty(place_count)
         self._factors: dict[int, tuple[Array, Array]] = {}  # each solve's LU factors, by stage
 
-    def forward(self, inputs: Array) -> Array:
-        """Return the outputs at these inputs. The next call overwrites them."""
+    def forward(self, inputs: Array, out: Array | None = None) -> Array:
+        """Return the outputs at these inputs, in `out` if that is given."""
         tape, values = self._tape, self._values
         values[: tape.input_count] = inputs
         for index, stage in enumerate(tape.stages):
@@ -177,16 +174,18 @@ class TapeRun:
                 tape_machine.forward(
                     stage, tape.left, tape.right, values, self._by_left, self._by_right
                 )
-        return values[tape.outputs]
+        outputs = np.empty(len(tape.outputs)) if out is None else out
+        tape_machine.gather(values, tape.outputs, outputs)
+        return outputs
 
-    def backward(self, by_outputs: Array | float) -> Array:
+    def backward(self, by_outputs: Array) -> Array:
         """Given the gradient of some result by the outputs, return its gradient by the inputs.
 
         This is the chain rule, at the inputs of the last `forward`.
         """
         tape, slopes = self._tape, self._slopes
-        slopes[: tape.outputs.start] = 0
-        slopes[tape.outputs] = by_outputs
+        slopes.fill(0)
+        tape_machine.scatter(slopes, tape.outputs, by_outputs)
         for index, stage in reversed(list(enumerate(tape.stages))):
             if isinstance(stage, _Solve):
                 self._back_through_solve(stage, *self._factors[index])
@@ -203,7 +202,7 @@ class TapeRun:
         return slopes[: tape.input_count].copy()
 
     def _back_through_solve(self, solve: _Solve, factors: Array, pivots: Array) -> None:
-        """For A x = b, and the gradient g by x: that by b is u = A'^-1 g, and that by A is -u x'."""
+        """For A x = b and the gradient g by x, that by b is u = A'^-1 g, and by A it is -u x'."""
         unknowns = self._values[solve.unknowns]
         by_right_side, _ = dgetrs(factors, pivots, self._slopes[solve.unknowns], trans=1)
         by_matrix = -by_right_side[solve.rows] * unknowns[solve.columns]

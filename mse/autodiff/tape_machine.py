@@ -7,13 +7,16 @@ the slope of the final result by that value.
 
 from typing import Any
 
+import numpy as np
+
 from mse.autodiff import kinds, simd
 from mse.autodiff.compiling import compiled, subroutine
 from mse.autodiff.functions import value_and_slope
 from mse.common.arrays import Array
 
-LANES = 16
-KINDS_RUN_IN_ROWS = (kinds.EXP, kinds.LOG, kinds.GAMMA_SERIES)  # these are slow one at a time
+LANES = simd.LANE_GROUP
+# These are slow one at a time.
+KINDS_RUN_IN_ROWS = (kinds.EXP, kinds.LOG, kinds.LOGISTIC, kinds.GAMMA_SERIES)
 _WIDTH = simd.width_of(LANES)
 _MOST_SERIES_TERMS = 100_000
 
@@ -25,10 +28,10 @@ def forward(
     """Fill `values`. The rarer kinds also leave their own slopes in `by_left` and `by_right`."""
     for run in range(len(runs)):
         kind, first, end = runs[run, 0], runs[run, 1], runs[run, 2]
-        if kind == kinds.MULTIPLY:
+        if kind == kinds.MULTIPLY or kind == kinds.SCALE:
             for i in range(first, end):
                 values[i] = values[left[i]] * values[right[i]]
-        elif kind == kinds.ADD:
+        elif kind == kinds.ADD or kind == kinds.SHIFT:
             for i in range(first, end):
                 values[i] = values[left[i]] + values[right[i]]
         elif kind == kinds.SUBTRACT:
@@ -37,9 +40,6 @@ def forward(
         elif kind == kinds.DIVIDE:
             for i in range(first, end):
                 values[i] = values[left[i]] / values[right[i]]
-        elif kind == kinds.COPY:
-            for i in range(first, end):
-                values[i] = values[left[i]]
         elif kind == kinds.MAXIMUM:
             for i in range(first, end):
                 a, b = values[left[i]], values[right[i]]
@@ -50,7 +50,7 @@ def forward(
             for i in range(first, end):
                 values[i] = values[left[i]] < values[right[i]]
                 by_left[i] = by_right[i] = 0
-        elif kind == kinds.EXP or kind == kinds.LOG or kind == kinds.GAMMA_SERIES:
+        elif kind in KINDS_RUN_IN_ROWS:
             # Line the operands up side by side, so that they can be read as rows.
             for i in range(first, end):
                 by_left[i], by_right[i] = values[left[i]], values[right[i]]
@@ -64,7 +64,7 @@ def forward(
             )
         else:
             for i in range(first, end):
-                values[i], by_left[i] = value_and_slope(kind, values[left[i]])
+                values[i], by_left[i] = value_and_slope(np.int64(kind), values[left[i]])
                 by_right[i] = 0
 
 
@@ -80,6 +80,9 @@ def _forward_in_rows(
         elif kind == kinds.LOG:
             values[at] = simd.log(a)
             by_left[at] = 1.0 / a
+        elif kind == kinds.LOGISTIC:
+            values[at] = y = 1.0 / (1.0 + simd.exp(0.0 - a))
+            by_left[at] = y * (1.0 - y)
         else:
             # The series of t_n = x^n / ((a + 1) ... (a + n)). The slope of t_n by x is n t_n / x,
             # and by a it is -t_n (1 / (a + 1) + ... + 1 / (a + n)).
@@ -130,13 +133,28 @@ def backward(
                 slope_over_b = slopes[i] / values[right[i]]
                 slopes[left[i]] += slope_over_b
                 slopes[right[i]] -= slope_over_b * values[i]
-        elif kind == kinds.COPY:
+        elif kind == kinds.SCALE:
+            for i in range(first, end):
+                slopes[left[i]] += slopes[i] * values[right[i]]
+        elif kind == kinds.SHIFT:
             for i in range(first, end):
                 slopes[left[i]] += slopes[i]
-        elif kind == kinds.EXP or kind == kinds.LOG:
+        elif kind == kinds.EXP or kind == kinds.LOG or kind == kinds.LOGISTIC:
             for i in range(first, end):
                 slopes[left[i]] += slopes[i] * by_left[i]
         else:
             for i in range(first, end):
                 slopes[left[i]] += slopes[i] * by_left[i]
                 slopes[right[i]] += slopes[i] * by_right[i]
+
+
+@compiled
+def gather(values: Array, places: Array, outputs: Array) -> None:
+    for output in range(len(outputs)):
+        outputs[output] = values[places[output]]
+
+
+@compiled
+def scatter(slopes: Array, places: Array, by_outputs: Array) -> None:
+    for output in range(len(places)):
+        slopes[places[output]] += by_outputs[output]

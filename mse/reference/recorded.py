@@ -13,7 +13,7 @@ import numpy as np
 from mse.autodiff import Recording, RowFunction, Step, Tape, TapeRun, recording_errors, xp
 from mse.common.arrays import Array
 from mse.population.population import Population
-from mse.population.rates import Rates, arrays_in, map_rates, with_arrays
+from mse.population.rates import Molt, Rates, arrays_in, map_rates, with_arrays
 from mse.population.year import exposed, molt_matrix, mortality_of, run_year, steady_at_mating
 
 
@@ -32,12 +32,19 @@ class _Outline:
         arrays = _split(recording.inputs, self.shapes)
         rate_count = len(arrays_in(self.example))
         rates = with_arrays(self.example, arrays[:rate_count])
-        # Moves that growth can never make are left out of the recording.
-        classes = np.arange(self.population.structure.shape[-1])
+        return recording, rates._replace(molt=self._possible(rates.molt)), arrays[rate_count:]
+
+    def _possible(self, molt: Molt) -> Molt:
+        """Put a 0 for each move that no parameters could allow, so that it is not recorded."""
+        population = self.population
+        classes = np.arange(population.structure.shape[-1])
         moves = classes - classes[:, None]
-        is_possible = (moves >= -self.population.most_down) & (moves <= self.population.most_up)
-        molt = rates.molt._replace(growth=np.where(is_possible, rates.molt.growth, 0.0))
-        return recording, rates._replace(molt=molt), arrays[rate_count:]
+        is_possible = (moves >= -population.most_down) & (moves <= population.most_up)
+        molt = molt._replace(growth=np.where(is_possible, molt.growth, 0.0))
+        is_first_stage = np.eye(len(population.structure.stages), 1)
+        if population.structure.terminal_molt:  # only the first stage, the immature one, molts
+            return molt._replace(probability=molt.probability * is_first_stage)
+        return molt._replace(destination=is_first_stage[None])
 
 
 def _flattened(
@@ -156,7 +163,7 @@ class _Period:
 def recorded_rates(population: Population, values: Array, period: int) -> Rates:
     """Return `population.rates_in(values, period)`. After the first call it is far quicker."""
     tape, example, parts = _record_rates(_Period(population.key, period, population))
-    outputs = TapeRun(tape).forward(values).copy()
+    outputs = TapeRun(tape).forward(values)
     return with_arrays(example, [outputs[places].reshape(shape) for places, shape in parts])
 
 
