@@ -12,6 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 # Nothing that is compiled allocates memory, so Numba's reference counting is off: it would take
 # longer than the short loops. A division by 0 gives infinity, as in NumPy.
 _OPTIONS: Any = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INNER_OPTIONS: Any = _OPTIONS | {"no_cpython_wrapper": True}
 
 # Numba's cache notices a change only in a function's own file. These files are compiled into
 # functions that lie elsewhere, so their digest becomes part of each cached function's name.
@@ -31,4 +32,9 @@ def compiled(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only compiled code calls. It is cached as part of its callers."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_INNER_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function into each of its callers, so that a row can stay in registers."""
+    return cast(Function, numba.njit(forceinline=True, **_INNER_OPTIONS)(function))

@@ -1,8 +1,8 @@
 """Teaches Numba a row of numbers that the CPU works on several at a time (SIMD).
 
-A row has a fixed number of *lanes*. LLVM, Numba's compiler, maps it to whatever registers the CPU
-has. Nothing here runs in Python: each function writes LLVM instructions into the compiled function
-that uses it. There, one can write
+A row has a fixed number of *lanes*, in groups of 8. LLVM, Numba's compiler, maps each group to
+whatever registers the CPU has. Nothing here runs in Python: each function writes LLVM instructions
+into the compiled function that uses it. There, one can write
 
     rows = rows_in(array, width)
     rows[c] = rows[a] * log(rows[b])
@@ -10,20 +10,26 @@ that uses it. There, one can write
 where `rows[a]` is the row that starts at `array.flat[a]`. No index is checked.
 """
 
+import functools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import models
 
 LANE_GROUP = 8  # a row's lanes are a multiple of this
 Width = tuple[bool, ...]
 
+# Numba's decorators have no type annotations.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
+lower_builtin: Callable[..., Callable[[Any], Any]] = extending.lower_builtin
+
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+_FLOATS, _INTEGERS = ir.VectorType(_DOUBLE, LANE_GROUP), ir.VectorType(_INT64, LANE_GROUP)
 _MAY_FUSE = ("contract",)  # a x b + c may become one instruction
 
 
@@ -49,6 +55,7 @@ class _Row(types.Type):
 
     def __init__(self, lanes: int) -> None:
         self.lanes = lanes
+        self.in_llvm = ir.ArrayType(_FLOATS, lanes // LANE_GROUP)
         super().__init__(f"row of {lanes}")
 
 
@@ -60,63 +67,91 @@ class _Rows(types.Type):
         super().__init__(f"rows of {lanes}")
 
 
-@register_model(_Row)
+@extending.register_model(_Row)
 class _RowInLlvm(models.PrimitiveModel):
     def __init__(self, manager: Any, row: _Row) -> None:
-        super().__init__(manager, row, ir.VectorType(_DOUBLE, row.lanes))
+        super().__init__(manager, row, row.in_llvm)  # type: ignore[no-untyped-call]
 
 
-@register_model(_Rows)
+@extending.register_model(_Rows)
 class _RowsInLlvm(models.PrimitiveModel):
     def __init__(self, manager: Any, rows: _Rows) -> None:
-        super().__init__(manager, rows, _DOUBLE.as_pointer())
+        super().__init__(manager, rows, _DOUBLE.as_pointer())  # type: ignore[no-untyped-call]
 
 
 class _Writer:
-    """Writes LLVM instructions on rows. A number given in place of a row fills all its lanes."""
+    """Writes LLVM instructions on one group of lanes. A number in place of a group fills it."""
 
-    def __init__(self, builder: Any, lanes: int) -> None:
+    def __init__(self, builder: Any) -> None:
         self.builder = builder
-        self.lanes = lanes
-        self.floats = ir.VectorType(_DOUBLE, lanes)
-        self.integers = ir.VectorType(_INT64, lanes)
 
-    def row(self, x: Any) -> Any:
+    def group(self, x: Any) -> Any:
         if isinstance(x, float):
-            return ir.Constant(self.floats, [x] * self.lanes)
+            return ir.Constant(_FLOATS, [x] * LANE_GROUP)
         if isinstance(x, int):
-            return ir.Constant(self.integers, [x] * self.lanes)
+            return ir.Constant(_INTEGERS, [x] * LANE_GROUP)
         if isinstance(x.type, ir.VectorType):
             return x
-        empty = ir.Constant(self.floats, ir.Undefined)
+        empty = ir.Constant(_FLOATS, ir.Undefined)
         in_first_lane = self.builder.insert_element(empty, x, _INT32(0))
-        return self.pick_lanes(in_first_lane, [0] * self.lanes)
+        return self.pick_lanes(in_first_lane, [0] * LANE_GROUP)
 
-    def pick_lanes(self, row: Any, lanes: list[int]) -> Any:
-        positions = ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes)
-        return self.builder.shuffle_vector(row, row, positions)
+    def groups(self, x: Any, row: _Row) -> list[Any]:
+        """Return the groups of a row, or those of a number that fills one."""
+        if isinstance(x.type, ir.ArrayType):
+            return [self.builder.extract_value(x, at) for at in range(row.in_llvm.count)]
+        return [self.group(x)] * int(row.in_llvm.count)
+
+    def joined(self, groups: Iterable[Any], row: _Row) -> Any:
+        whole = ir.Constant(row.in_llvm, ir.Undefined)
+        for at, group in enumerate(groups):
+            whole = self.builder.insert_value(whole, group, at)
+        return whole
+
+    def addresses(self, memory: Any, position: Any, row: _Row) -> list[Any]:
+        """Return the address of each group of the row that starts at this position."""
+        start = self.builder.bitcast(self.builder.gep(memory, [position]), _FLOATS.as_pointer())
+        return [self.builder.gep(start, [_INT32(at)]) for at in range(row.in_llvm.count)]
+
+    def pick_lanes(self, group: Any, lanes: Iterable[int]) -> Any:
+        picked = list(lanes)
+        positions = ir.Constant(ir.VectorType(_INT32, len(picked)), picked)
+        return self.builder.shuffle_vector(group, group, positions)
 
     def do(self, instruction: str, a: Any, b: Any, **options: Any) -> Any:
-        return getattr(self.builder, instruction)(self.row(a), self.row(b), **options)
+        return getattr(self.builder, instruction)(self.group(a), self.group(b), **options)
 
     def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
         return self.do("fadd", self.do("fmul", a, b, flags=_MAY_FUSE), c, flags=_MAY_FUSE)
 
     def compare(self, a: Any, comparison: str, b: Any) -> Any:
-        return self.builder.fcmp_ordered(comparison, self.row(a), self.row(b))
+        return self.builder.fcmp_ordered(comparison, self.group(a), self.group(b))
 
     def where(self, condition: Any, if_true: Any, if_false: Any) -> Any:
-        return self.builder.select(condition, self.row(if_true), self.row(if_false))
+        return self.builder.select(condition, self.group(if_true), self.group(if_false))
 
     def polynomial(self, x: Any, coefficients: list[float]) -> Any:
-        """Write c0 + c1 x + c2 x^2 + ..., by Horner's rule."""
-        value = coefficients[-1]
-        for coefficient in reversed(coefficients[:-1]):
-            value = self.multiply_add(value, x, coefficient)
-        return value
+        """Write c0 + c1 x + c2 x^2 + ... as (c0 + c1 x) + (c2 + c3 x) x^2 + ..., and so on.
 
-    def address_of_row(self, memory: Any, position: Any) -> Any:
-        return self.builder.bitcast(self.builder.gep(memory, [position]), self.floats.as_pointer())
+        That is Estrin's scheme. The CPU can work on its pairs side by side.
+        """
+        while len(coefficients) > 1:
+            pairs = zip(coefficients[0::2], coefficients[1::2], strict=False)
+            unpaired = coefficients[-1:] if len(coefficients) % 2 else []
+            coefficients = [self.multiply_add(high, x, low) for low, high in pairs] + unpaired
+            x = self.do("fmul", x, x)
+        return coefficients[0]
+
+
+def _group_by_group(write_group: Callable[..., Any]) -> Callable[..., Any]:
+    """Given a function that writes the result for one group of each argument, do all the groups."""
+
+    def write(context: Any, builder: Any, types_of: Any, arguments: Any) -> Any:
+        writer, row = _Writer(builder), types_of.return_type
+        by_group = zip(*(writer.groups(argument, row) for argument in arguments), strict=True)
+        return writer.joined([write_group(writer, *groups) for groups in by_group], row)
+
+    return write
 
 
 # ---- Memory: rows_in(array, width), rows[position] and number(rows, position)
@@ -164,8 +199,10 @@ class _TypeOfReading(AbstractTemplate):
 
 @lower_builtin(operator.getitem, _Rows, types.intp)
 def _read_row(context: Any, builder: Any, types_of: Any, arguments: Any) -> Any:
-    writer = _Writer(builder, types_of.args[0].lanes)
-    return builder.load(writer.address_of_row(*arguments), align=8)
+    writer, row = _Writer(builder), types_of.return_type
+    memory, position = arguments
+    addresses = writer.addresses(memory, position, row)
+    return writer.joined([builder.load(address, align=8) for address in addresses], row)
 
 
 @infer_global(operator.setitem)
@@ -180,9 +217,11 @@ class _TypeOfWriting(AbstractTemplate):
 @lower_builtin(operator.setitem, _Rows, types.intp, _Row)
 @lower_builtin(operator.setitem, _Rows, types.intp, types.float64)
 def _write_row(context: Any, builder: Any, types_of: Any, arguments: Any) -> Any:
-    writer = _Writer(builder, types_of.args[0].lanes)
+    writer, row = _Writer(builder), _Row(types_of.args[0].lanes)
     memory, position, value = arguments
-    builder.store(writer.row(value), writer.address_of_row(memory, position), align=8)
+    addresses = writer.addresses(memory, position, row)
+    for group, address in zip(writer.groups(value, row), addresses, strict=True):
+        builder.store(group, address, align=8)
     return context.get_dummy_value()
 
 
@@ -203,9 +242,9 @@ def _define_operator(python_operator: Callable[..., Any], instruction: str) -> N
     @lower_builtin(python_operator, _Row, _Row)
     @lower_builtin(python_operator, _Row, types.float64)
     @lower_builtin(python_operator, types.float64, _Row)
-    def write(context: Any, builder: Any, types_of: Any, arguments: Any) -> Any:
-        writer = _Writer(builder, types_of.return_type.lanes)
-        return writer.do(instruction, *arguments, flags=_MAY_FUSE)
+    @_group_by_group
+    def write(writer: _Writer, a: Any, b: Any) -> Any:
+        return writer.do(instruction, a, b, flags=_MAY_FUSE)
 
 
 _INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
@@ -219,7 +258,8 @@ def filled(_: Any, rows: Any, value: Any) -> Any:
     """Return a row as wide as those of `rows`, with `value` in every lane."""
 
     def write(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return _Writer(builder, rows.lanes).row(arguments[1])
+        writer, row = _Writer(builder), _Row(rows.lanes)
+        return writer.joined(writer.groups(arguments[1], row), row)
 
     return _Row(rows.lanes)(rows, types.float64), write
 
@@ -228,9 +268,9 @@ def filled(_: Any, rows: Any, value: Any) -> Any:
 def where_positive(_: Any, test: Any, if_positive: Any, otherwise: Any) -> Any:
     """Return `if_positive` in the lanes where `test` is above 0, and `otherwise` in the rest."""
 
-    def write(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        writer = _Writer(builder, test.lanes)
-        return writer.where(writer.compare(arguments[0], ">", 0.0), *arguments[1:])
+    @_group_by_group
+    def write(writer: _Writer, test: Any, if_positive: Any, otherwise: Any) -> Any:
+        return writer.where(writer.compare(test, ">", 0.0), if_positive, otherwise)
 
     return test(test, _row_or_float(if_positive), _row_or_float(otherwise)), write
 
@@ -240,16 +280,11 @@ def total(_: Any, row: Any) -> Any:
     """Return the sum of a row's lanes. The order is fixed, so the CPU does not change the sum."""
 
     def write(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        writer = _Writer(builder, row.lanes)
-
-        def part(vector: Any, first: int, count: int) -> Any:
-            return writer.pick_lanes(vector, list(range(first, first + count)))
-
-        sums = part(arguments[0], 0, LANE_GROUP)
-        for first in range(LANE_GROUP, row.lanes, LANE_GROUP):
-            sums = builder.fadd(sums, part(arguments[0], first, LANE_GROUP))
+        writer = _Writer(builder)
+        sums = functools.reduce(builder.fadd, writer.groups(arguments[0], row))
         for half in (4, 2, 1):
-            sums = builder.fadd(part(sums, 0, half), part(sums, half, half))
+            halves = (writer.pick_lanes(sums, range(first, first + half)) for first in (0, half))
+            sums = builder.fadd(*halves)
         return builder.extract_element(sums, _INT32(0))
 
     return types.float64(row), write
@@ -264,6 +299,8 @@ _ROUNDING_SHIFT = 1.5 * 2**52  # adding this rounds a float to an integer, held 
 _LN_2_HIGH, _LN_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10  # their sum is ln 2
 _EXP_UNDERFLOWS, _EXP_OVERFLOWS = -708.0, 710.0
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
+_BITS_OF_1 = 0x3FF0000000000000
+_BITS_OF_2_TO_THE_52 = 0x4330000000000000
 _SMALLEST_NORMAL = 2.0**-1022
 
 
@@ -278,16 +315,16 @@ def _write_exp_parts(writer: _Writer, x: Any) -> tuple[Any, Any]:
     r = writer.multiply_add(k, -_LN_2_LOW, writer.multiply_add(k, -_LN_2_HIGH, x))
     series = writer.polynomial(r, [1 / math.factorial(n) for n in range(1, 14)])
     # 2^k is made by writing k into the exponent's bits.
-    exponent = writer.do("add", writer.builder.bitcast(shifted_k, writer.integers), _EXPONENT_BIAS)
-    power = writer.builder.bitcast(writer.do("shl", exponent, _FRACTION_BITS), writer.floats)
+    exponent = writer.do("add", writer.builder.bitcast(shifted_k, _INTEGERS), _EXPONENT_BIAS)
+    power = writer.builder.bitcast(writer.do("shl", exponent, _FRACTION_BITS), _FLOATS)
     return writer.where(underflows, 0.0, power), writer.do("fmul", r, series)
 
 
 @intrinsic
 def exp(_: Any, row: Any) -> Any:
-    def write(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        writer = _Writer(builder, row.lanes)
-        power, p = _write_exp_parts(writer, arguments[0])
+    @_group_by_group
+    def write(writer: _Writer, x: Any) -> Any:
+        power, p = _write_exp_parts(writer, x)
         return writer.do("fmul", power, writer.do("fadd", p, 1.0))
 
     return row(row), write
@@ -297,9 +334,9 @@ def exp(_: Any, row: Any) -> Any:
 def expm1(_: Any, row: Any) -> Any:
     """Return exp(x) - 1 = 2^k p + (2^k - 1), which keeps its digits where x is near 0."""
 
-    def write(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        writer = _Writer(builder, row.lanes)
-        power, p = _write_exp_parts(writer, arguments[0])
+    @_group_by_group
+    def write(writer: _Writer, x: Any) -> Any:
+        power, p = _write_exp_parts(writer, x)
         return writer.multiply_add(power, p, writer.do("fsub", power, 1.0))
 
     return row(row), write
@@ -312,18 +349,21 @@ def log(_: Any, row: Any) -> Any:
     A positive x below 2e-308 counts as 0.
     """
 
-    def write(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        writer, (x,) = _Writer(builder, row.lanes), arguments
-        bits = builder.bitcast(x, writer.integers)
-        e = writer.do("ashr", writer.do("sub", bits, _BITS_OF_ROOT_HALF), _FRACTION_BITS)
-        bits_of_m = writer.do("sub", bits, writer.do("shl", e, _FRACTION_BITS))
-        m = builder.bitcast(bits_of_m, writer.floats)
+    @_group_by_group
+    def write(writer: _Writer, x: Any) -> Any:
+        builder = writer.builder
+        # Moving the bits up a little makes the exponent step at sqrt(2), and not at 2.
+        bits = builder.bitcast(x, _INTEGERS)
+        moved = writer.do("add", bits, _BITS_OF_1 - _BITS_OF_ROOT_HALF)
+        fraction = writer.do("and_", moved, 2**_FRACTION_BITS - 1)
+        m = builder.bitcast(writer.do("add", fraction, _BITS_OF_ROOT_HALF), _FLOATS)
+        # An integer that is written into the lowest bits of 2^52 is added to it.
+        exponent = writer.do("or_", writer.do("lshr", moved, _FRACTION_BITS), _BITS_OF_2_TO_THE_52)
+        e = writer.do("fsub", builder.bitcast(exponent, _FLOATS), 2.0**52 + _EXPONENT_BIAS)
         # ln m = 2 t (1 + t^2 / 3 + t^4 / 5 + ...), with t = (m - 1) / (m + 1)
         t = writer.do("fdiv", writer.do("fsub", m, 1.0), writer.do("fadd", m, 1.0))
         series = writer.polynomial(writer.do("fmul", t, t), [2 / n for n in range(1, 21, 2)])
-        short_e = builder.trunc(e, ir.VectorType(_INT32, row.lanes))  # quicker to convert
-        e_as_float = builder.sitofp(short_e, writer.floats)
-        result = writer.multiply_add(e_as_float, math.log(2), writer.do("fmul", t, series))
+        result = writer.multiply_add(e, math.log(2), writer.do("fmul", t, series))
 
         result = writer.where(writer.compare(x, "<", math.inf), result, x)  # infinity or NaN
         result = writer.where(writer.compare(x, "<", _SMALLEST_NORMAL), -math.inf, result)
