@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.autodiff import kinds
 from mse.autodiff.nodes import Node, apply
 from mse.common.arrays import Array
 
@@ -37,22 +38,22 @@ class Curves:
         self.one = self.of(np.ones(1))
 
     def of(self, values: Array) -> Curve:
-        """Return the curve with these values, given as (period, lane), or as (lane,) for all.
-
-        The last value is repeated to fill the spare lanes, so that they stay finite whenever the
-        others do.
-        """
-        by_period = np.atleast_2d(values).tolist()
-        lines = [(*line, *[line[-1]] * (self.lanes - len(line))) for line in by_period]
-        numbers = [self._number(line) for line in lines]
+        """Return the curve with these values, given as (period, lane), or as (lane,) for all."""
+        numbers = [self._number(self.line_of(row)) for row in np.atleast_2d(values).tolist()]
         return self._curve(numbers * self.periods if len(numbers) == 1 else numbers)
 
+    def line_of(self, values: list[Any]) -> Line:
+        """Fill the spare lanes with the last value, so that they are finite if the others are."""
+        return (*values, *[values[-1]] * (self.lanes - len(values)))
+
     def mask(self, length: int) -> Curve:
-        """Return the curve that is 1 in the first `length` lanes, and 0 in the spare ones."""
-        return self.of((np.arange(self.lanes) < length).astype(float))
+        """Return the curve that is 1 in the first `length` lanes, or for 0 in all, and else 0."""
+        return self.of((np.arange(self.lanes) < length).astype(float)) if length else self.one
 
     def combine(self, kind: int, a: Curve, b: Curve) -> Curve:
         """Return the curve that an operation makes of two others, lane by lane."""
+        if kind == kinds.MULTIPLY and self.one in (a, b):  # by far the commonest case
+            return b if a == self.one else a
         numbers = []
         for first, second in zip(a.line_numbers, b.line_numbers, strict=True):
             key = (kind, first, second)

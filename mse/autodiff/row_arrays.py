@@ -8,7 +8,8 @@ import numpy as np
 from mse.autodiff import kinds
 from mse.autodiff.curves import Curve
 from mse.autodiff.nodes import RecordingError, as_array, elementwise
-from mse.autodiff.rows import Operations, Row
+from mse.autodiff.operations import Operations
+from mse.autodiff.rows import Row
 from mse.common.arrays import Array
 
 
@@ -57,7 +58,7 @@ class RowArray:
         """Make an array from nodes or constants, (period or 1, ..., lane), that no step changes."""
         cells = np.empty(by_period.shape[1:-1], object)
         for index in np.ndindex(cells.shape):
-            cells[index] = operations.row(operations.curves.of(by_period[:, *index]))
+            cells[index] = Row.of(operations, operations.curves.of(by_period[:, *index]))
         length = by_period.shape[-1]
         if length == 1:
             return cls(operations, cells[..., None], length=None)
@@ -124,7 +125,7 @@ class RowArray:
         return self + -self._as_row_array(other)
 
     def __rsub__(self, other: Any) -> "RowArray":
-        return -self + other
+        return self._as_row_array(other) + -self
 
     def __truediv__(self, other: Any) -> "RowArray":
         return self._combine(other, Row.divided_by)
@@ -136,7 +137,7 @@ class RowArray:
         """Return self^exponent. Unless the exponent is 2, every value must be above 0."""
         if isinstance(exponent, int | float) and exponent == 2:
             return self * self
-        return (self.function(kinds.LOG) * exponent).function(kinds.EXP)
+        return (self.function(kinds.LOG) * self._as_row_array(exponent)).function(kinds.EXP)
 
     def maximum(self, other: Any) -> "RowArray":
         return self._combine(other, lambda a, b, _: a.maximum(b))
@@ -166,7 +167,7 @@ class RowArray:
         cells = elementwise(Row.times_matrix, self._cells_against(matrices.from_count), diagonals)
         return RowArray(self._operations, cells, matrices.to_count)
 
-    def __rmatmul__(self, matrix: Array) -> "RowArray":
+    def __rmatmul__(self, matrix: Any) -> Any:
         """Return a constant matrix, (to, from), times rows, (..., from, lane): a mix of rows."""
         return (matrix[:, :, None] * self[..., None, :, :]).sum(axis=-2)
 
@@ -198,7 +199,7 @@ class RowArray:
     def __array__(self, *_: object, **__: object) -> NoReturn:
         raise RecordingError(
             "a step can use + - * / ** @, sum, indexing, and these of xp: exp, expm1, log, log1p, "
-            "sqrt, sin, minimum, maximum, clip, stack, special.gammaln and special.ndtr"
+            "sqrt, sin, minimum, maximum, clip, stack, and special's expit, gammaln and ndtr"
         )
 
     def __bool__(self, *_: object) -> NoReturn:

@@ -6,8 +6,9 @@ import numpy as np
 
 from mse.autodiff import kinds, simd
 from mse.autodiff.nodes import as_array
+from mse.autodiff.operations import Operation, Operations
 from mse.autodiff.row_arrays import Matrices, RowArray
-from mse.autodiff.rows import Operation, Operations
+from mse.autodiff.rows import Row
 from mse.common.arrays import Array
 
 
@@ -28,13 +29,14 @@ class Step:
     - data, which differ in every step, and are known.
 
     No array's last axis may be longer than `longest_row`. `Program` compiles the finished step.
+    The arrays are `RowArray`s, but are typed as `Any`, since they go where NumPy's arrays do.
     """
 
     def __init__(self, state_shape: tuple[int, ...], periods: int, longest_row: int) -> None:
         self.state_shape = state_shape
         self.lanes = simd.lanes_for(longest_row)
         self.operations = Operations(periods, self.lanes)
-        self.state = self._arrivals(kinds.STATE, state_shape[:-1], 0, length=state_shape[-1])
+        self.state: Any = self._arrivals(kinds.STATE, state_shape[:-1], 0, length=state_shape[-1])
         self.input_count = 0
         self.data_width = 0  # the columns of the table of data, which has a line for each step
         self.scores: list[Score] = []
@@ -47,14 +49,14 @@ class Step:
         cells = np.empty(shape, object)
         for count, index in enumerate(np.ndindex(shape)):
             operation = self.operations.record(kind, detail=first + count * columns_each)
-            cells[index] = self.operations.row(operation)
+            cells[index] = Row.of(self.operations, operation)
         return RowArray(self.operations, cells, length)
 
-    def parameters(self, by_period: Array) -> RowArray:
+    def parameters(self, by_period: Array) -> Any:
         """Return the array for nodes or constants that are given as (period or 1, ..., lane)."""
         return RowArray.of_curves(self.operations, by_period)
 
-    def numbers(self, parameters: Any) -> RowArray:
+    def numbers(self, parameters: Any) -> Any:
         """Return the numbers for a node or constant, or an array of them, alike in all periods."""
         return self.parameters(as_array(parameters)[None, ..., None])[..., 0]
 
@@ -62,7 +64,7 @@ class Step:
         """Return the matrices for nodes or constants given as (period or 1, ..., from, to)."""
         return Matrices(self.operations, by_period)
 
-    def inputs(self, count: int) -> RowArray:
+    def inputs(self, count: int) -> Any:
         """Return a vector for the next `count` columns of the table of inputs."""
         first = self.input_count
         self.input_count += count
@@ -89,5 +91,4 @@ class Step:
         In the other steps, what only this number needs is not worked out at all.
         """
         (row,) = number.sum().cells.flat
-        result = self.operations.record(kinds.SUM, row.operands_of_terms())
-        self.scores.append(Score(result, if_datum))
+        self.scores.append(Score(row.as_sum(), if_datum))
