@@ -1,23 +1,23 @@
 """Gives each row of a step its address in the machine's memory, and writes the machine's tables.
 
-The memory holds, in order:
+The memory holds these, in order:
 
-    scratch space | constant lines | results of data alone | other results | the tape's outputs
-                                                           ^ `first_varying`
+    scratch space | state | slopes by the next state | numbers | rows | lines | slopes by the lines
 
-So an address alone tells the machine whether a row has a gradient.
+The lines are the constant ones, then those that the tape works out, and last the first state.
 """
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mse.autodiff import kinds, step_machine
-from mse.autodiff.curves import Curve, Curves
-from mse.autodiff.rows import Operation
-from mse.autodiff.schedule import Schedule
+from mse.autodiff.curves import Curve, Line
+from mse.autodiff.operations import Operand, Operation
+from mse.autodiff.passes import Pass
 from mse.autodiff.step import Step
 from mse.common.arrays import Array, read_only
 
@@ -28,8 +28,7 @@ def aligned_zeros(shape: tuple[int, ...]) -> Array:
     """Return zeros that start at a cache line, where the CPU reads whole rows fastest."""
     count = math.prod(shape)
     memory = np.zeros(count + _CACHE_LINE // 8)
-    address = memory.__array_interface__["data"][0]
-    skipped = (-address % _CACHE_LINE) // memory.itemsize
+    skipped = (-memory.ctypes.data % _CACHE_LINE) // memory.itemsize
     return memory[skipped : skipped + count].reshape(shape)
 
 
@@ -37,139 +36,111 @@ class Layout:
     """The addresses of one step's rows.
 
     Attributes:
-        outputs: The part of the memory that holds the lines which the tape works out.
+        tape_outputs: The part of the memory that the tape fills.
         output_nodes: The node or constant that goes into each of its places.
+        to_slopes: How far after a line its slope lies.
+        blank_memory: The memory with its constants filled in, and 0 elsewhere.
     """
 
-    def __init__(self, step: Step, schedule: Schedule, first_state: list[Curve]) -> None:
-        self._step = step
-        self._schedule = schedule
-        self._first_state = first_state
-        self._curves: Curves = step.operations.curves
-        self._address_of_line: dict[int, int] = {}
-        self._address_of_result: dict[Operation, int] = {}
-
-        self._size = step_machine.SCRATCH_ROWS * step.lanes
-        self._constants, self._constant_values = self._place_lines(varying=False)
-        self._place_results(varying=False)
-        self._first_varying = self._size
-        self._place_results(varying=True)
-        self._carried = self._reserve(len(schedule.state))
-        self.outputs, self.output_nodes = self._place_lines(varying=True)
-
-    def memory(self) -> Array:
-        """Return the memory with its constants filled in, and 0 elsewhere."""
-        memory = np.zeros(self._size)
-        memory[self._constants] = self._constant_values
-        return read_only(memory)
-
-    def _reserve(self, rows: int) -> int:
-        """Add this many rows to the memory, and return the first one's address."""
-        address = self._size
-        self._size += rows * self._step.lanes
-        return address
-
-    def _in_order(self) -> list[Operation]:
-        """Return every operation that the machine runs. One that two scores need comes twice."""
-        schedule = self._schedule
-        of_scores = [operation for operations in schedule.by_score for operation in operations]
-        return [*schedule.stepping, *schedule.shared, *of_scores]
-
-    def _mask(self, operation: Operation) -> Curve:
-        return self._curves.mask(operation.length) if operation.length else self._curves.one
-
-    def _place_lines(self, *, varying: bool) -> tuple[slice, list[Any]]:
-        """Give addresses to the constant or the varying lines in use. Return where, and what."""
-        curves = [self._curves.one, *self._first_state]
-        for operation in self._in_order():
-            curves += [item for item in operation.operands if isinstance(item, Curve)]
-            curves.append(self._mask(operation))
-        in_use = dict.fromkeys(number for curve in curves for number in curve.line_numbers)
+    def __init__(self, step: Step, passes: list[Pass], first_state: Sequence[Line] = ()) -> None:
+        self._lanes = lanes = step.lanes
+        self._curves = curves = step.operations.curves
+        state_size = step.state.cells.size * lanes
+        self._state = step_machine.SCRATCH_ROWS * lanes
+        self.slopes_by_next_state = slice(self._state + state_size, self._state + 2 * state_size)
+        self._numbers = self.slopes_by_next_state.stop
+        most_numbers = max(each.number_count for each in passes)
+        self._rows = self._numbers + math.ceil(most_numbers / lanes) * lanes
 
         # The machine may read a matrix's diagonal past its ends, so a blank row lies on each side.
-        self._reserve(1)
-        start, values = self._size, []
-        for number in in_use:
-            if self._curves.line_varies(number) == varying:
-                self._address_of_line[number] = self._reserve(1)
-                values += self._curves.lines[number]
-        return slice(start, self._reserve(1)), values
+        first_line = self._rows + (max(each.row_count for each in passes) + 1) * lanes
+        in_use = self._lines_in_use(passes)
+        constant = [number for number in in_use if not curves.line_varies(number)]
+        varying = [number for number in in_use if curves.line_varies(number)]
+        self._address_of_line = dict(zip(constant + varying, itertools.count(first_line, lanes)))
 
-    def _place_results(self, *, varying: bool) -> None:
-        """Give addresses to the results that have a gradient, or to those that have none."""
-        schedule = self._schedule
-        for operation in [*schedule.state, *schedule.stepping, *schedule.shared]:
-            if operation.varies == varying:
-                self._address_of_result[operation] = self._reserve(1)
-        # A score is finished before the next begins, so they can all use the same rows.
-        counts = [sum(item.varies == varying for item in items) for items in schedule.by_score]
-        first_address = self._reserve(max(counts, default=0))
-        if varying:
-            self._varying_of_scores = first_address
-        else:
-            self._constant_of_scores = first_address
+        lines = [*(curves.lines[number] for number in varying), *first_state]
+        self.output_nodes: list[Any] = [value for line in lines for value in line]
+        first_output = first_line + len(constant) * lanes
+        self.tape_outputs = slice(first_output, first_output + len(self.output_nodes))
+        self.to_slopes = self.tape_outputs.stop + lanes - first_line
 
-    def _place_score(self, operations: list[Operation]) -> None:
-        """Give one score's operations their addresses, among the rows that all scores use."""
-        next_address = {True: self._varying_of_scores, False: self._constant_of_scores}
-        for operation in operations:
-            self._address_of_result[operation] = next_address[operation.varies]
-            next_address[operation.varies] += self._step.lanes
+        memory = np.zeros(self.tape_outputs.stop + lanes)
+        memory[first_line:first_output] = np.ravel([curves.lines[number] for number in constant])
+        self.blank_memory = read_only(memory)
 
-    def _address(self, item: Operation | Curve, period: int = 0) -> int:
+    def _lines_in_use(self, passes: list[Pass]) -> list[int]:
+        curves = [self._curves.one]
+        for operation in (operation for each in passes for operation in each.needed):
+            curves += [item for item in operation.operands if isinstance(item, Curve)]
+            curves.append(self._curves.mask(operation.length))
+        return list(dict.fromkeys(number for curve in curves for number in curve.line_numbers))
+
+    def _addresses(self, item: Operand, of_pass: Pass) -> list[int]:
+        """Return where the machine finds a value, in each period."""
         if isinstance(item, Curve):
-            return self._address_of_line[item.line_numbers[period]]
-        return self._address_of_result[item]
-
-    def _addresses(self, items: list[Operation] | list[Curve]) -> Array:
-        return np.array([self._address(item) for item in items], np.uint32)
-
-    def _terms(self, operation: Operation) -> Iterator[tuple[Operation | Curve, ...]]:
-        """Yield an operation's operands as the machine takes them: (number, left, right)."""
-        one, operands = self._curves.one, operation.operands
-        if operation.kind in (kinds.SUM, kinds.TOTAL):
-            yield from zip(operands[0::3], operands[1::3], operands[2::3], strict=True)
-        elif operation.kind == kinds.TIMES_MATRIX:
-            row, *diagonals = operands
-            yield from ((one, row, diagonal) for diagonal in diagonals)
+            return [self._address_of_line[number] for number in item.line_numbers]
+        if item.kind == kinds.CURVE:
+            return self._addresses(item.operands[0], of_pass)
+        if item.kind == kinds.STATE:
+            address = self._state + item.detail
+        elif item.kind == kinds.SLOPE_BY_NEXT_STATE:
+            address = self.slopes_by_next_state.start + item.detail
+        elif item.is_number:
+            address = self._numbers + of_pass.place_of[item]
         else:
-            yield (one, *operands, one, one)[:3]
+            address = self._rows + of_pass.place_of[item] * self._lanes
+        return [address] * self._curves.periods
 
-    def code(self, next_state: list[Operation]) -> step_machine.Code:
+    def _terms(self, operation: Operation) -> list[tuple[Operand, ...]]:
+        """Return an operation's operands as the machine takes them: (number, left, right)."""
+        one, kind, operands = self._curves.one, operation.kind, operation.operands
+        if kind in (kinds.SUM, kinds.SUM_OF_NUMBERS):
+            return operation.terms()
+        if kind in (kinds.TOTAL, kinds.ADD_TO_SLOPE):
+            return [(one, operands[0], one), *operation.terms()]
+        if kind == kinds.TIMES_MATRIX:
+            row, *diagonals = operands
+            return [(one, row, diagonal) for diagonal in diagonals]
+        if kind == kinds.BACK_THROUGH_MATRIX:
+            slope, row, *diagonals = operands
+            return [(slope, row, diagonal) for diagonal in diagonals]
+        return [(one, *operands, one, one)[:3]]
+
+    def code(self, of_pass: Pass) -> step_machine.Code:
         """Write the tables that the machine reads."""
-        schedule = self._schedule
+        one = self._curves.one
         instructions: list[tuple[int, ...]] = []
-        terms: list[list[tuple[int, ...]]] = [[] for _ in range(self._curves.periods)]
+        terms: list[tuple[Operand, ...]] = []
 
-        def write(operations: list[Operation]) -> None:
-            for operation in operations:
-                first_term = len(terms[0])
-                for period, terms_of_period in enumerate(terms):
-                    for term in self._terms(operation):
-                        terms_of_period.append(tuple(self._address(item, period) for item in term))
-                result, mask = self._address(operation), self._address(self._mask(operation))
-                end_term = len(terms[0])
-                instructions.append(
-                    (operation.kind, result, first_term, end_term, mask, operation.detail)
-                )
+        def address(item: Operand) -> int:
+            return self._addresses(item, of_pass)[0]
 
-        write([*schedule.stepping, *schedule.shared])
-        scores = []
-        for score, operations in zip(self._step.scores, schedule.by_score, strict=True):
-            first = len(instructions)
-            self._place_score(operations)
-            write(operations)
-            scores.append((score.if_datum, first, len(instructions), self._address(score.value)))
+        def write(kind: int, result: int, its_terms: list[Any], mask: Curve, detail: int) -> None:
+            first_term = len(terms)
+            terms.extend(its_terms)
+            instructions.append((kind, result, first_term, len(terms), address(mask), detail))
 
+        for if_datum, group in itertools.groupby(of_pass.operations, lambda item: item.if_datum):
+            operations = list(group)
+            if if_datum is not None:
+                to_clear = [
+                    (item, one, one) if item.is_number else (one, item, one)
+                    for item in of_pass.read_later(operations)
+                ]
+                write(kinds.SKIP, len(operations), to_clear, one, if_datum)
+            for item in operations:
+                mask = self._curves.mask(item.length)
+                write(item.kind, address(item), self._terms(item), mask, item.detail)
+
+        addresses = np.array(
+            [[self._addresses(item, of_pass) for item in term] for term in terms], np.uint32
+        ).reshape(len(terms), 3, self._curves.periods)
+        by_period = np.ascontiguousarray(addresses.transpose(2, 0, 1))
         return step_machine.Code(
             instructions=np.array(instructions, step_machine.INSTRUCTION),
-            terms=np.array(terms, step_machine.TERM),
-            scores=np.array(scores, step_machine.SCORE),
-            first_state=self._addresses(self._first_state),
-            next_state=self._addresses(next_state),
-            state=self._address(schedule.state[0]),
-            carried=self._carried,
-            stepping_end=len(schedule.stepping),
-            shared_end=len(schedule.stepping) + len(schedule.shared),
-            first_varying=self._first_varying,
+            terms=by_period.view(step_machine.TERM)[..., 0],
+            outputs=np.array([address(output) for output in of_pass.outputs], np.uint32),
+            one=address(one),
+            to_slopes=self.to_slopes,
         )

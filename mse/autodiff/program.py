@@ -1,17 +1,17 @@
 """A program: an objective that is summed over the steps of a process, and its gradient."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.autodiff import simd, step_machine
+from mse.autodiff import kinds, simd, step_machine
 from mse.autodiff.layout import Layout, aligned_zeros
 from mse.autodiff.nodes import Recording
-from mse.autodiff.row_arrays import RowArray
-from mse.autodiff.schedule import schedule_of
+from mse.autodiff.passes import Pass
 from mse.autodiff.step import Step
 from mse.autodiff.tape import Tape, TapeRun
+from mse.autodiff.way_back import way_back
 from mse.common.arrays import Array
 
 
@@ -30,7 +30,7 @@ class Program:
     """
 
     def __init__(
-        self, recording: Recording, step: Step, first_state: Array, next_state: RowArray
+        self, recording: Recording, step: Step, first_state: Array, next_state: Any
     ) -> None:
         """Compile a step, given the state that the first one takes and the state that it leaves.
 
@@ -38,18 +38,27 @@ class Program:
         """
         self.lanes = step.lanes
         self.state_shape = step.state_shape
+        self.input_count = step.input_count
         self.data_width = step.data_width
-        row_length = step.state_shape[-1]
-        first_rows = np.broadcast_to(first_state, step.state_shape).reshape(-1, row_length)
-        first_curves = [step.operations.curves.of(row) for row in first_rows]
+        first_rows = np.broadcast_to(first_state, step.state_shape).reshape(
+            -1, step.state_shape[-1]
+        )
+        first_lines = [step.operations.curves.line_of(row) for row in first_rows.tolist()]
         in_every_cell = next_state + 0 * step.state
-        next_rows = [row.as_operation() for row in in_every_cell.cells.flat]
+        next_rows = [
+            step.operations.record(kinds.SUM, row.operands_of_terms())
+            for row in in_every_cell.cells.flat
+        ]
+        back = way_back(step, next_rows)
+        forward = Pass(next_rows)
+        backward = Pass([*back.by_state, *back.by_inputs, back.score], also_done=back.by_curves)
 
-        layout = Layout(step, schedule_of(step, next_rows), first_curves)
-        self.code = layout.code(next_rows)
+        layout = Layout(step, [forward, backward], first_lines)
+        self.forward, self.backward = layout.code(forward), layout.code(backward)
         self.tape = Tape(recording, layout.output_nodes)
-        self.blank_memory = layout.memory()
-        self.tape_outputs = layout.outputs
+        self.blank_memory = layout.blank_memory
+        self.tape_outputs = layout.tape_outputs
+        self.slopes_by_next_state = layout.slopes_by_next_state
 
 
 class ProgramRun:
@@ -62,15 +71,21 @@ class ProgramRun:
         self._periods = np.asarray(period_by_step, np.uint32)
         self._width = simd.width_of(program.lanes)
         self._tape = TapeRun(program.tape)
-        self._values = aligned_zeros(program.blank_memory.shape)
-        self._values[:] = program.blank_memory
-        self._slopes = aligned_zeros(program.blank_memory.shape)
-        self._data = np.zeros((step_count, program.data_width))
+        self._data = aligned_zeros((step_count, program.data_width))
         *cells, row_length = program.state_shape
-        self._states = aligned_zeros((step_count + 1, math.prod(cells) * program.lanes))
-
+        state_size = math.prod(cells) * program.lanes
+        self._states = aligned_zeros((step_count + 1, state_size))
         # The state before each step and after the last, as the latest evaluation left them.
         self.states = self._states.reshape(-1, *cells, program.lanes)[..., :row_length]
+
+        value_count, to_slopes = len(program.blank_memory), program.backward.to_slopes
+        self._memory = aligned_zeros((value_count + to_slopes,))
+        self._memory[:value_count] = program.blank_memory
+        self._slopes = self._memory[value_count:]
+        self._tape_outputs = self._memory[program.tape_outputs]
+        self._by_tape_outputs = self._memory[to_slopes:][program.tape_outputs]
+        self._first_state = slice(-state_size, None)  # among the tape's outputs
+        self._parameters = b""  # at which the tape was last run
 
     def set_data(self, columns: int | slice, by_step: Array) -> None:
         """Give the values of a `Step.datum`, or of `Step.data_rows` as (step, row, lane)."""
@@ -82,22 +97,40 @@ class ProgramRun:
 
     def __call__(self, parameters: Array, inputs: Array) -> Evaluation:
         """Evaluate the objective at these parameters, and at inputs given as (step, column)."""
-        program = self._program
-        if len(inputs) != len(self._data):  # the machine itself checks no index
-            raise ValueError(f"{len(self._data)} steps need inputs, but {len(inputs)} have them")
-        self._values[program.tape_outputs] = self._tape.forward(parameters)
+        self._work_out_curves(parameters)
+        self._states[0] = self._tape_outputs[self._first_state]
         self._slopes.fill(0)
-        by_inputs = np.zeros(inputs.shape)
+        value, by_inputs = self._run_steps(0, inputs)
+        self._by_tape_outputs[self._first_state] = self._memory[self._program.slopes_by_next_state]
+        return Evaluation(value, self._tape.backward(self._by_tape_outputs), by_inputs)
+
+    def by_late_inputs(self, parameters: Array, state: Array, inputs: Array) -> Array:
+        """Return the gradient by the inputs of the last few steps, which start from `state`."""
+        self._work_out_curves(parameters)
+        first_step = len(self._periods) - len(inputs)
+        self.states[first_step] = state
+        return self._run_steps(first_step, inputs)[1]
+
+    def _work_out_curves(self, parameters: Array) -> None:
+        if parameters.tobytes() != self._parameters:
+            self._tape.forward(parameters, out=self._tape_outputs)
+            self._parameters = parameters.tobytes()
+
+    def _run_steps(self, first_step: int, inputs: Array) -> tuple[float, Array]:
+        """Return the scores from this step on, and their gradient by those steps' inputs."""
+        program, periods = self._program, self._periods[first_step:]
+        if inputs.shape != (len(periods), program.input_count):  # the machine checks no index
+            raise ValueError(f"the inputs should be {len(periods)} by {program.input_count}")
+        by_inputs = np.empty(inputs.shape)
         value = step_machine.objective(
-            program.code,
+            program.forward,
+            program.backward,
             self._width,
-            self._periods,
-            self._data,
+            periods,
+            self._data[first_step:],
             np.ascontiguousarray(inputs, float),
             by_inputs,
-            self._values,
-            self._slopes,
-            self._states,
+            self._memory,
+            self._states[first_step:],
         )
-        by_parameters = self._tape.backward(self._slopes[program.tape_outputs])
-        return Evaluation(value, by_parameters, by_inputs)
+        return value, by_inputs

@@ -1,12 +1,13 @@
 """A recorded step used as a plain function: from many separate states, to a few numbers each."""
 
+from typing import Any
+
 import numpy as np
 
 from mse.autodiff import simd, step_machine
 from mse.autodiff.layout import Layout, aligned_zeros
 from mse.autodiff.nodes import Recording
-from mse.autodiff.row_arrays import RowArray
-from mse.autodiff.schedule import schedule_of
+from mse.autodiff.passes import Pass
 from mse.autodiff.step import Step
 from mse.autodiff.tape import Tape, TapeRun
 from mse.common.arrays import Array, read_only
@@ -15,21 +16,21 @@ from mse.common.arrays import Array, read_only
 class RowFunction:
     """The numbers that a step of one period makes of its state and inputs. It has no gradient."""
 
-    def __init__(self, recording: Recording, step: Step, outputs: list[RowArray]) -> None:
+    def __init__(self, recording: Recording, step: Step, outputs: list[Any]) -> None:
         """Compile a step. Each output is the sum of one of these arrays."""
         self.lanes = step.lanes
         self.input_count = step.input_count
-        results = [output.sum().cells.item().as_operation() for output in outputs]
-        layout = Layout(step, schedule_of(step, results), first_state=[])
-        self.code = layout.code(results)
+        to_outputs = Pass([output.sum().cells.item().as_sum() for output in outputs])
+        layout = Layout(step, [to_outputs])
+        self.code = layout.code(to_outputs)
         self._tape = Tape(recording, layout.output_nodes)
-        self._tape_outputs = layout.outputs
-        self._blank_memory = layout.memory()
+        self._tape_outputs = layout.tape_outputs
+        self._blank_memory = layout.blank_memory
 
     def memory_at(self, parameters: Array) -> Array:
         """Return the machine's memory, with the curves worked out at these inputs of the tape."""
         memory = self._blank_memory.copy()
-        memory[self._tape_outputs] = TapeRun(self._tape).forward(parameters)
+        TapeRun(self._tape).forward(parameters, out=memory[self._tape_outputs])
         return read_only(memory)
 
 
@@ -45,10 +46,10 @@ class RowFunctionRun:
         spare_lanes = function.lanes - states.shape[-1]
         if spare_lanes:
             states = np.concatenate([states, np.zeros((*states.shape[:-1], spare_lanes))], axis=-1)
-        self._states = read_only(np.ascontiguousarray(states, float).reshape(len(states), -1))
+        self._states = np.array(states, float, order="C").reshape(len(states), -1)
         self.inputs = np.zeros((len(states), function.input_count))  # for the caller to set
         self._last_inputs = np.full_like(self.inputs, np.nan)
-        self._outputs = np.empty((len(function.code.next_state), len(states)))
+        self._outputs = np.empty((len(function.code.outputs), len(states)))
 
     def outputs(self) -> Array:
         """Return (output, case) at the present `inputs`. Only cases with new inputs are redone."""

@@ -1,7 +1,7 @@
-"""The interpreter that runs a program's steps forward for its states, and backward for its gradient.
+"""The interpreter that runs a program's steps: forward for states, and backward for the gradient.
 
-`values[address]` is a row, and `slopes[address]` is the slope of the objective by that row. A
-number fills all the lanes of its row, and its slope is the total of its row of slopes.
+`values[address]` is a row, and `number(values, address)` is its first lane. The way back needs no
+code of its own here, since `way_back` has turned it into instructions like any others.
 """
 
 from typing import Any, NamedTuple
@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.autodiff import kinds, simd
-from mse.autodiff.compiling import compiled, subroutine
+from mse.autodiff.compiling import compiled, inlined, subroutine
 from mse.autodiff.functions import value_and_slope
-from mse.autodiff.simd import number, rows_in, total, where_positive
+from mse.autodiff.simd import number, rows_in, set_number, total, where_positive
 from mse.common.arrays import Array
 
 # A row that is to be read with a shift is first copied between blank ones, at the memory's start:
-# blank, a matrix's operand, blank, the slope of its result, blank.
+# blank, a matrix's operand, blank, the slope by its result, blank. The state lies after them.
 SCRATCH_ROWS = 5
 
 INSTRUCTION = np.dtype(
     [
         ("kind", np.uint32),
-        ("result", np.uint32),  # its address
+        ("result", np.uint32),  # its address; for SKIP, how many instructions to pass over
         ("first_term", np.uint32),
         ("end_term", np.uint32),
         ("mask", np.uint32),  # the address of a row that is 0 in the spare lanes, and else 1
@@ -29,89 +29,57 @@ INSTRUCTION = np.dtype(
     ]
 )
 TERM = np.dtype([("number", np.uint32), ("left", np.uint32), ("right", np.uint32)])  # addresses
-SCORE = np.dtype(
-    [("if_datum", np.uint32), ("first", np.uint32), ("end", np.uint32), ("result", np.uint32)]
-)
 
 
 class Code(NamedTuple):
-    """A compiled step. Its instructions are those for stepping, the shared ones, then the scores'."""
+    """One pass through a step."""
 
     instructions: Array
     terms: Array  # (period, term): the instructions' operands
-    scores: Array
-    first_state: Array  # the address of each of its rows
-    next_state: Array
-    state: int  # the address of the state's first row; the others follow it
-    carried: int  # where the slopes by the next state wait
-    stepping_end: int  # in the instructions
-    shared_end: int
-    first_varying: int  # rows below this address have no gradient
+    outputs: Array  # their addresses
+    one: int  # the address of a row of ones
+    to_slopes: int  # how far after a curve its slope lies
 
 
 @compiled
 def objective(
-    code: Code,
+    forward: Code,
+    backward: Code,
     width: simd.Width,
     periods: Array,
     data: Array,
     inputs: Array,
     by_inputs: Array,
-    value_memory: Array,
-    slope_memory: Array,
+    memory: Array,
     states: Array,
 ) -> float:
-    """Return the sum of all steps' scores, and fill `states`, `by_inputs` and the slopes.
+    """Return the sum of all steps' scores, from `states[0]` on. Fill the other states and slopes.
 
-    The way forward keeps only each step's state. The way back works each step out again, which is
-    quicker than fetching all its rows from main memory.
+    The outputs of `forward` are the next state. Those of `backward` are the slopes by the state,
+    then by the inputs, and last the score. The way forward keeps only each step's state. The way
+    back works each step out again, which is quicker than fetching all its rows from main memory.
     """
-    values, slopes = rows_in(value_memory, width), rows_in(slope_memory, width)
+    values = rows_in(memory, width)
     lanes = len(width) * simd.LANE_GROUP
-    row_count = len(code.next_state)
-    instructions = code.instructions
+    row_count, input_count = len(forward.outputs), inputs.shape[1]
+    by_next_state = (SCRATCH_ROWS + row_count) * lanes
 
-    for row in range(row_count):
-        rows_in(states[0], width)[row * lanes] = values[code.first_state[row]]
     for step in range(len(periods)):
-        terms = code.terms[periods[step]]
-        step_data, step_inputs = rows_in(data[step], width), rows_in(inputs[step], width)
+        _run(forward, periods[step], width, memory, states[step], inputs[step], data[step])
         for row in range(row_count):
-            values[code.state + row * lanes] = rows_in(states[step], width)[row * lanes]
-        _forward(instructions[: code.stepping_end], terms, values, step_inputs, step_data, lanes)
-        for row in range(row_count):
-            rows_in(states[step + 1], width)[row * lanes] = values[code.next_state[row]]
-
-    objective = 0.0
-    for step in range(len(periods) - 1, -1, -1):
-        terms = code.terms[periods[step]]
-        step_data, step_inputs = rows_in(data[step], width), rows_in(inputs[step], width)
-        for row in range(row_count):
-            values[code.state + row * lanes] = rows_in(states[step], width)[row * lanes]
-        common = instructions[: code.shared_end]
-        _forward(common, terms, values, step_inputs, step_data, lanes)
-
-        # The step bears on the objective through its own scores, and through the next state.
-        for score in code.scores:
-            if data[step, score.if_datum] != 0:
-                of_score = instructions[score.first : score.end]
-                _forward(of_score, terms, values, step_inputs, step_data, lanes)
-                objective += value_memory[score.result]
-                slope_memory[score.result] += 1
-                _backward(
-                    of_score, terms, values, slopes, by_inputs[step], code.first_varying, lanes
-                )
-        for row in range(row_count):
-            slopes[code.next_state[row]] += slopes[code.carried + row * lanes]
-        _backward(common, terms, values, slopes, by_inputs[step], code.first_varying, lanes)
-
-        for row in range(row_count):
-            slopes[code.carried + row * lanes] = slopes[code.state + row * lanes]
-            slopes[code.state + row * lanes] = 0.0
+            rows_in(states[step + 1], width)[row * lanes] = values[forward.outputs[row]]
 
     for row in range(row_count):
-        slopes[code.first_state[row]] += slopes[code.carried + row * lanes]
-    return objective
+        values[by_next_state + row * lanes] = 0.0
+    scores = 0.0
+    for step in range(len(periods) - 1, -1, -1):
+        _run(backward, periods[step], width, memory, states[step], inputs[step], data[step])
+        for row in range(row_count):
+            values[by_next_state + row * lanes] = values[backward.outputs[row]]
+        for column in range(input_count):
+            by_inputs[step, column] = memory[backward.outputs[row_count + column]]
+        scores += memory[backward.outputs[row_count + input_count]]
+    return scores
 
 
 @compiled
@@ -121,161 +89,144 @@ def outputs_of_cases(
     states: Array,
     inputs: Array,
     last_inputs: Array,
-    value_memory: Array,
+    memory: Array,
     outputs: Array,
 ) -> None:
-    """Do one step from each state, and keep the numbers that stand in place of its next state.
+    """Do one step from each state, and keep its outputs, which are numbers.
 
     A case whose inputs are its `last_inputs` keeps the outputs that it has.
     """
-    values = rows_in(value_memory, width)
-    lanes = len(width) * simd.LANE_GROUP
     for case in range(len(states)):
         is_new = False
         for column in range(inputs.shape[1]):
             is_new |= inputs[case, column] != last_inputs[case, column]
             last_inputs[case, column] = inputs[case, column]
         if is_new:
-            for address in range(0, states.shape[1], lanes):
-                values[code.state + address] = rows_in(states[case], width)[address]
-            its_inputs = rows_in(inputs[case], width)
-            no_data = its_inputs  # which nothing reads
-            _forward(code.instructions, code.terms[0], values, its_inputs, no_data, lanes)
+            no_data = inputs[case]  # which nothing reads
+            _run(code, np.uint32(0), width, memory, states[case], inputs[case], no_data)
             for output in range(len(outputs)):
-                outputs[output, case] = value_memory[code.next_state[output]]
+                outputs[output, case] = memory[code.outputs[output]]
 
 
 @subroutine
-def _forward(
-    instructions: Array, terms: Array, values: Any, inputs: Any, data: Any, lanes: int
+def _run(
+    code: Code,
+    period: Any,
+    width: simd.Width,
+    memory: Array,
+    state: Array,
+    inputs: Array,
+    data: Array,
 ) -> None:
-    """Work out the result of each instruction, from the first to the last."""
-    for instruction in instructions:
-        kind, result = instruction.kind, instruction.result
-        if kind == kinds.SUM or kind == kinds.TOTAL:
-            y = simd.filled(values, 0.0)
-            for index in range(instruction.first_term, instruction.end_term):
+    """Take in a step's state, and work out the result of each instruction in turn."""
+    values, terms = rows_in(memory, width), code.terms[period]
+    lanes = len(width) * simd.LANE_GROUP
+    for address in range(0, len(state), lanes):
+        values[SCRATCH_ROWS * lanes + address] = rows_in(state, width)[address]
+
+    position = np.uint64(0)  # unsigned, so that Numba need not allow for negative indices
+    while position < np.uint64(len(code.instructions)):
+        instruction = code.instructions[position]
+        position += np.uint64(1)
+        kind, result, detail = instruction.kind, instruction.result, np.int64(instruction.detail)
+        first, end = instruction.first_term, instruction.end_term
+
+        if kind == kinds.SUM_OF_NUMBERS:
+            x = 0.0
+            for index in range(first, end):
                 term = terms[index]
-                y += number(values, term.number) * values[term.left] * values[term.right]
-            if kind == kinds.SUM:
-                values[result] = y
-            else:
-                values[result] = total(y * values[instruction.mask])
+                x += memory[term.number] * memory[term.left] * memory[term.right]
+            memory[result] = x
+        elif kind == kinds.SUM:
+            values[result] = _sum_of_terms(values, terms, np.int64(first), end, code.one)
+        elif kind == kinds.TOTAL:  # its first term names the weights
+            y = _sum_of_terms(values, terms, first + 1, end, code.one)
+            memory[result] = total(y * values[terms[first].left])
+        elif kind == kinds.ADD_TO_SLOPE:  # its first term names the curve
+            y = _sum_of_terms(values, terms, first + 1, end, code.one)
+            values[terms[first].left + code.to_slopes] += y
         elif kind == kinds.INPUT:
-            values[result] = number(inputs, instruction.detail)
+            memory[result] = number(rows_in(inputs, width), detail)
         elif kind == kinds.DATUM:
-            values[result] = number(data, instruction.detail)
+            memory[result] = number(rows_in(data, width), detail)
         elif kind == kinds.DATA_ROW:
-            values[result] = data[instruction.detail]
+            values[result] = rows_in(data, width)[detail]
+        elif kind == kinds.FUNCTION_OF_NUMBER and detail == kinds.RECIPROCAL:  # which is common
+            memory[result] = 1 / memory[terms[first].left]
+        elif kind == kinds.FUNCTION_OF_NUMBER:
+            memory[result] = value_and_slope(detail, memory[terms[first].left])[0]
+        elif kind == kinds.SLOPE_AT_NUMBER:
+            memory[result] = value_and_slope(detail, memory[terms[first].left])[1]
+        elif kind == kinds.SKIP:
+            if number(rows_in(data, width), detail) == 0:
+                position += result
+                for index in range(first, end):  # its terms name the results that others read
+                    if terms[index].number == code.one:
+                        values[terms[index].left] = 0.0
+                    else:
+                        memory[terms[index].number] = 0.0
         elif kind == kinds.TIMES_MATRIX:
             # y[j] = the sum over moves k of x[j - k] diagonal_k[j]
-            values[lanes] = values[terms[instruction.first_term].left]
+            values[lanes] = values[terms[first].left]
             y = simd.filled(values, 0.0)
-            move = instruction.detail
-            for index in range(instruction.first_term, instruction.end_term):
+            for index in range(first, end):
+                move = detail + np.int64(index - first)
                 y += values[lanes - move] * values[terms[index].right]
-                move += 1
             values[result] = y
-        elif kind == kinds.FUNCTION_OF_NUMBER:
-            x = number(values, terms[instruction.first_term].left)
-            values[result] = value_and_slope(instruction.detail, x)[0]
-        else:
-            # The spare lanes are given a 1, of which every function is finite.
-            term, mask = terms[instruction.first_term], values[instruction.mask]
-            a = where_positive(mask, values[term.left], 1.0)
-            if kind == kinds.LOG:
-                values[result] = simd.log(a)
-            elif kind == kinds.EXPM1:
-                values[result] = simd.expm1(a)
-            elif kind == kinds.EXP:
-                values[result] = simd.exp(a)
-            elif kind == kinds.DIVIDE:
-                values[result] = a / where_positive(mask, values[term.right], 1.0)
-            elif kind == kinds.MAXIMUM:
-                # The product passes on a NaN in a, which the comparison alone would hide.
-                b = values[term.right]
-                values[result] = where_positive(a - b, a, b) + 0.0 * a
-            else:  # FUNCTION_BY_LANE
-                values[result] = a
-                for address in range(result, result + lanes):
-                    value, _ = value_and_slope(instruction.detail, number(values, address))
-                    simd.set_number(values, address, value)
-
-
-@subroutine
-def _backward(
-    instructions: Array,
-    terms: Array,
-    values: Any,
-    slopes: Any,
-    by_inputs: Array,
-    first_varying: int,
-    lanes: int,
-) -> None:
-    """Pass each result's slope g back to its operands, and clear it for the next step."""
-    for position in range(len(instructions) - 1, -1, -1):
-        instruction = instructions[position]
-        kind, result = instruction.kind, instruction.result
-        if result < first_varying:
-            continue
-        g = slopes[result]
-        slopes[result] = 0.0
-        if kind == kinds.SUM or kind == kinds.TOTAL:
-            if kind == kinds.TOTAL:
-                g = total(g) * values[instruction.mask]
-            for index in range(instruction.first_term, instruction.end_term):
-                term = terms[index]
-                scaled = g * number(values, term.number)
-                if term.left >= first_varying:
-                    slopes[term.left] += scaled * values[term.right]
-                if term.right >= first_varying:
-                    slopes[term.right] += scaled * values[term.left]
-                if term.number >= first_varying:
-                    slopes[term.number] += g * values[term.left] * values[term.right]
-            continue
-        if kind == kinds.INPUT:
-            by_inputs[instruction.detail] += total(g)
-            continue
-
-        term = terms[instruction.first_term]
-        if kind == kinds.TIMES_MATRIX:
-            # The slope by x[i] is the sum over moves k of g[i + k] diagonal_k[i + k].
-            values[lanes] = values[term.left]
-            values[3 * lanes] = g
-            by_x = simd.filled(values, 0.0)
-            move = instruction.detail
-            for index in range(instruction.first_term, instruction.end_term):
-                diagonal = terms[index].right
-                by_x += values[3 * lanes + move] * values[diagonal + move]
-                if diagonal >= first_varying:
-                    slopes[diagonal] += g * values[lanes - move]
-                move += 1
-            slopes[term.left] += by_x
-        elif kind == kinds.FUNCTION_OF_NUMBER:
-            _, slope = value_and_slope(instruction.detail, number(values, term.left))
-            slopes[term.left] += g * slope
-        elif kind == kinds.LOG:
-            slopes[term.left] += g / where_positive(
-                values[instruction.mask], values[term.left], 1.0
-            )
-        elif kind == kinds.EXPM1:
-            slopes[term.left] += g * (values[result] + 1.0)
-        elif kind == kinds.EXP:
-            slopes[term.left] += g * values[result]
-        elif kind == kinds.DIVIDE:
-            # y = a / b, so dy/da = 1 / b and dy/db = -y / b
-            g_over_b = g / where_positive(values[instruction.mask], values[term.right], 1.0)
-            slopes[term.left] += g_over_b
-            slopes[term.right] -= g_over_b * values[result]
+        elif kind == kinds.BACK_THROUGH_MATRIX:
+            # With g the slope by y, that by diagonal_k[j] is g[j] x[j - k], and that by x[i] is
+            # the sum over moves k of g[i + k] diagonal_k[i + k].
+            values[lanes] = values[terms[first].left]
+            values[3 * lanes] = g = values[terms[first].number]
+            for index in range(first, end):
+                move = detail + np.int64(index - first)
+                values[terms[index].right + code.to_slopes] += g * values[lanes - move]
+            y = simd.filled(values, 0.0)
+            for index in range(first, end):
+                move = detail + np.int64(index - first)
+                y += values[3 * lanes + move] * values[terms[index].right + move]
+            values[result] = y
+        elif kind == kinds.MAXIMUM_OF_NUMBERS:
+            x, other = memory[terms[first].left], memory[terms[first].right]
+            memory[result] = other if x < other or other != other else x  # a NaN is passed on
         elif kind == kinds.MAXIMUM:
-            # The larger takes the slope. At a tie, each takes half.
-            gap = values[term.left] - values[term.right]
-            share_of_left = where_positive(gap, 1.0, where_positive(0.0 - gap, 0.0, 0.5))
-            slopes[term.left] += g * share_of_left
-            slopes[term.right] += g * (1.0 - share_of_left)
-        else:  # FUNCTION_BY_LANE; its slopes are gathered in the scratch space
-            values[lanes] = where_positive(values[instruction.mask], values[term.left], 1.0)
-            for address in range(lanes, 2 * lanes):
-                _, slope = value_and_slope(instruction.detail, number(values, address))
-                simd.set_number(values, address, slope)
-            slopes[term.left] += g * values[lanes]
+            # The product passes on a NaN in a, which the comparison alone would hide.
+            a, b = values[terms[first].left], values[terms[first].right]
+            values[result] = where_positive(a - b, a, b) + 0.0 * a
+        else:
+            _apply_function(instruction, terms[first], values, code.one, lanes)
+
+
+@inlined
+def _apply_function(instruction: Any, term: Any, values: Any, one: int, lanes: int) -> None:
+    """Work out a quotient of rows, or a function of one."""
+    kind, result = instruction.kind, instruction.result
+    a = values[term.right if kind == kinds.DIVIDE else term.left]
+    if instruction.mask != one:  # the spare lanes are given a 1, of which every function is finite
+        a = where_positive(values[instruction.mask], a, 1.0)
+    if kind == kinds.DIVIDE:
+        values[result] = values[term.left] / a
+    elif kind == kinds.LOG:
+        values[result] = simd.log(a)
+    elif kind == kinds.EXPM1:
+        values[result] = simd.expm1(a)
+    elif kind == kinds.EXP:
+        values[result] = simd.exp(a)
+    else:
+        values[result] = a
+        for address in range(result, result + lanes):
+            value, slope = value_and_slope(np.int64(instruction.detail), number(values, address))
+            set_number(values, address, slope if kind == kinds.SLOPE_BY_LANE else value)
+
+
+@inlined
+def _sum_of_terms(values: Any, terms: Array, first: Any, end: int, one: int) -> Any:
+    """Return the sum of number x left x right, over these terms."""
+    y = simd.filled(values, 0.0)
+    for index in range(np.uint64(first), np.uint64(end)):
+        term = terms[index]
+        if term.right == one:
+            y += number(values, term.number) * values[term.left]
+        else:
+            y += number(values, term.number) * values[term.left] * values[term.right]
+    return y
