@@ -17,7 +17,7 @@ import platformdirs
 import mse
 from benchmarks.refits import fitted_trial
 from benchmarks.tmb.export import tmb_data
-from mse.assessment import Fit, Stopping, refit, starts
+from mse.assessment import Fit, Stopping, new_cells, refit
 from mse.assessment.observations import arrange
 from mse.assessment.problem import Problem
 from mse.batch.worker import one_thread
@@ -82,7 +82,7 @@ def against_tmb() -> None:
             ours = partial(refit, earlier, data, year, Stopping())
             fit, before = ours(), _cpu(ours, 20)
             problem = Problem(fit.model, arrange(fit.model, data, year), earlier.cells)
-            start = starts.extend(problem, earlier.optimum.point, earlier.trajectory)
+            start = new_cells.extend(problem, earlier.optimum.point, earlier.trajectory).point
             given = {
                 "data": tmb_data(problem),
                 "start": start.tolist(),

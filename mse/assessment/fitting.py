@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.assessment import starts
+from mse.assessment import new_cells, starts
 from mse.assessment.die_offs import Residual, latest_residual
 from mse.assessment.late_catches import stand_ins
 from mse.assessment.model import FLEET_COLUMNS, AssessmentModel
@@ -167,30 +167,28 @@ def refit(
     # A rate ceases to be estimated if, say, its late catch turns out to be 0.
     still_estimated = problem.observations.estimated.ravel()[earlier.cells]
     kept = np.concatenate([np.ones(model.fixed_count, bool), still_estimated])
-    point = starts.extend(problem, earlier.optimum.point[kept], earlier.trajectory)
-    inverse_hessian = _extended_inverse_hessian(problem, earlier, kept)
+    carried = earlier.optimum.inverse_hessian
+    if not kept.all():
+        carried = carried[np.ix_(kept, kept)]
+    start = new_cells.extend(problem, earlier.optimum.point[kept], earlier.trajectory)
+    inverse_hessian = new_cells.extended_inverse_hessian(problem, carried, start.new_variances)
 
-    optimum = bfgs(problem, point, inverse_hessian, stopping)
+    optimum = bfgs(problem, start.point, inverse_hessian, stopping)
     if optimum.converged:
-        return _fit_at(problem, optimum)
+        return _sharing_trajectory(_fit_at(problem, optimum), earlier)
     optimum = bfgs_from_fresh_hessian(problem, optimum.point, stopping)
     if optimum.converged:
         return _fit_at(problem, optimum, _FRESH_HESSIAN)
     return _fit_at(problem, _best_cold_optimum(problem, stopping, start_count=1), _COLD_FIT)
 
 
-def _extended_inverse_hessian(problem: Problem, earlier: Fit, kept: Array) -> Array:
-    """Return the earlier fit's inverse Hessian, with guessed rows for the new coordinates.
+def _sharing_trajectory(fit: Fit, earlier: Fit) -> Fit:
+    """Give a fit the earlier one's trajectory, if that is the same, with all that it has cached.
 
-    `kept` marks those of the earlier coordinates that the new problem still has.
+    Every replicate's first refit is of the same history, whose past years are slow to work out.
     """
-    carried = earlier.optimum.inverse_hessian
-    if not kept.all():
-        carried = carried[np.ix_(kept, kept)]
-    inverse_hessian = np.zeros((problem.size, problem.size), order="F")
-    inverse_hessian[: len(carried), : len(carried)] = carried
-    new = np.arange(len(carried), problem.size)
-    new_cells = problem.cells[new - problem.model.fixed_count]
-    inverse_hessian[new, new] = starts.rough_variances(problem, new_cells, earlier.trajectory)
-    starts.tie_to_recent_rates(problem, inverse_hessian, new)
-    return inverse_hessian
+    is_same = fit.year == earlier.year and all(
+        np.array_equal(getattr(fit.trajectory, name), getattr(earlier.trajectory, name))
+        for name in ("values", "numbers", "capture_rates", "recruitment")
+    )
+    return replace(fit, trajectory=earlier.trajectory) if is_same else fit

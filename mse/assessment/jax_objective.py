@@ -31,10 +31,16 @@ class DataLikelihood:
         stock_gradient, yearly_gradient = gradients
         return DataEvaluation(
             value=float(value),
-            stock_gradient=np.asarray(stock_gradient),
-            yearly_gradient=np.asarray(yearly_gradient),
+            stock_gradient=np.array(stock_gradient),
+            yearly_gradient=np.array(yearly_gradient),
             numbers=np.asarray(numbers),
         )
+
+    def by_late_cells(
+        self, stock_coordinates: Array, yearly: Array, first_row: int, numbers: Array
+    ) -> Array:
+        """Return the gradient by the table's rows from `first_row` on, by running all the years."""
+        return self(stock_coordinates, yearly).yearly_gradient[first_row:]
 
 
 @lru_cache(maxsize=16)

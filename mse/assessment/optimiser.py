@@ -5,7 +5,7 @@ In the equations, g is the gradient and H the inverse Hessian.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ Objective = Callable[[Array], tuple[float, Array]]
 _LONGEST_STEP = 1.5  # in any coordinate
 _ARMIJO = 1e-4  # a step must gain this share of what the slope promises
 _SHORTEST_FRACTION = 1e-10
+_USUAL_STEPS = 16
 _HESSIAN_STEP = 1e-6
 _HESSIAN_ROUNDS = 8
 _NEWTON_STEPS = 3
@@ -57,22 +58,53 @@ def _evaluate(objective: Objective, point: Array) -> _Evaluated:
     return _Evaluated(point, value, gradient)
 
 
+class _Updates:
+    """The changes to H that have yet to be made. Each step s changes it by s u' + u s'.
+
+    It is quicker to keep every s and u as a row, and to add them to H in one pass at the end.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._pairs = np.empty((_USUAL_STEPS, 2, size))  # each (s, u)
+        self._count = 0
+
+    def add(self, step: Array, u: Array) -> None:
+        if self._count == len(self._pairs):
+            self._pairs = np.concatenate([self._pairs, self._pairs])  # to make room
+        self._pairs[self._count, 0] = step
+        self._pairs[self._count, 1] = u
+        self._count += 1
+
+    def times(self, vector: Array) -> Any:
+        """Return what the changes add to H v: the sum of s (u'v) + u (s'v)."""
+        rows = self._pairs[: self._count].reshape(-1, len(vector))
+        swapped_products = rows.dot(vector).reshape(-1, 2)[:, ::-1]
+        return swapped_products.ravel().dot(rows)
+
+    def added_to(self, upper: Array) -> Any:
+        """Make the changes to the upper triangle of H, in place, and return it."""
+        from scipy.linalg.blas import dsyr2k
+
+        if not self._count:
+            return upper
+        steps, partners = self._pairs[: self._count].swapaxes(0, 1)
+        return dsyr2k(1.0, steps.T, partners.T, 1.0, upper, overwrite_c=True)
+
+
 def bfgs(objective: Objective, point: Array, inverse_hessian: Array, stopping: Stopping) -> Optimum:
     """Minimise by the BFGS quasi-Newton method, from a point and a guess at the inverse Hessian H.
 
     Only the upper triangle of `inverse_hessian` is read, and it is updated in place.
     """
-    from scipy.linalg.blas import dsymv, dsyr2k
+    from scipy.linalg.blas import dsymv
 
     current = _evaluate(objective, point)
     evaluations_left = stopping.max_evaluations - 1
     direction = dsymv(1.0, inverse_hessian, current.gradient)  # Hg; a full step is minus this
-    # Each step s changes H by s u' + u s'. It is quicker to keep every s and u as a row, and to add
-    # them to H in one pass at the end.
-    steps, partners = np.empty((0, len(point))), np.empty((0, len(point)))
+    updates = _Updates(len(point))
     while (
-        np.isfinite(current.value)
-        and current.gradient @ direction >= stopping.tolerance
+        current.value < np.inf
+        and current.gradient.dot(direction) >= stopping.tolerance
         and evaluations_left > 0
     ):
         trial, evaluations = _line_search(objective, current, direction, evaluations_left)
@@ -80,20 +112,18 @@ def bfgs(objective: Objective, point: Array, inverse_hessian: Array, stopping: S
         if trial is None:
             break
         gradient = trial.gradient
-        new_direction = dsymv(1.0, inverse_hessian, gradient)
-        new_direction += partners @ gradient @ steps + steps @ gradient @ partners
+        new_direction = dsymv(1.0, inverse_hessian, gradient) + updates.times(gradient)
         step = trial.point - current.point  # s
         change = gradient - current.gradient  # y
-        curvature = step @ change
+        curvature = float(step.dot(change))
         if curvature > 0:  # otherwise the update would leave H no longer positive definite
             # u = [(1 + y'Hy / s'y) s / 2 - Hy] / s'y
             h_y = new_direction - direction
-            u = ((1 + change @ h_y / curvature) * step / 2 - h_y) / curvature
-            steps, partners = np.vstack([steps, step]), np.vstack([partners, u])
-            new_direction += step * (u @ gradient) + u * (step @ gradient)
+            u = ((1 + float(change.dot(h_y)) / curvature) / 2 * step - h_y) / curvature
+            updates.add(step, u)
+            new_direction += step * u.dot(gradient) + u * step.dot(gradient)
         current, direction = trial, new_direction
-    if len(steps):
-        inverse_hessian = dsyr2k(1.0, steps.T, partners.T, 1.0, inverse_hessian, overwrite_c=True)
+    inverse_hessian = updates.added_to(inverse_hessian)
     decrement = float(current.gradient @ direction)
     converged = bool(np.isfinite(current.value) and 0 <= decrement < stopping.tolerance)
     return Optimum(current.point, current.value, inverse_hessian, decrement, converged)
@@ -111,8 +141,8 @@ def _line_search(
 
     It returns the point reached, or None if no step would do, and the evaluations that it used.
     """
-    fraction = min(1.0, _LONGEST_STEP / abs(direction).max())
-    slope = start.gradient @ direction
+    fraction = min(1.0, _LONGEST_STEP / float(abs(direction).max()))
+    slope = float(start.gradient.dot(direction))
     evaluations = 0
     while evaluations < max_evaluations and fraction > _SHORTEST_FRACTION:
         trial = _evaluate(objective, start.point - fraction * direction)

@@ -1,6 +1,7 @@
 """The function that one fit minimises: the negative log posterior, with its gradient."""
 
 import importlib
+import math
 
 import numpy as np
 
@@ -51,9 +52,11 @@ class Problem:
         means_sd = np.where(model.is_die_off, _DIE_OFF_MEAN_SD, _MEAN_SD)
         cells_sd = model.yearly_sd[self.cell_columns]
         self._prior_precision = np.concatenate([model.estimated.sd, means_sd, cells_sd]) ** -2
+        self._mean_coordinates = self.means_part.start + self.cell_columns
         self._contrasts = self._missing_rate_contrasts()
 
         # Numba and JAX are slow to import, so each is loaded only when a fit needs it.
+        self._loops = importlib.import_module("mse.assessment.point_loops")
         engine = importlib.import_module(_ENGINES[model.gradient])
         self._likelihood = engine.DataLikelihood(model, observations)
         self._penalties = (
@@ -96,60 +99,61 @@ class Problem:
         self.evaluations += 1
         with np.errstate(all="ignore"):
             value, gradient = self._evaluate(point)
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            return np.inf, np.zeros(self.size)
-        return float(value), gradient
+            is_finite = math.isfinite(value + gradient.sum())
+        return (float(value), gradient) if is_finite else (np.inf, np.zeros(self.size))
 
     def _evaluate(self, point: Array) -> tuple[float, Array]:
         """Add up the likelihood, priors and penalties at a point; return the sum and gradient."""
         stock_coordinates = point[self.stock_part]
         yearly = self._padded_table(point)
-        likelihood = self._likelihood(stock_coordinates, yearly)
+        value, by_stock, by_yearly, self._last_numbers = self._likelihood(stock_coordinates, yearly)
         self._last_point = point
-        self._last_numbers = likelihood.numbers
+        if self._penalties:
+            ended = self.observations.year - self.model.stock.first_year
+            penalties = self._penalties(stock_coordinates, yearly[:ended, RECRUITMENT_COLUMN])
+            value += penalties.value
+            by_stock += penalties.stock_gradient
+            by_yearly[:ended, RECRUITMENT_COLUMN] += penalties.recruitment_gradient
 
-        priors, gradient = self._quadratic_priors(point)
-        value = likelihood.value + priors
-        gradient[self.stock_part] += likelihood.stock_gradient
+        gradient = self._by_coordinates(yearly, by_yearly)
+        gradient[self.stock_part] = by_stock
+        value += self._loops.add_normal_priors(
+            point, self._prior_mean, self._mean_coordinates, self._prior_precision, gradient
+        )
         if self._contrasts.size:
             gaps = self.missing_rate_gaps(point) / MISSING_RATE_SD
             value += float(gaps @ gaps) / 2
             gradient += gaps @ self._contrasts / MISSING_RATE_SD
-
-        # The point holds the cells' logs, and d/d(ln x) = x d/dx.
-        log_gradient = likelihood.yearly_gradient * yearly
-        if self._penalties:
-            ended = self.observations.year - self.model.stock.first_year
-            recruitment = yearly[:ended, RECRUITMENT_COLUMN]
-            penalties = self._penalties(stock_coordinates, recruitment)
-            value += penalties.value
-            gradient[self.stock_part] += penalties.stock_gradient
-            by_log_recruitment = penalties.recruitment_gradient * recruitment
-            log_gradient[:ended, RECRUITMENT_COLUMN] += by_log_recruitment
-        # A coordinate collects the gradient of every cell that it fills.
-        by_cell = log_gradient.ravel()[self._filled_cells]
-        gradient += np.bincount(self._filled_from, weights=by_cell, minlength=self.size)
         return value, gradient
 
-    def _quadratic_priors(self, point: Array) -> tuple[float, Array]:
-        """Return the sum of (x - mean)^2 / (2 sd^2) over a point's coordinates, and its gradient.
+    def gradient_of_late_data(self, point: Array, first_row: int, numbers: Array) -> Array:
+        """Return the data's gradient by the cells, for the years from `first_row` on.
 
-        A cell's prior mean is its column's estimated mean, so each cell also pulls on that mean.
+        `numbers` are those at the start of that year. This does not count as an evaluation.
         """
-        column_means = point[self.means_part]
-        deviations = point - np.concatenate([self._prior_mean, column_means[self.cell_columns]])
-        gradient = self._prior_precision * deviations
-        value = deviations @ gradient / 2
-        gradient[self.means_part] -= np.bincount(
-            self.cell_columns, weights=gradient[self.cells_part], minlength=len(column_means)
+        yearly = self._padded_table(point)
+        by_yearly = np.zeros(yearly.shape)
+        by_yearly[first_row:] = self._likelihood.by_late_cells(
+            point[self.stock_part], yearly, first_row, numbers
         )
-        return value, gradient
+        self._last_point = None  # its numbers have been written over
+        return self._by_coordinates(yearly, by_yearly)
 
     def _padded_table(self, point: Array) -> Array:
         """Return the yearly table at a point, with a row for every year of the observations."""
+        if point.shape != (self.size,):  # the compiled loops check no index
+            raise ValueError(f"a point should have {self.size} coordinates, not {len(point)}")
         table = self.observations.given.copy()
-        table.ravel()[self._filled_cells] = np.exp(point[self._filled_from])
+        self._loops.fill_cells(table.ravel(), self._filled_cells, self._filled_from, point)
         return table
+
+    def _by_coordinates(self, yearly: Array, by_yearly: Array) -> Array:
+        """Turn a gradient by the yearly table into one by the point."""
+        gradient = np.zeros(self.size)
+        self._loops.add_gradient_by_cells(
+            yearly.ravel(), self._filled_cells, self._filled_from, by_yearly.ravel(), gradient
+        )
+        return gradient
 
     def values(self, point: Array) -> Array:
         """Return the stock's whole parameter vector at a point, on the natural scale."""

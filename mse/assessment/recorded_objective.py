@@ -106,6 +106,12 @@ class DataLikelihood:
         value, stock_gradient, yearly_gradient = self._run(stock_coordinates, yearly)
         return DataEvaluation(value, stock_gradient, yearly_gradient, numbers=self._run.states)
 
+    def by_late_cells(
+        self, stock_coordinates: Array, yearly: Array, first_row: int, numbers: Array
+    ) -> Array:
+        """Return the gradient by the table's rows from `first_row` on, given its `numbers`."""
+        return self._run.by_late_inputs(stock_coordinates, numbers, yearly[first_row:])
+
 
 @lru_cache(maxsize=64)
 def _penalty_tape(model: AssessmentModel, years: int) -> Tape:
@@ -135,7 +141,7 @@ class Penalties:
         self._inputs[self._stock_part] = stock_coordinates
         self._inputs[self._recruitment_part] = recruitment
         (value,) = self._run.forward(self._inputs)
-        gradient = self._run.backward(1.0)
+        gradient = self._run.backward(np.ones(1))
         return PenaltyEvaluation(
             value, gradient[self._stock_part], gradient[self._recruitment_part]
         )
