@@ -21,8 +21,8 @@ def _years_in_words(model: AssessmentModel, mask: Array) -> str:
 def missing_catches(model: AssessmentModel, data: Data, year: int) -> Iterator[str]:
     """Yield a warning for each fleet whose catch is missing in some years before `year`."""
     totals = arrange(model, data, year).totals[: year - model.stock.first_year]
-    for fleet in model.stock.fleets:
-        missing = fleet_years(model, fleet, totals).missing
+    for fleet, names in model.catches.items():
+        missing = fleet_years(model, fleet, totals[:, model.columns_of(names)]).missing
         if missing.any():
             yield (
                 f"The catch of {fleet} is missing in {_years_in_words(model, missing)}, so its "
@@ -35,7 +35,7 @@ def unused_catches(model: AssessmentModel, observations: Observations) -> Iterat
     """Yield a warning where a fleet's rate is not set by its catches, or a catch of 0 is unused."""
     totals = observations.totals[: observations.year - model.stock.first_year]
     for fleet, names in model.catches.items():
-        years = fleet_years(model, fleet, totals)
+        years = fleet_years(model, fleet, totals[:, model.columns_of(names)])
         held = ~(years.caught | years.idle | years.missing | years.awaited)
         if names and held.any():
             yield (

@@ -21,19 +21,18 @@ class FleetYears(NamedTuple):
     awaited: Array  # its catch has yet to be reported
 
 
-def fleet_years(model: AssessmentModel, fleet: str, totals: Array) -> FleetYears:
+def fleet_years(model: AssessmentModel, fleet: str, catches: Array) -> FleetYears:
     """Sort the years by what one fleet's catch series say of them.
 
-    `totals` holds all catches and indices as (year, series), from the stock's first year, with NaN
-    where there is no value.
+    `catches` is (year, the fleet's series), from the stock's first year, with NaN where there is
+    no value.
     """
     stock = model.stock
-    years = stock.first_year + np.arange(len(totals))
+    years = stock.first_year + np.arange(len(catches))
     series = [stock.data[name] for name in model.catches[fleet]]
     columns = model.columns_of(model.catches[fleet])
 
     # These are all (year, the fleet's series).
-    catches = totals[:, columns]
     blank = np.isnan(catches)
     scheduled = model.schedule(len(years)).taken[:, columns]
     ended = years[:, None] > [sampling.last_year or np.inf for sampling in series]

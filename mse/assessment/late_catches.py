@@ -19,9 +19,8 @@ def stand_ins(model: AssessmentModel, earlier: Trajectory, data: Data) -> tuple[
     the TAC among fleets and sexes, takes discards and bycatch out of a TAC that counts them, and
     stops at `max_f`. Past the end of that fit, the stock goes on with mean recruitment.
     """
-    unreported = {year: _unreported_series(model, data, year) for year in data.tacs}
-    late_years = [year for year, names in unreported.items() if names]
-    if not late_years:
+    unreported = _unreported_series(model, data)
+    if not unreported:
         return ()
     population = model.population
     is_real_fleet = ~model.is_die_off[FLEET_COLUMNS]
@@ -30,7 +29,7 @@ def stand_ins(model: AssessmentModel, earlier: Trajectory, data: Data) -> tuple[
 
     found = []
     numbers = earlier.numbers[-1:]  # the leading axis is the one replicate
-    for year in range(min(*late_years, earlier.end), max(late_years) + 1):
+    for year in range(min(*unreported, earlier.end), max(unreported) + 1):
         if year <= earlier.end:
             numbers = earlier.numbers[year - model.stock.first_year][None]
         conditions = Conditions(population, earlier.rates_in(year), usual_rates)
@@ -47,14 +46,14 @@ def stand_ins(model: AssessmentModel, earlier: Trajectory, data: Data) -> tuple[
     return tuple(found)
 
 
-def _unreported_series(model: AssessmentModel, data: Data, year: int) -> list[str]:
-    """Return the catch series that need a stand-in for this year.
+def _unreported_series(model: AssessmentModel, data: Data) -> dict[int, list[str]]:
+    """Return the catch series that need a stand-in, for each year that has a TAC and any such.
 
     They are a directed fleet's landings in tonnes, or all its catch series if it has no such one.
     A fleet that has reported any of them needs none.
     """
     stock = model.stock
-    unreported = []
+    unreported: dict[int, list[str]] = {}
     for fleet, names in model.catches.items():
         if not stock.fleets[fleet].directed:
             continue
@@ -64,8 +63,9 @@ def _unreported_series(model: AssessmentModel, data: Data, year: int) -> list[st
             if stock.data[name].catch == "retained" and stock.data[name].measure == "biomass"
         ]
         wanted = landings or names
-        if not any(name in data and year in data[name].years for name in wanted):
-            unreported += wanted
+        reported_years = [data[name].years.tolist() for name in wanted if name in data]
+        for year in set(data.tacs).difference(*reported_years):
+            unreported.setdefault(year, []).extend(wanted)
     return unreported
 
 

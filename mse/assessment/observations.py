@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -126,31 +127,45 @@ def _yearly_cells(model: AssessmentModel, totals: Array, year: int) -> _YearlyCe
     Only years before `year` are filled. Every recruitment is estimated, and so is each rate whose
     catch is above 0 or missing.
     """
-    column_count = len(model.yearly_sd)
-    shape = (len(totals), column_count)
-    estimated = np.zeros(shape, bool)
-    copies = np.full(shape, -1)
-    given = np.zeros(shape)
-    missing = np.zeros(shape, bool)
-
+    shape = (len(totals), len(model.yearly_sd))
+    cells = _YearlyCells(
+        estimated=np.zeros(shape, bool),
+        copies=np.full(shape, -1),
+        given=np.zeros(shape),
+        missing=np.zeros(shape, bool),
+    )
     ended = year - model.stock.first_year  # how many years
-    estimated[:ended, RECRUITMENT_COLUMN] = True
-    for position, fleet in enumerate(model.stock.fleets):
-        column = FIRST_FLEET_COLUMN + position
-        years = fleet_years(model, fleet, totals[:ended])
-        estimated[:ended, column] = years.caught | years.missing
-        missing[:ended, column] = years.missing
-        rates = _assumed_rates(model, position, ended)
-        rates[years.idle] = 0
-        # A year whose catch has yet to be reported repeats the last that was, even if that was 0.
-        reported_rows = np.where(years.caught | years.idle, np.arange(ended), -1)
-        last_reported = np.maximum.accumulate(reported_rows)
-        for row in np.flatnonzero(years.awaited & (last_reported >= 0)):
-            rates[row] = 0
-            if years.caught[last_reported[row]]:
-                copies[row, column] = last_reported[row] * column_count + column
-        given[:ended, column] = rates
-    return _YearlyCells(estimated, copies, given, missing)
+    cells.estimated[:ended, RECRUITMENT_COLUMN] = True
+    for position, names in enumerate(model.catches.values()):
+        signs = np.sign(totals[:ended, model.columns_of(names)])
+        of_fleet = _cells_of_fleet(model, position, ended, signs.tobytes())
+        for table, column in zip(cells, of_fleet, strict=True):
+            table[:ended, FIRST_FLEET_COLUMN + position] = column
+    return cells
+
+
+@lru_cache(maxsize=64)
+def _cells_of_fleet(
+    model: AssessmentModel, position: int, ended: int, signs: bytes
+) -> _YearlyCells:
+    """Return one fleet's column of each table, for the years that have ended.
+
+    It depends only on the `signs` of the fleet's catches, which most replicates have in common.
+    """
+    fleet = model.population.fleets[position]
+    catches = np.frombuffer(signs).reshape(ended, len(model.catches[fleet]))
+    years = fleet_years(model, fleet, catches)
+    rates = _assumed_rates(model, position, ended)
+    rates[years.idle] = 0
+    # A year whose catch has yet to be reported repeats the last that was, even if that was 0.
+    copies = np.full(ended, -1)
+    reported_rows = np.where(years.caught | years.idle, np.arange(ended), -1)
+    last_reported = np.maximum.accumulate(reported_rows)
+    for row in np.flatnonzero(years.awaited & (last_reported >= 0)):
+        rates[row] = 0
+        if years.caught[last_reported[row]]:
+            copies[row] = last_reported[row] * len(model.yearly_sd) + FIRST_FLEET_COLUMN + position
+    return _YearlyCells(years.caught | years.missing, copies, rates, years.missing)
 
 
 def _assumed_rates(model: AssessmentModel, fleet: int, years: int) -> Array:

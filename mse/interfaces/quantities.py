@@ -96,9 +96,12 @@ def per_replicate(value: object, replicates: int, what: str) -> Array:
     values = np.asarray(value)
     if values.dtype.kind not in "fiub" or values.shape not in ((), (1,), (replicates,)):
         raise ValueError(f"{what} should be one number for each replicate")
-    if not np.isfinite(values).all():
-        raise ValueError(f"{what} is {values[~np.isfinite(values)].flat[0]}")
-    return read_only(np.full(replicates, values, float))
+    numbers = np.empty(replicates)
+    numbers[:] = values
+    is_finite = np.isfinite(numbers)
+    if np.count_nonzero(is_finite) < replicates:
+        raise ValueError(f"{what} is {numbers[~is_finite][0]}")
+    return read_only(numbers)
 
 
 class FunctionQuantity(FunctionPlugin, Quantity):

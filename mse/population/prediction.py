@@ -1,5 +1,7 @@
 """The expected value of each data series; the operating model and the assessment share it."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -79,7 +81,7 @@ def predict(
     """The expected value of a series, from a year's path and its capture rates, (..., fleet).
 
     A total is (...), in tonnes or millions. A size composition is the numbers behind it, as
-    (..., row, size). The leading axes are those of the path: replicates or years.
+    (..., row, bin). The leading axes are those of the path: replicates or years.
     """
     if sampling.source in population.surveys:
         survey = population.surveys.index(sampling.source)
@@ -104,13 +106,23 @@ def predict(
         share_sampled = share_sampled * of_maturity
 
     is_total = sampling.cv is not None
-    counted = numbers * share_sampled
-    if is_total and sampling.measure == "biomass":
-        counted = counted * rates.weight
-    rows: list[Any] = [
-        sum(counted[..., sex, stage, :] for sex, stage in cells)
-        for cells in sampling.rows(population.structure)
+    amounts = numbers * rates.weight if is_total and sampling.measure == "biomass" else numbers
+    rows = [
+        _sampled(amounts, share_sampled, cells) for cells in sampling.rows(population.structure)
     ]
     if is_total:
         return rows[0].sum(axis=-1)  # a total has only one row
-    return xp.stack(rows, axis=-2)
+    by_class = xp.stack(rows, axis=-2)
+    return by_class @ sampling.bins.shares if sampling.bins else by_class
+
+
+def _sampled(amounts: Any, shares: Any, cells: Sequence[tuple[int, int]]) -> Any:
+    """The sum of amounts x shares over these (sex, stage) cells, by class.
+
+    Cells that have the same share are summed first. A fit then finds that sum once for all fleets.
+    """
+    sex_count, stage_count = shares.shape[-3:-1]  # 1 where all have the same share
+    by_share = defaultdict(list)
+    for sex, stage in cells:
+        by_share[sex % sex_count, stage % stage_count].append(amounts[..., sex, stage, :])
+    return sum(sum(parts) * shares[..., sex, stage, :] for (sex, stage), parts in by_share.items())

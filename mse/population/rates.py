@@ -45,18 +45,16 @@ class Rates(NamedTuple):
 
 def map_rates(rates: Rates, function: Callable[[Any], Any]) -> Rates:
     """Return the rates with this function applied to each of their arrays, always in one order."""
-
-    def mapped(part: Any) -> Any:
-        if part is None:
-            return None
-        if not isinstance(part, tuple):
-            return function(part)
-        items = [mapped(item) for item in part]
-        is_named_tuple = hasattr(part, "_make")
-        return type(part)(*items) if is_named_tuple else tuple(items)
-
-    result: Rates = mapped(rates)
+    result: Rates = _mapped(rates, function)
     return result
+
+
+def _mapped(part: Any, function: Callable[[Any], Any]) -> Any:
+    if not isinstance(part, tuple):
+        return None if part is None else function(part)
+    items = [_mapped(item, function) for item in part]
+    is_named_tuple = type(part) is not tuple
+    return type(part)(*items) if is_named_tuple else tuple(items)
 
 
 def arrays_in(rates: Rates) -> list[Array]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mse.common.arrays import Array, ratio
+from mse.common.arrays import Array
 from mse.population.currency import SpawningBiomass
 from mse.population.population import Population
 from mse.population.rates import Rates
@@ -231,7 +231,7 @@ class Conditions:
         def excess(f: Array) -> Array:
             per_recruit = self._spawning_per_recruit(fishery.capture_rates(f))
             # The reciprocal of spawning biomass is nearly linear in F.
-            return np.asarray(ratio(target, per_recruit) - 1)
+            return np.asarray((target / per_recruit if per_recruit else 0.0) - 1)
 
         at_zero = excess(np.array(0.0))
         return float(rising_root(excess, at_zero, guess=np.array(0.5), most=_HIGHEST_F))

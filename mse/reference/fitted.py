@@ -21,8 +21,20 @@ class FittedTrajectory(Trajectory):
             return super()._rates_of_period(period)
         return recorded_rates(population, self.values, period)
 
+    @cached_property
+    def _latest_conditions(self) -> dict[int, Conditions]:
+        """By period."""
+        return {}
+
     def conditions(self, year: int, recent_rates: Array) -> Conditions:
-        return _FittedConditions(self.population, self.rates_in(year), recent_rates)
+        conditions = _FittedConditions(self.population, self.rates_in(year), recent_rates)
+        self._latest_conditions[self.population.period_of(year)] = conditions
+        return conditions
+
+    def _unfished_per_recruit(self) -> float:
+        """It does not depend on bycatch, so this year's conditions have often found it already."""
+        period = self.population.period_of(self.population.stock.start_year())
+        return (self._latest_conditions.get(period) or self.unfished).unfished_per_recruit
 
 
 class _FittedConditions(Conditions):

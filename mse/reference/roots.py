@@ -21,16 +21,17 @@ def rising_root(
     """
     from mse.reference.secant import SEARCH, next_points  # Numba is slow to import
 
-    searches = np.zeros(np.shape(at_zero), SEARCH)
+    searches: Array = np.zeros(np.shape(at_zero), SEARCH)
     searches["high"], searches["most"], searches["last_value"] = np.inf, most, at_zero
     searches["done"] = done = at_zero >= 0
     point = np.where(done, 0.0, np.minimum(guess, most))
-    searching = not np.all(done)
+    searching = not searches["done"].all()
+    searches = searches.reshape(-1)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for step in range(_MOST_STEPS):
             if not searching:
                 return point
             value = np.array(function(point), float).reshape(point.size)
             point = point.copy()  # the function may have kept it
-            searching = next_points(searches.reshape(-1), point.reshape(-1), value, step)
+            searching = next_points(searches, point.reshape(-1), value, step)
     raise ArithmeticError("no fishing rate was found that meets its target")

@@ -266,8 +266,8 @@ class Trajectory:
 
         Those are the rates before any scenario's changes.
         """
-        rates = self.rates_in(self.population.stock.start_year())
-        return Conditions(self.population, rates, np.zeros(len(self.population.fleets)))
+        no_fishing = np.zeros(len(self.population.fleets))
+        return self.conditions(self.population.stock.start_year(), no_fishing)
 
     @cached_property
     def unfished_ssb(self) -> float:
@@ -279,7 +279,10 @@ class Trajectory:
         recruits = self.unfished_recruitment
         if recruits is None:
             recruits = float(self.future_pool(self.population.stock.start_year()).mean())
-        return recruits * self.unfished.unfished_per_recruit
+        return recruits * self._unfished_per_recruit()
+
+    def _unfished_per_recruit(self) -> float:
+        return self.unfished.unfished_per_recruit
 
     @cached_property
     def path(self) -> tuple[Rates, YearPath]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.common.arrays import Array, ratio
-from mse.population.currency import Currency
+from mse.population.currency import Currency, SpawningBiomass
 from mse.population.stock_recruit import Curve
 from mse.population.structure import total
 from mse.population.year import YearPath
@@ -47,7 +47,7 @@ def per_recruit(conditions: Conditions, f: Array, currencies: Mapping[str, Curre
         for name, currency in currencies.items()
     }
     kept = np.asarray(sum(fishing.retained_weight for fishing in conditions.fishing.values()))
-    measures[VULNERABLE] = lambda numbers: total(numbers, kept)
+    measures[VULNERABLE] = SpawningBiomass((kept,))
     paths = [conditions.steady_year(rate) for rate in f]
     retained_per_f = np.array([_retained_per_f(conditions, path) for path in paths])
     at_mating = np.stack([path.moments[population.mating] for path in paths])
