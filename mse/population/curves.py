@@ -14,7 +14,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
-from mse.common.arrays import Array, Backend
+from mse.common.arrays import Array, Backend, special_functions
 from mse.common.errors import InputError, SettingError
 from mse.interfaces.settings import Positive, Settings, one_of
 from mse.population.structure import Structure
@@ -44,8 +44,8 @@ class Form(Settings):
 
 
 def logistic(x: Array, xp: Backend) -> Any:
-    # Clipped so that exp cannot overflow, which would make the derivative NaN.
-    return 1 / (1 + xp.exp(-xp.maximum(x, -300.0)))
+    """Return 1 / (1 + exp(-x))."""
+    return special_functions(xp).expit(x)
 
 
 class Constant(Form):
@@ -115,6 +115,22 @@ class Dome(Form):
         rising = logistic(given["slope"] * distance, xp)
         falling = logistic(given["falling_slope"] * (given["gap"] - distance), xp)
         return rising * falling
+
+
+class DoubleNormal(Form):
+    """A bell that is 1 at `peak`, with one sd below that size and another above it."""
+
+    name = "double_normal"
+    peak: AnyNumber
+    rising_sd: AboveZero
+    falling_sd: AboveZero
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        # exp(-((z - peak) / sd)^2 / 2)
+        distance = structure.sizes - given["peak"]
+        below = xp.minimum(distance, 0) / given["rising_sd"]
+        above = xp.maximum(distance, 0) / given["falling_sd"]
+        return xp.exp(-(below**2 + above**2) / 2)
 
 
 class Ramp(Form):
@@ -252,7 +268,7 @@ def _curve_reader(*choices: type[Form]) -> Callable[[object], Form]:
     return read
 
 
-_read_share_curve = _curve_reader(ConstantShare, Logistic, Dome, Ramp, ShareBySize)
+_read_share_curve = _curve_reader(ConstantShare, Logistic, Dome, DoubleNormal, Ramp, ShareBySize)
 ShareCurve = Annotated[Form, PlainValidator(_read_share_curve)]
 AmountCurve = Annotated[Form, PlainValidator(_curve_reader(Constant, Power, AmountBySize))]
 WeightCurve = Annotated[Form, PlainValidator(_curve_reader(Power, VonBertalanffy, WeightBySize))]

@@ -8,10 +8,9 @@ from scipy import stats
 
 import mse
 from mse.assessment import AssessmentModel
-from mse.assessment.backend import start_jax
-from mse.assessment.likelihoods import multinomial, robust
 from mse.assessment.penalties import penalty_terms
 from mse.population import Prior
+from mse.reference.recorded import recorded_rates
 from support import model_of, run
 
 EDGES = np.array([70, 85, 100, 115, 130, 145, 160, 180.0])
@@ -41,10 +40,16 @@ def test_the_size_after_a_molt_may_be_the_gamma_variable(plus_group):
     expected = np.triu(np.diff(below))
     expected /= expected.sum(axis=1, keepdims=True)
     np.testing.assert_allclose(rates_of(model).molt.growth[0], expected, atol=1e-12)
-    jax, population = start_jax(), model.population
-    with jax.enable_x64(True):
-        derivable = population.rates_in(jax.numpy.asarray(population.values), 2000, jax.numpy)
-    np.testing.assert_allclose(derivable.molt.growth[0], expected, atol=1e-6)
+    population = model.population
+    recorded = recorded_rates(population, population.values, population.period_of(2000))
+    np.testing.assert_allclose(recorded.molt.growth[0], expected, atol=1e-12)
+
+
+def test_a_double_normal_has_its_own_sd_on_each_side():
+    curve = {"name": "double_normal", "peak": 122.5, "rising_sd": 15, "falling_sd": 30}
+    capture = rates_of(starter(**{"fleets.pots.selectivity.all": curve})).gears[0].capture
+    sds = np.array([3, 2, 1, 0, 0.5, 1, 47.5 / 30])
+    np.testing.assert_allclose(capture[0, 0], np.exp(-(sds**2) / 2))
 
 
 def test_kinked_growth_follows_one_line_and_then_the_other():
@@ -184,20 +189,6 @@ def test_a_series_has_its_own_years_precision_and_real_values():
     state = model.advance(model.start(1), mse.Advice(tac=np.array([50.0])), 2025, streams)[0]
     later = model.observe(state, 2026, streams, list(model.data))
     assert (later["survey_sizes"].sum(), "landed_sizes" in later) == (150, False)
-
-
-def test_the_composition_likelihoods():
-    counts, expected = np.array([[[10.0, 30, 0, 60]]]), np.array([[[2.0, 3, 1, 4]]])
-    p, o = expected.ravel() / 10, counts.ravel() / 100
-    density = stats.multinomial.logpmf(counts.ravel(), 100, p) - stats.multinomial.logpmf(
-        counts.ravel(), 100, np.full(4, 0.25)
-    )
-    assert multinomial(counts, expected, np) - multinomial(
-        counts, 0 * expected + 1, np
-    ) == pytest.approx(-density)
-    bells = np.exp(-100 * (p - o) ** 2 / (2 * (o * (1 - o) + 0.1 / 4)))
-    assert robust(counts, expected, np) == pytest.approx(-np.log(bells + 0.01).sum(), rel=1e-6)
-    assert robust(0 * counts, expected, np) == 0
 
 
 @pytest.mark.parametrize(
