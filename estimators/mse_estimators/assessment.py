@@ -30,7 +30,7 @@ class Assessment(mse.EstimationMethod):
     """The stock's own model, fitted to convergence over all its parameters every time."""
 
     block_size: ClassVar[int] = 1
-    loop_block_size: ClassVar[int] = 10
+    loop_block_size: ClassVar[int] = 20
 
     priors: dict[str, Prior] = {}
     recruitment_sd: Positive = 1.0

@@ -18,6 +18,7 @@ class Perfect(mse.EstimationMethod):
     """The manager knows the truth."""
 
     sees_truth: ClassVar[bool] = True
+    block_size: ClassVar[int] = 500
 
     def estimate(
         self, memory: None, seen: mse.View, year: int, streams: mse.Streams
@@ -37,6 +38,7 @@ class Shortcut(mse.EstimationMethod):
     """
 
     sees_truth: ClassVar[bool] = True
+    block_size: ClassVar[int] = 500
 
     bias: Annotated[float, Field(gt=-1, le=100)] = 0.0
     sd: Annotated[float, Field(ge=0, le=5)] = 0.1

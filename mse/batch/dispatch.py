@@ -15,6 +15,7 @@ from mse.common.errors import GO_ON, InputError, RunError, warn
 
 _CONNECT_SECONDS = 15
 _TASKS_PER_WORKER_IN_A_BATCH = 4
+_WORKERS_THAT_MAY_JOIN = 250  # a cluster's may still be waiting in a queue when the run starts
 _CLIENT: ContextVar[Any] = ContextVar("dask_client", default=None)
 
 
@@ -49,6 +50,30 @@ def _connect(address: str) -> Any:
         ) from None
 
 
+def _dask_client() -> tuple[Any, dict[str, Any]]:
+    """Return the client of the Dask cluster in use, or None, and the options for its tasks."""
+    client = _CLIENT.get()
+    backend, _ = joblib.parallel.get_active_backend()
+    if client is None and type(backend).__name__ == "DaskDistributedBackend":
+        # The user chose Dask through joblib, but we go to its client directly. joblib would count
+        # the cluster's workers only once, and if it found just one would run the tasks here.
+        return backend.client, backend.submit_kwargs
+    return client, {}
+
+
+def _joblib_workers(jobs: int | None) -> int:
+    _, configured_jobs = joblib.parallel.get_active_backend()
+    return int(jobs or configured_jobs or -1)  # -1 is one for each core
+
+
+def worker_count(jobs: int | None) -> int:
+    """Return how many workers the tasks should be able to keep busy."""
+    client, _ = _dask_client()
+    if client is None:
+        return int(joblib.effective_n_jobs(_joblib_workers(jobs)))
+    return max(int(sum(client.nthreads().values())), _WORKERS_THAT_MAY_JOIN)
+
+
 def dispatch(
     tasks: Sequence[Task],
     jobs: int | None,
@@ -59,13 +84,7 @@ def dispatch(
 
     `jobs` is the number of workers, unless a Dask cluster is in use. `say` is told of long waits.
     """
-    client = _CLIENT.get()
-    submit_options = {}
-    backend, _ = joblib.parallel.get_active_backend()
-    if client is None and type(backend).__name__ == "DaskDistributedBackend":
-        # The user chose Dask through joblib, but we go to its client directly. joblib would count
-        # the cluster's workers only once, and if it found just one would run the tasks here.
-        client, submit_options = backend.client, backend.submit_kwargs
+    client, submit_options = _dask_client()
     if client is None:
         _run_with_joblib(tasks, jobs, on_finished)
         return
@@ -82,8 +101,8 @@ def _run_with_joblib(
     tasks: Sequence[Task], jobs: int | None, on_finished: Callable[[Unit], None]
 ) -> None:
     """Run the tasks on joblib's active backend, which by default is a pool of local processes."""
-    backend, configured_jobs = joblib.parallel.get_active_backend()
-    workers = jobs or configured_jobs or -1  # -1 is one for each core
+    backend, _ = joblib.parallel.get_active_backend()
+    workers = _joblib_workers(jobs)
     if isinstance(backend, joblib.parallel.LokyBackend):  # start no process that would lie idle
         workers = min(joblib.effective_n_jobs(workers), len(tasks))
     run = _stream if backend.supports_return_generator else _run_in_batches

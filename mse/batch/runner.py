@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.batch.dispatch import dispatch
+from mse.batch.dispatch import dispatch, worker_count
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import RunFolder
 from mse.batch.packing import Packer
@@ -20,6 +20,8 @@ from mse.loop.trial import Trial
 from mse.study.study import Study
 
 _MOST_VALUES_IN_A_UNIT = 5_000_000  # bounds a worker's memory when extra outputs are stored
+_UNITS_FOR_EACH_WORKER = 2  # at least, so that none is long idle at the end
+_LEAST_WORTH_A_WORKER = 100  # replicates, if they need no fits
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,17 @@ def block_size(trial: Trial) -> int:
     return max(size, 1)
 
 
+def _fair_share(replicates: int, workers: int) -> int:
+    """Return the most replicates that a unit may hold, if these workers are all to be kept busy."""
+    return math.ceil(replicates / (workers * _UNITS_FOR_EACH_WORKER)) if workers > 1 else replicates
+
+
+def _size_when_shared(trial: Trial, fair_share: int) -> int:
+    """Return the size of a trial's blocks, if one should hold no more than this many replicates."""
+    least = 1 if trial.is_assessed_separately else _LEAST_WORTH_A_WORKER
+    return min(block_size(trial), max(fair_share, least))
+
+
 def do_missing(
     folder: RunFolder,
     study: Study,
@@ -87,6 +100,7 @@ def do_missing(
         )
     if not missing:
         return
+    missing = list(_cut_for_workers(study, missing, worker_count(jobs)))
     # Early replicates come first, so that every strategy has some if the run is stopped.
     missing.sort(key=lambda unit: unit.replicates.start)
     packer = Packer(study, reporter.say)
@@ -111,15 +125,27 @@ def _missing_units(
     study alone, and never from what others have finished.
     """
     replicates = study.table.replicates
+    fair_share = _fair_share(len(study.trials) * replicates, shard.count)
     blocks_in_earlier_trials = 0
     for (scenario, strategy), trial in study.trials.items():
         key = fingerprint.key(scenario, strategy)
-        size = block_size(trial)
+        size = _size_when_shared(trial, fair_share)
         for gap in _gaps(store.done(key, replicates)):
             for span in cut_at_multiples(gap, size):
                 if shard.takes(blocks_in_earlier_trials + span.start // size):
                     yield _MissingUnit(scenario, strategy, key, span)
         blocks_in_earlier_trials += math.ceil(replicates / size)
+
+
+def _cut_for_workers(
+    study: Study, missing: list[_MissingUnit], workers: int
+) -> Iterator[_MissingUnit]:
+    """Yield the same work, in smaller units if there are too few to keep the workers busy."""
+    fair_share = _fair_share(sum(len(unit.replicates) for unit in missing), workers)
+    for unit in missing:
+        size = _size_when_shared(study.trials[unit.scenario, unit.strategy], fair_share)
+        for first in range(0, len(unit.replicates), size):
+            yield unit._replace(replicates=unit.replicates[first : first + size])
 
 
 def _gaps(is_done: Array) -> list[range]:

@@ -12,6 +12,7 @@ from mse.loop.trial import Trial
 
 _SAMPLE_YEARS = 20
 _REFIT_SAMPLE_YEARS = 100
+_REFIT_SAMPLE_REPLICATES = 4
 
 
 class Cost(NamedTuple):
@@ -22,10 +23,12 @@ class Cost(NamedTuple):
 
 
 def cost_of(trial: Trial, replicates: int) -> Cost:
-    """Estimates the cost of a trial's replicates, by running the first years of one block."""
-    size = min(block_size(trial), replicates)
-    # A refit slows as its data grow, so it is timed over more years.
-    sample_years = _SAMPLE_YEARS if size > 1 else _REFIT_SAMPLE_YEARS
+    """Estimates the cost of a trial's replicates, by running the first years of a block."""
+    most_in_block = min(block_size(trial), replicates)
+    # A refit slows as its data grow, so it is timed over more years, but for fewer replicates.
+    refits = trial.strategy.estimator.block_size == 1
+    size = min(most_in_block, _REFIT_SAMPLE_REPLICATES) if refits else most_in_block
+    sample_years = _REFIT_SAMPLE_YEARS if refits else _SAMPLE_YEARS
     sample = replace(trial, years=trial.years[:sample_years])
     started = time.perf_counter()
     arrays = simulate(sample, range(size)).arrays.values()
@@ -33,4 +36,5 @@ def cost_of(trial: Trial, replicates: int) -> Cost:
     scale = replicates / size * len(trial.years) / len(sample.years)
     stored = sum(len(encode(array)) for array in arrays)
     raw = sum(array.nbytes for array in arrays)
-    return Cost(seconds * scale, math.ceil(replicates / size), raw * scale, stored * scale)
+    units = math.ceil(replicates / most_in_block)
+    return Cost(seconds * scale, units, raw * scale, stored * scale)
