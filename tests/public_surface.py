@@ -88,7 +88,7 @@ def study_keys():
     """Of every table, by the class that checks it."""
     for package in map(importlib.import_module, PACKAGES):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            if not module.name.endswith(("__main__", "kernel")) and ".configs" not in module.name:
+            if not module.name.endswith("__main__") and ".configs" not in module.name:
                 importlib.import_module(module.name)
     waiting = [mse.Settings]
     while waiting:

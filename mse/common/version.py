@@ -7,7 +7,7 @@ from pathlib import Path
 RELEASE = "0.1.0"
 # Stored work is continued only under the same version of the numerics. Raise it with any change
 # that moves a result or a default; tests/batch/test_numerics.py fails until you do.
-NUMERICS = 1
+NUMERICS = 2
 _ROOT = Path(__file__).parent.parent
 
 
