@@ -5,7 +5,7 @@ import random
 from dataclasses import dataclass, field
 
 from mse.study.document import merge, nested
-from support import model_of
+from support import blurred_bins, model_of
 
 YEARS = 9
 
@@ -85,6 +85,15 @@ def low_max_f(drawn):
     drawn.set("model.max_f", 0.25)
 
 
+def sampling(drawn):
+    for name, series in drawn.stock.data.items():
+        if series.cv and series.source == drawn.survey:
+            drawn.set(f"model.data.{name}.added_cv", 0.1)
+        elif series.sample_size and not series.observed_sizes:
+            class_count = drawn.stock.population.structure.shape[-1]
+            drawn.set(f"model.data.{name}.bins", blurred_bins(class_count, 5))
+
+
 def gear(drawn):
     shift = 1 if drawn.stock.classes.ages else 8
     options = [{"fleets": {drawn.directed: {"selectivity_shift": shift}}}, {"bycatch": 0.3}]
@@ -133,7 +142,7 @@ def total_tac(drawn):
 # Added years come first, since they move the first projected year.
 FEATURES = (
     added_years, today, recruit_curve, changes, stepped_parameter, draws, scenarios, low_max_f,
-    gear, data_lags, schedule, advice_lag, rebuilding, limits, total_tac,
+    gear, data_lags, schedule, advice_lag, rebuilding, limits, total_tac, sampling,
 )  # fmt: skip
 
 

@@ -107,6 +107,23 @@ def toy(rule, years, *, model=None, estimator="perfect", replicates=1, plugins=(
     return results.sel(scenario="base", strategy="only").squeeze()
 
 
+def blurred_bins(class_count, bin_count):
+    """Bins over the same range as the classes, each of which is spread over those near it."""
+    gaps = np.linspace(0, 1, class_count)[:, None] - np.linspace(0, 1, bin_count)
+    shares = np.exp(-((gaps / 0.2) ** 2))
+    shares /= shares.sum(axis=1, keepdims=True)
+    return {"labels": list(range(1, bin_count + 1)), "matrix": shares.tolist()}
+
+
+def with_classes(count):
+    """Settings that cut the starter stock's sizes into so many classes."""
+    return {
+        "model.classes.edges": np.linspace(70, 180, count + 1).tolist(),
+        "model.maturity.all": {"name": "logistic", "midpoint": 112, "width": 20},
+        "model.recruitment.sizes.all": {"name": "gamma", "mean": 12, "scale": 3},
+    }
+
+
 # Stocks that between them use every kind of season, molt and fleet.
 VARIANTS = {
     "tanner": ("tanner", {}),
@@ -166,6 +183,18 @@ VARIANTS = {
         },
     ),
     "ages": ("finfish", {"model.priors": {"weight.*.rate": {"sd": 0.1}}}),
+    "double_normal_added_cv_bins": (
+        "starter",
+        {
+            "model.fleets.trawl.selectivity.all": {"name": "double_normal", "peak": 118}
+            | {"rising_sd": 20, "falling_sd": 35},
+            "model.data.index.added_cv": 0.15,
+            "model.data.landings": {"added_cv": 0.05, "distribution": "normal"},
+            "model.data.survey_sizes.bins": blurred_bins(7, 11),
+            "model.data.landed_sizes.bins": blurred_bins(7, 3),
+            "model.priors": {"data.*.added_cv": {"sd": 0.5}},
+        },
+    ),
     "terminal_two_fleets": (
         "starter",
         {

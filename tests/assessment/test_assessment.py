@@ -8,16 +8,13 @@ import pytest
 
 import mse
 from mse.assessment import Stopping, cold_fit, refit
-from mse.assessment.observations import arrange
-from mse.assessment.problem import Problem
-from mse.assessment.starts import cold_start
 from mse.batch.packing import fit_history
 from mse.batch.worker import one_thread
 from mse.loop.inbox import Inbox
 from mse.loop.simulation import simulate
 from mse.study.study import load_study
 from mse_operating_models.quantities import mmb
-from support import VARIANTS, assert_same_numbers, model_of, run
+from support import assert_same_numbers, model_of, run
 
 SURVEY_INDICES = ["immature_males", "mature_males", "immature_females", "mature_females"]
 
@@ -132,44 +129,6 @@ def test_its_answer_follows_the_data_and_not_the_stock():
     fit = refit(trial.memory, replace(data, series=doubled), 2018, Stopping())
     before, after = (mmb(own.trajectory.view(2018)) for own in (trial.memory, fit))
     assert after == pytest.approx(2 * before, rel=1e-3)
-
-
-@pytest.mark.parametrize("name", sorted(VARIANTS))
-def test_the_adjoint_is_jaxs_gradient_of_the_shared_arithmetic(name):
-    study, settings = VARIANTS[name]
-    if study == "starter":
-        # Free every kind of parameter, so that every path of the adjoint carries a gradient.
-        patterns = [
-            "weight.*.*",
-            "growth.*.*",
-            "molt_probability.*.*",
-            "maturity.*",
-            "recruitment.*",
-        ]
-        patterns += ["recruitment.sizes.*", "initial_recruitment", "fleets.*.handling_mortality"]
-        settings = settings | {"estimator.priors": {pattern: {"sd": 0.05} for pattern in patterns}}
-    loaded, trial = first_trial(study, settings)
-    year, estimator = trial.years.start, trial.strategy.estimator
-    data = Inbox(trial, 1).known_by(year, {})
-    models = [
-        estimator.model_copy(update={"gradient": way}).model(next(iter(loaded.assumed.values())))
-        for way in ("adjoint", "jax")
-    ]
-    fast, reference = (Problem(model, arrange(model, data, year)) for model in models)
-    point = cold_start(fast, models[0].estimated.mean) + np.random.default_rng(1).normal(
-        0, 0.02, fast.size
-    )
-    (value, gradient), (true_value, true_gradient) = fast(point), reference(point)
-    assert value == pytest.approx(true_value, rel=1e-12)
-    np.testing.assert_allclose(gradient, true_gradient, rtol=1e-7, atol=1e-7)
-    direction = np.random.default_rng(2).normal(0, 1e-6, fast.size)
-    difference = fast(point + direction)[0] - fast(point - direction)[0]
-    assert difference == pytest.approx(2 * gradient @ direction, rel=1e-5)
-    # The fitted model is the operating model's arithmetic.
-    trajectory = fast.trajectory(point)
-    np.testing.assert_allclose(
-        trajectory.view(year).numbers[0], trajectory.numbers[-1], rtol=1e-5, atol=1e-7
-    )
 
 
 def test_a_fit_falls_back_on_a_fresh_hessian():

@@ -9,6 +9,7 @@ import mse
 from crossing import FEATURES, draw_study
 from gmacs_run import Invented
 from mse.management.limits import TAC_LIMITS
+from mse_estimators.assessment import Assessment
 from support import assert_same_numbers, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.StudyWarning")
@@ -20,6 +21,7 @@ SLOW = [
     for stock in ("starter", "finfish", "tanner", "imported")
     for seed in range(3, 8)
 ]
+REFITTED = [(stock, seed) for stock in ("starter", "finfish", "imported") for seed in range(2, 6)]
 METRICS = {
     "target": {"name": "mean_target"},
     "t_min": {},
@@ -149,6 +151,22 @@ def test_the_same_holds_for_estimators_that_read_data(case, estimator):
     results = results_of(with_noise(drawn), estimator)
     assert_yardsticks_agree(results)
     assert_gaps_have_reasons(results, drawn)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [("starter", 1), ("finfish", 0)]
+    + [pytest.param((stock, seed), marks=pytest.mark.slow) for stock, seed in REFITTED],
+    ids=str,
+)
+def test_refits_are_the_same_alone_and_in_a_block(case, request, monkeypatch):
+    stock, seed = case
+    drawn = draw_study(request.getfixturevalue(stock) if stock == "imported" else stock, seed)
+    study = with_noise(drawn) | {"replicates": 3}
+    in_a_block = results_of(study, "assessment")
+    assert not in_a_block.fallback.any()
+    monkeypatch.setattr(Assessment, "loop_block_size", 1)
+    assert_same_numbers(in_a_block, results_of(study, "assessment"))
 
 
 def assert_yardsticks_agree(results):
