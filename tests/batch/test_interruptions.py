@@ -83,6 +83,7 @@ def saved():
     return len(list(Path("run/units").glob("*.unit")))
 
 
+@pytest.mark.slow
 def test_killed_at_random_moments_and_continued(unbroken):
     generator, counts = random.Random(4), [0]
     for jobs in (1, 2, 1, 2):
@@ -98,6 +99,7 @@ def test_killed_at_random_moments_and_continued(unbroken):
     assert_same_numbers(mse.open_run("run"), unbroken)
 
 
+@pytest.mark.slow
 def test_a_kill_during_assembly_leaves_whole_results(unbroken):
     run("slow.toml", out="run", replicates=2)
     generator, killed = random.Random(5), 0
@@ -116,6 +118,7 @@ def test_a_kill_during_assembly_leaves_whole_results(unbroken):
     assert not list(Path("run").rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_ctrl_c_says_how_to_go_on(unbroken):
     process = start("--jobs", 2, PAUSE="0.05")
     wait_until(lambda: saved() >= 3, process)
@@ -126,12 +129,14 @@ def test_ctrl_c_says_how_to_go_on(unbroken):
     assert_same_numbers(run("slow.toml", out="run"), unbroken)
 
 
+@pytest.mark.slow
 def test_a_dead_worker_ends_the_run_clearly(unbroken, write):
     status, error = finish(start("--jobs", 2, PAUSE="0.01", TRAP=str(write("trap", "").resolve())))
     assert (status, "a worker process died" in error, "Traceback" in error) == (1, True, False)
     assert_same_numbers(run("slow.toml", out="run"), unbroken)
 
 
+@pytest.mark.slow
 def test_three_shards_two_of_them_at_once(unbroken):
     together = [start("--jobs", 1, "--shard", f"{number}/3", PAUSE="0.01") for number in (1, 3)]
     assert [finish(process)[0] for process in together] == [0, 0]
@@ -140,6 +145,7 @@ def test_three_shards_two_of_them_at_once(unbroken):
     assert_same_numbers(mse.open_run("run"), unbroken)
 
 
+@pytest.mark.slow
 def test_two_plain_runs_on_one_folder(unbroken):
     together = [start("--jobs", 1, PAUSE=pause) for pause in ("0.005", "0.01")]
     assert [finish(process)[0] for process in together] == [0, 0]
@@ -149,11 +155,13 @@ def test_two_plain_runs_on_one_folder(unbroken):
 
 @pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
 @pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.slow
 def test_any_joblib_backend_works(unbroken, backend):
     with joblib.parallel_config(backend, n_jobs=2):
         assert_same_numbers(mse.run("slow.toml", progress=False), unbroken)
 
 
+@pytest.mark.slow
 def test_dask_workers_need_no_files_and_one_may_die(unbroken, write, monkeypatch):
     distributed = pytest.importorskip("distributed")
     trap = write("trap", "").resolve()

@@ -77,6 +77,7 @@ def test_a_wait_says_what_it_waits_for(monkeypatch):
         (execution, "_write"),
     ],
 )
+@pytest.mark.slow
 def test_two_assemblies_at_once_lose_nothing(monkeypatch, owner, step, outer, inner):
     def run_and_check(replicates):
         results = run(STUDY, out="run", replicates=replicates)

@@ -242,6 +242,7 @@ def test_an_edit_to_a_plugin_file_is_noticed(form):
 
 
 @pytest.mark.parametrize("form", EDITS)
+@pytest.mark.slow
 def test_an_edit_in_a_notebook_is_noticed(form):
     assert_noticed(from_notebook(EDITS[form]))
 

@@ -143,6 +143,7 @@ def test_the_look_up_tables(cli):
     assert cli("lookup", "gulf", "--strategies", "A2B", "--plot", "rule.svg").status == 2
 
 
+@pytest.mark.slow
 def test_table_4_as_a_sweep():
     results = run("gulf-grid")
     ours = (

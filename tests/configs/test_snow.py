@@ -91,6 +91,7 @@ def test_at_the_published_parameters_every_term_is_gmacss(name, total):
         assert advice[quantity] == pytest.approx(report[block].matrix(8)[0], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_cold_fit_finds_the_published_advice_and_becomes_a_study(cli):
     options = ("--no-diagnostics", "--jobs", 1, "--set", "assessment.starts=2", "--out", "fit")
     assert cli("assess", "snow-2020", "--data", only_inputs(), *options).status == 0

@@ -26,6 +26,7 @@ def metrics(study, estimator):
         ("tanner-published", "shortcut", "study", 0.1),
     ],
 )
+@pytest.mark.slow
 def test_every_metric_matches_the_independent_calculation(study, estimator, reading, sigma):
     reference = pd.read_csv(DATA / "reference_results.csv")
     reference = reference[

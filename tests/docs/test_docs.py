@@ -49,6 +49,7 @@ def test_your_first_rule(cli, python, write):
     assert results.tac_limit.sel(strategy="steady").any()
 
 
+@pytest.mark.slow
 def test_your_own_stock(cli, python, write):
     follow("own-stock.md", cli, python, write)
     results = mse.open_run("runs/two-sexes")
@@ -114,6 +115,7 @@ def test_every_plugin_and_public_name_is_documented():
         assert re.search(rf"`(@?mse\.)?{re.escape(name)}\b", text), name
 
 
+@pytest.mark.slow
 def test_reading_the_report(cli, python, write):
     assert "| Mean TAC, 2030-2040 (kt) |" in follow("../report.md", cli, python, write)
     assert Path("mmb.pdf").stat().st_size

@@ -38,6 +38,7 @@ def edit(path, old, new):
 
 
 @pytest.mark.parametrize("name", REAL)
+@pytest.mark.slow
 def test_real_runs_import_and_go_on_from_where_gmacs_stopped(name):
     (unit, rows, figures), folder = REAL[name], external(f"gmacs/{name}")
     data = read_data(find_inputs(folder).data)
@@ -249,12 +250,14 @@ def fuzz(folder, names, read, rounds):
 
 @pytest.mark.filterwarnings("ignore::mse.StudyWarning")
 @pytest.mark.parametrize("worded", [False, True])
+@pytest.mark.slow
 def test_a_fuzzed_import_never_ends_in_a_traceback(worded):
     folder = Invented(worded=worded, maturities=1 + worded).write("run")
     names = ["gmacs.dat", "crab.prj", *["crab.dat", "Gmacsall.out"] * 3]
     assert 0.4 < fuzz(folder, names, lambda own: mse.import_gmacs(own, unit="t"), 120) < 1
 
 
+@pytest.mark.slow
 def test_fuzzed_2020_files_never_end_in_a_traceback():
     folder = Path(
         shutil.copytree(external("gmacs/snow_2020"), "run", copy_function=shutil.copyfile)

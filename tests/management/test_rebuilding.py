@@ -159,6 +159,7 @@ def test_a_yardstick_that_was_not_stored_is_not_made_up():
         run(depleted({"f40": {}}, metrics=["t_min"]), **options)
 
 
+@pytest.mark.slow
 def test_tuning_finds_the_highest_rate_that_meets_a_year():
     plan = {"rule": {"name": "constant_f", "f": 0.0}, "in_force": True}
     tune = {"strategy": "plan", "parameters": {"rebuilding.rule.f": [0, 0.3]}, "evaluations": 48}

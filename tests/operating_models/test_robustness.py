@@ -231,6 +231,7 @@ def test_estimators_keep_the_bases_assumptions_unless_told():
         assert other.now_seen[0, 0] / base.now_seen[0, 0] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_refits_through_a_die_off_and_a_drifting_survey():
     settings = {
         "scenarios.heat_wave.model.events.heat": {"probability": 0, "years": [2022]},

@@ -72,6 +72,7 @@ def test_the_statistics_are_those_of_the_stored_numbers():
     np.testing.assert_allclose(turned.value, -stored.query("statistic == 'difference'").value)
 
 
+@pytest.mark.slow
 def test_stated_errors_match_the_spread_over_independent_replicates():
     """Replicates are seeded apart, so disjoint sets of them are independent runs."""
     results = run("starter", settings=SETTINGS, replicates=3000, years=20)

@@ -158,6 +158,7 @@ def test_sorting_and_choosing_work_by_keyboard(page, folder):
         ("unit", "past"),
     ],
 )
+@pytest.mark.slow
 def test_each_control_changes_its_view(page, control, view):
     def content():
         return page.inner_text(f"#{view} .chart"), page.eval_on_selector_all(

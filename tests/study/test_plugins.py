@@ -75,6 +75,7 @@ def assert_fixed_rate(results):
     np.testing.assert_allclose(mine.tac, 0.12 * mine.mmb_seen)
 
 
+@pytest.mark.slow
 def test_a_rule_in_hcrs_py_runs_in_workers_from_the_command_and_from_scripts(python, write):
     write("hcrs.py", FIVE_LINES)
     write("study.toml", 'plugins = ["hcrs.py"]' + STUDY)
@@ -122,6 +123,7 @@ def test_a_closure_runs_in_workers():
     assert_fixed_rate(run(study, strategies="mine,flat", replicates=2, years=7, jobs=2))
 
 
+@pytest.mark.slow
 def test_all_five_kinds_come_from_a_file(python, write):
     write("estimators.py", FIVE_KINDS)
     write("study.toml", 'plugins = ["estimators.py"]' + POND)
@@ -132,6 +134,7 @@ def test_all_five_kinds_come_from_a_file(python, write):
     assert float(fresh.out) == pytest.approx(8.1)
 
 
+@pytest.mark.slow
 def test_all_five_kinds_come_from_a_notebook(python, write):
     write("study.toml", POND)
     last_cell = (
@@ -144,6 +147,7 @@ def test_all_five_kinds_come_from_a_notebook(python, write):
     assert_pond("run")
 
 
+@pytest.mark.slow
 def test_all_five_kinds_come_from_a_package_installed_with_pip(python, write):
     groups = {
         "operating_models": "Pond",
@@ -321,9 +325,10 @@ def test_built_in_plugins_use_only_public_names():
     assert all(getattr(mse, name) is not None for name in mse.__all__)
 
 
-def test_jax_loads_only_for_a_study_that_needs_it(python):
+def test_jax_loads_only_for_a_study_that_asks_for_it(python):
     script = (
-        "import mse, sys; mse.catalogue(); mse.run('starter', years=7, "
+        "import mse, sys; mse.catalogue(); mse.run('starter', years=7, replicates=1, "
+        "estimator='assessment', strategies='flat', "
         "jobs=1); print('jax' in sys.modules)"
     )
     assert python("-c", script).out == "False\n"

@@ -177,6 +177,7 @@ def test_tables_merge_lists_replace_plugins_add_and_paths_follow_their_file(writ
 
 
 @pytest.mark.parametrize("example", list(examples()))
+@pytest.mark.slow
 def test_init_copies_a_study_that_stands_alone(cli, example):
     assert cli("init", example, "mine").status == 0
     document = load("mine/study.toml")
@@ -243,6 +244,7 @@ def _places(value):
 
 
 @pytest.mark.filterwarnings("ignore::mse.StudyWarning")
+@pytest.mark.slow
 def test_a_fuzzed_study_ends_in_a_study_or_a_clear_error():
     path = mse.init("starter", "fuzz")
     text = path.read_text()

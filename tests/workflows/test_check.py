@@ -92,6 +92,7 @@ METRIC = "@mse.metric\ndef faulty(tac):\n    "
     ],
 )
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.slow
 def test_a_broken_promise_is_named(cli, write, kind, code, promise):
     write("faulty.py", HEADER + code)
     write(
@@ -136,6 +137,7 @@ def test_built_in_estimators_keep_the_contract(estimator):
     assert findings.kept.all()
 
 
+@pytest.mark.slow
 def test_every_built_in_rule_keeps_the_contract(cli):
     rules = mse.catalogue().query("kind == 'rule'").name
     strategies = {name: {"rule": name} for name in rules}

@@ -162,6 +162,7 @@ def test_a_fit_that_fails_says_so_and_writes_no_study(cli, monkeypatch):
     assert not Path("runs/snow-tables/study.toml").exists()
 
 
+@pytest.mark.slow
 def test_the_files_agree_keep_text_as_text_and_do_not_depend_on_workers():
     variants = {
         NASTY: {"model": {"priors": {M: {"fixed": True}}, "natural_mortality": {"all": 0.3}}}
@@ -189,6 +190,7 @@ def test_the_files_agree_keep_text_as_text_and_do_not_depend_on_workers():
     assert view.tier3.at_f_ofl.dead[0] == pytest.approx(summary.value["ofl"], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_snow_tables_runs_out_of_the_box_and_so_does_its_study(cli):
     quick = ("--set", "assessment.starts=1", "--no-diagnostics", "--jobs", 1)
     output = cli("assess", "snow-tables", *quick, "--set", "assessment.draws=400")
@@ -208,6 +210,7 @@ def test_snow_tables_runs_out_of_the_box_and_so_does_its_study(cli):
     assert last.std() == pytest.approx(se, rel=0.2)
 
 
+@pytest.mark.slow
 def test_real_tanner_data_are_fitted_beside_the_published_model():
     fit = mse.assess(
         "tanner-2018",
@@ -234,7 +237,10 @@ def test_real_tanner_data_are_fitted_beside_the_published_model():
         (["assess", "snow-2020", "--data", "."], "expected gmacs.dat"),
         (["assess", "snow-tables", "--data", "."], "reads nothing from a data folder"),
         (["assess", "starter", "--set", "assessment.peels=1"], "data.index: has no observations"),
-        (["assess", "starter", "--set", "model.recent.until=2026"], "recent: a fit does not use"),
+        (
+            ["assess", "snow-tables", "--set", "model.recent.until=2026"],
+            "recent: a fit does not use",
+        ),
         (["assess", "snow-tables", "--set", "assessment.peels=60"], "cannot lose 60 years"),
         (["assess", "snow-tables", "--set", "assessment.peel=6"], "did you mean 'peels'"),
         (

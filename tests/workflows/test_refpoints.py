@@ -125,6 +125,7 @@ def test_a_curve_passes_through_its_defining_points(name, steepness):
         ("effective", "beverton_holt"),
     ],
 )
+@pytest.mark.slow
 def test_the_operating_model_settles_at_the_equilibrium(currency, curve):
     table = {"currencies": CURRENCIES, "stock_recruit": curve, "steepness": 0.7, "recruitment": 300}
     found = figures_of(mse.refpoints("tanner", settings={"refpoints": table | {"max_f": 2}}))
@@ -219,6 +220,7 @@ def test_any_parameter_may_be_a_hypothesis():
     assert worst.sel(case="all").max() < worst.sel(case="as_published").max()
 
 
+@pytest.mark.slow
 def test_the_example_fishes_at_its_own_maximin_targets():
     found = figures_of(mse.refpoints("snow-targets"))
     study = load_study("snow-targets")

@@ -98,6 +98,7 @@ def fine_sweep():
     return table.loc[results.strategy].set_index(results.beta.values)
 
 
+@pytest.mark.slow
 def test_a_search_finds_the_optimum_of_a_fine_sweep():
     swept = fine_sweep().query("highest_risk <= 0.05").tac_mean
     assert 1.1 < swept.idxmax() < 2.3
@@ -197,6 +198,7 @@ def test_a_setting_of_the_estimator_option_can_be_tuned():
     assert "does not test estimator.smoothing" in " ".join(cautions(tuned))
 
 
+@pytest.mark.slow
 def test_two_objectives_give_a_frontier_that_the_sweep_does_not_better():
     parameters = {"beta": [1, 2.4], "alpha": [1, 6]}  # from alpha = 4.14 beta on, there is no rule
     tuned = tune(
