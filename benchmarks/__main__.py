@@ -4,9 +4,12 @@ import platform
 import joblib
 
 from benchmarks import batch, loop, real_data, refits
+from benchmarks.release.compare import against_release, first_run
 from benchmarks.tmb.compare import against_tmb
 
 BENCHMARKS = {
+    "release": against_release,
+    "first": first_run,
     "refit": refits.refit_cost,
     "finfish": refits.finfish_refit,
     "tmb": against_tmb,

@@ -44,11 +44,10 @@ class Measured(NamedTuple):
     stored_megabytes: float
 
 
-def timed_command(*arguments: object) -> float:
+def timed_command(*arguments: object, environment: dict[str, str] | None = None) -> float:
     started = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-m", "mse", *map(str, arguments)], capture_output=True, check=True
-    )
+    command = [sys.executable, "-P", "-m", "mse", *map(str, arguments)]
+    subprocess.run(command, capture_output=True, check=True, env=environment)
     return time.perf_counter() - started
 
 

@@ -36,7 +36,7 @@ def _classes(count: int) -> dict[str, Any]:
 
 def loop_scaling() -> None:
     """the shortcut, in microseconds of CPU for each replicate-year; median of 3"""
-    for replicates, years in ((1, 100), (10, 100), (100, 100), (100, 25), (100, 400)):
+    for replicates, years in ((1, 100), (10, 100), (100, 100), (500, 100), (100, 25), (100, 400)):
         cost = _microseconds("tanner", "HCR4_1", replicates, years)
         print(f"Tanner crab, a block of {replicates} x {years} years: {cost:.0f}")
     for count in (8, 32, 128):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mse.batch.packing import fit_history
+from mse.batch.store import cut_at_multiples
 from mse.batch.worker import one_thread
 from mse.loop.simulation import simulate
 from mse.loop.trial import Trial
@@ -41,7 +42,8 @@ def _timed_run(trial: Trial, replicates: int) -> tuple[Any, dict[str, Any]]:
     trial = replace(trial, strategy=replace(trial.strategy, estimator=timed))  # type: ignore[arg-type]
     with one_thread():
         started = time.process_time()
-        outcomes = [simulate(trial, range(at, at + 1)).arrays for at in range(replicates)]
+        blocks = cut_at_multiples(range(replicates), trial.block_size)
+        outcomes = [simulate(trial, block).arrays for block in blocks]
         whole_year = (time.process_time() - started) / replicates / len(trial.years)
     refits = 1000 * np.array([timed.seconds[year] for year in trial.years[1:]])
     arrays = {name: np.concatenate([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
@@ -52,8 +54,8 @@ def _timed_run(trial: Trial, replicates: int) -> tuple[Any, dict[str, Any]]:
     return refits, arrays
 
 
-def refit_cost(replicates: int = 5) -> None:
-    """rule 4_1 of tanner-published, 5 replicates x 100 years, CPU time"""
+def refit_cost(replicates: int = 20) -> None:
+    """rule 4_1 of tanner-published, 20 replicates x 100 years, CPU time"""
     started = time.process_time()
     trial = fitted_trial()
     print(f"loading and fitting the history: {time.process_time() - started:.0f} s")
