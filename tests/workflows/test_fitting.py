@@ -15,7 +15,7 @@ from mse.assessment import components, diagnostics, uncertainty
 from mse.batch.worker import one_thread
 from mse.study.document import load
 from mse.workflows.assess.config import read_config
-from support import CASES, external, model_of, run
+from support import CASES, blurred_bins, external, model_of, run
 
 M, Q = "natural_mortality.all", "surveys.summer_survey.catchability.all"
 NASTY = "</script><img src=x onerror=alert(1)> $\\frac$ 5%_é"
@@ -150,6 +150,26 @@ def test_a_bound_and_a_parameter_without_data_are_reported():
     with pytest.warns(mse.StudyWarning, match="not positive definite"):
         fit = mse.assess(config(model=blind), jobs=1, progress=False)
     assert fit.summary_se.isnull().all()
+
+
+def test_a_fit_with_bins_and_an_added_cv_becomes_a_study():
+    bins = blurred_bins(7, 10)
+    truth = {"model.data.survey_sizes.bins": bins, "model.data.index.added_cv": 0.4}
+    data = observations(**truth)
+    data["survey_sizes"]["bins"] = bins
+    data["index"]["added_cv"] = 0.1
+    model = {"priors": {"data.index.added_cv": {"free": True}}}
+    fit = mse.assess(config(data, model), out="fit", jobs=1, progress=False)
+    added_cv = fit.parameters_estimate.sel(parameter="data.index.added_cv")
+    assert added_cv == pytest.approx(0.4, abs=0.12)
+    assert fit.bin.values.tolist() == bins["labels"]
+    assert 0.7 < fit.binned_residual.std() < 1.3
+
+    written = model_of("fit/study.toml")
+    assert written.data["index"].added_cv.values[0] == pytest.approx(added_cv)
+    np.testing.assert_allclose(written.data["survey_sizes"].bins.shares, bins["matrix"])
+    results = run("fit/study.toml", estimator="assessment", replicates=1, years=12)
+    assert results.converged.all()
 
 
 def test_a_fit_that_fails_says_so_and_writes_no_study(cli, monkeypatch):
