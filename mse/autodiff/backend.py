@@ -98,7 +98,7 @@ class _Backend:
         return _function(kinds.LOG, x)
 
     def log1p(self, x: Any) -> Any:
-        return self.log(1 + x)
+        return _function(kinds.LOG1P, x)
 
     def sqrt(self, x: Any) -> Any:
         return self.exp(self.log(x) / 2)
@@ -119,7 +119,15 @@ class _Backend:
     def clip(self, x: Any, low: Any, high: Any) -> Any:
         return self.minimum(self.maximum(x, low), high)
 
-    def max(self, x: Array, axis: int, keepdims: bool = False) -> Any:
+    def less(self, a: Any, b: Any) -> Any:
+        return apply(kinds.IS_LESS, a, b)
+
+    def greater(self, a: Any, b: Any) -> Any:
+        return apply(kinds.IS_LESS, b, a)
+
+    def max(self, x: Array, axis: int | None = None, keepdims: bool = False) -> Any:
+        if axis is None:
+            return functools.reduce(self.maximum, np.ravel(x))
         largest = functools.reduce(self.maximum, np.split(x, x.shape[axis], axis))
         return largest if keepdims else largest.squeeze(axis)
 

@@ -28,6 +28,8 @@ def value_and_slope(kind: np.int64, x: float) -> tuple[float, float]:
     if kind == kinds.EXPM1:
         value = math.expm1(x)
         return value, value + 1
+    if kind == kinds.LOG1P:
+        return math.log1p(x), 1 / (1 + x)
     if kind == kinds.SINE:
         return math.sin(x), math.cos(x)
     if kind == kinds.NORMAL_CDF:

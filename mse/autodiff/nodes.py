@@ -25,6 +25,7 @@ _OF_CONSTANTS: dict[int, Callable[[float, float], Any]] = {
     kinds.EXP: lambda a, _: np.exp(a),
     kinds.EXPM1: lambda a, _: np.expm1(a),
     kinds.LOG: lambda a, _: np.log(a),
+    kinds.LOG1P: lambda a, _: np.log1p(a),
     kinds.RECIPROCAL: lambda a, _: np.divide(1, a),
     kinds.SINE: lambda a, _: np.sin(a),
     kinds.LOG_GAMMA: lambda a, _: special.gammaln(a),
@@ -123,20 +124,26 @@ class Node:
     def __gt__(self, other: Any) -> Any:
         return apply(kinds.IS_LESS, other, self)
 
+    def __or__(self, other: Any) -> Any:
+        return apply(kinds.MAXIMUM, self, other)
+
     __radd__ = __add__
+    __ror__ = __or__
     __rmul__ = __and__ = __rand__ = __mul__
 
     # As with NumPy's own numbers, `node[None]` is an array, and `node.sum()` is the node.
     def __getitem__(self, key: Any) -> Any:
         return as_array(self)[key]
 
-    def sum(self) -> "Node":
+    __iter__ = None  # or Python would iterate by `__getitem__`, and find nothing
+
+    def sum(self, axis: None = None, keepdims: bool = False) -> "Node":
         return self
 
     def __bool__(self, *_: object) -> NoReturn:
         raise RecordingError(
             "the code branches on an estimated value, whose size is not known when it is recorded; "
-            "use xp.maximum, xp.minimum or xp.max, or multiply by a comparison such as (x > 0)"
+            "use xp.maximum, xp.minimum or xp.max, or multiply by a mask such as xp.greater(x, 0)"
         )
 
     __eq__ = __ne__ = __le__ = __ge__ = __bool__

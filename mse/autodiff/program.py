@@ -44,7 +44,7 @@ class Program:
             -1, step.state_shape[-1]
         )
         first_lines = [step.operations.curves.line_of(row) for row in first_rows.tolist()]
-        in_every_cell = next_state + 0 * step.state
+        in_every_cell = next_state + 0 * step.state  # broadcast to the state's shape
         next_rows = [
             step.operations.record(kinds.SUM, row.operands_of_terms())
             for row in in_every_cell.cells.flat
@@ -85,7 +85,7 @@ class ProgramRun:
         self._tape_outputs = self._memory[program.tape_outputs]
         self._by_tape_outputs = self._memory[to_slopes:][program.tape_outputs]
         self._first_state = slice(-state_size, None)  # among the tape's outputs
-        self._parameters = b""  # at which the tape was last run
+        self._parameters: bytes | None = None  # at which the tape was last run
 
     def set_data(self, columns: int | slice, by_step: Array) -> None:
         """Give the values of a `Step.datum`, or of `Step.data_rows` as (step, row, lane)."""

@@ -1,5 +1,6 @@
 """Arrays whose last axis is recorded a whole row at a time, and which otherwise act as NumPy's."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
@@ -96,7 +97,8 @@ class RowArray:
             return self.cells
         if self.shape[-1] != 1:
             raise RecordingError(f"an array of shape {self.shape} does not fit rows of {length}")
-        return self.cells if self.length else self.cells[..., 0]
+        as_numbers = self.sum(axis=-1, keepdims=True) if self.length else self
+        return as_numbers.cells[..., 0]
 
     def _combine(self, other: Any, function: Callable[[Row, Row, int], Row]) -> "RowArray":
         """Call a function of two rows and their length on each pair of cells."""
@@ -134,10 +136,16 @@ class RowArray:
         return self._as_row_array(other) / self
 
     def __pow__(self, exponent: Any) -> "RowArray":
-        """Return self^exponent. Unless the exponent is 2, every value must be above 0."""
-        if isinstance(exponent, int | float) and exponent == 2:
-            return self * self
+        """Return self^exponent. Unless that is 1, 2, 3 and so on, every value must be above 0."""
+        if isinstance(exponent, int | float) and exponent >= 1 and exponent == round(exponent):
+            return math.prod([self] * round(exponent - 1), start=self)
         return (self.function(kinds.LOG) * self._as_row_array(exponent)).function(kinds.EXP)
+
+    def __rpow__(self, base: Any) -> "RowArray":
+        return self._as_row_array(base) ** self
+
+    def __abs__(self) -> "RowArray":
+        return self.maximum(-self)
 
     def maximum(self, other: Any) -> "RowArray":
         return self._combine(other, lambda a, b, _: a.maximum(b))
@@ -180,13 +188,17 @@ class RowArray:
         if self.length is None:
             return self._with(self.cells[key])
         lanes = np.arange(self.length)
-        picked_lanes = np.broadcast_to(lanes, self.shape)[key]
-        if picked_lanes.shape[-1:] != lanes.shape or (picked_lanes != lanes).any():
+        # Number every value, and see whether the key picks whole rows of them, each in order.
+        picked = np.arange(self.cells.size * self.length).reshape(self.shape)[key]
+        has_rows = picked.shape[-1:] == lanes.shape
+        if not (
+            has_rows and (picked == picked[..., :1] // self.length * self.length + lanes).all()
+        ):
             raise RecordingError(
                 "a step cannot index or move its last axis; to pick from it, multiply by a mask "
                 "and sum, or multiply by a matrix"
             )
-        return self._with(np.broadcast_to(self.cells[..., None], self.shape)[key][..., 0])
+        return self._with(self.cells.ravel()[picked[..., 0] // self.length])
 
     @staticmethod
     def stack(arrays: list["RowArray"], axis: int) -> "RowArray":
@@ -200,6 +212,12 @@ class RowArray:
         raise RecordingError(
             "a step can use + - * / ** @, sum, indexing, and these of xp: exp, expm1, log, log1p, "
             "sqrt, sin, minimum, maximum, clip, stack, and special's expit, gammaln and ndtr"
+        )
+
+    def __float__(self) -> NoReturn:
+        raise RecordingError(
+            "a step's value was turned into a float; use the functions of xp, and give a step "
+            "its parameters through `Step.numbers` or `Step.parameters`"
         )
 
     def __bool__(self, *_: object) -> NoReturn:

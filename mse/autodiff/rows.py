@@ -2,7 +2,7 @@
 
 A `Row` is kept as a sum of terms, each a product of operations' results and one curve. Sums and
 products only rearrange those terms, and whatever they do to curves goes to the tape. An operation
-is recorded only when it has to be: for a function, a quotient, or a product of over two rows.
+is recorded only when it has to be, as for a function, a quotient, or a product of over two rows.
 
 A `Row` may also be a single *number*, such as a sum along a row. It then stands for every lane.
 """

@@ -1,7 +1,7 @@
 """Teaches Numba a row of numbers that the CPU works on several at a time (SIMD).
 
 A row has a fixed number of *lanes*, in groups of 8. LLVM, Numba's compiler, maps each group to
-whatever registers the CPU has. Nothing here runs in Python: each function writes LLVM instructions
+whatever registers the CPU has. An `intrinsic` is not run in Python: it writes LLVM instructions
 into the compiled function that uses it. There, one can write
 
     rows = rows_in(array, width)

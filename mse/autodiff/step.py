@@ -39,7 +39,7 @@ class Step:
         self.state: Any = self._arrivals(kinds.STATE, state_shape[:-1], 0, length=state_shape[-1])
         self.input_count = 0
         self.data_width = 0  # the columns of the table of data, which has a line for each step
-        self.scores: list[Score] = []
+        self._score_by_datum: dict[int, Row] = {}
 
     def _arrivals(
         self, kind: int, shape: tuple[int, ...], first: int, length: int | None = None
@@ -91,4 +91,10 @@ class Step:
         In the other steps, what only this number needs is not worked out at all.
         """
         (row,) = number.sum().cells.flat
-        self.scores.append(Score(row.as_sum(), if_datum))
+        if if_datum in self._score_by_datum:
+            row = row + self._score_by_datum[if_datum]
+        self._score_by_datum[if_datum] = row
+
+    def scores(self) -> list[Score]:
+        """Return all that has been added to the objective, as one score for each datum."""
+        return [Score(row.as_sum(), column) for column, row in self._score_by_datum.items()]

@@ -190,9 +190,9 @@ def _run(
             x, other = memory[terms[first].left], memory[terms[first].right]
             memory[result] = other if x < other or other != other else x  # a NaN is passed on
         elif kind == kinds.MAXIMUM:
-            # The product passes on a NaN in a, which the comparison alone would hide.
             a, b = values[terms[first].left], values[terms[first].right]
-            values[result] = where_positive(a - b, a, b) + 0.0 * a
+            at_a_tie = 0.5 * a + 0.5 * b  # which also passes on a NaN
+            values[result] = where_positive(a - b, a, where_positive(b - a, b, at_a_tie))
         else:
             _apply_function(instruction, terms[first], values, code.one, lanes)
 

@@ -141,7 +141,8 @@ def backward(
                 slopes[left[i]] += slopes[i]
         elif kind == kinds.EXP or kind == kinds.LOG or kind == kinds.LOGISTIC:
             for i in range(first, end):
-                slopes[left[i]] += slopes[i] * by_left[i]
+                if slopes[i] != 0:  # a power of 0 goes through ln 0, whose own slope is infinite
+                    slopes[left[i]] += slopes[i] * by_left[i]
         else:
             for i in range(first, end):
                 slopes[left[i]] += slopes[i] * by_left[i]

@@ -29,11 +29,12 @@ def way_back(step: Step, next_state: list[Operation]) -> WayBack:
     """Record how the slopes by a step's state, inputs and curves follow from those by the next."""
     operations = step.operations
     chain = _ChainRule(operations)
-    in_every_step = _needed_in_every_step(step, next_state)
+    all_scores = step.scores()
+    in_every_step = _needed_in_every_step(all_scores, next_state)
 
     # The step bears on the objective through its own scores, and through the next state.
     scores = Row(operations, {})
-    for score in step.scores:
+    for score in all_scores:
         operations.if_datum = score.if_datum
         own_operations = _own_copies(operations, score, in_every_step)
         scores += Row.of(operations, own_operations[-1])
@@ -57,14 +58,14 @@ def way_back(step: Step, next_state: list[Operation]) -> WayBack:
     )
 
 
-def _needed_in_every_step(step: Step, next_state: list[Operation]) -> list[Operation]:
+def _needed_in_every_step(scores: list[Score], next_state: list[Operation]) -> list[Operation]:
     """Return what the next state needs, and what is safe to work out once for several scores.
 
     Only sums of rows are safe. A logarithm or a quotient might not be finite in a step that has
     no data for it, and 0 x infinity would then spoil the gradient.
     """
     needed = set(leading_to(next_state))
-    uses = Counter(item for score in step.scores for item in leading_to([score.value]))
+    uses = Counter(item for score in scores for item in leading_to([score.value]))
     for operation in sorted(uses, key=lambda operation: operation.order):
         is_ready = all(isinstance(item, Curve) or item in needed for item in operation.operands)
         is_shared_sum = operation.kind == kinds.SUM and uses[operation] > 1 and is_ready
@@ -142,7 +143,11 @@ class _ChainRule:
                 self.add(operation.operands[0], self._back_through_function(operation, g))
 
     def _value(self, item: Operand) -> Row:
-        """Return an operand as a row. A curve is sealed, so that no product goes to the tape."""
+        """Return an operand as a row.
+
+        A curve is wrapped as an operation. That keeps its products in the step, so the way back
+        adds nothing to the tape.
+        """
         if isinstance(item, Curve) and item.varies:
             item = self._operations.record(kinds.CURVE, (item,))
         return Row.of(self._operations, item)

@@ -30,6 +30,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::mse.StudyWarning")
 PATTERNS = ["weight.*.*", "growth.*.*", "molt_probability.*.*", "recruitment.*"]
 PATTERNS += ["initial_recruitment", "fleets.*.handling_mortality"]
 STOCKS = VARIANTS | {"die_offs": ("starter", {"estimator.die_offs": True})}
+STOCKS["all_fixed"] = (
+    "finfish",
+    {"estimator.priors": {key: {"fixed": True} for key in ("*", "*.*", "*.*.*.*", "*.*.*.*.*")}},
+)
 LARGER_STOCKS = {"snow": ("snow", {}), "imported": ("imported", {})}
 LARGER_STOCKS |= {f"{count}_classes": ("starter", with_classes(count)) for count in (8, 33, 128)}
 
@@ -53,6 +57,7 @@ def problems(name, *gradients):
     for gradient in gradients:
         model = estimator.model_copy(update={"gradient": gradient}).model(loaded.assumed[key])
         found.append(Problem(model, arrange(model, data, year, die_offs)))
+    assert bool(model.estimated.names) == (name != "all_fixed")
     point = cold_start(found[0], model.estimated.mean)
     return *found, point + np.random.default_rng(1).normal(0, 0.02, len(point))
 

@@ -56,7 +56,8 @@ class Case:
         given = {"curve": step.parameters(curves), "matrix": step.matrices(matrices)}
         given |= {"number": step.numbers(number), "rate": rate, "other": other, "counts": counts}
         next_state, score = self.step_code(step.state, given, xp)
-        step.add_to_objective(score, if_datum=has_data)
+        for _ in range(2):  # parts that share a datum must both count, even if they are the same
+            step.add_to_objective(score / 2, if_datum=has_data)
         run = ProgramRun(Program(recording, step, first, next_state), PERIODS)
         run.set_data(count_columns, self.counts)
         run.set_data(has_data, HAS_DATA)
@@ -99,8 +100,17 @@ def linear_score(state, given, xp):
     return state * given["curve"], 3 * state.sum() + given["rate"] + given["number"]
 
 
+def rows_of_one_value(state, given, xp):
+    last = state @ np.eye(state.shape[-1])[:, -1:]
+    score = (state @ given["matrix"]).sum() + (abs(state - 1) * 2**last + (state - 2) ** 3).sum()
+    return state * xp.exp(-last) + given["curve"], score
+
+
+STEP_CODES = [pope_and_beverton_holt, not_finite_without_data, linear_score, rows_of_one_value]
+
+
 @pytest.mark.parametrize("length", [5, 8, 20])
-@pytest.mark.parametrize("code", [pope_and_beverton_holt, not_finite_without_data, linear_score])
+@pytest.mark.parametrize("code", STEP_CODES)
 def test_values_and_gradients(code, length):
     Case(code, length).check()
 
@@ -162,6 +172,14 @@ def test_the_last_steps_can_be_run_alone():
     np.testing.assert_allclose(late, whole[2:], rtol=1e-12)
 
 
+def test_a_program_may_have_no_parameters_and_a_maximum_may_meet_infinity():
+    step = Step((3,), periods=1, longest_row=3)
+    next_state = xp.exp(xp.maximum(xp.log(step.state), -1)) / 2
+    run = ProgramRun(Program(Recording(0), step, np.array([0, 1, 4.0]), next_state), np.zeros(1))
+    run(np.zeros(0), np.zeros((1, 0)))
+    np.testing.assert_allclose(run.states, [[0, 1, 4], [np.exp(-1) / 2, 0.5, 2]])
+
+
 def test_inputs_of_the_wrong_shape_are_refused():
     case = Case(linear_score, 5)
     with pytest.raises(ValueError, match="should be 5 by 2"):
@@ -172,6 +190,8 @@ def test_inputs_of_the_wrong_shape_are_refused():
     ("code", "message"),
     [
         (lambda state: state[:, 1:], "cannot index or move its last axis"),
+        (lambda state: state[[0, 1, 0, 1, 0], np.arange(5)], "cannot index or move its last axis"),
+        (lambda state: Recording(1).inputs[0] * state, "through `Step.numbers`"),
         (lambda state: state[0, 0], "cannot index or move its last axis"),
         (lambda state: state if state.sum() > 1 else 0, "cannot compare or branch"),
         (lambda state: xp.cumsum(state), r"a step can use \+ - \* /"),

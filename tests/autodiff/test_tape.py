@@ -29,7 +29,10 @@ FUNCTIONS = {
     "sine": lambda x, xp: xp.sin(3 * x),
     "limits": lambda x, xp: xp.maximum(x, 1) * xp.minimum(x, x[4] + 0.2) + xp.clip(x, 0.5, 2),
     "largest": lambda x, xp: x.reshape(2, 3) - xp.max(x.reshape(2, 3), axis=-1, keepdims=True),
-    "masks": lambda x, xp: xp.where(np.arange(6) < 2, x, abs(x - 1)) * (x[0] < 1),
+    "masks": lambda x, xp: xp.where(np.arange(6) < 2, x, abs(x - 1)) * ((x[0] < 1) | (x[1] < 1)),
+    "masks of arrays": lambda x, xp: xp.greater(x, 1) * x + xp.less(x, x[3] + 0.1) * xp.max(x),
+    "a power of 0": lambda x, xp: xp.maximum(x - 1, 0) ** 2.5 + xp.sum(x[0]),
+    "a tiny log1p": lambda x, xp: 1e18 * xp.log1p(1e-18 * x),
     "matrices": lambda x, xp: xp.cumsum(x.reshape(2, 3) @ x.reshape(3, 2)),
     "logistic": lambda x, xp: special_functions(xp).expit(40 * (x - 1) ** 5),
     "normal": lambda x, xp: special_functions(xp).ndtr(x - 1),
@@ -86,6 +89,11 @@ def test_a_full_solve_is_one_operation_and_not_its_elimination():
     assert len(tape.left) < tape.input_count + 50
 
 
+def test_a_single_number_is_not_an_empty_sequence():
+    with pytest.raises(TypeError, match="not iterable"):
+        Tape.of(lambda x: sum(x[0]), 1)
+
+
 def test_repeats_are_merged_and_what_is_unused_is_dropped():
     def wasteful(x):
         xp.sin(x[1])
@@ -100,6 +108,7 @@ def test_repeats_are_merged_and_what_is_unused_is_dropped():
     ("function", "message"),
     [
         (lambda x: x[0] if x[0] > 1 else x[1], "branches on an estimated value"),
+        (lambda x: x * (x > 1), r"xp\.greater"),
         (lambda x: max(x), "branches on an estimated value"),
         (lambda x: math.exp(x[0]), "turned into a float"),
         (lambda x: np.exp(x), "write xp. in place of np."),
