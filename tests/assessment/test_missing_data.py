@@ -283,6 +283,7 @@ def test_the_assessment_knows_what_a_tac_will_have_caught(stock, counts):
 @pytest.mark.filterwarnings("ignore:the stock's data do not give")
 @pytest.mark.parametrize("counts", ["retained", "total"])
 @pytest.mark.parametrize("stock", LATE_STOCKS)
+@pytest.mark.slow
 def test_the_survey_estimator_knows_what_a_tac_will_have_caught(stock, counts):
     late, prompt, true = late_and_prompt(stock, counts, "survey")
     np.testing.assert_allclose(late, prompt, rtol=0.015)

@@ -248,6 +248,7 @@ def test_an_edit_in_a_notebook_is_noticed(form):
 
 
 @pytest.mark.parametrize("form", HELPER_EDITS)
+@pytest.mark.slow
 def test_an_edit_to_what_a_plugin_file_uses_is_noticed(form):
     assert_noticed(from_files(*HELPER_EDITS[form]), continues="exec" not in form)
 

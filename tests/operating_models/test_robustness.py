@@ -90,6 +90,7 @@ def test_regimes_last_as_long_as_they_were_told():
         {"implementation": {"bias": 0, "sd": 0, "unreported": 0}},
     ],
 )
+@pytest.mark.slow
 def test_a_neutral_setting_gives_the_bases_numbers_exactly(neutral):
     base, other = pair(neutral, "tanner", "HCR4_1", estimator="shortcut")
     for name in set(base.data_vars) - {"die_off", "estimator", "saw_truth"}:

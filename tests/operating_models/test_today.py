@@ -38,6 +38,7 @@ def generated(results, years):
 
 @pytest.mark.parametrize("study", ["tanner", "snow", "finfish"])
 @pytest.mark.parametrize("added", [1, 3])
+@pytest.mark.slow
 def test_appended_years_give_the_state_that_the_model_reached(study, added):
     whole = one(study, added + 1)
     later = one(study, 1, recent=generated(whole, added))

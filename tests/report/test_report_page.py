@@ -84,6 +84,7 @@ def assert_shown(texts, values, errors=None):
                 assert abs(float(part) - exact) <= 0.5001 * 10 ** -len(part.partition(".")[2]), text
 
 
+@pytest.mark.slow
 def test_the_numbers_are_those_of_metrics_csv(page, folder):
     stored = pd.read_csv(folder / "metrics.csv").query("unit != 'count'")
     for scenario, own in stored.groupby("scenario"):

@@ -215,6 +215,7 @@ def test_two_plugins_with_one_name_are_both_named(write):
         ("return mse.Advice(tac=1, cap=np.nan)", "returned cap = nan"),
     ],
 )
+@pytest.mark.slow
 def test_a_failing_rule_costs_only_its_own_replicates(cli, write, fault, cause, vectorized):
     write(
         "bad.py",
