@@ -21,6 +21,7 @@ _USUAL_STEPS = 16
 _HESSIAN_STEP = 1e-6
 _HESSIAN_ROUNDS = 8
 _NEWTON_STEPS = 3
+_ROUNDING = 1e-6  # of an objective; that of a real assessment jitters by about 1e-8
 _SMALLEST_CURVATURE = 1e-5  # of a Hessian scaled to a unit diagonal
 
 
@@ -203,7 +204,8 @@ def newton(objective: Objective, point: Array) -> Array:
     value, gradient = objective(point)
     for _ in range(_NEWTON_STEPS):
         trial = _evaluate(objective, point - inverse_hessian @ gradient)
-        if trial.value > value + 1e-8 or abs(trial.gradient).max() >= abs(gradient).max():
+        has_risen = trial.value > value + _ROUNDING
+        if has_risen or abs(trial.gradient).max() >= abs(gradient).max():
             break
         point, gradient = trial.point, trial.gradient
     return point
