@@ -167,11 +167,10 @@ def refit(
     # A rate ceases to be estimated if, say, its late catch turns out to be 0.
     still_estimated = problem.observations.estimated.ravel()[earlier.cells]
     kept = np.concatenate([np.ones(model.fixed_count, bool), still_estimated])
-    carried = earlier.optimum.inverse_hessian
-    if not kept.all():
-        carried = carried[np.ix_(kept, kept)]
     start = new_cells.extend(problem, earlier.optimum.point[kept], earlier.trajectory)
-    inverse_hessian = new_cells.extended_inverse_hessian(problem, carried, start.new_variances)
+    inverse_hessian = new_cells.extended_inverse_hessian(
+        problem, earlier.optimum.packed_inverse_hessian, kept, start.new_variances
+    )
 
     optimum = bfgs(problem, start.point, inverse_hessian, stopping)
     if optimum.converged:

@@ -64,22 +64,27 @@ def extend(problem: Problem, known: Array, earlier: Trajectory) -> Start:
     return Start(np.concatenate([known, means + deviations]), new_variances=1 / curvatures)
 
 
-def extended_inverse_hessian(problem: Problem, carried: Array, new_variances: Array) -> Array:
-    """Return the inverse Hessian that is `carried` over, with guessed rows for the new cells.
+def extended_inverse_hessian(
+    problem: Problem, earlier: Array, kept: Array, new_variances: Array
+) -> Array:
+    """Return the upper triangle of a packed inverse Hessian, with rows for the new cells.
 
-    Only the upper triangle is filled. The earlier one is left as it is, since a failed fit or a
-    die-off goes back to it.
+    `kept` marks the earlier coordinates that the problem still has. The earlier matrix is left as
+    it is, since a failed fit or a die-off goes back to it.
     """
-    from mse.assessment.point_loops import copy_upper_triangle  # Numba is slow to import
+    from mse.assessment.point_loops import unpack  # Numba is slow to import
 
-    new = slice(len(carried), None)
+    if earlier.shape != (len(kept) * (len(kept) + 1) // 2,):  # the compiled loop checks no index
+        raise ValueError("the earlier inverse Hessian should be packed")
+    places = np.flatnonzero(kept)
+    new = slice(len(places), None)
     # Memory is asked for in round sizes. What one refit frees then fits the next, and need not be
     # fetched from the operating system, which takes longer than the copy.
     memory = np.empty(1 << (problem.size**2).bit_length())
     inverse_hessian = memory[: problem.size**2].reshape(problem.size, problem.size, order="F")
-    copy_upper_triangle(np.asfortranarray(carried), inverse_hessian)
+    unpack(earlier, places, inverse_hessian)
     inverse_hessian[new, new] = np.diag(new_variances)
-    for coordinate in range(len(carried), problem.size):
+    for coordinate in range(new.start, problem.size):
         _tie_to_recent_rates(problem, inverse_hessian, coordinate)
     return inverse_hessian
 

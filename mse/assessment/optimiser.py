@@ -43,9 +43,16 @@ class Optimum(NamedTuple):
 
     point: Array
     value: float
-    inverse_hessian: Array  # its upper triangle, in Fortran order. No basis for standard errors.
+    packed_inverse_hessian: Array
     decrement: float  # g'Hg
     converged: bool
+
+    @property
+    def inverse_hessian(self) -> Array:
+        """Its upper triangle, in Fortran order. It is no basis for standard errors."""
+        from scipy.linalg.lapack import dtpttr
+
+        return np.asarray(dtpttr(len(self.point), self.packed_inverse_hessian)[0])
 
 
 class _Evaluated(NamedTuple):
@@ -57,6 +64,18 @@ class _Evaluated(NamedTuple):
 def _evaluate(objective: Objective, point: Array) -> _Evaluated:
     value, gradient = objective(point)
     return _Evaluated(point, value, gradient)
+
+
+def packed(upper: Array) -> Array:
+    """Return a matrix's upper triangle as one vector, column after column.
+
+    A block of replicates keeps an H for each, so this halves most of its memory.
+    """
+    from mse.assessment.point_loops import pack  # Numba is slow to import
+
+    triangle = np.empty(len(upper) * (len(upper) + 1) // 2)
+    pack(np.asfortranarray(upper), triangle)
+    return triangle
 
 
 class _Updates:
@@ -124,7 +143,7 @@ def bfgs(objective: Objective, point: Array, inverse_hessian: Array, stopping: S
             updates.add(step, u)
             new_direction += step * u.dot(gradient) + u * step.dot(gradient)
         current, direction = trial, new_direction
-    inverse_hessian = updates.added_to(inverse_hessian)
+    inverse_hessian = packed(updates.added_to(inverse_hessian))
     decrement = float(current.gradient @ direction)
     converged = bool(np.isfinite(current.value) and 0 <= decrement < stopping.tolerance)
     return Optimum(current.point, current.value, inverse_hessian, decrement, converged)
@@ -167,16 +186,24 @@ def fresh_inverse_hessian(objective: Objective, point: Array) -> Array:
 
     Its eigenvalues are made positive, so that a step by it always goes downhill.
     """
+    from scipy.linalg import eigh
+
+    # The matrix is large, so it is worked on in place.
     gradient = _evaluate(objective, point).gradient
-    steps = _HESSIAN_STEP * np.eye(len(point))
-    changes = [_evaluate(objective, point + step).gradient - gradient for step in steps]
-    hessian = np.array(changes) / _HESSIAN_STEP
+    hessian = np.empty((len(point), len(point)), order="F")
+    for coordinate in range(len(point)):
+        moved = point.copy()
+        moved[coordinate] += _HESSIAN_STEP
+        hessian[:, coordinate] = (_evaluate(objective, moved).gradient - gradient) / _HESSIAN_STEP
     scale = unit_diagonal_scale(hessian)
-    symmetric = (hessian + hessian.T) / 2
-    curvatures, axes = np.linalg.eigh(symmetric * np.outer(scale, scale))
+    hessian += hessian.T
+    hessian *= scale / 2
+    hessian *= scale[:, None]
+    curvatures, axes = eigh(hessian, overwrite_a=True, driver="evd")
+    # H = A A', where A is the axes, each divided by the root of its curvature
     axes *= scale[:, None]
-    curvatures = np.maximum(abs(curvatures), _SMALLEST_CURVATURE)
-    return np.asfortranarray((axes / curvatures) @ axes.T)
+    axes /= np.sqrt(np.maximum(abs(curvatures), _SMALLEST_CURVATURE))
+    return np.asfortranarray((axes @ axes.T).T)
 
 
 def bfgs_from_fresh_hessian(objective: Objective, point: Array, stopping: Stopping) -> Optimum:

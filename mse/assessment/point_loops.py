@@ -44,11 +44,27 @@ def add_normal_priors(
 
 
 @compiled
-def copy_upper_triangle(source: Array, target: Array) -> None:
-    """Copy it into the top left corner of a matrix that may be larger, and make the rest 0."""
-    for column in range(len(target)):
-        target_column = target[:, column]
-        copied = column + 1 if column < len(source) else 0
-        for row in range(copied):
-            target_column[row] = source[row, column]
-        target_column[copied:] = 0
+def pack(matrix: Array, triangle: Array) -> None:
+    """Copy a matrix's upper triangle into a vector, column after column."""
+    for column in range(len(matrix)):
+        source, target = matrix[:, column], triangle[column * (column + 1) // 2 :]
+        for row in range(column + 1):
+            target[row] = source[row]
+
+
+@compiled
+def unpack(triangle: Array, places: Array, matrix: Array) -> None:
+    """Fill a matrix with 0, but for these rows and columns of a packed one in its top corner."""
+    for column in range(len(matrix)):
+        target = matrix[:, column]
+        count = 0
+        if column < len(places):
+            count, place = column + 1, places[column]
+            source = triangle[place * (place + 1) // 2 :]
+            if place == column:  # none has been left out so far; this loop is the quicker
+                for row in range(count):
+                    target[row] = source[row]
+            else:
+                for row in range(count):
+                    target[row] = source[places[row]]
+        target[count:] = 0

@@ -8,6 +8,8 @@ import pytest
 
 import mse
 from mse.assessment import Stopping, cold_fit, refit
+from mse.assessment.optimiser import Optimum, packed
+from mse.assessment.point_loops import unpack
 from mse.batch.packing import fit_history
 from mse.batch.worker import one_thread
 from mse.loop.inbox import Inbox
@@ -131,11 +133,21 @@ def test_its_answer_follows_the_data_and_not_the_stock():
     assert after == pytest.approx(2 * before, rel=1e-3)
 
 
+def test_a_packed_matrix_is_unpacked_without_the_coordinates_that_have_gone():
+    matrix, kept = np.arange(1.0, 26).reshape(5, 5), np.array([0, 1, 3, 4])
+    unpacked = np.full((6, 6), np.nan, order="F")
+    optimum = Optimum(np.zeros(5), 0.0, packed(matrix), 0.0, converged=True)
+    np.testing.assert_array_equal(optimum.inverse_hessian, np.triu(matrix))
+    unpack(optimum.packed_inverse_hessian, kept, unpacked)
+    np.testing.assert_array_equal(unpacked, np.pad(np.triu(matrix[np.ix_(kept, kept)]), (0, 2)))
+
+
 def test_a_fit_falls_back_on_a_fresh_hessian():
     trial = tanner()
     data, fit = Inbox(trial, 1).known_by(2018, {}), trial.memory
     spoilt = fit.optimum._replace(
-        point=fit.optimum.point + 0.002, inverse_hessian=np.eye(len(fit.optimum.point))
+        point=fit.optimum.point + 0.002,
+        packed_inverse_hessian=packed(np.eye(len(fit.optimum.point))),
     )
     mended = refit(replace(fit, optimum=spoilt), data, 2018, Stopping(max_evaluations=30))
     assert (mended.fallback, mended.optimum.converged) == (1, True)
