@@ -187,14 +187,16 @@ class _ChainRule:
     def _back_through_maximum(self, operation: Operation, g: Row) -> None:
         """The larger operand takes the slope. At a tie, each takes half."""
         a, b = operation.operands
-        for own, other in ((a, b), (b, a)):
-            if own.varies:
-                lead = self._value(own) + self._minus_one * self._value(other)
-                part = g * lead.function(kinds.UNIT_STEP, length=0)
-                if operation.is_number:
-                    self.add(own, part)
-                else:
-                    self._add_for_row(own, part)
+        add = self.add if operation.is_number else self._add_for_row
+        if a.varies:
+            add(a, g * self._is_larger(a, than=b))
+        if b.varies:
+            add(b, g * self._is_larger(b, than=a))
+
+    def _is_larger(self, item: Operand, than: Operand) -> Row:
+        """Return 1 where the item is the larger, 0 where it is the smaller, and a half at a tie."""
+        difference = self._value(item) + self._minus_one * self._value(than)
+        return difference.function(kinds.UNIT_STEP, length=0)
 
     def _add_for_row(self, item: Operand, part: Row) -> None:
         """Add to the slope by an operand that was read as a row, though it may be a number."""

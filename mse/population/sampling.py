@@ -9,11 +9,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from mse.common.arrays import Array, ratio
+from mse.common.arrays import Array
 from mse.common.errors import InputError, SettingError, unknown
 from mse.interfaces.settings import Positive, Settings, Year
 from mse.population.bins import Bins
-from mse.population.likelihoods import OF_COMPOSITIONS, OF_TOTALS, Likelihood
+from mse.population.likelihoods import OF_COMPOSITIONS, OF_TOTALS, Likelihood, shares_of
 from mse.population.structure import Maturity, Sex, Shell, Structure
 from mse.population.values import AboveZero, Reads, Tonnes, Values, check_sizes
 
@@ -159,8 +159,7 @@ class Sampling(Settings):
         rows = [self.observed_sizes[name].values for name in self.row_names(structure)]
         by_row = np.reshape(rows, (len(rows), len(years), -1))
         amounts = by_row.swapaxes(0, 1)  # (year, row, bin)
-        shares = ratio(amounts, amounts.sum(axis=(1, 2), keepdims=True))
-        counts = shares * self.precision_in(years)[:, None, None]
+        counts = shares_of(amounts) * self.precision_in(years)[:, None, None]
         return dict(zip(years.tolist(), counts, strict=True))
 
     def check(
