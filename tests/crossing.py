@@ -85,7 +85,15 @@ def low_max_f(drawn):
     drawn.set("model.max_f", 0.25)
 
 
-def sampling(drawn):
+def model_options(drawn):
+    """A double-normal gear, an added CV, and compositions with bins of their own."""
+    sizes = drawn.stock.population.structure.sizes
+    span = float(sizes[-1] - sizes[0])
+    dome = {"name": "double_normal", "peak": float(sizes[-1]) - span / 3}
+    dome |= {"rising_sd": span / 5, "falling_sd": span}
+    curves = drawn.stock.fleets[drawn.directed].selectivity
+    if list(curves) == ["all"] and curves["all"].name == "logistic":  # an import's are files
+        drawn.set(f"model.fleets.{drawn.directed}.selectivity.all", dome)
     for name, series in drawn.stock.data.items():
         if series.cv and series.source == drawn.survey:
             drawn.set(f"model.data.{name}.added_cv", 0.1)
@@ -142,7 +150,7 @@ def total_tac(drawn):
 # Added years come first, since they move the first projected year.
 FEATURES = (
     added_years, today, recruit_curve, changes, stepped_parameter, draws, scenarios, low_max_f,
-    gear, data_lags, schedule, advice_lag, rebuilding, limits, total_tac, sampling,
+    gear, data_lags, schedule, advice_lag, rebuilding, limits, total_tac, model_options,
 )  # fmt: skip
 
 
