@@ -14,6 +14,7 @@ import numpy as np
 from mse.assessment.prior_densities import Density, Flat, Normal
 from mse.common.arrays import Array, Backend
 from mse.common.errors import InputError, SettingError
+from mse.population.formulas import Derived
 from mse.population.links import from_scale, on_scale
 from mse.population.parameters import Parameters
 from mse.population.population import Population
@@ -65,6 +66,7 @@ class Estimated:
     spread: Array  # how far the coordinate may be expected to move
     priors: tuple[ParameterPrior, ...]
     leaders: Array | None  # for each of the stock's parameters, the one whose value it takes
+    derived: Derived
 
     @property
     def bounded(self) -> Array:
@@ -73,7 +75,8 @@ class Estimated:
     def fill(self, values: Array, estimates: Array, xp: Backend = np) -> Any:
         """Return the parameter vector `values`, with the coordinates `estimates` put into it.
 
-        A parameter whose prior is `like` another takes that one's value.
+        A parameter whose prior is `like` another takes that one's value, and formulas are worked
+        out anew.
         """
         if self.names:
             # JAX cannot assign into an array, so each parameter looks up its estimate; -1 is none.
@@ -81,7 +84,10 @@ class Estimated:
             source[self.positions] = np.arange(len(self.positions))
             natural = self.natural(estimates, xp)
             values = xp.where(source >= 0, natural[np.maximum(source, 0)], values)
-        return values if self.leaders is None else values[self.leaders]
+        if self.leaders is None:
+            return self.derived.applied(values, xp)
+        # A formula may read a parameter that is like another, and a parameter be like a formula.
+        return self.derived.applied(values[self.leaders], xp)[self.leaders]
 
     def natural(self, estimates: Array, xp: Backend = np) -> Any:
         """Turn the optimiser's coordinates into the parameters' values in their usual units."""
@@ -138,6 +144,7 @@ def estimated_parameters(population: Population, priors: Mapping[str, Prior]) ->
     for pattern, prior in priors.items():
         with at_key("priors", pattern):
             matches = parameters.matching(pattern)
+            _refuse_formulas(parameters, matches)
             leaders[matches] = _leaders(parameters, matches, prior.like) if prior.like else matches
         deciding_pattern |= dict.fromkeys(matches, pattern)
 
@@ -162,7 +169,17 @@ def estimated_parameters(population: Population, priors: Mapping[str, Prior]) ->
         spread=np.array([coordinate.spread for coordinate in coordinates], float),
         priors=tuple(coordinate.prior for coordinate in coordinates if coordinate.prior),
         leaders=leaders if any(prior.like for prior in priors.values()) else None,
+        derived=population.derived,
     )
+
+
+def _refuse_formulas(parameters: Parameters, positions: list[int]) -> None:
+    for position in positions:
+        if position in parameters.formulas:
+            raise InputError(
+                f"{parameters.names[position]} follows from {parameters.formulas[position]}, so "
+                "it takes no prior; give one to a parameter under `named` instead"
+            )
 
 
 def _leaders(parameters: Parameters, followers: list[int], like: str) -> list[int]:

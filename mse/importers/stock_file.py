@@ -24,6 +24,20 @@ def rounded(value: float) -> float:
     return float(f"{value:.10g}") + 0.0  # the sum turns -0.0 into 0.0
 
 
+def _with_formulas(parameter: Values, class_count: int) -> Any:
+    """Return a parameter that has formulas in full, since only the study file can hold them."""
+    pairs = zip(parameter.formulas or (), parameter.values, strict=True)
+    cells = np.array([formula or rounded(value) for formula, value in pairs], object)
+    years = parameter.years or parameter.labels
+    steps: Array = cells.reshape(len(years) if years else 1, -1)
+    if steps.shape[1] > class_count:  # a growth matrix
+        steps = steps.reshape(len(steps), class_count, class_count)
+    elif steps.shape[1] == 1:
+        steps = steps[:, 0]
+    written = steps.tolist()
+    return dict(zip(map(str, years), written, strict=True)) if years else written[0]
+
+
 class StockFile:
     """A population's stock in the form that a study has it.
 
@@ -59,9 +73,11 @@ class StockFile:
                 key = argument_key(path, name)
             else:
                 key = f"{path}.{name}".lstrip(".")
-            span = self._population.parameters.spans.get(key)
-            if isinstance(value, Values) and span:
-                value = replace(value, values=tuple(self._values[span].tolist()))
+            spans = self._population.parameters.spans
+            if isinstance(value, Values) and key in spans:
+                value = replace(value, values=tuple(self._values[spans[key]].tolist()))
+            if key == "named":
+                value = self._population.derived.named_values(self._values)
             # A stock by age with two sexes must state its currency, even if it is the default.
             is_always_stated = key == "reference.currency" and self._axis == "age"
             if value != field.default or is_always_stated:
@@ -105,7 +121,7 @@ class StockFile:
             return arguments["values"]
         if set(arguments) == {"value"} and arguments["value"] is not None:
             # A bare pointer to a file would be taken for values by size, so it keeps the name.
-            is_in_a_file = "file" in str(arguments["value"])
+            is_in_a_file = isinstance(arguments["value"], dict) and "file" in arguments["value"]
             if not is_in_a_file:
                 return arguments["value"]
         return {"name": curve.name, **arguments}
@@ -117,6 +133,8 @@ class StockFile:
         runs of numbers are columns of a shared file: one for data, one by size and one by year.
         """
         sizes = self._sizes_of(key)
+        if parameter.formulas:
+            return _with_formulas(parameter, len(sizes))
         values = [rounded(value) for value in parameter.values]
         is_matrix = key.startswith("growth.") and key.endswith(".rows")
         if is_matrix or parameter.years:

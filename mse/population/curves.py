@@ -17,6 +17,7 @@ from pydantic import PlainValidator, model_validator
 from mse.common.arrays import Array, Backend, special_functions
 from mse.common.errors import InputError, SettingError
 from mse.interfaces.settings import Positive, Settings, one_of
+from mse.population.formulas import Formula
 from mse.population.structure import Structure
 from mse.population.values import (
     ONE,
@@ -241,7 +242,7 @@ def _in_long_form(given: object, *, may_be_constant: bool) -> object:
 
     A number, or numbers by year, is a constant. A list, lists by year or a file is by size.
     """
-    if isinstance(given, numbers.Real) and may_be_constant:
+    if isinstance(given, numbers.Real | Formula) and may_be_constant:
         return {"name": "constant", "value": given}
     if isinstance(given, list):
         return {"name": "by_size", "values": given}

@@ -8,11 +8,10 @@ from pydantic import model_validator
 from mse.common.errors import SettingError
 from mse.population.column_units import with_units
 from mse.population.currency import of_females
+from mse.population.formulas import with_formulas
 from mse.population.gear_change import GearChange
 from mse.population.stock_checks import check_tables_agree
-from mse.population.stock_tables import (
-    StockTables,
-)
+from mse.population.stock_tables import StockTables
 
 
 class Stock(StockTables):
@@ -25,8 +24,8 @@ class Stock(StockTables):
 
     @model_validator(mode="before")
     @classmethod
-    def _with_units(cls, given: Any) -> Any:
-        return with_units(given) if isinstance(given, Mapping) else given
+    def _with_formulas_and_units(cls, given: Any) -> Any:
+        return with_units(with_formulas(given)) if isinstance(given, Mapping) else given
 
     @model_validator(mode="before")
     @classmethod

@@ -7,7 +7,7 @@ A period is a run of years in which none of a piece's parameters changes.
 import bisect
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, get_args
 
 import numpy as np
@@ -50,6 +50,33 @@ class Piece:
             return curves
         return curves[np.searchsorted(periods, period_by_year)]
 
+    @property
+    def change_years(self) -> tuple[int, ...]:
+        return self.period_starts
+
+
+@dataclass(frozen=True, eq=False)
+class AveragedPiece(Piece):
+    """A curve that holds its mean over a `span` of years, from `from_year` to its next step."""
+
+    span: tuple[int, int]
+    from_year: int
+
+    def evaluate(self, structure: Structure, values: Array, years: Array, xp: Backend) -> Any:
+        own = super().evaluate(structure, values, years, xp)
+        later_steps = [year for year in self.period_starts if year >= self.from_year]
+        is_averaged = (years >= self.from_year) & (years < min(later_steps, default=np.inf))
+        if not is_averaged.any():
+            return own
+        first, last = self.span
+        in_span = super().evaluate(structure, values, np.arange(first, last + 1), xp)
+        mean = in_span.sum(axis=0, keepdims=True) / len(in_span)
+        return xp.where(is_averaged.reshape(-1, *[1] * (own.ndim - 1)), mean, own)
+
+    @property
+    def change_years(self) -> tuple[int, ...]:
+        return (*self.period_starts, self.from_year)
+
 
 @dataclass(frozen=True, eq=False)
 class Process:
@@ -68,7 +95,7 @@ class Process:
     @property
     def period_starts(self) -> tuple[int, ...]:
         """The years in which any of its pieces starts a period, unsorted and with repeats."""
-        return tuple(year for piece in self.pieces for year in piece.period_starts)
+        return tuple(year for piece in self.pieces for year in piece.change_years)
 
     def evaluate(self, structure: Structure, values: Array, years: Array, xp: Backend) -> Any:
         """The process in these years, from the parameter vector `values`.
@@ -107,6 +134,21 @@ class Parameters:
     step_years: list[int] = field(default_factory=list)  # from which each value holds
     spans: dict[str, slice] = field(default_factory=dict)  # by key: all its years and sizes
     change_years: set[int] = field(default_factory=set)  # in which any process starts a period
+    formulas: dict[int, str] = field(default_factory=dict)  # by position, of those that have one
+
+    def number(self, key: str, value: float) -> int:
+        """Add a parameter that belongs to no process, and return its position."""
+        places = self._add_argument(key, Values((value,)), Reads("identity"), np.zeros(1, int))
+        return int(places.item())
+
+    def averaged(self, process: Process, span: tuple[int, int], from_year: int) -> Process:
+        """Return a process that holds its mean over a span of years, from `from_year` on."""
+        self.change_years.add(from_year)
+        pieces = [
+            AveragedPiece(piece.form, piece.period_starts, piece.positions, span, from_year)
+            for piece in process.pieces
+        ]
+        return replace(process, pieces=tuple(pieces))
 
     def process(
         self,
@@ -179,6 +221,8 @@ class Parameters:
             self.names += [name + size_label for size_label in size_labels]
             self.step_years += [year] * step_length
         self.values += given.values
+        formulas = enumerate(given.formulas or (), start)
+        self.formulas |= {position: formula for position, formula in formulas if formula}
         self.links += [reads.link] * len(given.values)
         self.spans[key] = slice(start, len(self.values))
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from mse.common.arrays import Array, Backend, read_only
-from mse.common.errors import SettingError
+from mse.common.errors import SettingError, unknown
 from mse.population.currency import Currency, SpawningBiomass
 from mse.population.curves import Constant, ConstantShare, FirstClass, Form
 from mse.population.description import Stock
+from mse.population.formulas import Derived
 from mse.population.gear_switch import switched_processes
 from mse.population.growth import Ageing, MeanGrowth
 from mse.population.likelihoods import Likelihood
@@ -69,6 +70,11 @@ class Population:
 
         self.parameters = Parameters(self.structure, stock.first_year)
         self._processes = self._add_processes(stock)
+        named = {
+            name: self.parameters.number(f"named.{name}", value)
+            for name, value in stock.named.items()
+        }
+        self.derived = Derived(named, self.parameters.formulas)
         self.values = read_only(np.array(self.parameters.values))
         self._check_rates()
 
@@ -121,6 +127,10 @@ class Population:
         for name, series in stock.data.items():
             for key, given in series.likelihood_parameters.items():
                 add_single(f"data.{name}.{key}", Constant(value=given))
+        for path, span in stock.averaged.items():
+            if path not in processes:
+                raise SettingError(["averaged", path], unknown("process", path, processes))
+            processes[path] = self.parameters.averaged(processes[path], span, stock.last_year + 1)
         return processes | switched_processes(stock, self.parameters, processes)
 
     def by_cell(self, key: str, groups: Mapping[str, Form], year: int) -> tuple[Array, Array]:

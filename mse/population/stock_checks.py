@@ -74,6 +74,8 @@ def _check_years(stock: StockTables) -> None:
     stock.check_years((first, last), "reference", "recruitment_until")
     if isinstance(reference.bycatch_years, tuple):
         stock.check_years(reference.bycatch_years, "reference", "bycatch_years")
+    for path, span in stock.averaged.items():
+        stock.check_years(span, "averaged", path)
     if reference.tier4:
         stock.check_years(reference.tier4.years, "reference", "tier4", "years")
 

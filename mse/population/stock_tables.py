@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self, get_origin
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from mse.common.errors import InputError, SettingError, unknown
 from mse.common.input_limits import MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS
@@ -10,6 +10,7 @@ from mse.interfaces.settings import Fraction, NonNegative, Positive, Settings, Y
 from mse.population.classes import Classes
 from mse.population.currency import Currency
 from mse.population.curves import AmountCurve, CurveOrGroups, RecruitCurve, ShareCurve, WeightCurve
+from mse.population.formulas import check_name
 from mse.population.growth import GrowthForm
 from mse.population.priors import GrowthData, Penalty, Prior
 from mse.population.recruitment import FutureRecruitment, Resample
@@ -147,6 +148,7 @@ class StockTables(_WithDroppableEntries):
     sexes: Annotated[tuple[Sex, ...], Field(min_length=1)] = ("male", "female")
     terminal_molt: bool | None = None
     shell_condition: bool = True
+    named: dict[Annotated[str, AfterValidator(check_name)], float] = {}
     classes: Classes
     seasons: Annotated[list[Season], Field(min_length=1, max_length=MAX_SEASONS)]
     natural_mortality: dict[str, AmountCurve]
@@ -161,6 +163,7 @@ class StockTables(_WithDroppableEntries):
     fleets: Annotated[dict[str, Fleet], Field(max_length=MAX_FLEETS)]
     surveys: Annotated[dict[str, Survey], Field(max_length=MAX_FLEETS)] = {}
     data: Annotated[dict[str, Sampling], Field(max_length=MAX_DATA_SERIES)] = {}
+    averaged: dict[str, YearSpan] = {}
     reference: Reference
     priors: dict[str, Prior] = {}
     penalties: dict[str, Penalty] = {}

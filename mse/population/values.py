@@ -17,6 +17,7 @@ from mse.common.errors import InputError, SettingError
 from mse.common.input_limits import MAX_YEARS
 from mse.common.mass import to_tonnes
 from mse.interfaces.settings import Positive
+from mse.population.formulas import Formula
 from mse.tables.table import Table, TableFile
 
 # The scale on which a parameter is estimated; it also says which values are allowed.
@@ -47,12 +48,14 @@ class Values:
     """A parameter's numbers, as a study gives them.
 
     `labels` holds the year of each number, or the sizes if values by size came from a file. Values
-    by size that change in steps have `years`, and hold one step's values after another's.
+    by size that change in steps have `years`, and hold one step's values after another's. If any
+    number follows from a formula, `formulas` has an entry for each: its text, or None.
     """
 
     values: tuple[float, ...]
     labels: tuple[float, ...] | None = None
     years: tuple[int, ...] | None = None
+    formulas: tuple[str | None, ...] | None = None
 
     def in_year(self, year: int, before: float) -> float:
         """The value in force in a year: each holds until the next, and `before` until the first."""
@@ -64,6 +67,22 @@ class Values:
     def by_year(self) -> dict[int, float]:
         """The values by their year; empty if they were given without years."""
         return dict(zip(map(int, self.labels or ()), self.values, strict=False))
+
+
+class _Derived(float):
+    """A number that was worked out from a formula."""
+
+    formula: str
+
+
+def _values_of(
+    read: tuple[float, ...],
+    labels: tuple[float, ...] | None = None,
+    years: tuple[int, ...] | None = None,
+) -> Values:
+    """Gather the numbers of a parameter, with the formulas from which any were worked out."""
+    formulas = tuple(number.formula if isinstance(number, _Derived) else None for number in read)
+    return Values(tuple(map(float, read)), labels, years, formulas if any(formulas) else None)
 
 
 @dataclass(frozen=True)
@@ -92,9 +111,9 @@ class Reads:
             return self._from_table(_Column.configure(given))
         if isinstance(given, Mapping) and given:
             return self._from_steps(given)
-        bare_types = numbers.Real if self.over == "year" else _LISTS
+        bare_types = (numbers.Real, Formula) if self.over == "year" else _LISTS
         if isinstance(given, bare_types):
-            return Values(self._read_step(given))
+            return _values_of(self._read_step(given))
         inline = "a number, { 1990 = 0.2, ... }" if self.over == "year" else "a list by class"
         raise InputError(f'needs {inline} or {{ file = "...", column = "..." }}')
 
@@ -112,8 +131,8 @@ class Reads:
         step_years = tuple(sorted(steps))
         values = tuple(value for year in step_years for value in steps[year])
         if self.over == "year":
-            return Values(values, labels=step_years)
-        return Values(values, years=step_years)
+            return _values_of(values, labels=step_years)
+        return _values_of(values, years=step_years)
 
     def _read_step(self, given: object, *keys: object) -> tuple[float, ...]:
         """Read one step's numbers: a single one, a list by size, or a square matrix row by row.
@@ -135,6 +154,8 @@ class Reads:
 
     def _read_number(self, value: object, *keys: object) -> float:
         """Read one finite number that the link allows. A mass may be text with its unit."""
+        if isinstance(value, Formula):
+            return self._read_formula(value, *keys)
         if self.unit == "t" and isinstance(value, str):
             try:
                 value = to_tonnes(value)
@@ -150,6 +171,15 @@ class Reads:
         if self.link == "log" and (number < 0 or (number == 0 and not self.zero)):
             least = "0 or more" if self.zero else "above 0"
             raise SettingError(keys, f"should be {least}; got {number:g}")
+        return number
+
+    def _read_formula(self, formula: Formula, *keys: object) -> float:
+        try:
+            result = formula.value()
+        except InputError as error:
+            raise SettingError(keys, str(error)) from None
+        number = _Derived(self._read_number(result, *keys))
+        number.formula = str(formula)
         return number
 
     def _from_table(self, source: _Column) -> Values:

@@ -262,6 +262,15 @@ class Dynamics:
         values = self._values.copy()
         for positions, factor in zip(self._changed_positions, factors, strict=True):
             values[positions] *= factor
+        derived = self.population.derived
+        named = list(derived.named.values())
+        if (values[named] != self._values[named]).any():
+            # The formulas follow their named parameters, and then take any factor of their own.
+            values = derived.applied(values)
+            for positions, factor in zip(self._changed_positions, factors, strict=True):
+                values[[position for position in positions if position in derived.formulas]] *= (
+                    factor
+                )
         is_share = np.array(self.population.parameters.links) == "logit"
         return np.where(is_share, values.clip(max=1), values)
 

@@ -12,6 +12,8 @@ import mse
 from mse import Array
 from mse.population import Population, Stock
 
+_RANGES = {"identity": (-np.inf, np.inf), "log": (0, np.inf), "logit": (0, 1)}  # by link
+
 
 class ParameterSet(NamedTuple):
     """All the numbers from which a stock's history can be replayed."""
@@ -55,9 +57,8 @@ def read_draws(
 
     # Each row of `draws` holds the parameter vector, and then the yearly values, year by year.
     draws = np.tile(np.append(described.values, described.yearly), (len(table.rows), 1))
-    for heading in table.headings:
-        if heading == "draw":
-            continue
+    headings = [heading for heading in table.headings if heading != "draw"]
+    for heading in headings:
         if heading not in column_of:
             closest = difflib.get_close_matches(heading, names, n=1, cutoff=0.4)
             hint = f"; did you mean {closest[0]!r}?" if closest else ""
@@ -65,22 +66,36 @@ def read_draws(
         column = column_of[heading]
         draws[:, column] = _read_column(table, heading, links[column])
 
+    has_column = np.isin(parameters.names, headings)
     parameter_sets = []
-    for draw in draws:
+    for number, draw in enumerate(draws):
         values, yearly = np.split(draw, [len(parameters.names)])
+        with np.errstate(all="ignore"):
+            values = np.where(has_column, values, population.derived.applied(values))
+        _check_formulas(table, number, population, values)
         yearly = yearly.reshape(len(years), -1)
         parameter_sets.append(ParameterSet(values, yearly[:, 0], yearly[:, 1:]))
     return parameter_sets
 
 
+def _check_formulas(table: mse.Table, row: int, population: Population, values: Array) -> None:
+    """Refuse a row whose named parameters put a formula outside the range that it may have."""
+    parameters = population.parameters
+    for position, formula in parameters.formulas.items():
+        low, high = _RANGES[parameters.links[position]]
+        if not (low <= values[position] <= high and np.isfinite(values[position])):
+            raise mse.InputError(
+                f"{table.place(row, table.headings[0])}: in this row {parameters.names[position]}, "
+                f"which is {formula}, would be {values[position]:g}"
+            )
+
+
 def _read_column(table: mse.Table, heading: str, link: str) -> Array:
     """Return a column's numbers, and refuse any outside the range of the parameter's `link`."""
     values = table.numbers(heading)
-    if link == "identity":
-        return values
-    is_wrong, allowed = values < 0, "0 or more"
-    if link == "logit":
-        is_wrong, allowed = is_wrong | (values > 1), "from 0 to 1"
+    low, high = _RANGES[link]
+    is_wrong = (values < low) | (values > high)
+    allowed = "from 0 to 1" if link == "logit" else "0 or more"
     if is_wrong.any():
         first_wrong_row = int(is_wrong.argmax())
         raise mse.InputError(f"{table.place(first_wrong_row, heading)}: should be {allowed}")
