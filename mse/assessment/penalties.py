@@ -108,7 +108,7 @@ def penalty_terms(
     if growth_data:
         residuals = growth_residuals(model.population, growth_data, values, xp)
         by_animal = Normal(0.0, np.array(growth_data.cv)).term(residuals, xp)
-        terms["growth", "molt increments"] = by_animal.sum()
+        terms["growth", "molt increments"] = growth_data.weight * by_animal.sum()
     for name, penalty in model.stock.penalties.items():
         penalised = _penalised_values(model, name, values, recruitment, year, xp)
         terms["penalty", name] = _penalty_value(penalty, penalised, xp)

@@ -102,7 +102,7 @@ class StockFile:
             return [self._written(item, f"{key}.{number}") for number, item in enumerate(value, 1)]
         return rounded(value) if isinstance(value, float) else value
 
-    def _growth_data(self, molts: GrowthData) -> dict[str, str]:
+    def _growth_data(self, molts: GrowthData) -> dict[str, Any]:
         """Put observed molts in a CSV file, and return the table that points to it."""
         columns = {
             "premolt_mm": molts.size,
@@ -112,7 +112,7 @@ class StockFile:
         }
         file = f"{TABLES}/molt_increments.csv"
         self._frames[file] = pd.DataFrame(columns).set_index("sex")
-        return {"file": file}
+        return {"file": file} | molts.model_dump(include={"year", "weight"}, exclude_defaults=True)
 
     def _curve(self, curve: Form, key: str) -> Any:
         """Return a curve as its name and arguments, or as its bare values if they say it all."""

@@ -214,6 +214,19 @@ class ShareBySize(BySize):
     values: Annotated[Values, Reads("logit", "size")]
 
 
+class Relative(BySize):
+    """A selectivity for each class, which may pass 1. With `scale_at` it is 1 at that size."""
+
+    name = "relative"
+    scale_at: Positive | None = None
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        values = given["values"]
+        if self.scale_at is not None:
+            values = values / values[:, [structure.class_of(self.scale_at)]]
+        return structure.shifted(values)
+
+
 class WeightBySize(BySize):
     """A weight in kg for each class."""
 
@@ -235,6 +248,27 @@ class GammaShares(Form):
         exponent = given["mean"] / given["scale"] - 1
         log_density = exponent * xp.log(distance) - distance / given["scale"]
         return xp.exp(log_density - xp.max(log_density, axis=-1, keepdims=True))
+
+
+class GammaSizes(Form):
+    """The shares of recruits by class, when their size is gamma with this `mean` and `scale`.
+
+    None enters above the class of `largest_size`.
+    """
+
+    name = "gamma_sizes"
+    mean: AboveZero
+    scale: AboveZero
+    largest_size: Positive | None = None
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        class_count = len(structure.sizes)
+        entered = structure.class_of(self.largest_size or math.inf) + 1
+        # At 0 itself, the slope of the gamma distribution is not finite.
+        edges = np.maximum(structure.edges[: entered + 1], 1e-100)
+        shape = given["mean"] / given["scale"]
+        below_edge = special_functions(xp).gammainc(shape, edges / given["scale"])
+        return xp.pad(xp.maximum(xp.diff(below_edge), 0), ((0, 0), (0, class_count - entered)))
 
 
 def _in_long_form(given: object, *, may_be_constant: bool) -> object:
@@ -269,11 +303,15 @@ def _curve_reader(*choices: type[Form]) -> Callable[[object], Form]:
     return read
 
 
-_read_share_curve = _curve_reader(ConstantShare, Logistic, Dome, DoubleNormal, Ramp, ShareBySize)
+_SHAPES = (Logistic, Dome, DoubleNormal, Ramp, Relative)
+_read_share_curve = _curve_reader(ConstantShare, *_SHAPES, ShareBySize)
 ShareCurve = Annotated[Form, PlainValidator(_read_share_curve)]
 AmountCurve = Annotated[Form, PlainValidator(_curve_reader(Constant, Power, AmountBySize))]
+AvailabilityCurve = Annotated[
+    Form, PlainValidator(_curve_reader(Constant, Power, AmountBySize, *_SHAPES))
+]
 WeightCurve = Annotated[Form, PlainValidator(_curve_reader(Power, VonBertalanffy, WeightBySize))]
-RecruitCurve = Annotated[Form, PlainValidator(_curve_reader(GammaShares, BySize))]
+RecruitCurve = Annotated[Form, PlainValidator(_curve_reader(GammaShares, GammaSizes, BySize))]
 
 
 def _curve_or_groups(given: object) -> Form | dict[str, Form]:

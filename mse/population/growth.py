@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -41,20 +42,25 @@ class GammaGrowth(MeanGrowth):
     at its upper edge, both increment and mean being measured as the 2020 snow crab model did. Moves
     of more than `max_classes` are dropped, as are moves past the last edge unless `plus_group`;
     each row is then rescaled to sum to 1.
+
+    With "normal" the new size is normal, with the sd `scale`. What would shrink stays in its class,
+    and the last class takes all above it. No animal grows past the class of `largest_size`.
     """
 
     scale: AboveZero
-    distribution: Literal["increment", "size_after", "density"] = "increment"
+    distribution: Literal["increment", "size_after", "density", "normal"] = "increment"
     max_classes: Annotated[int, Field(ge=1)] | None = None
     plus_group: bool = True
+    largest_size: Positive | None = None
 
     def reach(self, classes: int) -> tuple[int, int]:
         return 0, self.max_classes or classes
 
-    def _gamma_mean(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
-        """The mean of the gamma variable, an increment or a new size, as (period, size)."""
+    def _mean(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
+        """The mean of what is random, an increment or a new size, as (period, size)."""
         measured_from = {
             "increment": structure.sizes,
+            "normal": structure.sizes,
             "size_after": 0,
             "density": structure.edges[:-1],
         }
@@ -62,15 +68,26 @@ class GammaGrowth(MeanGrowth):
         return xp.maximum(mean, _SMALLEST_INCREMENT)
 
     def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Any:
-        """The growth matrices, (period, from, to), with rows that sum to 1.
+        """The growth matrices, (period, from, to), with rows that sum to 1."""
+        class_count = len(structure.sizes)
+        reached = structure.class_of(self.largest_size or math.inf) + 1
+        mean = self._mean(structure, given, xp)[:, :reached]
+        up_to_largest = replace(structure, edges=structure.edges[: reached + 1])
+        matrices = _band_as_matrix(self._moves(up_to_largest, mean, given["scale"], xp), xp)
+        if reached == class_count:
+            return matrices
+        above = class_count - reached
+        staying_put = np.diag(np.arange(class_count) >= reached)
+        return xp.pad(matrices, ((0, 0), (0, above), (0, above))) + staying_put
 
-        Only the band of possible moves is worked out, as (period, from, move): an animal stays
-        in its class, moves up one, moves up two, and so on.
+    def _moves(self, structure: Structure, mean: Array, scale: Array, xp: Backend) -> Any:
+        """The chances that an animal stays in its class, moves up one, moves up two, and so on.
+
+        They are (period, from, move), since only that band of the matrix can be above 0.
         """
         sizes, class_count = structure.sizes, len(structure.sizes)
         move_count = min(self.max_classes or class_count, class_count - 1) + 1
-        scale = given["scale"]
-        shape = self._gamma_mean(structure, given, xp) / scale
+        shape = mean / scale
 
         # Row i holds the edges of classes i, i + 1, ... Those past the last class have no width.
         edge_index = np.arange(class_count)[:, None] + np.arange(move_count + 1)
@@ -79,7 +96,12 @@ class GammaGrowth(MeanGrowth):
         if self.distribution != "size_after":
             limits = np.maximum(limits - sizes[:, None], 0)  # as increments
 
-        if self.distribution == "density":
+        if self.distribution == "normal":
+            deviates = (limits[:, 1:] - mean[..., None]) / scale[..., None]
+            is_last = new_class >= class_count - 1
+            below_top = xp.where(is_last, 1.0, special_functions(xp).ndtr(deviates))
+            moves = xp.diff(below_top, prepend=0.0)
+        elif self.distribution == "density":
             moves = _relative_gamma_density(limits[:, 1:], shape, scale, xp)
         else:
             moves = _gamma_between(limits, shape, scale, xp)
@@ -94,8 +116,7 @@ class GammaGrowth(MeanGrowth):
         # A tiny chance of no growth keeps a row with nowhere to go in its class.
         staying = np.arange(move_count) == 0
         moves = (moves + 1e-100 * staying) * (new_class < class_count)
-        moves = moves / moves.sum(axis=-1, keepdims=True)
-        return _band_as_matrix(moves, xp)
+        return moves / moves.sum(axis=-1, keepdims=True)
 
 
 def _band_as_matrix(moves: Array, xp: Backend) -> Any:
@@ -154,6 +175,16 @@ class LinearGrowth(GammaGrowth):
 
     def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Any:
         return sizes + given["intercept"] + given["slope"] * sizes
+
+
+class GrowthBySize(GammaGrowth):
+    """The mean increment of each class is given."""
+
+    name = "by_size"
+    increments: Annotated[Values, Reads("log", "size")]
+
+    def size_after(self, sizes: Array, given: Mapping[str, Array], xp: Backend) -> Any:
+        return sizes + given["increments"]
 
 
 class NormalGrowth(MeanGrowth):
@@ -238,6 +269,6 @@ class Ageing(Growth):
 
 _FORMS: dict[str, type[Growth]] = {
     form.name: form
-    for form in (PowerGrowth, LinearGrowth, KinkedGrowth, NormalGrowth, MatrixGrowth)
+    for form in (PowerGrowth, LinearGrowth, KinkedGrowth, GrowthBySize, NormalGrowth, MatrixGrowth)
 }
 GrowthForm = Annotated[Growth, PlainValidator(lambda given: one_of(given, _FORMS, "growth form"))]

@@ -15,7 +15,7 @@ from mse.population.curves import Constant, ConstantShare, FirstClass, Form
 from mse.population.description import Stock
 from mse.population.formulas import Derived
 from mse.population.gear_switch import switched_processes
-from mse.population.growth import Ageing, MeanGrowth
+from mse.population.growth import Ageing, GrowthBySize, MeanGrowth
 from mse.population.likelihoods import Likelihood
 from mse.population.parameters import Parameters, Process
 from mse.population.rates import Gear, Molt, Rates
@@ -111,6 +111,7 @@ class Population:
         add("initial_old_shells", stock.initial_old_shells, default=0.0)
         for name, fleet in stock.fleets.items():
             add(f"fleets.{name}.selectivity", fleet.selectivity)
+            add(f"fleets.{name}.availability", fleet.availability, default=1.0)
             add(f"fleets.{name}.relative_rate", fleet.relative_rate, default=1.0)
             add(f"fleets.{name}.retention", fleet.retention, default=0.0)
             if isinstance(fleet.handling_mortality, dict):
@@ -210,14 +211,17 @@ class Population:
         return self.process(f"seasons.{index + 1}.natural_mortality", values, years, xp)
 
     def mean_size_after(self, sex: str, sizes: Array, values: Array, xp: Backend = np) -> Any:
-        """The mean size after one molt from each of `sizes`, in the last historical year."""
+        """The mean size after one molt from each of `sizes`, in the year of the growth data."""
         growth = self._processes["growth"]
         differs_by_sex = len(growth.piece_of_cell) > 1
         sex_index = self.structure.sexes.index(sex)
         piece = growth.pieces[growth.piece_of_cell[sex_index if differs_by_sex else 0, 0]]
-        if not isinstance(piece.form, MeanGrowth):
-            raise SettingError(["growth_data"], "a growth matrix has no mean increment to fit")
-        period = bisect.bisect_right(piece.period_starts, self.stock.last_year) - 1
+        if not isinstance(piece.form, MeanGrowth) or isinstance(piece.form, GrowthBySize):
+            cause = "growth that is given by class has no mean increment to fit"
+            raise SettingError(["growth_data"], cause)
+        growth_data = self.stock.growth_data
+        year = (growth_data and growth_data.year) or self.stock.last_year
+        period = bisect.bisect_right(piece.period_starts, year) - 1
         by_period = piece.form.size_after(sizes, piece.arguments(values, [period]), xp)
         return by_period[0]
 
@@ -266,9 +270,19 @@ class Population:
         first_stage = np.eye(stage_count, 1)
         return by_sex * first_stage * by_size / by_size.sum(axis=-1, keepdims=True)
 
+    def selectivity(self, source: str, values: Array, years: Array, xp: Backend = np) -> Any:
+        """A fleet's or survey's selectivity x its availability, by year and cell."""
+        stock = self.stock
+        settings = stock.fleets.get(source) or stock.surveys[source]
+        path = f"fleets.{source}" if source in stock.fleets else f"surveys.{source}"
+        selected = self.process(f"{path}.selectivity", values, years, xp)
+        if not settings.availability:
+            return selected
+        return selected * self.process(f"{path}.availability", values, years, xp)
+
     def gear(self, fleet: str, values: Array, years: Array, xp: Backend = np) -> Gear:
         """What a fleet captures, keeps and kills at a capture rate of 1, by year and cell."""
-        selectivity = self.process(f"fleets.{fleet}.selectivity", values, years, xp)
+        selectivity = self.selectivity(fleet, values, years, xp)
         relative_rate = self.process(f"fleets.{fleet}.relative_rate", values, years, xp)
         retention = self.process(f"fleets.{fleet}.retention", values, years, xp)
         handling_mortality = self.process(f"fleets.{fleet}.handling_mortality", values, years, xp)
@@ -310,7 +324,8 @@ class Population:
             raise SettingError(["natural_mortality"], "should be above 0 for every animal")
         self._check_season_shares(years)
         retentions = [f"fleets.{name}.retention" for name in self.fleets]
-        for path in (*retentions, "maturity", "molt_probability"):
+        handling = [f"fleets.{name}.handling_mortality" for name in self.fleets]
+        for path in (*retentions, *handling, "maturity", "molt_probability"):
             if (self.process(path, self.values, years) > 1 + 1e-12).any():
                 raise SettingError(path.split("."), "passes 1 at some sizes; check scale_at")
 

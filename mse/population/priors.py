@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from mse.common.errors import InputError, SettingError
-from mse.interfaces.settings import NonNegative, Positive, Settings
+from mse.interfaces.settings import NonNegative, Positive, Settings, Year
 from mse.population.structure import Sex
 from mse.tables.table import TableFile
 
@@ -94,17 +94,21 @@ class GrowthData(Settings):
     size: tuple[Positive, ...]
     increment: tuple[Positive, ...]
     cv: tuple[Positive, ...]
+    year: Year | None = None  # whose growth they are of; by default the last of the history
+    weight: NonNegative = 1.0
 
     @model_validator(mode="wrap")
     @classmethod
     def _from_table(cls, given: Any, validate: Any) -> Any:
         """Take the measurements from a file, if the study names one."""
         if isinstance(given, Mapping) and "file" in given:
-            given = _IncrementTable.configure(given).growth_data()
+            own = {key: given[key] for key in ("year", "weight") if key in given}
+            table = {key: value for key, value in given.items() if key not in own}
+            given = _IncrementTable.configure(table).growth_data() | own
         return validate(given)
 
     @model_validator(mode="after")
     def _has_whole_rows(self) -> Self:
-        if len({len(column) for _, column in self}) > 1:
+        if len({len(self.sex), len(self.size), len(self.increment), len(self.cv)}) > 1:
             raise InputError("sex, size, increment and cv each need one value for each animal")
         return self

@@ -76,6 +76,8 @@ def _check_years(stock: StockTables) -> None:
         stock.check_years(reference.bycatch_years, "reference", "bycatch_years")
     for path, span in stock.averaged.items():
         stock.check_years(span, "averaged", path)
+    if stock.growth_data and stock.growth_data.year is not None:
+        stock.check_years((stock.growth_data.year,) * 2, "growth_data", "year")
     if reference.tier4:
         stock.check_years(reference.tier4.years, "reference", "tier4", "years")
 

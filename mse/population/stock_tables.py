@@ -9,7 +9,14 @@ from mse.common.input_limits import MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS
 from mse.interfaces.settings import Fraction, NonNegative, Positive, Settings, Year, YearSpan
 from mse.population.classes import Classes
 from mse.population.currency import Currency
-from mse.population.curves import AmountCurve, CurveOrGroups, RecruitCurve, ShareCurve, WeightCurve
+from mse.population.curves import (
+    AmountCurve,
+    AvailabilityCurve,
+    CurveOrGroups,
+    RecruitCurve,
+    ShareCurve,
+    WeightCurve,
+)
 from mse.population.formulas import check_name
 from mse.population.growth import GrowthForm
 from mse.population.priors import GrowthData, Penalty, Prior
@@ -77,6 +84,7 @@ class Fleet(_WithDroppableEntries):
     retention: dict[str, ShareCurve] = {}
     handling_mortality: CurveOrGroups
     initial_rate: ZeroOrMore = ZERO
+    availability: dict[str, AvailabilityCurve] = {}
 
 
 class Survey(_WithDroppableEntries):
@@ -85,7 +93,7 @@ class Survey(_WithDroppableEntries):
     season: str
     catchability: dict[str, AmountCurve]
     selectivity: dict[str, ShareCurve] = {}
-    availability: dict[str, AmountCurve] = {}
+    availability: dict[str, AvailabilityCurve] = {}
 
 
 class Recruitment(_WithDroppableEntries):

@@ -91,6 +91,11 @@ class Structure:
         moved: Array = by_class @ interpolation
         return moved
 
+    def class_of(self, size: float) -> int:
+        """The position of the class that holds a size; beyond the ends, that of the end class."""
+        position = np.searchsorted(self.edges, size, side="right") - 1
+        return int(np.clip(position, 0, len(self.edges) - 2))
+
     @property
     def shape(self) -> tuple[int, int, int]:
         """The numbers of sexes, stages and classes."""
