@@ -11,6 +11,8 @@ from mse.population import NumbersView, Population, Rates, Stock, YearPath, pred
 from mse.reference import Conditions
 from mse_estimators.landings import FishedYear, in_year
 
+_NO_RATES = np.empty(0)  # a survey's series do not depend on capture rates
+
 
 class SurveyDesign:
     """The assumed stock, and the series of its survey."""
@@ -89,7 +91,7 @@ class SurveyDesign:
             counts = in_year(data, name, year)
             if counts is None or (series.maturity and not structure.terminal_molt):
                 continue
-            expected = predict(self.population, series, rates, self._path(spread), np.empty(0))
+            expected = predict(self.population, series, rates, self._path(spread, year), _NO_RATES)
             # factor = the observed share of each bin / its expected share
             factor = mse.ratio(
                 counts * expected.sum(), counts.sum(axis=(1, 2), keepdims=True) * expected
@@ -98,9 +100,13 @@ class SurveyDesign:
                 # A class takes the mean factor of its bins. One that has none is left as it is.
                 shares = series.bins.shares
                 factor = factor @ shares.T + ~shares.any(axis=1)
+            names = series.row_names(structure)
             for row, cells in enumerate(series.rows(structure)):
+                by_class = factor[:, row]
+                if series.plus_group:  # the classes in a plus group all take its factor
+                    by_class = by_class[:, series.pooling(names[row], structure).argmax(axis=1)]
                 for sex, stage in cells:
-                    sampled[:, sex, stage] = spread[sex, stage] * factor[:, row]
+                    sampled[:, sex, stage] = spread[sex, stage] * by_class
         sampled += 1e-9 * spread  # so that an index has animals to scale even if none was measured
         return sampled
 
@@ -109,16 +115,16 @@ class SurveyDesign:
         rates, structure = self.conditions(year).rates, self.population.structure
         scaled, weights = np.zeros_like(sampled), np.zeros(structure.shape)
         for name, series in self.indices.items():
-            expected = predict(self.population, series, rates, self._path(sampled), np.empty(0))
+            expected = predict(self.population, series, rates, self._path(sampled, year), _NO_RATES)
             factor = mse.ratio(np.asarray(in_year(data, name, year)), expected)
             weight = structure.cells(series.sex, series.maturity) / series.log_sd**2
             scaled = scaled + weight * sampled * factor[:, None, None, None]
             weights = weights + weight
         return np.asarray(scaled / weights)
 
-    def _path(self, numbers: Array) -> YearPath:
-        """Return a path from which `predict` reads these numbers in the survey's season."""
-        return YearPath([numbers] * (self.season + 1), [])
+    def _path(self, numbers: Array, year: int) -> YearPath:
+        """Return a path with these numbers at the start of the survey's season, and no fishing."""
+        return YearPath([numbers] * (self.season + 1), self.conditions(year).no_fishing)
 
     def spawners_cv(self) -> float:
         """The CV of the index that holds the spawners, or the largest if several do."""

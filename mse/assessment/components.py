@@ -185,7 +185,8 @@ def _size_residuals_of(
         "expected": shares_of(numbers).ravel(),
         "residual": residuals.ravel(),
     }
-    return pd.DataFrame(table, index)
+    in_use = np.broadcast_to(series.bins_in_use(structure), counts.shape)
+    return pd.DataFrame(table, index)[in_use.ravel()]
 
 
 def growth_fit(fit: StockFit) -> pd.DataFrame:

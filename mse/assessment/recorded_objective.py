@@ -4,7 +4,7 @@ Nothing here is an equation of the model. It runs `mse.population`'s own functio
 stand-ins of `mse.autodiff`, with a year as the step and the classes as the lanes of a row.
 """
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -62,7 +62,7 @@ class _RecordedModel:
 
 def _likelihood_of_step(step: Step, likelihood: Likelihood) -> Likelihood:
     """Return the likelihood with any parameters of its own as numbers that a step can read."""
-    parameters = {field.name: getattr(likelihood, field.name) for field in fields(likelihood)}
+    parameters = {name: getattr(likelihood, name) for name in likelihood.parameter_names()}
     numbers = {name: step.numbers(value) for name, value in parameters.items() if value is not None}
     return replace(likelihood, **numbers)
 

@@ -32,7 +32,7 @@ def data_cautions(population: Population, name: str, series: Sampling) -> Iterat
             f"The series {name} {found} in {year_ranges(gap_years)}, which is taken to mean that "
             f"there was no {lacking}. Leave such a year blank."
         )
-    if not series.cv:
+    if not series.cv or series.large_cvs:
         return
     cv_by_year = series.precision.by_year() if series.precision else {}
     vague_years = [year for year, cv in cv_by_year.items() if cv >= _UNLIKELY_CV]

@@ -10,15 +10,16 @@ To add a likelihood, write its class and list it at the end of this file. It nee
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 
-from mse.common.arrays import Array, Backend, ratio
+from mse.common.arrays import Array, Backend, ratio, special_functions
 from mse.interfaces.streams import Streams
 
 TINY = 1e-12  # added to expected values, so that no logarithm meets a zero
+SHARE_FLOOR = 1e-8  # what GMACS adds to shares, for the same reason
 _ROWS_AND_BINS = (-2, -1)
 
 
@@ -31,6 +32,10 @@ class Likelihood(ABC):
     """
 
     name: ClassVar[str]
+
+    @classmethod
+    def parameter_names(cls) -> list[str]:
+        return [field.name for field in fields(cls) if field.name != "unused_bins"]
 
     @abstractmethod
     def data_terms(self, observed: Array, precision: Array) -> dict[str, Array]:
@@ -173,8 +178,15 @@ def shares_of(amounts: Array) -> Array:
     return ratio(amounts, amounts.sum(axis=_ROWS_AND_BINS, keepdims=True))
 
 
+@dataclass(frozen=True)
 class CompositionLikelihood(Likelihood):
     """A likelihood of counts by row and bin. The `expected` numbers may be on any scale."""
+
+    unused_bins: int = 0  # those above a plus group, which are always empty; it is no parameter
+
+    def bin_count(self, by_bin: Any) -> int:
+        """Return how many bins a sample has, in all its rows."""
+        return int(math.prod(by_bin.shape[-2:])) - self.unused_bins
 
     @abstractmethod
     def variance_of_share(self, observed: Array, expected: Array) -> Array:
@@ -227,6 +239,24 @@ class Multinomial(CompositionLikelihood):
         return np.asarray(expected * (1 - expected))
 
 
+class FlooredMultinomial(Multinomial):
+    """GMACS's multinomial. It adds 1e-8 to each expected share, which limits an outlier's pull."""
+
+    name = "floored_multinomial"
+
+    def value(self, expected: Any, data: Mapping[str, Any], xp: Backend) -> Any:
+        """Return -sum of count x ln(expected share + 1e-8)."""
+        numbers = expected + TINY
+        shares = numbers / numbers.sum(axis=_ROWS_AND_BINS, keepdims=True)
+        return -(data["counts"] * xp.log(shares + SHARE_FLOOR)).sum(axis=_ROWS_AND_BINS)
+
+    def constant(self, observed: Array, precision: Array) -> Array:
+        """Return the sum of ln Gamma(count), over the bins with any, less ln Gamma(sample size)."""
+        gammaln = special_functions(np).gammaln
+        of_counts = gammaln(np.where(observed > 0, observed, 1)).sum(axis=_ROWS_AND_BINS)
+        return np.asarray(of_counts - gammaln(precision))
+
+
 class Robust(CompositionLikelihood):
     """Each bin's share is normal, but may be an outlier (Fournier and others, 1990).
 
@@ -235,17 +265,15 @@ class Robust(CompositionLikelihood):
     """
 
     name = "robust"
-    _SHARE_FLOOR: ClassVar[float] = 1e-8
     _OUTLIER_FLOOR: ClassVar[float] = 0.01
 
     def _floored(self, shares: Any) -> Any:
         """Return shares that still sum to 1, but of which none is quite 0."""
-        bins = math.prod(shares.shape[-2:])
-        return (shares + self._SHARE_FLOOR) / (1 + bins * self._SHARE_FLOOR)
+        return (shares + SHARE_FLOOR) / (1 + self.bin_count(shares) * SHARE_FLOOR)
 
     def variance_of_share(self, observed: Array, expected: Array) -> Array:
         floored = self._floored(observed)
-        return np.asarray(floored * (1 - floored) + 0.1 / math.prod(observed.shape[-2:]))
+        return np.asarray(floored * (1 - floored) + 0.1 / self.bin_count(observed))
 
     def data_terms(self, observed: Array, precision: Array) -> dict[str, Array]:
         shares = shares_of(observed)
@@ -264,11 +292,15 @@ class Robust(CompositionLikelihood):
         """Return the sum of ln(v / n) / 2."""
         shares = shares_of(observed)
         variance = self.variance_of_share(shares, shares) / precision[:, None, None]
-        return np.asarray(np.log(variance).sum(axis=_ROWS_AND_BINS) / 2)
+        of_all_bins = np.log(variance).sum(axis=_ROWS_AND_BINS) / 2
+        # An unused bin fits perfectly, and so adds a constant to `value`. Both are taken off.
+        empty_variance = self.variance_of_share(0 * shares, 0 * shares)[:, 0, 0] / precision
+        of_unused_bin = np.log(empty_variance) / 2 - math.log1p(self._OUTLIER_FLOOR)
+        return np.asarray(of_all_bins - self.unused_bins * of_unused_bin)
 
 
 # By the names that a series gives as its `distribution`, or as its `likelihood`.
 OF_TOTALS: dict[str, type[TotalLikelihood]] = {kind.name: kind for kind in (Lognormal, ConstantCv)}
 OF_COMPOSITIONS: dict[str, type[CompositionLikelihood]] = {
-    kind.name: kind for kind in (Multinomial, Robust)
+    kind.name: kind for kind in (Multinomial, FlooredMultinomial, Robust)
 }

@@ -18,7 +18,7 @@ from mse.population.gear_switch import switched_processes
 from mse.population.growth import Ageing, GrowthBySize, MeanGrowth
 from mse.population.likelihoods import Likelihood
 from mse.population.parameters import Parameters, Process
-from mse.population.rates import Gear, Molt, Rates
+from mse.population.rates import Gear, Molt, Rates, Sampler
 from mse.population.structure import Stage
 from mse.population.values import Values
 
@@ -51,6 +51,7 @@ class Population:
         self.structure = stock.structure()
         self.fleets = tuple(stock.fleets)
         self.surveys = tuple(stock.surveys)
+        self.sources = self.fleets + self.surveys
         fleets, surveys = stock.fleets.values(), stock.surveys.values()
         self.directed = np.array([fleet.directed for fleet in fleets])
         # Seasons are known by their position in the year.
@@ -125,6 +126,9 @@ class Population:
             default = None if survey.selectivity else 1.0
             add(f"surveys.{name}.selectivity", survey.selectivity, default=default)
             add(f"surveys.{name}.availability", survey.availability, default=1.0)
+            add(f"surveys.{name}.retention", survey.retention, default=0.0)
+            if survey.timing:
+                add_single(f"surveys.{name}.timing", Constant(value=survey.timing))
         for name, series in stock.data.items():
             for key, given in series.likelihood_parameters.items():
                 add_single(f"data.{name}.{key}", Constant(value=given))
@@ -185,6 +189,7 @@ class Population:
             recruit_shares=self.recruit_shares(values, years, xp),
             gears=gears,
             surveys=tuple(self.survey(name, values, years, xp) for name in self.surveys),
+            samplers=tuple(self._sampler(name, values, years, xp) for name in self.sources),
         )
 
     def _legal(self, gears: tuple[Gear, ...], years: Array, xp: Backend) -> Any:
@@ -270,11 +275,35 @@ class Population:
         first_stage = np.eye(stage_count, 1)
         return by_sex * first_stage * by_size / by_size.sum(axis=-1, keepdims=True)
 
+    def _owner_of_gear(self, source: str) -> str:
+        """The fleet or survey whose curves a source has: its own, unless it names a `gear`."""
+        survey = self.stock.surveys.get(source)
+        return survey.gear if survey and survey.gear else source
+
+    def _path_of(self, source: str) -> str:
+        return f"fleets.{source}" if source in self.fleets else f"surveys.{source}"
+
+    def _sampler(self, source: str, values: Array, years: Array, xp: Backend) -> Sampler | None:
+        """The further curves that a source's data series need, or None if they need none."""
+        series = [one for one in self.stock.data.values() if one.source == source]
+        survey = self.stock.surveys.get(source)
+        selectivity = retention = timing = None
+        if any(one.selectivity_only for one in series):
+            selectivity = self.selectivity(source, values, years, xp)
+        if survey and survey.sorts_its_catch:
+            path = self._path_of(self._owner_of_gear(source))
+            retention = self.process(f"{path}.retention", values, years, xp)
+        if survey and survey.timing:
+            timing = self.process(f"surveys.{source}.timing", values, years, xp)
+        sampler = Sampler(selectivity, retention, timing)
+        return sampler if any(part is not None for part in sampler) else None
+
     def selectivity(self, source: str, values: Array, years: Array, xp: Backend = np) -> Any:
         """A fleet's or survey's selectivity x its availability, by year and cell."""
         stock = self.stock
+        source = self._owner_of_gear(source)
         settings = stock.fleets.get(source) or stock.surveys[source]
-        path = f"fleets.{source}" if source in stock.fleets else f"surveys.{source}"
+        path = self._path_of(source)
         selected = self.process(f"{path}.selectivity", values, years, xp)
         if not settings.availability:
             return selected
@@ -294,6 +323,8 @@ class Population:
     def survey(self, name: str, values: Array, years: Array, xp: Backend = np) -> Any:
         """The share that a survey sees: catchability x selectivity x availability."""
         catchability = self.process(f"surveys.{name}.catchability", values, years, xp)
+        if self.stock.surveys[name].gear:
+            return catchability * self.selectivity(name, values, years, xp)
         seen = catchability * self.process(f"surveys.{name}.selectivity", values, years, xp)
         if not self.stock.surveys[name].availability:
             return seen
@@ -303,7 +334,7 @@ class Population:
         """The named series' likelihood, with its own parameters from `values` or the study."""
         values = self.values if values is None else values
         parameters = {key: values[at] for key, at in self._likelihood_positions[name].items()}
-        return self.stock.data[name].likelihood_class(**parameters)
+        return self.stock.data[name].likelihood_with(parameters, self.structure)
 
     @functools.cached_property
     def _likelihood_positions(self) -> dict[str, dict[str, int]]:
@@ -323,7 +354,7 @@ class Population:
         if (self.process("natural_mortality", self.values, years) < 1e-6).any():
             raise SettingError(["natural_mortality"], "should be above 0 for every animal")
         self._check_season_shares(years)
-        retentions = [f"fleets.{name}.retention" for name in self.fleets]
+        retentions = [f"{self._path_of(name)}.retention" for name in self.sources]
         handling = [f"fleets.{name}.handling_mortality" for name in self.fleets]
         for path in (*retentions, *handling, "maturity", "molt_probability"):
             if (self.process(path, self.values, years) > 1 + 1e-12).any():

@@ -8,22 +8,27 @@ import numpy as np
 
 from mse.common.arrays import Array, Backend
 from mse.common.errors import SettingError
+from mse.population.likelihoods import SHARE_FLOOR
 from mse.population.population import Population
-from mse.population.rates import Rates
+from mse.population.rates import Rates, Sampler
 from mse.population.sampling import Sampling
-from mse.population.year import YearPath, exposed, per_cell
+from mse.population.year import YearPath, exposed, per_cell, season_mortality
+
+_NEARLY_NONE = 1e-15  # rounding may leave the survival of a very high rate just below 0
 
 
 def delay_of(population: Population, sampling: Sampling) -> int:
     """The years, 0 or 1, until a series' value can be used to set a TAC.
 
-    Only a survey at the start of the year is known when that year's TAC is set. One that is taken
-    only while fishing depends on that TAC, so it too comes a year later.
+    Only a survey in the year's first season is known when that year's TAC is set. One that is taken
+    only while fishing, or after some of it, depends on that TAC, so it too comes a year later.
     """
     if sampling.source in population.fleets or sampling.while_fishing:
         return 1
     season = population.survey_seasons[population.surveys.index(sampling.source)]
-    return 0 if season == 0 else 1
+    has_timing = population.stock.surveys[sampling.source].timing and not sampling.timing
+    is_after_fishing = (has_timing or sampling.timing == "mean") and 0 in population.fleet_seasons
+    return 0 if season == 0 and not is_after_fishing else 1
 
 
 def _last_known_year(population: Population, sampling: Sampling) -> int:
@@ -83,23 +88,31 @@ def predict(
     A total is (...), in tonnes or millions. A size composition is the numbers behind it, as
     (..., row, bin). The leading axes are those of the path: replicates or years.
     """
+    source = population.sources.index(sampling.source)
+    sampler = (rates.samplers and rates.samplers[source]) or Sampler(None, None, None)
+    share_sampled: Any
+    retention: Any
     if sampling.source in population.surveys:
         survey = population.surveys.index(sampling.source)
-        numbers = path.moments[population.survey_seasons[survey]]
-        share_sampled = rates.surveys[survey]
+        season = population.survey_seasons[survey]
+        numbers = _numbers_in_season(population, sampling, season, sampler.timing, rates, path, xp)
+        share_sampled, retention = rates.surveys[survey], sampler.retention
     else:
-        fleet = population.fleets.index(sampling.source)
-        gear = rates.gears[fleet]
+        share_sampled, retention, _ = rates.gears[source]
         if sampling.season is None:  # the catch itself
-            numbers = exposed(population, path, fleet)
-            share_sampled = per_cell(capture_rates[..., fleet]) * gear.capture
-        else:  # what the gear would select at the start of that season
-            numbers = path.moments[population.stock.season_index(sampling.season)]
-            share_sampled = gear.capture
-        if sampling.catch == "retained":
-            share_sampled = share_sampled * gear.retention
-        elif sampling.catch == "discarded":
-            share_sampled = share_sampled * (1 - gear.retention)
+            numbers = exposed(population, path, source)
+            share_sampled = per_cell(capture_rates[..., source]) * share_sampled
+        else:  # what the gear would select in that season
+            season = population.stock.season_index(sampling.season)
+            numbers = _numbers_in_season(population, sampling, season, None, rates, path, xp)
+    if sampling.selectivity_only:
+        share_sampled = sampler.selectivity
+    if sampling.catch == "retained":
+        share_sampled = share_sampled * retention
+    elif sampling.catch == "discarded":
+        # In GMACS's form of a composition, a few animals of every size are discarded.
+        floor = SHARE_FLOOR if sampling.selectivity_only else 0.0
+        share_sampled = share_sampled * (1 + floor - retention)
     # Where maturity is a stage, the rows below pick it out. Otherwise it is a share of each cell.
     if sampling.maturity and not population.structure.terminal_molt:
         of_maturity = rates.mature if sampling.maturity == "mature" else 1 - rates.mature
@@ -112,8 +125,45 @@ def predict(
     ]
     if is_total:
         return rows[0].sum(axis=-1)  # a total has only one row
+    if sampling.plus_group:
+        names = sampling.row_names(population.structure)
+        rows = [
+            (row[..., None, :] @ sampling.pooling(name, population.structure))[..., 0, :]
+            for name, row in zip(names, rows, strict=True)
+        ]
     by_class = xp.stack(rows, axis=-2)
     return by_class @ sampling.bins.shares if sampling.bins else by_class
+
+
+def _numbers_in_season(
+    population: Population,
+    sampling: Sampling,
+    season: int,
+    timing: Array | None,
+    rates: Rates,
+    path: YearPath,
+    xp: Backend,
+) -> Any:
+    """The numbers that a series samples in a season whose mortality is Z.
+
+    They are N at its start, N exp(-timing Z) at a survey's `timing`, or on average
+    N (1 - exp(-Z)) / Z.
+    """
+    numbers = path.moments[season]
+    if sampling.timing == "start" or (sampling.timing is None and timing is None):
+        return numbers
+    if season in population.fleet_seasons:
+        mortality = path.mortality[season]
+    elif (natural := rates.natural_by_season[season]) is not None:
+        mortality = season_mortality(None, natural, None, xp)
+    else:
+        return numbers
+    surviving: Any = mortality.exposure if sampling.timing == "mean" else mortality.survival
+    if sampling.mortality_of and surviving.shape[-2] > 1:
+        surviving = surviving[..., 1:2, :]  # the second stage is the first of the mature ones
+    if sampling.timing == "mean":
+        return numbers * surviving
+    return numbers * xp.exp(timing * xp.log(surviving + _NEARLY_NONE))
 
 
 def _sampled(amounts: Any, shares: Any, cells: Sequence[tuple[int, int]]) -> Any:

@@ -22,6 +22,14 @@ class Gear(NamedTuple):
     death: Array  # capture (retention + handling mortality (1 - retention))
 
 
+class Sampler(NamedTuple):
+    """What some data series need to know of their fleet or survey. What none needs is None."""
+
+    selectivity: Array | None  # with no relative rate or catchability
+    retention: Array | None  # a survey's
+    timing: Array | None  # the share of the season's mortality that comes before a survey
+
+
 class Rates(NamedTuple):
     """The biology, gear and surveys of a year. Arrays broadcast against (..., sex, stage, size).
 
@@ -37,6 +45,7 @@ class Rates(NamedTuple):
     recruit_shares: Array  # of the year's recruits, by cell
     gears: tuple[Gear, ...]  # by fleet
     surveys: tuple[Array, ...]  # catchability x selectivity x availability
+    samplers: tuple[Sampler | None, ...] = ()  # by fleet and then by survey
 
     def of_year(self, index: int) -> "Rates":
         """From the rates of several years, those at one position, without the axis of years."""

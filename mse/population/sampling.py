@@ -1,24 +1,36 @@
 """A series of survey or fishery data: what it counts, and how precisely."""
 
+import itertools
 import math
-from collections.abc import Collection
-from dataclasses import fields
+from collections.abc import Collection, Mapping
 from functools import lru_cache
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mse.common.arrays import Array
 from mse.common.errors import InputError, SettingError, unknown
-from mse.interfaces.settings import Positive, Settings, Year
+from mse.interfaces.settings import NonNegative, Positive, Settings, Year
 from mse.population.bins import Bins
 from mse.population.likelihoods import OF_COMPOSITIONS, OF_TOTALS, Likelihood, shares_of
 from mse.population.structure import Maturity, Sex, Shell, Structure
 from mse.population.values import AboveZero, Reads, Tonnes, Values, check_sizes
 
-_KEYS_OF_TOTALS = ("measure", "distribution", "added_cv", "observed")
-_KEYS_OF_COMPOSITIONS = ("by", "season", "likelihood", "bins", "observed_sizes")
+if TYPE_CHECKING:
+    from mse.population.stock_tables import Survey
+
+_KEYS_OF_TOTALS = ("measure", "distribution", "added_cv", "observed", "large_cvs")
+_KEYS_OF_COMPOSITIONS = (
+    "by",
+    "groups",
+    "season",
+    "selectivity_only",
+    "likelihood",
+    "bins",
+    "plus_group",
+    "observed_sizes",
+)
 _LARGEST_CV = 10.0
 
 
@@ -26,7 +38,8 @@ class Sampling(Settings):
     """A data series from a fleet or survey, its `source`, with any real observations.
 
     It is a total if it has a `cv`, and a size composition if it has a `sample_size`. A composition
-    has a row for each combination of the traits in `by`, and may have `bins` of its own.
+    has a row for each combination of the traits in `by`, or for each of its `groups`. It may have
+    `bins` of its own, or a `plus_group` in any row.
     """
 
     source: str
@@ -40,17 +53,24 @@ class Sampling(Settings):
     while_fishing: tuple[str, ...] = ()
     # The historical years in which it was taken, each with its own cv or sample size.
     precision: AboveZero | None = None
-    weight: Positive = 1.0
+    weight: NonNegative = 1.0
+    # The numbers in its season that it samples: by default those at a survey's own timing.
+    timing: Literal["start", "mean"] | None = None
+    mortality_of: Literal["mature"] | None = None  # whose mortality its timing applies to all
     cv: Positive | None = None
+    large_cvs: bool = False  # a CV above 2 is meant, and is no percentage
     measure: Literal["biomass", "numbers"] = "biomass"
     distribution: str = "lognormal"
     added_cv: AboveZero | None = None  # error besides each year's own; a parameter of the stock
     observed: Tonnes | None = None
     sample_size: Annotated[int, Field(ge=1, le=10**9)] | None = None
     by: tuple[Literal["sex", "maturity", "shell"], ...] = ()
+    groups: tuple[str, ...] = ()
     season: str | None = None
+    selectivity_only: bool = False  # it takes no account of relative rates or catchability
     likelihood: str = "multinomial"
     bins: Bins | None = None
+    plus_group: dict[str, Positive] = {}  # by row: the size whose class takes all larger ones
     observed_sizes: dict[str, Annotated[Values, Reads("log", "size")]] = {}
 
     @field_validator("distribution", "likelihood")
@@ -75,6 +95,10 @@ class Sampling(Settings):
                 raise SettingError([key], "needs a value for each year, such as { 1990 = 0.2 }")
         if self.added_cv is not None and self.added_cv.labels is not None:
             raise SettingError(["added_cv"], "needs one number; give CVs by year as precision")
+        if self.by and self.groups:
+            raise SettingError(["groups"], "give either this or by")
+        if self.bins and self.plus_group:
+            raise SettingError(["plus_group"], "give either this or bins, which can pool classes")
         if (self.last_year or math.inf) < (self.first_year or 0):
             raise SettingError(["last_year"], "is before first_year")
         return self
@@ -88,8 +112,27 @@ class Sampling(Settings):
     @property
     def likelihood_parameters(self) -> dict[str, Values]:
         """Those of its likelihood's own parameters that the series gives, by name."""
-        given = {field.name: getattr(self, field.name) for field in fields(self.likelihood_class)}
+        given = {name: getattr(self, name) for name in self.likelihood_class.parameter_names()}
         return {name: value for name, value in given.items() if value is not None}
+
+    def likelihood_with(self, parameters: Mapping[str, Any], structure: Structure) -> Likelihood:
+        """The series' likelihood, with these values of its own parameters."""
+        if self.plus_group:
+            parameters = {**parameters, "unused_bins": int((~self.bins_in_use(structure)).sum())}
+        return self.likelihood_class(**parameters)
+
+    def pooling(self, row: str, structure: Structure) -> Array:
+        """The (class, bin) matrix that puts all above a row's plus group into that group."""
+        classes = np.arange(len(structure.sizes))
+        last = structure.class_of(self.plus_group.get(row, math.inf))
+        return np.eye(len(classes))[np.minimum(classes, last)]
+
+    def bins_in_use(self, structure: Structure) -> Array:
+        """Whether each (row, bin) of a composition can hold animals, being in or below any pool."""
+        rows = self.row_names(structure)
+        if self.bins:
+            return np.ones((len(rows), len(self.bins.labels)), bool)
+        return np.array([self.pooling(row, structure).any(axis=0) for row in rows])
 
     @property
     def full_cv(self) -> float | None:
@@ -158,12 +201,14 @@ class Sampling(Settings):
         years = np.array(self.observed_years(), int)
         rows = [self.observed_sizes[name].values for name in self.row_names(structure)]
         by_row = np.reshape(rows, (len(rows), len(years), -1))
+        if self.plus_group:
+            by_row = by_row @ [self.pooling(name, structure) for name in self.row_names(structure)]
         amounts = by_row.swapaxes(0, 1)  # (year, row, bin)
         counts = shares_of(amounts) * self.precision_in(years)[:, None, None]
         return dict(zip(years.tolist(), counts, strict=True))
 
     def check(
-        self, structure: Structure, fleets: Collection[str], surveys: Collection[str]
+        self, structure: Structure, fleets: Collection[str], surveys: Mapping[str, "Survey"]
     ) -> None:
         """Refuse a series that does not suit a stock of this structure, fleets and surveys."""
         self._check_source(fleets, surveys)
@@ -174,6 +219,10 @@ class Sampling(Settings):
             if fleet not in fleets:
                 raise SettingError(["while_fishing"], unknown("fleet", fleet, fleets))
         self._check_animals(structure)
+        for row in self.plus_group:
+            if row not in self.row_names(structure):
+                cause = unknown("row", row, self.row_names(structure))
+                raise SettingError(["plus_group", row], cause)
         if self.bins:
             try:
                 self.bins.check(structure)
@@ -182,13 +231,17 @@ class Sampling(Settings):
         if self.observed_sizes:
             self._check_observed_sizes(structure)
 
-    def _check_source(self, fleets: Collection[str], surveys: Collection[str]) -> None:
+    def _check_source(self, fleets: Collection[str], surveys: Mapping[str, "Survey"]) -> None:
         """Refuse an unknown source, and a survey's series with keys that only a fleet's has."""
         sources = [*fleets, *surveys]
         if self.source not in sources:
             raise SettingError(["source"], unknown("fleet or survey", self.source, sources))
-        if self.source in surveys and self.catch != "total":
-            raise SettingError(["catch"], "does not apply to a survey")
+        survey = surveys.get(self.source)
+        if survey and self.catch != "total" and not survey.sorts_its_catch:
+            raise SettingError(["catch"], "does not apply to a survey with no gear or retention")
+        for key in ("timing", "mortality_of", "selectivity_only"):
+            if getattr(self, key) and not (survey or self.season):
+                raise SettingError([key], "applies only to a survey, or to a series with a season")
         if self.source in surveys and self.season:
             raise SettingError(["season"], "does not apply to a survey")
 
@@ -202,13 +255,15 @@ class Sampling(Settings):
         if ("shell" in self.by or self.shell) and not structure.shell_condition:
             key = "shell" if self.shell else "by"
             raise SettingError([key], "shell is a stage only with shell_condition = true")
+        if self.mortality_of and not structure.terminal_molt:
+            raise SettingError(["mortality_of"], "maturity is a stage only with terminal_molt")
         if not self.rows(structure):
             cause = "under a terminal molt, only mature animals have old shells"
             raise SettingError(["shell"], cause)
 
     def _check_cvs(self) -> None:
         """Refuse a total's CV, the usual one or any year's, that is too large to be meant."""
-        if self.cv is None:
+        if self.cv is None or self.large_cvs:
             return
         by_year = self.precision.by_year() if self.precision else {}
         cv_by_keys: dict[tuple[object, ...], float] = {("cv",): self.cv}
@@ -241,11 +296,16 @@ class Sampling(Settings):
 
     def rows(self, structure: Structure) -> list[list[tuple[int, int]]]:
         """The (sex, stage) cells that are pooled in each row of the series."""
-        return list(_rows(structure, self.sex, self.maturity, self.shell, self.by).values())
+        return list(self._cells_by_row(structure).values())
 
     def row_names(self, structure: Structure) -> list[str]:
         """Each row's name, from the traits in `by`, such as `mature_old_shell`; or just `all`."""
-        return list(_rows(structure, self.sex, self.maturity, self.shell, self.by))
+        return list(self._cells_by_row(structure))
+
+    def _cells_by_row(self, structure: Structure) -> dict[str, list[tuple[int, int]]]:
+        if self.groups:
+            return _rows_of_groups(structure, self.sex, self.maturity, self.shell, self.groups)
+        return _rows(structure, self.sex, self.maturity, self.shell, self.by)
 
 
 @lru_cache(maxsize=1000)
@@ -271,4 +331,30 @@ def _rows(
         }
         name = "_".join(traits[trait] for trait in by) or "all"
         rows.setdefault(name, []).append((sex_index, stage_index))
+    return rows
+
+
+@lru_cache(maxsize=1000)
+def _rows_of_groups(
+    structure: Structure,
+    sex: Sex | None,
+    maturity: Maturity | None,
+    shell: Shell | None,
+    groups: tuple[str, ...],
+) -> dict[str, list[tuple[int, int]]]:
+    """Return the cells of each group, such as `male_new_shell`, among those with these traits."""
+    traits = ["sex"]
+    traits += ["maturity"] if structure.terminal_molt else []
+    traits += ["shell"] if structure.shell_condition else []
+    known: dict[str, list[tuple[int, int]]] = {}
+    for count in range(1, len(traits) + 1):
+        for by in itertools.combinations(traits, count):
+            known |= _rows(structure, sex, maturity, shell, by)
+    rows: dict[str, list[tuple[int, int]]] = {}
+    for group in groups:
+        if group not in known:
+            raise SettingError(["groups"], unknown("group", group, known))
+        if any(set(known[group]) & set(cells) for cells in rows.values()):
+            raise SettingError(["groups"], f"{group} overlaps another group")
+        rows[group] = known[group]
     return rows

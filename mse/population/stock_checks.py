@@ -32,6 +32,7 @@ def check_tables_agree(stock: StockTables) -> None:
         raise SettingError(["sexes"], "a sex is given twice")
     _check_currencies(stock)
     _check_fleets(stock)
+    _check_surveys(stock)
     _check_names(stock)
     if stock.initial_old_shells and not stock.shell_condition:
         raise SettingError(["initial_old_shells"], "needs shell_condition = true")
@@ -142,6 +143,20 @@ def _check_fleets(stock: StockTables) -> None:
         if name not in bycatch_fleets:
             cause = unknown("bycatch fleet", name, bycatch_fleets)
             raise SettingError(["reference", "spr_without"], cause)
+
+
+def _check_surveys(stock: StockTables) -> None:
+    """A survey that has a fleet's gear must name a fleet, and have no curves of its own."""
+    for name, survey in stock.surveys.items():
+        if survey.gear is None:
+            continue
+        if survey.gear not in stock.fleets:
+            cause = unknown("fleet", survey.gear, stock.fleets)
+            raise SettingError(["surveys", name, "gear"], cause)
+        for key in ("selectivity", "availability", "retention"):
+            if getattr(survey, key):
+                cause = f"this survey has the gear of {survey.gear}; give either that or this"
+                raise SettingError(["surveys", name, key], cause)
 
 
 def _check_names(stock: StockTables) -> None:

@@ -88,12 +88,23 @@ class Fleet(_WithDroppableEntries):
 
 
 class Survey(_WithDroppableEntries):
-    """A survey at the start of a season. It sees catchability x selectivity x availability."""
+    """A survey in a season. It sees catchability x selectivity x availability.
+
+    With `gear`, it has that fleet's selectivity and retention. `timing` is the share of the
+    season's mortality that comes before it.
+    """
 
     season: str
     catchability: dict[str, AmountCurve]
     selectivity: dict[str, ShareCurve] = {}
     availability: dict[str, AvailabilityCurve] = {}
+    retention: dict[str, ShareCurve] = {}
+    gear: str | None = None
+    timing: ZeroOrMore | None = None
+
+    @property
+    def sorts_its_catch(self) -> bool:
+        return bool(self.gear or self.retention)
 
 
 class Recruitment(_WithDroppableEntries):

@@ -156,7 +156,7 @@ class Conditions:
 
     def unfished_year(self, numbers: Array, recruitment: Array) -> YearPath:
         """Run a year from these numbers, with no fishing by any fleet."""
-        return run_year(self.population, self.rates, numbers, self._no_fishing, recruitment)
+        return run_year(self.population, self.rates, numbers, self.no_fishing, recruitment)
 
     @cached_property
     def spawning(self) -> SpawningBiomass:
@@ -192,19 +192,19 @@ class Conditions:
 
         At 0 the bycatch fleets still fish. With None, no fleet does.
         """
-        mortality = self._no_fishing if f is None else self._mortality_by_season(np.array(f))
+        mortality = self.no_fishing if f is None else self._mortality_by_season(np.array(f))
         steady = equilibrium(self.population, self.rates, mortality, self._molting)
         return run_year(self.population, self.rates, steady, mortality, np.array(1.0))
 
     @cached_property
-    def _no_fishing(self) -> list[Mortality]:
+    def no_fishing(self) -> list[Mortality]:
         """Every season's mortality when no fleet fishes."""
         return mortality_of(self.population, self.rates, np.zeros_like(self.bycatch))
 
     @cached_property
     def unfished_numbers(self) -> Array:
         """The numbers at the start of a year at equilibrium with no fishing, for each recruit."""
-        return np.asarray(equilibrium(self.population, self.rates, self._no_fishing, self._molting))
+        return np.asarray(equilibrium(self.population, self.rates, self.no_fishing, self._molting))
 
     @cached_property
     def unfished_per_recruit(self) -> float:
