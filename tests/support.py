@@ -195,6 +195,51 @@ VARIANTS = {
             "model.priors": {"data.*.added_cv": {"sd": 0.5}},
         },
     ),
+    "deviations_formulas_tags": (
+        "starter",
+        {
+            "model.sexes": ["male", "female"],
+            "model.named": {"m": 0.2, "offset": 0.1, "log_mean": 0.7, "spread": 0.6},
+            "model.natural_mortality": {"all": False, "male": "=m", "female": "=m * exp(offset)"},
+            "model.initial_recruitment": "=exp(log_mean)",
+            "model.growth.all": {"distribution": "normal", "scale": 5, "largest_size": 150},
+            "model.recruitment.sex_factor": {2000: 1.5, 2001: 1 / 1.5},
+            "model.recruitment.deviations": {"mean": "=exp(log_mean)", "sd": "=spread"}
+            | {"autocorrelation": 0.3, "bias_correction": {1995: 0, 2000: 1}, "first_year": 1997},
+            "model.fleets.pots": {"mean_rate": 0.3, "female_factor": {2010: 2.0}},
+            "model.fleets.pots.relative_rate.female": 0.2,
+            "model.surveys.cpue": {"season": "fishery", "gear": "pots", "timing": 0.5}
+            | {"catchability": {"all": 0.01}},
+            "model.data.cpue": {"source": "cpue", "catch": "retained", "cv": 0.2}
+            | {"while_fishing": ["pots"]},
+            "model.data.females": {"source": "pots", "sex": "female", "cv": 0.2, "first_year": 2005}
+            | {"effort": {"2002-2008": 3.0}},
+            "model.data.landed_sizes": {"season": "fishery", "timing": "mean", "by": ["sex"]}
+            | {"selectivity_only": True, "plus_group": {"female": 140}}
+            | {"likelihood": "floored_multinomial"},
+            "model.tagging": {"sex": ["male"] * 2, "released": [80, 95], "recaptured": [95, 125]}
+            | {"years": [1, 3], "count": [9, 4], "source": ["pots"] * 2, "year": [2000, 2001]},
+            "model.penalties": {
+                "centre": {"of": ["fleets.pots.deviations"], "on": "mean", "weight": 100},
+                "limits": {"of": ["fleets.pots.deviations"], "outside": [-3, 0.01]},
+                "females": {"of": ["fleets.pots.female_factor"], "sd": 0.5},
+                "sexes": {"of": ["recruitment.sex_factor"], "sd": 0.5},
+                "all_sexes": {"of": ["recruited_sex_ratio"]},
+                "level": {"of": ["fleets.pots.average_rate.female"], "about": -3, "sd": 2},
+                "formula": {"of": ["=log(spread)"], "about": -0.5, "sd": 0.1},
+            },
+            "model.phases": {"recruitment.history": 2, "recruitment.sex_factor": 3},
+            "model.priors": {
+                "natural_mortality.*": False,
+                "named.m": {"sd": 0.2, "lognormal": True, "bounds": [0.05, 0.6], "phase": 3},
+                "named.offset": {"sd": 0.1, "phase": 3},
+                "named.log_mean": {"free": True},
+                "named.spread": {"bounds": [0.1, 2], "phase": 4},
+                "fleets.pots.mean_rate": {"free": True},
+                "fleets.pots.relative_rate.female": {"sd": 1},
+            },
+        },
+    ),
     "terminal_two_fleets": (
         "starter",
         {

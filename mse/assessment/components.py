@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mse.assessment.model import RECRUITMENT_COLUMN
-from mse.assessment.penalties import growth_residuals, negative_log_prior, penalty_terms
+from mse.assessment.penalties import negative_log_prior, penalty_terms
 from mse.assessment.prior_densities import LOG_ROOT_2_PI, Flat, Normal
 from mse.assessment.problem import MISSING_RATE_SD
 from mse.assessment.series_data import Observed, observed_series, series_data, series_terms
+from mse.assessment.side_data import growth_residuals
 from mse.assessment.stock_fit import StockFit
 from mse.common.arrays import Array
 from mse.population import predict
 from mse.population.likelihoods import shares_of
 from mse.population.year import mortality_of, run_year
+from mse.population.yearly import with_factors
 
 
 class _Term(NamedTuple):
@@ -34,7 +35,8 @@ def _expected_values(fit: StockFit) -> dict[str, Array]:
     trajectory = fit.problem.trajectory(fit.point)
     population = fit.model.population
     years = population.stock.first_year + np.arange(len(trajectory.numbers))
-    rates = population.rates(trajectory.values, years)
+    factors = np.pad(trajectory.yearly[:, fit.model.factor_columns], ((0, 1), (0, 0)), "edge")
+    rates = with_factors(population.stock, population.rates(trajectory.values, years), factors)
     capture_rates = np.vstack([trajectory.capture_rates, np.zeros(len(population.fleets))])
     mortality = mortality_of(population, rates, capture_rates)
     recruitment = np.append(trajectory.recruitment, 0)
@@ -79,8 +81,8 @@ def _data_terms(fit: StockFit) -> Iterator[_Term]:
 
 def _penalty_terms(fit: StockFit) -> Iterator[_Term]:
     values = fit.problem.values(fit.point)
-    recruitment = fit.problem.yearly(fit.point)[:, RECRUITMENT_COLUMN]
-    for (kind, name), value in penalty_terms(fit.model, values, recruitment, fit.year).items():
+    yearly = fit.problem.for_penalties(fit.point)
+    for (kind, name), value in penalty_terms(fit.model, values, yearly).items():
         yield _Term(kind, name, value)
 
 

@@ -39,7 +39,7 @@ def scale_parameters(fit: StockFit) -> dict[str, float]:
     Any that has many values, by year or by size, is left out.
     """
     parameters, values = fit.model.population.parameters, fit.trajectory.values
-    estimated = set(fit.model.estimated.positions.tolist())
+    estimated = set(fit.model.estimated.moved_positions())
     estimates = {}
     for key, span in parameters.spans.items():
         positions = range(span.start, span.stop)
@@ -112,7 +112,7 @@ def peeled(fit: StockFit, years: int, *, last_survey: bool = True) -> StockFit:
         shortened[name] = replace(series, years=series.years[known], values=series.values[:, known])
     peel = replace(fit, data=replace(fit.data, series=shortened), year=year, starts=())
 
-    # The peel starts from the fit's estimates, less the recruitments and rates that it has lost.
+    # The peel starts from the fit's estimates, less the yearly values that it has lost.
     parameters_and_means, cell_logs = np.split(fit.point, [fit.model.fixed_count])
     still_estimated = np.isin(fit.problem.cells, peel.problem.cells)
     return peel.at(np.append(parameters_and_means, cell_logs[still_estimated]))

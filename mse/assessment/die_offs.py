@@ -45,7 +45,7 @@ def _expected_index(series: Sampling, fitted: Trajectory, row: int) -> float:
     """Return the value that a fit expects of a survey index, `row` years after its first year."""
     population = fitted.population
     rates = fitted.rates_in(population.stock.first_year + row)
-    if delay_of(population, series):  # the survey may come later in the year, so run the year
+    if delay_of(population, series):  # the survey comes later in the year, so run the year
         mortality = mortality_of(population, rates, fitted.capture_rates[row])
         path = run_year(population, rates, fitted.numbers[row], mortality, fitted.recruitment[row])
     else:

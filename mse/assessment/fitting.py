@@ -8,9 +8,10 @@ import numpy as np
 from mse.assessment import new_cells, starts
 from mse.assessment.die_offs import Residual, latest_residual
 from mse.assessment.late_catches import stand_ins
-from mse.assessment.model import FLEET_COLUMNS, AssessmentModel
+from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import StandIn, arrange
 from mse.assessment.optimiser import (
+    Objective,
     Optimum,
     Stopping,
     approach,
@@ -18,6 +19,7 @@ from mse.assessment.optimiser import (
     bfgs_from_fresh_hessian,
     polish,
 )
+from mse.assessment.phases import phases_of, through_phases
 from mse.assessment.priors import Estimated
 from mse.assessment.problem import Problem
 from mse.common.arrays import Array
@@ -57,7 +59,7 @@ class Fit:
         view = self.trajectory.view(self.year)
         if not self.die_offs:
             return view
-        is_real_fleet = ~self.model.is_die_off[FLEET_COLUMNS]
+        is_real_fleet = ~self.model.is_die_off[self.model.fleet_columns]
         lasting_rates = self.trajectory.recent_rates(self.year) * is_real_fleet
         return replace(view, conditions=self.trajectory.conditions(self.year, lasting_rates))
 
@@ -92,7 +94,7 @@ def cold_fit(
     """Fit the data known at the start of `year`, with no earlier fit to start from.
 
     It returns the best of `jittered_starts` fits. The first starts from the priors' means, and the
-    others from random points near them.
+    others from random points near them. An `accepted` stock is fitted from its own values alone.
     """
     problem = Problem(model, arrange(model, data, year))
     fit = _fit_at(problem, _best_cold_optimum(problem, stopping, jittered_starts))
@@ -120,6 +122,15 @@ def search_range(problem: Problem) -> SearchRange:
     )
 
 
+def near_an_optimum(problem: Problem, objective: Objective, start: Array, free: Array) -> Array:
+    """Move the `free` coordinates of a start, which `objective` takes, to near an optimum."""
+    phases = phases_of(problem)[free]
+    if len(set(phases.tolist())) > 1:
+        return through_phases(objective, start[free], phases)
+    search = search_range(problem)
+    return approach(objective, start[free], search.scale[free], search.reach[free])
+
+
 def jittered(estimated: Estimated, centre: Array, count: int) -> list[Array]:
     """Return `count` starts for the stock's coordinates: `centre`, then random points near it."""
     # The jitters are the same in every run: they are part of the method, not of the simulation.
@@ -131,11 +142,14 @@ def jittered(estimated: Estimated, centre: Array, count: int) -> list[Array]:
 def _best_cold_optimum(problem: Problem, stopping: Stopping, start_count: int) -> Optimum:
     """Minimise from several starts about the priors' means; polish the lowest and return it."""
     estimated = problem.model.estimated
-    search = search_range(problem)
+    if problem.model.stock.accepted:
+        start = starts.own_values(problem)
+        start[problem.stock_part] = estimated.off_bounds(start[problem.stock_part])
+        return polish(problem, start, stopping)
     optima = []
     for stock_coordinates in jittered(estimated, estimated.mean, start_count):
         start = starts.cold_start(problem, stock_coordinates)
-        near = approach(problem, start, search.scale, search.reach)
+        near = near_an_optimum(problem, problem, start, np.ones(problem.size, bool))
         optima.append(bfgs_from_fresh_hessian(problem, near, stopping))
     best = min(optima, key=lambda optimum: optimum.value)
     return polish(problem, best.point, stopping)
@@ -188,6 +202,6 @@ def _sharing_trajectory(fit: Fit, earlier: Fit) -> Fit:
     """
     is_same = fit.year == earlier.year and all(
         np.array_equal(getattr(fit.trajectory, name), getattr(earlier.trajectory, name))
-        for name in ("values", "numbers", "capture_rates", "recruitment")
+        for name in ("values", "numbers", "yearly")
     )
     return replace(fit, trajectory=earlier.trajectory) if is_same else fit

@@ -15,7 +15,7 @@ from mse.population.sampling import Sampling
 class FleetYears(NamedTuple):
     """Four masks by year. In a year that is in none, the model's own `capture_rate` holds."""
 
-    caught: Array  # a catch above 0 is reported
+    caught: Array  # a catch above 0 is reported, or the stock says that the fleet fished
     idle: Array  # the reports say that the fleet did not fish
     missing: Array  # it fished, but no catch is on record
     awaited: Array  # its catch has yet to be reported
@@ -45,6 +45,13 @@ def fleet_years(model: AssessmentModel, fleet: str, catches: Array) -> FleetYear
     report_is_due = (scheduled & blank).any(axis=1) | (years > stock.last_year)
     awaited = unknown & report_is_due
     missing = unknown & ~awaited & _catch_is_expected(model, fleet, years, declared, running)
+    if stock.fleets[fleet].mean_rate or any(sampling.effort for sampling in series):
+        # The stock says in which years of its history the fleet fished, with a catch or without.
+        history = model.assumed_rates[: len(years), model.population.fleets.index(fleet)]
+        has_no_record = (unknown & ~awaited)[: len(history)]
+        caught[: len(history)] |= has_no_record & (history > 0)
+        idle[: len(history)] |= has_no_record & (history == 0)
+        missing = missing & ~caught & ~idle
     if not caught.any():
         # The fleet has no mean rate about which to estimate a missing one, unless that mean is 0.
         if idle.any():

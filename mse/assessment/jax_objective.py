@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from mse.assessment.jax_start import start_jax
-from mse.assessment.model import FLEET_COLUMNS, RECRUITMENT_COLUMN, AssessmentModel, padded_length
+from mse.assessment.model import RECRUITMENT_COLUMN, AssessmentModel
 from mse.assessment.observations import Observations
 from mse.assessment.penalties import PenaltyEvaluation, sum_of_penalties
 from mse.assessment.series_data import DataEvaluation, SeriesData, series_data, series_terms
+from mse.assessment.yearly_values import Yearly, padded_yearly
 from mse.common.arrays import Array
 from mse.population.population import Population
 from mse.population.prediction import predict
 from mse.population.rates import Rates, map_rates
 from mse.population.year import initial_numbers, mortality_of, run_year
+from mse.population.yearly import with_factors
 
 
 class DataLikelihood:
@@ -57,10 +59,11 @@ def _negative_log_likelihood(
     xp = start_jax().numpy
     population = model.population
     recruitment = yearly[:, RECRUITMENT_COLUMN]
-    capture_rates = yearly[:, FLEET_COLUMNS]
+    capture_rates = yearly[:, model.fleet_columns]
     values = model.estimated.fill(population.values, stock_coordinates, xp)
     rates = population.rates(values, model.stock.first_year + np.arange(len(yearly)), xp)
     start = initial_numbers(population, values, rates.of_year(0), xp)
+    rates = with_factors(model.stock, rates, yearly[:, model.factor_columns])
     # Only each year's first numbers need a loop. The seasons of all years then follow at once.
     numbers = _numbers_by_year(population, rates, start, capture_rates, recruitment)
     mortality = mortality_of(population, rates, capture_rates, xp)
@@ -93,26 +96,26 @@ def _numbers_by_year(
 @lru_cache(maxsize=16)
 def _compiled_penalties(model: AssessmentModel) -> Any:
     jax = start_jax()
-    penalties = partial(sum_of_penalties, model, xp=jax.numpy)
+
+    def penalties(stock_coordinates: Array, table: Array, estimated: Array, year: int) -> Any:
+        yearly = Yearly(table, estimated, year)
+        return sum_of_penalties(model, stock_coordinates, yearly, jax.numpy)
+
     return jax.jit(jax.value_and_grad(penalties, argnums=(0, 1)))
 
 
 class Penalties:
-    """The `sum_of_penalties` of a fit made in `year`, with its gradients."""
+    """The `sum_of_penalties` of one fit, with its gradients."""
 
-    def __init__(self, model: AssessmentModel, year: int) -> None:
+    def __init__(self, model: AssessmentModel, observations: Observations) -> None:
         self._function = _compiled_penalties(model)
-        self._year = year
-        self._padded_recruitment = np.ones(padded_length(year - model.stock.first_year))
+        self._padded = padded_yearly(model, observations)
 
-    def __call__(self, stock_coordinates: Array, recruitment: Array) -> PenaltyEvaluation:
-        """Evaluate it at these parameters, and the recruitments of the years that have ended."""
-        ended = len(recruitment)
-        self._padded_recruitment[:ended] = recruitment
+    def __call__(self, stock_coordinates: Array, table: Array) -> PenaltyEvaluation:
+        """Evaluate it at these parameters, and the yearly table of the years that have ended."""
+        self._padded.table[: len(table)] = table
         with start_jax().enable_x64(True):
-            value, (stock_gradient, recruitment_gradient) = self._function(
-                stock_coordinates, self._padded_recruitment, self._year
-            )
+            value, (by_stock, by_table) = self._function(stock_coordinates, *self._padded)
         return PenaltyEvaluation(
-            float(value), np.asarray(stock_gradient), np.asarray(recruitment_gradient)[:ended]
+            float(value), np.asarray(by_stock), np.asarray(by_table)[: len(table)]
         )

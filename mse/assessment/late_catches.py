@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mse.assessment.model import FLEET_COLUMNS, AssessmentModel
+from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import StandIn
 from mse.interfaces.advice import Advice
 from mse.interfaces.data import Data
@@ -23,7 +23,7 @@ def stand_ins(model: AssessmentModel, earlier: Trajectory, data: Data) -> tuple[
     if not unreported:
         return ()
     population = model.population
-    is_real_fleet = ~model.is_die_off[FLEET_COLUMNS]
+    is_real_fleet = ~model.is_die_off[model.fleet_columns]
     usual_rates = earlier.recent_rates(earlier.end) * is_real_fleet
     recruitment = earlier.reference_recruitment(earlier.end).mean(keepdims=True)
 
@@ -32,7 +32,7 @@ def stand_ins(model: AssessmentModel, earlier: Trajectory, data: Data) -> tuple[
     for year in range(min(*unreported, earlier.end), max(unreported) + 1):
         if year <= earlier.end:
             numbers = earlier.numbers[year - model.stock.first_year][None]
-        conditions = Conditions(population, earlier.rates_in(year), usual_rates)
+        conditions = Conditions(population, earlier.usual_rates_in(year), usual_rates)
         tac = data.tacs.get(year, np.zeros(1))
         advice = Advice(tac=tac, counts=data.tac_counts)
         f = Harvest(conditions, numbers, recruitment).effort(advice).f

@@ -1,10 +1,11 @@
 """The assessment model: what a fit assumes and estimates, before it sees any data."""
 
 import importlib.util
+import re
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Literal, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -12,22 +13,31 @@ from mse.assessment.priors import at_key, estimated_parameters
 from mse.common.arrays import Array
 from mse.common.errors import InputError, SettingError, StudyWarning
 from mse.population.description import Stock
+from mse.population.formulas import check_formula, is_formula
 from mse.population.likelihoods import TotalLikelihood
 from mse.population.links import on_scale
 from mse.population.population import Population
 from mse.population.prediction import taken_in
 from mse.population.priors import Penalty, Prior
+from mse.population.yearly import yearly_keys
 
 Gradient = Literal["adjoint", "jax"]
 
 # The columns of the yearly table, which `AssessmentModel` describes.
 RECRUITMENT_COLUMN = 0
 FIRST_FLEET_COLUMN = 1
-FLEET_COLUMNS = slice(FIRST_FLEET_COLUMN, None)
 
 DIE_OFF = "(die-off)"  # no user's fleet can have this name
 _PADDED_LENGTHS = (20, 40, 60, 80, 100, 120, 145, 170)
-_PENALTIES_ON_RECRUITS = (["recruitment"], ["recruited_sex_ratio"])
+
+
+class YearlyName(NamedTuple):
+    """What a penalty means by a name that stands for part of the yearly table."""
+
+    kind: Literal["entries", "deviations", "average_rate", "sex_ratio"]
+    column: int
+    fleet: str = ""
+    sex: str | None = None
 
 
 class Schedule(NamedTuple):
@@ -65,15 +75,17 @@ class AssessmentModel:
     """A stock, with the priors that say which of its parameters a fit estimates.
 
     A fit also estimates the *yearly table*. It has a row for each year, and its columns are
-    recruitment and then each fleet's capture rate. The log of an entry has a normal prior about
-    its column's estimated mean, with the sd `recruitment_sd` or `capture_rate_sd`.
+    recruitment, each fleet's capture rate, and any factors. The log of an entry has a normal prior
+    about its column's estimated mean, with the sd `recruitment_sd` or `capture_rate_sd`. That is
+    not so for a column that `has_deviations`, whose mean and priors the stock gives.
 
     `priors` are laid over the stock's. `gradient` says what works out the gradient: our recording
     of the model ("adjoint"), or JAX.
 
     Attributes:
         estimated: The stock's parameters that are estimated.
-        penalised: For each penalty on parameters, their positions in the parameter vector.
+        yearly_keys: The stock's key for each column of the yearly table.
+        yearly_names: The names by which penalties read that table.
         yearly_sd: The prior's sd for each column of the yearly table.
         is_die_off: Whether each column is the fleet that stands for die-offs.
         totals: The names of the series with one number a year: catches and survey indices.
@@ -100,15 +112,28 @@ class AssessmentModel:
         inherited = {key: prior for key, prior in stock.priors.items() if key not in priors}
         self._priors = {**inherited, **priors}
         self.estimated = estimated_parameters(self.population, self._priors)
-        self.penalised = {
-            name: self._penalised_positions(name, penalty)
-            for name, penalty in stock.penalties.items()
-            if penalty.of not in _PENALTIES_ON_RECRUITS
-        }
         self._check_growth_data()
 
-        self.yearly_sd = np.array([recruitment_sd] + [capture_rate_sd] * len(stock.fleets))
-        self.is_die_off = np.array([False, *(name == DIE_OFF for name in stock.fleets)])
+        self.yearly_keys = yearly_keys(stock)
+        self.fleet_columns = slice(FIRST_FLEET_COLUMN, FIRST_FLEET_COLUMN + len(stock.fleets))
+        self.factor_columns = slice(self.fleet_columns.stop, None)
+        spans = self.population.parameters.spans
+        mean_keys = ["recruitment.deviations.mean"]
+        mean_keys += [f"fleets.{name}.mean_rate" for name in stock.fleets]
+        self._mean_positions = {
+            column: spans[key].start for column, key in enumerate(mean_keys) if key in spans
+        }
+        self.has_deviations = np.ones(len(self.yearly_keys), bool)
+        self.has_deviations[: len(mean_keys)] = [key in spans for key in mean_keys]
+        self.yearly_sd = np.full(len(self.yearly_keys), capture_rate_sd, float)
+        self.yearly_sd[RECRUITMENT_COLUMN] = recruitment_sd
+        self.yearly_sd[self.has_deviations] = np.inf
+        self.is_die_off = np.array(self.yearly_keys) == f"fleets.{DIE_OFF}.capture_rate"
+        self.yearly_names = self._yearly_names()
+        for name, penalty in stock.penalties.items():
+            with at_key("penalties", name, "of"):
+                self._check_penalty(penalty)
+
         self.totals = [name for name, series in stock.data.items() if series.cv]
         self.indices = [name for name in self.totals if stock.data[name].source in stock.surveys]
         self.compositions = self._composition_rows()
@@ -127,22 +152,43 @@ class AssessmentModel:
         self._cvs = np.empty((0, 0))
         self._check_needed_series()
 
-    def _penalised_positions(self, name: str, penalty: Penalty) -> Array:
-        """Return the positions in the parameter vector of the parameters that a penalty is on."""
+    def column_of(self, fleet: str) -> int:
+        return FIRST_FLEET_COLUMN + self.population.fleets.index(fleet)
+
+    def column_means(self, values: Array) -> list[Any]:
+        """Return the mean that the parameter vector gives each yearly column, or else 1."""
+        positions = map(self._mean_positions.get, range(len(self.yearly_keys)))
+        return [1.0 if position is None else values[position] for position in positions]
+
+    def _yearly_names(self) -> dict[str, YearlyName]:
+        names = {
+            "recruitment": YearlyName("entries", RECRUITMENT_COLUMN),
+            "recruited_sex_ratio": YearlyName("sex_ratio", RECRUITMENT_COLUMN),
+        }
+        for column in np.flatnonzero(self.has_deviations).tolist():
+            name = re.sub(r"(history|capture_rate)$", "deviations", self.yearly_keys[column])
+            names[name] = YearlyName("deviations", column)
+        for fleet in self.stock.fleets:
+            for sex in self.stock.sexes:
+                average = YearlyName("average_rate", self.column_of(fleet), fleet, sex)
+                names[f"fleets.{fleet}.average_rate.{sex}"] = average
+        return names
+
+    def _check_penalty(self, penalty: Penalty) -> None:
+        """Refuse a penalty on what the stock lacks, or on the log of a parameter that is 0."""
         parameters = self.population.parameters
-        positions: list[int] = []
-        with at_key("penalties", name, "of"):
-            for pattern in penalty.of:
-                positions += parameters.matching(pattern)
-            if not penalty.natural:
-                for position in positions:
+        for entry in penalty.of:
+            if is_formula(entry):
+                check_formula(entry, self.stock.named)
+            elif entry not in self.yearly_names:
+                for position in parameters.matching(entry):
                     value = parameters.values[position]
-                    if not np.isfinite(on_scale(value, parameters.links[position])):
+                    on_its_scale = on_scale(value, parameters.links[position])
+                    if not (penalty.natural or np.isfinite(on_its_scale)):
                         raise InputError(
                             f"{parameters.names[position]} is {value:g}, "
                             "so the penalty needs natural = true"
                         )
-        return np.array(positions)
 
     def _check_growth_data(self) -> None:
         """Refuse measured molts of a sex whose growth the stock cannot predict."""

@@ -98,7 +98,7 @@ def _tie_to_recent_rates(problem: Problem, inverse_hessian: Array, coordinate: i
     model = problem.model
     cell = coordinate - model.fixed_count
     column = problem.cell_columns[cell]
-    if column == RECRUITMENT_COLUMN or not model.population.directed[column - FIRST_FLEET_COLUMN]:
+    if column - FIRST_FLEET_COLUMN not in np.flatnonzero(model.population.directed):
         return
     earlier_cells = np.flatnonzero(problem.cell_columns[:cell] == column)
     recent = model.fixed_count + earlier_cells[-_TIED_YEARS:]

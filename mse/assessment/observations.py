@@ -11,9 +11,9 @@ from mse.assessment.fleet_years import fleet_years
 from mse.assessment.model import FIRST_FLEET_COLUMN, RECRUITMENT_COLUMN, AssessmentModel
 from mse.common.arrays import Array
 from mse.interfaces.data import Data
+from mse.population.yearly import SEX_FACTOR
 
 _EMPTY_SHARE = 0.01  # of an index's lowest value above 0
-_DIE_OFF_COLUMN = -1  # `with_die_offs` adds it as the last fleet
 
 
 class StandIn(NamedTuple):
@@ -37,7 +37,7 @@ class _YearlyCells(NamedTuple):
 class Observations:
     """The data known at the start of `year`, and how a fit is to fill the yearly table from them.
 
-    That table holds recruitment and each fleet's capture rate, as (year, column). A *cell* is a
+    That table holds recruitment, capture rates and any factors, as (year, column). A *cell* is a
     position in the flattened table. Every array has a row for each of the model's `padded_years`.
     """
 
@@ -49,6 +49,7 @@ class Observations:
     copies: Array  # (year, column): the cell whose estimate stands in for it, or -1
     given: Array  # (year, column): its value if it is neither estimated nor copied
     missing: Array  # (year, column): the cell is a parameter, but has no catch to inform it
+    at_mean: Array  # (year, column): the cell has no deviation from its column's mean
     stand_ins: tuple[StandIn, ...]  # which are among the totals
 
 
@@ -68,7 +69,8 @@ def arrange(
     counts = _size_counts(model, data, years)
     cells = _yearly_cells(model, totals, year)
     die_off_rows = np.array(die_offs, int) - model.stock.first_year
-    cells.estimated[die_off_rows, _DIE_OFF_COLUMN] = True
+    cells.estimated[die_off_rows] |= model.is_die_off
+    at_mean = _settle_recruitment_and_factors(model, cells, totals, year)
     return Observations(
         year=year,
         totals=totals,
@@ -78,6 +80,7 @@ def arrange(
         copies=cells.copies,
         given=cells.given,
         missing=cells.missing,
+        at_mean=at_mean,
         stand_ins=tuple(stand_ins),
     )
 
@@ -142,6 +145,38 @@ def _yearly_cells(model: AssessmentModel, totals: Array, year: int) -> _YearlyCe
         for table, column in zip(cells, of_fleet, strict=True):
             table[:ended, FIRST_FLEET_COLUMN + position] = column
     return cells
+
+
+def _settle_recruitment_and_factors(
+    model: AssessmentModel, cells: _YearlyCells, totals: Array, year: int
+) -> Array:
+    """Fill in, in place, the columns of factors and any recruitments that are not estimated.
+
+    It returns the mask of those recruitments, which are at their mean.
+    """
+    stock = model.stock
+    years = stock.first_year + np.arange(len(totals))
+    at_mean = np.zeros_like(cells.estimated)
+    if deviations := stock.recruitment.deviations:
+        is_early = years < (deviations.first_year or 0)
+        is_late = years >= year - deviations.last_years_at_mean
+        at_mean[:, RECRUITMENT_COLUMN] = (is_early | is_late) & (years < year)
+        cells.estimated[at_mean] = False
+        cells.given[at_mean] = 1.0
+
+    cells.given[:, model.factor_columns] = 1.0
+    if stock.recruitment.sex_factor:
+        column = model.yearly_keys.index(SEX_FACTOR)
+        cells.estimated[:, column] = cells.estimated[:, RECRUITMENT_COLUMN]
+    for name, fleet in stock.fleets.items():
+        if fleet.female_factor:
+            of_females = [key for key in model.catches[name] if stock.data[key].sex == "female"]
+            has_catch = (totals[:, model.columns_of(of_females)] > 0).any(axis=1)
+            is_listed = np.isin(years, fleet.female_factor.labels or ())
+            fished = cells.estimated[:, model.column_of(name)]
+            column = model.yearly_keys.index(f"fleets.{name}.female_factor")
+            cells.estimated[:, column] = fished & (has_catch | is_listed)
+    return at_mean
 
 
 @lru_cache(maxsize=64)

@@ -1,4 +1,4 @@
-"""The objective's terms that need no numbers of animals: penalties, growth data and some priors.
+"""The objective's terms that need no numbers of animals: penalties, side data and some priors.
 
 Priors that are normal in the optimiser's coordinates are simpler, and problem.py adds them.
 """
@@ -11,84 +11,69 @@ import numpy as np
 from mse.assessment.model import AssessmentModel
 from mse.assessment.prior_densities import Flat, Normal
 from mse.assessment.priors import ParameterPrior
+from mse.assessment.side_data import side_terms
+from mse.assessment.yearly_values import Counted, Yearly, recruitment_term, yearly_values
 from mse.common.arrays import Array, Backend
+from mse.population import formulas
 from mse.population.links import on_scale
-from mse.population.population import Population
-from mse.population.priors import GrowthData, Penalty
+from mse.population.priors import Penalty
 
 _TIMES_DIFFERENCED = {"differences": 1, "second_differences": 2}
-
-
-class _Penalised(NamedTuple):
-    """The values that a penalty is on."""
-
-    values: Any
-    counted: Any  # whether each lies within the fitted years
 
 
 class PenaltyEvaluation(NamedTuple):
     value: float
     stock_gradient: Array  # by the coordinates of the stock's estimated parameters
-    recruitment_gradient: Array  # by the recruitment of each year that has ended
+    yearly_gradient: Array  # by the yearly table, in the years that have ended
 
 
-def _penalised_values(
-    model: AssessmentModel, name: str, values: Any, recruitment: Any, year: Any, xp: Backend
-) -> _Penalised:
-    """Return what the penalty `name` is on: recruitments, their sex ratio, or some parameters.
+def _penalised(
+    model: AssessmentModel, entry: str, penalty: Penalty, values: Any, yearly: Yearly, xp: Backend
+) -> Counted:
+    """Return what one entry of a penalty's `of` stands for: yearly values, a formula or parameters.
 
-    They are on the log or link scale, unless the penalty is `natural`. `values` is the whole
-    parameter vector, and `recruitment` is by year. Only the years before `year` count.
+    Yearly values and parameters are on their log or link scales, unless the penalty is `natural`.
     """
-    population, stock = model.population, model.stock
-    penalty = stock.penalties[name]
-    years = stock.first_year + np.arange(len(recruitment))
-    if penalty.of == ["recruitment"]:
-        scaled = recruitment if penalty.natural else xp.log(recruitment)
-        return _Penalised(scaled, counted=years < year)
-    if penalty.of == ["recruited_sex_ratio"]:
-        male_share = population.process("recruitment.male_share", values, years, xp).ravel()
-        recruits = recruitment * (years < year)
-        females = (recruits * (1 - male_share)).sum()
-        males = (recruits * male_share).sum()
-        sex_ratio = xp.stack([females / males])
-        scaled = sex_ratio if penalty.natural else xp.log(sex_ratio)
-        return _Penalised(scaled, counted=np.ones(1, bool))
-    positions = model.penalised[name]
+    population = model.population
+    if entry in model.yearly_names:
+        natural, counted = yearly_values(model, entry, values, yearly, xp)
+        return Counted(natural if penalty.natural else xp.log(natural), counted)
+    if formulas.is_formula(entry):
+        result = formulas.evaluate(entry, population.derived.named_values(values), xp)
+        return Counted(xp.asarray([result]), np.ones(1))
+    positions = np.array(population.parameters.matching(entry))
     step_years = np.array(population.parameters.step_years)[positions]
     links = "identity" if penalty.natural else np.array(population.parameters.links)[positions]
-    scaled = on_scale(values[positions], links, xp)
-    return _Penalised(scaled, counted=(step_years < year) & (step_years <= stock.last_year))
+    counted = (step_years < yearly.year) * (step_years <= model.stock.last_year) * 1.0
+    return Counted(on_scale(values[positions], links, xp), counted)
 
 
-def _penalty_value(penalty: Penalty, penalised: _Penalised, xp: Backend) -> Any:
-    """Return weight x the sum of x^2, or with an sd, of the negative log normal density of x.
+def unweighted_penalty(
+    model: AssessmentModel, name: str, values: Any, yearly: Yearly, xp: Backend = np
+) -> Any:
+    """Return the sum of x^2, or with an sd, of the negative log normal density of x.
 
-    `penalty.on` says what x is: the values, their first or second differences, their distances
-    from the first, or their mean.
+    The penalty's `on` says what x is: the values, their first or second differences, their
+    distances from the first, or their mean. Only the years before the fit's count.
     """
-    x, counted = penalised.values, penalised.counted
+    penalty = model.stock.penalties[name]
+    parts = [_penalised(model, entry, penalty, values, yearly, xp) for entry in penalty.of]
+    x = xp.concatenate([part.values for part in parts])
+    counted = xp.concatenate([part.counted for part in parts])
     for _ in range(_TIMES_DIFFERENCED.get(penalty.on, 0)):
         x = xp.diff(x)
-        counted = counted[1:] & counted[:-1]
+        counted = counted[1:] * counted[:-1]
     if penalty.on == "from_first":
         x = x[1:] - x[0]
         counted = counted[1:]
     elif penalty.on == "mean":
-        x = (x * counted).sum() / counted.sum()
-        counted = True
+        x = (x * counted).sum() / xp.maximum(counted.sum(), 1)
+        counted = np.ones(1)
+    x = x - penalty.about
+    if penalty.outside:
+        x = x - xp.clip(x, *penalty.outside)
     terms = x**2 if penalty.sd is None else Normal(0.0, penalty.sd).term(x, xp)
-    return penalty.weight * (terms * counted).sum()
-
-
-def growth_residuals(population: Population, data: GrowthData, values: Any, xp: Backend) -> Any:
-    """Return ln(observed / expected molt increment) for each measured animal."""
-    sizes = np.array(data.size)
-    expected = 0.0
-    for sex in dict.fromkeys(data.sex):
-        increments = population.mean_size_after(sex, sizes, values, xp) - sizes
-        expected = xp.where(np.array(data.sex) == sex, increments, expected)
-    return np.log(data.increment) - xp.log(expected)
+    return (terms * counted).sum()
 
 
 def negative_log_prior(priors: Sequence[ParameterPrior], values: Any, xp: Backend) -> Any:
@@ -97,21 +82,15 @@ def negative_log_prior(priors: Sequence[ParameterPrior], values: Any, xp: Backen
 
 
 def penalty_terms(
-    model: AssessmentModel, values: Any, recruitment: Any, year: Any, xp: Backend = np
+    model: AssessmentModel, values: Any, yearly: Yearly, xp: Backend = np
 ) -> dict[tuple[str, str], Any]:
-    """Return the terms of the growth data and of each penalty, by kind and name.
-
-    They are for a fit made in `year`, at the parameter vector `values` and `recruitment` by year.
-    """
-    terms = {}
-    growth_data = model.stock.growth_data
-    if growth_data:
-        residuals = growth_residuals(model.population, growth_data, values, xp)
-        by_animal = Normal(0.0, np.array(growth_data.cv)).term(residuals, xp)
-        terms["growth", "molt increments"] = growth_data.weight * by_animal.sum()
+    """Return the terms of side data, penalties and recruitment's deviations, by kind and name."""
+    terms = {(kind, name): term for kind, name, term in side_terms(model, values, yearly, xp)}
     for name, penalty in model.stock.penalties.items():
-        penalised = _penalised_values(model, name, values, recruitment, year, xp)
-        terms["penalty", name] = _penalty_value(penalty, penalised, xp)
+        term = unweighted_penalty(model, name, values, yearly, xp) if penalty.weight else 0.0
+        terms["penalty", name] = penalty.weight * term
+    if model.stock.recruitment.deviations:
+        terms["prior", "recruitments"] = recruitment_term(model, values, yearly, xp)
     return terms
 
 
@@ -125,13 +104,18 @@ def _other_priors(model: AssessmentModel) -> list[ParameterPrior]:
 
 def has_penalties(model: AssessmentModel) -> bool:
     """Say whether the model has any of this module's terms."""
-    return bool(model.stock.penalties or model.stock.growth_data or _other_priors(model))
+    stock = model.stock
+    has_effort = any(series.effort for series in stock.data.values())
+    has_side_data = stock.growth_data or stock.tagging or has_effort
+    return bool(
+        stock.penalties or has_side_data or stock.recruitment.deviations or _other_priors(model)
+    )
 
 
 def sum_of_penalties(
-    model: AssessmentModel, stock_coordinates: Any, recruitment: Any, year: Any, xp: Backend
+    model: AssessmentModel, stock_coordinates: Any, yearly: Yearly, xp: Backend
 ) -> Any:
-    """Return the sum of the penalties, the growth data's term and the non-quadratic priors."""
+    """Return the sum of `penalty_terms` and the non-quadratic priors."""
     values = xp.asarray(model.estimated.fill(model.population.values, stock_coordinates, xp))
-    penalties = sum(penalty_terms(model, values, recruitment, year, xp).values())
+    penalties = sum(penalty_terms(model, values, yearly, xp).values())
     return penalties + negative_log_prior(_other_priors(model), values, xp)

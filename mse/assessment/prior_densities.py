@@ -63,6 +63,16 @@ class Normal(Density):
 
 
 @dataclass(frozen=True)
+class Lognormal(Normal):
+    """The density of x itself, when ln x is normal. Unlike `Normal` on logs, it adds ln x."""
+
+    scale: str = "log"
+
+    def value(self, x: Any, xp: Backend = np) -> Any:
+        return super().value(x, xp) + xp.log(x)
+
+
+@dataclass(frozen=True)
 class Flat(Density):
     """Every value between two bounds is as likely. The fit's coordinates keep x within them."""
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.assessment.prior_densities import Density, Flat, Normal
+from mse.assessment.prior_densities import Density, Flat, Lognormal, Normal
 from mse.common.arrays import Array, Backend
 from mse.common.errors import InputError, SettingError
 from mse.population.formulas import Derived
@@ -64,6 +64,7 @@ class Estimated:
     mean: Array  # the coordinate of the prior's mean, or else of the stock's value
     sd: Array  # infinite unless the prior is normal in the coordinate
     spread: Array  # how far the coordinate may be expected to move
+    phases: Array
     priors: tuple[ParameterPrior, ...]
     leaders: Array | None  # for each of the stock's parameters, the one whose value it takes
     derived: Derived
@@ -88,6 +89,12 @@ class Estimated:
             return self.derived.applied(values, xp)
         # A formula may read a parameter that is like another, and a parameter be like a formula.
         return self.derived.applied(values[self.leaders], xp)[self.leaders]
+
+    def moved_positions(self) -> list[int]:
+        """Return, in order, the positions of estimated parameters and of the formulas of any."""
+        readers = self.derived.readers()
+        estimated = self.positions.tolist()
+        return sorted({*estimated, *(one for own in estimated for one in readers.get(own, ()))})
 
     def natural(self, estimates: Array, xp: Backend = np) -> Any:
         """Turn the optimiser's coordinates into the parameters' values in their usual units."""
@@ -167,6 +174,7 @@ def estimated_parameters(population: Population, priors: Mapping[str, Prior]) ->
         mean=np.array([coordinate.mean for coordinate in coordinates], float),
         sd=np.array([coordinate.sd for coordinate in coordinates], float),
         spread=np.array([coordinate.spread for coordinate in coordinates], float),
+        phases=np.array([priors[deciding_pattern[one.position]].phase for one in coordinates], int),
         priors=tuple(coordinate.prior for coordinate in coordinates if coordinate.prior),
         leaders=leaders if any(prior.like for prior in priors.values()) else None,
         derived=population.derived,
@@ -213,7 +221,7 @@ def _coordinate(parameters: Parameters, position: int, prior: Prior) -> _Coordin
 
     density = _density(link, centre, prior)
     normal = density if isinstance(density, Normal) else None
-    is_quadratic = normal is not None and normal.scale == link and not prior.bounds
+    is_quadratic = type(normal) is Normal and normal.scale == link and not prior.bounds
     its_prior = ParameterPrior(position, density, is_quadratic) if density else None
     prior_is_possible = normal is None or np.isfinite(normal.mean)
     start_is_possible = prior.bounds or np.isfinite(on_scale(centre, link))
@@ -259,6 +267,8 @@ def _coordinate(parameters: Parameters, position: int, prior: Prior) -> _Coordin
 
 def _density(link: str, centre: float, prior: Prior) -> Density | None:
     """Return the distribution of a prior about the value `centre`, or None if it has none."""
+    if prior.sd and prior.lognormal:
+        return Lognormal(float(on_scale(centre, "log")), prior.sd)
     if prior.sd:
         scale = "identity" if prior.natural else link
         return Normal(float(on_scale(centre, scale)), prior.sd, scale)

@@ -5,9 +5,11 @@ import math
 
 import numpy as np
 
-from mse.assessment.model import FLEET_COLUMNS, RECRUITMENT_COLUMN, AssessmentModel
+from mse.assessment.deviations import Means
+from mse.assessment.model import RECRUITMENT_COLUMN, AssessmentModel
 from mse.assessment.observations import Observations
 from mse.assessment.penalties import has_penalties
+from mse.assessment.yearly_values import Yearly
 from mse.common.arrays import Array
 from mse.reference.view import Trajectory
 
@@ -20,12 +22,12 @@ MISSING_RATE_SD = 1.5  # of a log rate with no catch, in a fit that gives captur
 class Problem:
     """The negative log posterior of a model and its data, as a function of one vector, the *point*.
 
-    The yearly table holds recruitment and each fleet's capture rate, as (year, column), and a
+    The yearly table holds recruitment, capture rates and any factors, as (year, column), and a
     *cell* is a position in the flattened table. The point has three parts, which these slices pick:
 
         stock_part: The coordinates of the stock's estimated parameters.
-        means_part: The mean of the logs in each column of the table.
-        cells_part: The log of each estimated cell, in the order of `cells`.
+        means_part: The mean of the logs in each column of the table, unless it has deviations.
+        cells_part: The log of each estimated cell, or its deviation, in the order of `cells`.
 
     The `earlier_cells` of a previous fit come first and keep their order, so that its inverse
     Hessian only has to grow at its end.
@@ -59,9 +61,9 @@ class Problem:
         self._loops = importlib.import_module("mse.assessment.point_loops")
         engine = importlib.import_module(_ENGINES[model.gradient])
         self._likelihood = engine.DataLikelihood(model, observations)
-        self._penalties = (
-            engine.Penalties(model, observations.year) if has_penalties(model) else None
-        )
+        self._penalties = engine.Penalties(model, observations) if has_penalties(model) else None
+        self._means = Means(model, observations, self.cells) if model.has_deviations.any() else None
+        self._ended = observations.year - model.stock.first_year  # how many years
         self._last_point: Array | None = None
 
     def _coordinate_of_each_cell(self) -> Array:
@@ -76,7 +78,9 @@ class Problem:
     def _missing_rate_contrasts(self) -> Array:
         """Return the matrix that turns a point into its `missing_rate_gaps`."""
         missing = self.observations.missing.ravel()[self.cells]
-        has_no_prior = np.isinf(self.model.yearly_sd[self.cell_columns])
+        has_no_prior = (np.isinf(self.model.yearly_sd) & ~self.model.has_deviations)[
+            self.cell_columns
+        ]
         uninformed = np.flatnonzero(missing & has_no_prior)
         contrasts = np.zeros((len(uninformed), self.size))
         for contrast, cell in zip(contrasts, uninformed, strict=True):
@@ -109,14 +113,16 @@ class Problem:
         value, by_stock, by_yearly, self._last_numbers = self._likelihood(stock_coordinates, yearly)
         self._last_point = point
         if self._penalties:
-            ended = self.observations.year - self.model.stock.first_year
-            penalties = self._penalties(stock_coordinates, yearly[:ended, RECRUITMENT_COLUMN])
+            penalties = self._penalties(stock_coordinates, yearly[: self._ended])
             value += penalties.value
             by_stock += penalties.stock_gradient
-            by_yearly[:ended, RECRUITMENT_COLUMN] += penalties.recruitment_gradient
+            by_yearly[: self._ended] += penalties.yearly_gradient
 
         gradient = self._by_coordinates(yearly, by_yearly)
         gradient[self.stock_part] = by_stock
+        if self._means:
+            self._means.add_gradient(yearly, by_yearly, gradient)
+            value += self._means.add_centring(point, gradient)
         value += self._loops.add_normal_priors(
             point, self._prior_mean, self._mean_coordinates, self._prior_precision, gradient
         )
@@ -129,13 +135,17 @@ class Problem:
     def gradient_of_late_data(self, point: Array, first_row: int, numbers: Array) -> Array:
         """Return the data's gradient by the cells, for the years from `first_row` on.
 
-        `numbers` are those at the start of that year. This does not count as an evaluation.
+        `numbers` are those at the start of that year. The priors of deviations are penalties, so
+        those are added if there are any. This does not count as an evaluation.
         """
         yearly = self._padded_table(point)
         by_yearly = np.zeros(yearly.shape)
         by_yearly[first_row:] = self._likelihood.by_late_cells(
             point[self.stock_part], yearly, first_row, numbers
         )
+        if self._means and self._penalties:
+            penalties = self._penalties(point[self.stock_part], yearly[: self._ended])
+            by_yearly[: self._ended] += penalties.yearly_gradient
         self._last_point = None  # its numbers have been written over
         return self._by_coordinates(yearly, by_yearly)
 
@@ -145,6 +155,8 @@ class Problem:
             raise ValueError(f"a point should have {self.size} coordinates, not {len(point)}")
         table = self.observations.given.copy()
         self._loops.fill_cells(table.ravel(), self._filled_cells, self._filled_from, point)
+        if self._means:
+            self._means.multiply(table, point)
         return table
 
     def _by_coordinates(self, yearly: Array, by_yearly: Array) -> Array:
@@ -161,8 +173,12 @@ class Problem:
         return np.asarray(model.estimated.fill(model.population.values, point[self.stock_part]))
 
     def yearly(self, point: Array) -> Array:
-        """Return recruitment and the capture rates, as (year, column), in the years that ended."""
-        return self._padded_table(point)[: self.observations.year - self.model.stock.first_year]
+        """Return the yearly table at a point, as (year, column), in the years that have ended."""
+        return self._padded_table(point)[: self._ended]
+
+    def for_penalties(self, point: Array) -> Yearly:
+        estimated = self.observations.estimated[: self._ended] * 1.0
+        return Yearly(self.yearly(point), estimated, self.observations.year)
 
     def trajectory(self, point: Array, kind: type[Trajectory] = Trajectory) -> Trajectory:
         """Return the stock's history at a point: its parameters, numbers, rates and recruits."""
@@ -173,8 +189,9 @@ class Problem:
             population=self.model.population,
             values=self.values(point),
             numbers=self._last_numbers[: len(yearly) + 1].copy(),
-            capture_rates=yearly[:, FLEET_COLUMNS],
+            capture_rates=yearly[:, self.model.fleet_columns],
             recruitment=yearly[:, RECRUITMENT_COLUMN],
+            factors=yearly[:, self.model.factor_columns],
         )
 
 

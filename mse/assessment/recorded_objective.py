@@ -4,21 +4,24 @@ Nothing here is an equation of the model. It runs `mse.population`'s own functio
 stand-ins of `mse.autodiff`, with a year as the step and the classes as the lanes of a row.
 """
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.assessment.model import FLEET_COLUMNS, RECRUITMENT_COLUMN, AssessmentModel, padded_length
+from mse.assessment.model import RECRUITMENT_COLUMN, AssessmentModel
 from mse.assessment.observations import Observations
 from mse.assessment.penalties import PenaltyEvaluation, sum_of_penalties
 from mse.assessment.series_data import DataEvaluation, series_data
+from mse.assessment.yearly_values import Yearly, padded_yearly
 from mse.autodiff import Program, ProgramRun, Recording, Step, Tape, TapeRun, recording_errors, xp
 from mse.common.arrays import Array
 from mse.population.likelihoods import Likelihood
 from mse.population.prediction import predict
 from mse.population.year import initial_numbers, mortality_of, run_year
+from mse.population.yearly import with_factors
 from mse.reference.recorded import rates_of_step
 
 
@@ -50,7 +53,8 @@ class _RecordedModel:
         step = Step(shape, periods=len(self.period_starts), longest_row=longest_row)
         rates = rates_of_step(step, rates_by_period)
         yearly = step.inputs(len(model.yearly_sd))
-        recruitment, capture_rates = yearly[RECRUITMENT_COLUMN], yearly[FLEET_COLUMNS]
+        recruitment, capture_rates = yearly[RECRUITMENT_COLUMN], yearly[model.fleet_columns]
+        rates = with_factors(stock, rates, yearly[model.factor_columns])
         mortality = mortality_of(population, rates, capture_rates, xp)
         path = run_year(population, rates, step.state, mortality, recruitment)
         for name in [*model.totals, *model.compositions]:
@@ -115,33 +119,32 @@ class DataLikelihood:
 
 @lru_cache(maxsize=64)
 def _penalty_tape(model: AssessmentModel, years: int) -> Tape:
-    """Record the penalties. The inputs are the stock's coordinates, recruitments, and the year."""
-    count = len(model.estimated.names)
-    return Tape.of(
-        lambda inputs: sum_of_penalties(model, inputs[:count], inputs[count:-1], inputs[-1], xp),
-        input_count=count + years + 1,
-    )
+    """Record the penalties, from the stock's coordinates and then the three parts of a `Yearly`."""
+    count, shape = len(model.estimated.names), (years, len(model.yearly_keys))
+
+    def penalties(inputs: Array) -> Any:
+        table, estimated = inputs[count:-1].reshape(2, *shape)
+        return sum_of_penalties(model, inputs[:count], Yearly(table, estimated, inputs[-1]), xp)
+
+    return Tape.of(penalties, input_count=count + 2 * math.prod(shape) + 1)
 
 
 class Penalties:
-    """The `sum_of_penalties` of a fit made in `year`, with its gradients."""
+    """The `sum_of_penalties` of one fit, with its gradients."""
 
-    def __init__(self, model: AssessmentModel, year: int) -> None:
-        ended_years = year - model.stock.first_year
-        # One tape serves many years. It ignores the recruitments from `year` on, which stay at 1.
-        tape = _penalty_tape(model, padded_length(ended_years))
-        self._run = TapeRun(tape)
-        self._inputs = np.ones(tape.input_count)
-        self._inputs[-1] = year
-        self._stock_part = slice(0, len(model.estimated.names))
-        self._recruitment_part = slice(self._stock_part.stop, self._stock_part.stop + ended_years)
+    def __init__(self, model: AssessmentModel, observations: Observations) -> None:
+        # One tape serves many years. It ignores the rows from the fit's year on.
+        padded = padded_yearly(model, observations)
+        self._run = TapeRun(_penalty_tape(model, len(padded.table)))
+        self._stock_count = len(model.estimated.names)
+        self._inputs = np.concatenate([np.zeros(self._stock_count), *padded], axis=None)
 
-    def __call__(self, stock_coordinates: Array, recruitment: Array) -> PenaltyEvaluation:
-        """Evaluate it at these parameters, and the recruitments of the years that have ended."""
-        self._inputs[self._stock_part] = stock_coordinates
-        self._inputs[self._recruitment_part] = recruitment
+    def __call__(self, stock_coordinates: Array, table: Array) -> PenaltyEvaluation:
+        """Evaluate it at these parameters, and the yearly table of the years that have ended."""
+        table_part = slice(self._stock_count, self._stock_count + table.size)
+        self._inputs[: self._stock_count] = stock_coordinates
+        self._inputs[table_part] = table.ravel()
         (value,) = self._run.forward(self._inputs)
         gradient = self._run.backward(np.ones(1))
-        return PenaltyEvaluation(
-            value, gradient[self._stock_part], gradient[self._recruitment_part]
-        )
+        by_table = gradient[table_part].reshape(table.shape)
+        return PenaltyEvaluation(value, gradient[: self._stock_count], by_table)

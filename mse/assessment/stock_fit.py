@@ -11,10 +11,10 @@ from pydantic import Field
 
 from mse.assessment import starts
 from mse.assessment.cautions import missing_catches, unused_catches
-from mse.assessment.fitting import jittered, search_range
+from mse.assessment.fitting import jittered, near_an_optimum
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import arrange
-from mse.assessment.optimiser import Stopping, approach, newton, polish
+from mse.assessment.optimiser import Stopping, newton, polish
 from mse.assessment.priors import at_key
 from mse.assessment.problem import Problem
 from mse.common.arrays import Array
@@ -99,13 +99,18 @@ class StockFit:
 
     @cached_property
     def _informed(self) -> Array:
-        """Whether each of the stock's estimated parameters starts in a year that the data reach."""
-        estimated = self.model.estimated
-        step_years = np.array(self.model.population.parameters.step_years)[estimated.positions]
-        is_of_survey = np.array([name.startswith("surveys.") for name in estimated.names], bool)
+        """Whether each of the stock's parameters starts in a year that the data reach.
+
+        A named parameter does so if any formula that reads it does.
+        """
+        population = self.model.population
+        names, step_years = population.parameters.names, population.parameters.step_years
+        is_of_survey = np.array([name.startswith("surveys.") for name in names], bool)
         # The survey at the start of `year` may be known, but nothing else of that year is.
-        last_year_with_data = np.where(is_of_survey, self.year, self.year - 1)
-        return np.asarray(step_years <= last_year_with_data)
+        informed = np.array(step_years) <= np.where(is_of_survey, self.year, self.year - 1)
+        for position, readers in population.derived.readers().items():
+            informed[position] = informed[readers].any()
+        return informed
 
     @cached_property
     def free(self) -> Array:
@@ -118,7 +123,9 @@ class StockFit:
         has_cells = np.isin(np.arange(len(yearly_sd)), self.problem.cell_columns)
         free_means = has_cells & np.isfinite(yearly_sd)
         free_cells = np.ones(len(self.problem.cells), bool)
-        free = np.concatenate([self._informed, free_means, free_cells])
+        free = np.concatenate(
+            [self._informed[self.model.estimated.positions], free_means, free_cells]
+        )
         free[list(self.held)] = False
         return free
 
@@ -154,10 +161,11 @@ class StockFit:
         A retrospective peel has no data for those years, so it must know nothing of their steps.
         """
         parameters = self.model.population.parameters
-        positions = self.model.estimated.positions
-        in_history = np.array(parameters.step_years)[positions] <= self.model.stock.last_year
-        for position in positions[in_history & ~self._informed]:
-            values[position] = values[parameters.step_before(position)]
+        for position in self.model.estimated.moved_positions():
+            step_year = parameters.step_years[position]
+            is_later_step = self.model.stock.first_year < step_year <= self.model.stock.last_year
+            if is_later_step and not self._informed[position]:
+                values[position] = values[parameters.step_before(position)]
 
     def _project_at_mean(self, key: str, values: Array, fitted: Trajectory) -> None:
         """In the parameter vector, set the yearly parameter `key` to its past mean from `year`."""
@@ -253,13 +261,7 @@ def at_start(stock: Stock, settings: FitSettings) -> StockFit:
         with at_key("projected_means"):
             _check_can_be_projected(population, key, year)
     fit = StockFit(model, settings, real_data(population), year, point=np.empty(0))
-
-    recruitment = population.history_series(stock.recruitment.history, "recruitment", "history")
-    yearly_table = np.column_stack([recruitment, model.assumed_rates])
-    cells = yearly_table.ravel()[fit.problem.cells]
-    cell_logs = np.log(np.where(cells > 0, cells, starts.FIRST_RATE))
-    stock_coordinates = model.estimated.coordinates(population.values)
-    return fit.at(starts.with_means(fit.problem, stock_coordinates, cell_logs))
+    return fit.at(starts.own_values(fit.problem))
 
 
 def _prior_sd(setting: float | Literal["none"]) -> float:
@@ -280,9 +282,15 @@ def _fit_from(start: StockFit, stock_coordinates: Array) -> Start:
     """Optimise from these values of the stock's parameters, and return where that ended."""
     problem, free = start.problem, start.free
     evaluations_before = problem.evaluations
-    point = starts.cold_start(problem, stock_coordinates, start.point[problem.cells_part])
-    search = search_range(problem)
-    near = approach(start.objective, point[free], search.scale[free], search.reach[free])
+    # Accepted estimates are at an optimum already, which a search from afar might leave.
+    own_coordinates = start.model.estimated.off_bounds(start.point[problem.stock_part])
+    is_accepted = start.model.stock.accepted and (stock_coordinates == own_coordinates).all()
+    point = start.point.copy()
+    point[problem.stock_part] = stock_coordinates
+    near = point[free]
+    if not is_accepted:
+        point = starts.cold_start(problem, stock_coordinates, start.point[problem.cells_part])
+        near = near_an_optimum(problem, start.objective, point, free)
     fit = start.at(start.whole(near)).optimised()
     return Start(fit.point, fit.converged, problem.evaluations - evaluations_before)
 

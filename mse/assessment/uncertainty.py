@@ -137,17 +137,15 @@ def draws(fit: StockFit, covariance: Array, count: int) -> pd.DataFrame:
     random = np.random.default_rng(0)
     points = random.multivariate_normal(fit.point[fit.free], covariance, count, method="eigh")
     rows = [_all_values(fit.at(fit.whole(point)).trajectory) for point in points]
-    yearly_keys = ["recruitment.history", *(f"fleets.{name}.capture_rate" for name in stock.fleets)]
     years = range(stock.first_year, fit.year)
-    yearly_names = [f"{key}.{year}" for year in years for key in yearly_keys]
+    yearly_names = [f"{key}.{year}" for year in years for key in fit.model.yearly_keys]
     table = pd.DataFrame(rows, columns=[*fit.model.population.parameters.names, *yearly_names])
     return table.loc[:, table.nunique() > 1]
 
 
 def _all_values(trajectory: Trajectory) -> Array:
     """Return the parameter vector, followed by each year's recruitment and capture rates."""
-    yearly = np.column_stack([trajectory.recruitment, trajectory.capture_rates])
-    return np.append(trajectory.values, yearly)
+    return np.append(trajectory.values, trajectory.yearly)
 
 
 def p_star_abc(ofl: float, se: float, p_star: float, extra_sd: float = 0.0) -> float:

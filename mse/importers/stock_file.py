@@ -14,6 +14,7 @@ from mse.population.curves import Form
 from mse.population.parameters import argument_key
 from mse.population.priors import GrowthData
 from mse.population.recruitment import RecruitmentProcess
+from mse.population.tagging import Tagging
 
 TABLES = "tables"  # the folder of the CSV files
 _MOST_INLINE = 6  # a parameter with more numbers than this goes to a file
@@ -90,6 +91,8 @@ class StockFile:
             return self._numbers(value, key)
         if isinstance(value, GrowthData):
             return self._growth_data(value)
+        if isinstance(value, Tagging):
+            return self._tagging(value)
         if isinstance(value, Form):
             return self._curve(value, key)
         if isinstance(value, RecruitmentProcess):
@@ -113,6 +116,11 @@ class StockFile:
         file = f"{TABLES}/molt_increments.csv"
         self._frames[file] = pd.DataFrame(columns).set_index("sex")
         return {"file": file} | molts.model_dump(include={"year", "weight"}, exclude_defaults=True)
+
+    def _tagging(self, tags: Tagging) -> dict[str, Any]:
+        file = f"{TABLES}/tagging.csv"
+        self._frames[file] = pd.DataFrame(tags.columns()).set_index("sex")
+        return {"file": file, "weight": tags.weight}
 
     def _curve(self, curve: Form, key: str) -> Any:
         """Return a curve as its name and arguments, or as its bare values if they say it all."""

@@ -9,9 +9,9 @@ import numpy as np
 import tomli_w
 
 from mse.assessment.stock_fit import StockFit, spawning_name
-from mse.common.arrays import Array
 from mse.importers.stock_file import StockFile, rounded
 from mse.population import Population, Prior, Sampling, Values
+from mse.population.values import ONE
 
 _WIDTH = 100  # of a line of study.toml
 _METRICS = (
@@ -58,25 +58,34 @@ def fitted_stock(fit: StockFit, *, keep_observations: bool) -> StockFile:
     """
     stock, trajectory = fit.model.stock, fit.trajectory
 
-    def yearly(values: Array) -> Values:
-        return Values(tuple(values.tolist()), tuple(range(stock.first_year, fit.year)))
+    years = range(stock.first_year, fit.year)
+    is_estimated = fit.problem.observations.estimated
+    yearly = {}
+    for column, key in enumerate(fit.model.yearly_keys):
+        by_year = dict(zip(years, trajectory.yearly[:, column].tolist(), strict=True))
+        if key.endswith("female_factor"):  # a year that is listed is one that a fit estimates
+            by_year = {
+                year: by_year[year] for year in years if is_estimated[year - years[0], column]
+            }
+        yearly[key] = Values(tuple(by_year.values()), tuple(by_year)) if by_year else ONE
 
-    rates = dict(zip(stock.fleets, trajectory.capture_rates.T, strict=True))
+    def with_estimates(settings: Any, path: str) -> Any:
+        keys = {name: f"{path}.{name}" for name, _ in settings}
+        own = {name: yearly[key] for name, key in keys.items() if key in yearly}
+        return settings.model_copy(update=own)
+
     priors = _pinned_priors(fit)
     priors |= {f"{key}.{fit.year}": Prior(fixed=True) for key in fit.settings.projected_means}
     changes: dict[str, Any] = {
-        "recruitment": stock.recruitment.model_copy(
-            update={"history": yearly(trajectory.recruitment)}
-        ),
+        "recruitment": with_estimates(stock.recruitment, "recruitment"),
         "fleets": {
-            name: fleet.model_copy(update={"capture_rate": yearly(rates[name])})
-            for name, fleet in stock.fleets.items()
+            name: with_estimates(one, f"fleets.{name}") for name, one in stock.fleets.items()
         },
         "priors": priors,
     }
     if not keep_observations:
         data = {name: _unobserved(series) for name, series in stock.data.items()}
-        changes |= {"data": data, "growth_data": None}
+        changes |= {"data": data, "growth_data": None, "tagging": None, "accepted": False}
     return StockFile(Population(stock.model_copy(update=changes)), trajectory.values)
 
 
@@ -109,7 +118,8 @@ def _unobserved(series: Sampling) -> Sampling:
     """Return a data series' design without observations, to be simulated from its first year."""
     first = series.first_year or int(min(series.observed_years()))
     # On multinomial samples the robust likelihood is biased (docs/snow.md).
-    changes = {"precision": None, "first_year": first, "likelihood": "multinomial"}
+    changes: dict[str, Any] = {"effort": None, "effort_cv": None}
+    changes |= {"precision": None, "first_year": first, "likelihood": "multinomial"}
     return series.design().model_copy(update=changes)
 
 

@@ -20,6 +20,7 @@ from mse.population.structure import total
 from mse.population.values import Reads, Tonnes, Values
 from mse.population.view import NumbersView
 from mse.population.year import YearPath, exposed, mortality_of, replay, run_year
+from mse.population.yearly import factors_of, yearly_keys
 
 __all__ = [
     "ONLY_FOR_SIZES",
@@ -42,6 +43,7 @@ __all__ = [
     "data_cautions",
     "delay_of",
     "exposed",
+    "factors_of",
     "implausible",
     "implausible_stock",
     "mortality_of",
@@ -54,4 +56,5 @@ __all__ = [
     "total",
     "warn_of_implausible",
     "year_ranges",
+    "yearly_keys",
 ]

@@ -60,6 +60,21 @@ class Constant(Form):
         return given["value"] * given["multiplier"]
 
 
+class Number(Form):
+    """One number that is no function of size."""
+
+    value: AnyNumber
+
+    def evaluate(self, structure: Structure, given: Mapping[str, Array], xp: Backend) -> Array:
+        return given["value"]
+
+
+class Amount(Number):
+    """One such number that is above 0, and so is estimated as its log."""
+
+    value: AboveZero
+
+
 class ConstantShare(Form):
     """The same share, from 0 to 1, in every class."""
 

@@ -136,6 +136,14 @@ class Derived:
     def named_values(self, values: Array) -> dict[str, Any]:
         return {name: values[position] for name, position in self.named.items()}
 
+    def readers(self) -> dict[int, list[int]]:
+        """For the position of each named parameter in use, those of the formulas that read it."""
+        readers: dict[int, list[int]] = {}
+        for position, formula in self.formulas.items():
+            for name in names_in(formula):
+                readers.setdefault(self.named[name], []).append(position)
+        return readers
+
     def applied(self, values: Array, xp: Backend = np) -> Any:
         """Return the parameter vector with every formula worked out from its named parameters."""
         if not self.formulas:

@@ -11,7 +11,7 @@ import numpy as np
 from mse.common.arrays import Array, Backend, read_only
 from mse.common.errors import SettingError, unknown
 from mse.population.currency import Currency, SpawningBiomass
-from mse.population.curves import Constant, ConstantShare, FirstClass, Form
+from mse.population.curves import Amount, Constant, ConstantShare, FirstClass, Form, Number
 from mse.population.description import Stock
 from mse.population.formulas import Derived
 from mse.population.gear_switch import switched_processes
@@ -36,6 +36,14 @@ def _stage_without_molt(stages: tuple[Stage, ...]) -> list[int]:
         destination = with_old_shell if with_old_shell in stages else stage
         destinations.append(stages.index(destination))
     return destinations
+
+
+def _means_and_deviations(stock: Stock) -> dict[str, Values]:
+    """The parameters, by key, about which a fit estimates recruitment and capture rates."""
+    by_key = {f"fleets.{name}.mean_rate": fleet.mean_rate for name, fleet in stock.fleets.items()}
+    for name, given in stock.recruitment.deviations or ():
+        by_key[f"recruitment.deviations.{name}"] = given
+    return {key: given for key, given in by_key.items() if isinstance(given, Values)}
 
 
 class Population:
@@ -132,6 +140,9 @@ class Population:
         for name, series in stock.data.items():
             for key, given in series.likelihood_parameters.items():
                 add_single(f"data.{name}.{key}", Constant(value=given))
+        for key, given in _means_and_deviations(stock).items():
+            may_be_negative = key.endswith(("autocorrelation", "bias_correction"))
+            add_single(key, Number(value=given) if may_be_negative else Amount(value=given))
         for path, span in stock.averaged.items():
             if path not in processes:
                 raise SettingError(["averaged", path], unknown("process", path, processes))

@@ -13,12 +13,15 @@ from mse.interfaces.settings import NonNegative, Positive, Settings, Year
 from mse.population.structure import Sex
 from mse.tables.table import TableFile
 
+Phase = Annotated[int, Field(ge=1, le=100)]
+
 
 class Prior(Settings):
     """How parameters are estimated: with a normal prior, within bounds, freely, or not at all.
 
     The prior is on the parameter's own scale (log, logit or plain) unless `natural`. Its mean is by
     default the stock's value, times `mean_factor`. With `like`, they take other parameters' values.
+    A `lognormal` prior is a density of the value itself, whose median is the mean.
     """
 
     sd: Positive | None = None
@@ -29,6 +32,8 @@ class Prior(Settings):
     free: bool = False
     fixed: bool = False
     like: str | None = None
+    lognormal: bool = False
+    phase: Phase = 1
 
     @model_validator(mode="after")
     def _says_how(self) -> Self:
@@ -36,6 +41,8 @@ class Prior(Settings):
             raise InputError("give an sd, bounds, like, free = true, or fixed = true")
         if self.mean is not None and self.sd is None:
             raise SettingError(["mean"], "needs an sd")
+        if self.lognormal and (self.natural or self.sd is None):
+            raise SettingError(["lognormal"], "needs an sd, and cannot be natural")
         if self.bounds:
             lower, upper = self.bounds
             if not lower < upper:
@@ -48,7 +55,8 @@ class Penalty(Settings):
     """A term of the objective that holds the parameters named in `of` near 0, or near each other.
 
     `on` says what x is: their values, their differences, and so on. The term is weight x the sum
-    of x^2, or with an `sd`, weight x the sum of the negative log normal density of x.
+    of x^2, or with an `sd`, weight x the sum of the negative log normal density of x. First `about`
+    is taken from x, and with `outside`, x is only what lies beyond those two limits.
     """
 
     of: Annotated[list[str], Field(min_length=1)]
@@ -56,6 +64,14 @@ class Penalty(Settings):
     natural: bool = False
     sd: Positive | None = None
     weight: NonNegative = 1.0
+    about: float = 0.0
+    outside: tuple[float, float] | None = None
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        if self.outside and self.outside[0] > self.outside[1]:
+            raise SettingError(["outside"], "the lower limit should come first")
+        return self
 
 
 class _IncrementTable(TableFile):

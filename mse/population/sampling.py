@@ -20,7 +20,15 @@ from mse.population.values import AboveZero, Reads, Tonnes, Values, check_sizes
 if TYPE_CHECKING:
     from mse.population.stock_tables import Survey
 
-_KEYS_OF_TOTALS = ("measure", "distribution", "added_cv", "observed", "large_cvs")
+_KEYS_OF_TOTALS = (
+    "measure",
+    "distribution",
+    "added_cv",
+    "observed",
+    "large_cvs",
+    "effort",
+    "effort_cv",
+)
 _KEYS_OF_COMPOSITIONS = (
     "by",
     "groups",
@@ -63,6 +71,8 @@ class Sampling(Settings):
     distribution: str = "lognormal"
     added_cv: AboveZero | None = None  # error besides each year's own; a parameter of the stock
     observed: Tonnes | None = None
+    effort: AboveZero | None = None  # by year; it stands in for a catch that is not on record
+    effort_cv: AboveZero | None = None  # of such years
     sample_size: Annotated[int, Field(ge=1, le=10**9)] | None = None
     by: tuple[Literal["sex", "maturity", "shell"], ...] = ()
     groups: tuple[str, ...] = ()
@@ -90,7 +100,8 @@ class Sampling(Settings):
             if key in self.model_fields_set:
                 kind = "a size composition" if self.sample_size else "a total"
                 raise SettingError([key], f"does not apply to {kind}")
-        for key, given in (("precision", self.precision), ("observed", self.observed)):
+        for key in ("precision", "observed", "effort", "effort_cv"):
+            given = getattr(self, key)
             if given is not None and given.labels is None:
                 raise SettingError([key], "needs a value for each year, such as { 1990 = 0.2 }")
         if self.added_cv is not None and self.added_cv.labels is not None:
@@ -239,6 +250,8 @@ class Sampling(Settings):
         survey = surveys.get(self.source)
         if survey and self.catch != "total" and not survey.sorts_its_catch:
             raise SettingError(["catch"], "does not apply to a survey with no gear or retention")
+        if self.effort and survey:
+            raise SettingError(["effort"], "applies only to a fleet's catches")
         for key in ("timing", "mortality_of", "selectivity_only"):
             if getattr(self, key) and not (survey or self.season):
                 raise SettingError([key], "applies only to a survey, or to a series with a season")

@@ -5,6 +5,7 @@ import re
 from mse.common.errors import SettingError, unknown
 from mse.common.input_limits import MAX_YEARS
 from mse.population.stock_tables import StockTables
+from mse.population.yearly import given_factors, yearly_keys
 
 # The keys of a stock that have no meaning when its classes are ages.
 ONLY_FOR_SIZES = (
@@ -14,6 +15,7 @@ ONLY_FOR_SIZES = (
     "molt_probability",
     "initial_old_shells",
     "growth_data",
+    "tagging",
 )
 # Up to 60 letters, digits, underscores, hyphens and inner spaces.
 _USABLE_NAME = re.compile(r"\w[\w -]{0,59}(?<! )")
@@ -32,7 +34,9 @@ def check_tables_agree(stock: StockTables) -> None:
         raise SettingError(["sexes"], "a sex is given twice")
     _check_currencies(stock)
     _check_fleets(stock)
+    _check_factors(stock)
     _check_surveys(stock)
+    _check_tagging(stock)
     _check_names(stock)
     if stock.initial_old_shells and not stock.shell_condition:
         raise SettingError(["initial_old_shells"], "needs shell_condition = true")
@@ -145,6 +149,32 @@ def _check_fleets(stock: StockTables) -> None:
             raise SettingError(["reference", "spr_without"], cause)
 
 
+def _check_tagging(stock: StockTables) -> None:
+    """Tagged animals must be of the stock's sexes, and be caught by its gear within its years."""
+    if not stock.tagging:
+        return
+    for column, known in (("sex", stock.sexes), ("source", [*stock.fleets, *stock.surveys])):
+        for name in getattr(stock.tagging, column):
+            if name not in known:
+                raise SettingError(["tagging"], unknown(column, name, known))
+    years = (*stock.tagging.year, *(stock.tagging.growth_year or ()))
+    if not stock.first_year <= min(years) <= max(years) <= stock.last_year + 1:
+        cause = f"its years should be from {stock.first_year} to {stock.last_year + 1}"
+        raise SettingError(["tagging"], cause)
+
+
+def _check_factors(stock: StockTables) -> None:
+    """A factor needs two sexes and years within the history, and a phase needs a yearly key."""
+    for key in stock.phases:
+        if key not in yearly_keys(stock):
+            raise SettingError(["phases", key], unknown("yearly setting", key, yearly_keys(stock)))
+    for key, factors in given_factors(stock).items():
+        if len(stock.sexes) < 2:
+            raise SettingError(key.split("."), "needs a stock of two sexes")
+        years = list(factors.by_year())
+        stock.check_years((min(years), max(years)) if years else None, *key.split("."))
+
+
 def _check_surveys(stock: StockTables) -> None:
     """A survey that has a fleet's gear must name a fleet, and have no curves of its own."""
     for name, survey in stock.surveys.items():
@@ -176,6 +206,9 @@ def _check_data(stock: StockTables) -> None:
     for name, sampling in stock.data.items():
         try:
             sampling.check(stock.structure(), stock.fleets, stock.surveys)
+            effort_years = list(sampling.effort.by_year()) if sampling.effort else []
+            if effort_years:
+                stock.check_years((min(effort_years), max(effort_years)), "effort")
             if sampling.season is not None:
                 stock.season_index(sampling.season, "season")
         except SettingError as error:

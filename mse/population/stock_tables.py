@@ -19,14 +19,18 @@ from mse.population.curves import (
 )
 from mse.population.formulas import check_name
 from mse.population.growth import GrowthForm
-from mse.population.priors import GrowthData, Penalty, Prior
+from mse.population.priors import GrowthData, Penalty, Phase, Prior
 from mse.population.recruitment import FutureRecruitment, Resample
 from mse.population.sampling import Sampling
 from mse.population.stock_recruit import StockRecruit
 from mse.population.structure import Sex, Structure, stages_of
-from mse.population.values import ZERO, Share, Values, ZeroOrMore
+from mse.population.tagging import Tagging
+from mse.population.values import ZERO, AboveZero, AnyNumber, Share, Values, ZeroOrMore
 
-_OPTIONAL_TABLES = ("growth_data", "curve", "recent", "today")
+_OPTIONAL_TABLES = (
+    *("growth_data", "tagging", "curve", "recent", "today"),
+    *("female_factor", "sex_factor", "mean_rate", "deviations"),
+)
 
 
 class _WithDroppableEntries(Settings):
@@ -44,6 +48,12 @@ class _WithDroppableEntries(Settings):
         if get_origin(declared_type) is not dict:
             return given
         return {key: value for key, value in given.items() if value is not False}
+
+
+def _one_number(given: Values | None) -> Values | None:
+    if given is not None and given.labels is not None:
+        raise InputError("needs one number for all years")
+    return given
 
 
 class Season(Settings):
@@ -85,6 +95,10 @@ class Fleet(_WithDroppableEntries):
     handling_mortality: CurveOrGroups
     initial_rate: ZeroOrMore = ZERO
     availability: dict[str, AvailabilityCurve] = {}
+    female_factor: AboveZero | None = None
+    mean_rate: AboveZero | None = None  # a fit estimates each year's rate as a deviation from it
+
+    _mean_is_one_number = field_validator("mean_rate")(_one_number)
 
 
 class Survey(_WithDroppableEntries):
@@ -107,6 +121,24 @@ class Survey(_WithDroppableEntries):
         return bool(self.gear or self.retention)
 
 
+class Deviations(Settings):
+    """How a fit estimates recruitment: as a `mean`, and a deviation in logs for each year.
+
+    Years before `first_year`, and a fit's `last_years_at_mean`, have a deviation of 0. `offset` is
+    added to every deviation in their prior, and only there.
+    """
+
+    mean: AboveZero
+    sd: AboveZero
+    autocorrelation: AnyNumber = ZERO
+    bias_correction: AnyNumber = ZERO
+    offset: float = 0.0
+    first_year: Year | None = None
+    last_years_at_mean: Annotated[int, Field(ge=0)] = 0
+
+    _mean_is_one_number = field_validator("mean")(_one_number)
+
+
 class Recruitment(_WithDroppableEntries):
     """Past recruits in millions, how they divide by sex and size, and how later ones are drawn."""
 
@@ -115,6 +147,8 @@ class Recruitment(_WithDroppableEntries):
     male_share: Share = Values((0.5,))
     future: FutureRecruitment = Resample()
     curve: StockRecruit | None = None
+    sex_factor: AboveZero | None = None
+    deviations: Deviations | None = None
 
 
 class Tier4(Settings):
@@ -186,7 +220,10 @@ class StockTables(_WithDroppableEntries):
     reference: Reference
     priors: dict[str, Prior] = {}
     penalties: dict[str, Penalty] = {}
+    phases: dict[str, Phase] = {}  # of the yearly settings; a parameter's is in its prior
+    accepted: bool = False  # its values are an assessment's estimates, from which fits may start
     growth_data: GrowthData | None = None
+    tagging: Tagging | None = None
     max_f: Annotated[float, Field(gt=0, le=1000)] = 10.0
 
     def start_year(self) -> int:

@@ -12,6 +12,7 @@ from mse.common.arrays import Array, Backend
 from mse.population.population import Population
 from mse.population.rates import Molt, Rates
 from mse.population.stock_tables import Season
+from mse.population.yearly import factors_of, with_factors
 
 _TINY_RATE = 1e-12  # keeps 0 / 0 out of cells that nothing kills
 
@@ -236,15 +237,23 @@ def initial_numbers(population: Population, values: Array, rates: Rates, xp: Bac
 
 
 def replay(
-    population: Population, values: Array, capture_rates: Array, recruitment: Array
+    population: Population,
+    values: Array,
+    capture_rates: Array,
+    recruitment: Array,
+    factors: Array | None = None,
 ) -> tuple[Rates, YearPath]:
     """Run the stock from its first year, with capture rates (year, fleet) and recruits by year.
 
-    Returns the rates and the path of all those years, each with years as the leading axis.
+    `factors` are those of `yearly.py`, as (year, factor); by default the stock's own. Returns the
+    rates and the path of all those years, each with years as the leading axis.
     """
     years = population.stock.first_year + np.arange(len(recruitment))
     rates = population.rates(values, years)
     starting_numbers = [initial_numbers(population, values, rates.of_year(0))]
+    if factors is None:
+        factors = factors_of(population.stock, len(years))
+    rates = with_factors(population.stock, rates, factors)
     for index in range(len(years) - 1):
         year_rates = rates.of_year(index)
         mortality = mortality_of(population, year_rates, capture_rates[index])

@@ -27,7 +27,7 @@ class FittedTrajectory(Trajectory):
         return {}
 
     def conditions(self, year: int, recent_rates: Array) -> Conditions:
-        conditions = _FittedConditions(self.population, self.rates_in(year), recent_rates)
+        conditions = _FittedConditions(self.population, self.usual_rates_in(year), recent_rates)
         self._latest_conditions[self.population.period_of(year)] = conditions
         return conditions
 

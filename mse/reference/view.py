@@ -18,6 +18,7 @@ from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.view import NumbersView
 from mse.population.year import YearPath, mortality_of, per_cell, run_year
+from mse.population.yearly import factors_of, male_shares, with_factors
 from mse.reference.conditions import Conditions
 from mse.reference.harvest import Harvest
 from mse.reference.tier3 import Tier3, tier3
@@ -159,7 +160,7 @@ class StockView(NumbersView):
         period_of, next_year = self.population.period_of, self.year + 1
         if period_of(next_year) == period_of(self.year):
             return self.conditions  # so that F35 need not be found again
-        return self.conditions.with_rates(self.history.rates_in(next_year))
+        return self.conditions.with_rates(self.history.usual_rates_in(next_year))
 
     def as_of(self, year: int) -> "StockView":
         """The view at the start of a year of the history."""
@@ -179,6 +180,18 @@ class Trajectory:
     capture_rates: Array  # (year, fleet)
     recruitment: Array  # millions, by year
     unfished_recruitment: float | None = None  # R0 of a stock-recruit curve; only the truth has it
+    factors: Array | None = None  # (year, factor), on either sex; by default the stock's own
+
+    @property
+    def yearly(self) -> Array:
+        """The values by year, as (year, column) in the order of `yearly_keys`."""
+        return np.column_stack([self.recruitment, self.capture_rates, self._factors])
+
+    @property
+    def _factors(self) -> Array:
+        if self.factors is None:
+            return factors_of(self.population.stock, len(self.recruitment))
+        return self.factors
 
     @cached_property
     def _rates(self) -> dict[int, Rates]:
@@ -190,7 +203,14 @@ class Trajectory:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def rates_in(self, year: int) -> Rates:
-        """The rates of a year, past or future, at this trajectory's parameters."""
+        """The rates of a year, past or future, at this trajectory's parameters and factors."""
+        stock, rates = self.population.stock, self.usual_rates_in(year)
+        if not stock.first_year <= year < self.end:
+            return rates
+        return with_factors(stock, rates, self._factors[year - stock.first_year])
+
+    def usual_rates_in(self, year: int) -> Rates:
+        """The rates of a year without its factors, which are not known when it starts."""
         period = self.population.period_of(year)
         if period not in self._rates:
             self._rates[period] = self._rates_of_period(period)
@@ -201,7 +221,7 @@ class Trajectory:
 
     def conditions(self, year: int, recent_rates: Array) -> Conditions:
         """The conditions of a year at this trajectory's parameters, with these recent rates."""
-        return Conditions(self.population, self.rates_in(year), recent_rates)
+        return Conditions(self.population, self.usual_rates_in(year), recent_rates)
 
     def rows(self, span: tuple[int, int], year: int) -> slice:
         """The rows, in arrays by year, of those of a span's years that lie before `year`.
@@ -238,14 +258,15 @@ class Trajectory:
         rows = self.rows(span, year)
         spawners = (currency or stock.reference.currency).spawners
         ratio_is_constant = len(stock.recruitment.male_share.values) == 1
-        if spawners is None or ratio_is_constant:
+        has_sex_factor = stock.recruitment.sex_factor is not None
+        if spawners is None or len(stock.sexes) == 1 or (ratio_is_constant and not has_sex_factor):
             return self.recruitment[rows]
         past_years = stock.first_year + np.arange(rows.start, rows.stop)
         years = np.append(past_years, year)
-        by_cell = population.recruit_shares(self.values, years) * population.structure.cells(
-            spawners
-        )
-        spawner_share = by_cell.sum(axis=(1, 2, 3)) * np.ones(len(years))
+        male_share = population.process("recruitment.male_share", self.values, years).ravel()
+        sex_factors = self._factors[rows, 0] if has_sex_factor else np.ones(len(past_years))
+        male_share = male_shares(male_share, np.append(sex_factors, 1.0))
+        spawner_share = male_share if spawners == "male" else 1 - male_share
         share_then, share_now = spawner_share[:-1], spawner_share[-1]
         return np.asarray(self.recruitment[rows] * ratio(share_then, share_now))
 
@@ -289,7 +310,7 @@ class Trajectory:
         """Every ended year's rates and seasons, with years as the leading axis."""
         population = self.population
         years = population.stock.first_year + np.arange(len(self.recruitment))
-        rates = population.rates(self.values, years)
+        rates = with_factors(population.stock, population.rates(self.values, years), self._factors)
         mortality = mortality_of(population, rates, self.capture_rates)
         return rates, run_year(population, rates, self.numbers[:-1], mortality, self.recruitment)
 

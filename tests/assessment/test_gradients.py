@@ -12,7 +12,7 @@ import pytest
 import mse
 from gmacs_run import Invented
 from mse.assessment import AssessmentModel
-from mse.assessment.model import FLEET_COLUMNS, RECRUITMENT_COLUMN
+from mse.assessment.model import RECRUITMENT_COLUMN
 from mse.assessment.observations import arrange
 from mse.assessment.problem import Problem
 from mse.assessment.recorded_objective import DataLikelihood
@@ -44,6 +44,10 @@ def problems(name, *gradients):
     if study == "starter":
         by_class = ["maturity.*", "recruitment.sizes.*"]
         patterns = PATTERNS + [f"{key}.*" if "classes" in name else key for key in by_class]
+        if "formulas" in name:  # which take no priors
+            patterns = [
+                key for key in patterns if key not in ("recruitment.*", "initial_recruitment")
+            ]
         settings = settings | {"estimator.priors": {pattern: {"sd": 0.05} for pattern in patterns}}
     if study == "imported":
         Invented().write(Path("run"))
@@ -67,8 +71,10 @@ def test_the_recording_is_numpys_arithmetic_and_its_slope(name):
     problem, point = problems(name, "adjoint")
     model, values, yearly = problem.model, problem.values(point), problem.yearly(point)
     yearly = np.vstack([yearly, 0 * yearly[0]])  # the survey of the year after is known too
-    capture_rates = yearly[:, FLEET_COLUMNS]
-    rates, path = replay(model.population, values, capture_rates, yearly[:, RECRUITMENT_COLUMN])
+    capture_rates = yearly[:, model.fleet_columns]
+    yearly[-1, model.factor_columns] = 1
+    recruitment, factors = yearly[:, RECRUITMENT_COLUMN], yearly[:, model.factor_columns]
+    rates, path = replay(model.population, values, capture_rates, recruitment, factors)
 
     def expected(name):
         return predict(model.population, model.stock.data[name], rates, path, capture_rates)

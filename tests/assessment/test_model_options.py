@@ -9,6 +9,7 @@ from scipy import stats
 import mse
 from mse.assessment import AssessmentModel
 from mse.assessment.penalties import penalty_terms
+from mse.assessment.yearly_values import Yearly
 from mse.population import Prior
 from mse.reference.recorded import recorded_rates
 from support import model_of, run
@@ -206,14 +207,18 @@ def test_penalties_cover_the_fitted_years(penalty, expected):
     walk = {"value": 0.2, "multiplier": {1995: 1, 1996: 2, 1997: 8, 1998: 3}}
     own = penalty | {"of": ["natural_mortality.all.multiplier"]}
     model = assessed(starter(**{"natural_mortality.all": walk, "penalties.walk": own}))
-    terms = penalty_terms(model, model.population.values, np.ones(3), 1998)
+    terms = penalty_terms(
+        model, model.population.values, Yearly(np.ones((3, 3)), np.ones((3, 3)), 1998)
+    )
     assert terms == {("penalty", "walk"): pytest.approx(expected)}
 
 
 def test_growth_data_are_lognormal_about_the_mean_increment(write):
     write("molts.csv", "Sex,Premolt mm,Postmolt mm\nMale,80,95\nmale,100,120")
     model = assessed(starter(growth_data={"file": "molts.csv", "cv": 0.1}))
-    (term,) = penalty_terms(model, model.population.values, np.ones(3), 1998).values()
+    (term,) = penalty_terms(
+        model, model.population.values, Yearly(np.ones((3, 3)), np.ones((3, 3)), 1998)
+    ).values()
     assert term == pytest.approx(-stats.norm.logpdf(np.log([15, 20]), math.log(16), 0.1).sum())
     write("molts.csv", "sex,premolt_mm,postmolt_mm\nmale,80,95\nmale,100,20")
     with pytest.raises(mse.InputError, match="row 3, column 'postmolt_mm': should be above"):

@@ -10,22 +10,36 @@ from mse_operating_models.structured.recent import Recent
 def assumed_stock(population: Population, capture_rates: Array, recent: Recent) -> Stock:
     """Return the stock without what an estimator has to estimate, or gets only as data.
 
-    That is its recruitments, its observations, and the capture rates of years with catch data.
-    `capture_rates` are the true ones, as (year, fleet).
+    That is its observations, recruitments and factors, and the capture rates of years with catch
+    data. `capture_rates` are the true ones, as (year, fleet). But an `accepted` stock keeps its
+    yearly values as the study gives them, since they are a real assessment's published estimates.
     """
     stock = population.stock
     settings = {name: getattr(stock, name) for name in Stock.model_fields}
-    settings["fleets"] = {
-        name: fleet.model_copy(update={"capture_rate": _known_rates(population, name, true_rates)})
-        for (name, fleet), true_rates in zip(stock.fleets.items(), capture_rates.T, strict=True)
-    }
-    settings["recruitment"] = stock.recruitment.model_copy(update={"history": Values((1.0,))})
+    if not stock.accepted:
+        settings |= _without_yearly_values(population, capture_rates)
     settings["data"] = {name: recent.design(population, name) for name in stock.data}
     if stock.gear:
         # The plain stock has no recent years, so it would start the new gear too early.
         from_year = stock.gear.from_year or stock.start_year()
         settings["gear"] = stock.gear.model_copy(update={"from_year": from_year})
     return Stock.model_construct(**settings)
+
+
+def _without_yearly_values(population: Population, capture_rates: Array) -> dict[str, object]:
+    """Return the stock's `fleets` and `recruitment`, without the values that a fit estimates."""
+    stock = population.stock
+    fleets = {}
+    for (name, fleet), true_rates in zip(stock.fleets.items(), capture_rates.T, strict=True):
+        rates = _known_rates(population, name, true_rates)
+        hidden = {"capture_rate": rates, "female_factor": _ones(fleet.female_factor)}
+        fleets[name] = fleet.model_copy(update=hidden)
+    hidden = {"history": Values((1.0,)), "sex_factor": _ones(stock.recruitment.sex_factor)}
+    return {"fleets": fleets, "recruitment": stock.recruitment.model_copy(update=hidden)}
+
+
+def _ones(factors: Values | None) -> Values | None:
+    return factors and Values((1.0,) * len(factors.values), factors.labels)
 
 
 def _known_rates(population: Population, fleet: str, true_rates: Array) -> Values:

@@ -54,6 +54,7 @@ class Dynamics:
         self.population = population
         self.implementation = implementation
         self._values = parameters.values
+        self._fitted_factors = parameters.factors
         self._changes = changes
         self._recent = recent
         self._streams = streams
@@ -78,10 +79,15 @@ class Dynamics:
         # One year more, unfished, for the survey with which the next year opens.
         padded_recruitment = np.pad(recruitment, (0, 1))
         padded_rates = np.pad(capture_rates, ((0, 1), (0, 0)))
-        rates, path = replay(self.population, self._values, padded_rates, padded_recruitment)
+        later_years = len(padded_rates) - len(self._fitted_factors)
+        factors = np.pad(self._fitted_factors, ((0, later_years), (0, 0)), constant_values=1.0)
+        population, values = self.population, self._values
+        rates, path = replay(population, values, padded_rates, padded_recruitment, factors)
         self.replayed = FishedYear(rates, path, padded_rates)
         numbers = path.moments[0].copy()
-        self.past = Trajectory(self.population, self._values, numbers, capture_rates, recruitment)
+        self.past = Trajectory(
+            population, values, numbers, capture_rates, recruitment, factors=factors[:-1]
+        )
 
     def _add_recent_years(self) -> None:
         """Lengthen the past, one year at a time, with the catches taken since the fit."""

@@ -10,7 +10,7 @@ import numpy as np
 
 import mse
 from mse import Array
-from mse.population import Population, Stock
+from mse.population import Population, factors_of, yearly_keys
 
 _RANGES = {"identity": (-np.inf, np.inf), "log": (0, np.inf), "logit": (0, 1)}  # by link
 
@@ -21,16 +21,12 @@ class ParameterSet(NamedTuple):
     values: Array  # the parameter vector
     recruitment: Array  # (historical year)
     capture_rates: Array  # (historical year, fleet)
+    factors: Array  # (historical year, factor)
 
     @property
     def yearly(self) -> Array:
         """The values by year, as (historical year, column) in the order of `yearly_keys`."""
-        return np.column_stack([self.recruitment, self.capture_rates])
-
-
-def yearly_keys(stock: Stock) -> list[str]:
-    """Return the keys of the settings that have a value for each historical year."""
-    return ["recruitment.history", *(f"fleets.{name}.capture_rate" for name in stock.fleets)]
+        return np.column_stack([self.recruitment, self.capture_rates, self.factors])
 
 
 def described_parameters(population: Population) -> ParameterSet:
@@ -41,7 +37,8 @@ def described_parameters(population: Population) -> ParameterSet:
         population.history_series(fleet.capture_rate, "fleets", name, "capture_rate")
         for name, fleet in stock.fleets.items()
     ]
-    return ParameterSet(population.values, recruitment, np.column_stack(capture_rates))
+    factors = factors_of(stock, len(recruitment))
+    return ParameterSet(population.values, recruitment, np.column_stack(capture_rates), factors)
 
 
 def read_draws(
@@ -74,7 +71,8 @@ def read_draws(
             values = np.where(has_column, values, population.derived.applied(values))
         _check_formulas(table, number, population, values)
         yearly = yearly.reshape(len(years), -1)
-        parameter_sets.append(ParameterSet(values, yearly[:, 0], yearly[:, 1:]))
+        recruitment, capture_rates, factors = np.hsplit(yearly, [1, 1 + len(stock.fleets)])
+        parameter_sets.append(ParameterSet(values, recruitment.ravel(), capture_rates, factors))
     return parameter_sets
 
 

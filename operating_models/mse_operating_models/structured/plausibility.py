@@ -7,12 +7,11 @@ import numpy as np
 
 import mse
 from mse import Array
-from mse.population import Plausible, Population, implausible, implausible_stock
+from mse.population import Plausible, Population, implausible, implausible_stock, yearly_keys
 from mse_operating_models.structured.dynamics import Dynamics
 from mse_operating_models.structured.parameter_sets import (
     ParameterSet,
     described_parameters,
-    yearly_keys,
 )
 
 if TYPE_CHECKING:
