@@ -23,6 +23,7 @@ from mse.population.structure import Stage
 from mse.population.values import Values
 
 _GRAMS_IN_KG = 1000.0
+_TIER4_MORTALITY = "reference.tier4.natural_mortality"
 
 
 def _stage_without_molt(stages: tuple[Stage, ...]) -> list[int]:
@@ -38,11 +39,14 @@ def _stage_without_molt(stages: tuple[Stage, ...]) -> list[int]:
     return destinations
 
 
-def _means_and_deviations(stock: Stock) -> dict[str, Values]:
-    """The parameters, by key, about which a fit estimates recruitment and capture rates."""
-    by_key = {f"fleets.{name}.mean_rate": fleet.mean_rate for name, fleet in stock.fleets.items()}
+def _single_numbers(stock: Stock) -> dict[str, Values]:
+    """The parameters, by key, of a fit's means and deviations, and of Tier 4."""
+    by_key: dict[str, object] = {
+        f"fleets.{name}.mean_rate": fleet.mean_rate for name, fleet in stock.fleets.items()
+    }
     for name, given in stock.recruitment.deviations or ():
         by_key[f"recruitment.deviations.{name}"] = given
+    by_key[_TIER4_MORTALITY] = stock.reference.tier4 and stock.reference.tier4.natural_mortality
     return {key: given for key, given in by_key.items() if isinstance(given, Values)}
 
 
@@ -140,7 +144,7 @@ class Population:
         for name, series in stock.data.items():
             for key, given in series.likelihood_parameters.items():
                 add_single(f"data.{name}.{key}", Constant(value=given))
-        for key, given in _means_and_deviations(stock).items():
+        for key, given in _single_numbers(stock).items():
             may_be_negative = key.endswith(("autocorrelation", "bias_correction"))
             add_single(key, Number(value=given) if may_be_negative else Amount(value=given))
         for path, span in stock.averaged.items():
@@ -201,6 +205,11 @@ class Population:
             gears=gears,
             surveys=tuple(self.survey(name, values, years, xp) for name in self.surveys),
             samplers=tuple(self._sampler(name, values, years, xp) for name in self.sources),
+            tier4_mortality=(
+                self.process(_TIER4_MORTALITY, values, years, xp)
+                if _TIER4_MORTALITY in self._processes
+                else None
+            ),
         )
 
     def _legal(self, gears: tuple[Gear, ...], years: Array, xp: Backend) -> Any:

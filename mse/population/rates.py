@@ -46,6 +46,7 @@ class Rates(NamedTuple):
     gears: tuple[Gear, ...]  # by fleet
     surveys: tuple[Array, ...]  # catchability x selectivity x availability
     samplers: tuple[Sampler | None, ...] = ()  # by fleet and then by survey
+    tier4_mortality: Array | None = None  # if it is a formula
 
     def of_year(self, index: int) -> "Rates":
         """From the rates of several years, those at one position, without the axis of years."""

@@ -25,7 +25,7 @@ from mse.population.sampling import Sampling
 from mse.population.stock_recruit import StockRecruit
 from mse.population.structure import Sex, Structure, stages_of
 from mse.population.tagging import Tagging
-from mse.population.values import ZERO, AboveZero, AnyNumber, Share, Values, ZeroOrMore
+from mse.population.values import ZERO, AboveZero, AnyNumber, Reads, Share, Values, ZeroOrMore
 
 _OPTIONAL_TABLES = (
     *("growth_data", "tagging", "curve", "recent", "today"),
@@ -152,11 +152,21 @@ class Recruitment(_WithDroppableEntries):
 
 
 class Tier4(Settings):
-    """B_MSY is mean spawning biomass over `years`, and F_MSY is gamma x `natural_mortality`."""
+    """B_MSY is mean spawning biomass over `years`, and F_MSY is gamma x `natural_mortality`.
+
+    If that is a formula, it is a parameter of the stock, and so follows a fit or a draw.
+    """
 
     years: YearSpan
-    natural_mortality: Positive
+    natural_mortality: Positive | Values
     gamma: Positive = 1.0
+
+    @field_validator("natural_mortality", mode="plain")
+    @classmethod
+    def _number_or_formula(cls, given: object) -> float | Values:
+        read = Reads("log", zero=False).read(given)
+        _one_number(read)
+        return read if read.formulas else read.values[0]
 
 
 class Reference(Settings):
@@ -172,6 +182,7 @@ class Reference(Settings):
     spr_without: tuple[str, ...] = ()  # bycatch fleets that F35's equilibrium leaves out
     tier4: Tier4 | None = None
     closure_test: Literal["at_f_ofl", "without_directed"] = "at_f_ofl"
+    ofl_form: Literal["removals", "gmacs"] = "removals"
     spr: Annotated[float, Field(gt=0, lt=1)] = 0.35
     alpha: Annotated[float, Field(ge=0, lt=1)] = 0.1
     beta: Annotated[float, Field(ge=0, lt=1)] = 0.25

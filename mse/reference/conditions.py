@@ -220,7 +220,10 @@ class Conditions:
         """
         tier4 = self.reference.tier4
         if tier4:
-            return tier4.gamma * tier4.natural_mortality
+            mortality: Any = tier4.natural_mortality
+            if not isinstance(mortality, float):
+                mortality = np.asarray(self.rates.tier4_mortality).item()
+            return float(tier4.gamma * mortality)
         target = self.reference.spr * self.unfished_per_recruit
         left_out = np.isin(self.population.fleets, self.reference.spr_without)
         fishery = self

@@ -6,6 +6,8 @@ import numpy as np
 
 from mse.common.arrays import Array, ratio
 from mse.interfaces.advice import Advice
+from mse.population.structure import total
+from mse.population.year import per_cell, season_mortality
 from mse.reference.conditions import Conditions
 from mse.reference.roots import rising_root
 
@@ -66,6 +68,27 @@ class Harvest:
             retained=f * sums.retained_per_f,
             dead=sums.bycatch_dead + f * sums.directed_dead_per_f,
             spawning=self.conditions.spawning.of_sums(*sums.of_spawners),
+        )
+
+    def as_gmacs_has_it(self, f: Array) -> Outcome:
+        """The outcome at the rate `f`, with its catches by GMACS's formula for the OFL.
+
+        A catch is the sum over seasons and cells of N w F (1 - exp(-Z)) / Z, for the rate F at
+        which they are kept or killed. GMACS takes Z = the season's M + the rate of capture, though
+        the discards that survive do not deplete the stock. So it is less than what is removed.
+        """
+        conditions, rate = self.conditions, per_cell(f)
+        path = conditions.year(self._numbers, f, self._recruitment)
+        retained = dead = np.zeros(np.shape(f))
+        for season, fishing in sorted(conditions.fishing.items()):
+            captures = fishing.bycatch_capture + rate * fishing.directed_capture
+            natural = conditions.rates.natural_by_season[season]
+            exposed = path.moments[season] * season_mortality(natural, captures, None, np).exposure
+            retained = retained + f * total(exposed, fishing.retained_weight)
+            dead_weight = fishing.bycatch_dead_weight + rate * fishing.directed_dead_weight
+            dead = dead + total(exposed, dead_weight)
+        return Outcome(
+            retained, dead, conditions.spawning(path.moments[conditions.population.mating])
         )
 
     def _sums(self, f: Array) -> _Sums:

@@ -10,7 +10,10 @@ from mse.reference.roots import rising_root
 
 
 class Tier3(NamedTuple):
-    """Each replicate's overfishing rate, F_OFL, and the year's outcome at it and at F35."""
+    """Each replicate's overfishing rate, F_OFL, and the year's outcome at it and at F35.
+
+    The catches at F_OFL are in the reference's `ofl_form`.
+    """
 
     f_ofl: Array
     at_f_ofl: Outcome
@@ -28,8 +31,9 @@ def tier3(harvest: Harvest, bmsy: Array) -> Tier3:
     f = np.full(np.shape(bmsy), fmsy)
     at_fmsy = harvest.at(f)
     on_ramp = at_fmsy.spawning < bmsy
+    is_gmacs_form = reference.ofl_form == "gmacs"
     if not on_ramp.any():
-        return Tier3(f_ofl=f, at_f_ofl=at_fmsy, at_fmsy=at_fmsy)
+        return Tier3(f, harvest.as_gmacs_has_it(f) if is_gmacs_form else at_fmsy, at_fmsy)
 
     def ramp(spawning: Array) -> Array:
         """The share of F35 that the rule allows at this spawning biomass."""
@@ -47,4 +51,5 @@ def tier3(harvest: Harvest, bmsy: Array) -> Tier3:
     closed = harvest.at(tested_at).spawning <= reference.beta * bmsy
     f_on_ramp = np.where(closed, 0.0, f_on_ramp)
     f_ofl = np.where(on_ramp, f_on_ramp, f)
-    return Tier3(f_ofl=f_ofl, at_f_ofl=harvest.at(f_ofl), at_fmsy=at_fmsy)
+    at_f_ofl = harvest.as_gmacs_has_it(f_ofl) if is_gmacs_form else harvest.at(f_ofl)
+    return Tier3(f_ofl, at_f_ofl, at_fmsy)

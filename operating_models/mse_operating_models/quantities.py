@@ -131,7 +131,7 @@ def abc_legal(view: StockView, abc: Array) -> Array:
         numbers = exposed(view.population, path, fleet)
         legal_dead += capture_rates[:, fleet] * total(numbers, gear.death * legal_weight)
     # The ABC is split as the dead catch at F_OFL is.
-    return np.asarray(abc * mse.ratio(legal_dead, view.tier3.at_f_ofl.dead))
+    return np.asarray(abc * mse.ratio(legal_dead, view.harvest.at(f).dead))
 
 
 @this_years_mass

@@ -257,3 +257,15 @@ def test_bounds_hold_and_tied_and_fixed_parameters_follow():
 def test_priors_that_cannot_hold_are_refused(prior, message):
     with pytest.raises(mse.InputError, match=message):
         assessed(starter(), **{"natural_mortality.all": prior})
+
+
+@pytest.mark.parametrize("dying", [0.2, 1.0])
+def test_gmacs_ofl_is_less_than_the_removals_unless_all_discards_die(dying):
+    handling = {f"fleets.{fleet}.handling_mortality": dying for fleet in ("pots", "trawl")}
+    removals, published = (
+        starter(**handling, **{"reference.ofl_form": form}).start(2).view.tier3
+        for form in ("removals", "gmacs")
+    )
+    np.testing.assert_array_equal(published.f_ofl, removals.f_ofl)
+    shares = np.divide(published.at_f_ofl[:2], removals.at_f_ofl[:2])
+    assert (shares == pytest.approx(1)) if dying == 1 else ((shares > 0.9) & (shares < 0.999)).all()

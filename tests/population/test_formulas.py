@@ -100,3 +100,10 @@ def test_an_averaged_process_holds_its_mean_until_its_next_step():
     assert mortality(settings, 2024, 2025, 2029, 2030) == pytest.approx([0.1, 0.275, 0.275, 0.7])
     with pytest.raises(mse.InputError, match=r"averaged\.mortality: unknown process"):
         mortality({"model.averaged.mortality": [2021, 2024]}, 2025)
+
+
+def test_tier_4_follows_a_formula_for_its_mortality(write):
+    write("draws.csv", "named.m\n0.26\n")
+    tier4 = {"years": [2000, 2009], "natural_mortality": "=m", "gamma": 1.5}
+    settings = NAMED | {"model.reference.tier4": tier4, "model.draws.file": "draws.csv"}
+    np.testing.assert_allclose(run("starter", settings=settings, **SHORT).fmsy, 1.5 * 0.26)

@@ -95,6 +95,7 @@ class _Translator:
                     name: self._observed(series) for name, series in self.sources.series.items()
                 },
             }
+        del model["reference"]["ofl_form"]  # a fit of this build reports the catch that is removed
         if data.increments:
             model["growth_data"] = {
                 column: [getattr(molt, column) for molt in data.increments]

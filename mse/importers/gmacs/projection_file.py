@@ -44,6 +44,7 @@ class Projection:
             "beta": self.beta,
             "abc_buffer": round(1 - self.abc_multiplier, 10),
             "closure_test": "without_directed",
+            "ofl_form": "gmacs",
         }
         if self.tier == 4:
             table["tier4"] = {

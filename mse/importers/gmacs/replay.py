@@ -14,9 +14,9 @@ from mse.importers.gmacs.printed import Printed
 from mse.importers.gmacs.sources import Sources
 from mse.importers.gmacs.stock_parts import Units
 from mse.importers.gmacs.tokens import FormatError
-from mse.population import Population, total
-from mse.population.year import end_season, mortality_of, replay, season_mortality
-from mse.reference import StockView, Trajectory
+from mse.population import Population
+from mse.population.year import end_season, mortality_of, replay
+from mse.reference import Trajectory
 
 SSB_LIMIT, REFERENCE_LIMIT = 1e-4, 1e-3  # relative
 _CLEARLY_WORSE = 1.5  # an error above this many times the least is more than rounding
@@ -208,7 +208,7 @@ class Replay:
         """
         # The view has one replicate, so each of its quantities is an array of one value.
         view = self._trajectory.view(self._run.data.years.stop)
-        reported = self._run.reported
+        reported, f_ofl = self._run.reported, view.tier3.f_ofl
         first_directed = int(np.argmax(view.conditions.directed_shares > 0))
         share = view.conditions.directed_shares[first_directed]
         gmacs_fleet = list(sources.fleets.values())[first_directed].fleet
@@ -217,9 +217,9 @@ class Replay:
             ("mmb", self._trajectory.spawning[-1], self._run.ssb[-1] * to_tonnes, "t"),
             ("bmsy", view.bmsy[0], reported.bmsy * to_tonnes, "t"),
             ("fmsy", share * view.conditions.fmsy, reported.fmsy[gmacs_fleet], "1/year"),
-            ("f_ofl", share * view.tier3.f_ofl[0], reported.f_ofl[gmacs_fleet], "1/year"),
-            ("ofl", _ofl_as_gmacs_has_it(view), reported.ofl * to_tonnes, "t"),
-            ("ofl_removals", view.tier3.at_f_ofl.dead[0], np.nan, "t"),
+            ("f_ofl", share * f_ofl[0], reported.f_ofl[gmacs_fleet], "1/year"),
+            ("ofl", view.harvest.as_gmacs_has_it(f_ofl).dead[0], reported.ofl * to_tonnes, "t"),
+            ("ofl_removals", view.harvest.at(f_ofl).dead[0], np.nan, "t"),
         ]
         return pd.DataFrame(rows, columns=["quantity", "value", "reported", "unit"])
 
@@ -242,22 +242,3 @@ def _matrix_of_each_year(errors: Array, data: DataFile) -> list[int]:
         choices.insert(0, choices[0])
     choices.append(choices[-1])  # for a last year whose molt no step holds
     return choices[: len(data.years)]
-
-
-def _ofl_as_gmacs_has_it(view: StockView) -> float:
-    """Return the OFL in tonnes by GMACS's formula, for a view of one replicate.
-
-    OFL = the sum over seasons and classes of N w F_dead (1 - exp(-Z)) / Z, at F_OFL.
-    GMACS takes Z = the season's M + F_captured, although only F_dead depletes the stock.
-    """
-    conditions, f_ofl = view.conditions, view.tier3.f_ofl
-    path = conditions.year(view.numbers, f_ofl, view.mean_recruitment)
-    ofl = 0.0
-    for season, fishing in conditions.fishing.items():
-        f_dead = fishing.bycatch_death + f_ofl[0] * fishing.directed_death
-        f_captured = fishing.bycatch_capture + f_ofl[0] * fishing.directed_capture
-        natural = view.rates.natural_by_season[season]
-        exposure = season_mortality(natural, f_dead, f_captured, np).exposure  # (1 - exp(-Z)) / Z
-        dead_tonnes = total(path.moments[season] * exposure, f_dead * view.rates.weight)
-        ofl += float(dead_tonnes[0])
-    return ofl

@@ -48,7 +48,10 @@ def _biomass_definition(stock: Stock) -> str:
 def _rate_definition(stock: Stock) -> str:
     """Say in words how the stock defines its proxy for F_MSY."""
     if tier4 := stock.reference.tier4:
-        return f"{tier4.gamma:g} x a natural mortality of {tier4.natural_mortality:g}"
+        mortality = tier4.natural_mortality
+        if isinstance(mortality, float):
+            return f"{tier4.gamma:g} x a natural mortality of {mortality:g}"
+        return f"{tier4.gamma:g} x natural mortality"
     percent = _spr_percent(stock)
     return f"the directed capture rate that leaves {percent}% of unfished spawning per recruit"
 
