@@ -150,17 +150,29 @@ class Store:
                     parts_of_chunk = []
 
 
+def _joined_variable(name: str, parts: list[Unit]) -> Array:
+    """Join one variable. It is blank in work that was stored before a release added it."""
+    example = next(part.arrays[name] for part in parts if name in part.arrays)
+    blank = np.nan if example.dtype.kind == "f" else 0
+    pieces = [
+        part.arrays[name]
+        if name in part.arrays
+        else np.full((len(part.replicates), *example.shape[1:]), blank, example.dtype)
+        for part in parts
+    ]
+    return np.concatenate(pieces)
+
+
 def _joined(parts: list[Unit]) -> Unit:
     """Join units of one trial, each of which starts where the one before it stops."""
     first, last = parts[0], parts[-1]
     if len(parts) == 1:
         return first
+    names = dict.fromkeys(name for part in parts for name in part.arrays)
     return Unit(
         key=first.key,
         replicates=range(first.replicates.start, last.replicates.stop),
-        arrays={
-            name: np.concatenate([part.arrays[name] for part in parts]) for name in first.arrays
-        },
+        arrays={name: _joined_variable(name, parts) for name in names},
         errors={index: error for part in parts for index, error in part.errors.items()},
         seconds=np.concatenate([part.seconds for part in parts]),
     )
