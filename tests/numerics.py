@@ -53,6 +53,7 @@ STUDIES = {
 # Another CPU rounds differently, and a fit amplifies that up to its own tolerance.
 TOLERANCE, REFIT_TOLERANCE = 1e-6, 2e-3
 _PATH_OF_THE_FIT = ("evaluations", "fallback", "audit_ssb", "audit_ofl", "survey_residual")
+_SMALL_DIFFERENCES_OF_FITS = ("mohns_rho",)
 
 
 def results_of(name):
@@ -62,7 +63,8 @@ def results_of(name):
     assert not results.failed.any()
     sums = {}
     for variable, stored in results.data_vars.items():
-        if stored.dtype.kind in "fiub" and variable not in _PATH_OF_THE_FIT:
+        is_steady = variable not in (*_PATH_OF_THE_FIT, *_SMALL_DIFFERENCES_OF_FITS)
+        if stored.dtype.kind in "fiub" and is_steady:
             cells = stored.values.astype(float).ravel()
             weighted = np.nansum(cells * np.linspace(1, 2, cells.size))
             sums[variable] = [float(f"{weighted:.10g}"), int(np.isnan(cells).sum())]

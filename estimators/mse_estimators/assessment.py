@@ -15,8 +15,10 @@ from mse.assessment import (
     Stopping,
     cold_fit,
     missing_catches,
+    mohns_rho,
     polished,
     refit,
+    remembering,
     with_die_offs,
 )
 from mse.population import Prior, Stock
@@ -60,6 +62,7 @@ class Assessment(mse.EstimationMethod):
             ),
             Variable("suspect", "1", "The fit converged, but that residual is extreme", flag=True),
             Variable("die_off_fitted", "1", "The fit took in a new die-off", flag=True),
+            Variable("mohns_rho", "1", "Mohn's rho of spawning biomass, over the last 5 refits"),
             Variable("objective", "1", "Negative log posterior of the fit", extra="diagnostics"),
             Variable("decrement", "1", "g'Hg at the end of the fit", extra="diagnostics"),
             Variable("parameters", "1", "Parameters estimated", extra="diagnostics"),
@@ -130,10 +133,11 @@ class Assessment(mse.EstimationMethod):
         if not optimum.converged:
             return mse.Estimate(None, memory, converged=False, diagnostics=diagnostics)
         view = fit.view()
+        diagnostics["mohns_rho"] = mohns_rho(fit, earlier=memory)
         # The draw is the same for every strategy; the fit's own digits spread the sample over them.
         if (streams.uniform("audit", year)[0] + 10 * optimum.value) % 1 < self.audit_share:
             diagnostics |= _audit(view, polished(fit, seen).view())
-        return mse.Estimate(view, fit, diagnostics=diagnostics)
+        return mse.Estimate(view, remembering(fit, view, memory), diagnostics=diagnostics)
 
 
 def _audit(used: StockView, tighter: StockView) -> dict[str, float]:

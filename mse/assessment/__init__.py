@@ -5,6 +5,7 @@ from mse.assessment.die_offs import with_die_offs
 from mse.assessment.fitting import Fit, cold_fit, polished, refit
 from mse.assessment.model import AssessmentModel
 from mse.assessment.optimiser import Stopping
+from mse.assessment.revisions import mohns_rho, remembering
 
 __all__ = [
     "AssessmentModel",
@@ -12,7 +13,9 @@ __all__ = [
     "Stopping",
     "cold_fit",
     "missing_catches",
+    "mohns_rho",
     "polished",
     "refit",
+    "remembering",
     "with_die_offs",
 ]

@@ -6,9 +6,12 @@ import numpy as np
 
 from mse.common.arrays import Array, ratio
 from mse.interfaces.functions import Unit, reads
+from mse.interfaces.variables import Variable
 from mse.performance.metric import Tonnes, metric
 
 LikeSeen = Annotated[Array, Unit(like="seen")]
+# Any estimator may report a diagnostic of this name. This stands in where none of a study's does.
+MOHNS_RHO = Variable("mohns_rho", "1", "Mohn's rho, which no estimator of this run reports")
 
 
 def _relative_error(seen: Array, true: Array) -> Any:
@@ -50,6 +53,13 @@ def ofl_bias(ofl_seen: Tonnes, ofl: Tonnes) -> Any:
 def ofl_error(ofl_seen: Tonnes, ofl: Tonnes) -> Any:
     """The median size of that relative error."""
     return abs(ofl_bias(ofl_seen, ofl))
+
+
+@metric(heading="Mohn's rho")
+def mohns_rho(mohns_rho: Array) -> Any:
+    """How far earlier assessments put spawning biomass above a later one, as a share of it."""
+    # A year has none if it had no fit, or no earlier fit; nor has an estimator that fits nothing.
+    return np.ma.masked_array(mohns_rho, np.isnan(mohns_rho))
 
 
 @metric(unit="probability", heading="Status misjudged", better="lower")

@@ -11,6 +11,7 @@ from mse.interfaces.operating_model import OperatingModel, fixed_values
 from mse.interfaces.variables import Variable
 from mse.loop.guards import same_directory
 from mse.loop.trial import Strategy, Trial
+from mse.performance.assessment import MOHNS_RHO
 from mse.performance.comparison import Design
 from mse.performance.metric import Measure, read_measures
 from mse.study.cautions import doubts_about, warn_of_measure, warn_of_shortcuts, warn_of_strategies
@@ -91,6 +92,8 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     trials = builder.build_all(scenario_names, strategies, assumed)
     with document.at("scenarios"):
         variables = _all_variables(trials.values())
+    if MOHNS_RHO.name in measured:  # so that such a study still runs with `--estimator shortcut`
+        variables.setdefault(MOHNS_RHO.name, MOHNS_RHO)
     variables = labelled(variables, trials.values(), base, quantities)
 
     years = next(iter(trials.values())).years
