@@ -106,7 +106,11 @@ def run(
         raise RunError(f"interrupted. {GO_ON}{reminder}") from None
     if finished is None:  # other shards have yet to finish
         return
-    print(decision_table(loaded, finished.metrics, finished.work, finished.comparison))
+    print(
+        decision_table(
+            loaded, finished.results, finished.metrics, finished.work, finished.comparison
+        )
+    )
     print(f"Results are in {folder}; open its report.html", flush=True)
     has_failures = finished.work["failed"].any()
     if has_failures:

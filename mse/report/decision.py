@@ -4,10 +4,12 @@ import textwrap
 from collections.abc import Iterable, Iterator
 
 import pandas as pd
+import xarray as xr
 
 from mse.report.across import comparison_tables
 from mse.report.columns import wrap
 from mse.report.metric_columns import metric_table
+from mse.report.retrospective import loop_rhos, rho_in_words
 from mse.study.study import Study
 
 _MOST_NAMES = 8
@@ -21,13 +23,15 @@ def _some(names: list[str], everyone: int) -> str:
     return ", ".join(names[:_MOST_NAMES]) + more
 
 
-def _notes(study: Study, work: pd.DataFrame) -> Iterator[str]:
+def _notes(study: Study, results: xr.Dataset, work: pd.DataFrame) -> Iterator[str]:
     """The sentences below the table. `work` has each trial's counts, as `mse status` gives them."""
     if study.table.replicates > 1:
         yield (
             "Max s.e. is the column's largest Monte Carlo standard error; metrics.csv has each one."
         )
     yield from _on_estimators(study, work)
+    if rhos := loop_rhos(results):
+        yield rho_in_words(rhos, study.table.real_mohns_rho)
     yield from _on_fixed_points(study)
     yield from _on_audits(work)
     yield from _on_shortfalls(study, work)
@@ -108,7 +112,11 @@ def caveats_text(caveats: Iterable[str]) -> str:
 
 
 def decision_table(
-    study: Study, metrics: pd.DataFrame, work: pd.DataFrame, comparison: pd.DataFrame
+    study: Study,
+    results: xr.Dataset,
+    metrics: pd.DataFrame,
+    work: pd.DataFrame,
+    comparison: pd.DataFrame,
 ) -> str:
     """All that `mse run` prints: the metrics of each scenario, their comparison, and the notes."""
     table, years = study.table, study.years
@@ -126,7 +134,7 @@ def decision_table(
         )
         parts.append(heading + metric_table(study, metrics[metrics["scenario"] == scenario]))
     parts += comparison_tables(study, comparison)
-    parts.append(wrap("\n".join([*_notes(study, work), *table.note.strip().splitlines()])))
+    parts.append(wrap("\n".join([*_notes(study, results, work), *table.note.strip().splitlines()])))
     if table.caveats:
         parts.append(caveats_text(table.caveats))
     return "\n\n".join(parts)

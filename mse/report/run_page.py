@@ -4,6 +4,7 @@ from pathlib import Path
 
 from mse.report import run_words
 from mse.report.export import text_rows
+from mse.report.retrospective import loop_rhos, rho_in_words, rho_table
 from mse.report.run_data import Run, page_data
 from mse.report.templates import template
 
@@ -27,6 +28,7 @@ def run_page(run: Run) -> str:
     }
     meanings = [(measure.heading(), explanations[name]) for name, measure in run.measures.items()]
     sentences, profiles = run_words.answer(run)
+    rhos, real_rho = loop_rhos(run.results), run.study.get("real_mohns_rho")
     return template("run.html").render(
         title=run.results.attrs["title"],
         cautions=list(run_words.cautions(run)),
@@ -35,6 +37,8 @@ def run_page(run: Run) -> str:
         sentences=sentences,
         profiles=profiles,
         tables=tables,
+        rho_in_words=rho_in_words(rhos, real_rho) if rhos else "",
+        rho_table=rho_table(rhos, real_rho),
         years=(run.results.attrs["metrics_from"], run.labels("year")[-1]),
         meanings=meanings + run_words.terms(run),
         what_was_run=run_words.what_was_run(run),

@@ -74,6 +74,7 @@ class StudyTable(Settings):
     factors: dict[Name, Annotated[dict[Name, ScenarioTable], Field(min_length=1)]] = {}
     baseline: str | None = None
     objective: str | None = None
+    real_mohns_rho: Annotated[float, Field(gt=-1)] | None = None
     strategies: Annotated[dict[Name, Table], Field(max_length=MAX_STRATEGIES)] = {}
     only: Annotated[list[str], Field(min_length=1)] | None = None
     only_scenarios: Annotated[list[str], Field(min_length=1)] | None = None
