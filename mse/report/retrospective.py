@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from mse.common.errors import StudyWarning
-from mse.performance.assessment import MOHNS_RHO, mohns_rho
+from mse.performance.assessment import MOHNS_RHO
 from mse.performance.metric import read_measures
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all
 from mse.report import series
+from mse.study.registry import Registry
 
 _BAND = (0.05, 0.95)  # quantiles
 
@@ -43,7 +44,7 @@ def loop_rhos(results: xr.Dataset) -> list[LoopRho]:
 
 def _rhos_from(results: xr.Dataset, first_year: int) -> list[LoopRho]:
     name = MOHNS_RHO.name
-    measures = read_measures({name: True}, lambda *_: mohns_rho.configure({}))
+    measures = read_measures({name: True}, Registry().build)
     estimates: dict[tuple[str, str, str], Estimate] = {}  # measure_all fills it
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # of the trials that have no rho
@@ -72,14 +73,12 @@ def rho_in_words(rhos: list[LoopRho], real: float | None) -> str:
     """Sum up the `rhos` of one or more trials, beside the `real` assessment's if it is known."""
     means = [rho.mean.value for rho in rhos]
     low, high = min(rho.low for rho in rhos), max(rho.high for rho in rhos)
-    if len(rhos) == 1:
-        average = f"{_signed(means[0])}; 90% of single assessments"
-    else:
-        average = f"{_signed(min(means))} to {_signed(max(means))}, by strategy and scenario; "
-        average += "in each, at least 90% of single assessments"
+    lowest, highest = _signed(min(means)), _signed(max(means))
+    average = lowest if lowest == highest else f"{lowest} to {highest}, by strategy and scenario"
+    share = "90%" if len(rhos) == 1 else "at least 90%"
     text = (
-        f"Mohn's rho within the loop averages {average} lie between {_signed(low)} and "
-        f"{_signed(high)}."
+        f"Mohn's rho within the loop averages {average}; {share} of single assessments lie "
+        f"between {_signed(low)} and {_signed(high)}."
     )
     if real is None:
         return text
@@ -88,7 +87,9 @@ def rho_in_words(rhos: list[LoopRho], real: float | None) -> str:
     outside = sum(not rho.low <= real <= rho.high for rho in rhos)
     if not outside:
         return f"{text}, within that range."
-    band = "that range" if len(rhos) == 1 else f"the middle 90% in {outside} of those {len(rhos)}"
+    band = "that range"
+    if low <= real <= high:
+        band = f"the middle 90% in {outside} of {len(rhos)} pairs of a strategy and a scenario"
     return (
         f"{text}, OUTSIDE {band}: the simulated assessment does not err as the real one does, "
         "so the risks here may not be the real ones."

@@ -106,7 +106,7 @@ def test_the_printout_and_the_page_give_rho_unasked(cli):
 def test_one_scenarios_wide_band_does_not_speak_for_the_others():
     mean = UNKNOWN._replace(value=0.0)
     rhos = [LoopRho("base", "a", mean, -0.02, 0.02), LoopRho("hot", "a", mean, -0.1, 0.5)]
-    assert "OUTSIDE the middle 90% in 1 of those 2" in rho_in_words(rhos, real=0.3)
+    assert "OUTSIDE the middle 90% in 1 of 2 pairs" in rho_in_words(rhos, real=0.3)
     assert rho_in_words(rhos, real=0.0).endswith("within that range.")
 
 
