@@ -61,7 +61,7 @@ def compare_all(
 def weighted_sum(terms: list[tuple[float, Estimate]]) -> Estimate:
     """Return the sum of weight x estimate over the terms, with its Monte Carlo error.
 
-    All trials share their draws, so their errors add replicate by replicate.
+    All trials share their draws, so their errors add cluster by cluster of replicates.
     """
     value = sum(weight * estimate.value for weight, estimate in terms)
     deviations = sum(weight * estimate.deviations for weight, estimate in terms)
@@ -115,6 +115,7 @@ def _differences(
         gap = weighted_sum([(1, estimate), (-1, by_strategy[baseline])])
         yield _Row(scenario, strategy, "difference", gap.value, gap.se)
         # The error falls as 1 / sqrt(replicates), and the gap must be `APART` times the error.
+        # That takes any shared histories to grow in step with the replicates.
         needed = replicates * (APART * gap.se / gap.value) ** 2 if gap.value else np.nan
         yield _Row(scenario, strategy, "replicates_needed", np.maximum(np.ceil(needed), 2))
 

@@ -78,8 +78,11 @@ class Recall:
     def digest(self) -> str:
         return self._digest.hexdigest()
 
-    def result(self) -> Estimate | None:
-        """Return the stored estimate, or None if the run did not measure these very numbers."""
+    def result(self, clusters: Array) -> Estimate | None:
+        """Return the stored estimate, or None if the run did not measure these very numbers.
+
+        Its error already allows for the `clusters`.
+        """
         if self.digest not in self._metric.estimates:
             return None
         value, deviations = self._metric.estimates[self.digest]

@@ -12,6 +12,7 @@ import xarray as xr
 
 from mse.common.arrays import Array
 from mse.common.errors import InputError, StudyWarning
+from mse.performance.clusters import clusters_of, renumbered
 from mse.performance.gathering import AnyPool, Gathered, gather, recording_error
 from mse.performance.metric import Measure
 from mse.performance.recalled import Recall, RecalledMetric, describe, recalled
@@ -40,19 +41,20 @@ def measure_all(
         if dimension not in results.dims:
             results = results.expand_dims(dimension)
     measurer = _Measurer(measures, _windows(results, measures, first_year), first_year)
+    clusters = clusters_of(results)
     rows: list[tuple[Any, ...]] = []
     for scenario, strategy, position in _trials(results):
         gathered = gather(results, position, measures, measurer.windows, measurer.errors)
-        for name, estimate in measurer.estimates(gathered, strategy).items():
+        for name, estimate in measurer.estimates(gathered, strategy, clusters).items():
             unit = _unit(measures[name], results)
             rows.append((scenario, strategy, name, estimate.value, estimate.se, unit))
             if estimates is not None:
-                aligned = _aligned(estimate, gathered.pools[name], gathered.failed)
+                aligned = _aligned(estimate, gathered.pools[name], gathered.failed, clusters)
                 estimates[scenario, strategy, name] = aligned
         failures = {"failed_replicates": gathered.failed, "failed_fits": gathered.failed_fits}
         for name, counts in failures.items():
-            total = float(counts.sum())
-            rows.append((scenario, strategy, name, total, _se_of_total(counts), "count"))
+            total, se = float(counts.sum()), _se_of_total(counts, clusters)
+            rows.append((scenario, strategy, name, total, se, "count"))
     for text in measurer.warnings():
         warnings.warn(text, StudyWarning, stacklevel=3)
     table = pd.DataFrame(rows, columns=COLUMNS)
@@ -134,18 +136,19 @@ class _Measurer:
         }
         self._notes: dict[str, list[str]] = defaultdict(list)  # by warning: what it applies to
 
-    def estimates(self, gathered: Gathered, strategy: str) -> dict[str, Estimate]:
+    def estimates(self, gathered: Gathered, strategy: str, clusters: Array) -> dict[str, Estimate]:
         """Return each metric's estimate in one trial of `strategy`; `UNKNOWN` if it has none."""
         failed = gathered.failed
         if failed.any():
             subject = f"{strategy} ({failed.sum()} of {len(failed)})"
             self._notes["metrics leave out failed replicates"].append(subject)
+        surviving_clusters = renumbered(clusters[~failed])
         estimates = {}
         for name, pool in gathered.pools.items():
             result = None
             if name not in self.errors:
                 with recording_error(self.errors, name, self._measures[name]):
-                    result = pool.result()
+                    result = pool.result(surviving_clusters)
             estimates[name] = UNKNOWN if result is None else result
             if name in self.errors:  # it gets a warning of its own
                 continue
@@ -202,26 +205,30 @@ def _windows(
     return windows
 
 
-def _aligned(estimate: Estimate, pool: AnyPool, failed: Array) -> Estimate:
-    """Return the estimate with a deviation for every replicate, even those that `failed`.
+def _aligned(estimate: Estimate, pool: AnyPool, failed: Array, clusters: Array) -> Estimate:
+    """Return the estimate with a deviation for every cluster, even if all its replicates `failed`.
 
-    Trials can then be paired replicate by replicate, though they lost different ones.
+    Trials can then be paired cluster by cluster, though they lost different ones.
     """
     if not failed.any() or isinstance(pool, Recall):  # which was aligned before it was stored
         return estimate
     if isinstance(pool, Whole):  # its resamples were of other replicates, so they cannot be paired
         return estimate._replace(deviations=UNKNOWN.deviations)
     no_deviation = 0 * estimate.se  # NaN if the error is unknown, and otherwise 0
-    deviations = np.full(len(failed), no_deviation)
-    deviations[~failed] = estimate.deviations
+    deviations = np.full(clusters.max() + 1, no_deviation)
+    deviations[np.unique(clusters[~failed])] = estimate.deviations
     return estimate._replace(deviations=deviations)
 
 
-def _se_of_total(counts: Array) -> float:
-    """Return the standard error of the sum of the replicates' counts: sqrt(n) x their sd."""
-    if len(counts) < 2:
+def _se_of_total(counts: Array, clusters: Array) -> float:
+    """Return the standard error of the sum of the replicates' counts.
+
+    It is sqrt(n) x the sd, over n clusters, of how far each is above the mean for its size.
+    """
+    excesses = np.bincount(clusters, counts - counts.mean())
+    if len(excesses) < 2:
         return np.nan
-    return float(np.sqrt(len(counts)) * counts.std(ddof=1))
+    return float(np.sqrt(len(excesses)) * excesses.std(ddof=1))
 
 
 def _why_missing(pool: AnyPool, window: Array, first_year: int) -> str:
