@@ -147,10 +147,15 @@ def total_tac(drawn):
     drawn.set("strategies.crossed.tac_counts", "total")
 
 
+def histories(drawn):
+    drawn.set("histories", 2)
+
+
 # Added years come first, since they move the first projected year.
 FEATURES = (
     added_years, today, recruit_curve, changes, stepped_parameter, draws, scenarios, low_max_f,
     gear, data_lags, schedule, advice_lag, rebuilding, limits, total_tac, model_options,
+    histories,
 )  # fmt: skip
 
 

@@ -67,6 +67,7 @@ class Fingerprint:
         shared = {
             _NUMERICS: str(NUMERICS),
             "seed": str(table.seed),
+            "histories": str(table.histories) + (AT_DEFAULT if table.histories == 1 else ""),
             "years": str(table.years),
             "outputs": repr(sorted(set(table.outputs))),
         }

@@ -18,6 +18,8 @@ from mse.batch.units import DamagedError, Unit
 from mse.common.errors import InputError, RunError
 
 FORMAT_VERSION = 1
+# Results with several histories. A release from before those would get their errors too small.
+FORMAT_WITH_HISTORIES = 2
 REPLICATES_IN_CHUNK = 100
 TRIAL_DIMENSIONS = ("scenario", "strategy")
 RESULT_DIMENSIONS = (*TRIAL_DIMENSIONS, "replicate", "year")  # some variables have more
@@ -58,10 +60,10 @@ def check_format(version: object, path: Path) -> None:
     """Refuse the file at `path` if its format `version` is missing, or too new for this release."""
     if not isinstance(version, int | np.integer):
         raise InputError(f"{path}: this was not written by mse run; it has no format version")
-    if version > FORMAT_VERSION:
+    if version > FORMAT_WITH_HISTORIES:
         raise InputError(
             f"{path}: it has format version {version}, but this release reads only up to "
-            f"{FORMAT_VERSION}; upgrade fishery-mse"
+            f"{FORMAT_WITH_HISTORIES}; upgrade fishery-mse"
         )
 
 

@@ -56,9 +56,11 @@ def plugin_hashes(study: Study) -> dict[str, str]:
 def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
     """The global attributes of results.nc."""
     keys = [[*trial, fingerprint.key(*trial)] for trial in study.trials]
+    reads_histories = any(trial.reads_simulated_history for trial in study.trials.values())
     return {
         "title": study.table.title or study.draft.name,
         "seed": study.table.seed,
+        "histories": study.table.histories if reads_histories else 0,
         "package_versions": json.dumps(package_versions()),
         "study_hash": digest_of((keys, study.table.replicates, list(study.variables))),
         "plugin_hashes": json.dumps(plugin_hashes(study)),

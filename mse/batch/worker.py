@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,7 +32,7 @@ class Task:
     # These three are pickled apart, so that a worker unpacks a model only once.
     trial: bytes
     model: bytes
-    memory: bytes  # what the estimator kept from its fit to the history
+    memories: Mapping[int, bytes]  # what the estimator kept from its fit to each history
     plugin_files: tuple[PluginFile, ...]
     numerics: int  # the version of the numerics, which the worker must have too
     code: str  # a digest of all the study's plugins
@@ -78,6 +78,12 @@ def _exit_with_parent(parent: int) -> None:
 def _unpack_model(packed: bytes) -> Any:
     """Unpickle a model, or reuse the one from an earlier task with the same bytes."""
     return pickle.loads(packed)
+
+
+def _unpack_memories(memories: Mapping[int, bytes]) -> dict[int, Any]:
+    """Unpickle each history's memory. Equal ones become one object, which a block can share."""
+    unpacked = {packed: pickle.loads(packed) for packed in set(memories.values())}
+    return {history: unpacked[packed] for history, packed in memories.items()}
 
 
 class _LoadedCode:
@@ -130,7 +136,8 @@ def work(task: Task) -> Unit:
         )
     _LOADED.renew(task)
     bare_trial = pickle.loads(task.trial)
-    trial = replace(bare_trial, model=_unpack_model(task.model), memory=pickle.loads(task.memory))
+    memories = _unpack_memories(task.memories)
+    trial = replace(bare_trial, model=_unpack_model(task.model), memories=memories)
     with one_thread():
         started = time.perf_counter()
         outcome = simulate(trial, task.replicates)

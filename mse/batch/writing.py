@@ -11,6 +11,7 @@ from mse.batch.checksum import add_checksum
 from mse.batch.chunks import ChunkWriter, chunk_writer
 from mse.batch.netcdf import (
     FORMAT_VERSION,
+    FORMAT_WITH_HISTORIES,
     REPLICATES_IN_CHUNK,
     RESULT_DIMENSIONS,
     TRIAL_DIMENSIONS,
@@ -82,8 +83,9 @@ def write_results(path: Path, layout: Layout, blocks: Iterable[Block]) -> None:
 
 def _create_file(path: Path, layout: Layout) -> None:
     """Write the attributes, the coordinates and the history, and leave the results empty."""
+    version = FORMAT_WITH_HISTORIES if layout.attributes["histories"] > 1 else FORMAT_VERSION
     with small_cache(), open_netcdf(path, "w") as file:
-        file.setncatts({"format_version": np.int32(FORMAT_VERSION), **layout.attributes})
+        file.setncatts({"format_version": np.int32(version), **layout.attributes})
         _add_coordinate(file, "scenario", layout.scenarios, "Scenario")
         _add_coordinate(file, "strategy", layout.strategies, "Strategy")
         _add_coordinate(file, "replicate", range(1, layout.replicates + 1), "Replicate")

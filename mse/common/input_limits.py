@@ -1,6 +1,7 @@
 """The largest inputs that are accepted. Each is far above real use (docs/study.md)."""
 
 MAX_REPLICATES = 1_000_000
+MAX_HISTORIES = 1_000_000
 MAX_YEARS = 1_000
 MAX_CLASSES = 300
 MAX_FLEETS = 50

@@ -22,7 +22,8 @@ class History:
 
     `data` is by series, then year: all that is known when the first TAC is set. `records` is by
     variable, then year. `replaced_start` says that the first projected year's stock was set by
-    hand, and does not follow from these years.
+    hand, and does not follow from these years. A model that `SimulatesHistory` has other versions
+    of the `data` too.
     """
 
     data: Mapping[str, Mapping[int, ArrayLike]] = field(default_factory=dict)
@@ -145,6 +146,20 @@ class DrawsParameters(Protocol):
 
     def with_draws_of(self, scenario: Any) -> OperatingModel:
         """Return this model with the parameter draws of `scenario`, a model of its class."""
+
+
+@runtime_checkable
+class SimulatesHistory(Protocol):
+    """An operating model that simulates some of its past data, and can draw them again."""
+
+    def simulated_series(self) -> Collection[str]:
+        """The series whose past values have a simulated sampling error."""
+
+    def history_data(self, number: int) -> Mapping[str, Mapping[int, ArrayLike]]:
+        """All the past data, real ones too, in the history of this number.
+
+        Number 0 is `history().data`. A number must always give the same data.
+        """
 
 
 @runtime_checkable

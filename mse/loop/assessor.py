@@ -13,6 +13,7 @@ from mse.interfaces.quantities import Status
 from mse.interfaces.views import View
 from mse.loop.belief import Belief
 from mse.loop.hindsight import Hindsight
+from mse.loop.histories import first_memory
 from mse.loop.inbox import DataSource, MixedBlockError
 from mse.loop.trial import Trial
 
@@ -30,10 +31,13 @@ def truth_lag(trial: Trial) -> int:
 
 
 class Assessor:
-    """Runs one block's estimator on the strategy's schedule, and keeps its latest view."""
+    """Runs one block's estimator on the strategy's schedule, and keeps its latest view.
+
+    The block's replicates must all start with the same memory.
+    """
 
     def __init__(self, trial: Trial, replicates: range) -> None:
-        self._trial, self._memory = trial, trial.memory
+        self._trial, self._memory = trial, first_memory(trial, replicates[0])
         self._streams = trial.streams(replicates, "estimator")
         self._lag = truth_lag(trial) if trial.strategy.estimator.sees_truth else 0
         self._truths: dict[int, View] = {}

@@ -1,6 +1,6 @@
 """Data wait here until their lag has passed, so an estimator cannot reach them early."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mse.common.arrays import Array, read_only
 from mse.interfaces.data import Data, DataSeries, Series
-from mse.interfaces.operating_model import History
+from mse.loop.histories import past_data
 from mse.loop.trial import Trial
 
 
@@ -19,7 +19,7 @@ class MixedBlockError(Exception):
 
 class _Datum(NamedTuple):
     year: int  # the year that it describes
-    values: Array  # (replicate, ...); one row if all replicates share it, as in the history
+    values: Array  # (replicate, ...); one row if all replicates share it, as in one history
 
 
 class DataSource(Protocol):
@@ -28,19 +28,22 @@ class DataSource(Protocol):
 
 
 class Inbox:
-    """The series that one block's estimator reads, starting with those of the history."""
+    """The series that one block's estimator reads, starting with those of the history.
 
-    def __init__(self, trial: Trial, replicates: int) -> None:
+    `histories` holds each replicate's history, or one for them all.
+    """
+
+    def __init__(self, trial: Trial, replicates: int, histories: Sequence[int] = (0,)) -> None:
         self._trial, self._replicates = trial, replicates
         self._management = trial.strategy.management
         self._waiting: dict[str, list[_Datum]] = {name: [] for name in trial.series}
         self._with_gaps: set[str] = set()  # series that some replicates lack in some years
         self._known = {name: self._empty(about) for name, about in trial.series.items()}
-        history = trial.model.history() if trial.series else History()
-        self._restart_year = trial.years.start if history.replaced_start else None
-        for name in trial.series:
-            for year, value in sorted(history.data.get(name, {}).items()):
-                self._receive(name, _Datum(year, np.asarray(value, float)[None]))
+        is_restarted = trial.series and trial.model.history().replaced_start
+        self._restart_year = trial.years.start if is_restarted else None
+        for name, by_year in past_data(trial.model, list(trial.series), histories).items():
+            for year, values in by_year.items():
+                self._receive(name, _Datum(year, values))
 
     def _empty(self, about: DataSeries) -> Series:
         bins = [len(labels) for labels in about.axes.values()]

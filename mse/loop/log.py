@@ -10,6 +10,7 @@ from mse.interfaces.quantities import Status
 from mse.interfaces.views import View
 from mse.loop.belief import Belief
 from mse.loop.failures import Failure
+from mse.loop.histories import past_data
 from mse.loop.trial import Trial, of_draw
 from mse.loop.true_stock import TrueStock
 
@@ -17,13 +18,16 @@ from mse.loop.true_stock import TrueStock
 class Log:
     """Holds each stored variable as (year, replicate, ...). `year` is the one being simulated."""
 
-    def __init__(self, trial: Trial, replicates: int) -> None:
-        self._trial, self._replicates = trial, replicates
+    def __init__(self, trial: Trial, replicates: range) -> None:
+        self._trial, self._replicates = trial, len(replicates)
+        self._histories = trial.histories_of(replicates)
         self.year = trial.years.start
         self.stored_series: list[str] = []  # the data series that the study's `outputs` keep
         self._fixed: dict[str, Array] = {}
         self._arrays = {
-            name: np.full((len(trial.years), replicates, *about.shape), about.blank, about.dtype)
+            name: np.full(
+                (len(trial.years), len(replicates), *about.shape), about.blank, about.dtype
+            )
             for name, about in trial.variables.items()
         }
         # By true quantity: 1 if it describes the year before the one in which it is read, else 0.
@@ -37,9 +41,8 @@ class Log:
         """Write down what is known before the first year is run."""
         model = self._trial.model
         self.stored_series = [name for name in model.series() if f"data_{name}" in self._arrays]
-        for name in self.stored_series:
-            first_value = model.history().data.get(name, {}).get(self.year, np.nan)
-            self._add(self.year, {f"data_{name}": first_value})
+        for name, by_year in past_data(model, self.stored_series, self._histories).items():
+            self._add(self.year, {f"data_{name}": by_year.get(self.year, np.nan)})
         for yardstick in model.yardsticks():
             if yardstick.name in self._arrays:
                 self._arrays[yardstick.name][:] = np.transpose(stock.yardstick(yardstick.name))

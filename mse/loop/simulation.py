@@ -1,7 +1,7 @@
 """The closed loop: survey, assess, advise, fish, and let the stock move on, year after year."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from mse.common.arrays import Array
 from mse.loop.assessor import Assessor
 from mse.loop.failures import PLUGIN_ERRORS, Failure, explain
 from mse.loop.guards import raise_if_out_of_memory, same_directory
+from mse.loop.histories import first_memory
 from mse.loop.inbox import Inbox, MixedBlockError
 from mse.loop.log import Log
 from mse.loop.manager import Manager
@@ -29,7 +30,7 @@ class Outcome:
 def run_years(trial: Trial, replicates: range, manager: Manager, log: Log) -> None:
     """Take a block of replicates through every year of a trial, writing each year in the log."""
     stock = TrueStock(trial, replicates)
-    inbox = Inbox(trial, len(replicates))
+    inbox = Inbox(trial, len(replicates), trial.histories_read(replicates))
     assessor = _assessor_of(trial, replicates)
     log.open(stock)
 
@@ -56,14 +57,18 @@ def run_years(trial: Trial, replicates: range, manager: Manager, log: Log) -> No
 
 
 def _assessor_of(trial: Trial, replicates: range) -> Assessor | SeparateAssessors:
-    if trial.is_assessed_separately and len(replicates) > 1:
+    """Return one assessor for the block, or one for each replicate that needs its own memory."""
+    memories_differ = len({id(first_memory(trial, replicate)) for replicate in replicates}) > 1
+    if memories_differ and trial.strategy.estimator.sees_truth:
+        raise MixedBlockError  # the block's truth cannot be shown one replicate at a time
+    if memories_differ or (trial.is_assessed_separately and len(replicates) > 1):
         return SeparateAssessors(trial, replicates)
     return Assessor(trial, replicates)
 
 
 def simulate(trial: Trial, replicates: range) -> Outcome:
     """Run replicates through all their years. A failure costs only the replicate that had it."""
-    manager, log = Manager(trial, len(replicates)), Log(trial, len(replicates))
+    manager, log = Manager(trial, len(replicates)), Log(trial, replicates)
     try:
         if len(replicates) > 1 and trial.runs_alone:
             raise MixedBlockError
@@ -98,8 +103,7 @@ def _simulate_in_parts(trial: Trial, replicates: range) -> Outcome:
 
 
 @same_directory()
-def prepare(trial: Trial, assumed: Any) -> Trial:
-    """Let the estimator fit the history, which all replicates share, as its first memory."""
-    history = Inbox(trial, replicates=1).known_by(trial.years.start, tacs={})
-    memory = trial.strategy.estimator.prepare(assumed, history, trial.years.start)
-    return replace(trial, memory=memory)
+def prepare(trial: Trial, assumed: Any, history: int) -> Any:
+    """Let the estimator fit a history, and return the first memory of that history's replicates."""
+    data = Inbox(trial, replicates=1, histories=[history]).known_by(trial.years.start, tacs={})
+    return trial.strategy.estimator.prepare(assumed, data, trial.years.start)

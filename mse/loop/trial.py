@@ -1,7 +1,7 @@
 """One strategy in one scenario: all that a worker needs to run any of its replicates."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from mse.interfaces.data import DataSeries
@@ -67,11 +67,28 @@ class Trial:
     seen_quantities: Recipes
     series: Mapping[str, DataSeries]  # those that the estimator reads
     variables: Mapping[str, Variable]  # what is stored
-    memory: Any = None  # the estimator's, once the history is fitted
+    histories: int = 1  # versions of the simulated past data, which the replicates take in turn
+    reads_simulated_history: bool = False  # whether the estimator reads any of those data
+    # The estimator's first memory, by history, once that is fitted.
+    memories: Mapping[int, Any] = field(default_factory=lambda: {0: None})
     # Reference points whose first values are stored for each replicate, and the model that gives
     # them, if that is not the trial's own.
     drawn_points: tuple[str, ...] = ()
     drawn_points_from: OperatingModel | None = None
+
+    @property
+    def memory(self) -> Any:
+        """The estimator's memory of the first history."""
+        return self.memories[0]
+
+    def histories_of(self, replicates: Iterable[int]) -> list[int]:
+        """Each replicate's history. It does not depend on how many replicates the study has."""
+        return [replicate % self.histories for replicate in replicates]
+
+    def histories_read(self, replicates: Iterable[int]) -> list[int]:
+        """The same for the estimator. If it reads nothing in which they differ, 0 serves all."""
+        histories = self.histories_of(replicates)
+        return histories if self.reads_simulated_history else [0] * len(histories)
 
     @property
     def runs_alone(self) -> bool:

@@ -5,7 +5,13 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field
 
 from mse.common.errors import InputError
-from mse.common.input_limits import MAX_REPLICATES, MAX_SCENARIOS, MAX_STRATEGIES, MAX_YEARS
+from mse.common.input_limits import (
+    MAX_HISTORIES,
+    MAX_REPLICATES,
+    MAX_SCENARIOS,
+    MAX_STRATEGIES,
+    MAX_YEARS,
+)
 from mse.common.mass import mass_unit
 from mse.interfaces.settings import Settings
 from mse.interfaces.variables import Extra
@@ -60,6 +66,7 @@ class StudyTable(Settings):
     plugins: list[str] = []
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     replicates: Annotated[int, Field(ge=1, le=MAX_REPLICATES)] = 100
+    histories: Annotated[int, Field(ge=1, le=MAX_HISTORIES)] = 1
     years: Annotated[int, Field(ge=1, le=MAX_YEARS)] = 50
     burn_in: Annotated[int, Field(ge=0, le=MAX_YEARS)] = 0
     unit: Annotated[str, AfterValidator(mass_unit)] = "t"

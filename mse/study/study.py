@@ -19,6 +19,7 @@ from mse.study.currency import in_currency_of_target
 from mse.study.document import merge
 from mse.study.draft import Draft, StudySource, read_draft, study_quantities
 from mse.study.fixed_points import FixedPoints
+from mse.study.histories import warn_of_idle_histories, with_histories
 from mse.study.labels import labelled
 from mse.study.models import Models, plugin_errors
 from mse.study.quantities import Quantities
@@ -101,6 +102,7 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     _check_objective(draft, measures)
     warn_of_strategies(builder.doubts)
     warn_of_shortcuts(trials)
+    warn_of_idle_histories(trials.values(), table.histories)
     return Study(
         draft=draft,
         scenarios=scenarios,
@@ -171,7 +173,8 @@ class _TrialBuilder:
             trial = self.fixed_points.with_draws(trial, is_base=scenario not in self.changing)
             check_truth_lag(trial)
             check_advice_lag(trial)
-        return trial
+        with document.at("histories", otherwise=(("model",),)), plugin_errors():
+            return with_histories(trial, self.draft.table.histories)
 
     def _try(self, trial: Trial, strategy_key: str) -> None:
         """Compute what the trial's rules read, so that faults show now, and note any doubts."""

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 
 import mse
@@ -187,6 +188,14 @@ class SizeStructured(Stock, mse.OperatingModel):
     def history(self) -> mse.History:
         return self._history
 
+    def simulated_series(self) -> Collection[str]:
+        """Name the series with a past value that is neither real nor exact."""
+        return self._simulated_series
+
+    def history_data(self, number: int) -> Mapping[str, Mapping[int, ArrayLike]]:
+        """Return the past data, with the sampling errors of the history of this number."""
+        return self._past_data(number) if number else self._history.data
+
     def assumptions(self) -> Stock:
         """Return the stock without its data, its recruitments or the rates that catches reveal."""
         return assumed_stock(self.population, self._dynamics.past.capture_rates, self._recent)
@@ -331,7 +340,18 @@ class SizeStructured(Stock, mse.OperatingModel):
     def _history(self) -> mse.History:
         past_records = self._past_records()
         replaced_start = self._dynamics.jump is not None
-        return mse.History(self._past_data(), past_records, replaced_start=replaced_start)
+        return mse.History(self._past_data(0), past_records, replaced_start=replaced_start)
+
+    @cached_property
+    def _simulated_series(self) -> list[str]:
+        if self.exact_data:
+            return []
+        given = self._recent_data()
+        return [
+            name
+            for name, by_year in self._history.data.items()
+            if not self.data[name].observed_years() and by_year.keys() - given.get(name, {}).keys()
+        ]
 
     def _past_records(self) -> dict[str, dict[int, float]]:
         """Return each recorded variable by year, over the fitted and the recent years."""
@@ -345,16 +365,22 @@ class SizeStructured(Stock, mse.OperatingModel):
             by_year["tac"] = self._recent.tac.by_year()
         return by_year
 
-    def _past_data(self) -> dict[str, dict[int, Array]]:
-        """Return each series' values by year, over the fitted and the recent years."""
+    def _past_data(self, number: int) -> dict[str, dict[int, Array]]:
+        """Return each series' values by year in one history, over the fitted and recent years."""
         population, replayed = self.population, self._dynamics.replayed
         data = sampling.historical_data(
-            population, replayed, self.history_seed, exact=self.exact_data
+            population, replayed, self.history_seed, exact=self.exact_data, number=number
         )
-        for name, catches in self._recent.reported_catches(population, replayed):
-            data[name] |= catches
+        for name, given in self._recent_data().items():
+            data[name] |= given
+        return data
+
+    def _recent_data(self) -> dict[str, dict[int, Array]]:
+        """Return the values that the study gives for the recent years, by series and year."""
+        population = self.population
+        data = dict(self._recent.reported_catches(population, self._dynamics.replayed))
         for name in self._recent.data:
-            data[name] |= self._recent.observations(population, name)
+            data[name] = data.get(name, {}) | self._recent.observations(population, name)
         return data
 
 

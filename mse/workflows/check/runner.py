@@ -4,12 +4,15 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
-from mse.batch.packing import fit_history, history_key
+from mse.batch.packing import fit_further_history, fit_history, history_key
 from mse.batch.worker import one_thread
+from mse.common.errors import warn
 from mse.interfaces.plugins import Plugin
+from mse.loop.histories import UnfittedHistory
 from mse.loop.trial import Trial
 from mse.study.study import Study
 from mse.workflows.check import checks
@@ -30,8 +33,8 @@ def check_study(study: Study) -> pd.DataFrame:
     watcher = Watcher()
     with one_thread():
         started = time.perf_counter()
-        trials = _trials_with_fitted_history(study)
-        setup_seconds = time.perf_counter() - started + _START_SECONDS
+        trials, untried_seconds = _trials_with_fitted_histories(study)
+        setup_seconds = time.perf_counter() - started + untried_seconds + _START_SECONDS
 
         _check_trials(watcher, study, trials)
         for plugin, state_before in zip(plugins, states_before, strict=True):
@@ -62,16 +65,29 @@ def _plugins_used(study: Study) -> list[Plugin]:
     return list(by_identity.values())
 
 
-def _trials_with_fitted_history(study: Study) -> list[Trial]:
-    """Return the trials, each with its estimator's fit to the past. Equal fits are made once."""
-    memories = {}
-    trials = []
+def _trials_with_fitted_histories(study: Study) -> tuple[list[Trial], float]:
+    """Return the trials, each with its estimator's fits to the past. Equal fits are made once.
+
+    They keep at most two histories. The seconds that a run would spend on the rest come second.
+    """
+    memories: dict[object, dict[int, Any]] = {}
+    trials, untried_seconds = [], 0.0
     for scenario_and_strategy, trial in study.trials.items():
-        key = history_key(trial)
+        key, assumed = history_key(trial), study.assumed[scenario_and_strategy]
         if key not in memories:
-            memories[key] = fit_history(trial, study.assumed[scenario_and_strategy]).memory
-        trials.append(replace(trial, memory=memories[key]))
-    return trials
+            memories[key] = {0: fit_history(trial, assumed).memory}
+            histories = len(set(trial.histories_read(range(study.table.replicates))))
+            if histories > 1:
+                started = time.perf_counter()
+                memory = fit_further_history(trial, assumed, history=1)
+                # The second fit is the one to go by, since the first also loads and compiles.
+                untried_seconds += (time.perf_counter() - started) * (histories - 2)
+                if isinstance(memory, UnfittedHistory):
+                    warn(f"the replicates of history 2 will fail: {memory.cause}")
+                else:
+                    memories[key][1] = memory
+        trials.append(replace(trial, histories=len(memories[key]), memories=memories[key]))
+    return trials, untried_seconds
 
 
 def _check_trials(watcher: Watcher, study: Study, trials: list[Trial]) -> None:

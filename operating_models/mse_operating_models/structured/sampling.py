@@ -52,20 +52,22 @@ def declare(population: Population, name: str) -> mse.DataSeries:
 
 
 def historical_data(
-    population: Population, replayed: FishedYear, seed: int, *, exact: bool
+    population: Population, replayed: FishedYear, seed: int, *, exact: bool, number: int = 0
 ) -> dict[str, dict[int, Array]]:
     """Return each series' values in the fitted years: real ones if it has any, or else simulated.
 
-    Simulated values are drawn with `seed`, or have no error if they are to be `exact`.
+    Simulated values are drawn with `seed`, or have no error if they are to be `exact`. Each
+    `number` of a history has draws of its own.
     """
     stock = population.stock
     # One year more than the history, for the survey with which the next year opens.
     years = range(stock.first_year, stock.last_year + 2)
-    streams = None if exact else mse.Streams(seed, [0], years, "history")
+    streams = None if exact else mse.Streams(seed, [number], years, "history")
     data = {}
     for name, series in stock.data.items():
-        for caution in data_cautions(population, name, series):
-            warnings.warn(caution, mse.StudyWarning, stacklevel=2)
+        if number == 0:  # the other histories would only repeat these
+            for caution in data_cautions(population, name, series):
+                warnings.warn(caution, mse.StudyWarning, stacklevel=2)
         if series.observed_years():
             data[name] = observed(population, name)
         else:
