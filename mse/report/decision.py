@@ -8,6 +8,7 @@ import xarray as xr
 
 from mse.report.across import comparison_tables
 from mse.report.columns import wrap
+from mse.report.histories import histories_in_words, history_caution
 from mse.report.metric_columns import metric_table
 from mse.report.retrospective import loop_rhos, rho_in_words
 from mse.study.study import Study
@@ -29,6 +30,8 @@ def _notes(study: Study, results: xr.Dataset, work: pd.DataFrame) -> Iterator[st
         yield (
             "Max s.e. is the column's largest Monte Carlo standard error; metrics.csv has each one."
         )
+    if on_histories := history_caution(results) or histories_in_words(results):
+        yield on_histories
     yield from _on_estimators(study, work)
     if rhos := loop_rhos(results):
         yield rho_in_words(rhos, study.table.real_mohns_rho)

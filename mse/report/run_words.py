@@ -10,6 +10,7 @@ from mse.performance.comparison import APART, weighted_sum
 from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
 from mse.performance.table import recalled_names
+from mse.report.histories import histories_in_words, history_caution
 from mse.report.metric_columns import formatted
 from mse.report.run_data import Run
 
@@ -130,6 +131,8 @@ def cautions(run: Run) -> Iterator[str]:
         yield "There is one replicate, so nothing here shows how much is due to chance."
     elif count < _FEW_REPLICATES:
         yield f"There are only {count} replicates, too few to judge small risks or differences."
+    if caution := history_caution(results):
+        yield caution
     if seeing := results["strategy"].to_numpy()[results["saw_truth"].to_numpy() > 0].tolist():
         who = "Every strategy" if len(seeing) == results.sizes["strategy"] else listed(seeing)
         yield f"{who} saw the true stock, perhaps with an added error, in place of an assessment."
@@ -325,6 +328,7 @@ def what_was_run(run: Run) -> list[list[str]]:
     rows = [
         ["Item", "Setting"],
         ["Size", f"{run.results.sizes['replicate']:,} replicates of {years[0]}-{years[-1]}"],
+        ["Histories", histories_in_words(run.results)],
         ["Seed", str(attributes["seed"])],
         ["Operating model", str(study.get("model", {}).get("name", ""))],
         [
