@@ -11,6 +11,7 @@ from mse.interfaces.operating_model import OperatingModel, fixed_values
 from mse.interfaces.variables import Variable
 from mse.loop.guards import same_directory
 from mse.loop.trial import Strategy, Trial
+from mse.performance.assessment import MOHNS_RHO
 from mse.performance.comparison import Design
 from mse.performance.metric import Measure, read_measures
 from mse.study.cautions import doubts_about, warn_of_measure, warn_of_shortcuts, warn_of_strategies
@@ -18,6 +19,7 @@ from mse.study.currency import in_currency_of_target
 from mse.study.document import merge
 from mse.study.draft import Draft, StudySource, read_draft, study_quantities
 from mse.study.fixed_points import FixedPoints
+from mse.study.histories import warn_of_idle_histories, with_histories
 from mse.study.labels import labelled
 from mse.study.models import Models, plugin_errors
 from mse.study.quantities import Quantities
@@ -91,6 +93,8 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     trials = builder.build_all(scenario_names, strategies, assumed)
     with document.at("scenarios"):
         variables = _all_variables(trials.values())
+    if MOHNS_RHO.name in measured:  # so that such a study still runs with `--estimator shortcut`
+        variables.setdefault(MOHNS_RHO.name, MOHNS_RHO)
     variables = labelled(variables, trials.values(), base, quantities)
 
     years = next(iter(trials.values())).years
@@ -98,6 +102,7 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
     _check_objective(draft, measures)
     warn_of_strategies(builder.doubts)
     warn_of_shortcuts(trials)
+    warn_of_idle_histories(trials.values(), table.histories)
     return Study(
         draft=draft,
         scenarios=scenarios,
@@ -168,7 +173,8 @@ class _TrialBuilder:
             trial = self.fixed_points.with_draws(trial, is_base=scenario not in self.changing)
             check_truth_lag(trial)
             check_advice_lag(trial)
-        return trial
+        with document.at("histories", otherwise=(("model",),)), plugin_errors():
+            return with_histories(trial, self.draft.table.histories)
 
     def _try(self, trial: Trial, strategy_key: str) -> None:
         """Compute what the trial's rules read, so that faults show now, and note any doubts."""
