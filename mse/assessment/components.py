@@ -10,7 +10,7 @@ from mse.assessment.penalties import negative_log_prior, penalty_terms
 from mse.assessment.prior_densities import LOG_ROOT_2_PI, Flat, Normal
 from mse.assessment.problem import MISSING_RATE_SD
 from mse.assessment.series_data import Observed, observed_series, series_data, series_terms
-from mse.assessment.side_data import growth_residuals
+from mse.assessment.side_data import effort_term, growth_residuals
 from mse.assessment.stock_fit import StockFit
 from mse.common.arrays import Array
 from mse.population import predict
@@ -67,16 +67,33 @@ def _constant(fit: StockFit, name: str, observed: Observed) -> float:
     by_year = likelihood.constant(observed.values[rows], observed.precision[rows])
     if _kind_of_series(fit, name) == "catch":
         by_year = by_year + LOG_ROOT_2_PI
-    return float(fit.model.stock.data[name].weight * by_year.sum())
+    return float(by_year.sum())
+
+
+def _likelihoods(fit: StockFit) -> dict[str, float]:
+    """Return each series' term before its weight, with GMACS's constant."""
+    expected, observed = _expected_values(fit), _observed(fit)
+    data = {
+        name: series._replace(weights=observed[name].has_value)
+        for name, series in series_data(fit.model, fit.problem.observations).items()
+    }
+    terms = series_terms(fit.model, fit.problem.values(fit.point), expected.__getitem__, data, np)
+    return {name: value + _constant(fit, name, observed[name]) for name, value in terms.items()}
+
+
+def unweighted_series_terms(fit: StockFit) -> dict[str, float]:
+    """Return each series' whole term before its weight, with any years that rest on effort."""
+    terms = _likelihoods(fit)
+    values, yearly = fit.problem.values(fit.point), fit.problem.for_penalties(fit.point)
+    for name, series in fit.model.stock.data.items():
+        if series.effort:
+            terms[name] += effort_term(fit.model, name, values, yearly, np)
+    return terms
 
 
 def _data_terms(fit: StockFit) -> Iterator[_Term]:
-    """Yield each data series' term, with GMACS's constant so that the two can be compared."""
-    expected, observed = _expected_values(fit), _observed(fit)
-    data = series_data(fit.model, fit.problem.observations)
-    values = fit.problem.values(fit.point)
-    for name, value in series_terms(fit.model, values, expected.__getitem__, data, np).items():
-        yield _Term(_kind_of_series(fit, name), name, value + _constant(fit, name, observed[name]))
+    for name, value in _likelihoods(fit).items():
+        yield _Term(_kind_of_series(fit, name), name, fit.model.stock.data[name].weight * value)
 
 
 def _penalty_terms(fit: StockFit) -> Iterator[_Term]:

@@ -15,7 +15,7 @@ _GROUP = r"\.\w+(\.values?)?"
 # Units, by the pattern that a setting's dotted key matches.
 _UNITS = {
     rf"(initial_numbers|initial_old_shells|today\.numbers|today\.old_shells){_GROUP}": MILLIONS,
-    r"recruitment\.history|initial_recruitment|recent\.recruitment": MILLIONS,
+    r"recruitment\.history|initial_recruitment|initial_total|recent\.recruitment": MILLIONS,
     rf"natural_mortality{_GROUP}": PER_YEAR,
     r".*\.(midpoint|width|gap|full_size|kink|intercept|small_after|large_after)": AS_THE_CLASSES,
 }

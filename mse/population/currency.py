@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, model_validator
 
 from mse.common.arrays import Array
 from mse.common.errors import SettingError
-from mse.interfaces.settings import NonNegative, Positive, Settings
+from mse.interfaces.settings import Fraction, NonNegative, Positive, Settings
 from mse.population.rates import Rates
 from mse.population.structure import Structure, total
 
@@ -95,12 +95,14 @@ class Currency(Settings):
     """A definition of spawning biomass.
 
     It is the mature biomass of a sex, or with a `mating_ratio` the part of it that finds a mate.
-    `min_size` applies to males, unless only females count.
+    `min_size` applies to males, unless only females count. With a `male_weight` w, it is
+    w x the males' biomass + (1 - w) x the females'.
     """
 
     sex: Literal["male", "female", "both"]
     min_size: NonNegative = 0.0
     mating_ratio: MatingRatio | None = None
+    male_weight: Fraction | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -129,6 +131,8 @@ class Currency(Settings):
             raise SettingError(["sex"], f"the stock has no {self.sex}s")
         if self.min_size > structure.sizes[-1]:
             raise SettingError(["min_size"], f"is above the last midpoint, {structure.sizes[-1]:g}")
+        if self.male_weight is not None and (self.sex != "both" or ratio):
+            raise SettingError(["male_weight"], 'needs sex = "both", and no mating_ratio')
         if ratio and len(structure.sexes) < 2:
             raise SettingError(["mating_ratio"], "needs a stock with both sexes")
         if ratio and ratio.needs_shell_condition() and not structure.shell_condition:
@@ -145,6 +149,10 @@ class Currency(Settings):
         too_small = has_min_size & (structure.sizes < self.min_size)
         mature = rates.mature * ~too_small
         ratio = self.mating_ratio
+        if self.male_weight is not None:
+            mature = mature * np.where(
+                structure.cells("male"), self.male_weight, 1 - self.male_weight
+            )
         if ratio is None:
             weights = in_every_cell(rates.weight * mature * structure.cells(self.spawners))
             return SpawningBiomass((weights,))

@@ -178,6 +178,16 @@ def shares_of(amounts: Array) -> Array:
     return ratio(amounts, amounts.sum(axis=_ROWS_AND_BINS, keepdims=True))
 
 
+def _expected_shares(expected: Any) -> Any:
+    """Return the same of expected numbers, in a way that can be recorded.
+
+    A real fit may give a whole group under one animal, and still fit its shares. So what keeps out
+    0 / 0 must be far smaller than `TINY`.
+    """
+    numbers = expected + 1e-30
+    return numbers / numbers.sum(axis=_ROWS_AND_BINS, keepdims=True)
+
+
 @dataclass(frozen=True)
 class CompositionLikelihood(Likelihood):
     """A likelihood of counts by row and bin. The `expected` numbers may be on any scale."""
@@ -246,9 +256,9 @@ class FlooredMultinomial(Multinomial):
 
     def value(self, expected: Any, data: Mapping[str, Any], xp: Backend) -> Any:
         """Return -sum of count x ln(expected share + 1e-8)."""
-        numbers = expected + TINY
-        shares = numbers / numbers.sum(axis=_ROWS_AND_BINS, keepdims=True)
-        return -(data["counts"] * xp.log(shares + SHARE_FLOOR)).sum(axis=_ROWS_AND_BINS)
+        return -(data["counts"] * xp.log(_expected_shares(expected) + SHARE_FLOOR)).sum(
+            axis=_ROWS_AND_BINS
+        )
 
     def constant(self, observed: Array, precision: Array) -> Array:
         """Return the sum of ln Gamma(count), over the bins with any, less ln Gamma(sample size)."""
@@ -282,9 +292,7 @@ class Robust(CompositionLikelihood):
         return {"shares": self._floored(shares), "steepness": steepness}
 
     def value(self, expected: Any, data: Mapping[str, Any], xp: Backend) -> Any:
-        numbers = expected + TINY
-        shares = numbers / numbers.sum(axis=_ROWS_AND_BINS, keepdims=True)
-        gaps = self._floored(shares) - data["shares"]
+        gaps = self._floored(_expected_shares(expected)) - data["shares"]
         bells = xp.exp(data["steepness"] * gaps**2)
         return -xp.log(bells + self._OUTLIER_FLOOR).sum(axis=_ROWS_AND_BINS)
 

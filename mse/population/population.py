@@ -40,12 +40,13 @@ def _stage_without_molt(stages: tuple[Stage, ...]) -> list[int]:
 
 
 def _single_numbers(stock: Stock) -> dict[str, Values]:
-    """The parameters, by key, of a fit's means and deviations, and of Tier 4."""
+    """The parameters, by key, that are optional, and no functions of size."""
     by_key: dict[str, object] = {
         f"fleets.{name}.mean_rate": fleet.mean_rate for name, fleet in stock.fleets.items()
     }
     for name, given in stock.recruitment.deviations or ():
         by_key[f"recruitment.deviations.{name}"] = given
+    by_key["initial_total"] = stock.initial_total
     by_key[_TIER4_MORTALITY] = stock.reference.tier4 and stock.reference.tier4.natural_mortality
     return {key: given for key, given in by_key.items() if isinstance(given, Values)}
 

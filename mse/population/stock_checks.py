@@ -40,6 +40,8 @@ def check_tables_agree(stock: StockTables) -> None:
     _check_names(stock)
     if stock.initial_old_shells and not stock.shell_condition:
         raise SettingError(["initial_old_shells"], "needs shell_condition = true")
+    if stock.initial_total and not stock.initial_numbers:
+        raise SettingError(["initial_total"], "needs initial_numbers, which it rescales")
     _check_data(stock)
 
 

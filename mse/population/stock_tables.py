@@ -29,7 +29,7 @@ from mse.population.values import ZERO, AboveZero, AnyNumber, Reads, Share, Valu
 
 _OPTIONAL_TABLES = (
     *("growth_data", "tagging", "curve", "recent", "today"),
-    *("female_factor", "sex_factor", "mean_rate", "deviations"),
+    *("female_factor", "sex_factor", "mean_rate", "deviations", "initial_total"),
 )
 
 
@@ -224,6 +224,7 @@ class StockTables(_WithDroppableEntries):
     initial_recruitment: ZeroOrMore = ZERO
     initial_numbers: dict[str, AmountCurve] = {}
     initial_old_shells: dict[str, AmountCurve] = {}
+    initial_total: AboveZero | None = None  # to which those two are rescaled
     fleets: Annotated[dict[str, Fleet], Field(max_length=MAX_FLEETS)]
     surveys: Annotated[dict[str, Survey], Field(max_length=MAX_FLEETS)] = {}
     data: Annotated[dict[str, Sampling], Field(max_length=MAX_DATA_SERIES)] = {}

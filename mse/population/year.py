@@ -225,6 +225,8 @@ def initial_numbers(population: Population, values: Array, rates: Rates, xp: Bac
     numbers = in_first_year("initial_numbers")[0] * new_shell
     if stock.initial_old_shells:
         numbers = numbers + in_first_year("initial_old_shells")[0] * structure.cells(shell="old")
+    if stock.initial_total:
+        numbers = numbers * (in_first_year("initial_total")[0] / numbers.sum())
     if any(stock.initial_recruitment.values):
         capture_rates = [
             in_first_year(f"fleets.{name}.initial_rate").ravel() for name in population.fleets

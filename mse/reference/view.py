@@ -17,7 +17,7 @@ from mse.population.currency import Currency
 from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.view import NumbersView
-from mse.population.year import YearPath, mortality_of, per_cell, run_year
+from mse.population.year import YearPath, mortality_of, per_cell, replay, run_year
 from mse.population.yearly import factors_of, male_shares, with_factors
 from mse.reference.conditions import Conditions
 from mse.reference.harvest import Harvest
@@ -181,6 +181,17 @@ class Trajectory:
     recruitment: Array  # millions, by year
     unfished_recruitment: float | None = None  # R0 of a stock-recruit curve; only the truth has it
     factors: Array | None = None  # (year, factor), on either sex; by default the stock's own
+
+    @classmethod
+    def of_stock(cls, population: Population) -> "Trajectory":
+        """The history that follows from a stock's own parameters and yearly values."""
+        stock = population.stock
+        recruitment = population.history_series(stock.recruitment.history)
+        by_fleet = [population.history_series(one.capture_rate) for one in stock.fleets.values()]
+        capture_rates = np.column_stack(by_fleet)
+        _, path = replay(population, population.values, capture_rates, recruitment)
+        numbers = np.concatenate([path.moments[0], path.moments[-1][-1:]])
+        return cls(population, population.values, numbers, capture_rates, recruitment)
 
     @property
     def yearly(self) -> Array:
