@@ -1,6 +1,5 @@
 """Translates the input files of a 2020 GMACS assessment into a stock with data and priors."""
 
-import itertools
 import math
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -58,7 +57,7 @@ class _Translator:
         inputs = find_inputs(folder)
         data = read_data(inputs.data)
         is_like_snow_crab = len(data.sexes) == 2 and data.maturities == 2 and data.shells == 1
-        if not is_like_snow_crab or data.tagging_rows:
+        if not is_like_snow_crab or data.tags:
             raise InputError(
                 f"{data.path}: only models like that of 2020 snow crab can be fitted, with two "
                 "sexes, two maturity states, one shell state and no tagging data; "
@@ -70,7 +69,7 @@ class _Translator:
         self.saved = read_parameters(find(folder, parameter_file)) if parameter_file else None
         self.units = stock_parts.units_of(unit, self.control.weight)
         self.sources = Sources(data)
-        self.sizes = [(low + high) / 2 for low, high in itertools.pairwise(data.edges)]
+        self.sizes = data.sizes.tolist()
         self.priors: Table = {}
         self.penalties: Table = {}
         self.projected_means: list[str] = []  # yearly parameters whose mean goes on after the fit

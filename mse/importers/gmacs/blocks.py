@@ -121,11 +121,13 @@ class NamedValues:
     def __init__(self, block: Block, skip: int) -> None:
         self._block = block
         self._rows: dict[str, Line] = {}  # what follows the colon, by name
+        self._in_order: list[tuple[str, Line]] = []  # the same, with any names that repeat
         for row in block.rows:
             label, _, rest = " ".join(row.cells[skip:]).partition(":")
             # A remark may follow the name, as "(ln-scale offset to males!)" does.
             name = re.sub(r" \([^)]{5,}\)", "", label).strip()
-            self._rows.setdefault(name, Line(row.number, rest.split()))
+            self._in_order.append((name, Line(row.number, rest.split())))
+            self._rows.setdefault(*self._in_order[-1])
 
     def __contains__(self, name: str) -> bool:
         return name in self._rows
@@ -143,6 +145,18 @@ class NamedValues:
         """Return a named value, or NaN if it is absent or is no number."""
         cells = self._rows[name].cells if name in self._rows else []
         return number_or_nan(cells[0]) if cells else math.nan
+
+    def names(self) -> list[str]:
+        return list(self._rows)
+
+    def all_of(self, name: str) -> list[float]:
+        """Return every cell of a row, with NaN for one that is no number; none if it is absent."""
+        return list(map(number_or_nan, self._rows[name].cells)) if name in self._rows else []
+
+    def all_before(self, prefix: str) -> list[float]:
+        """Return the value of every row before the first whose name starts with `prefix`."""
+        rows = itertools.takewhile(lambda row: not row[0].startswith(prefix), self._in_order)
+        return [self._block.cell(line, 0, low=-np.inf) for _, line in rows]
 
     def starting_with(self, prefix: str) -> list[float]:
         """Return the values whose names start with `prefix`, in the file's order."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mse.common.arrays import Array
 from mse.common.input_limits import (
     LAST_CALENDAR_YEAR,
     MAX_CLASSES,
@@ -104,6 +105,7 @@ class Row(NamedTuple):
     # These come from the run's other files.
     weight: float = 1.0  # its emphasis in GMACS's objective
     by: tuple[str, ...] = ()  # the traits of the matrices that are joined in it
+    parts: tuple[tuple[int, int], ...] = ()  # each of those matrices, with its number of bins
     kept_apart: bool = False  # GMACS joins it to others in a way that a series cannot have
 
 
@@ -114,6 +116,20 @@ class Increment(NamedTuple):
     sex: str
     increment: float
     cv: float
+
+
+class Tag(NamedTuple):
+    """A row of recaptures as the file has it: every code counts from 1."""
+
+    line: int
+    released: float  # this and `recaptured`: a size, or a class's number
+    sex: float
+    recaptured: float
+    years: float
+    growth_period: float
+    fleet: float
+    year: float
+    animals: float
 
 
 def grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
@@ -137,6 +153,7 @@ class DataFile:
     growth_season: int
     mating_season: int
     numbers_season: int  # that at whose start GMACS prints the numbers at size
+    largest_classes: list[int]  # by sex: how many size classes it can reach
     edges: list[float]  # of the size classes
     shares: list[list[float]]  # of natural mortality, by year and season
     fleets: list[str]
@@ -145,7 +162,12 @@ class DataFile:
     indices: list[Row] = field(default_factory=list)
     compositions: list[Row] = field(default_factory=list)
     increments: list[Increment] = field(default_factory=list)
-    tagging_rows: int = 0
+    growth_kind: int = 0  # GMACS's code for its growth data
+    tags: list[Tag] = field(default_factory=list)
+    catch_series: int = 0  # this and the next: how many there are
+    index_series: int = 0
+    worded_indices: bool = False
+    early_compositions: list[Row] = field(default_factory=list)  # from before the first year
     matrices: int = 0  # how many blocks of size compositions there are
     unused_indices: set[int] = field(default_factory=set)  # their places among all rows of indices
 
@@ -157,6 +179,11 @@ class DataFile:
     @property
     def classes(self) -> int:
         return len(self.edges) - 1
+
+    @property
+    def sizes(self) -> Array:
+        """The midpoints of the classes."""
+        return np.asarray(np.convolve(self.edges, [0.5, 0.5], "valid"))
 
     @property
     def seasons(self) -> int:
@@ -204,7 +231,7 @@ def _read_dimensions(tokens: Tokens) -> DataFile:
     growth_season = tokens.integer("the season of growth", 1, seasons) - 1
     mating_season = tokens.integer("the season of SSB", 1, seasons) - 1
     numbers_season = tokens.integer("the season of reported numbers", 1, seasons) - 1
-    tokens.integers(sexes, "a sex's largest size class", 1, classes)
+    largest_classes = tokens.integers(sexes, "a sex's largest size class", 1, classes)
     edges = tokens.numbers(classes + 1, "a size break", 0)
     if (np.diff(edges) <= 0).any():
         raise tokens.error("expected each size break to be above the one before")
@@ -221,6 +248,7 @@ def _read_dimensions(tokens: Tokens) -> DataFile:
         growth_season=growth_season,
         mating_season=mating_season,
         numbers_season=numbers_season,
+        largest_classes=largest_classes,
         edges=edges,
         shares=shares,
         fleets=fleet_names,
@@ -279,7 +307,9 @@ class _Reader:
         indices = self._read_indices()
         data.indices = [row for row in indices if data.uses(row)]
         data.unused_indices = {place for place, row in enumerate(indices) if not data.uses(row)}
-        data.compositions = [row for row in self._read_compositions() if data.uses(row)]
+        compositions = self._read_compositions()
+        data.compositions = [row for row in compositions if data.uses(row)]
+        data.early_compositions = [row for row in compositions if row.year < data.years[0]]
         self._read_growth()
         if self._layout.formats and tokens.peek() != str(END):  # early builds have no such section
             tokens.integer("the format of environmental data", 0, 1)
@@ -353,7 +383,8 @@ class _Reader:
         is_worded = self._read_is_worded("catch series")
         if self._layout.effort_flag:
             self._tokens.integer("how catches are inferred from effort", 0, 1)
-        blocks = range(self._read_block_count("catch series", least=1))
+        self._data.catch_series = self._read_block_count("catch series", least=1)
+        blocks = range(self._data.catch_series)
         rows = []
         if is_worded:
             effort = "effort averaged" if self._layout.effort_column else "effort"
@@ -378,6 +409,7 @@ class _Reader:
         """Read the section of abundance indices, from surveys or from catch rates."""
         is_worded = self._read_is_worded("index series")
         series_count = self._read_block_count("index series", least=0)
+        self._data.index_series, self._data.worded_indices = series_count, is_worded
         if is_worded:
             return self._read_worded_indices(series_count)
         return self._read_coded_indices(series_count)
@@ -437,13 +469,14 @@ class _Reader:
         return rows
 
     def _read_growth(self) -> None:
-        """Read the section of growth data. Molt increments are kept; tagging rows only counted."""
+        """Read the section of growth data. It has molt increments, or recaptures of tagged crab."""
         tokens, data = self._tokens, self._data
-        kind = tokens.integer("the kind of growth data", 0, 4)
+        kind = data.growth_kind = tokens.integer("the kind of growth data", 0, 4)
         count = self._read_row_count()
         if kind in (2, 3):
-            tokens.numbers(8 * count, "a number in a tagging row")
-            data.tagging_rows = count
+            for _ in range(count):
+                numbers = tokens.numbers(8, "a number in a tagging row")
+                data.tags.append(Tag(tokens.line, *numbers))
         elif kind in (1, 4):
             for _ in range(count):
                 size = tokens.number("a size before the molt", 0)

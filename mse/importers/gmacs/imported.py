@@ -12,20 +12,27 @@ import numpy as np
 from mse.common.arrays import Array, ratio
 from mse.importers.gmacs import stock_parts
 from mse.importers.gmacs.printed import Printed
+from mse.importers.gmacs.projected import (
+    by_sex,
+    discard_caution,
+    highest_rate,
+    leave_out_idle_bycatch,
+    mean_over,
+    projected_fleet,
+    then,
+)
 from mse.importers.gmacs.projection_file import Span
-from mse.importers.gmacs.sources import Fleet, Sources, Survey, Table, season_name
+from mse.importers.gmacs.sources import Sources, Survey, Table, season_name
 from mse.importers.gmacs.stock_parts import (
     Units,
     by_group,
     curve,
-    discard_mortality,
     filled_forward,
     steps,
 )
 from mse.population.structure import stages_of
 
 _MOST_STEPS_ESTIMATED = 4  # a selectivity that changes more often stays as GMACS has it
-_ROUNDING = 1e-12  # the mean of equal values may differ from them by this
 
 
 class _Selectivity(NamedTuple):
@@ -33,24 +40,6 @@ class _Selectivity(NamedTuple):
 
     table: Table  # by sex, or under `all`
     factors: Array  # by sex: what it was divided by, which must multiply the rate or catchability
-
-
-class _ProjectedFleet(NamedTuple):
-    """What a fleet does in the projection. Each is (sex, size)."""
-
-    capture: Array  # its selectivity
-    retention: Array
-    discard_mortality: Array
-
-
-def _then(history: Array, projected: Array) -> Array:
-    """Append the projection's value to a history, whose first axis is the year.
-
-    Where it differs from the last year's only by rounding, it repeats that year's exactly.
-    """
-    last = history[-1]
-    projected = np.where(abs(projected - last) < _ROUNDING, last, projected)
-    return np.concatenate([history, projected[None]])
 
 
 class Importer:
@@ -96,49 +85,28 @@ class Importer:
                 sex: {"name": "matrix", "rows": steps(self.years, growth[:, sex_index])}
                 for sex_index, sex in enumerate(data.sexes)
             },
-            "molt_probability": self._by_sex(self._then_growth_year(run.molting.clip(0, 1))),
-            "maturity": self._by_sex(self._then_growth_year(run.maturity.clip(0, 1))),
+            "molt_probability": by_sex(self._then_growth_year(run.molting.clip(0, 1)), data),
+            "maturity": by_sex(self._then_growth_year(run.maturity.clip(0, 1)), data),
             "recruitment": self._recruitment(recruit_sizes),
             **self._initial_numbers(first_numbers * self.units.to_millions),
             "fleets": {name: self._fleet(name) for name in self.sources.fleets},
             "surveys": {name: self._survey(name) for name in self.sources.surveys},
             "data": {name: series.table for name, series in self.sources.series.items()},
-            "max_f": min(max(10.0, round(3 * fmsy)), 1000),
+            "max_f": highest_rate(fmsy),
         }
         if model["molt_probability"] == {"all": 1.0}:
             del model["molt_probability"]
-        idle = self._idle_bycatch(model["fleets"])
-        if idle:
-            model["reference"]["spr_without"] = idle
-            self.cautions.append(
-                f"As in GMACS, F35 leaves out the bycatch of {', '.join(idle)}, which had no catch "
-                f"in {projection.growth_year}, the year of growth. It is still taken; to count it, "
-                "remove reference.spr_without."
-            )
+        self.cautions += leave_out_idle_bycatch(model, self.sources, projection)
         return model | {"priors": self._priors}
-
-    def _mean(self, history: Array, span: Span) -> Array:
-        """Return the mean of a history, whose first axis is the year, over a span of years."""
-        first_row = span.first - self.years[0]
-        last_row = span.last - self.years[0]
-        return np.asarray(history[first_row : last_row + 1].mean(axis=0))
 
     def _then_mean(self, history: Array, span: Span) -> Array:
         """Append to a history its mean over a span of years, as the projection's value."""
-        return _then(history, self._mean(history, span))
+        return then(history, mean_over(history, span, self.data))
 
     def _then_growth_year(self, history: Array) -> Array:
         """Append to a history its value in the year from which projections take their growth."""
         year = self.run.projection.growth_year
         return self._then_mean(history, Span(year, year))
-
-    def _by_sex(self, values: Array) -> Table:
-        """Write values by (year, sex, size) as a curve for each sex, or one for all if alike."""
-        curves = {
-            sex: curve(self.years, values[:, sex_index])
-            for sex_index, sex in enumerate(self.data.sexes)
-        }
-        return by_group(curves)
 
     def _by_state(self, values: Array, write: Callable[[Sequence[int], Array], Any]) -> Table:
         """Write values by (year, sex, maturity, size) for each sex, split by maturity if need be.
@@ -168,25 +136,6 @@ class Importer:
             return {"name": "by_size", "values": values}
         return {"value": values}
 
-    def _idle_bycatch(self, fleets: Table) -> list[str]:
-        """Return the bycatch fleets, among the stock's `fleets`, that GMACS leaves out of F35.
-
-        They have a mean F above 0, but no catch row in the projection's year of growth.
-        """
-        projection = self.run.projection
-        if projection.tier != 3:
-            return []
-        rows = [row for row in self.data.catches if row.year == projection.growth_year]
-        fishing_then = {Fleet(row.fleet, row.season) for row in rows}
-        mean_f = self._mean(self.run.f, projection.bycatch)  # (sex, fleet, season)
-        return [
-            name
-            for name, fleet in self.sources.fleets.items()
-            if not fleets[name]["directed"]
-            and fleet not in fishing_then
-            and mean_f[:, fleet.fleet, fleet.season].any()
-        ]
-
     def _recruitment(self, sizes: Sequence[Array]) -> Table:
         """Return the stock's `recruitment`. `sizes` holds each sex's shares of recruits by size."""
         recruits, span = self.run.recruits, self.run.projection.recruitment
@@ -200,9 +149,9 @@ class Importer:
             "future": {"name": "resample", "years": list(span)},
         }
         if len(self.data.sexes) == 2:
-            by_sex = self._then_mean(recruits, span)
-            males = by_sex[:, 0]
-            table["male_share"] = steps(self.years, ratio(males, by_sex.sum(axis=1)))
+            of_each_sex = self._then_mean(recruits, span)
+            males = of_each_sex[:, 0]
+            table["male_share"] = steps(self.years, ratio(males, of_each_sex.sum(axis=1)))
         return table
 
     def _initial_numbers(self, numbers: Array) -> Table:
@@ -229,7 +178,7 @@ class Importer:
         factors = np.maximum(values.max(axis=(0, 2)), 1)
         factors[factors < 1 + 1e-6] = 1  # so little above 1 is only rounding
         scaled = values / factors[:, None]
-        table = self._by_sex(scaled.clip(0, 1))
+        table = by_sex(scaled.clip(0, 1), self.data)
         if estimated:
             for group, written in table.items():
                 step_count = len(written) if isinstance(written, dict) else 1
@@ -250,16 +199,15 @@ class Importer:
         fleet, season = self.sources.fleets[name].fleet, self.sources.fleets[name].season
         capture = run.capture[:, :, fleet]  # this and the next: (year, sex, size)
         retention = run.retention[:, :, fleet].clip(0, 1)
-        dying_if_open = discard_mortality(self.data, fleet)
-        projected = self._projected_fleet(capture, retention, np.nan_to_num(dying_if_open))
-        dying = filled_forward(dying_if_open)
+        span = run.projection.selectivity
+        projected = projected_fleet(self.data, span, fleet, capture, retention)
         goes_on = run.fishes_later[season, fleet]
         directed = bool(run.projection.directed[fleet] and goes_on)
         if directed:
-            self._caution_of_discards(name, projected.discard_mortality, latest=dying[-1])
+            self.cautions += discard_caution(name, projected, span, self.data)
         selectivity = self._selectivity(
             f"fleets.{name}",
-            _then(capture, projected.capture),
+            then(capture, projected.capture),
             estimated=directed and self._has_fitted_sizes(name),
         )
 
@@ -276,9 +224,7 @@ class Importer:
             for sex_index, sex in enumerate(self.data.sexes)
         }
 
-        retained = self._by_sex(_then(retention, projected.retention.clip(0, 1)))
-        dying_by_size = dying[:, None, None] * np.ones_like(capture)
-        handling = self._by_sex(_then(dying_by_size, projected.discard_mortality.clip(0, 1)))
+        retained = by_sex(then(retention, projected.retention.clip(0, 1)), self.data)
         return {
             "season": season_name(season),
             "directed": directed,
@@ -286,49 +232,8 @@ class Importer:
             "selectivity": selectivity.table,
             "relative_rate": {sex: rate for sex, rate in relative_rates.items() if rate != 1},
             "retention": {group: share for group, share in retained.items() if share != 0},
-            "handling_mortality": handling.get("all", handling),
+            "handling_mortality": projected.handling_mortality,
         }
-
-    def _projected_fleet(self, capture: Array, retention: Array, dying: Array) -> _ProjectedFleet:
-        """Return the curves with which a fleet catches and kills as in GMACS's projections.
-
-        `capture` (s) and `retention` (r) are (year, sex, size). `dying` (d) is each year's discard
-        mortality, and 0 in a closed year. GMACS averages s and s (r + (1 - r) d) over some years.
-        The same follows from these, where a mean of r or d stands in if the divisor is 0:
-
-            s' = mean(s)
-            r' = 1 - mean(s (1 - r)) / mean(s)
-            d' = mean(s (1 - r) d) / mean(s (1 - r))
-        """
-        span = self.run.projection.selectivity
-        discarded = capture * (1 - retention)
-        mean_capture = self._mean(capture, span)
-        mean_discarded = self._mean(discarded, span)
-        mean_dead = self._mean(discarded * dying[:, None, None], span)
-        projected_retention = np.where(
-            mean_capture > 0, 1 - ratio(mean_discarded, mean_capture), self._mean(retention, span)
-        )
-        projected_dying = np.where(
-            mean_discarded > 0, ratio(mean_dead, mean_discarded), self._mean(dying, span)
-        )
-        # Values that differ only by rounding are made equal, so that the study has one number.
-        if np.ptp(projected_dying) > 1e-9:
-            projected_dying = projected_dying.round(10)
-        else:
-            projected_dying = np.full_like(projected_dying, projected_dying.max().round(10))
-        return _ProjectedFleet(mean_capture, projected_retention, projected_dying)
-
-    def _caution_of_discards(self, name: str, projected: Array, latest: float) -> None:
-        """Add a caution if a fleet's projected discard mortality differs from its latest."""
-        if np.allclose(projected, latest):
-            return
-        span = self.run.projection.selectivity
-        self.cautions.append(
-            f"GMACS's reference points let {projected.mean():.3g} of the discards of {name} "
-            f"die, not the latest {latest:g}: it averages over {span.first}-{span.last}, and "
-            "counts a closed year as 0. The projection does the same; to change that, edit "
-            f"its handling_mortality for {self.years[-1]}."
-        )
 
     def _survey(self, name: str) -> Table:
         """Return one entry of the stock's `surveys`. Its last year's values go on."""
@@ -337,7 +242,7 @@ class Importer:
         if survey.with_retention:
             seen = seen * run.retention[:, :, survey.fleet]
         selectivity = self._selectivity(
-            f"surveys.{name}", _then(seen, seen[-1]), estimated=self._has_fitted_sizes(name)
+            f"surveys.{name}", then(seen, seen[-1]), estimated=self._has_fitted_sizes(name)
         )
         catchability = {}
         for sex, factor in zip(self.data.sexes, selectivity.factors, strict=True):

@@ -19,8 +19,9 @@ from mse.importers.gmacs.blocks import (
     read_report,
 )
 from mse.importers.gmacs.control_file import read_weights
-from mse.importers.gmacs.data_file import LEGACY, RECENT, DataFile, grouped, read_data
+from mse.importers.gmacs.data_file import LEGACY, RECENT, DataFile, read_data
 from mse.importers.gmacs.folder import Inputs, find, find_inputs
+from mse.importers.gmacs.projected import seasons_last_fished
 from mse.importers.gmacs.projection_file import Projection, read_projection
 from mse.importers.gmacs.reported import Reported, reported_2020, reported_recent
 from mse.importers.gmacs.stock_parts import recruit_sizes
@@ -359,7 +360,7 @@ def _read_2020(inputs: Inputs, report: Blocks, saved: Blocks) -> Printed:
         recruit_sizes=[[shares] for shares in report["rec_sdd"].matrix(sexes, classes, high=1)],
         catchability=[q[row.q] for row in data.indices],
         female_ratios=np.exp(log_female_ratios).tolist(),
-        fishes_later=_seasons_last_fished(data),
+        fishes_later=seasons_last_fished(data),
         base_mortality=saved["theta[1]"].matrix(1)[0],
         ssb=report["ssb"].matrix(years),
         reported=reported_2020(report, projection),
@@ -379,13 +380,3 @@ def _numbers_2020(report: Blocks, data: DataFile) -> Array:
     immature = np.maximum(total - mature, 0)
     by_maturity = np.stack([mature, immature], axis=2)[: len(_years_with_numbers(data))]
     return _as_stages(by_maturity[:, :, :, None])  # with an axis for the one shell state
-
-
-def _seasons_last_fished(data: DataFile) -> Array:
-    """Return, by (season, fleet), whether a fleet fished then in the last year that it fished."""
-    fished = np.zeros((data.seasons, len(data.fleets)), bool)
-    for fleet, rows in grouped(data.catches, lambda row: row.fleet).items():
-        last_year = max(row.year for row in rows)
-        seasons = [row.season for row in rows if row.year == last_year]
-        fished[seasons, fleet] = True
-    return fished

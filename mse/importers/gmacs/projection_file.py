@@ -33,7 +33,7 @@ class Projection:
     gamma: float  # F_MSY / M, in Tier 4
     abc_multiplier: float  # ABC / OFL
 
-    def reference(self, base_mortality: float | None) -> dict[str, Any]:
+    def reference(self, base_mortality: float | str | None) -> dict[str, Any]:
         """Return these settings as a stock's `reference` table. `base_mortality` is Tier 4's M."""
         table: dict[str, Any] = {
             "recruitment_from": self.recruitment.first,

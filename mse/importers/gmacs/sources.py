@@ -11,7 +11,7 @@ Table = dict[str, Any]  # a table of a study's TOML
 LARGEST_CV = 10.0  # that a study may have
 _UNFITTED = 1e-9  # the weight of a series with no emphasis: a study's weights are above 0
 _RECENT = 3  # a series goes on if it was taken in one of its source's last so many years
-_TYPICAL = 5  # the last values, whose median precision the projection keeps
+TYPICAL = 5  # the last values, whose median precision the projection keeps
 
 
 class Fleet(NamedTuple):
@@ -83,7 +83,7 @@ class Sources:
         """Return the names of the fleets that a GMACS fleet became; none if it has no catch."""
         return [name for name, fleet in self.fleets.items() if fleet.fleet == gmacs_fleet]
 
-    def _fleets_behind(self, source: str) -> list[str]:
+    def fleets_behind(self, source: str) -> list[str]:
         """Return the fleets that must fish for a source to have data.
 
         That is a fleet itself, the fleet whose CPUE a survey is, or none for a true survey.
@@ -128,11 +128,12 @@ class Sources:
     def _split_by_catchability(self, rows: list[Row]) -> list[list[Row]]:
         """Return rows of indices as one group if one survey can hold them, or else one for each q.
 
-        A survey has only one catchability q for each sex and year.
+        A survey has only one catchability q for each sex and year, and one timing in a year.
         """
         uses = {(row.year, sex, row.q) for row in rows for sex in self.sexes_of(row)}
         years_and_sexes = {(year, sex) for year, sex, _ in uses}
-        if len(uses) == len(years_and_sexes):
+        timings = {(row.year, row.timing) for row in rows}
+        if len(uses) == len(years_and_sexes) and len(timings) == len(dict(timings)):
             return [rows]
         return list(grouped(rows, lambda row: row.q).values())
 
@@ -195,10 +196,10 @@ class Sources:
         first, last = rows[0], rows[-1]
         is_fishery = source in self.fleets
         precision = {row.year: row.sample_size or min(row.cv, LARGEST_CV) for row in rows}
-        typical = statistics.median(list(precision.values())[-_TYPICAL:])
+        typical = statistics.median(list(precision.values())[-TYPICAL:])
         table: Table = {"precision": precision, "weight": first.weight or _UNFITTED}
         if not is_fishery:
-            table["while_fishing"] = self._fleets_behind(source)
+            table["while_fishing"] = self.fleets_behind(source)
         if kind == "sizes":
             table |= {"sample_size": max(round(typical), 1), "by": list(first.by)}
             table["season"] = season_name(first.season) if is_fishery else None
@@ -214,7 +215,7 @@ class Sources:
         For a fishery or its CPUE these are its last open years, since a closed fishery's series
         have not ended: they go on when it opens. For a survey they are the model's last years.
         """
-        fleets = [self.fleets[name] for name in self._fleets_behind(source)]
+        fleets = [self.fleets[name] for name in self.fleets_behind(source)]
         if not fleets:
             return list(self.data.years[-_RECENT:])
         rows = [row for row in self.data.catches if Fleet(row.fleet, row.season) in fleets]
@@ -228,9 +229,9 @@ class Sources:
         first_recent_year = min(self.data.years[-_RECENT:])
         intervals = {}
         for name, survey in self.surveys.items():
-            years = sorted({row.year for row in survey.rows})[-_TYPICAL:]
+            years = sorted({row.year for row in survey.rows})[-TYPICAL:]
             goes_on = len(years) > 1 and years[-1] >= first_recent_year
-            is_cpue = bool(self._fleets_behind(name))  # its gaps are closures, not a schedule
+            is_cpue = bool(self.fleets_behind(name))  # its gaps are closures, not a schedule
             if goes_on and not is_cpue:
                 intervals[name] = round((years[-1] - years[0]) / (len(years) - 1))
         return {name: interval for name, interval in intervals.items() if interval > 1}

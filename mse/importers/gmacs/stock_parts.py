@@ -89,7 +89,7 @@ def recruit_sizes(data: DataFile, mean: float, scale: float, classes: int) -> Ar
 
 
 def outline(
-    data: DataFile, projection: Projection, shares: Array, base_mortality: float | None
+    data: DataFile, projection: Projection, shares: Array, base_mortality: float | str | None
 ) -> Table:
     """Return the first keys of a stock: its years, sexes, classes, seasons and reference rules.
 
