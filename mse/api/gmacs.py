@@ -1,54 +1,27 @@
-"""`mse.import_gmacs`, which turns a fitted GMACS run into a study and checks the result."""
+"""`mse.import_gmacs`, which turns a GMACS run into a study and checks the result."""
 
 import os
-import tempfile
+import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mse.batch.output import check_folder, publish
-from mse.common.errors import InputError, SettingError, StudyWarning
+from mse.batch.runner import check_jobs
+from mse.batch.worker import one_thread
+from mse.common.errors import InputError, StudyWarning
 from mse.common.mass import mass_unit
-from mse.importers.gmacs.caveats import assumptions, cautions
-from mse.importers.gmacs.imported import Importer
-from mse.importers.gmacs.printed import Printed, read_run
-from mse.importers.gmacs.replay import REFERENCE_LIMIT, Replay
-from mse.importers.gmacs.sources import Sources
-from mse.importers.gmacs.stock_parts import units_of
-from mse.importers.stock_file import StockFile
-from mse.importers.study_file import study_files
-from mse.population import Population, Stock
+from mse.importers.gmacs.printed import CHECKED_BUILDS, build_of, read_run
 from mse.report.csv_text import to_csv
-from mse.study.document import load
+from mse.workflows.assess.config import MOST_DRAWS
+from mse.workflows.assess.runner import map_in_parallel
+from mse.workflows.gmacs import real
+from mse.workflows.gmacs.idealised import import_idealised
+from mse.workflows.gmacs.written import Imported, check_legal_size
 
-_COMMENT = (
-    "Imported from a run of GMACS {version}, whose biomass was in {unit} and numbers in "
-    "{counted}. Here masses are in tonnes, numbers in millions and weights in kg. From {start} "
-    "on, the stock has the conditions that the run's projection file sets for its reference "
-    "points. Its data are simulated, in the real years and with the CVs, sample sizes and "
-    "weights that GMACS fitted them with."
-)
-
-
-@contextmanager
-def _refusing_an_invalid_stock(run: Printed) -> Iterator[None]:
-    """Turn a failure to build or step the imported stock into an error about the run's output."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except (SettingError, ArithmeticError, np.linalg.LinAlgError) as error:
-        raise InputError(f"{run.source}: this run does not make a valid stock: {error}") from None
-
-
-def _population(model: dict[str, Any]) -> Population:
-    """Return the population that a study's `[model]` table describes."""
-    stock_keys = {key: value for key, value in model.items() if key != "name"}
-    return Population(Stock.configure(stock_keys))
+_FILES = ("study.toml", "summary.csv", "terms.csv", "draws.csv", "starts.csv")
 
 
 def import_gmacs(
@@ -58,16 +31,26 @@ def import_gmacs(
     out: str | os.PathLike[str] | None = None,
     legal_size: float | None = None,
     overwrite: bool = False,
+    fit: bool = False,
+    gmacs_version: str | None = None,
+    draws: int = 0,
+    idealised: bool = False,
+    jobs: int | None = 1,
 ) -> pd.DataFrame:
-    """Turn a fitted GMACS run into `out/study.toml`, or with no `out` only check it.
+    """Turn a GMACS run into `out/study.toml`, or with no `out` only check it.
 
     `folder` holds the run's input and output files. `unit` is that of its biomass, such as "t" or
     "1000 lb". `legal_size` sets the smallest legal crab; without it, legal crab follow the directed
     fleets' retention. `overwrite` replaces files in `out` even if they were edited.
 
-    It returns the rows of summary.csv, with our reference points beside GMACS's. Their `attrs` hold
-    the replay's largest errors, and the study's caveats that are not warned of. A run that cannot
-    be read, or that the written study does not reproduce, is refused with an `InputError`.
+    The study holds the run's own assessment, at its estimates. With `fit`, that is fitted from the
+    input files alone, as the build `gmacs_version` would. `draws` from its Hessian give replicates
+    different stocks. With `idealised`, or if the control file cannot be fitted, the study has
+    simulated data and a simpler assessment. `jobs` processes share the fits; None is one a core.
+
+    It returns the rows of summary.csv, with our figures beside GMACS's. Their `attrs` hold the
+    replay's largest errors, and the study's caveats that are not warned of. A run that cannot be
+    read, or that the written study does not reproduce, is refused with an `InputError`.
 
         summary = mse.import_gmacs("bbrkc", unit="t", out="king")
     """
@@ -75,96 +58,79 @@ def import_gmacs(
         unit = mass_unit(unit)
     except InputError as error:
         raise InputError(f"--unit: {error}") from None
+    _check_options(gmacs_version, draws, fit=fit, idealised=idealised)
+    check_jobs(jobs)
     if out is not None:
-        check_folder(Path(out), ("study.toml", "summary.csv"), overwrite=overwrite)
-    run = read_run(Path(folder))
-    if legal_size is not None and not 0 <= legal_size < run.data.edges[-1]:
-        raise InputError(
-            f"--legal-size {legal_size:g}: should be from 0 to under {run.data.edges[-1]:g}"
-        )
-    units = units_of(unit, run.weight)
-    importer = Importer(run, units)
-    head = _study_head(Path(folder), unit, importer.sources)
-    about = _COMMENT.format(
-        version=run.version, unit=unit, counted=units.counted_in, start=importer.years[-1]
-    )
-    with _refusing_an_invalid_stock(run):
-        model = _completed_model(importer)
-        if legal_size is not None:
-            model["reference"]["legal_size"] = legal_size
-        stock = StockFile(_population(model))
-        # What is checked is the study as it will be read.
-        replay = Replay(run, units, _read_back(study_files(stock, head, [about])))
-        errors = replay.check()
-        summary = replay.summary(importer.sources)
-    warned = [*_mismatches(summary), *importer.cautions, *cautions(run, importer.sources)]
-    for caution in warned:
+        check_folder(Path(out), _FILES, overwrite=overwrite)
+    map_fits = partial(map_in_parallel, jobs)
+    with one_thread():
+        found: real.Real | Imported
+        if fit:
+            found = real.fitted_from_inputs(Path(folder), unit, gmacs_version, legal_size, map_fits)
+        else:
+            found = _from_output(Path(folder), unit, legal_size, draws, idealised=idealised)
+        if isinstance(found, real.Real):
+            real.add_draws(found, draws)
+            if out is not None:
+                real.add_mohns_rho(found, map_fits)
+    imported = found.imported if isinstance(found, real.Real) else found
+
+    for caution in imported.warned:
         warnings.warn(caution, StudyWarning, stacklevel=2)
-    assumed = list(assumptions(run, importer.sources))
-    files = study_files(stock, head | {"caveats": warned + assumed}, [about])
+    summary = imported.summary
     if out is not None:
-        publish(Path(out), files | {"summary.csv": to_csv(summary).encode()}, overwrite=overwrite)
-    summary.attrs = {
-        "version": run.version,
-        "years": (run.data.years[0], run.data.years[-1]),
+        tables = {"summary.csv": summary} | imported.tables
+        files = {name: to_csv(table).encode() for name, table in tables.items()}
+        publish(Path(out), imported.study(Path(folder)) | files, overwrite=overwrite)
+    years = imported.sources.data.years
+    summary.attrs = imported.facts | {
+        "version": imported.version,
+        "years": (years[0], years[-1]),
         "unit": unit,
-        "counted_in": units.counted_in,
-        "heaviest_kg": float(run.weight.max() * units.to_kg),
-        "numbers_error": errors.numbers,
-        "ssb_error": errors.ssb,
-        "assumptions": assumed,
+        "counted_in": imported.units.counted_in,
+        "assumptions": imported.assumed,
     }
     return summary
 
 
-def _study_head(folder: Path, unit: str, sources: Sources) -> dict[str, Any]:
-    """Return the study's first keys: a name and title from the run's folder, and its schedule."""
-    printable = "".join(filter(str.isprintable, folder.resolve().name))
-    name = printable.strip()[:150] or "gmacs"
-    head: dict[str, Any] = {"name": f"{name}-mse", "title": f"{name}, from GMACS", "unit": unit}
-    intervals = sources.survey_intervals()
-    if intervals:
-        head["management"] = {"survey_intervals": intervals}
-    return head
-
-
-def _completed_model(importer: Importer) -> dict[str, Any]:
-    """Return the stock's table, after finding in turn each thing that GMACS does not print.
-
-    Each is found by replaying a draft of the stock, which has stand-ins for what is still unknown.
-    """
-    run = importer.run
-
-    def replay_of(draft: dict[str, Any]) -> Replay:
-        return Replay(run, importer.units, _population(draft))
-
-    years, sexes = run.recruits.shape
-    no_growth = np.tile(np.eye(run.data.classes), (years, sexes, 1, 1))
-    even_sizes = [np.ones(run.data.classes)] * sexes
-    first_printed = run.numbers[0]
-    found = replay_of(importer.model(no_growth, even_sizes, first_printed)).unprinted()
-    growth, recruit_sizes = found.growth, found.recruit_sizes
-    first_numbers = replay_of(importer.model(growth, recruit_sizes, first_printed)).first_numbers()
-    fmsy = replay_of(importer.model(growth, recruit_sizes, first_numbers)).fmsy()
-    return importer.model(growth, recruit_sizes, first_numbers, fmsy)
-
-
-def _read_back(files: dict[str, bytes]) -> Population:
-    """Write a study's files to a scratch folder, and return the population that they load as."""
-    with tempfile.TemporaryDirectory() as scratch:
-        publish(Path(scratch), files, overwrite=False)
-        study = load(Path(scratch, "study.toml"))
-        return _population(study.values["model"])
-
-
-def _mismatches(summary: pd.DataFrame) -> Iterator[str]:
-    """Yield a warning for each row of the summary whose value is not the one GMACS reported."""
-    # Four decimals of a rate are all that some runs print.
-    tolerance = REFERENCE_LIMIT * summary["reported"].abs() + 5e-5
-    gaps = abs(summary["value"] - summary["reported"])
-    for _, row in summary[gaps > tolerance].iterrows():
-        yield (
-            f"The history matches GMACS's, but {row['quantity']} is {row['value']:.6g} here and "
-            f"{row['reported']:.6g} in GMACS; check the study's [model.reference] against the "
-            "projection file."
+def _check_options(version: str | None, draws: int, *, fit: bool, idealised: bool) -> None:
+    if not isinstance(draws, int) or draws == 1 or not 0 <= draws <= MOST_DRAWS:
+        raise InputError(f"--draws {draws}: should be from 2 to {MOST_DRAWS}")
+    if idealised and (fit or draws):
+        raise InputError(
+            "--idealised has no assessment of GMACS's, so it takes no --fit or --draws"
         )
+    if version is None:
+        return
+    if not fit:
+        raise InputError("--gmacs-version goes with --fit; a run's output states its own version")
+    if not re.fullmatch(r"2\.20\.\d\d[a-z]?", version) or build_of(version) not in CHECKED_BUILDS:
+        first, last = CHECKED_BUILDS[0], CHECKED_BUILDS[-1]
+        raise InputError(f"--gmacs-version {version}: should be from 2.20.{first} to 2.20.{last}")
+
+
+def _from_output(
+    folder: Path, unit: str, legal_size: float | None, draws: int, *, idealised: bool
+) -> real.Real | Imported:
+    """Import a fitted run's own assessment if that can be done, and otherwise its stock alone."""
+    printed = read_run(folder)
+    check_legal_size(legal_size, printed.data)
+    if idealised:
+        return import_idealised(printed, unit, legal_size)
+    why = "it is of the 2020 build, which only `mse assess` fits"
+    if build_of(printed.version):
+        try:
+            return real.at_published_estimates(folder, printed, unit, legal_size)
+        except InputError as error:
+            why = str(error)
+    if draws:
+        raise InputError(f"--draws needs GMACS's own assessment, which cannot be had: {why}")
+    imported = import_idealised(printed, unit, legal_size)
+    # The caveat is stored in the study, where the path of the run's folder has no place.
+    why = why.replace(f"{folder}{os.sep}", "")
+    imported.warned.insert(
+        0,
+        f"GMACS's own assessment cannot be refitted here: {why}. So the study has neither its real "
+        "data nor its parameters and priors, and the errors of its refits are too small.",
+    )
+    return imported

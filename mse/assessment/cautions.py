@@ -1,4 +1,4 @@
-"""Warnings about a fit's catch data: the values that it leaves out, and those that it guesses."""
+"""Warnings about a fit's catch data: the values that it leaves out, guesses, or overrules."""
 
 from collections.abc import Iterator
 
@@ -9,13 +9,40 @@ from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import Observations, arrange
 from mse.common.arrays import Array
 from mse.interfaces.data import Data
-from mse.population import year_ranges
+from mse.population import predict, year_ranges
+from mse.reference import Trajectory
+
+_PHANTOM_TIMES, _PHANTOM_SDS = 100.0, 5.0
 
 
 def _years_in_words(model: AssessmentModel, mask: Array) -> str:
     """Write as ranges the years in a mask that starts at the stock's first year."""
     years = model.stock.first_year + np.flatnonzero(mask)
     return year_ranges(years.tolist())
+
+
+def phantom_catches(
+    model: AssessmentModel, observations: Observations, fitted: Trajectory
+) -> Iterator[str]:
+    """Yield a warning for each catch that a fit expects to be vastly more than was observed.
+
+    A lognormal error makes that cheap, so a fit may use a small bycatch to stage a die-off.
+    """
+    rates, path = fitted.path
+    for names in model.catches.values():
+        for name in names:
+            series, column = model.stock.data[name], model.totals.index(name)
+            expected = predict(model.population, series, rates, path, fitted.capture_rates)
+            observed = observations.totals[: len(expected), column]
+            rows = np.flatnonzero((observed > 0) & (expected > _PHANTOM_TIMES * observed))
+            likelihood = model.likelihood_of_total(name, fitted.values)
+            cvs = observations.cvs[rows, column]
+            sds = likelihood.residuals(observed[rows], expected[rows], cvs)
+            for row in rows[sds < -_PHANTOM_SDS]:
+                yield (
+                    f"The fit has {name} catch {expected[row] / observed[row]:,.0f} times what was "
+                    f"observed in {model.stock.first_year + row}, as a way of killing animals then."
+                )
 
 
 def missing_catches(model: AssessmentModel, data: Data, year: int) -> Iterator[str]:

@@ -137,15 +137,17 @@ def _with_earlier_reference(fit: StockFit, years: int) -> Population:
     return Population(stock.model_copy(update={"reference": earlier_reference}))
 
 
-def retrospective(fit: StockFit, peels: int, map_: Map = map) -> pd.DataFrame:
-    """Fit again without the last 1, 2, ... `peels` years, both with and without the last survey.
+def retrospective(
+    fit: StockFit, peels: int, map_: Map = map, last_surveys: Sequence[bool] = (True, False)
+) -> pd.DataFrame:
+    """Fit again without the last 1, 2, ... `peels` years, with and without the last survey.
 
     It returns a row for each peel and each of its years. `biomass` is that year's spawning biomass,
     and the other columns describe the peel. Peel 0 is the fit itself.
     """
-    cases = [_Peel(years, kept) for kept in (True, False) for years in range(1, peels + 1)]
+    cases = [_Peel(years, kept) for kept in last_surveys for years in range(1, peels + 1)]
     starts = [peeled(fit, case.years, last_survey=case.last_survey) for case in cases]
-    fits = {_Peel(0, last_survey=True): fit, _Peel(0, last_survey=False): fit}
+    fits = {_Peel(0, kept): fit for kept in last_surveys}
     fits.update(zip(cases, map_(StockFit.optimised, starts), strict=True))
     tables = []
     for case, peel in fits.items():

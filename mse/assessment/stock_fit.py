@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from mse.assessment import starts
-from mse.assessment.cautions import missing_catches, unused_catches
+from mse.assessment.cautions import missing_catches, phantom_catches, unused_catches
 from mse.assessment.fitting import jittered, near_an_optimum
 from mse.assessment.model import AssessmentModel
 from mse.assessment.observations import arrange
@@ -200,6 +200,11 @@ class StockFit:
         cautions += unused_catches(model, observations)
         return cautions
 
+    def phantom_catches(self) -> list[str]:
+        """Return a warning for each catch that the fit puts at over 100 times the observed."""
+        fitted = self.problem.trajectory(self.point)
+        return list(phantom_catches(self.model, self.problem.observations, fitted))
+
     def estimates(self) -> dict[str, float]:
         """Return the stock's estimated parameters, by name, on their natural scales."""
         return self.model.estimated.by_name(self.trajectory.values)
@@ -298,8 +303,9 @@ def _fit_from(start: StockFit, stock_coordinates: Array) -> Start:
 def best_fit(start: StockFit, map_: Map = map) -> StockFit:
     """Fit from `start` and from random points near it, and return the best of those fits.
 
-    The best has the lowest objective among those that converged, or among all if none did. If the
-    setting `starts` is 0, nothing is fitted and `start` is returned.
+    The best has the lowest objective among those that converged, and of those, among the ones with
+    no `phantom_catches`. But an `accepted` stock keeps the optimum that its own values lead to, and
+    its jitters are only a check. If the setting `starts` is 0, `start` is returned unfitted.
     """
     if not start.settings.starts:
         return start
@@ -309,11 +315,11 @@ def best_fit(start: StockFit, map_: Map = map) -> StockFit:
     )
     ends = tuple(map_(partial(_fit_from, start), jitters))
 
-    def rank(end: Start) -> tuple[bool, float]:
+    def rank(end: Start) -> tuple[bool, bool, float]:
         value, _ = problem(end.point)
-        return not end.converged, value
+        return not end.converged, bool(start.at(end.point).phantom_catches()), value
 
-    best = min(ends, key=rank)
+    best = ends[0] if start.model.stock.accepted and ends[0].converged else min(ends, key=rank)
     estimates = best.point[start.free]
     if best.converged:
         estimates = newton(start.objective, estimates)

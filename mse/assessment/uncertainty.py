@@ -42,17 +42,22 @@ def _gradient_at(fit: StockFit, estimates: Array) -> Array:
     return gradient
 
 
-def curvature(fit: StockFit) -> Curvature:
-    """Return a fit's gradient, its Hessian's eigenvalues, and the covariance of its estimates.
-
-    The Hessian comes from central differences of the gradient, and the covariance is its inverse.
-    """
+def _hessian(fit: StockFit) -> Array:
+    """Return the Hessian in the free coordinates, from central differences of the gradient."""
     point = fit.point[fit.free]
     steps = _STEP * np.eye(len(point))
     changes = np.array(
         [_gradient_at(fit, point + step) - _gradient_at(fit, point - step) for step in steps]
     )
-    hessian = (changes + changes.T) / (4 * _STEP)  # changes / (2 x step), made symmetric
+    return np.asarray((changes + changes.T) / (4 * _STEP))  # changes / (2 x step), made symmetric
+
+
+def curvature(fit: StockFit) -> Curvature:
+    """Return a fit's gradient, its Hessian's eigenvalues, and the covariance of its estimates.
+
+    The covariance is the inverse of the Hessian.
+    """
+    point, hessian = fit.point[fit.free], _hessian(fit)
     scale = unit_diagonal_scale(hessian)
     eigenvalues, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
     axes *= scale[:, None]
@@ -92,6 +97,14 @@ def standard_errors(fit: StockFit, covariance: Array, derive: Callable[[StockFit
     return np.asarray(np.sqrt(variances))
 
 
+def _at_bounds(fit: StockFit) -> Array:
+    """Return whether each coordinate of the fit's point lies at a bound."""
+    is_bounded = np.zeros(len(fit.point), bool)
+    is_bounded[fit.problem.stock_part] = fit.model.estimated.bounded
+    share_from_bound = (1 - abs(np.sin(fit.point))) / 2
+    return np.asarray(is_bounded & (share_from_bound < _AT_BOUND))
+
+
 def parameter_table(fit: StockFit, known: Curvature) -> pd.DataFrame:
     """Return a row for each of the stock's estimated parameters, given the fit's `curvature`.
 
@@ -107,14 +120,13 @@ def parameter_table(fit: StockFit, known: Curvature) -> pd.DataFrame:
     def bound_at(angle: float) -> Array:
         return np.where(bounded, estimated.natural(np.where(bounded, angle, 0.0)), np.nan)
 
-    share_from_bound = (1 - abs(np.sin(coordinates))) / 2
     table = pd.DataFrame(
         {
             "parameter": estimated.names,
             "estimate": estimated.natural(coordinates),
             "lower": bound_at(-np.pi / 2),
             "upper": bound_at(np.pi / 2),
-            "at_bound": bounded & (share_from_bound < _AT_BOUND),
+            "at_bound": _at_bounds(fit)[fit.problem.stock_part],
         }
     )[free]
 
@@ -127,11 +139,34 @@ def parameter_table(fit: StockFit, known: Curvature) -> pd.DataFrame:
     return table.assign(gradient=known.gradient[:count]).reset_index(drop=True)
 
 
+class Spread(NamedTuple):
+    """How far draws may lie from a fit's estimates."""
+
+    covariance: Array  # in the free coordinates
+    held: list[str]  # the parameters that are at their bounds, and stay there
+    flat_directions: int  # in which the objective does not rise, and nothing is drawn
+
+
+def spread_for_draws(fit: StockFit) -> Spread:
+    """Return a covariance from which to draw, even if the Hessian is not positive definite."""
+    at_bounds = _at_bounds(fit) & fit.free
+    moves = ~at_bounds[fit.free]
+    hessian = _hessian(fit)[np.ix_(moves, moves)]
+    scale = unit_diagonal_scale(hessian)
+    eigenvalues, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
+    rises = eigenvalues > _FLAT
+    axes = axes[:, rises] * scale[:, None]
+    covariance = np.zeros((len(moves), len(moves)))
+    covariance[np.ix_(moves, moves)] = (axes / eigenvalues[rises]) @ axes.T
+    held = [fit.model.estimated.names[place] for place in np.flatnonzero(at_bounds)]
+    return Spread(covariance, held, flat_directions=int((~rises).sum()))
+
+
 def draws(fit: StockFit, covariance: Array, count: int) -> pd.DataFrame:
     """Return `count` random draws of the estimates, which are normal in the free coordinates.
 
     There is a row for each draw, and a column for each parameter, recruitment and capture rate that
-    varies. The columns are named by the stock's keys.
+    varies, but none for a formula. The columns are named by the stock's keys.
     """
     stock = fit.model.stock
     random = np.random.default_rng(0)
@@ -140,7 +175,8 @@ def draws(fit: StockFit, covariance: Array, count: int) -> pd.DataFrame:
     years = range(stock.first_year, fit.year)
     yearly_names = [f"{key}.{year}" for year in years for key in fit.model.yearly_keys]
     table = pd.DataFrame(rows, columns=[*fit.model.population.parameters.names, *yearly_names])
-    return table.loc[:, table.nunique() > 1]
+    formulas = table.columns[list(fit.model.population.parameters.formulas)]
+    return table.loc[:, table.nunique() > 1].drop(columns=formulas, errors="ignore")
 
 
 def _all_values(trajectory: Trajectory) -> Array:

@@ -62,7 +62,7 @@ def refpoints(
 
 
 def gmacs(
-    run: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a fitted run.")],
+    run: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")],
     unit: Annotated[
         str,
         typer.Option("--unit", metavar="UNIT", help='Of the run\'s biomass: t, kt, "1000 lb"...'),
@@ -73,15 +73,35 @@ def gmacs(
         typer.Option(metavar="MM", help="[default: legal crab follow the retention curve]"),
     ] = None,
     overwrite: Replace = False,
+    fit: Annotated[bool, typer.Option("--fit", help="Fit it from its input files alone.")] = False,
+    gmacs_version: Annotated[
+        str | None, typer.Option(metavar="2.20.NN", help="With --fit: the build to fit it as.")
+    ] = None,
+    draws: Annotated[
+        int, typer.Option(metavar="N", help="Start replicates from N draws of the estimates.")
+    ] = 0,
+    idealised: Annotated[
+        bool, typer.Option("--idealised", help="Simulate its data, for a simpler assessment.")
+    ] = False,
+    jobs: Jobs = None,
 ) -> None:
-    """Replay a fitted GMACS run, and write it as a study."""
+    """Write a GMACS run, with its own assessment, as a study."""
     from mse.batch.output import folder_named
     from mse.report.decision import caveats_text
-    from mse.workflows.assess.words import import_text
+    from mse.workflows.gmacs.words import import_text
 
     folder = out or folder_named(run.resolve().name)
     summary = mse.import_gmacs(
-        run, unit=unit, out=folder, legal_size=legal_size, overwrite=overwrite
+        run,
+        unit=unit,
+        out=folder,
+        legal_size=legal_size,
+        overwrite=overwrite,
+        fit=fit,
+        gmacs_version=gmacs_version,
+        draws=draws,
+        idealised=idealised,
+        jobs=jobs,
     )
     print(import_text(summary))
     print(f"\n{caveats_text(summary.attrs['assumptions'])}\n")

@@ -11,7 +11,6 @@ import tomli_w
 from mse.assessment.stock_fit import StockFit, spawning_name
 from mse.importers.stock_file import StockFile, rounded
 from mse.population import Population, Prior, Sampling, Values
-from mse.population.values import ONE
 
 _WIDTH = 100  # of a line of study.toml
 _METRICS = (
@@ -51,6 +50,20 @@ def study_files(stock: StockFile, head: Mapping[str, Any], comments: list[str]) 
     return stock.files | {"study.toml": text.encode()}
 
 
+def yearly_estimates(fit: StockFit) -> dict[str, dict[int, float]]:
+    """Return a fit's recruitments, capture rates and factors, by the stock's key and by year."""
+    years = np.arange(fit.model.stock.first_year, fit.year)
+    is_estimated = fit.problem.observations.estimated[: len(years)]
+    estimates = {}
+    for column, key in enumerate(fit.model.yearly_keys):
+        # A female factor lists the years in which it is estimated, and no others.
+        rows = is_estimated[:, column] if key.endswith("female_factor") else years > 0
+        values = fit.trajectory.yearly[rows, column].tolist()
+        if values:
+            estimates[key] = dict(zip(years[rows].tolist(), values, strict=True))
+    return estimates
+
+
 def fitted_stock(fit: StockFit, *, keep_observations: bool) -> StockFile:
     """Return a fit's stock, ready to write, with its estimates as its parameters and its history.
 
@@ -58,16 +71,10 @@ def fitted_stock(fit: StockFit, *, keep_observations: bool) -> StockFile:
     """
     stock, trajectory = fit.model.stock, fit.trajectory
 
-    years = range(stock.first_year, fit.year)
-    is_estimated = fit.problem.observations.estimated
-    yearly = {}
-    for column, key in enumerate(fit.model.yearly_keys):
-        by_year = dict(zip(years, trajectory.yearly[:, column].tolist(), strict=True))
-        if key.endswith("female_factor"):  # a year that is listed is one that a fit estimates
-            by_year = {
-                year: by_year[year] for year in years if is_estimated[year - years[0], column]
-            }
-        yearly[key] = Values(tuple(by_year.values()), tuple(by_year)) if by_year else ONE
+    yearly = {
+        key: Values(tuple(by_year.values()), tuple(by_year))
+        for key, by_year in yearly_estimates(fit).items()
+    }
 
     def with_estimates(settings: Any, path: str) -> Any:
         keys = {name: f"{path}.{name}" for name, _ in settings}

@@ -70,7 +70,8 @@ def read_draft(
     override(document, **changes)
     with document.at():
         table = StudyTable.configure(document.values)
-        if table.assessment is not None:
+        # A model that holds accepted estimates is ready both to be refitted and to be run.
+        if table.assessment is not None and not table.model.get("accepted"):
             raise InputError(
                 "this is an assessment's config: fit it with `mse assess`, which writes a study "
                 "to run"

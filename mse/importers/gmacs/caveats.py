@@ -28,13 +28,24 @@ def _series_where(sources: Sources, test: Callable[[Series], bool]) -> list[str]
     return [name for name, series in sources.series.items() if test(series)]
 
 
-def cautions(run: Printed, sources: Sources) -> Iterator[str]:
-    """Yield a sentence on each thing that the import changed or could not check, as a warning."""
+def of_output(run: Printed) -> Iterator[str]:
+    """Yield a warning of reference points that cannot be believed, and of an unknown build."""
     if run.reported.fault:
         yield (
             f"The reference points that GMACS printed are {run.reported.fault}, so the study's, "
             "which follow from the projection file, could not all be checked against them."
         )
+    if not run.is_checked_build:
+        first, last = CHECKED_BUILDS[0], CHECKED_BUILDS[-1]
+        yield (
+            f"GMACS {run.version} is outside the versions that the import was made for, "
+            f"2.20.{first} to 2.20.{last}. Its history replays, but any new option is not used."
+        )
+
+
+def cautions(run: Printed, sources: Sources) -> Iterator[str]:
+    """Yield a sentence on each thing that the import changed or could not check, as a warning."""
+    yield from of_output(run)
     if any(row.timing for row in run.data.indices):
         yield "Indices are simulated at the start of their season; their timing is not used."
     vague = _series_where(sources, lambda series: any(row.cv > LARGEST_CV for row in series.rows))
@@ -43,12 +54,6 @@ def cautions(run: Printed, sources: Sources) -> Iterator[str]:
         yield (
             f"CVs above {LARGEST_CV:g} (up to {largest:.3g}) were lowered to {LARGEST_CV:g} in "
             f"{_listed(vague)}. Such a value tells an assessment almost nothing either way."
-        )
-    if not run.is_checked_build:
-        first, last = CHECKED_BUILDS[0], CHECKED_BUILDS[-1]
-        yield (
-            f"GMACS {run.version} is outside the versions that the import was made for, "
-            f"2.20.{first} to 2.20.{last}. Its history replays, but any new option is not used."
         )
 
 

@@ -81,7 +81,7 @@ class Printed:
     @property
     def is_checked_build(self) -> bool:
         """Whether the import was made for the run's version of GMACS."""
-        return self.version == "2020" or _build(self.version) in CHECKED_BUILDS
+        return self.version == "2020" or build_of(self.version) in CHECKED_BUILDS
 
 
 def read_run(folder: Path) -> Printed:
@@ -110,7 +110,7 @@ def read_run(folder: Path) -> Printed:
     return _read_2020(inputs, read_report(report), read_parameters(find(folder, "gmacs.par")))
 
 
-def _build(version: str) -> int | None:
+def build_of(version: str) -> int | None:
     """Return the NN of a version 2.20.NN, or None for a version of another form."""
     found = re.match(r"2\.20\.(?P<build>\d+)", version)
     return int(found["build"]) if found else None
@@ -138,7 +138,7 @@ def _read_stamped(inputs: Inputs, gmacsall: Path, version: str) -> Printed:
 
     If an unchecked build cannot be read, the error blames its version and not its files.
     """
-    build = _build(version)
+    build = build_of(version)
     if build is None:
         raise FormatError(gmacsall, 1, f"GMACS version {version} is not supported. {_SUPPORTED}")
     try:

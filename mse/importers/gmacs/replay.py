@@ -1,6 +1,5 @@
 """Replays a GMACS run with our arithmetic, to check its numbers, biomass and reference points."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,12 @@ from mse.common.arrays import Array, ratio
 from mse.common.errors import InputError
 from mse.importers.gmacs.data_file import DataFile
 from mse.importers.gmacs.printed import Printed
+from mse.importers.gmacs.reported import unusable
 from mse.importers.gmacs.sources import Sources
 from mse.importers.gmacs.stock_parts import Units
 from mse.importers.gmacs.tokens import FormatError
 from mse.population import Population
-from mse.population.year import end_season, mortality_of, replay
+from mse.population.year import end_season, mortality_of
 from mse.reference import Trajectory
 
 SSB_LIMIT, REFERENCE_LIMIT = 1e-4, 1e-3  # relative
@@ -43,16 +43,13 @@ class Replay:
         self._run = run
         self._units = units
         self._population = population
-        stock = population.stock
-        self._recruitment = population.history_series(stock.recruitment.history)
-        self._capture_rates = np.column_stack(
-            [population.history_series(fleet.capture_rate) for fleet in stock.fleets.values()]
-        )
-        rates = population.rates(population.values, np.array(run.data.years))
-        self._rates = [rates.of_year(year) for year in range(len(run.data.years))]
+        # The history, rebuilt from the first year's numbers alone as the operating model does.
+        self.trajectory = Trajectory.of_stock(population)
+        self._recruitment = self.trajectory.recruitment
+        self._rates = [self.trajectory.rates_in(year) for year in run.data.years]
         self._mortality = [
-            mortality_of(population, year_rates, capture_rates)
-            for year_rates, capture_rates in zip(self._rates, self._capture_rates, strict=True)
+            mortality_of(population, rates, capture_rates)
+            for rates, capture_rates in zip(self._rates, self.trajectory.capture_rates, strict=True)
         ]
         self._printed_millions = run.numbers * units.to_millions
 
@@ -173,7 +170,7 @@ class Replay:
         """Return the largest relative error of any year's SSB, or refuse the run if too large."""
         run = self._run
         printed_tonnes = run.ssb * self._units.to_tonnes
-        gaps = abs(ratio(self._trajectory.spawning, printed_tonnes) - 1)
+        gaps = abs(ratio(self.trajectory.spawning, printed_tonnes) - 1)
         if run.data.mating_season < run.data.numbers_season:
             # The first mating precedes the first printed numbers, so its gap does not count.
             gaps[0] *= 0
@@ -186,42 +183,35 @@ class Replay:
             )
         return float(gaps.max())
 
-    @cached_property
-    def _trajectory(self) -> Trajectory:
-        """The history, rebuilt from the first year's numbers alone as the operating model does."""
-        population = self._population
-        _, path = replay(population, population.values, self._capture_rates, self._recruitment)
-        year_starts, year_ends = path.moments[0], path.moments[-1]
-        numbers = np.concatenate([year_starts, year_ends[-1:]])
-        return Trajectory(
-            population, population.values, numbers, self._capture_rates, self._recruitment
-        )
-
     def fmsy(self) -> float:
         """Return F_MSY of the directed fleets together, in the first projected year."""
-        return self._trajectory.view(self._run.data.years.stop).conditions.fmsy
+        return self.trajectory.view(self._run.data.years.stop).conditions.fmsy
 
-    def summary(self, sources: Sources) -> pd.DataFrame:
-        """Return the rows of summary.csv: our biomass and reference points beside GMACS's.
 
-        Fishing rates are those of the first directed fleet.
-        """
-        # The view has one replicate, so each of its quantities is an array of one value.
-        view = self._trajectory.view(self._run.data.years.stop)
-        reported, f_ofl = self._run.reported, view.tier3.f_ofl
-        first_directed = int(np.argmax(view.conditions.directed_shares > 0))
-        share = view.conditions.directed_shares[first_directed]
-        gmacs_fleet = list(sources.fleets.values())[first_directed].fleet
-        to_tonnes = self._units.to_tonnes
-        rows = [
-            ("mmb", self._trajectory.spawning[-1], self._run.ssb[-1] * to_tonnes, "t"),
-            ("bmsy", view.bmsy[0], reported.bmsy * to_tonnes, "t"),
-            ("fmsy", share * view.conditions.fmsy, reported.fmsy[gmacs_fleet], "1/year"),
-            ("f_ofl", share * f_ofl[0], reported.f_ofl[gmacs_fleet], "1/year"),
-            ("ofl", view.harvest.as_gmacs_has_it(f_ofl).dead[0], reported.ofl * to_tonnes, "t"),
-            ("ofl_removals", view.harvest.at(f_ofl).dead[0], np.nan, "t"),
-        ]
-        return pd.DataFrame(rows, columns=["quantity", "value", "reported", "unit"])
+def summary_of(
+    trajectory: Trajectory, sources: Sources, units: Units, run: Printed | None
+) -> pd.DataFrame:
+    """Return the rows of summary.csv: our biomass and reference points, beside any of GMACS's.
+
+    Fishing rates are those of the first directed fleet.
+    """
+    # The view has one replicate, so each of its quantities is an array of one value.
+    view = trajectory.view(trajectory.end)
+    f_ofl = view.tier3.f_ofl
+    first_directed = int(np.argmax(view.conditions.directed_shares > 0))
+    share = view.conditions.directed_shares[first_directed]
+    fleet = list(sources.fleets.values())[first_directed].fleet
+    reported = run.reported if run else unusable(len(sources.data.fleets), "absent")
+    reported_ssb = run.ssb[-1] if run else np.nan
+    rows = [
+        ("mmb", trajectory.spawning[-1], reported_ssb * units.to_tonnes, "t"),
+        ("bmsy", view.bmsy[0], reported.bmsy * units.to_tonnes, "t"),
+        ("fmsy", share * view.conditions.fmsy, reported.fmsy[fleet], "1/year"),
+        ("f_ofl", share * f_ofl[0], reported.f_ofl[fleet], "1/year"),
+        ("ofl", view.harvest.as_gmacs_has_it(f_ofl).dead[0], reported.ofl * units.to_tonnes, "t"),
+        ("ofl_removals", view.harvest.at(f_ofl).dead[0], np.nan, "t"),
+    ]
+    return pd.DataFrame(rows, columns=["quantity", "value", "reported", "unit"])
 
 
 def _matrix_of_each_year(errors: Array, data: DataFile) -> list[int]:

@@ -18,7 +18,7 @@ class Reported(NamedTuple):
     fault: str = ""  # why some are NaN, in words that follow "the reference points are"
 
 
-def _unusable(fleets: int, fault: str) -> Reported:
+def unusable(fleets: int, fault: str) -> Reported:
     """Return reference points that are all NaN, with the reason."""
     return Reported(math.nan, [math.nan] * fleets, [math.nan] * fleets, math.nan, fault)
 
@@ -37,17 +37,17 @@ def _checked(points: Reported, status: float, projection: Projection) -> Reporte
     fmsy = _directed_total(points.fmsy, projection)
     f_ofl = _directed_total(points.f_ofl, projection)
     if all(map(math.isnan, values)):
-        return _unusable(fleets, "absent")
+        return unusable(fleets, "absent")
     if points.bmsy == 0 or fmsy == 0:
-        return _unusable(fleets, "0")
+        return unusable(fleets, "0")
     if any(value < 0 for value in values):
-        return _unusable(fleets, "inconsistent (one is below 0)")
+        return unusable(fleets, "inconsistent (one is below 0)")
     if status == points.bmsy:
-        return _unusable(fleets, "inconsistent (Bcurr/BMSY equals BMSY)")
+        return unusable(fleets, "inconsistent (Bcurr/BMSY equals BMSY)")
     if f_ofl > 1.001 * fmsy + 1e-4:
-        return _unusable(fleets, "inconsistent (F_OFL is above F_MSY)")
+        return unusable(fleets, "inconsistent (F_OFL is above F_MSY)")
     if f_ofl == 0 and status > projection.beta:
-        return _unusable(fleets, "inconsistent (F_OFL is 0 for a stock above its limit)")
+        return unusable(fleets, "inconsistent (F_OFL is 0 for a stock above its limit)")
     if any(map(math.isnan, values)):
         return points._replace(fault="partly absent")
     return points
@@ -59,7 +59,7 @@ def reported_recent(output: Blocks, projection: Projection) -> Reported:
     # Some builds misspell the block's name.
     names = [name for name in ("Derived quatities", "Derived quantities") if name in output]
     if not names:
-        return _unusable(len(fleets), "absent")
+        return unusable(len(fleets), "absent")
     derived = NamedValues(output[names[0]], skip=0)
     points = Reported(
         bmsy=derived.or_nan("BMSY"),

@@ -24,6 +24,7 @@ from mse.study.registry import Registry
 from mse.study.schema import Name, StudyTable, Table
 
 BASE = "base"  # what the main fit is called beside its variants
+MOST_DRAWS = 5000
 _DEFAULT_MODEL = "size_structured"
 
 
@@ -48,7 +49,7 @@ class AssessmentTable(FitSettings):
     peels: Annotated[int, Field(ge=0, le=100)] = 5
     profiles: dict[str, Annotated[list[float], Field(max_length=100)]] = {}
     variants: Annotated[dict[Name, Variant], Field(max_length=100)] = {}
-    draws: Annotated[int, Field(ge=0, le=5000)] = 0
+    draws: Annotated[int, Field(ge=0, le=MOST_DRAWS)] = 0
     p_star: Annotated[float, Field(gt=0, le=0.5)] = 0.49
     extra_sd: Annotated[NonNegative, Field(le=5)] = 0.0
     keep_observations: bool = True
@@ -114,7 +115,9 @@ def read_config(
         variants[name] = _unfitted(
             document, study, merge(model, variant.model), assessment | variant.assessment, place
         )
-    return Config(name_of(document, study), study, table, start, variants)
+    # An accepted stock's file can be run too, so its fit needs a folder of another name.
+    name = name_of(document, study) + ("-fit" if start.model.stock.accepted else "")
+    return Config(name, study, table, start, variants)
 
 
 def _without_dropped_refits(assessment: Table) -> Table:

@@ -70,7 +70,9 @@ def investigate(config: Config, begin_step: BeginStep, *, refits: bool) -> Findi
     tables = {name: table for name, table in tables.items() if len(table)}
     cautions = [
         *_convergence_cautions(fit, curvature),
-        *_other_optima_cautions(fit, tables),
+        *other_optima_cautions(fit, tables.get("starts", pd.DataFrame())),
+        *_profile_cautions(fit, tables),
+        *fit.phantom_catches(),
         *_retrospective_cautions(tables["summary"]),
         *_failed_refit_cautions(fit, tables),
         *_data_cautions(config),
@@ -194,27 +196,43 @@ def _convergence_cautions(fit: StockFit, curvature: uncertainty.Curvature) -> li
     return cautions
 
 
-def _other_optima_cautions(fit: StockFit, tables: Tables) -> list[str]:
-    """Warn if a start ended at a worse optimum than the fit's, or a profile found a better one."""
+def other_optima_cautions(fit: StockFit, starts: pd.DataFrame) -> list[str]:
+    """Warn if any of the `starts` ended at another optimum than the fit's."""
+    if starts.empty:
+        return []
     cautions = []
-    objective = components.objective(fit)
-    if "starts" in tables:
-        starts = tables["starts"]
-        converged = starts[starts["converged"]]
-        worse_count = int((converged["objective"] > objective + _SAME_OPTIMUM).sum())
-        if worse_count:
-            cautions.append(
-                f"The objective has several optima: {worse_count} of {len(fit.starts)} starts "
-                "ended at a worse one. More starts may find a better one; standard errors do not "
-                "allow for that."
+    converged = starts[starts["converged"]]
+    gaps = converged["objective"] - components.objective(fit)
+    worse_count = int((gaps > _SAME_OPTIMUM).sum())
+    if worse_count:
+        cautions.append(
+            f"The objective has several optima: {worse_count} of {len(fit.starts)} starts ended at "
+            "a worse one. More starts may find a better one; standard errors do not allow for that."
+        )
+    if (gaps < -_SAME_OPTIMUM).any():
+        number = converged["start"].to_numpy()[gaps.argmin()]
+        other = fit.at(fit.starts[number - 1].point)
+        change = other.trajectory.spawning[-1] / fit.trajectory.spawning[-1] - 1
+        reason = "the fit stays with the accepted estimates."
+        if not fit.model.stock.accepted:
+            reason = f"that was set aside. {other.phantom_catches()[0]}".replace(
+                "The fit has", "It has"
             )
-    if "profiles" in tables:
-        gain = objective - tables["profiles"]["objective"].min()
-        if gain > _SAME_OPTIMUM:
-            cautions.append(
-                f"A profile found an objective {gain:.1f} below the fit's; use more starts."
-            )
+        cautions.append(
+            f"One start ended with an objective {-gaps.min():.1f} lower, and the last year's "
+            f"spawning biomass {change:+.0%}; {reason}"
+        )
     return cautions
+
+
+def _profile_cautions(fit: StockFit, tables: Tables) -> list[str]:
+    """Warn if a profile found a better optimum than the fit's."""
+    if "profiles" not in tables:
+        return []
+    gain = components.objective(fit) - tables["profiles"]["objective"].min()
+    if gain > _SAME_OPTIMUM:
+        return [f"A profile found an objective {gain:.1f} below the fit's; use more starts."]
+    return []
 
 
 def _retrospective_cautions(summary: pd.DataFrame) -> list[str]:

@@ -10,7 +10,7 @@ import joblib
 import numpy as np
 import xarray as xr
 
-from mse.assessment.stock_fit import Map, StockFit
+from mse.assessment.stock_fit import Map
 from mse.assessment.uncertainty import draws
 from mse.batch.output import check_folder, netcdf_bytes, publish
 from mse.batch.progress import Reporter
@@ -116,10 +116,10 @@ def _result_files(config: Config, findings: Findings, dataset: xr.Dataset) -> di
     if config.table.draws > 1 and np.isfinite(findings.covariance).all():
         drawn = draws(fit, findings.covariance, config.table.draws)
         files["draws.csv"] = drawn.to_csv(index=False, float_format="%.8g").encode()
-    return files | _closed_loop_study(config, facts, fit)
+    return files | _closed_loop_study(config, facts, findings)
 
 
-def _closed_loop_study(config: Config, facts: About, fit: StockFit) -> dict[str, bytes]:
+def _closed_loop_study(config: Config, facts: About, findings: Findings) -> dict[str, bytes]:
     """Return study.toml and its data files, for an evaluation whose truth is the fitted stock."""
     top_level_keys: dict[str, Any] = {
         "name": f"{config.name[:150]}-mse",
@@ -129,9 +129,14 @@ def _closed_loop_study(config: Config, facts: About, fit: StockFit) -> dict[str,
     if facts.caveats:
         top_level_keys["caveats"] = list(facts.caveats)
     keep_observations = config.table.keep_observations
+    rho = findings.tables["summary"].set_index("quantity")["value"].get("mohns_rho", np.nan)
+    if np.isfinite(rho):
+        top_level_keys["real_mohns_rho"] = round(float(rho), 4)
+    if config.study.management:
+        top_level_keys["management"] = config.study.management
     origin = "are the real ones" if keep_observations else "are simulated from it"
     comment = (
         f"The stock as `mse assess` fitted it. The historical data that a refit sees {origin}."
     )
-    stock = fitted_stock(fit, keep_observations=keep_observations)
+    stock = fitted_stock(findings.fit, keep_observations=keep_observations)
     return study_files(stock, top_level_keys, [comment])

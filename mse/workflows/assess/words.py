@@ -119,7 +119,7 @@ def one_row_per_variant(variants: pd.DataFrame) -> pd.DataFrame:
     return table.assign(converged=table["converged"].astype(float).where(was_fitted))
 
 
-def _summary_text(summary: pd.DataFrame, headings: dict[str, str], mass_unit: str) -> str:
+def summary_text(summary: pd.DataFrame, headings: dict[str, str], mass_unit: str) -> str:
     """Lay out a row for each quantity. `headings` names the columns to show, with their words."""
     quantities = summary["quantity"].tolist()
     columns = []
@@ -145,29 +145,10 @@ def fit_text(about: About, tables: Mapping[str, pd.DataFrame], cautions: list[st
     """Return what `mse assess` prints: the summary, any variants, and the cautions."""
     paragraphs = [
         wrap(f"{about.title}\n{opening(about)}"),
-        _summary_text(tables["summary"], {"value": "Estimate", "se": "s.e."}, about.unit),
+        summary_text(tables["summary"], {"value": "Estimate", "se": "s.e."}, about.unit),
     ]
     if "variants" in tables:
         paragraphs.append(_variants_text(tables["variants"], about.unit))
     closing_lines = [*cautions, *about.caveats, *about.note.splitlines()]
     paragraphs.append(wrap("\n".join(closing_lines)))
     return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
-
-
-def import_text(summary: pd.DataFrame) -> str:
-    """Return what `mse import gmacs` prints: our figures beside GMACS's, and how they agree."""
-    facts = summary.attrs
-    first, last = facts["years"]
-    opening = (
-        f"GMACS {facts['version']}, {first}-{last}. Biomass is at mating in {last}; the limits "
-        f"are for {last + 1}."
-    )
-    closing = (
-        f"Each year's numbers follow from the year before's to {facts['numbers_error']:.0e} of "
-        f"their total, and the rebuilt biomass is within {facts['ssb_error']:.0e} of "
-        f"GMACS's.\nWith biomass in {facts['unit']}, the run counts {facts['counted_in']}, and "
-        f"its largest crab weighs {facts['heaviest_kg']:.2g} kg. If that or the biomass looks "
-        "wrong, so is --unit."
-    )
-    table = _summary_text(summary, {"value": "Here", "reported": "GMACS"}, facts["unit"])
-    return "\n\n".join([wrap(opening), table, wrap(closing)])

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.common.arrays import ratio
 from mse.importers.gmacs import projected
 from mse.importers.gmacs.real.run import Run
 from mse.importers.gmacs.sources import Table
 from mse.importers.gmacs.stock_parts import steps
-from mse.population import Population, Stock, factors_of
+from mse.population import Population, Stock, factors_of, predict
 from mse.population.yearly import male_shares
 from mse.reference import Trajectory
 
@@ -38,8 +39,43 @@ def with_future(run: Run, translated: Table) -> Future:
         model["recruitment"]["male_share"] = _male_share(run, draft)
     cautions += projected.leave_out_idle_bycatch(model, run.sources, run.projection)
     history = Trajectory.of_stock(Population(Stock.configure(model)))
+    _weigh_effort(model, history)
     model["max_f"] = projected.highest_rate(history.view(data.years.stop).conditions.fmsy)
     return Future(model, cautions)
+
+
+def _weigh_effort(model: Table, history: Trajectory) -> None:
+    """Rescale, in place, the effort of each catch of both sexes, so that it goes with males' F.
+
+    GMACS sets such effort against the sexes' mean F, weighted by their catch for each unit of F.
+    Those weights depend on the numbers of crab, and are held here as they are in this `history`.
+    """
+    population, stock = history.population, history.population.stock
+    rates, path = history.path
+    for name, series in stock.data.items():
+        if not series.effort or series.sex or len(stock.sexes) == 1:
+            continue
+        males, females = (
+            predict(
+                population,
+                series.model_copy(update={"sex": sex}),
+                rates,
+                path,
+                history.capture_rates,
+            )
+            for sex in stock.sexes
+        )
+        years = stock.first_year + np.arange(len(males))
+        capture = rates.gears[population.fleets.index(series.source)].capture
+        selected = population.selectivity(series.source, history.values, years) * np.ones_like(
+            capture
+        )
+        relative = capture.sum(axis=(2, 3)) / selected.sum(axis=(2, 3))  # (year, sex or 1)
+        # mean F / males' F = (males + females) / (males + females / the females' relative F)
+        males_over_mean = ratio(males + females / relative[:, -1], males + females)
+        effort = model["data"][name]["effort"]
+        for year in effort:
+            effort[year] *= float(males_over_mean[year - stock.first_year])
 
 
 def _male_share(run: Run, draft: Population) -> object:
