@@ -27,6 +27,9 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", thousands=","), ",": _pattern(",", thousands=".")}
 # A unit is a percent sign, or starts with a letter that is not the e of an exponent.
 _WITH_UNIT = re.compile(r"(?P<number>.*?\d\.?)\s*(?P<unit>%|(?![eE][-+]?\d)[^\W\d_][^\d]*)")
+# Most cells are like this, and can mean only one thing: a point that sets off thousands has three
+# digits after it. Knowing them at sight makes a large table several times quicker to read.
+PLAIN_DECIMAL = re.compile(r"-?\d{1,15}\.(\d{1,2}|\d{4,30})(e[-+]\d\d)?", re.ASCII)
 
 
 def is_blank(text: str) -> bool:
@@ -62,7 +65,9 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     """Return the decimal marks that some cell proves, as "0,25" proves the comma."""
     marks: set[str] = set()
     for text in texts:
-        if "." in text or "," in text:
+        if PLAIN_DECIMAL.fullmatch(text):
+            marks.add(".")
+        elif "." in text or "," in text:
             values_by_mark = readings(split_unit(text).number)
             if len(values_by_mark) == 1:
                 marks.update(values_by_mark)

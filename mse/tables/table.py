@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -17,7 +17,7 @@ from mse.common.errors import InputError, unknown
 from mse.interfaces.settings import Settings
 from mse.tables.cells import Cell, GridRow, Percentage, has_letters, read_grid
 from mse.tables.conversion import Heading, convert, narrowed, without_percent
-from mse.tables.numbers import decimal_marks, is_blank, readings, split_unit
+from mse.tables.numbers import PLAIN_DECIMAL, decimal_marks, is_blank, readings, split_unit
 
 _UNIT_IN_HEADING = re.compile(r"(?P<name>.+?)\s*[(\[][^()\[\]]*[)\]]")
 _MOST_TITLE_ROWS = 30
@@ -40,6 +40,7 @@ class TableFile(Settings):
         return table
 
 
+@lru_cache(maxsize=10_000)
 def _key(heading: str) -> str:
     """Return the form in which headings are matched: without case, spacing or a bracketed unit."""
     with_unit = _UNIT_IN_HEADING.fullmatch(narrowed(heading[:200]))
@@ -139,6 +140,14 @@ class Table:
         bare_rows = []  # those whose unit is the heading's
         for row, cells in enumerate(self.rows):
             cell = cells[position]
+            if (
+                isinstance(cell, str)
+                and PLAIN_DECIMAL.fullmatch(cell)
+                and "." in self._decimal_marks
+            ):
+                values[row] = float(cell)
+                bare_rows.append(row)
+                continue
             with self._naming_the_cell(row, heading):
                 if isinstance(cell, str) and is_blank(cell):
                     if blanks:
@@ -171,8 +180,8 @@ class Table:
 
     def _position(self, column: str) -> int:
         """Return the position of the heading that matches `column`. There must be just one."""
-        headings = dict(enumerate(self.headings))
-        matches = [place for place, heading in headings.items() if _key(heading) == _key(column)]
+        headings, wanted = dict(enumerate(self.headings)), _key(column)
+        matches = [place for place, heading in headings.items() if _key(heading) == wanted]
         if not matches:
             # Failing that, "Premolt (mm)" is premolt_mm, and "cv_pct" is cv.
             matches = [
