@@ -228,7 +228,18 @@ class Trajectory:
         return self._rates[period]
 
     def _rates_of_period(self, period: int) -> Rates:
-        return self.population.rates_in(self.values, period)
+        population = self.population
+        stock = population.stock
+        if not stock.first_year <= period < population.period_of(stock.last_year):
+            return population.rates_in(self.values, period)
+        # A long-term average asks for every past period, and they are far quicker all at once.
+        return self._rates_by_year.of_year(period - stock.first_year)
+
+    @cached_property
+    def _rates_by_year(self) -> Rates:
+        """The usual rates of every year of the stock's history."""
+        stock = self.population.stock
+        return self.population.rates(self.values, np.arange(stock.first_year, stock.last_year + 1))
 
     def conditions(self, year: int, recent_rates: Array) -> Conditions:
         """The conditions of a year at this trajectory's parameters, with these recent rates."""
