@@ -97,12 +97,18 @@ def standard_errors(fit: StockFit, covariance: Array, derive: Callable[[StockFit
     return np.asarray(np.sqrt(variances))
 
 
-def _at_bounds(fit: StockFit) -> Array:
-    """Return whether each coordinate of the fit's point lies at a bound."""
+def _at_bounds(fit: StockFit, sds: Array) -> Array:
+    """Return whether each coordinate of the fit's point lies at a bound.
+
+    `sds` are those of the free coordinates. A catchability of 0.003 between 0 and 5 is near its
+    bound, but many sds from it, and so does not count.
+    """
     is_bounded = np.zeros(len(fit.point), bool)
     is_bounded[fit.problem.stock_part] = fit.model.estimated.bounded
     share_from_bound = (1 - abs(np.sin(fit.point))) / 2
-    return np.asarray(is_bounded & (share_from_bound < _AT_BOUND))
+    is_clear = np.zeros(len(fit.point), bool)
+    is_clear[fit.free] = abs(np.cos(fit.point[fit.free])) > sds  # cos x is the angle that is left
+    return np.asarray(is_bounded & (share_from_bound < _AT_BOUND) & ~is_clear)
 
 
 def parameter_table(fit: StockFit, known: Curvature) -> pd.DataFrame:
@@ -120,22 +126,22 @@ def parameter_table(fit: StockFit, known: Curvature) -> pd.DataFrame:
     def bound_at(angle: float) -> Array:
         return np.where(bounded, estimated.natural(np.where(bounded, angle, 0.0)), np.nan)
 
+    sds = np.sqrt(np.diag(known.covariance))
     table = pd.DataFrame(
         {
             "parameter": estimated.names,
             "estimate": estimated.natural(coordinates),
             "lower": bound_at(-np.pi / 2),
             "upper": bound_at(np.pi / 2),
-            "at_bound": _at_bounds(fit)[fit.problem.stock_part],
+            "at_bound": _at_bounds(fit, sds)[fit.problem.stock_part],
         }
     )[free]
 
     # The stock's parameters come first among the free coordinates.
     count = free.sum()
-    coordinate_sds = np.sqrt(np.diag(known.covariance)[:count])
     rise = estimated.natural(coordinates + _STEP) - estimated.natural(coordinates - _STEP)
     slopes = rise / (2 * _STEP)
-    table.insert(2, "se", abs(slopes[free]) * coordinate_sds)
+    table.insert(2, "se", abs(slopes[free]) * sds[:count])
     return table.assign(gradient=known.gradient[:count]).reset_index(drop=True)
 
 
@@ -149,9 +155,10 @@ class Spread(NamedTuple):
 
 def spread_for_draws(fit: StockFit) -> Spread:
     """Return a covariance from which to draw, even if the Hessian is not positive definite."""
-    at_bounds = _at_bounds(fit) & fit.free
+    hessian = _hessian(fit)
+    at_bounds = _at_bounds(fit, sds=unit_diagonal_scale(hessian)) & fit.free
     moves = ~at_bounds[fit.free]
-    hessian = _hessian(fit)[np.ix_(moves, moves)]
+    hessian = hessian[np.ix_(moves, moves)]
     scale = unit_diagonal_scale(hessian)
     eigenvalues, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
     rises = eigenvalues > _FLAT

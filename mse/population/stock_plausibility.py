@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mse.common.arrays import Array
+from mse.population.curves import AmountBySize, Constant, Power
 from mse.population.plausibility import Doubt, Plausible, implausible
 from mse.population.population import Population
 
@@ -21,7 +22,6 @@ _RANGES_FOR_ANY_STOCK = (
     Plausible("reference.tier4.natural_mortality", _A_RATE, high=3),
     Plausible("reference.tier4.gamma", _A_SHARE, high=5),
     Plausible("fleets.*.relative_rate.*", _A_SHARE, high=10, typical=True),
-    Plausible("surveys.*.availability.*", _A_SHARE, high=10, typical=True),
     Plausible("growth.*.cv growth_data.cv recruitment.future.sd", _A_SHARE, high=2.5),
     Plausible("growth.*.slope growth.*.slope_after", _A_SHARE, low=-1.5, high=1.5),
     Plausible("weight.*.rate", _A_RATE, high=5),
@@ -31,13 +31,27 @@ _RANGES_FOR_ANY_STOCK = (
 
 def implausible_stock(population: Population) -> Iterator[Doubt]:
     """Yield the keys of each setting that looks like a percentage, or another unit, and why."""
-    yield from implausible(population.stock, (*_RANGES_FOR_ANY_STOCK, *_size_ranges(population)))
+    stock = population.stock
+    # A real assessment may fix a curve's midpoint anywhere, to make it flat or steep.
+    of_sizes = () if stock.accepted else _size_ranges(population)
+    yield from implausible(
+        stock, (*_RANGES_FOR_ANY_STOCK, *_availability_ranges(population), *of_sizes)
+    )
     yield from _mortality_doubts(population)
     weight_doubts = list(_weight_doubts(population))
     yield from weight_doubts
     # Numbers are judged by what they weigh, which needs believable weights.
     if not weight_doubts:
         yield from implausible(population.stock, _number_ranges(population))
+
+
+def _availability_ranges(population: Population) -> Iterator[Plausible]:
+    """Yield a range for each survey's availability that is given as amounts, and not by a shape."""
+    for name, survey in population.stock.surveys.items():
+        for group, curve in survey.availability.items():
+            if isinstance(curve, Constant | Power | AmountBySize):
+                keys = f"surveys.{name}.availability.{group}*".replace(" ", "?")
+                yield Plausible(keys, _A_SHARE, high=10, typical=True)
 
 
 def _size_ranges(population: Population) -> Iterator[Plausible]:
