@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import platformdirs
 
 import mse
@@ -82,7 +83,8 @@ def against_tmb() -> None:
             ours = partial(refit, earlier, data, year, Stopping())
             fit, before = ours(), _cpu(ours, 20)
             problem = Problem(fit.model, arrange(fit.model, data, year), earlier.cells)
-            start = new_cells.extend(problem, earlier.optimum.point, earlier.trajectory).point
+            kept = np.ones(len(earlier.optimum.point), bool)
+            start = new_cells.start(problem, earlier.optimum, earlier.trajectory, kept).point
             given = {
                 "data": tmb_data(problem),
                 "start": start.tolist(),

@@ -67,6 +67,22 @@ class Means:
         if self._centred.size:
             gradient[self._centred] -= by_log_means[self._is_centred_column] / self._centred.size
 
+    def recentred(self, point: Array, cell_columns: Array, columns: range) -> Array:
+        """Return a point with the same table, but with these columns' deviations summing to 0.
+
+        Their means take up the difference, as far as the stock's estimated parameters let them.
+        """
+        before = self.log_means(point)
+        cells = slice(len(point) - len(cell_columns), None)
+        columns_in_use = [column for column in columns if column in cell_columns]
+        shifts = [point[cells][cell_columns == column].mean() for column in columns_in_use]
+        slopes = [self._run.backward(seed) for seed in np.eye(len(before))[columns_in_use]]
+        moved = point.copy()
+        if columns_in_use:
+            moved[self._stock_part] += np.linalg.lstsq(np.array(slopes), shifts)[0]
+            moved[cells] -= (self.log_means(moved) - before)[cell_columns]
+        return moved
+
     def add_centring(self, point: Array, gradient: Array) -> float:
         """Return a term that holds the mean of the centred coordinates at 0, and add its gradient.
 

@@ -162,7 +162,10 @@ def polished(fit: Fit, data: Data) -> Fit:
     """
     observations = arrange(fit.model, data, fit.year, fit.die_offs, fit.stand_ins)
     problem = Problem(fit.model, observations, fit.cells)
-    return _fit_at(problem, bfgs_from_fresh_hessian(problem, fit.optimum.point, _AUDIT))
+    start = fit.optimum.point.copy()
+    # A parameter that sits on a bound has no gradient there, even if the data now pull it inside.
+    start[problem.stock_part] = fit.model.estimated.off_bounds(start[problem.stock_part])
+    return _fit_at(problem, bfgs_from_fresh_hessian(problem, start, _AUDIT))
 
 
 def refit(
@@ -181,12 +184,9 @@ def refit(
     # A rate ceases to be estimated if, say, its late catch turns out to be 0.
     still_estimated = problem.observations.estimated.ravel()[earlier.cells]
     kept = np.concatenate([np.ones(model.fixed_count, bool), still_estimated])
-    start = new_cells.extend(problem, earlier.optimum.point[kept], earlier.trajectory)
-    inverse_hessian = new_cells.extended_inverse_hessian(
-        problem, earlier.optimum.packed_inverse_hessian, kept, start.new_variances
-    )
+    start = new_cells.start(problem, earlier.optimum, earlier.trajectory, kept)
 
-    optimum = bfgs(problem, start.point, inverse_hessian, stopping)
+    optimum = bfgs(problem, start.point, start.inverse_hessian, stopping)
     if optimum.converged:
         return _sharing_trajectory(_fit_at(problem, optimum), earlier)
     optimum = bfgs_from_fresh_hessian(problem, optimum.point, stopping)

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.assessment import coupled_cells
 from mse.assessment.model import FIRST_FLEET_COLUMN, RECRUITMENT_COLUMN
+from mse.assessment.optimiser import Optimum
 from mse.assessment.problem import Problem
 from mse.common.arrays import Array
 from mse.reference.view import Trajectory
@@ -22,12 +24,29 @@ _TIED_YEARS = 3
 
 class Start(NamedTuple):
     point: Array
-    new_variances: Array  # of the new cells' logs
+    inverse_hessian: Array  # its upper triangle
+
+
+def start(problem: Problem, earlier: Optimum, trajectory: Trajectory, kept: Array) -> Start:
+    """Return where a refit starts, given the `earlier` fit's optimum and its `trajectory`.
+
+    `kept` marks the earlier coordinates that the problem still has. The new cells follow them.
+    """
+    known = earlier.point[kept]
+    upper = _unpacked(problem, earlier.packed_inverse_hessian, kept)
+    if problem.means:
+        return Start(coupled_cells.start(problem, known, trajectory, upper), upper)
+    point, new_variances = _extend(problem, known, trajectory)
+    new = slice(len(known), None)
+    upper[new, new] = np.diag(new_variances)
+    for coordinate in range(new.start, problem.size):
+        _tie_to_recent_rates(problem, upper, coordinate)
+    return Start(point, upper)
 
 
 @np.errstate(all="ignore")
-def extend(problem: Problem, known: Array, earlier: Trajectory) -> Start:
-    """Return a refit's start: `known`, from the `earlier` fit, and then the new cells.
+def _extend(problem: Problem, known: Array, earlier: Trajectory) -> tuple[Array, Array]:
+    """Return the point `known` with the new cells after it, and the variances of their logs.
 
     The new cells are fitted by Newton's method, with all else held. That needs only the last years.
     """
@@ -35,7 +54,7 @@ def extend(problem: Problem, known: Array, earlier: Trajectory) -> Start:
     rows, columns = problem.cell_rows[new], problem.cell_columns[new]
     means = known[problem.means_part][columns]
     if not rows.size:
-        return Start(np.concatenate([known, means]), np.empty(0))
+        return known, np.empty(0)
     prior_sds = problem.model.yearly_sd[columns]
     prior_precision = prior_sds**-2
     least_curvature = np.maximum(prior_precision, _LEAST_CURVATURE)
@@ -61,31 +80,24 @@ def extend(problem: Problem, known: Array, earlier: Trajectory) -> Start:
         deviations = (before - (slopes / curvatures).clip(-1, 1)).clip(-reach, reach)
         if ((before - deviations) * slopes).max() < _NEAR_ENOUGH:
             break
-    return Start(np.concatenate([known, means + deviations]), new_variances=1 / curvatures)
+    return np.concatenate([known, means + deviations]), 1 / curvatures
 
 
-def extended_inverse_hessian(
-    problem: Problem, earlier: Array, kept: Array, new_variances: Array
-) -> Array:
-    """Return the upper triangle of a packed inverse Hessian, with rows for the new cells.
+def _unpacked(problem: Problem, earlier: Array, kept: Array) -> Array:
+    """Return the upper triangle of a packed inverse Hessian, with zeros for the new cells.
 
-    `kept` marks the earlier coordinates that the problem still has. The earlier matrix is left as
-    it is, since a failed fit or a die-off goes back to it.
+    The earlier matrix is left as it is, since a failed fit or a die-off goes back to it.
     """
     from mse.assessment.point_loops import unpack  # Numba is slow to import
 
     if earlier.shape != (len(kept) * (len(kept) + 1) // 2,):  # the compiled loop checks no index
         raise ValueError("the earlier inverse Hessian should be packed")
     places = np.flatnonzero(kept)
-    new = slice(len(places), None)
     # Memory is asked for in round sizes. What one refit frees then fits the next, and need not be
     # fetched from the operating system, which takes longer than the copy.
     memory = np.empty(1 << (problem.size**2).bit_length())
     inverse_hessian = memory[: problem.size**2].reshape(problem.size, problem.size, order="F")
     unpack(earlier, places, inverse_hessian)
-    inverse_hessian[new, new] = np.diag(new_variances)
-    for coordinate in range(new.start, problem.size):
-        _tie_to_recent_rates(problem, inverse_hessian, coordinate)
     return inverse_hessian
 
 

@@ -62,7 +62,7 @@ class Problem:
         engine = importlib.import_module(_ENGINES[model.gradient])
         self._likelihood = engine.DataLikelihood(model, observations)
         self._penalties = engine.Penalties(model, observations) if has_penalties(model) else None
-        self._means = Means(model, observations, self.cells) if model.has_deviations.any() else None
+        self.means = Means(model, observations, self.cells) if model.has_deviations.any() else None
         self._ended = observations.year - model.stock.first_year  # how many years
         self._last_point: Array | None = None
 
@@ -120,9 +120,9 @@ class Problem:
 
         gradient = self._by_coordinates(yearly, by_yearly)
         gradient[self.stock_part] = by_stock
-        if self._means:
-            self._means.add_gradient(yearly, by_yearly, gradient)
-            value += self._means.add_centring(point, gradient)
+        if self.means:
+            self.means.add_gradient(yearly, by_yearly, gradient)
+            value += self.means.add_centring(point, gradient)
         value += self._loops.add_normal_priors(
             point, self._prior_mean, self._mean_coordinates, self._prior_precision, gradient
         )
@@ -143,7 +143,7 @@ class Problem:
         by_yearly[first_row:] = self._likelihood.by_late_cells(
             point[self.stock_part], yearly, first_row, numbers
         )
-        if self._means and self._penalties:
+        if self.means and self._penalties:
             penalties = self._penalties(point[self.stock_part], yearly[: self._ended])
             by_yearly[: self._ended] += penalties.yearly_gradient
         self._last_point = None  # its numbers have been written over
@@ -155,8 +155,8 @@ class Problem:
             raise ValueError(f"a point should have {self.size} coordinates, not {len(point)}")
         table = self.observations.given.copy()
         self._loops.fill_cells(table.ravel(), self._filled_cells, self._filled_from, point)
-        if self._means:
-            self._means.multiply(table, point)
+        if self.means:
+            self.means.multiply(table, point)
         return table
 
     def _by_coordinates(self, yearly: Array, by_yearly: Array) -> Array:
