@@ -3,7 +3,7 @@ import platform
 
 import joblib
 
-from benchmarks import batch, loop, real_data, refits
+from benchmarks import agency, batch, loop, real_data, refits
 from benchmarks.release.compare import against_release, first_run
 from benchmarks.tmb.compare import against_tmb
 
@@ -24,6 +24,9 @@ BENCHMARKS = {
     "report": batch.report_page,
     "assess": real_data.cold_fit,
     "imports": real_data.imported_refits,
+    "agency_fits": agency.cold_fits,
+    "agency_loop": agency.in_the_loop,
+    "agency_draws": agency.draws,
     "study": batch.full_study,
 }
 

@@ -16,7 +16,7 @@ RUNS = Path(os.environ.get("MSE_EXTERNAL_DATA", _DEFAULT), "gmacs")
 UNITS = {"snow_2020": "kt", "snow_2025": "kt", "bbrkc_2024": "t", "smbkc_2024": "t"}
 
 
-def _present() -> bool:
+def present() -> bool:
     if not RUNS.is_dir():
         print("skipped: the GMACS runs are absent; set MSE_EXTERNAL_DATA")
     return RUNS.is_dir()
@@ -24,7 +24,7 @@ def _present() -> bool:
 
 def cold_fit() -> None:
     """mse assess snow-2020, with its 8 starts, standard errors and report"""
-    for option in ("--no-diagnostics", "--diagnostics") if _present() else ():
+    for option in ("--no-diagnostics", "--diagnostics") if present() else ():
         with tempfile.TemporaryDirectory() as folder:
             command = ["assess", "snow-2020", "--data", RUNS / "snow_2020", "--out", folder, option]
             seconds = timed_command(*command)
@@ -34,11 +34,11 @@ def cold_fit() -> None:
 
 
 def imported_refits() -> None:
-    """each imported run: 100 x 50 years with the shortcut, and 4 x 20 with refits"""
+    """each run's idealised import: 100 x 50 years with the shortcut, and 4 x 20 with refits"""
     warnings.simplefilter("ignore", mse.StudyWarning)
-    for name, unit in UNITS.items() if _present() else ():
+    for name, unit in UNITS.items() if present() else ():
         with tempfile.TemporaryDirectory() as folder:
-            mse.import_gmacs(RUNS / name, unit=unit, out=folder)
+            mse.import_gmacs(RUNS / name, unit=unit, out=folder, idealised=True)
             started = time.perf_counter()
             failed = int(mse.run(folder, progress=False)["failed"].sum())
             seconds, out = time.perf_counter() - started, Path(folder, "refits")
