@@ -220,7 +220,7 @@ def other_optima_cautions(fit: StockFit, starts: pd.DataFrame) -> list[str]:
             )
         cautions.append(
             f"One start ended with an objective {-gaps.min():.1f} lower, and the last year's "
-            f"spawning biomass {change:+.0%}; {reason}"
+            f"spawning biomass {change:+.1%}; {reason}"
         )
     return cautions
 

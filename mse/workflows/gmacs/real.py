@@ -204,8 +204,4 @@ def add_draws(real: Real, count: int) -> None:
             f"The Hessian is not positive definite at the estimates. Nothing is drawn along "
             f"{spread.flat_directions} of its directions, so the draws understate the uncertainty."
         )
-    held = f" These are held at their bounds: {', '.join(spread.held)}." if spread.held else ""
-    imported.assumed.append(
-        f"Each replicate starts from one of {count} draws from the Hessian at the estimates, which "
-        f"leaves out all that the model fixes.{held}"
-    )
+    imported.facts |= {"draws": count, "held_at_bounds": spread.held}

@@ -23,6 +23,13 @@ def import_text(summary: pd.DataFrame) -> str:
     closing = [_ASSESSMENTS[facts["assessment"]]]
     if "mohns_rho" in facts:
         closing.append(f"Its Mohn's rho, from peels, is {facts['mohns_rho']:+.2f}.")
+    if "draws" in facts:
+        closing.append(
+            f"Each replicate starts from one of {facts['draws']} draws from the Hessian at the "
+            "estimates, which leaves out all that the model fixes."
+        )
+    if facts.get("held_at_bounds"):
+        closing.append(f"These are held at their bounds: {', '.join(facts['held_at_bounds'])}.")
     if "numbers_error" in facts:
         closing.append(
             f"Each year's numbers follow from the year before's to {facts['numbers_error']:.0e} of "
