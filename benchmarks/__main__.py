@@ -27,6 +27,7 @@ BENCHMARKS = {
     "agency_fits": agency.cold_fits,
     "agency_loop": agency.in_the_loop,
     "agency_draws": agency.draws,
+    "bristol_bay": agency.bristol_bay,
     "study": batch.full_study,
 }
 

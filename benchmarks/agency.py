@@ -116,3 +116,47 @@ def draws() -> None:
             f"{time.perf_counter() - started:.0f} s); with draws, a refitted replicate costs "
             f"{refits:.2f} times as much, and `mse run` with the shortcut {shortcut:.1f} times"
         )
+
+
+_CASE_METRICS = [
+    *("mean_tac", "aav", "mean_mmb_over_bmsy", "p_mmb_below_msst", "p_catch_above_ofl"),
+    *("mmb_bias", "mmb_error"),
+]
+
+
+def bristol_bay(replicates: int = 200, years: int = 30) -> None:
+    """the table of docs/bristol-bay.md: the federal rule under each estimator"""
+    if not present():
+        return
+    warnings.simplefilter("ignore", mse.StudyWarning)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        imports: dict[str, Any] = {
+            "king": {},
+            "simple": {"idealised": True},
+            "drawn": {"draws": 500},
+        }
+        for name, options in imports.items():
+            mse.import_gmacs(RUNS / "bbrkc_2024", unit="t", out=folder / name, **options)
+        errors = {"name": "shortcut", "calibration": {"file": str(folder / "errors.csv")}}
+        cases: dict[str, tuple[str, dict[str, Any]]] = {
+            "real refit": ("king", {"estimator": "assessment"}),
+            "perfect": ("king", {"estimator": "perfect"}),
+            "calibrated shortcut": ("king", {"estimator": errors}),
+            "idealised refit": ("simple", {"estimator": "assessment", "histories": 50}),
+            "real refit, with draws": ("drawn", {"estimator": "assessment"}),
+        }
+        for case, (study, settings) in cases.items():
+            out = folder / case
+            settings |= {"replicates": replicates, "years": years, "metrics": _CASE_METRICS}
+            results = mse.run(
+                folder / study, out=out, strategies="federal", settings=settings, progress=False
+            )
+            if case == "real refit":
+                mse.calibrate(out).to_csv(folder / "errors.csv", index=False)
+            table = pd.read_csv(out / "metrics.csv")
+            cells = [f"{row.metric} {row.value:.4g} ({row.se:.2g})" for row in table.itertuples()]
+            if "mohns_rho" in results:
+                rho = results["mohns_rho"].quantile([0.05, 0.95]).round(3).values
+                cells.append(f"rho {float(results['mohns_rho'].mean()):.3f} {rho}")
+            print(f"{case}: {', '.join(cells)}", flush=True)
