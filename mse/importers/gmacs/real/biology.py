@@ -53,12 +53,10 @@ def biology(run: Run) -> Table:
 
 
 def _weight(run: Run) -> Table:
-    """Return weights in kg. Those of the year after the last count only if it has a survey."""
-    data = run.data
-    is_surveyed = any(row.year == data.years.stop for row in data.indices)
-    years = range(data.years[0], data.years.stop + is_surveyed)
-    in_kg = run.control.weights[:, : len(years)] * run.units.to_kg
-    return {state: steps(years, own) for state, own in zip(states_of(data), in_kg, strict=True)}
+    """Return weights in kg. Those of the year after the last are for its surveys alone."""
+    in_kg = run.control.weights[:, :-1] * run.units.to_kg
+    by_state = zip(states_of(run.data), in_kg, strict=True)
+    return {state: steps(run.data.years, own) for state, own in by_state}
 
 
 def base_mortality(run: Run, row: Mortality) -> Expression:

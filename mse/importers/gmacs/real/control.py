@@ -47,8 +47,11 @@ def read_control(path: Path, data: DataFile, build: int | None) -> Control:
             return _read(Rows(tokens, data, layout))
         except FormatError as error:
             is_of_build = build is not None and layout.first_build <= build <= layout.last_build
-            failures.append((is_of_build, tokens.position, error))
-    *_, most_likely = max(failures, key=lambda failure: failure[:2])
+            failures.append((is_of_build, tokens.position, layout, error))
+    *_, guessed, most_likely = max(failures, key=lambda failure: failure[:2])
+    if build is None:
+        guess = f"as read by 2.20.{guessed.last_build}; for another build, give --gmacs-version"
+        raise FormatError(path, most_likely.line, f"{most_likely.cause} ({guess})")
     raise most_likely
 
 

@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from mse.common.arrays import ratio
 from mse.importers.gmacs.real import control_fishery as forms
 from mse.importers.gmacs.real.biology import LOG_19, Arguments, curve_in_steps
+from mse.importers.gmacs.real.control_biology import states_of
 from mse.importers.gmacs.real.control_fishery import Curve
 from mse.importers.gmacs.real.expressions import Expression, in_steps
 from mse.importers.gmacs.real.run import Run
@@ -149,7 +151,7 @@ def survey(run: Run, name: str) -> Table:
     years = range(data.years[0], max(data.years[-1], *(row.year for row in rows)) + 1)
     table: Table = {
         "season": season_name(own.season),
-        "catchability": by_group({sex: _catchability(run, own, sex, years) for sex in data.sexes}),
+        "catchability": _catchability(run, own),
     }
     if any(row.timing for row in own.rows):
         timings = {row.year: Expression(row.timing) for row in own.rows}
@@ -163,16 +165,31 @@ def survey(run: Run, name: str) -> Table:
     return table | _selection(run, own.fleet, years)
 
 
-def _catchability(run: Run, own: Survey, sex: str, years: range) -> Any:
-    """Return a survey's catchability of a sex; 1 if it has no index of that sex."""
-    by_year = {
-        row.year: run.named.of(run.control.indices[row.series].catchability)
-        for row in own.rows
-        if sex in run.sources.sexes_of(row)
-    }
-    return _held_between(by_year, years) if by_year else 1.0
+def _catchability(run: Run, own: Survey) -> Table:
+    """Return a survey's catchability by group; 1 for a sex of which it has no index.
+
+    In the year after the last, GMACS weighs an index by that year's weights, but the OFL by the
+    growth year's. The stock has the latter, so their ratio joins that one year's catchability.
+    """
+    data, weights = run.data, run.control.weights
+    next_year = data.years.stop
+    heavier = ratio(weights[:, -1], weights[:, run.projection.growth_year - data.years[0]])
+    by_sex, by_state = {}, {}
+    for place, (state, factors) in enumerate(zip(states_of(data), heavier, strict=True)):
+        sex = data.sexes[place // data.maturities]
+        rows = [row for row in own.rows if sex in run.sources.sexes_of(row)]
+        qs = {row.year: run.named.of(run.control.indices[row.series].catchability) for row in rows}
+        by_sex[sex] = by_state[state] = _held_between(qs, data.years) if qs else 1.0
+        is_weighed = any((row.year, row.measure) == (next_year, "biomass") for row in rows)
+        if is_weighed and (factors[factors > 0] != 1).any():
+            by_size = {year: [q] * data.classes for year, q in qs.items()}
+            by_size[next_year + 1] = by_size[next_year]
+            by_size[next_year] = [qs[next_year] * factor for factor in factors]
+            by_state[state] = _held_between(by_size, data.years)
+    is_by_sex = all(one in by_sex.values() for one in by_state.values())
+    return by_group(by_sex) if is_by_sex else by_state
 
 
-def _held_between(by_year: dict[int, Expression], years: range) -> Any:
+def _held_between(by_year: dict[int, Any], years: range) -> Any:
     """Write values of some years as steps. The first also holds in the years before it."""
     return in_steps({years[0]: by_year[min(by_year)]} | dict(sorted(by_year.items())))

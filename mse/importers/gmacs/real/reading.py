@@ -4,12 +4,13 @@ import math
 import re
 from pathlib import Path
 
+from mse.common.errors import InputError
 from mse.importers.gmacs.blocks import Blocks, NamedValues
 from mse.importers.gmacs.data_file import RECENT, read_data
 from mse.importers.gmacs.folder import find, find_inputs
 from mse.importers.gmacs.projected import seasons_last_fished
 from mse.importers.gmacs.projection_file import read_projection
-from mse.importers.gmacs.real.control import read_control
+from mse.importers.gmacs.real.control import Control, read_control
 from mse.importers.gmacs.real.estimates import Estimates, Starts, published
 from mse.importers.gmacs.real.run import Run
 from mse.importers.gmacs.real.weighted_rows import weighted
@@ -28,6 +29,7 @@ _ROWS_OF_TERMS = {
     "initial": ("Likelihoods_by_type", "Initial_size_structure"),
     "objective": ("Likelihoods_by_type", "Total"),
 }
+_PRINTED_WEIGHT = 1e-7  # the output has eight decimals
 
 
 def read_model(
@@ -46,12 +48,55 @@ def read_model(
     estimates: Estimates = Starts(control, data)
     fishes_later = seasons_last_fished(data)
     if output and at_estimates:
+        _check_weights(control, output)
         estimates = published(control, data, output, find(folder, "gmacs.par"))
         seasons = range(1, data.seasons + 1)
         fishes_later = output["fhitfut"].keyed([seasons], len(data.fleets), high=1) > 0
     sources = Sources(weighted(data, control, estimates, build, output))
     units = units_of(unit, control.weights)
     return Run(build, control, projection, sources, estimates, units, fishes_later)
+
+
+def _check_weights(control: Control, output: Blocks) -> None:
+    """Refuse a control file that weighs a term otherwise than the output says.
+
+    The terms themselves would not show that, as they are compared before their emphasis.
+    """
+    emphasis = control.emphasis
+    by_kind = {
+        "catch": dict(enumerate(emphasis.catches, 1)),
+        "index": {number: index.emphasis for number, index in enumerate(control.indices, 1)},
+        "sizes": {matrix.joined + 1: matrix.emphasis for matrix in control.matrices},
+        "tagging": {1: emphasis.tagging},
+        "penalty": dict(enumerate(emphasis.penalties, 1)),
+    }
+    for (kind, number), printed in _reported_weights(output).items():
+        given = by_kind[kind].get(number, printed)
+        if abs(given - printed) > _PRINTED_WEIGHT:
+            raise InputError(
+                f"{control.path}: the {kind} term {number} has a weight of {given:g} here and "
+                f"{printed:g} in the output, which may be older than the input files"
+            )
+
+
+def _reported_weights(output: Blocks) -> dict[tuple[str, int], float]:
+    weights: dict[tuple[str, int], float] = {}
+    for kind in ("catch", "index", "sizes", "tagging"):
+        block, _ = _ROWS_OF_TERMS[kind]
+        values = NamedValues(output[block], skip=0).all_of("Emphasis") if block in output else []
+        weights |= {(kind, number): value for number, value in enumerate(values, 1)}
+    for number, values in _reported_penalties(output).items():
+        weights["penalty", number] = values[1] if len(values) > 1 else math.nan
+    return weights
+
+
+def _reported_penalties(output: Blocks) -> dict[int, list[float]]:
+    """Return each penalty's value, its weight and their product, by its number."""
+    if "Penalties" not in output:
+        return {}
+    by_name = NamedValues(output["Penalties"], skip=0)
+    matches = [(re.match(r"(\d{1,2})\. ", name), name) for name in by_name.names()]
+    return {int(numbered[1]): by_name.all_of(name) for numbered, name in matches if numbered}
 
 
 def reported_terms(output: Blocks | None) -> dict[tuple[str, int], float]:
@@ -62,10 +107,6 @@ def reported_terms(output: Blocks | None) -> dict[tuple[str, int], float]:
     for kind, (block, row) in _ROWS_OF_TERMS.items():
         values = NamedValues(output[block], skip=0).all_of(row) if block in output else []
         terms |= {(kind, number): value for number, value in enumerate(values, 1)}
-    if "Penalties" in output:
-        by_name = NamedValues(output["Penalties"], skip=0)
-        for name in by_name.names():
-            numbered = re.match(r"(\d{1,2})\. ", name)
-            if numbered:
-                terms["penalty", int(numbered[1])] = by_name.or_nan(name)
+    for number, values in _reported_penalties(output).items():
+        terms["penalty", number] = values[0] if values else math.nan
     return {key: value for key, value in terms.items() if not math.isnan(value)}

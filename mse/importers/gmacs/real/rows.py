@@ -104,7 +104,7 @@ class Rows:
 
     def absent(self, option: str) -> None:
         """Read a number that turns on an option which cannot be fitted, and refuse it unless 0."""
-        if self.tokens.integer(f"the switch for {option}"):
+        if self.tokens.number(f"the switch for {option}"):
             raise self.tokens.error(f"{option} is not supported")
 
     def no_links_or_walks(self, what: str) -> None:
