@@ -18,8 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::mse.StudyWarning")
 
 
 def imported(folder, unit="t"):
-    """The data series of the study, and its caveats as one text."""
-    mse.import_gmacs(folder, unit=unit, out="study", overwrite=True)
+    """The data series of the idealised study, and its caveats as one text."""
+    mse.import_gmacs(folder, unit=unit, out="study", overwrite=True, idealised=True)
     caveats = tomllib.loads(Path("study/study.toml").read_text())["caveats"]
     return model_of("study").data, "\n".join(caveats)
 

@@ -19,7 +19,9 @@ from mse.importers.gmacs.folder import find_inputs
 from mse.importers.gmacs.printed import read_run
 from support import external, model_of, run
 
-pytestmark = pytest.mark.filterwarnings("ignore:(GMACS's reference points let|Indices are simul)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(GMACS's reference points let|Indices are simul|GMACS's own assessment cannot)"
+)
 
 # Unit; rows of catch, indices, sizes and growth; SSB, B_MSY, F_MSY, F_OFL and the two OFLs.
 REAL = {
@@ -43,7 +45,7 @@ def test_real_runs_import_and_go_on_from_where_gmacs_stopped(name):
     (unit, rows, figures), folder = REAL[name], external(f"gmacs/{name}")
     data = read_data(find_inputs(folder).data)
     assert tuple(map(len, (data.catches, data.indices, data.compositions, data.increments))) == rows
-    summary = mse.import_gmacs(folder, unit=unit, out="imported")
+    summary = mse.import_gmacs(folder, unit=unit, out="imported", idealised=True)
     assert summary.attrs["numbers_error"] < (2e-4 if name == "snow_2020" else 1e-7)
     assert summary.value[0] == pytest.approx(figures[0], rel=1e-4)
     assert summary.value.tolist() == pytest.approx(figures, rel=1e-3)
@@ -51,14 +53,14 @@ def test_real_runs_import_and_go_on_from_where_gmacs_stopped(name):
 
     results = run("imported", replicates=3, years=5).sel(scenario="base")
     assert not results.failed.any()
-    assert results.ofl.isel(year=0).values == pytest.approx(figures[-1], rel=1e-3)
+    assert results.ofl.isel(year=0).values == pytest.approx(figures[-2], rel=1e-3)
     assert (results.tac.sel(strategy="federal") > 0).any()
     assert not results.retained_catch.sel(strategy="no_fishing").any()
 
 
-@pytest.mark.parametrize("name", ["smbkc_2024", "bbrkc_2024"])
-def test_real_runs_can_be_refitted(name):
-    mse.import_gmacs(external(f"gmacs/{name}"), unit="t", out="imported")
+@pytest.mark.parametrize("name", ["smbkc_2024", pytest.param("bbrkc_2024", marks=pytest.mark.slow)])
+def test_idealised_imports_can_be_refitted(name):
+    mse.import_gmacs(external(f"gmacs/{name}"), unit="t", out="imported", idealised=True)
     estimator = {"name": "assessment", "starts": 1}
     results = run("imported", replicates=1, years=8, strategies="federal", estimator=estimator)
     assert results.converged.all()
@@ -66,7 +68,7 @@ def test_real_runs_can_be_refitted(name):
 
 
 def test_the_data_follow_the_real_ones():
-    mse.import_gmacs(external("gmacs/bbrkc_2024"), unit="t", out="red")
+    mse.import_gmacs(external("gmacs/bbrkc_2024"), unit="t", out="red", idealised=True)
     model = model_of("red")
     history = model.history().data
     assert 2020 not in history["NMFS_Trawl_male_index"]  # that survey was cancelled
@@ -75,7 +77,7 @@ def test_the_data_follow_the_real_ones():
     assert model.data["NMFS_Trawl_male_index"].precision.by_year()[1976] == 0.207
     assert model.data["BSFRF_male_index"].last_year == 2016
     with pytest.warns(mse.StudyWarning, match="let 0 of the discards of Pot_Fishery die"):
-        mse.import_gmacs(external("gmacs/smbkc_2024"), unit="t", out="blue")
+        mse.import_gmacs(external("gmacs/smbkc_2024"), unit="t", out="blue", idealised=True)
     # This fishery has been closed since 2016, but its catch would be reported again.
     assert model_of("blue").data["Pot_Fishery_retained"].last_year is None
 
@@ -193,7 +195,7 @@ def test_reference_points_that_differ_are_not_passed_over():
     folder = Invented().write("run")
     edit(folder / "crab.prj", "0.25 1 0.75", "0.25 1.5 0.75")
     with pytest.warns(mse.StudyWarning) as warned:
-        mse.import_gmacs(folder, unit="t")
+        mse.import_gmacs(folder, unit="t", idealised=True)
     assert "fmsy is" in str(warned[0].message)
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import mse
 from crossing import FEATURES, draw_study
+from gmacs_model import write_run
 from gmacs_run import Invented
 from mse.management.limits import TAC_LIMITS
 from mse_estimators.assessment import Assessment
@@ -15,13 +16,14 @@ from support import assert_same_numbers, run
 pytestmark = pytest.mark.filterwarnings("ignore::mse.StudyWarning")
 
 QUICK = [("starter", 0), ("starter", 1), ("starter", 2), ("finfish", 0), ("finfish", 1)]
-QUICK += [("tanner", 0), ("imported", 0)]
+QUICK += [("tanner", 0), ("agency", 0)]
+IMPORTS = ("imported", "agency")
 SLOW = [
     pytest.param((stock, seed), marks=pytest.mark.slow)
-    for stock in ("starter", "finfish", "tanner", "imported")
+    for stock in ("starter", "finfish", "tanner", *IMPORTS)
     for seed in range(3, 8)
 ]
-REFITTED = [(stock, seed) for stock in ("starter", "finfish", "imported") for seed in range(2, 6)]
+REFITTED = [(stock, seed) for stock in ("starter", "finfish", *IMPORTS) for seed in range(2, 6)]
 METRICS = {
     "target": {"name": "mean_target"},
     "t_min": {},
@@ -58,14 +60,24 @@ class Flaky(mse.EstimationMethod):
 def imported(tmp_path_factory):
     folder = tmp_path_factory.mktemp("gmacs")
     Invented().write(folder / "run")
-    mse.import_gmacs(folder / "run", unit="t", out=folder / "imported")
+    mse.import_gmacs(folder / "run", unit="t", out=folder / "imported", idealised=True)
     return (folder / "imported").as_posix()
+
+
+@pytest.fixture(scope="module")
+def agency(tmp_path_factory):
+    """An import that holds the run's own assessment: formulas, deviations, effort and all."""
+    folder = tmp_path_factory.mktemp("gmacs")
+    write_run(folder / "run", "two_sexes_two_shells", outputs=False)
+    options = {"fit": True, "gmacs_version": "2.20.14"}
+    mse.import_gmacs(folder / "run", unit="t", out=folder / "agency", **options)
+    return (folder / "agency").as_posix()
 
 
 @pytest.fixture(params=[*QUICK, *SLOW], ids=lambda param: "{}-{}".format(*param))
 def drawn(request):
     stock, seed = request.param
-    source = request.getfixturevalue("imported") if stock == "imported" else stock
+    source = request.getfixturevalue(stock) if stock in IMPORTS else stock
     drawn = draw_study(source, seed)
     print(drawn.features, drawn.study)  # shown if the test fails
     return drawn
@@ -161,7 +173,7 @@ def test_the_same_holds_for_estimators_that_read_data(case, estimator):
 )
 def test_refits_are_the_same_alone_and_in_a_block(case, request, monkeypatch):
     stock, seed = case
-    drawn = draw_study(request.getfixturevalue(stock) if stock == "imported" else stock, seed)
+    drawn = draw_study(request.getfixturevalue(stock) if stock in IMPORTS else stock, seed)
     study = with_noise(drawn) | {"replicates": 3}
     in_a_block = results_of(study, "assessment")
     assert not in_a_block.fallback.any()
