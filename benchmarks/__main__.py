@@ -30,14 +30,17 @@ BENCHMARKS = {
     "bristol_bay": agency.bristol_bay,
     "study": batch.full_study,
 }
+_LONGEST = ("bristol_bay", "study")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument(
-        "names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all but the study"
+        "names",
+        nargs="*",
+        help=f"any of {', '.join(BENCHMARKS)}; by default all but the two longest",
     )
-    names = parser.parse_args().names or [name for name in BENCHMARKS if name != "study"]
+    names = parser.parse_args().names or [name for name in BENCHMARKS if name not in _LONGEST]
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {unknown.pop()!r}")
     print(f"{platform.platform(terse=True)}, {joblib.cpu_count()} cores")

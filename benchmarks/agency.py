@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -63,11 +62,18 @@ def closed_for_a_time(year: int, ofl_retained: Any, first_year: int = 0) -> Any:
     return 0.8 * ofl_retained * (year - first_year not in _CLOSED)
 
 
-def _refitted(folder: Path, rule: Any, audit_share: float) -> tuple[Any, float]:
-    """Run 20 replicates x 30 years. Return the results, and the ms of a year with its refit."""
+def _refitted(
+    folder: Path, rule: Any, audit_share: float, replicates: int = 20
+) -> tuple[Any, float]:
+    """Run 30 years. Return the results, and the ms of a year with its refit."""
     out = Path(tempfile.mkdtemp(dir=folder), "run")
     settings = {"estimator.audit_share": audit_share, "strategies.federal.rule": rule}
-    options: Any = {"replicates": 20, "years": 30, "strategies": "federal", "progress": False}
+    options: Any = {
+        "replicates": replicates,
+        "years": 30,
+        "strategies": "federal",
+        "progress": False,
+    }
     options |= {"estimator": "assessment", "plugins": [closed_for_a_time], "jobs": 1}
     results = mse.run(folder, out=out, settings=settings, **options)
     return results.squeeze(), 1000 * mse.status(out)["seconds"].sum() / results["converged"].size
@@ -97,6 +103,12 @@ def in_the_loop() -> None:
         )
 
 
+def _cpu_with_shortcut(study: Path) -> float:
+    """The seconds that 1,000 replicates of a study take in the loop."""
+    mse.run(study, out=study / "many", replicates=1000, jobs=1, progress=False)
+    return float(mse.status(study / "many")["seconds"].sum())
+
+
 def draws() -> None:
     """500 draws from each run's Hessian: their spread, and what they cost"""
     for name, (unit, _, log_sd), folder in _each_run():
@@ -105,16 +117,16 @@ def draws() -> None:
             study = folder / str(count)
             mse.import_gmacs(RUNS / name, unit=unit, out=study, draws=count)
             whole_command = timed_command("run", study, "--out", study / "run")
-            costs.append((_refitted(study, "tier3", audit_share=0)[1], whole_command))
-        started = time.perf_counter()
+            refitted = _refitted(study, "tier3", audit_share=0, replicates=6)[1]
+            costs.append((refitted, _cpu_with_shortcut(study), whole_command))
         options: Any = {"estimator": "perfect", "strategies": "no_fishing", "progress": False}
         first_years = mse.run(study, replicates=500, years=1, **options)
         spread = float(np.log(first_years["mmb_seen"]).std())
-        refits, shortcut = np.divide(costs[1], costs[0])
+        refits, shortcut, command = np.divide(costs[1], costs[0])
         print(
-            f"{name}: sd of ln MMB {spread:.4f} (GMACS {log_sd}; "
-            f"{time.perf_counter() - started:.0f} s); with draws, a refitted replicate costs "
-            f"{refits:.2f} times as much, and `mse run` with the shortcut {shortcut:.1f} times"
+            f"{name}: sd of ln MMB {spread:.4f} (GMACS {log_sd}); with draws, a replicate costs "
+            f"{refits:.2f} times as much with refits and {shortcut:.2f} with the shortcut, and "
+            f"`mse run` takes {command:.2f} times as long"
         )
 
 

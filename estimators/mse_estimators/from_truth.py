@@ -18,6 +18,7 @@ class Perfect(mse.EstimationMethod):
     """The manager knows the truth."""
 
     sees_truth: ClassVar[bool] = True
+    rates_by_replicate: ClassVar[bool] = True
     block_size: ClassVar[int] = 500
 
     def estimate(
@@ -38,6 +39,7 @@ class Shortcut(mse.EstimationMethod):
     """
 
     sees_truth: ClassVar[bool] = True
+    rates_by_replicate: ClassVar[bool] = True
     block_size: ClassVar[int] = 500
 
     bias: Annotated[float, Field(gt=-1, le=100)] = 0.0

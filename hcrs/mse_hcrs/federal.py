@@ -23,6 +23,9 @@ class _RetainedAtTarget(mse.Quantity):
     def declare(self, name: str, inputs: Mapping[str, mse.Variable]) -> mse.Variable:
         return mse.Variable(name, "t", "The retained catch at F_OFL, under the rule's own target")
 
+    def takes_rates_by_replicate(self) -> bool:
+        return True
+
     def view_class(self) -> type[mse.View]:
         return StockView
 

@@ -33,16 +33,30 @@ class RowFunction:
         TapeRun(self._tape).forward(parameters, out=memory[self._tape_outputs])
         return read_only(memory)
 
+    def memories_at(self, parameters: Array) -> Array:
+        """Return a memory for each row of `parameters`. Runs share them, to spare the copying."""
+        memories = aligned_zeros((len(parameters), len(self._blank_memory)))
+        memories[:] = self._blank_memory
+        run = TapeRun(self._tape)
+        for memory, row in zip(memories, parameters, strict=True):
+            run.forward(row, out=memory[self._tape_outputs])
+        return memories
+
 
 class RowFunctionRun:
     """A function at given parameters and states, ready to be tried at one input after another."""
 
     def __init__(self, function: RowFunction, memory: Array, states: Array) -> None:
-        """`memory` comes from `memory_at`, and `states` has a state for each case."""
+        """`states` has a state for each case, and `memory` comes from `memory_at`.
+
+        If it comes from `memories_at`, the cases take those memories in turn.
+        """
         self._code = function.code
         self._width = simd.width_of(function.lanes)
-        self._values = aligned_zeros(memory.shape)
-        self._values[:] = memory
+        self._values = memory
+        if memory.ndim == 1:
+            self._values = aligned_zeros((1, len(memory)))
+            self._values[:] = memory
         spare_lanes = function.lanes - states.shape[-1]
         if spare_lanes:
             states = np.concatenate([states, np.zeros((*states.shape[:-1], spare_lanes))], axis=-1)

@@ -89,7 +89,7 @@ def outputs_of_cases(
     states: Array,
     inputs: Array,
     last_inputs: Array,
-    memory: Array,
+    memories: Array,
     outputs: Array,
 ) -> None:
     """Do one step from each state, and keep its outputs, which are numbers.
@@ -102,6 +102,7 @@ def outputs_of_cases(
             is_new |= inputs[case, column] != last_inputs[case, column]
             last_inputs[case, column] = inputs[case, column]
         if is_new:
+            memory = memories[case % len(memories)]
             no_data = inputs[case]  # which nothing reads
             _run(code, np.uint32(0), width, memory, states[case], inputs[case], no_data)
             for output in range(len(outputs)):

@@ -30,6 +30,7 @@ class EstimationMethod(Plugin):
 
     kind: ClassVar[Kind] = "estimator"
     sees_truth: ClassVar[bool] = False
+    rates_by_replicate: ClassVar[bool] = False  # a true view may have each replicate's own rates
     block_size: ClassVar[int] = 100  # the most replicates that it takes at once
     # If that is 1, the rest of the loop may still take this many, and call it for each in turn.
     loop_block_size: ClassVar[int] = 1

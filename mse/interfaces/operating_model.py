@@ -149,6 +149,14 @@ class DrawsParameters(Protocol):
 
 
 @runtime_checkable
+class RatesByReplicate(Protocol):
+    """An operating model that runs alone only because its view has one set of rates for all."""
+
+    def with_rates_by_replicate(self) -> OperatingModel | None:
+        """Return a version that takes blocks, whose view has rates by replicate; or None."""
+
+
+@runtime_checkable
 class SimulatesHistory(Protocol):
     """An operating model that simulates some of its past data, and can draw them again."""
 

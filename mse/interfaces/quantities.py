@@ -38,6 +38,10 @@ class Quantity(Plugin):
         """The kind of view that it reads."""
         return View
 
+    def takes_rates_by_replicate(self) -> bool:
+        """Whether it is still right if the view's rates have a first axis of replicates."""
+        return False
+
 
 # By a quantity's name: its declaration, and how it is computed, or None if the view holds it.
 Recipes = Mapping[str, tuple[Variable, Quantity | None]]
@@ -110,6 +114,7 @@ class FunctionQuantity(FunctionPlugin, Quantity):
     unit: str
     describes: Describes
     reads_view: type[View]
+    rates_by_replicate: bool
 
     def declare(self, name: str, inputs: Mapping[str, Variable]) -> Variable:
         meaning = summary_of(self.call.function).rstrip(".") or name
@@ -121,6 +126,9 @@ class FunctionQuantity(FunctionPlugin, Quantity):
     def view_class(self) -> type[View]:
         return self.reads_view
 
+    def takes_rates_by_replicate(self) -> bool:
+        return self.rates_by_replicate or "view" not in self.call.needs
+
     def compute(self, status: Status) -> Any:
         return self.call({"view": status.view} | {name: status[name] for name in self.needs()})
 
@@ -130,16 +138,29 @@ def _build(call: Call, **fields: Any) -> FunctionQuantity:
 
 
 def quantity(
-    *, unit: str, describes: Describes, view: type[View] = View, name: str | None = None
+    *,
+    unit: str,
+    describes: Describes,
+    view: type[View] = View,
+    name: str | None = None,
+    rates_by_replicate: bool = False,
 ) -> Callable[[Callable[..., Any]], PluginFunction]:
     """Make a quantity of a function that returns an array over replicates.
 
     Its arguments are `view`, of the class given, other quantities, and parameters with defaults.
     `describes` says which year the value is about when a year's TAC is set.
+    `rates_by_replicate` says that it allows for rates with a first axis of replicates, so that
+    replicates with drawn parameters need not run one at a time.
     """
     if describes not in get_args(Describes):
         raise InputError(f"describes: {unknown('choice', describes, get_args(Describes))}")
-    build = partial(_build, unit=unit, describes=describes, reads_view=view)
+    build = partial(
+        _build,
+        unit=unit,
+        describes=describes,
+        reads_view=view,
+        rates_by_replicate=rates_by_replicate,
+    )
     return lambda function: PluginFunction("quantity", function, name, build)
 
 
@@ -155,6 +176,9 @@ class Average(Quantity):
 
     def needs(self) -> Collection[str]:
         return (self.of,)
+
+    def takes_rates_by_replicate(self) -> bool:
+        return True
 
     def declare(self, name: str, inputs: Mapping[str, Variable]) -> Variable:
         averaged = inputs[self.of]

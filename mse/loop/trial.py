@@ -6,7 +6,7 @@ from typing import Any
 
 from mse.interfaces.data import DataSeries
 from mse.interfaces.estimation import EstimationMethod
-from mse.interfaces.operating_model import OperatingModel
+from mse.interfaces.operating_model import OperatingModel, RatesByReplicate
 from mse.interfaces.quantities import Recipes as Recipes
 from mse.interfaces.rules import KNOWN_TO_MANAGER, HarvestControlRule
 from mse.interfaces.streams import Streams
@@ -26,6 +26,13 @@ LOOP_VARIABLES = (
     Variable("failed", "1", "A plugin failed in this year or earlier; values are NaN", flag=True),
 )
 REBUILDING = Variable("rebuilding", "1", "The TAC was set under the rebuilding plan", flag=True)
+_MOST_WITH_OWN_RATES = 250  # in a block, since each holds its rates of every historical year
+
+
+def _for_blocks(model: OperatingModel) -> OperatingModel | None:
+    if not model.runs_alone():
+        return model
+    return model.with_rates_by_replicate() if isinstance(model, RatesByReplicate) else None
 
 
 def of_draw(name: str) -> str:
@@ -93,8 +100,34 @@ class Trial:
     @property
     def runs_alone(self) -> bool:
         """Whether its replicates must be run one at a time."""
+        return self._has_own_rates and self.models_for_blocks() is None
+
+    @property
+    def _has_own_rates(self) -> bool:
         source = self.drawn_points_from
         return self.model.runs_alone() or (source is not None and source.runs_alone())
+
+    def models_for_blocks(self) -> tuple[OperatingModel, OperatingModel | None] | None:
+        """The model and `drawn_points_from` as they take a block; None if they cannot.
+
+        Replicates with their own rates can share a block if all that reads the truth allows for it.
+        """
+        model, source = self.model, self.drawn_points_from
+        if not self._has_own_rates:
+            return model, source
+        estimator = self.strategy.estimator
+        recipes = [*self.true_quantities.values()]
+        if estimator.sees_truth:
+            recipes += self.seen_quantities.values()
+        if (estimator.sees_truth and not estimator.rates_by_replicate) or not all(
+            quantity.takes_rates_by_replicate() for _, quantity in recipes if quantity
+        ):
+            return None
+        model_for_blocks = _for_blocks(model)
+        source_for_blocks = source and _for_blocks(source)
+        if model_for_blocks is None or (source and source_for_blocks is None):
+            return None
+        return model_for_blocks, source_for_blocks
 
     @property
     def is_assessed_separately(self) -> bool:
@@ -107,7 +140,8 @@ class Trial:
     def block_size(self) -> int:
         """The most replicates that the loop takes at once."""
         estimator = self.strategy.estimator
-        return estimator.loop_block_size if self.is_assessed_separately else estimator.block_size
+        size = estimator.loop_block_size if self.is_assessed_separately else estimator.block_size
+        return min(size, _MOST_WITH_OWN_RATES) if self._has_own_rates else size
 
     def streams(self, replicates: range, owner: str) -> Streams:
         """The random draws of these replicates, for the model or for the estimator."""

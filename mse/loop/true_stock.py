@@ -16,7 +16,9 @@ class TrueStock:
     """It stands at the start of `year`, and `fish_and_grow` moves it to the start of the next."""
 
     def __init__(self, trial: Trial, replicates: range) -> None:
-        self._trial, self._model = trial, trial.model
+        self._trial = trial
+        models = trial.models_for_blocks() or (trial.model, trial.drawn_points_from)
+        self._model, self._source_of_points = models
         self._streams = trial.streams(replicates, "model")
         self.year = trial.years.start
         self._state = self._model.start_with(self._streams)
@@ -51,7 +53,7 @@ class TrueStock:
 
     def source_of_fixed_points(self) -> View:
         """The first year's view from which each replicate's fixed reference points are read."""
-        source = self._trial.drawn_points_from
+        source = self._source_of_points
         if source is None:
             return self.truth
         return source.truth(source.start_with(self._streams), self._trial.years.start)

@@ -6,6 +6,7 @@ from mse.population.data_cautions import data_cautions, year_ranges
 from mse.population.description import Stock
 from mse.population.gear_change import GearChange
 from mse.population.likelihoods import Likelihood
+from mse.population.parameter_rows import ParameterRows
 from mse.population.plausibility import Plausible, implausible, warn_of_implausible
 from mse.population.population import Population
 from mse.population.prediction import delay_of, observed, predict, taken_in
@@ -30,6 +31,7 @@ __all__ = [
     "GearChange",
     "Likelihood",
     "NumbersView",
+    "ParameterRows",
     "Plausible",
     "Population",
     "Prior",

@@ -139,7 +139,7 @@ class Lognormal(TotalLikelihood):
     def draw(
         self, expected: Array, precision: float, streams: Streams, purpose: str, year: int
     ) -> Array:
-        sd = math.sqrt(self.variance(precision))
+        sd = np.sqrt(self.variance(precision))
         return np.asarray(expected * np.exp(sd * streams.normal(purpose, year)))
 
 
@@ -169,7 +169,7 @@ class ConstantCv(TotalLikelihood):
     def draw(
         self, expected: Array, precision: float, streams: Streams, purpose: str, year: int
     ) -> Array:
-        share = 1 + math.sqrt(self.variance(precision)) * streams.normal(purpose, year)
+        share = 1 + np.sqrt(self.variance(precision)) * streams.normal(purpose, year)
         return np.asarray(expected * np.maximum(share, self._SMALLEST_SHARE))
 
 

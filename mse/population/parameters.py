@@ -16,6 +16,7 @@ from pydantic.fields import FieldInfo
 from mse.common.arrays import Array, Backend
 from mse.common.errors import InputError, SettingError, unknown
 from mse.population.curves import Form
+from mse.population.parameter_rows import ParameterRows
 from mse.population.structure import Structure
 from mse.population.values import Link, Reads, Values, check_sizes
 
@@ -69,7 +70,11 @@ class AveragedPiece(Piece):
         if not is_averaged.any():
             return own
         first, last = self.span
-        in_span = super().evaluate(structure, values, np.arange(first, last + 1), xp)
+        span_years = np.arange(first, last + 1)
+        if isinstance(values, ParameterRows):
+            yearly = (Piece.evaluate(self, structure, values, at, xp) for at in span_years[:, None])
+            return sum(yearly) / len(span_years)
+        in_span = super().evaluate(structure, values, span_years, xp)
         mean = in_span.sum(axis=0, keepdims=True) / len(in_span)
         return xp.where(is_averaged.reshape(-1, *[1] * (own.ndim - 1)), mean, own)
 

@@ -17,6 +17,7 @@ from mse.population.formulas import Derived
 from mse.population.gear_switch import switched_processes
 from mse.population.growth import Ageing, GrowthBySize, MeanGrowth
 from mse.population.likelihoods import Likelihood
+from mse.population.parameter_rows import ParameterRows
 from mse.population.parameters import Parameters, Process
 from mse.population.rates import Gear, Molt, Rates, Sampler
 from mse.population.structure import Stage
@@ -169,6 +170,8 @@ class Population:
 
     def process(self, path: str, values: Array, years: Array, xp: Backend = np) -> Any:
         """The process at a study's key, such as "fleets.pots.retention", by year and cell."""
+        if isinstance(values, ParameterRows):
+            return values.curves(self._processes[path], self.structure, years.item())
         return self._processes[path].evaluate(self.structure, values, years, xp)
 
     def change_years(self, *prefixes: str) -> Array:
@@ -185,7 +188,8 @@ class Population:
 
     def rates_in(self, values: Array, year: int, xp: Backend = np) -> Rates:
         """The rates of one year, from a parameter vector, with no axis of years."""
-        return self.rates(values, np.array([year]), xp).of_year(0)
+        rates = self.rates(values, np.array([year]), xp)
+        return rates if isinstance(values, ParameterRows) else rates.of_year(0)
 
     def rates(self, values: Array, years: Array, xp: Backend = np) -> Rates:
         """The rates of the given years, from a parameter vector, with years as the first axis."""

@@ -1,7 +1,7 @@
 """How recruitment is drawn in projected years."""
 
 from abc import abstractmethod
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, PlainValidator
@@ -35,9 +35,9 @@ class RecruitmentProcess(Settings):
     def check(self, pool: Array) -> None:
         """Refuse a history that the process cannot draw on."""
 
-    def level(self, pool: Array) -> float:
+    def level(self, pool: Array) -> Any:
         """The mean of its draws, before the multiplier and regimes."""
-        return float(pool.mean())
+        return pool.mean(axis=-1)
 
     @abstractmethod
     def _base_draw(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
@@ -46,7 +46,8 @@ class RecruitmentProcess(Settings):
     def draw(self, pool: Array, projected: Array, year: int, streams: Streams) -> Array:
         """Each replicate's recruits in `year`, with the multiplier and the regime applied.
 
-        `pool` holds the past recruitments, and `projected` those drawn since, (replicate, year).
+        `pool` holds the past recruitments, by year or as (replicate, year), and `projected` those
+        drawn since, (replicate, year).
         """
         years = range(year - projected.shape[1], year + 1)
         recruits = self._base_draw(pool, projected, years, streams)
@@ -77,7 +78,7 @@ class Resample(RecruitmentProcess):
     block: Annotated[int, Field(ge=1)] = 1
 
     def check(self, pool: Array) -> None:
-        if self.block > len(pool):
+        if self.block > pool.shape[-1]:
             raise InputError(f"a block of {self.block} recruitments needs as many years to draw on")
 
     def _base_draw(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
@@ -85,8 +86,9 @@ class Resample(RecruitmentProcess):
         years_into_block = (len(years) - 1) % self.block
         # Every year of a block repeats the random number of the block's first year.
         uniform = streams.uniform("recruitment", years[-1] - years_into_block)
-        block_start = (uniform * len(pool)).astype(int)
-        return np.asarray(pool[(block_start + years_into_block) % len(pool)])
+        pool_size = pool.shape[-1]
+        position = ((uniform * pool_size).astype(int) + years_into_block) % pool_size
+        return np.asarray(pool[position] if pool.ndim == 1 else pool[range(len(pool)), position])
 
 
 class Lognormal(RecruitmentProcess):
@@ -108,28 +110,28 @@ class Lognormal(RecruitmentProcess):
     def check(self, pool: Array) -> None:
         """Refuse a pool whose logarithms have no mean and sd, and what `updating` cannot take."""
         needs_pool = self.mean is None or self.sd is None
-        if needs_pool and (len(pool) < 2 or pool.min() <= 0):
+        if needs_pool and (pool.shape[-1] < 2 or pool.min() <= 0):
             raise InputError("lognormal recruitment needs two or more years, all above 0")
         if self.updating and (self._has_mean_or_sd or self.regimes or self.multiplier != ONE):
             raise InputError("updating recruitment takes no mean, sd, multiplier or regimes")
 
-    def level(self, pool: Array) -> float:
+    def level(self, pool: Array) -> Any:
         """Mean recruitment: the given `mean`, or that of a lognormal fitted to the pool."""
         if self.mean:
             return self.mean
         # E[R] = exp(mu + sigma^2 / 2)
         logs = np.log(pool)
-        return float(np.exp(logs.mean() + logs.var(ddof=1) / 2))
+        return np.exp(logs.mean(axis=-1) + logs.var(axis=-1, ddof=1) / 2)
 
     def _base_draw(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
         """Each replicate's lognormal recruits in the last of the projected `years`."""
         deviate = self._deviate(years, streams)
         if self._has_mean_or_sd:
             # R = mean exp(sd z - sd^2 / 2)
-            sd = np.log(pool).std(ddof=1) if self.sd is None else self.sd
+            sd = np.log(pool).std(axis=-1, ddof=1) if self.sd is None else self.sd
             return np.asarray(self.level(pool) * np.exp(sd * deviate - sd**2 / 2))
         # R = exp(mu + sigma z), with mu and sigma from each replicate's pool
-        logs = np.tile(np.log(pool), (len(projected), 1))
+        logs = np.log(pool) * np.ones((len(projected), 1))
         if self.updating:
             logs = np.concatenate([logs, np.log(projected)], axis=1)
         return np.asarray(np.exp(logs.mean(axis=1) + logs.std(axis=1, ddof=1) * deviate))

@@ -136,15 +136,21 @@ def exposed(population: Population, path: YearPath, fleet: int) -> Any:
 
 
 def molt_matrix(population: Population, rates: Rates) -> Any:
-    """The molt as a matrix for each sex, (sex, to, from), over all its stages and sizes in a row.
+    """The molt as a matrix for each sex, (..., sex, to, from), over its stages and sizes in a row.
 
     It is found by molting a single animal from each stage and size.
     """
     sex_count, stage_count, size_count = population.structure.shape
     cell_count = stage_count * size_count
-    single_animals = np.eye(cell_count).reshape(-1, 1, stage_count, size_count)
-    after = molt(population, single_animals.repeat(sex_count, axis=1), rates.molt)
-    return after.reshape(cell_count, sex_count, -1).transpose(1, 2, 0)
+    leading_axes = [1] * (rates.molt.growth.ndim - 3)
+    single_animals = np.eye(cell_count).reshape(-1, *leading_axes, 1, stage_count, size_count)
+    after = molt(population, single_animals.repeat(sex_count, axis=-3), rates.molt)
+    return _by_sex(after).transpose(*range(1, after.ndim - 1), 0)
+
+
+def _by_sex(numbers: Any) -> Any:
+    """Put each sex's stages and sizes in one row."""
+    return numbers.reshape(*numbers.shape[:-2], -1)
 
 
 def equilibrium(
@@ -155,25 +161,24 @@ def equilibrium(
     xp: Backend = np,
     sexes: slice = slice(None),
 ) -> Any:
-    """The numbers at the start of the year, (sex, stage, size), under a steady recruitment of 1.
+    """The numbers at the start of the year, (..., sex, stage, size), under steady recruitment of 1.
 
     The year is linear, N' = A N + r, so N = (I - A)^-1 r, for each sex apart. `molting` comes from
     `molt_matrix`. Only the `sexes` asked for are solved, and the result has that many.
     """
     shape = population.structure.shape
-    sex_count, stage_count, size_count = shape
+    _, stage_count, size_count = shape
     # A = survival after the molt x the molt x survival before it. The molt ends its season.
     seasons_before = population.stock.season_with("growth") + 1
-    before = _survival_through(mortality[:seasons_before], shape)
-    after = _survival_through(mortality[seasons_before:], shape)
-    before = before.reshape(sex_count, -1)[sexes]
-    after = after.reshape(sex_count, -1)[sexes]
-    transition = after[:, :, None] * molting[sexes] * before[:, None, :]
+    before = _by_sex(_survival_through(mortality[:seasons_before], shape))
+    after = _by_sex(_survival_through(mortality[seasons_before:], shape))
+    molting = molting[..., sexes, :, :]
+    transition = after[..., sexes, :, None] * molting * before[..., sexes, None, :]
     # r is what a year leaves of one recruit to an empty stock.
     recruits = run_year(population, rates, np.zeros(shape), mortality, np.array(1.0)).moments[-1]
     identity = np.eye(stage_count * size_count)
-    steady = xp.linalg.solve(identity - transition, recruits.reshape(sex_count, -1, 1)[sexes])
-    return xp.maximum(steady.reshape(-1, stage_count, size_count), 0)
+    steady = xp.linalg.solve(identity - transition, _by_sex(recruits)[..., sexes, :, None])
+    return xp.maximum(steady.reshape(*steady.shape[:-2], stage_count, size_count), 0)
 
 
 def steady_at_mating(
@@ -195,8 +200,8 @@ def steady_at_mating(
         sexes = slice(position, position + 1)
     mortality = mortality_of(population, rates, capture_rates, xp)
     solved = equilibrium(population, rates, mortality, molting, xp, sexes)
-    steady = np.zeros(population.structure.shape, solved.dtype)
-    steady[sexes] = solved
+    steady = np.zeros((*solved.shape[:-3], *population.structure.shape), solved.dtype)
+    steady[..., sexes, :, :] = solved
     return run_year(population, rates, steady, mortality, np.array(1.0)).moments[population.mating]
 
 

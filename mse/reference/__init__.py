@@ -1,8 +1,17 @@
 """Reference points: catch at a fishing rate, per-recruit sums, Tier 3, and a view that has them."""
 
+from mse.reference.by_replicate import TrajectoryByReplicate
 from mse.reference.conditions import Conditions
 from mse.reference.harvest import Harvest
 from mse.reference.view import StockView, Trajectory
 from mse.reference.yields import maximin, per_recruit
 
-__all__ = ["Conditions", "Harvest", "StockView", "Trajectory", "maximin", "per_recruit"]
+__all__ = [
+    "Conditions",
+    "Harvest",
+    "StockView",
+    "Trajectory",
+    "TrajectoryByReplicate",
+    "maximin",
+    "per_recruit",
+]

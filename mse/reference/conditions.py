@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mse.common.arrays import Array
+from mse.common.arrays import Array, ratio
 from mse.population.currency import SpawningBiomass
 from mse.population.population import Population
 from mse.population.rates import Rates
@@ -66,24 +66,33 @@ class Conditions:
         is_directed = population.directed
         self.bycatch = np.where(is_directed, 0.0, recent_rates)
         directed_rates = recent_rates * is_directed
-        if not directed_rates.any():
-            directed_rates = is_directed.astype(float)
-        self.directed_shares = directed_rates / directed_rates.sum()
+        has_fished = directed_rates.any(axis=-1, keepdims=True)
+        directed_rates = np.where(has_fished, directed_rates, is_directed)
+        self.directed_shares = directed_rates / directed_rates.sum(axis=-1, keepdims=True)
         seasons = np.array(population.fleet_seasons)[is_directed]
         self.directed_seasons = sorted(set(seasons.tolist()))
+
+    @staticmethod
+    def _number(value: Any) -> Any:
+        """A result that all replicates share, as a plain number."""
+        return float(np.asarray(value).item())
+
+    def _like(self, rates: Rates, recent_rates: Array) -> "Conditions":
+        """Other conditions of the same stock, with its own definitions of the reference points."""
+        return Conditions(self.population, rates, recent_rates)
 
     def under(self, reference: Reference) -> "Conditions":
         """The same year, with other definitions of the reference points. It is kept for reuse."""
         if reference not in self._by_reference:
             recent_rates = self.bycatch + self.directed_shares
-            other = Conditions(self.population, self.rates, recent_rates)
+            other = self._like(self.rates, recent_rates)
             other.reference = reference
             self._by_reference[reference] = other
         return self._by_reference[reference]
 
     def with_rates(self, rates: Rates) -> "Conditions":
         """The same bycatch and definitions, in a year with other gear or parameters."""
-        other = Conditions(self.population, rates, self._recent_rates)
+        other = self._like(rates, self._recent_rates)
         other.reference = self.reference
         return other
 
@@ -101,8 +110,8 @@ class Conditions:
         """Sum the rates by cell of the fleets that `in_season`, a mask by fleet, picks."""
 
         def over_fleets(capture_rates: Array, curves: list[Array]) -> Any:
-            by_fleet = zip(capture_rates * in_season, curves, strict=True)
-            return sum(rate * curve for rate, curve in by_fleet)
+            rates = capture_rates * in_season
+            return sum(per_cell(rates[..., fleet]) * curve for fleet, curve in enumerate(curves))
 
         gears = self.rates.gears
         deaths = [gear.death for gear in gears]
@@ -167,15 +176,11 @@ class Conditions:
     def _molting(self) -> Array:
         return np.ascontiguousarray(molt_matrix(self.population, self.rates))
 
-    @cached_property
+    @property
     def _steady_at_mating(self) -> Callable[[Array], Array]:
         """The function from capture rates to the numbers at mating for each recruit."""
         molting, sex = self._molting, self.reference.spawners
         return partial(steady_at_mating, self.population, self.rates, molting=molting, sex=sex)
-
-    def _spawning_per_recruit(self, capture_rates: Array) -> float:
-        """Spawning biomass at mating for each recruit, at equilibrium under these capture rates."""
-        return float(self.spawning(self._steady_at_mating(capture_rates)))
 
     @cached_property
     def harvest_sums(self) -> tuple["RowFunction", Array]:
@@ -207,12 +212,13 @@ class Conditions:
         return np.asarray(equilibrium(self.population, self.rates, self.no_fishing, self._molting))
 
     @cached_property
-    def unfished_per_recruit(self) -> float:
+    def unfished_per_recruit(self) -> Any:
         """Spawning biomass for each recruit with no fishing by any fleet."""
-        return self._spawning_per_recruit(np.zeros_like(self.bycatch))
+        at_mating = self._steady_at_mating(np.zeros_like(self.bycatch))
+        return self._number(self.spawning(at_mating))
 
     @cached_property
-    def fmsy(self) -> float:
+    def fmsy(self) -> Any:
         """The proxy for F_MSY: F35, or under Tier 4 gamma x natural mortality.
 
         F35 is the directed rate that leaves the share `spr` of unfished spawning biomass per
@@ -222,22 +228,23 @@ class Conditions:
         if tier4:
             mortality: Any = tier4.natural_mortality
             if not isinstance(mortality, float):
-                mortality = np.asarray(self.rates.tier4_mortality).item()
-            return float(tier4.gamma * mortality)
+                mortality = np.ravel(np.asarray(self.rates.tier4_mortality))
+            return self._number(tier4.gamma * mortality)
         target = self.reference.spr * self.unfished_per_recruit
         left_out = np.isin(self.population.fleets, self.reference.spr_without)
         fishery = self
         if left_out.any():
             fleet_rates = np.where(left_out, 0.0, self._recent_rates)
-            fishery = Conditions(self.population, self.rates, fleet_rates)
+            fishery = self._like(self.rates, fleet_rates)
+        steady_at_mating = self._steady_at_mating
 
         def excess(f: Array) -> Array:
-            per_recruit = self._spawning_per_recruit(fishery.capture_rates(f))
+            per_recruit = self.spawning(steady_at_mating(fishery.capture_rates(f)))
             # The reciprocal of spawning biomass is nearly linear in F.
-            return np.asarray((target / per_recruit if per_recruit else 0.0) - 1)
+            return np.asarray(ratio(target, per_recruit) - 1)
 
-        at_zero = excess(np.array(0.0))
-        return float(rising_root(excess, at_zero, guess=np.array(0.5), most=_HIGHEST_F))
+        at_zero = excess(np.zeros(np.shape(target)))
+        return self._number(rising_root(excess, at_zero, guess=np.array(0.5), most=_HIGHEST_F))
 
     @property
     def fmsy_is_at_a_bound(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 from mse.common.arrays import Array
 from mse.population.rates import Rates
@@ -31,7 +32,7 @@ class FittedTrajectory(Trajectory):
         self._latest_conditions[self.population.period_of(year)] = conditions
         return conditions
 
-    def _unfished_per_recruit(self) -> float:
+    def _unfished_per_recruit(self) -> Any:
         """It does not depend on bycatch, so this year's conditions have often found it already."""
         period = self.population.period_of(self.population.stock.start_year())
         return (self._latest_conditions.get(period) or self.unfished).unfished_per_recruit

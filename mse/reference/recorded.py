@@ -93,6 +93,22 @@ def harvest_sums(
     return function, function.memory_at(values)
 
 
+def harvest_sums_by_replicate(
+    population: Population,
+    rates: Rates,
+    bycatch: Array,
+    directed_shares: Array,
+    spawner_weights: Sequence[Array],
+) -> tuple[RowFunction, Array]:
+    """The same, from arrays with a first axis of replicates. Each replicate gets a memory."""
+    others = [bycatch, directed_shares, *spawner_weights]
+    outline, _ = _flattened(population, rates.of_year(0), [array[0] for array in others])
+    function = _record_harvest(outline)
+    rows = [array.reshape(len(array), -1) for array in (*arrays_in(rates), *others)]
+    values = np.hstack([np.broadcast_to(row, (len(bycatch), row.shape[1])) for row in rows])
+    return function, function.memories_at(values)
+
+
 @lru_cache(maxsize=64)
 @recording_errors()
 def _record_harvest(outline: _Outline) -> RowFunction:

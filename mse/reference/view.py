@@ -111,7 +111,7 @@ class StockView(NumbersView):
         conditions = self.conditions.under(changed)
         return replace(self, conditions=conditions, mean_recruitment=mean_recruitment)
 
-    def _change_in_mean_recruitment(self, currency: Currency) -> float:
+    def _change_in_mean_recruitment(self, currency: Currency) -> Array:
         """How far the mean recruitment behind B35 moves if `currency` says which sex spawns.
 
         Past recruitments are counted by their spawning sex, so they change where the sex ratio
@@ -123,7 +123,7 @@ class StockView(NumbersView):
         old = history.equivalent_recruitment(span, history_end, present.currency)
         new = history.equivalent_recruitment(span, history_end, currency)
         projected_years = self.year - history_end if present.recruitment_until is None else 0
-        return float((new - old).sum() / (len(old) + projected_years))
+        return np.asarray((new - old).sum(axis=-1) / (old.shape[-1] + projected_years))
 
     def scaled(self, multiplier: Array) -> "StockView":
         """A copy with the numbers multiplied, but not the mean recruitment or the history."""
@@ -179,7 +179,7 @@ class Trajectory:
     numbers: Array  # (year, sex, stage, size) at each year's start, and after the last
     capture_rates: Array  # (year, fleet)
     recruitment: Array  # millions, by year
-    unfished_recruitment: float | None = None  # R0 of a stock-recruit curve; only the truth has it
+    unfished_recruitment: Any = None  # R0 of a stock-recruit curve; only the truth has it
     factors: Array | None = None  # (year, factor), on either sex; by default the stock's own
 
     @classmethod
@@ -261,7 +261,11 @@ class Trajectory:
     def recent_rates(self, year: int) -> Array:
         """Each fleet's mean capture rate over the `bycatch_years`, as seen in `year`."""
         span = self.population.stock.reference.bycatch_span(year)
-        return np.asarray(self.capture_rates[self.rows(span, year)].mean(axis=0))
+        return np.asarray(self._mean(self.capture_rates[self.rows(span, year)]))
+
+    @staticmethod
+    def _mean(by_year: Array) -> Any:
+        return by_year.mean(axis=0)
 
     @property
     def end(self) -> int:
@@ -275,22 +279,27 @@ class Trajectory:
 
         Each is the total that would now bring as many recruits of the spawning sex as entered
         then. If both sexes count, or the ratio never changes, they are the recruitments themselves.
+        Years are the last axis.
         """
-        population, stock = self.population, self.population.stock
+        stock = self.population.stock
         rows = self.rows(span, year)
         spawners = (currency or stock.reference.currency).spawners
         ratio_is_constant = len(stock.recruitment.male_share.values) == 1
         has_sex_factor = stock.recruitment.sex_factor is not None
         if spawners is None or len(stock.sexes) == 1 or (ratio_is_constant and not has_sex_factor):
-            return self.recruitment[rows]
+            return np.ascontiguousarray(self.recruitment[rows].T)
         past_years = stock.first_year + np.arange(rows.start, rows.stop)
-        years = np.append(past_years, year)
-        male_share = population.process("recruitment.male_share", self.values, years).ravel()
-        sex_factors = self._factors[rows, 0] if has_sex_factor else np.ones(len(past_years))
-        male_share = male_shares(male_share, np.append(sex_factors, 1.0))
+        sex_factors = np.ones((len(past_years) + 1, *self.recruitment.shape[1:]))
+        if has_sex_factor:
+            sex_factors[:-1] = self._factors[rows, ..., 0]
+        male_share = male_shares(self._usual_male_shares(np.append(past_years, year)), sex_factors)
         spawner_share = male_share if spawners == "male" else 1 - male_share
         share_then, share_now = spawner_share[:-1], spawner_share[-1]
-        return np.asarray(self.recruitment[rows] * ratio(share_then, share_now))
+        return np.ascontiguousarray((self.recruitment[rows] * ratio(share_then, share_now)).T)
+
+    def _usual_male_shares(self, years: Array) -> Array:
+        """The males' share of recruits in these years, before any year's own factor."""
+        return np.ravel(self.population.process("recruitment.male_share", self.values, years))
 
     def reference_recruitment(self, year: int) -> Array:
         """The recruitments before `year` whose mean sets B35."""
@@ -313,7 +322,7 @@ class Trajectory:
         return self.conditions(self.population.stock.start_year(), no_fishing)
 
     @cached_property
-    def unfished_ssb(self) -> float:
+    def unfished_ssb(self) -> Any:
         """B0 = R0 x unfished spawning biomass per recruit.
 
         An estimate takes R0 from the history alone. Later recruitments fall with the stock, so
@@ -321,10 +330,10 @@ class Trajectory:
         """
         recruits = self.unfished_recruitment
         if recruits is None:
-            recruits = float(self.future_pool(self.population.stock.start_year()).mean())
+            recruits = self.future_pool(self.population.stock.start_year()).mean(axis=-1)
         return recruits * self._unfished_per_recruit()
 
-    def _unfished_per_recruit(self) -> float:
+    def _unfished_per_recruit(self) -> Any:
         return self.unfished.unfished_per_recruit
 
     @cached_property
@@ -346,9 +355,9 @@ class Trajectory:
         """Spawning biomass at mating, by year."""
         return self.spawning_in(None)
 
-    def mean_spawning(self, span: tuple[int, int], currency: Currency) -> float:
+    def mean_spawning(self, span: tuple[int, int], currency: Currency) -> Any:
         """Mean spawning biomass in a currency, from the first year of a span to its last."""
-        return float(self.spawning_in(currency)[self.rows(span, self.end)].mean())
+        return self._mean(self.spawning_in(currency)[self.rows(span, self.end)])
 
     @cached_property
     def _views(self) -> dict[int, StockView]:
@@ -361,23 +370,28 @@ class Trajectory:
             self._views[year] = self.view(year)
         return self._views[year]
 
+    def _year(self, row: int) -> tuple[Rates, Sequence[Array]]:
+        """Run the year in this row. Return its rates, and the numbers at each of its moments."""
+        population = self.population
+        rates = self.rates_in(population.stock.first_year + row)
+        mortality = mortality_of(population, rates, self.capture_rates[row])
+        # A view has an axis of replicates, if only of length 1.
+        numbers = self.numbers[row].reshape(-1, *population.structure.shape)
+        recruitment = np.atleast_1d(self.recruitment[row])
+        return rates, run_year(population, rates, numbers, mortality, recruitment).moments
+
     def view(self, year: int) -> StockView:
-        """Build the view at the start of `year`, for one replicate, by running the year before."""
-        population, first_year = self.population, self.population.stock.first_year
+        """Build the view at the start of `year`, by running the year before."""
+        first_year = self.population.stock.first_year
         row = year - 1 - first_year  # of the year before
         if not 0 <= row < len(self.recruitment):
             raise InputError(f"{year - 1} is outside the history, {first_year}-{self.end - 1}")
-        last_rates = self.rates_in(year - 1)
-        mortality = mortality_of(population, last_rates, self.capture_rates[row])
-        # Both get an axis of replicates, of length 1.
-        numbers = self.numbers[row][None]
-        recruitment = self.recruitment[row : row + 1]
-        last_path = run_year(population, last_rates, numbers, mortality, recruitment)
+        last_rates, last_moments = self._year(row)
         return StockView(
             year=year,
             conditions=self.conditions(year, self.recent_rates(year)),
             last_year_rates=last_rates,
-            last_moments=last_path.moments,
-            mean_recruitment=self.reference_recruitment(year).mean(keepdims=True),
+            last_moments=last_moments,
+            mean_recruitment=np.atleast_1d(self.reference_recruitment(year).mean(axis=-1)),
             history=self,
         )

@@ -3,6 +3,7 @@
 Each is worked out from a view of the stock, so it serves the truth and an estimate alike.
 """
 
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -13,9 +14,10 @@ from mse import Array
 from mse.population import NumbersView, exposed, total
 from mse.reference import StockView
 
-last_years_mass = mse.quantity(unit="t", describes="last_year", view=NumbersView)
-this_years_mass = mse.quantity(unit="t", describes="this_year", view=StockView)
-this_years_rate = mse.quantity(unit="1/year", describes="this_year", view=StockView)
+_quantity = partial(mse.quantity, rates_by_replicate=True)
+last_years_mass = _quantity(unit="t", describes="last_year", view=NumbersView)
+this_years_mass = _quantity(unit="t", describes="this_year", view=StockView)
+this_years_rate = _quantity(unit="1/year", describes="this_year", view=StockView)
 
 
 def _mature_at_mating(view: NumbersView, sex: str, share: Array | float = 1.0) -> Array:
@@ -90,9 +92,9 @@ def unfished_ssb(view: StockView) -> Array:
 
 
 @this_years_rate
-def fmsy(view: StockView) -> float:
+def fmsy(view: StockView) -> Array:
     """The proxy for the directed capture rate at MSY, from spawning per recruit or from M."""
-    return view.conditions.fmsy
+    return np.asarray(view.conditions.fmsy)
 
 
 @this_years_rate

@@ -43,6 +43,9 @@ class Animals(mse.Quantity):
     def view_class(self) -> type[mse.View]:
         return NumbersView
 
+    def takes_rates_by_replicate(self) -> bool:
+        return True
+
     def declare(self, name: str, inputs: Mapping[str, mse.Variable]) -> mse.Variable:
         measure = self.measure.replace("_", " ").capitalize()
         long_name = f"{measure} of {self._animals_in_words()} {self._moment_in_words()}"
@@ -130,7 +133,7 @@ class Animals(mse.Quantity):
         return np.asarray((sizes >= low) & (sizes <= high))
 
 
-@mse.quantity(unit="t", describes="this_year", view=NumbersView)
+@mse.quantity(unit="t", describes="this_year", view=NumbersView, rates_by_replicate=True)
 def survey_biomass(view: NumbersView) -> Array:
     """Spawning biomass at the start of the year, on the scale of the stock's first survey."""
     if not view.rates.surveys:

@@ -33,6 +33,7 @@ from mse_operating_models.structured import (
     yardsticks,
 )
 from mse_operating_models.structured.assumptions import assumed_stock
+from mse_operating_models.structured.by_replicate import DynamicsByReplicate
 from mse_operating_models.structured.dynamics import Dynamics
 from mse_operating_models.structured.fished_year import FishedYear
 from mse_operating_models.structured.parameter_sets import (
@@ -82,13 +83,22 @@ class SizeStructured(Stock, mse.OperatingModel):
         """Return the first state; a replicate that runs alone first draws its parameters."""
         if not self.runs_alone():
             return self.start(len(streams))
-        uniform = streams.uniform("parameters", self.start_year()).item()
-        parameters = self._parameter_sets[int(uniform * len(self._parameter_sets))]
+        (parameters,) = self._drawn(streams)
         return State.first(self._dynamics_under(parameters, streams), replicates=1)
+
+    def _drawn(self, streams: mse.Streams) -> list[ParameterSet]:
+        """Return the parameters that each replicate draws."""
+        uniform = streams.uniform("parameters", self.start_year())
+        rows = (uniform * len(self._parameter_sets)).astype(int)
+        return [self._parameter_sets[row] for row in rows]
 
     def runs_alone(self) -> bool:
         """Whether each replicate has its own rates, from drawn parameters or a random walk."""
-        return self.draws is not None or any(change.walk_sd for change in self.changes.values())
+        return self.draws is not None or self._has_walk
+
+    @property
+    def _has_walk(self) -> bool:
+        return any(change.walk_sd for change in self.changes.values())
 
     def truth(self, state: State, year: int) -> StockView:
         return state.view
@@ -245,6 +255,16 @@ class SizeStructured(Stock, mse.OperatingModel):
             return scenario
         return with_draws
 
+    def with_rates_by_replicate(self) -> mse.OperatingModel | None:
+        """Return the model as it runs a block of drawn replicates, or None if it cannot."""
+        is_built_in = type(self) in (SizeStructured, AgeStructured)  # a subclass may expect one
+        if self.draws is None or self._has_walk or not is_built_in:
+            return None
+        together = _DrawnTogether.model_construct()
+        vars(together).update(vars(self))  # the settings, and all that was worked out from them
+        vars(together).pop("_with_bycatch_times", None)
+        return together
+
     @cached_property
     def _with_bycatch_times(self) -> dict[float, Self]:
         """The model with no strategy's gear, by the factor on its bycatch: 0 or 1."""
@@ -382,6 +402,17 @@ class SizeStructured(Stock, mse.OperatingModel):
         for name in self._recent.data:
             data[name] = data.get(name, {}) | self._recent.observations(population, name)
         return data
+
+
+class _DrawnTogether(SizeStructured):
+    """Its replicates each draw their parameters, and yet run as a block."""
+
+    def start_with(self, streams: mse.Streams) -> State:
+        drawn = self._drawn(streams)
+        dynamics = DynamicsByReplicate(
+            self.population, drawn, self.changes, self._recent, self.today, self.implementation
+        )
+        return State.first(dynamics, len(drawn))
 
 
 class AgeStructured(SizeStructured):

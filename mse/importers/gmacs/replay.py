@@ -185,7 +185,7 @@ class Replay:
 
     def fmsy(self) -> float:
         """Return F_MSY of the directed fleets together, in the first projected year."""
-        return self.trajectory.view(self._run.data.years.stop).conditions.fmsy
+        return float(self.trajectory.view(self._run.data.years.stop).conditions.fmsy)
 
 
 def summary_of(

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,8 @@ class SurveyValue(NamedTuple):
 class Dynamics:
     """The true stock's past, and the rules by which it moves on, under one set of parameters.
 
-    All replicates share one, unless parameters are drawn or follow a random walk. Then each
-    replicate has its own, and `streams` are that replicate's random numbers.
+    All replicates share one, unless parameters are drawn or follow a random walk. Then a replicate
+    that runs alone has its own, and `streams` are that replicate's random numbers.
     """
 
     past: Trajectory  # to the start of the first projected year, with the `recent` years
@@ -179,11 +179,11 @@ class Dynamics:
         return self.past.reference_recruitment(self._start_year)
 
     @property
-    def _recruitment_level(self) -> float:
+    def _recruitment_level(self) -> Any:
         """The mean of future recruitment before any multiplier; with a curve, this is R0."""
         return self.population.stock.recruitment.future.level(self.recruitment_pool)
 
-    def expected_draw(self, year: int) -> float:
+    def expected_draw(self, year: int) -> Any:
         """Return the mean of a year's random recruitment, before any stock-recruit curve."""
         multiplier = self.population.stock.recruitment.future.multiplier
         return self._recruitment_level * multiplier.in_year(year, 1.0)
@@ -207,15 +207,15 @@ class Dynamics:
         return drawn * curve.share(mse.ratio(spawning, self._unfished_spawning))
 
     def first_parents(self) -> Array:
-        """Return the past's spawning biomasses whose recruits are yet to come, as (1, year)."""
+        """Return the past's spawning biomasses whose recruits are yet to come, as (row, year)."""
         stock = self.population.stock
         curve, lag = stock.recruitment.curve, stock.recruitment_lag
         if not (curve and lag):
             return np.empty((1, 0))
         spawning = self.past.spawning_in(curve.currency)
         # A history that is shorter than the lag repeats its first year.
-        padded = np.pad(spawning, (lag, 0), "edge")
-        return padded[None, -lag:]
+        rows = np.arange(len(spawning) - lag, len(spawning)).clip(min=0)
+        return np.atleast_2d(spawning[rows].T)
 
     def next_parents(self, parents: Array, conditions: Conditions, path: YearPath) -> Array:
         """Return `parents` a year on: the oldest has recruited, and this year's spawning joins."""
@@ -230,11 +230,11 @@ class Dynamics:
         return spawning_of(path.moments[population.mating])
 
     @cached_property
-    def _unfished_spawning(self) -> float:
+    def _unfished_spawning(self) -> Array:
         """B0 of the stock-recruit curve, in the curve's currency."""
         unfished = self._fitted.unfished
         per_recruit = self._spawning(unfished, unfished.steady_year(None))
-        return float(per_recruit * self._recruitment_level)
+        return np.asarray(per_recruit * self._recruitment_level)
 
     # The rates of projected years
 
@@ -249,13 +249,19 @@ class Dynamics:
         key = (period, *factors)
         if key not in self._known_conditions:
             rates = self.population.rates_in(self._changed_values(factors), period)
-            conditions = Conditions(self.population, rates, self._usual_capture_rates)
-            self._known_conditions[key] = conditions
+            self._remember(key, self._usual_conditions.with_rates(rates))
         return self._known_conditions[key]
+
+    def _remember(self, key: tuple[float, ...], conditions: Conditions) -> None:
+        self._known_conditions[key] = conditions
+
+    @cached_property
+    def _usual_conditions(self) -> Conditions:
+        return self.past.conditions(self._start_year, self._usual_capture_rates)
 
     def values_in(self, year: int) -> Array:
         """Return the parameter vector of a projected year, with the scenario's changes applied."""
-        return self._changed_values(self._factors(year)) if self._changes else self._values
+        return self._changed_values(self._factors(year))
 
     def _factors(self, year: int, seen_in: int | None = None) -> list[float]:
         return [
@@ -264,21 +270,28 @@ class Dynamics:
         ]
 
     def _changed_values(self, factors: list[float]) -> Array:
-        """Return the parameter vector with each change's factor applied. Shares stop at 1."""
-        values = self._values.copy()
+        """Return the parameters with each change's factor applied."""
+        return self._changed(self._values, factors) if factors else self._values
+
+    def _changed(self, unchanged: Array, factors: list[float]) -> Array:
+        """Return a parameter vector with each change's factor applied. Shares stop at 1."""
+        values = unchanged.copy()
         for positions, factor in zip(self._changed_positions, factors, strict=True):
             values[positions] *= factor
         derived = self.population.derived
         named = list(derived.named.values())
-        if (values[named] != self._values[named]).any():
+        if (values[named] != unchanged[named]).any():
             # The formulas follow their named parameters, and then take any factor of their own.
             values = derived.applied(values)
             for positions, factor in zip(self._changed_positions, factors, strict=True):
                 values[[position for position in positions if position in derived.formulas]] *= (
                     factor
                 )
-        is_share = np.array(self.population.parameters.links) == "logit"
-        return np.where(is_share, values.clip(max=1), values)
+        return np.where(self._is_share, values.clip(max=1), values)
+
+    @cached_property
+    def _is_share(self) -> Array:
+        return np.asarray(np.array(self.population.parameters.links) == "logit")
 
     @cached_property
     def _changed_positions(self) -> list[list[int]]:

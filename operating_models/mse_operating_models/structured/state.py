@@ -27,21 +27,21 @@ class State:
     def first(cls, dynamics: Dynamics, replicates: int) -> "State":
         """Return the state of so many replicates at the start of the first projected year.
 
-        They all start alike, from the end of the history.
+        They start from the end of the history, which they share unless each has its own.
         """
         # Gathering the past recruitments that the future draws on raises an error if they cannot
         # serve. Do it now, so that the study is refused before any year is run.
         _ = dynamics.recruitment_pool
-        view = dynamics.first_view  # of one replicate
+        view = dynamics.first_view
         recruitment = np.empty((replicates, 0))  # no year has been projected yet
         # The spawning biomass of the last historical years, whose offspring have yet to recruit.
-        parents = dynamics.first_parents().repeat(replicates, axis=0)
+        parents = _for_each(dynamics.first_parents(), replicates)
         view = replace(
             view,
             conditions=dynamics.conditions(view.year),
             # The numbers at the start of each of last year's seasons, and then of this year.
-            last_moments=[numbers.repeat(replicates, axis=0) for numbers in view.last_moments],
-            mean_recruitment=view.mean_recruitment.repeat(replicates),
+            last_moments=[_for_each(numbers, replicates) for numbers in view.last_moments],
+            mean_recruitment=_for_each(view.mean_recruitment, replicates),
             # What moves this view on a year, for an estimator that sees the truth late.
             outlook=Expectation(dynamics, recruitment, parents, seen_in=view.year),
         )
@@ -119,8 +119,13 @@ class State:
         past = self.dynamics.reference_recruitment
         if self.dynamics.population.stock.reference.recruitment_until is not None:
             projected = projected[:, :0]
-        years = len(past) + projected.shape[1]
-        return np.asarray((past.sum() + projected.sum(axis=1)) / years)
+        years = past.shape[-1] + projected.shape[1]
+        return np.asarray((past.sum(axis=-1) + projected.sum(axis=1)) / years)
+
+
+def _for_each(values: Array, replicates: int) -> Array:
+    """Return a row for each replicate, from an array with one for each or one for all."""
+    return values.repeat(replicates // len(values), axis=0)
 
 
 class Expectation:
