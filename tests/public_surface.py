@@ -95,7 +95,9 @@ def study_keys():
         table = waiting.pop()
         waiting += table.__subclasses__()
         # The classes behind functions are built by the framework; no study writes their keys.
-        if is_ours(table) and not {"call", "argument_0"} & table.model_fields.keys():
+        # Nor those of a model's own variant for running drawn replicates together.
+        is_written = not {"call", "argument_0"} & table.model_fields.keys()
+        if is_ours(table) and is_written and table.__name__ != "_DrawnTogether":
             for key, field in table.model_fields.items():
                 yield f"key {table.__name__}.{field.alias or key}"
 

@@ -90,7 +90,7 @@ def _check_parts(tables: Tables, mass_unit: str) -> Iterator[Part]:
         starts = tables["starts"].filter(["start", "converged", "objective", *_ADVICE_COLUMNS])
         text = (
             "Where each start ended. The first is from the given values, and the rest are "
-            "jittered; the fit is the best."
+            "jittered. The fit is the lowest that converged, unless a caution says otherwise."
         )
         yield Part(text, rows=_table_rows(starts, mass_unit))
 
