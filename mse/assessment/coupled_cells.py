@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.assessment.problem import Problem
 from mse.common.arrays import Array
-from mse.reference.view import Trajectory
+from mse.reference.trajectory import Trajectory
 
 _MOST_ROUNDS = 30
 _NUDGE = 1e-5  # of a log, to measure the curvature

@@ -13,7 +13,7 @@ from mse.assessment.model import FIRST_FLEET_COLUMN, RECRUITMENT_COLUMN
 from mse.assessment.optimiser import Optimum
 from mse.assessment.problem import Problem
 from mse.common.arrays import Array
-from mse.reference.view import Trajectory
+from mse.reference.trajectory import Trajectory
 
 _MOST_ROUNDS = 30
 _NUDGE = 1e-4  # of a log, to measure the curvature

@@ -11,7 +11,7 @@ from mse.assessment.observations import Observations
 from mse.assessment.penalties import has_penalties
 from mse.assessment.yearly_values import Yearly
 from mse.common.arrays import Array
-from mse.reference.view import Trajectory
+from mse.reference.trajectory import Trajectory
 
 _ENGINES = {"adjoint": "mse.assessment.recorded_objective", "jax": "mse.assessment.jax_objective"}
 _MEAN_SD = 100.0  # only keeps the mean of a fleet that never fishes from being undefined

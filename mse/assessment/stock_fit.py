@@ -24,7 +24,7 @@ from mse.interfaces.settings import Positive, Settings
 from mse.population import Currency, Population, Stock, data_cautions, delay_of, observed
 from mse.population.curves import logistic
 from mse.population.links import on_scale
-from mse.reference.view import Trajectory
+from mse.reference.trajectory import Trajectory
 
 # Like Python's `map`, though it may share the work among processes.
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]

@@ -3,7 +3,8 @@
 from mse.reference.by_replicate import TrajectoryByReplicate
 from mse.reference.conditions import Conditions
 from mse.reference.harvest import Harvest
-from mse.reference.view import StockView, Trajectory
+from mse.reference.trajectory import Trajectory
+from mse.reference.view import StockView
 from mse.reference.yields import maximin, per_recruit
 
 __all__ = [

@@ -18,7 +18,8 @@ from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.year import initial_numbers, molt_matrix
 from mse.reference.conditions import Conditions
-from mse.reference.view import StockView, Trajectory
+from mse.reference.trajectory import Trajectory
+from mse.reference.view import StockView
 
 if TYPE_CHECKING:
     from mse.autodiff import RowFunction

@@ -7,7 +7,7 @@ from typing import Any
 from mse.common.arrays import Array
 from mse.population.rates import Rates
 from mse.reference.conditions import Conditions
-from mse.reference.view import Trajectory
+from mse.reference.trajectory import Trajectory
 
 
 class FittedTrajectory(Trajectory):
