@@ -341,6 +341,14 @@ def test_a_run_stored_in_format_1_opens_whole():
         np.testing.assert_allclose(again[name], results[name], rtol=1e-7, atol=1e-9, err_msg=name)
 
 
+def test_a_run_stored_in_format_2_opens_with_its_histories():
+    shutil.copytree(DATA / "run-format-2", "old")
+    results = mse.open_run("old")
+    assert (results.attrs["format_version"], results.attrs["histories"]) == (2, 2)
+    pd.testing.assert_frame_equal(mse.performance_table(results), pd.read_csv("old/metrics.csv"))
+    assert mse.status("old").done.tolist() == [4]
+
+
 def test_the_stored_sample_goes_on(cli):
     shutil.copytree(numerics.SAMPLE, "run")
     assert list(Path("run/units").iterdir())

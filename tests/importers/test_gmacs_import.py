@@ -17,7 +17,7 @@ from mse.importers.gmacs.assessment import translate
 from mse.importers.gmacs.data_file import read_data
 from mse.importers.gmacs.folder import find_inputs
 from mse.importers.gmacs.printed import read_run
-from support import external, model_of, run
+from support import DATA, external, model_of, run
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:(GMACS's reference points let|Indices are simul|GMACS's own assessment cannot)"
@@ -103,6 +103,16 @@ def test_other_layouts_match_an_independent_calculation(layout):
     assert list(model.fleets) == ["East", "West", "Trawl_season_1", "Trawl_season_3"]
     assert all(own.rows.years == (2001, 2007) for own in model.growth.values())
     assert not run("imported", replicates=2, years=3).failed.any()
+
+
+def test_a_study_that_an_earlier_release_imported_still_runs():
+    shutil.copytree(DATA / "import-format-1", "old")
+    stored = pd.read_csv("old/summary.csv", index_col="quantity").value
+    results = run("old", replicates=2, years=3, strategies="federal", estimator="assessment")
+    assert results.converged.all()
+    first = results.isel(year=0)
+    assert first.ofl.values == pytest.approx(stored.ofl_removals, rel=1e-6)
+    assert first.bmsy.values == pytest.approx(stored.bmsy, rel=1e-6)
 
 
 def test_both_data_formats_give_one_study():
