@@ -115,7 +115,7 @@ def draws() -> None:
         costs = []
         for count in (0, 500):
             study = folder / str(count)
-            mse.import_gmacs(RUNS / name, unit=unit, out=study, draws=count)
+            summary = mse.import_gmacs(RUNS / name, unit=unit, out=study, draws=count)
             whole_command = timed_command("run", study, "--out", study / "run")
             refitted = _refitted(study, "tier3", audit_share=0, replicates=6)[1]
             costs.append((refitted, _cpu_with_shortcut(study), whole_command))
@@ -124,7 +124,8 @@ def draws() -> None:
         spread = float(np.log(first_years["mmb_seen"]).std())
         refits, shortcut, command = np.divide(costs[1], costs[0])
         print(
-            f"{name}: sd of ln MMB {spread:.4f} (GMACS {log_sd}); with draws, a replicate costs "
+            f"{name}: sd of ln MMB {spread:.4f} (GMACS {log_sd}), median "
+            f"{summary.attrs['shift_of_draws']:+.1%}; with draws, a replicate costs "
             f"{refits:.2f} times as much with refits and {shortcut:.2f} with the shortcut, and "
             f"`mse run` takes {command:.2f} times as long"
         )

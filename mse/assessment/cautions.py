@@ -40,8 +40,9 @@ def phantom_catches(
             sds = likelihood.residuals(observed[rows], expected[rows], cvs)
             for row in rows[sds < -_PHANTOM_SDS]:
                 yield (
-                    f"The fit has {name} catch {expected[row] / observed[row]:,.0f} times what was "
-                    f"observed in {model.stock.first_year + row}, as a way of killing animals then."
+                    f"In {model.stock.first_year + row}, the fitted catch of {name} is "
+                    f"{expected[row] / observed[row]:,.0f} times that observed: the model uses "
+                    "that fleet to remove animals which it cannot otherwise lose."
                 )
 
 

@@ -173,17 +173,25 @@ def draws(fit: StockFit, covariance: Array, count: int) -> pd.DataFrame:
     """Return `count` random draws of the estimates, which are normal in the free coordinates.
 
     There is a row for each draw, and a column for each parameter, recruitment and capture rate that
-    varies, but none for a formula. The columns are named by the stock's keys.
+    varies, but none for a formula. The columns are named by the stock's keys. Its
+    `attrs` hold the draws' `median_spawning` biomass in the last year.
     """
     stock = fit.model.stock
     random = np.random.default_rng(0)
     points = random.multivariate_normal(fit.point[fit.free], covariance, count, method="eigh")
-    rows = [_all_values(fit.at(fit.whole(point)).trajectory) for point in points]
+    rows, spawning = [], []
+    for point in points:
+        trajectory = fit.at(fit.whole(point)).trajectory
+        rows.append(_all_values(trajectory))
+        last_year = trajectory.view(trajectory.end)
+        spawning.append(fit.model.population.spawning(last_year.last_rates)(last_year.last_year()))
     years = range(stock.first_year, fit.year)
     yearly_names = [f"{key}.{year}" for year in years for key in fit.model.yearly_keys]
     table = pd.DataFrame(rows, columns=[*fit.model.population.parameters.names, *yearly_names])
     formulas = table.columns[list(fit.model.population.parameters.formulas)]
-    return table.loc[:, table.nunique() > 1].drop(columns=formulas, errors="ignore")
+    table = table.loc[:, table.nunique() > 1].drop(columns=formulas, errors="ignore")
+    table.attrs["median_spawning"] = float(np.median(spawning))
+    return table
 
 
 def _all_values(trajectory: Trajectory) -> Array:

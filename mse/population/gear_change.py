@@ -56,7 +56,10 @@ class GearChange(Settings):
             raise SettingError(["from_year"], cause)
         if self.legal_size is not None:
             if stock.reference.legal_size in (0, "retained"):
-                cause = "the present limit is not known; give it as model.reference.legal_size"
+                cause = (
+                    "the present limit is not known; give it as a size in "
+                    "model.reference.legal_size, or import the stock with --legal-size"
+                )
                 raise SettingError(["legal_size"], cause)
             sizes = stock.structure().sizes
             if not sizes[0] / 2 <= self.legal_size <= sizes[-1]:

@@ -205,7 +205,15 @@ class Trajectory:
 
     def mean_spawning(self, span: tuple[int, int], currency: Currency) -> Any:
         """Mean spawning biomass in a currency, from the first year of a span to its last."""
-        return self._mean(self.spawning_in(currency)[self.rows(span, self.end)])
+        if (span, currency) not in self._mean_spawnings:
+            by_year = self.spawning_in(currency)[self.rows(span, self.end)]
+            self._mean_spawnings[span, currency] = self._mean(by_year)
+        return self._mean_spawnings[span, currency]
+
+    @cached_property
+    def _mean_spawnings(self) -> dict[tuple[tuple[int, int], Currency], Any]:
+        """Those found so far. Under Tier 4, every projected year asks for the same one."""
+        return {}
 
     @cached_property
     def _views(self) -> dict[int, StockView]:

@@ -6,7 +6,12 @@ from typing import Any
 
 from mse.common.errors import InputError, SettingError, unknown
 from mse.interfaces import conventional_names
-from mse.interfaces.operating_model import OperatingModel, TakesGear, starting_truth
+from mse.interfaces.operating_model import (
+    DrawsParameters,
+    OperatingModel,
+    TakesGear,
+    starting_truth,
+)
 from mse.interfaces.quantities import Status
 from mse.interfaces.variables import RESERVED_NAMES, Role, Variable
 from mse.interfaces.views import View
@@ -14,7 +19,7 @@ from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.study.document import merge
 from mse.study.draft import Draft
 from mse.study.quantities import AvailableQuantities, Quantities, UnavailableError
-from mse.study.scenarios import Scenario
+from mse.study.scenarios import BASE, Scenario
 from mse.study.strategies import WrittenStrategy
 
 
@@ -76,6 +81,10 @@ class Models:
             if strategy_with_gear:
                 settings = self._with_gear(settings, strategy_with_gear.management.gear or {})
             model: OperatingModel = self._draft.registry.build("operating model", settings)
+            if scenario is not self._scenarios[BASE] and not strategy_with_gear:
+                base = self.of(BASE)
+                if isinstance(base, DrawsParameters) and type(base) is type(model):
+                    base.with_draws_of(model)  # it refuses settings that the draws would replace
             model.check(range(model.start_year(), model.start_year() + study.years))
             truth = starting_truth(model)
             available = AvailableQuantities(model.provides(), self._quantities)

@@ -40,6 +40,7 @@ from mse_operating_models.structured.parameter_sets import (
     ParameterSet,
     described_parameters,
     read_draws,
+    replaced_values,
 )
 from mse_operating_models.structured.plausibility import implausible_settings
 from mse_operating_models.structured.recent import Recent
@@ -69,6 +70,11 @@ class SizeStructured(Stock, mse.OperatingModel):
     draws: mse.Table | None = None
     recent: Recent | None = None
     today: Today | None = None
+
+    @field_validator("draws", mode="before")
+    @classmethod
+    def _drop_inherited_draws(cls, given: Any) -> Any:
+        return None if given is False else given
 
     # The simulated year
 
@@ -245,8 +251,10 @@ class SizeStructured(Stock, mse.OperatingModel):
         """Return this model with the scenario's table of parameter draws.
 
         If the table has parameters that this stock lacks, the scenario itself is returned.
+        A scenario is refused if it shares the table, and yet sets a parameter that is in it.
         """
-        if scenario.draws is None or scenario.draws == self.draws:
+        if scenario.draws == self.draws:
+            self._refuse_lost_settings(scenario)
             return self
         with_draws = self._with(draws=scenario.draws)
         try:
@@ -254,6 +262,18 @@ class SizeStructured(Stock, mse.OperatingModel):
         except mse.InputError:
             return scenario
         return with_draws
+
+    def _refuse_lost_settings(self, scenario: Self) -> None:
+        if self.draws is None:
+            return
+        usual = replaced_values(self.draws, self.population)
+        for name, value in replaced_values(self.draws, scenario.population).items():
+            if value != usual.get(name, value):
+                raise mse.InputError(
+                    f"it sets {name}, which would have no effect, since every replicate takes that "
+                    "from model.draws. Multiply it with model.changes, or give the scenario "
+                    "model.draws = false"
+                )
 
     def with_rates_by_replicate(self) -> mse.OperatingModel | None:
         """Return the model as it runs a block of drawn replicates, or None if it cannot."""

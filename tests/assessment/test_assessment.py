@@ -51,6 +51,7 @@ def median_error(arrays):
     return np.median(abs(arrays["mmb_seen"][:, 1:] / arrays["mmb"][:, :-1] - 1))
 
 
+@pytest.mark.slow
 def test_errors_are_real_but_small_and_grow_with_the_surveys_cv():
     assert 0.005 < median_error(closed_loop()) < 0.10
     assert median_error(closed_loop(cv=0.8)) > 1.2 * median_error(closed_loop())
@@ -183,6 +184,7 @@ def test_fits_that_fail_are_flagged_and_counted(cli):
     assert "2 failed" in output.out
 
 
+@pytest.mark.slow
 def test_refits_do_not_depend_on_workers_neighbours_or_length():
     options = {"estimator": "assessment", "settings": {"estimator.starts": 1, "burn_in": 0}}
     small = run("tanner", strategies="HCR4_1", replicates=1, years=2, **options)

@@ -26,7 +26,7 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
-def follow(page, cli, python, write):
+def follow(page, cli, python, write, run_options=()):
     """A block that opens with `# name` is a file; the lines of a shell block are commands."""
     printed = ""
     for language, text in blocks(DOCS / "tutorials" / page):
@@ -34,9 +34,15 @@ def follow(page, cli, python, write):
             name, _, content = text.partition("\n")
             write(name.removeprefix("# "), content)
             continue
-        for program, *arguments in map(shlex.split, text.splitlines()):
+        for line in text.splitlines():
+            command, _, redirected_to = line.partition(" > ")
+            program, *arguments = shlex.split(command)
+            if arguments[0] == "run":
+                arguments += run_options
             output = {"mse": cli, "python": python}[program](*arguments)
             assert output.status == 0, output
+            if redirected_to:
+                write(redirected_to, output.out)
             printed += output.out
     return printed
 
@@ -64,12 +70,24 @@ def test_your_own_model_and_estimator(cli, python, write):
     assert 0.01 < abs(fitted.biomass_seen / fitted.biomass - 1).median() < 0.2
 
 
+@pytest.mark.slow
 def test_a_rule_in_numbers(cli, python, write):
     shutil.copytree(external("gmacs/bbrkc_2024"), "bbrkc")
     assert "illustrative" in follow("rules-in-numbers.md", cli, python, write)
     table = mse.performance_table(mse.open_run("runs/king")).set_index(["metric", "strategy"]).value
     for metric, sign in (("mean_retained_weight", 1), ("share_discarded", 1), ("mean_mmb", -1)):
         assert sign * (table[metric, "larger"] - table[metric, "state"]) > 0
+
+
+@pytest.mark.slow
+def test_the_commands_of_the_bristol_bay_case_run(cli, python, write):
+    shutil.copytree(external("gmacs/bbrkc_2024"), "bbrkc")
+    follow("../bristol-bay.md", cli, python, write, ["--replicates", "4", "--years", "12"])
+    first_mmb = {
+        name: mse.open_run(f"runs/{name}").mmb.isel(year=0).std().item()
+        for name in ("real", "drawn")
+    }
+    assert first_mmb["drawn"] > 10 * first_mmb["real"]
 
 
 @pytest.mark.parametrize("page", ["today.md", "gear.md", "rebuilding.md"])

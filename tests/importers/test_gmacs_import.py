@@ -20,7 +20,7 @@ from mse.importers.gmacs.printed import read_run
 from support import DATA, external, model_of, run
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:(GMACS's reference points let|Indices are simul|GMACS's own assessment cannot)"
+    "ignore:(GMACS's reference points give|Indices are simul|GMACS's own assessment cannot)"
 )
 
 # Unit; rows of catch, indices, sizes and growth; SSB, B_MSY, F_MSY, F_OFL and the two OFLs.
@@ -67,6 +67,7 @@ def test_idealised_imports_can_be_refitted(name):
     assert 0.001 < abs(results.ofl_seen / results.ofl - 1).median() < 0.5
 
 
+@pytest.mark.slow
 def test_the_data_follow_the_real_ones():
     mse.import_gmacs(external("gmacs/bbrkc_2024"), unit="t", out="red", idealised=True)
     model = model_of("red")
@@ -76,7 +77,7 @@ def test_the_data_follow_the_real_ones():
     assert history["NMFS_Trawl_sizes"][2022].sum() == 180
     assert model.data["NMFS_Trawl_male_index"].precision.by_year()[1976] == 0.207
     assert model.data["BSFRF_male_index"].last_year == 2016
-    with pytest.warns(mse.StudyWarning, match="let 0 of the discards of Pot_Fishery die"):
+    with pytest.warns(mse.StudyWarning, match="give Pot_Fishery a discard mortality of 0,"):
         mse.import_gmacs(external("gmacs/smbkc_2024"), unit="t", out="blue", idealised=True)
     # This fishery has been closed since 2016, but its catch would be reported again.
     assert model_of("blue").data["Pot_Fishery_retained"].last_year is None

@@ -112,3 +112,19 @@ def test_a_quantity_that_does_not_allow_for_it_has_its_replicates_run_alone():
     results = run("starter", settings=settings, plugins=[first_sex, share_of_first_sex], **options)
     assert not results.failed.any()
     assert len(np.unique(results.tac.isel(year=0))) == 3
+
+
+def test_a_setting_that_the_draws_would_replace_is_not_passed_over():
+    settings = write_draws(model_of("starter"))
+    options = {"replicates": 3, "years": 2, "estimator": "perfect", "strategies": "flat"}
+    hot = settings | {"scenarios.hot.model.natural_mortality.all": 0.3}
+    with pytest.raises(mse.InputError, match=r"hot.*sets natural_mortality.all, which would have"):
+        run("starter", settings=hot, **options)
+
+    results = run("starter", settings=hot | {"scenarios.hot.model.draws": False}, **options)
+    undrawn = run("starter", settings={"model.natural_mortality.all": 0.3}, **options)
+    np.testing.assert_array_equal(results.mmb.sel(scenario="hot"), undrawn.mmb.isel(scenario=0))
+    assert len(np.unique(results.bmsy_of_draw.sel(scenario="base"))) == 3
+
+    with pytest.warns(mse.StudyWarning, match="study's own 0.3 is not the truth in any replicate"):
+        run("starter", settings=settings | {"model.natural_mortality.all": 0.3}, **options)

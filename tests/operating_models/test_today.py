@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mse
+from gmacs_model import write_default_run
 from mse.study.study import load_study
 from support import model_of, run
 
@@ -163,3 +164,24 @@ CATCH = {"retained_catch": {2025: 500}}
 def test_bad_input(model, message):
     with pytest.raises(mse.InputError, match=message):
         load_study({"extends": "starter", "model": model})
+
+
+@pytest.mark.filterwarnings("ignore::mse.StudyWarning")
+@pytest.mark.parametrize("kind", ["listed precision", "real import", "idealised import"])
+def test_recent_catches_reach_the_assessment_if_the_landings_list_their_years(kind):
+    study, settings = "starter", {"model.data.landings.precision": {"1995-2024": 0.03}}
+    if kind != "listed precision":
+        study, settings = "imported", {}
+        options = {"fit": True} if kind == "real import" else {"idealised": True}
+        mse.import_gmacs(write_default_run("run"), unit="t", out=study, **options)
+    stock = model_of(study, **settings)
+    large_catch = 2 * max(stock.history().records["retained_catch"].values())
+    drops = []
+    for catch in (0, min(large_catch, 0.3 * stock.start(1).view.bmsy.item())):
+        settings["model.recent.retained_catch"] = {str(stock.start_year()): catch}
+        options = {"replicates": 1, "years": 1, "strategies": "own", "estimator": "assessment"}
+        results = run(study, settings=settings | {"strategies.own.rule": "tier3"}, **options)
+        drops.append([results.ofl.item(), results.ofl_seen.item()])
+    true_ratio, seen_ratio = np.divide(drops[1], drops[0])
+    assert true_ratio < 0.9
+    assert seen_ratio == pytest.approx(true_ratio, abs=0.05)

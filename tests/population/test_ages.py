@@ -127,6 +127,7 @@ def test_refits_track_the_stock_and_nothing_speaks_of_crab(cli):
     assert re.findall(r"(?i).{0,30}(?:crab|molt|mmb|\bB35|mating).{0,30}", " ".join(texts)) == []
 
 
+@pytest.mark.slow
 def test_real_age_data_are_fitted_and_become_a_study(cli):
     model = model_of("finfish")
     data = {}

@@ -152,6 +152,7 @@ def test_a_bound_and_a_parameter_without_data_are_reported():
     assert fit.summary_se.isnull().all()
 
 
+@pytest.mark.slow
 def test_a_fit_with_bins_and_an_added_cv_becomes_a_study():
     bins = blurred_bins(7, 10)
     truth = {"model.data.survey_sizes.bins": bins, "model.data.index.added_cv": 0.4}

@@ -219,6 +219,7 @@ def test_two_objectives_give_a_frontier_that_the_sweep_does_not_better():
     np.testing.assert_allclose(drawn.get_xdata(), 100 * front.highest_risk)
 
 
+@pytest.mark.slow
 def test_the_winner_is_confirmed_on_fresh_seeds_and_with_refits():
     goal = {
         "strategy": "flat",

@@ -98,8 +98,9 @@ def discard_caution(name: str, fleet: ProjectedFleet, span: Span, data: DataFile
     """Yield a caution if a fleet's projected discard mortality differs from its latest."""
     if not np.allclose(fleet.discard_mortality, fleet.latest_mortality):
         yield (
-            f"GMACS's reference points let {fleet.discard_mortality.mean():.3g} of the discards of "
-            f"{name} die, not the latest {fleet.latest_mortality:g}: it averages over "
+            f"GMACS's reference points give {name} a discard mortality of "
+            f"{fleet.discard_mortality.mean():.3g}, not the latest {fleet.latest_mortality:g}: it "
+            "averages over "
             f"{span.first}-{span.last}, and counts a closed year as 0. The projection does the "
             f"same; to change that, edit its handling_mortality for {data.years.stop}."
         )

@@ -89,8 +89,10 @@ def totals(table: pd.DataFrame, mass_unit: str) -> Figure:
         low, high = _lognormal_interval(observed, series["cv"])
         panel.vlines(years, low, high, color=GREY, linewidth=0.6)
         panel.plot(years, observed, "o", color=GREY, markersize=2.5)
-        style = "-" if len(series) > 1 else "D"  # one point makes no line
-        panel.plot(years, series["expected"] / scale, style, color=BLUE)
+        # The line breaks where there are no data, as in a closure, and a lone year is a point.
+        expected = (series["expected"] / scale).set_axis(years)
+        expected = expected.reindex(range(years.min(), years.max() + 1))
+        panel.plot(expected.index, expected, ".-", color=BLUE, markersize=3)
         _, top = panel.get_ylim()
         panel.set(xlabel="Year", ylabel=unit, ylim=(0, 1.05 * top))
         panel.set_xlim(years.min() - 1.5, years.max() + 1.5)

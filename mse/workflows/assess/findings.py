@@ -215,9 +215,7 @@ def other_optima_cautions(fit: StockFit, starts: pd.DataFrame) -> list[str]:
         change = other.trajectory.spawning[-1] / fit.trajectory.spawning[-1] - 1
         reason = "the fit stays with the accepted estimates."
         if not fit.model.stock.accepted:
-            reason = f"that was set aside. {other.phantom_catches()[0]}".replace(
-                "The fit has", "It has"
-            )
+            reason = f"that fit was set aside for its phantom catch. {other.phantom_catches()[0]}"
         cautions.append(
             f"One start ended with an objective {-gaps.min():.1f} lower, and the last year's "
             f"spawning biomass {change:+.1%}; {reason}"

@@ -27,6 +27,11 @@ from mse.workflows.assess.words import About
 _FILES = ("study.toml", "summary.csv", "fit.nc", "report.html", "draws.csv")
 _ALL_CORES = -1  # as joblib writes it
 
+_WITHOUT_DRAWS = (
+    "Every replicate starts from the same estimates, since the draws of the study that was fitted "
+    "belong to its own. For new ones, fit with assessment.draws, and name draws.csv in model.draws."
+)
+
 
 class Assessed(NamedTuple):
     findings: Findings
@@ -126,8 +131,11 @@ def _closed_loop_study(config: Config, facts: About, findings: Findings) -> dict
         "title": f"{facts.title}, in a closed loop",
         "unit": facts.unit,
     }
-    if facts.caveats:
-        top_level_keys["caveats"] = list(facts.caveats)
+    caveats = list(facts.caveats)
+    if config.study.model.get("draws"):
+        caveats.append(_WITHOUT_DRAWS)
+    if caveats:
+        top_level_keys["caveats"] = caveats
     keep_observations = config.table.keep_observations
     rho = findings.tables["summary"].set_index("quantity")["value"].get("mohns_rho", np.nan)
     if np.isfinite(rho):

@@ -42,6 +42,7 @@ _ABOUT = (
 _TERM_LIMIT = 0.01  # a term that is further from GMACS's gets a warning
 _OTHER_MODEL = 1.0  # and one that is this far shows that the model is not GMACS's
 _NUMBERS_LIMIT = 1e-5  # of the replay; the estimates may have only eight decimals
+_NOTABLE_SHIFT = 0.02  # biomass is not linear in the parameters, so draws do not centre on it
 _PEELS = 5
 _FEWEST_YEARS = 10  # that a peel must keep
 
@@ -197,11 +198,18 @@ def add_draws(real: Real, count: int) -> None:
         )
         return
     spread = uncertainty.spread_for_draws(real.fit)
-    imported.tables["draws.csv"] = uncertainty.draws(real.fit, spread.covariance, count)
+    drawn = uncertainty.draws(real.fit, spread.covariance, count)
+    imported.tables["draws.csv"] = drawn
+    shift = drawn.attrs["median_spawning"] / real.fit.trajectory.spawning[-1] - 1
+    if abs(shift) > _NOTABLE_SHIFT:
+        imported.warned.append(
+            f"In the last year, the median MMB of the draws in draws.csv differs from the estimate "
+            f"by {shift:+.1%}. So draws change the stock's level, and not only its spread."
+        )
     imported.stock.model["draws"] = {"file": "draws.csv"}
     if spread.flat_directions:
         imported.warned.append(
             f"The Hessian is not positive definite at the estimates. Nothing is drawn along "
             f"{spread.flat_directions} of its directions, so the draws understate the uncertainty."
         )
-    imported.facts |= {"draws": count, "held_at_bounds": spread.held}
+    imported.facts |= {"draws": count, "held_at_bounds": spread.held, "shift_of_draws": shift}

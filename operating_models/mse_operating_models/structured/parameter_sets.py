@@ -41,15 +41,31 @@ def described_parameters(population: Population) -> ParameterSet:
     return ParameterSet(population.values, recruitment, np.column_stack(capture_rates), factors)
 
 
+def _column_names(population: Population) -> list[str]:
+    """Name the parameters, and then the yearly values, year by year."""
+    stock = population.stock
+    years = range(stock.first_year, stock.last_year + 1)
+    yearly_names = [f"{key}.{year}" for year in years for key in yearly_keys(stock)]
+    return [*population.parameters.names, *yearly_names]
+
+
+def replaced_values(table: mse.Table, population: Population) -> dict[str, float]:
+    """Return the study's own value of each parameter that the table of draws replaces."""
+    described = described_parameters(population)
+    values = np.append(described.values, described.yearly).tolist()
+    headings = set(table.headings)
+    named = zip(_column_names(population), values, strict=True)
+    return {name: value for name, value in named if name in headings}
+
+
 def read_draws(
     table: mse.Table, population: Population, described: ParameterSet
 ) -> list[ParameterSet]:
     """Return a parameter set for each row. Parameters with no column keep `described` values."""
     stock, parameters = population.stock, population.parameters
     years = range(stock.first_year, stock.last_year + 1)
-    yearly_names = [f"{key}.{year}" for year in years for key in yearly_keys(stock)]
-    names = [*parameters.names, *yearly_names]
-    links = [*parameters.links, *["log"] * len(yearly_names)]
+    names = _column_names(population)
+    links = [*parameters.links, *["log"] * (len(names) - len(parameters.links))]
     column_of = {name: column for column, name in enumerate(names)}
 
     # Each row of `draws` holds the parameter vector, and then the yearly values, year by year.

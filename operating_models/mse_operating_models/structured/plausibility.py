@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Doubt = tuple[tuple[str, ...], str]  # the keys of a setting, and why it is in doubt
 
+_ENOUGH_DRAWS = 20  # to have the estimate among them, if they were drawn about it
 _A_SHARE = "write 20% as 0.2"
 _A_FACTOR = "it is a factor, so write 60% as 0.6"
 _FIXED_RANGES = (
@@ -43,7 +44,8 @@ def implausible_settings(
         yield from implausible(model, [*_range_of_numbers(model), *_ranges_of_catches(model)])
         yield from _of_observations(dynamics)
         if model.draws is not None:
-            yield from _of_draws(model.population, draws)
+            in_other_units = list(_of_draws(model.population, draws))
+            yield from in_other_units or _of_replaced_values(model.population, draws)
         yield from _of_the_target(dynamics)
 
 
@@ -110,6 +112,27 @@ def _of_draws(population: Population, draws: Sequence[ParameterSet]) -> Iterator
     yearly_ratios = mse.ratio(yearly_medians, described.yearly)
     for key, ratios in zip(yearly_keys(population.stock), yearly_ratios.T, strict=True):
         yield from _of_median_draws(key, ratios)
+
+
+def _of_replaced_values(population: Population, draws: Sequence[ParameterSet]) -> Iterator[Doubt]:
+    """Yield a doubt if one of the study's own values lies outside all the draws that replace it.
+
+    It was probably edited in the belief that it would count.
+    """
+    if len(draws) < _ENOUGH_DRAWS:
+        return
+    parameters, own = population.parameters, population.values
+    drawn = np.array([draw.values for draw in draws])
+    lowest, highest = drawn.min(axis=0), drawn.max(axis=0)
+    is_outside = ~np.isclose(own, own.clip(lowest, highest), rtol=0.02, atol=1e-6)
+    is_outside[list(parameters.formulas)] = False
+    for position in np.flatnonzero(is_outside)[:1]:
+        cause = (
+            f"they give {parameters.names[position]} values from {lowest[position]:.4g} to "
+            f"{highest[position]:.4g}, so the study's own {own[position]:.4g} is not the truth in "
+            "any replicate. To use it, set model.draws = false"
+        )
+        yield ("draws",), cause
 
 
 def _of_median_draws(key: str, ratios: Array) -> Iterator[Doubt]:

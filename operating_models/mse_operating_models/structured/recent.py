@@ -165,7 +165,8 @@ class Recent(mse.Settings):
             years = np.array(sorted(catches))
             for name, series in _catch_series(stock, fleet_name).items():
                 expected = replayed.predicted(population, series)
-                years_taken = years[taken_in(population, series, years)].tolist()
+                # A series that lists its years, as a real one does, lists only the fitted ones.
+                years_taken = years[series.taken_in(years, stock.last_year)].tolist()
                 yield name, {year: expected[year - stock.first_year] for year in years_taken}
 
 
