@@ -23,6 +23,11 @@ ENTRY_POINT_GROUPS: dict[Kind, str] = {
     "metric": "mse.metrics",
 }
 
+# The built-ins that the first release lacked. Users may have had plugins of these names already,
+# so theirs win.
+LATER_BUILT_INS: set[tuple[Kind, str]] = {("estimator", "none"), ("metric", "mohns_rho")}
+_OUR_PACKAGE = "fishery-mse"
+
 
 def is_definition(candidate: object) -> TypeGuard[Definition]:
     """Whether something defines a plugin: a decorated function, or a class of some kind."""
@@ -42,6 +47,7 @@ class _Entry:
 
     origin: str
     target: Definition | importlib.metadata.EntryPoint
+    gives_way: bool = False  # to any other plugin of its name
 
     def load(self, kind: Kind) -> Definition:
         """Return the plugin. One in a package is imported now, and must be of this `kind`."""
@@ -100,7 +106,9 @@ class Registry:
         }
         for plugin in _installed():
             known = self._entries[plugin.kind].setdefault(plugin.point.name, [])
-            known.append(_Entry(plugin.origin, plugin.point))
+            is_later = (plugin.kind, plugin.point.name) in LATER_BUILT_INS
+            gives_way = is_later and _package(plugin.point) == _OUR_PACKAGE
+            known.append(_Entry(plugin.origin, plugin.point, gives_way))
         for definition in definitions:
             if not is_definition(definition):
                 raise InputError(
@@ -120,6 +128,7 @@ class Registry:
         entries = self._entries[kind].get(name)
         if not entries:
             raise InputError(unknown(kind, name, self._entries[kind]))
+        entries = [entry for entry in entries if not entry.gives_way] or entries
         if len(entries) > 1:
             raise InputError(
                 f"two plugins are the {kind} {name!r}: one in {entries[0].origin}, and one in "
