@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mse.api.advise_data import read_series
 from mse.common.arrays import Array
 from mse.common.errors import InputError, RunError, StudyWarning
+from mse.interfaces.data import Series
 from mse.interfaces.operating_model import fixed_values
+from mse.interfaces.rules import MEMORY
+from mse.loop.remarks import REASON, joined
 from mse.loop.rulebook import Rulebook
 from mse.loop.ruling import Ruling
 from mse.study.draft import Draft, StudySource, read_draft, study_quantities
@@ -34,10 +38,12 @@ def advise(
     plugins: Iterable[Definition] = (),
     sheet: str | None = None,
     decimal: str | None = None,
+    data: str | os.PathLike[str] | pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Apply each strategy's rule and TAC limits to a table of stock statuses, with no simulation.
 
-    It returns a row for each status and strategy: the table's columns, then `strategy` and `tac`.
+    It returns a row for each status and strategy: the table's columns, then `strategy` and `tac`,
+    and any `reason` and notes that the rules give.
     The TAC and the masses that were read are in tonnes. A limit whose column the table lacks is
     not applied, with a `StudyWarning`. Bad input raises `InputError`, as does a rule that sets a
     fishing rate or reads earlier years. A rule that fails raises `RunError`.
@@ -50,6 +56,8 @@ def advise(
         plugins: Plugins that are at hand in Python, as in `mse.run`.
         sheet: The sheet to read, if the file is a workbook.
         decimal: The file's decimal mark, "." or ","; by default it is found from the cells.
+        data: A file or a DataFrame of `series`, `year`, `value` and for compositions `bin`, for
+            rules that read data. It serves every status.
     """
     draft = read_draft(study, plugins, strategies=strategies)
     if isinstance(statuses, pd.DataFrame):
@@ -57,23 +65,37 @@ def advise(
     else:
         table = read_table(statuses, sheet=sheet, decimal=decimal)
     for name in ("strategy", "tac"):
-        if name in table:
-            raise InputError(
-                f"{table.path}: the output has its own column {name!r}; rename this one"
-            )
+        _require_free(table, name)
+
+    series: dict[str, Series] = {}
+    if isinstance(data, pd.DataFrame):
+        series = read_series(_table_from_frame(data), len(table.rows))
+    elif data is not None:
+        series = read_series(read_table(data, decimal=decimal), len(table.rows))
 
     columns = _Columns(draft, table)
-    tacs = {}
+    tacs, remarks = {}, []
     for name, strategy in draft.strategies.items():
-        ruling = _ask_rule(name, strategy, columns)
+        ruling = _ask_rule(name, strategy, columns, series)
         tacs[name] = _apply_limits(name, strategy, ruling, columns)
+        remarks.append(ruling.remarks)
 
     frame = columns.as_frame()
     if isinstance(statuses, pd.DataFrame):  # columns that were not read keep their types
         for heading in statuses:
             if heading in frame and heading not in columns.read:
                 frame[heading] = statuses[heading].to_numpy()
-    return _with_row_for_each_strategy(frame, tacs)
+    advice = _with_row_for_each_strategy(frame, tacs)
+    for name, by_strategy in joined(remarks, [len(frame)] * len(tacs)).items():
+        _require_free(table, name)
+        values = by_strategy.reshape(len(tacs), -1).T.ravel()
+        advice[name] = np.strings.decode(values, "utf-8") if name == REASON else values
+    return advice
+
+
+def _require_free(table: Table, name: str) -> None:
+    if name in table:
+        raise InputError(f"{table.path}: the output has its own column {name!r}; rename this one")
 
 
 def _table_from_frame(frame: pd.DataFrame) -> Table:
@@ -83,7 +105,7 @@ def _table_from_frame(frame: pd.DataFrame) -> Table:
         for row in frame.itertuples(index=False)
     )
     if not rows:
-        raise InputError("the table of statuses has no rows")
+        raise InputError("the table has no rows")
     return Table(
         path=Path("the table"),
         headings=tuple(map(str, frame.columns)),
@@ -161,7 +183,9 @@ class _Columns:
         return unit if unit in _NOUN_OF_UNIT else None
 
 
-def _ask_rule(name: str, strategy: WrittenStrategy, columns: _Columns) -> Ruling:
+def _ask_rule(
+    name: str, strategy: WrittenStrategy, columns: _Columns, series: Mapping[str, Series]
+) -> Ruling:
     """Return the TAC and cap that the strategy called `name` sets for each row, before limits."""
     plan = strategy.management.rebuilding
     needs = list(strategy.rule.needs())
@@ -171,16 +195,29 @@ def _ask_rule(name: str, strategy: WrittenStrategy, columns: _Columns) -> Ruling
         raise InputError(
             f"strategy {name}: its rule reads earlier years, but each row stands alone"
         )
+    rules = [strategy.rule, *([plan.rule] if plan else [])]
+    not_quantities = {
+        need
+        for need in {*series, MEMORY}.intersection(needs)
+        if need not in columns.table and not any(rule.takes_only_a_quantity(need) for rule in rules)
+    }
+    if MEMORY in not_quantities:
+        text = f"strategy {name}: each row stands alone, so its rule's memory is empty in each"
+        warnings.warn(text, StudyWarning, stacklevel=3)
     try:
-        status = {need: columns[need] for need in needs}
+        status: dict[str, Any] = {**series}
+        status |= {need: columns[need] for need in needs if need not in not_quantities}
     except InputError as error:
         listed = ", ".join(dict.fromkeys(needs))
-        raise InputError(f"{error} (strategy {name} reads {listed})") from None
+        raise InputError(
+            f"{error} (strategy {name} reads {listed}; give any data series with --data)"
+        ) from None
 
     # Each row takes the place of one replicate in the loop.
     table = columns.table
     every_row = np.ones(len(table.rows), bool)
-    ruling = Rulebook(strategy.rule, plan, len(table.rows)).ask(status.__getitem__, every_row)
+    rulebook = Rulebook(strategy.rule, plan, len(table.rows), not_quantities)
+    ruling = rulebook.ask(status.__getitem__, every_row)
     if ruling.errors:
         row, cause = next(iter(ruling.errors.items()))
         raise RunError(f"{table.path}, row {table.row_numbers[row]}, strategy {name}: {cause}")

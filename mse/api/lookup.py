@@ -24,6 +24,7 @@ from mse.loop.trial import Trial
 from mse.study.draft import StudySource, read_draft
 from mse.study.labels import declared_roles
 from mse.study.quantities import AvailableQuantities
+from mse.study.refusals import first_known
 from mse.study.registry import Definition
 from mse.study.study import Study, load_study
 
@@ -259,12 +260,19 @@ def _ask_rule(
     """
     strategy, replicates = trial.strategy, status.replicates
     last_tac = trial.model.history().tacs().get(year - 1, 0.0)
-    known: dict[str, Any] = {**given, "last_tac": np.full(replicates, last_tac), "year": year}
+    if trial.series_of_rules:
+        raise InputError(
+            f"strategy {name}: its rule reads data, so biomass alone does not give its TAC; leave "
+            "it out with --strategies"
+        )
+    known = {**first_known(trial, replicates), **given}
+    known |= {"last_tac": np.full(replicates, last_tac), "year": year}
 
     def read(quantity: str) -> Any:
         return known[quantity] if quantity in known else status[quantity]
 
-    rulebook = Rulebook(strategy.rule, strategy.management.rebuilding, replicates)
+    plan = strategy.management.rebuilding
+    rulebook = Rulebook(strategy.rule, plan, replicates, strategy.not_quantities)
     every_replicate = np.ones(replicates, bool)
     ruling = rulebook.ask(read, every_replicate, by_year)
     if ruling.errors:

@@ -8,7 +8,7 @@ import contextlib
 import errno
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from mse.batch import atomic
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import RunFolder
 from mse.batch.provenance import attributes, history_of
+from mse.batch.said import Said, said_in
 from mse.batch.store import Store
 from mse.batch.writing import Block, Layout, write_results
 from mse.common.errors import RunError
@@ -52,6 +53,8 @@ def assemble(folder: RunFolder, study: Study, fingerprint: Fingerprint) -> Assem
             layout = _layout(study, fingerprint, folder.generation)
             if not _results_are_current(store, layout):
                 folder.drop_summaries()
+                keys, replicates = layout.keys.values(), layout.replicates
+                layout = replace(layout, said=said_in(store, keys, replicates, study.variables))
                 _write(partial, layout, _blocks(store, study, layout))
                 _set_aside(store, folder, replicates_wanted)
                 store.close()
@@ -87,6 +90,7 @@ def _layout(study: Study, fingerprint: Fingerprint, generation: str) -> Layout:
             for scenario in study.scenarios
         },
         generation=generation,
+        said=Said([], []),  # until the stored work has been looked through
     )
 
 
@@ -100,7 +104,7 @@ def _results_are_current(store: Store, layout: Layout) -> bool:
 def _blocks(store: Store, study: Study, layout: Layout) -> Iterator[Block]:
     """Yield all the study's stored replicates, trial by trial and a chunk at a time."""
     for (scenario, strategy), key in layout.keys.items():
-        names = list(study.trials[scenario, strategy].variables)
+        names = [*study.trials[scenario, strategy].variables, *layout.said.names]
         for unit in store.whole_chunks(key, layout.replicates, names):
             yield Block(scenario, strategy, unit)
 

@@ -1,7 +1,8 @@
 """Opening results.nc with netCDF, and reading finished work back from it (docs/run-folder.md)."""
 
+import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
@@ -122,7 +123,7 @@ class ResultsFile:
         """Return one of the file's global attributes, or None if it has no such attribute."""
         return getattr(self._file, name, None)
 
-    def read(self, key: str, replicates: range, names: Iterable[str] | None = None) -> Unit:
+    def read(self, key: str, replicates: range, names: Container[str] | None = None) -> Unit:
         """Return these `replicates` of the trial with this `key`.
 
         The unit holds every stored variable, or only those that are among `names`.
@@ -134,9 +135,9 @@ class ResultsFile:
             for name, variable in self._file.variables.items()
             if variable.ndim >= len(RESULT_DIMENSIONS)
         }
-        wanted = stored if names is None else names
+        wanted = [name for name in stored if names is None or name in names]
         try:
-            arrays = {name: stored[name][rows] for name in wanted if name in stored}
+            arrays = {name: _as_in_units(stored[name], rows) for name in wanted}
             seconds = self._file["work"]["seconds"][rows].astype(float)
         except (OSError, RuntimeError) as error:
             raise DamagedError(self.path) from error
@@ -146,6 +147,13 @@ class ResultsFile:
 
     def close(self) -> None:
         self._file.close()
+
+
+def _as_in_units(variable: Any, rows: tuple[Any, ...]) -> Any:
+    """Read some rows of a variable. Reasons get their words back, as their codes may change."""
+    if "words" not in variable.ncattrs():
+        return variable[rows]
+    return np.array([words.encode() for words in json.loads(variable.words)])[variable[rows]]
 
 
 def _errors_by_position(work: Any) -> dict[tuple[int, ...], dict[int, str]]:

@@ -116,7 +116,7 @@ class Packer:
         """Fits a trial's estimator to a history, and pickles what it remembers."""
         trial = self._study.trials[scenario, strategy]
         name = trial.strategy.estimator.plugin_name()
-        if not trial.strategy.estimator.sees_truth and history % _ANNOUNCED_EVERY == 0:
+        if trial.series and history % _ANNOUNCED_EVERY == 0:
             which = self._histories_in_words(trial, first=history)
             gear = f", for the gear of {strategy}," if trial.strategy.management.gear else ""
             self._announce(f"Fitting {which} of scenario {scenario}{gear} with {name}...")

@@ -56,7 +56,7 @@ def plugin_hashes(study: Study) -> dict[str, str]:
 def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
     """The global attributes of results.nc."""
     keys = [[*trial, fingerprint.key(*trial)] for trial in study.trials]
-    reads_histories = any(trial.reads_simulated_history for trial in study.trials.values())
+    reads_histories = any(trial.meets_histories for trial in study.trials.values())
     return {
         "title": study.table.title or study.draft.name,
         "seed": study.table.seed,

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Container, Iterator
 from pathlib import Path
 from typing import Self
 
@@ -12,6 +12,7 @@ from mse.batch.atomic import content_of
 from mse.batch.netcdf import REPLICATES_IN_CHUNK, ResultsFile
 from mse.batch.units import DamagedError, Unit, load_unit, parse_unit_name
 from mse.common.arrays import Array
+from mse.loop.remarks import joined
 
 GENERATION = "mse-generation"
 
@@ -115,7 +116,9 @@ class Store:
             is_done[span.start : span.stop] = True
         return is_done
 
-    def pieces(self, key: str, wanted: range, names: list[str] | None = None) -> Iterator[Unit]:
+    def pieces(
+        self, key: str, wanted: range, names: Container[str] | None = None
+    ) -> Iterator[Unit]:
         """Yield those of a trial's `wanted` replicates that are stored, each once and in order.
 
         They come from results.nc as far as it goes, and then from unit files, which may overlap.
@@ -150,29 +153,17 @@ class Store:
                     parts_of_chunk = []
 
 
-def _joined_variable(name: str, parts: list[Unit]) -> Array:
-    """Join one variable. It is blank in work that was stored before a release added it."""
-    example = next(part.arrays[name] for part in parts if name in part.arrays)
-    blank = np.nan if example.dtype.kind == "f" else 0
-    pieces = [
-        part.arrays[name]
-        if name in part.arrays
-        else np.full((len(part.replicates), *example.shape[1:]), blank, example.dtype)
-        for part in parts
-    ]
-    return np.concatenate(pieces)
-
-
 def _joined(parts: list[Unit]) -> Unit:
     """Join units of one trial, each of which starts where the one before it stops."""
     first, last = parts[0], parts[-1]
     if len(parts) == 1:
         return first
-    names = dict.fromkeys(name for part in parts for name in part.arrays)
+    # A variable may be absent from some: a rule's note, or one that a later release added.
+    arrays = joined([part.arrays for part in parts], [len(part.replicates) for part in parts])
     return Unit(
         key=first.key,
         replicates=range(first.replicates.start, last.replicates.stop),
-        arrays={name: _joined_variable(name, parts) for name in names},
+        arrays=arrays,
         errors={index: error for part in parts for index, error in part.errors.items()},
         seconds=np.concatenate([part.seconds for part in parts]),
     )

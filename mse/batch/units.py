@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -92,7 +92,7 @@ def parse_unit_name(path: Path) -> UnitName | None:
     return UnitName(match["key"], range(int(match["first"]) - 1, int(match["last"])))
 
 
-def load_unit(path: Path, generation: str, names: Collection[str] | None = None) -> Unit:
+def load_unit(path: Path, generation: str, names: Container[str] | None = None) -> Unit:
     """Read a unit's file: all its arrays, or only those in `names`.
 
     Raises `DamagedError` if anything that is read fails its checksum. Work from before an

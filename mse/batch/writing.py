@@ -1,5 +1,6 @@
 """Writing results.nc, a block of replicates at a time (docs/run-folder.md)."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,9 +19,11 @@ from mse.batch.netcdf import (
     open_netcdf,
     small_cache,
 )
+from mse.batch.said import Said
 from mse.batch.units import Unit
 from mse.common.arrays import Array
 from mse.interfaces.variables import Variable
+from mse.loop.remarks import REASON
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Layout:
     attributes: Mapping[str, Any]
     history: Mapping[str, Mapping[str, Mapping[int, float]]]  # by scenario, variable and year
     generation: str  # the run folder's mark of its latest overwrite
+    said: Said  # the rules' notes and reasons
 
 
 class Block(NamedTuple):
@@ -93,6 +97,7 @@ def _create_file(path: Path, layout: Layout) -> None:
         _describe_strategies(file, layout)
         for variable in layout.variables.values():
             _add_empty_variable(file, variable, layout)
+        _add_remarks(file, layout)
         _write_history(file.createGroup("history"), layout)
 
 
@@ -134,22 +139,23 @@ def _describe_strategies(file: Any, layout: Layout) -> None:
     file.setncattr("coordinates", " ".join(["estimator", "saw_truth", *layout.swept]))
 
 
-def _add_empty_variable(file: Any, variable: Variable, layout: Layout) -> None:
+def _add_empty_variable(file: Any, variable: Variable, layout: Layout, dtype: str = "") -> None:
     """Declare one of the results' variables, with any further dimensions that it needs."""
     for axis, labels in variable.axes.items():
         if axis not in file.dimensions:
             _add_coordinate(file, axis, labels, axis.replace("_", " "))
     # With further dimensions, one replicate is large enough to make a chunk.
     replicates_in_chunk = min(layout.replicates, 1 if variable.axes else REPLICATES_IN_CHUNK)
+    dtype = dtype or variable.dtype
     stored = file.createVariable(
         variable.name,
-        variable.dtype,
+        dtype,
         (*RESULT_DIMENSIONS, *variable.axes),
         compression="zlib",
         complevel=1,
         shuffle=True,
         chunksizes=(1, 1, replicates_in_chunk, len(layout.years), *variable.shape),
-        fill_value=False if variable.dtype == "int8" else np.nan,
+        fill_value=np.nan if dtype == "float64" else False,
     )
     stored.setncatts({"units": variable.unit, "long_name": variable.long_name})
     if variable.label:
@@ -163,6 +169,16 @@ def _add_empty_variable(file: Any, variable: Variable, layout: Layout) -> None:
     if variable.codes:
         stored.flag_values = np.arange(len(variable.codes), dtype="int8")
         stored.flag_meanings = " ".join(variable.codes)
+
+
+def _add_remarks(file: Any, layout: Layout) -> None:
+    """Declare the rules' notes, and their reason with the words of each of its codes."""
+    for name in layout.said.notes:
+        _add_empty_variable(file, Variable(name, "1", "A note of the rule's own"), layout)
+    if layout.said.reasons:
+        about = Variable(REASON, "1", "The rule's reason, as a position in the attribute words")
+        _add_empty_variable(file, about, layout, dtype="int32")
+        file[REASON].words = json.dumps([words.decode() for words in layout.said.reasons])
 
 
 def _write_history(group: Any, layout: Layout) -> None:
@@ -190,6 +206,12 @@ def _write_unit(writer: ChunkWriter, layout: Layout, trial: tuple[int, int], uni
             # A float that this trial lacks reads as NaN unwritten, but a flag or code has no NaN.
             zeros = np.zeros((len(unit.replicates), len(layout.years), *variable.shape))
             writer.write(name, trial, unit.replicates.start, zeros)
+    for name in unit.arrays.keys() & layout.said.notes:
+        writer.write(name, trial, unit.replicates.start, unit.arrays[name])
+    if layout.said.reasons:
+        no_reasons = np.zeros((len(unit.replicates), len(layout.years)), "S1")
+        codes = np.searchsorted(layout.said.reasons, unit.arrays.get(REASON, no_reasons))
+        writer.write(REASON, trial, unit.replicates.start, codes)
 
 
 def _write_work(group: Any, layout: Layout, seconds: Array) -> None:

@@ -162,6 +162,10 @@ def advise(
     decimal: Annotated[
         str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")
     ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For rules that read data: series,year,bin,value."),
+    ] = None,
 ) -> None:
     """Apply the rules to a table of stock statuses.
 
@@ -169,7 +173,9 @@ def advise(
     """
     from mse.report.csv_text import to_csv
 
-    advice = mse.advise(study, statuses, strategies=strategies, sheet=sheet, decimal=decimal)
+    advice = mse.advise(
+        study, statuses, strategies=strategies, sheet=sheet, decimal=decimal, data=data
+    )
     print(to_csv(advice), end="")
 
 

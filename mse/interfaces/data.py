@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from mse.common.arrays import Array
 
 
@@ -25,11 +27,35 @@ class DataSeries:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """The values known so far, as (replicate, year, ...). Years without one are absent."""
+    """The values known so far, as (replicate, year, ...). Years without one are absent.
+
+    A rule that takes plain numbers gets one replicate's, as (year, ...).
+    """
 
     about: DataSeries
     years: Array
     values: Array
+
+    def by_class(self) -> tuple[Array, Array]:
+        """Return a composition's sizes or ages, and the animals in each as (..., year, class).
+
+        Sexes and other groups are added together.
+        """
+        axes = list(self.about.axes.values())
+        if not axes or isinstance(axes[-1][0], str):
+            raise ValueError(f"this series of {self.about.source} is not by size or age")
+        group_axes = tuple(range(-len(axes), -1))
+        return np.array(axes[-1], float), self.values.sum(axis=group_axes)
+
+    def mean_size_or_age(self, at_least: float = 0.0) -> Array:
+        """Return a composition's mean in each year, over the classes from `at_least` upward.
+
+        A class counts as its midpoint or age. A year with no such animals is NaN.
+        """
+        classes, animals = self.by_class()
+        animals = animals * (classes >= at_least)
+        counts = animals.sum(axis=-1)
+        return np.asarray((animals * classes).sum(axis=-1) / np.where(counts > 0, counts, np.nan))
 
 
 @dataclass(frozen=True, eq=False)

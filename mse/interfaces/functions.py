@@ -81,6 +81,12 @@ class Call:
     def needs(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.inputs.values()))
 
+    def is_read_by_default(self, quantity: str) -> bool:
+        """Whether an argument that reads this quantity has a default, which is `reads(...)`."""
+        arguments = inspect.signature(self.function).parameters
+        readers = [argument for argument, read in self.inputs.items() if read == quantity]
+        return any(isinstance(arguments[argument].default, _Reads) for argument in readers)
+
     def units(self) -> dict[str, str]:
         """The unit that each quantity must have, where its argument asks for one by name."""
         return {

@@ -11,6 +11,7 @@ from mse.interfaces.quantities import Quantity
 
 # What the manager knows without any estimator.
 KNOWN_TO_MANAGER = ("last_tac", "year", "earlier")
+MEMORY = "memory"  # a rule's own dictionary, unless a quantity has that name
 
 
 class HarvestControlRule(Plugin):
@@ -20,11 +21,18 @@ class HarvestControlRule(Plugin):
 
     @abstractmethod
     def needs(self) -> Collection[str]:
-        """The quantities that it reads, and any of `last_tac`, `year` and `earlier`."""
+        """The quantities and data series that it reads, and any of the manager's own values.
+
+        Those are `last_tac`, `year`, `earlier` and `memory`.
+        """
 
     @abstractmethod
     def advise(self, status: Mapping[str, Any]) -> Any:
         """`status` holds what it needs, as arrays over replicates if it `is_vectorized`."""
+
+    def takes_only_a_quantity(self, need: str) -> bool:
+        """Whether it would misread a data series, or its memory, under this name."""
+        return need in self.units()
 
     def is_vectorized(self) -> bool:
         """Whether it takes arrays over replicates, and not one replicate's plain numbers."""
@@ -61,6 +69,9 @@ class FunctionRule(FunctionPlugin, HarvestControlRule):
 
     def advise(self, status: Mapping[str, Any]) -> Any:
         return self.call(status)
+
+    def takes_only_a_quantity(self, need: str) -> bool:
+        return self.call.is_read_by_default(need)
 
     def is_vectorized(self) -> bool:
         return self.vectorized
@@ -99,7 +110,8 @@ def rule(
 ) -> Any:
     """Make a rule of a function that returns the TAC in tonnes.
 
-    Arguments without a default are the quantities that it needs; the others are its parameters.
+    Arguments without a default are the quantities and data series that it needs, or `last_tac`,
+    `year`, `earlier` and `memory`. The others are its parameters.
     It gets plain numbers, or arrays over replicates if it is `vectorized`.
 
     With `by_year`, each quantity is that of the latest year with a value, and `earlier` holds

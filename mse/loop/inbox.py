@@ -30,18 +30,28 @@ class DataSource(Protocol):
 class Inbox:
     """The series that one block's estimator reads, starting with those of the history.
 
-    `histories` holds each replicate's history, or one for them all.
+    `histories` holds each replicate's history, or one for them all. An inbox `for_rules` has the
+    series that the rules read instead.
     """
 
-    def __init__(self, trial: Trial, replicates: int, histories: Sequence[int] = (0,)) -> None:
+    def __init__(
+        self,
+        trial: Trial,
+        replicates: int,
+        histories: Sequence[int] = (0,),
+        *,
+        for_rules: bool = False,
+    ) -> None:
         self._trial, self._replicates = trial, replicates
+        self._series = trial.series_of_rules if for_rules else trial.series
+        self._allows_gaps = for_rules or trial.is_assessed_separately
         self._management = trial.strategy.management
-        self._waiting: dict[str, list[_Datum]] = {name: [] for name in trial.series}
+        self._waiting: dict[str, list[_Datum]] = {name: [] for name in self._series}
         self._with_gaps: set[str] = set()  # series that some replicates lack in some years
-        self._known = {name: self._empty(about) for name, about in trial.series.items()}
-        is_restarted = trial.series and trial.model.history().replaced_start
+        self._known = {name: self._empty(about) for name, about in self._series.items()}
+        is_restarted = self._series and trial.model.history().replaced_start
         self._restart_year = trial.years.start if is_restarted else None
-        for name, by_year in past_data(trial.model, list(trial.series), histories).items():
+        for name, by_year in past_data(trial.model, list(self._series), histories).items():
             for year, values in by_year.items():
                 self._receive(name, _Datum(year, values))
 
@@ -50,16 +60,16 @@ class Inbox:
         return Series(about, np.empty(0, int), np.empty((self._replicates, 0, *bins)))
 
     def _is_collected(self, name: str, year: int) -> bool:
-        return self._management.collects(self._trial.series[name], year, self._trial.years.start)
+        return self._management.collects(self._series[name], year, self._trial.years.start)
 
     def wanted(self, year: int) -> list[str]:
         """The series whose newest value is collected at the start of this year."""
-        series = self._trial.series
+        series = self._series
         return [name for name in series if self._is_collected(name, year - series[name].delay)]
 
     def add(self, year: int, observed: Mapping[str, ArrayLike]) -> None:
         """Take in the newest values, as they are observed at the start of this year."""
-        for name, about in self._trial.series.items():
+        for name, about in self._series.items():
             if name in observed:
                 values = np.array(observed[name], float, ndmin=1)
                 self._receive(name, _Datum(year - about.delay, values))
@@ -68,7 +78,7 @@ class Inbox:
         """Queue a datum, unless it is missing (NaN) or the strategy skips that survey."""
         is_missing = np.isnan(datum.values).reshape(len(datum.values), -1).all(axis=1)
         if is_missing.any() and not is_missing.all():
-            if not self._trial.is_assessed_separately:
+            if not self._allows_gaps:
                 raise MixedBlockError
             self._with_gaps.add(name)
         if self._is_collected(name, datum.year) and not is_missing.all():
@@ -77,7 +87,7 @@ class Inbox:
     def known_by(self, year: int, tacs: Mapping[int, Array]) -> Data:
         """All the data that have arrived when this year's TAC is set, with the earlier TACs."""
         for name, waiting in self._waiting.items():
-            about = self._trial.series[name]
+            about = self._series[name]
             due = [item for item in waiting if self._management.arrives(about, item.year) <= year]
             if due:
                 del waiting[: len(due)]

@@ -11,6 +11,7 @@ from mse.interfaces.views import View
 from mse.loop.belief import Belief
 from mse.loop.failures import Failure
 from mse.loop.histories import past_data
+from mse.loop.remarks import Remarks, blank_like, put
 from mse.loop.trial import Trial, of_draw
 from mse.loop.true_stock import TrueStock
 
@@ -23,6 +24,7 @@ class Log:
         self._histories = trial.histories_of(replicates)
         self.year = trial.years.start
         self.stored_series: list[str] = []  # the data series that the study's `outputs` keep
+        self._remarks: Remarks = {}
         self._fixed: dict[str, Array] = {}
         self._arrays = {
             name: np.full(
@@ -69,6 +71,13 @@ class Log:
                 self._add(self.year + 1 - delay, {f"data_{name}": observed[name]})
         self._add_truth(self.year + 1, next_truth)
 
+    def add_remarks(self, remarks: Remarks) -> None:
+        """Write down the rule's reason and notes for the year that has just ended."""
+        for name in remarks.keys() & self._trial.variables.keys():
+            raise ValueError(f"the rule's {name} cannot be stored, as another result has that name")
+        years = self._trial.years
+        put(self._remarks, (len(years), self._replicates), self.year - years.start, remarks)
+
     def _add(self, year: int, values: Mapping[str, Any]) -> None:
         """Store those of the values that the trial keeps, if the year lies within the run."""
         if year in self._trial.years:
@@ -104,6 +113,7 @@ class Log:
                 # `converged` stays true, so that a failed plugin is not counted as a failed fit.
                 is_set = name in ("failed", "converged")
                 array[first_row:, replicate] = 1 if is_set else self._trial.variables[name].blank
-        return {
-            name: np.ascontiguousarray(array.swapaxes(0, 1)) for name, array in self._arrays.items()
-        }
+            for array in self._remarks.values():
+                array[first_row:, replicate] = blank_like(array, ())
+        arrays = self._arrays | self._remarks
+        return {name: np.ascontiguousarray(array.swapaxes(0, 1)) for name, array in arrays.items()}

@@ -7,8 +7,10 @@ import numpy as np
 
 from mse.common.arrays import Array, read_only
 from mse.interfaces.advice import Advice
+from mse.interfaces.data import Data
 from mse.loop.belief import Belief
 from mse.loop.failures import Failure
+from mse.loop.remarks import Remarks
 from mse.loop.rulebook import Rulebook
 from mse.loop.ruling import Ruling
 from mse.loop.trial import Trial
@@ -22,24 +24,26 @@ class _Proposal(NamedTuple):
 
     tac: Array
     cap: Array
+    remarks: Remarks
 
 
 class Manager:
     """Sets the TACs of a block, which is a batch of replicates that are run side by side.
 
-    It keeps its past decisions, so that rules need keep nothing.
+    It keeps its past decisions, and the rules' memories.
     """
 
     def __init__(self, trial: Trial, replicates: int) -> None:
         self._trial, self._replicates = trial, replicates
         self._management = trial.strategy.management
-        self._rulebook = Rulebook(trial.strategy.rule, self._management.rebuilding, replicates)
+        strategy, plan = trial.strategy, self._management.rebuilding
+        self._rulebook = Rulebook(strategy.rule, plan, replicates, strategy.not_quantities)
         self._believed_names = [
             name for name in trial.seen_quantities if f"{name}_seen" in trial.variables
         ]
         # The estimates of those quantities, by replicate, from when the rule was last asked.
         self._believed: dict[str, Array] = {}
-        past_tacs = [tac for _, tac in sorted(trial.model.history().tacs().items())]
+        past_tacs = self._past_tacs = trial.past_tacs
         open_tacs = [tac for tac in past_tacs if tac > 0]
         self._last_tac = np.full(replicates, float(past_tacs[-1] if past_tacs else 0))
         self._last_open_tac = np.full(replicates, float(open_tacs[-1] if open_tacs else 0))
@@ -48,6 +52,7 @@ class Manager:
         self._waiting: _Proposal | None = None
         self.advice: dict[int, Advice] = {}  # by the year of its fishery
         self.records: dict[int, dict[str, Array]] = {}  # each year's TAC, and what lay behind it
+        self.remarks: dict[int, Remarks] = {}  # the rule's own account of each year's TAC
         self.failures: dict[int, Failure] = {}  # by position in the block
         # Until the first advice takes effect, the last TAC stands.
         for year in trial.years[: self._management.advice_lag]:
@@ -57,13 +62,14 @@ class Manager:
     def has_failed_in_all(self) -> bool:
         return len(self.failures) == self._replicates
 
-    def decide(self, year: int, belief: Belief, catch_at: CatchAtRate) -> None:
-        """Set the TAC of this year, or of a later one if advice lags."""
+    def decide(self, year: int, belief: Belief, data: Data, catch_at: CatchAtRate) -> None:
+        """Set the TAC of this year, or of a later one if advice lags. The rules may read `data`."""
         fishing_year = year + self._management.advice_lag
         if belief.has_estimate:
             self._believed = {name: belief.value(name) for name in self._believed_names}
-            ruling = self._ask_rule(year, fishing_year, belief.by_year)
-            self._follow(fishing_year, _Proposal(self._as_tac(ruling, catch_at), ruling.cap))
+            ruling = self._ask_rule(year, fishing_year, data, belief.by_year)
+            tac = self._as_tac(ruling, catch_at)
+            self._follow(fishing_year, _Proposal(tac, ruling.cap, ruling.remarks))
         elif not np.all(belief.converged):
             closes = self._management.on_failed_fit == "close"
             tac = np.zeros(self._replicates) if closes else self._last_tac
@@ -73,15 +79,27 @@ class Manager:
         else:
             self._set_without_rule(fishing_year, self._last_tac, "held")
 
-    def _ask_rule(self, year: int, fishing_year: int, by_year: Mapping[str, Array]) -> Ruling:
+    def _ask_rule(
+        self, year: int, fishing_year: int, data: Data, by_year: Mapping[str, Array]
+    ) -> Ruling:
         """Ask the rule about the replicates that have not failed, and note any that now do."""
-        known: dict[str, Any] = {**self._believed, "last_tac": self._last_tac, "year": fishing_year}
+        known: dict[str, Any] = {**self._believed, **data}
+        known |= {"last_tac": self._last_tac, "year": fishing_year}
+
+        def value_of(name: str) -> Any:
+            return self._tacs_so_far() if name == "earlier" else known[name]
+
         live = np.ones(self._replicates, bool)
         live[list(self.failures)] = False
-        ruling = self._rulebook.ask(known.__getitem__, live, by_year)
+        ruling = self._rulebook.ask(value_of, live, by_year)
         for replicate, cause in ruling.errors.items():
             self.failures[replicate] = Failure(year, cause)
         return ruling
+
+    def _tacs_so_far(self) -> Array:
+        """Every year's TAC up to the last that was set, history included, as (replicate, year)."""
+        past = np.tile(np.array(self._past_tacs, float), (self._replicates, 1))
+        return np.column_stack([past, *(np.asarray(one.tac) for one in self.advice.values())])
 
     def _as_tac(self, ruling: Ruling, catch_at: CatchAtRate) -> Array:
         """The ruling in tonnes: where it is a fishing rate, the catch that this rate would take."""
@@ -112,6 +130,7 @@ class Manager:
         )
         self._set(year, limited)
         self.records[year]["rule_tac"] = proposal.tac
+        self.remarks[year] = proposal.remarks
 
     def _set_without_rule(self, year: int, tac: Array, reason: str) -> None:
         """Set a TAC that no rule gave. It may be a historical catch, so floor and ceiling apply."""

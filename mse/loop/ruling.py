@@ -12,10 +12,8 @@ from mse.interfaces.advice import Advice
 from mse.interfaces.rules import HarvestControlRule
 from mse.loop.failures import PLUGIN_ERRORS, explain, place_of
 from mse.loop.guards import raise_if_out_of_memory, same_directory
-
-
-class _BadAnswerError(Exception):
-    """The rule returned something that is no TAC or fishing rate."""
+from mse.loop.remarks import BadAnswerError, Remarks, put, remarks_of
+from mse.loop.rule_inputs import Memories, Rows, can_be_asked_together, inputs_for
 
 
 @dataclass
@@ -26,20 +24,26 @@ class Ruling:
     is_rate: Array
     cap: Array  # the rule's own cap on the TAC; infinite where it has none
     errors: dict[int, str]
+    remarks: Remarks  # its reason and notes
 
     @classmethod
     def empty(cls, replicates: int) -> "Ruling":
         no_cap = np.full(replicates, np.inf)
-        return cls(np.zeros(replicates), np.zeros(replicates, bool), no_cap, {})
+        return cls(np.zeros(replicates), np.zeros(replicates, bool), no_cap, {}, {})
 
     @classmethod
     def choose(cls, condition: Array, *, if_true: "Ruling", if_false: "Ruling") -> "Ruling":
         """One ruling in the replicates where the condition holds, and the other elsewhere."""
+        remarks: Remarks = {}
+        for where, ruling in ((condition, if_true), (~condition, if_false)):
+            own = {name: values[where] for name, values in ruling.remarks.items()}
+            put(remarks, condition.shape, where, own)
         return cls(
             amount=np.where(condition, if_true.amount, if_false.amount),
             is_rate=np.where(condition, if_true.is_rate, if_false.is_rate),
             cap=np.where(condition, if_true.cap, if_false.cap),
             errors=if_false.errors | if_true.errors,
+            remarks=remarks,
         )
 
 
@@ -52,7 +56,7 @@ def ask(rule: HarvestControlRule, status: Mapping[str, Any], live: Array) -> Rul
     ruling, chosen = Ruling.empty(len(live)), np.flatnonzero(live)
     vectorized = rule.is_vectorized()
     with same_directory() as go_back:
-        if vectorized and len(chosen) > 1:
+        if vectorized and len(chosen) > 1 and can_be_asked_together(status, chosen):
             try:
                 _ask_about(chosen, rule, status, ruling)
             except PLUGIN_ERRORS as error:
@@ -65,56 +69,55 @@ def ask(rule: HarvestControlRule, status: Mapping[str, Any], live: Array) -> Rul
                 _ask_about([replicate] if vectorized else replicate, rule, status, ruling)
             except PLUGIN_ERRORS as error:
                 raise_if_out_of_memory(error)
-                ruling.errors[replicate] = _describe(error, rule, _rows_of(status, replicate))
+                ruling.errors[replicate] = _describe(error, rule, inputs_for(status, replicate))
     return ruling
 
 
 def _ask_about(
-    rows: Array | list[int] | int,
+    rows: Rows,
     rule: HarvestControlRule,
     status: Mapping[str, Any],
     ruling: Ruling,
 ) -> None:
     """Ask the rule about these replicates, check its answer, and write it into the ruling."""
-    answer = rule.advise(_rows_of(status, rows))
+    inputs = inputs_for(status, rows)
+    lent = [(own, inputs[name]) for name, own in status.items() if isinstance(own, Memories)]
+    answer = rule.advise(inputs)
     shape = () if isinstance(rows, int) else (len(rows),)
-    if not isinstance(answer, Advice):
-        ruling.amount[rows] = _checked(answer, shape, "")
-        return
+    if isinstance(answer, Advice):
+        amount, cap, remarks = _parts_of(answer, shape)
+    else:
+        amount, cap, remarks = _checked(answer, shape, ""), np.inf, {}
+    # Nothing is kept until all is checked, since a block that fails is asked again one by one.
+    for memories, memory in lent:
+        memories.keep(rows, memory)
+    ruling.amount[rows], ruling.cap[rows] = amount, cap
+    ruling.is_rate[rows] = isinstance(answer, Advice) and answer.f is not None
+    put(ruling.remarks, ruling.amount.shape, rows, remarks)
+
+
+def _parts_of(answer: Advice, shape: tuple[int, ...]) -> tuple[Any, Any, Remarks]:
+    """Check a rule's advice, and return its TAC or rate, its cap, and its remarks."""
     if answer.catch_limit is not None or answer.counts != "retained":
-        raise _BadAnswerError("set counts or catch_limit, which are settings of the strategy")
+        raise BadAnswerError("set counts or catch_limit, which are settings of the strategy")
     is_rate = answer.f is not None
     amount = _checked(answer.f, shape, "f = ") if is_rate else _checked(answer.tac, shape, "tac = ")
+    cap = np.inf
     if answer.cap is not None:
-        ruling.cap[rows] = _checked(answer.cap, shape, "cap = ", may_be_infinite=True)
-    ruling.amount[rows], ruling.is_rate[rows] = amount, is_rate
+        cap = _checked(answer.cap, shape, "cap = ", may_be_infinite=True)
+    return amount, cap, remarks_of(answer, shape)
 
 
 def _describe(error: BaseException, rule: HarvestControlRule, inputs: Mapping[str, Any]) -> str:
     """The message for a failed replicate: what the rule did, where, and with which inputs."""
-    if isinstance(error, _BadAnswerError):
+    if isinstance(error, BadAnswerError):
         cause = f"{error}\nin {place_of(rule.plugin_code())}"
     else:
         cause = f"raised {explain(error, rule)}"
-    shown = [f"{name}={value:.6g}" for name, value in inputs.items() if name != "earlier"]
+    shown = [
+        f"{name}={value:.6g}" for name, value in inputs.items() if isinstance(value, int | float)
+    ]
     return f"the rule {rule.plugin_name()!r} {cause}\ninputs: {', '.join(shown) or 'none'}"
-
-
-def _rows_of(status: Mapping[str, Any], rows: Array | list[int] | int) -> dict[str, Any]:
-    """The status of some replicates, as arrays; or of one, as plain numbers.
-
-    It is a copy, so that a rule that changes its inputs changes nothing else.
-    """
-    selected: dict[str, Any] = {}
-    for name, value in status.items():
-        if isinstance(value, np.ndarray):
-            part = value[rows]
-            selected[name] = part.copy() if part.ndim else part.item()
-        elif isinstance(value, Mapping):
-            selected[name] = _rows_of(value, rows)
-        else:
-            selected[name] = value
-    return selected
 
 
 def _checked(
@@ -133,9 +136,9 @@ def _checked(
         values = np.asarray(None)
     if values.dtype.kind not in "fiu" or values.shape not in ((), shape):
         wanted = "a number for each replicate" if shape else "a number"
-        raise _BadAnswerError(f"returned {label}{reprlib.repr(answer)}, which is not {wanted}")
+        raise BadAnswerError(f"returned {label}{reprlib.repr(answer)}, which is not {wanted}")
     is_valid = (values >= 0) & ((values < np.inf) | may_be_infinite)
     if not is_valid.all():
         first_bad = values[~is_valid].flat[0]
-        raise _BadAnswerError(f"returned {label}{first_bad:g}; it should be finite, and 0 or more")
+        raise BadAnswerError(f"returned {label}{first_bad:g}; it should be finite, and 0 or more")
     return values + 0.0

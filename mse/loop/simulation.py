@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from mse.common.arrays import Array
 from mse.loop.assessor import Assessor
 from mse.loop.failures import PLUGIN_ERRORS, Failure, explain
@@ -14,6 +12,7 @@ from mse.loop.histories import first_memory
 from mse.loop.inbox import Inbox, MixedBlockError
 from mse.loop.log import Log
 from mse.loop.manager import Manager
+from mse.loop.remarks import joined
 from mse.loop.separate import SeparateAssessors
 from mse.loop.trial import Trial
 from mse.loop.true_stock import TrueStock
@@ -31,6 +30,7 @@ def run_years(trial: Trial, replicates: range, manager: Manager, log: Log) -> No
     """Take a block of replicates through every year of a trial, writing each year in the log."""
     stock = TrueStock(trial, replicates)
     inbox = Inbox(trial, len(replicates), trial.histories_read(replicates))
+    rules_inbox = Inbox(trial, len(replicates), trial.histories_of(replicates), for_rules=True)
     assessor = _assessor_of(trial, replicates)
     log.open(stock)
 
@@ -41,7 +41,7 @@ def run_years(trial: Trial, replicates: range, manager: Manager, log: Log) -> No
         belief = assessor.believe(year, stock.truth, inbox, manager.advice)
 
         # 2. The harvest control rule, within its limits, turns that belief into a TAC.
-        manager.decide(year, belief, stock.catch_at)
+        manager.decide(year, belief, rules_inbox.known_by(year, tacs={}), stock.catch_at)
         if manager.has_failed_in_all:
             return
 
@@ -49,11 +49,14 @@ def run_years(trial: Trial, replicates: range, manager: Manager, log: Log) -> No
         record = stock.fish_and_grow(manager.advice[year])
 
         # 4. Surveys and catch reports sample the stock, for the next assessment.
-        observed = stock.observe([*inbox.wanted(year + 1), *log.stored_series])
+        wanted = [*inbox.wanted(year + 1), *rules_inbox.wanted(year + 1), *log.stored_series]
+        observed = stock.observe(wanted)
         inbox.add(year + 1, observed)
+        rules_inbox.add(year + 1, observed)
 
         # 5. The truth, the belief and the decision are kept, for the performance metrics.
         log.add_year(belief, manager.records.pop(year), record, observed, stock.truth)
+        log.add_remarks(manager.remarks.pop(year, {}))
 
 
 def _assessor_of(trial: Trial, replicates: range) -> Assessor | SeparateAssessors:
@@ -95,9 +98,7 @@ def _simulate_in_parts(trial: Trial, replicates: range) -> Outcome:
     size = 1 if trial.is_assessed_separately else math.ceil(len(replicates) / 2)
     firsts = range(0, len(replicates), size)
     parts = [simulate(trial, replicates[first : first + size]) for first in firsts]
-    arrays = {
-        name: np.concatenate([part.arrays[name] for part in parts]) for name in parts[0].arrays
-    }
+    arrays = joined([part.arrays for part in parts], [len(part.arrays["tac"]) for part in parts])
     errors = {replicate: cause for part in parts for replicate, cause in part.errors.items()}
     return Outcome(arrays, errors)
 

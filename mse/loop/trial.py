@@ -8,7 +8,7 @@ from mse.interfaces.data import DataSeries
 from mse.interfaces.estimation import EstimationMethod
 from mse.interfaces.operating_model import OperatingModel, RatesByReplicate
 from mse.interfaces.quantities import Recipes as Recipes
-from mse.interfaces.rules import KNOWN_TO_MANAGER, HarvestControlRule
+from mse.interfaces.rules import KNOWN_TO_MANAGER, MEMORY, HarvestControlRule
 from mse.interfaces.streams import Streams
 from mse.interfaces.variables import Variable
 from mse.management.limits import TAC_LIMITS
@@ -47,6 +47,7 @@ class Strategy:
     rule: HarvestControlRule
     estimator: EstimationMethod
     management: Management
+    not_quantities: frozenset[str] = frozenset()  # the rules' data series, and their `memory`
 
     @property
     def rules(self) -> dict[tuple[str, ...], HarvestControlRule]:
@@ -61,7 +62,7 @@ class Strategy:
         """The quantities whose value in each past year is read by one of its rules."""
         looking_back = [rule for rule in self.rules.values() if rule.looks_back_by_year()]
         needs = dict.fromkeys(name for rule in looking_back for name in rule.needs())
-        return [name for name in needs if name not in KNOWN_TO_MANAGER]
+        return [name for name in needs if name not in (*KNOWN_TO_MANAGER, *self.not_quantities)]
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class Trial:
     variables: Mapping[str, Variable]  # what is stored
     histories: int = 1  # versions of the simulated past data, which the replicates take in turn
     reads_simulated_history: bool = False  # whether the estimator reads any of those data
+    rules_read_simulated_history: bool = False
     # The estimator's first memory, by history, once that is fitted.
     memories: Mapping[int, Any] = field(default_factory=lambda: {0: None})
     # Reference points whose first values are stored for each replicate, and the model that gives
@@ -84,9 +86,25 @@ class Trial:
     drawn_points_from: OperatingModel | None = None
 
     @property
+    def series_of_rules(self) -> dict[str, DataSeries]:
+        """The data series that the strategy's rules read for themselves."""
+        names = sorted(self.strategy.not_quantities - {MEMORY})
+        return {name: self.model.series()[name] for name in names}
+
+    @property
+    def past_tacs(self) -> list[float]:
+        """The TACs of the history, or else its catches, oldest first."""
+        return [tac for _, tac in sorted(self.model.history().tacs().items())]
+
+    @property
     def memory(self) -> Any:
         """The estimator's memory of the first history."""
         return self.memories[0]
+
+    @property
+    def meets_histories(self) -> bool:
+        """Whether its results depend on which simulated history a replicate has."""
+        return self.reads_simulated_history or self.rules_read_simulated_history
 
     def histories_of(self, replicates: Iterable[int]) -> list[int]:
         """Each replicate's history. It does not depend on how many replicates the study has."""

@@ -49,7 +49,8 @@ def _on_estimators(study: Study, work: pd.DataFrame) -> Iterator[str]:
         yield (
             f"{_some(seeing, len(strategies))} saw the truth ({used}), so no assessment was fitted."
         )
-    fitted = work[~work["strategy"].isin(seeing)]
+    reading_data = {name for (_, name), trial in study.trials.items() if trial.series}
+    fitted = work[work["strategy"].isin(reading_data.difference(seeing))]
     if len(fitted) or work["failed_fits"].any():
         yield (
             f"Of {fitted['assessments'].sum():,} assessments, {work['failed_fits'].sum():,} failed "

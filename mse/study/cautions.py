@@ -91,9 +91,13 @@ def _has_past_years(trial: Trial) -> bool:
     return any(len(years) > 1 for years in trial.model.history().data.values())
 
 
+def _estimates_from_data(trial: Trial) -> bool:
+    return bool(trial.series) and not trial.strategy.estimator.sees_truth
+
+
 def _unknown_to_the_estimator(trial: Trial) -> Iterator[str]:
     """Yield the model's cautions about what an estimator cannot learn from its first data."""
-    if isinstance(trial.model, CautionsEstimators) and not trial.strategy.estimator.sees_truth:
+    if isinstance(trial.model, CautionsEstimators) and _estimates_from_data(trial):
         read_by_rules = {name for rule in trial.strategy.rules.values() for name in rule.needs()}
         first_data = Inbox(trial, 1).known_by(trial.years.start, {})
         yield from trial.model.cautions_for(trial.strategy.estimator, first_data, read_by_rules)
@@ -123,7 +127,7 @@ def warn_of_shortcuts(trials: Mapping[tuple[str, str], Trial]) -> None:
     strategies_that_skip_surveys: list[str] = []
     sources_with_ignored_lags: set[str] = set()
     for (scenario, strategy), trial in trials.items():
-        if not trial.strategy.estimator.sees_truth:
+        if not trial.strategy.estimator.sees_truth or trial.series_of_rules:
             continue
         management = trial.strategy.management
         if trial.model.misleads() and scenario not in scenarios_with_faulty_data:

@@ -17,8 +17,12 @@ def with_histories(trial: Trial, histories: int) -> Trial:
         return trial
     if histories > 1:
         _check_first_history(trial, model)
-    reads_them = any(name in trial.series for name in simulated)
-    return replace(trial, histories=histories, reads_simulated_history=reads_them)
+    return replace(
+        trial,
+        histories=histories,
+        reads_simulated_history=any(name in trial.series for name in simulated),
+        rules_read_simulated_history=any(name in trial.series_of_rules for name in simulated),
+    )
 
 
 def _check_first_history(trial: Trial, model: SimulatesHistory) -> None:
@@ -42,7 +46,7 @@ def _check_first_history(trial: Trial, model: SimulatesHistory) -> None:
 
 def warn_of_idle_histories(trials: Collection[Trial], histories: int) -> None:
     """Warn if the study asks for several `histories`, but no estimator would meet them."""
-    if histories == 1 or any(trial.reads_simulated_history for trial in trials):
+    if histories == 1 or any(trial.meets_histories for trial in trials):
         return
     if all(trial.histories == 1 for trial in trials):
         cause = (

@@ -11,6 +11,7 @@ from mse.interfaces.quantities import Status
 from mse.interfaces.rules import HarvestControlRule
 from mse.loop.assessor import truth_lag
 from mse.loop.failures import PLUGIN_ERRORS
+from mse.loop.inbox import Inbox
 from mse.loop.rulebook import Rulebook
 from mse.loop.trial import Trial
 
@@ -18,6 +19,17 @@ from mse.loop.trial import Trial
 def first_status(trial: Trial) -> Status:
     """Return the true quantities of one replicate, when the first TAC is set."""
     return Status(starting_truth(trial.model), trial.true_quantities, 1, {})
+
+
+def first_known(trial: Trial, replicates: int) -> dict[str, Any]:
+    """Return all that a rule may read in the first year, besides quantities and its memory."""
+    year, past_tacs = trial.years.start, trial.past_tacs
+    return {
+        **Inbox(trial, replicates, for_rules=True).known_by(year, tacs={}),
+        "year": year,
+        "last_tac": np.full(replicates, float(past_tacs[-1] if past_tacs else 0)),
+        "earlier": np.tile(np.array(past_tacs, float), (replicates, 1)),
+    }
 
 
 def try_needs(rule: HarvestControlRule, trial: Trial, tried: set[str]) -> None:
@@ -66,14 +78,12 @@ def _sets_a_rate(rule: HarvestControlRule, trial: Trial) -> bool:
 
     A rule that cannot answer here is left to the run, which reports it.
     """
-    status, past_tacs = first_status(trial), trial.model.history().tacs()
-    last_tac = past_tacs[max(past_tacs)] if past_tacs else 0.0
-    known: dict[str, Any] = {"last_tac": np.full(1, last_tac), "year": trial.years.start}
+    status, known = first_status(trial), first_known(trial, replicates=1)
 
     def read(quantity: str) -> Any:
         return known[quantity] if quantity in known else status[quantity]
 
     with contextlib.suppress(*PLUGIN_ERRORS):
-        ruling = Rulebook(rule, None, 1).ask(read, np.ones(1, bool))
+        ruling = Rulebook(rule, None, 1, trial.strategy.not_quantities).ask(read, np.ones(1, bool))
         return bool(ruling.is_rate.any())
     return False

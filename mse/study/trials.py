@@ -10,7 +10,7 @@ from mse.interfaces.estimation import EstimationMethod
 from mse.interfaces.functions import FunctionPlugin
 from mse.interfaces.operating_model import OperatingModel
 from mse.interfaces.quantities import Quantity
-from mse.interfaces.rules import KNOWN_TO_MANAGER, HarvestControlRule
+from mse.interfaces.rules import KNOWN_TO_MANAGER, MEMORY, HarvestControlRule
 from mse.interfaces.variables import RESERVED_NAMES, Variable
 from mse.interfaces.views import View
 from mse.loop.trial import LOOP_VARIABLES, REBUILDING, Strategy, Trial
@@ -44,8 +44,9 @@ def make_trial(
     truth = AvailableQuantities(model.provides(), all_quantities)
     seen_values = _provided_by_estimator(strategy.estimator, assumed, model, quantities)
     seen = AvailableQuantities(seen_values, all_quantities)
-    inputs = _require_inputs(strategy, seen, truth)
-    _check_units(strategy, seen)
+    strategy = replace(strategy, not_quantities=_not_quantities(strategy, series, seen, truth))
+    inputs = _require_inputs(strategy, seen, truth, series)
+    _check_units(strategy, seen, series)
 
     reported = [*model.reported(), *quantities.defined, *inputs]
     declared = [
@@ -118,6 +119,23 @@ def _provided_by_estimator(
     return declared
 
 
+def _not_quantities(
+    strategy: Strategy,
+    series: Mapping[str, DataSeries],
+    seen: AvailableQuantities,
+    truth: AvailableQuantities,
+) -> frozenset[str]:
+    """Return those of the rules' needs that are data series or `memory`. A quantity comes first."""
+    rules = strategy.rules.values()
+    return frozenset(
+        name
+        for name in {*series, MEMORY}.difference(KNOWN_TO_MANAGER)
+        if any(name in rule.needs() for rule in rules)
+        and not any(name in rule.needs() and rule.takes_only_a_quantity(name) for rule in rules)
+        and not (seen.gives(name) or truth.gives(name))
+    )
+
+
 class _Reader(NamedTuple):
     """The rule or setting that reads a quantity."""
 
@@ -126,7 +144,10 @@ class _Reader(NamedTuple):
 
 
 def _require_inputs(
-    strategy: Strategy, seen: AvailableQuantities, truth: AvailableQuantities
+    strategy: Strategy,
+    seen: AvailableQuantities,
+    truth: AvailableQuantities,
+    series: Collection[str],
 ) -> list[str]:
     """Require of the estimator's view each quantity that the rules and limits read.
 
@@ -136,7 +157,7 @@ def _require_inputs(
         name: _Reader(".".join(rule_keys), f"the rule {rule.plugin_name()!r}")
         for rule_keys, rule in strategy.rules.items()
         for name in rule.needs()
-        if name not in KNOWN_TO_MANAGER
+        if name not in (*KNOWN_TO_MANAGER, *strategy.not_quantities)
     }
     for name, setting in strategy.management.quantities().items():
         readers.setdefault(name, _Reader(setting, "this setting"))
@@ -148,6 +169,10 @@ def _require_inputs(
         except UnavailableError as error:
             lacking = str(error)  # the quantity itself, or one that it rests on
             cause = _why_lacking(lacking, reader.key, strategy.estimator, seen, truth)
+            if lacking in series and not truth.gives(lacking):
+                cause = "that is a data series, but only a quantity can stand there"
+            elif reader.key.endswith("rule") and series and not truth.gives(lacking):
+                cause += f" (the data series are {', '.join(series)})"
             raise SettingError(
                 reader.key.split("."), f"{reader.words} needs {name!r}: {cause}"
             ) from None
@@ -171,13 +196,18 @@ def _why_lacking(
     return f"{fault}; {remedy}"
 
 
-def _check_units(strategy: Strategy, seen: AvailableQuantities) -> None:
+def _check_units(
+    strategy: Strategy, seen: AvailableQuantities, series: Mapping[str, DataSeries]
+) -> None:
     """Refuse a strategy whose rules, limits or rebuilding plan read a quantity in the wrong unit.
 
     A share of a number of animals would otherwise pass for a TAC in tonnes.
     """
+    units_of_series = {
+        name: series[name].unit if name in series else "1" for name in strategy.not_quantities
+    }
     for rule_keys, rule in strategy.rules.items():
-        _check_units_of_rule(rule, rule_keys, seen)
+        _check_units_of_rule(rule, rule_keys, seen, units_of_series)
     # `Limits.quantities` leaves out those of the rebuilding plan, which need not be masses.
     for name, setting in Limits.quantities(strategy.management).items():
         unit = seen.require(name).unit
@@ -191,11 +221,15 @@ def _check_units(strategy: Strategy, seen: AvailableQuantities) -> None:
 
 
 def _check_units_of_rule(
-    rule: HarvestControlRule, rule_keys: tuple[str, ...], seen: AvailableQuantities
+    rule: HarvestControlRule,
+    rule_keys: tuple[str, ...],
+    seen: AvailableQuantities,
+    other_units: Mapping[str, str],
 ) -> None:
     """Refuse the rule at `rule_keys` if a quantity is not in the unit that the rule asks for."""
-    names = {*rule.needs(), *rule.units()}.difference(KNOWN_TO_MANAGER)
-    units = {name: seen.require(name).unit for name in names} | _UNITS_KNOWN_TO_MANAGER
+    names = {*rule.needs(), *rule.units()}.difference(KNOWN_TO_MANAGER, other_units)
+    units = {name: seen.require(name).unit for name in names}
+    units |= {**other_units, **_UNITS_KNOWN_TO_MANAGER}
     for name, wanted in rule.units().items():
         if units.get(name, wanted) != wanted:
             cause = f"it needs {name!r} in {wanted}, but that is in {units[name]}"

@@ -90,6 +90,15 @@ def test_the_commands_of_the_bristol_bay_case_run(cli, python, write):
     assert first_mmb["drawn"] > 10 * first_mmb["real"]
 
 
+def test_the_rules_with_data_and_memory_run(cli, python, write):
+    assert "the survey" in follow("../rules-with-data.md", cli, python, write)
+    banking = mse.open_run("runs/data-rules").sel(scenario="base", strategy="banking")
+    quota = 0.2 * banking.mmb_seen
+    assert (abs(banking.note_balance) <= 0.1 * quota + 1e-9).all()
+    unsettled = quota.sum("year") - banking.tac.sum("year")
+    assert unsettled.values == pytest.approx(banking.note_balance.isel(year=-1).values)
+
+
 @pytest.mark.parametrize("page", ["today.md", "gear.md", "rebuilding.md"])
 def test_the_studies_of_these_pages_run(page, cli, python, write):
     assert "Strategy" in follow(f"../{page}", cli, python, write)

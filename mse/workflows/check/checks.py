@@ -11,12 +11,14 @@ from mse.batch.code_digest import digest_of
 from mse.batch.pickling import pack
 from mse.interfaces.plugins import Plugin
 from mse.interfaces.quantities import Status
-from mse.interfaces.rules import HarvestControlRule
+from mse.interfaces.rules import MEMORY, HarvestControlRule
 from mse.loop.failures import PLUGIN_ERRORS, explain
+from mse.loop.rule_inputs import Earlier, Memories
 from mse.loop.ruling import ask
 from mse.loop.simulation import Outcome, simulate
 from mse.loop.trial import Recipes, Trial
 from mse.performance.metric import Measure
+from mse.study.refusals import first_known
 from mse.workflows.check import watching
 from mse.workflows.check.contents import contents, differs_in_block
 from mse.workflows.check.watching import Calls, Watcher
@@ -90,7 +92,8 @@ def _try_empty_stock(watcher: Watcher, trial: Trial) -> None:
 
 def _try_missing_surveys(watcher: Watcher, trial: Trial) -> None:
     """Runs the trial with every survey skipped in its second and third years."""
-    surveys = [series.source for series in trial.series.values() if series.survey]
+    read = {**trial.series, **trial.series_of_rules}
+    surveys = [series.source for series in read.values() if series.survey]
     skipped = {survey: list(trial.years[1:3]) for survey in surveys}
     if skipped:
         management = trial.strategy.management.model_copy(update={"skipped_surveys": skipped})
@@ -179,8 +182,16 @@ def _try_abundances(
     except NotImplementedError:
         return
     truth = Status(view, trial.true_quantities, len(scales), {})
-    status: dict[str, Any] = {"year": year, "last_tac": scales * np.nanmax(sample.arrays["tac"])}
-    read = [name for name in rule.needs() if name not in (*status, "earlier")]
+    status = first_known(trial, len(scales))
+    status["last_tac"] = scales * np.nanmax(sample.arrays["tac"])
+    for name in trial.series_of_rules:  # the latest value follows the stock
+        values = status[name].values.copy()
+        factors = scales if values.ndim == 2 else scales > 0  # a sample keeps its size
+        values[:, -1:] *= factors.reshape(-1, *[1] * (values.ndim - 1))
+        status[name] = replace(status[name], values=values)
+    if MEMORY in trial.strategy.not_quantities:
+        status[MEMORY] = Memories(len(scales))
+    read = [name for name in rule.needs() if name not in status]
     for name in read:
         variable, _ = trial.seen_quantities[name]
         seen = np.nan_to_num(sample.arrays[f"{name}_seen"][0, -1])
@@ -189,7 +200,8 @@ def _try_abundances(
         except (KeyError, ValueError):  # only the estimator has it
             follows_stock = variable.unit == "t" and variable.describes != "fixed"
             status[name] = seen * (scales if follows_stock else np.ones(len(scales)))
-    status["earlier"] = {name: np.tile(status[name][:, None], 10) for name in read}
+    past = {name: np.tile(status[name][:, None], 10) for name in read}
+    status["earlier"] = Earlier(past, status["earlier"])
     needed = {name: status[name] for name in rule.needs()}
     for promise, live in ((watching.RUNS, scales > 0), (watching.EMPTY, scales == 0)):
         watcher.begin(promise)

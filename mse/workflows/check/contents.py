@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.common.arrays import Array
 from mse.interfaces.quantities import Status
+from mse.loop.rule_inputs import Memory
 from mse.study.user_modules import is_library
 
 Contents = dict[str, Array]
@@ -30,6 +31,8 @@ def _walk(value: Any, path: str, ancestors: set[int]) -> Iterator[tuple[str, Arr
 
 def _parts(value: Any) -> Mapping[Any, Any]:
     """What a container or a user's object holds, by key. A library's object is not opened."""
+    if isinstance(value, Memory):  # the one input that a rule may change
+        return {}
     if isinstance(value, Status):
         return {"view": value.view}
     if dataclasses.is_dataclass(value) and not isinstance(value, type):

@@ -1,5 +1,6 @@
 """Stand-ins that pass each call on to a plugin, and note any promise that it breaks."""
 
+import copy
 import pickle
 import random
 from collections import Counter
@@ -9,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.interfaces.plugins import Plugin
+from mse.interfaces.rules import MEMORY
 from mse.loop.failures import PLUGIN_ERRORS, explain
+from mse.loop.rule_inputs import Memory
 from mse.workflows.check.contents import Contents, contents, first_difference
 
 RUNS = "runs without an error"
@@ -38,6 +41,13 @@ _WATCHED = {
 def _global_generators() -> bytes:
     """The state of Python's and NumPy's global random generators."""
     return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
+
+
+def _with_own_memory(argument: Any) -> Any:
+    """Return a rule's status with a copy of its memory, so that it can be asked the same again."""
+    if not isinstance(argument, dict) or not isinstance(argument.get(MEMORY), Memory):
+        return argument
+    return argument | {MEMORY: copy.deepcopy(argument[MEMORY])}
 
 
 class Call(NamedTuple):
@@ -87,6 +97,7 @@ class Watcher:
             if id(plugin) in self.cleared:
                 return function(*arguments)
             inputs, generators = contents(arguments), _global_generators()
+            again = [_with_own_memory(argument) for argument in arguments]
             answer = function(*arguments)
             answered = contents(answer)
             if _global_generators() != generators:
@@ -96,7 +107,7 @@ class Watcher:
                 position, _, path_within = changed_path.partition(".")
                 name = path_within or f"number {int(position) + 1}"
                 self.note(plugin, LEAVES_INPUTS, f"{method}() changed its input {name}")
-            elif first_difference(answered, contents(function(*arguments))) is not None:
+            elif first_difference(answered, contents(function(*again))) is not None:
                 cause = "it keeps state, or draws unseeded random numbers"
                 self.note(plugin, REPEATS, f"{method}() gave two answers to one question: {cause}")
         except PLUGIN_ERRORS as error:
