@@ -143,6 +143,11 @@ def limits(drawn):
         drawn.set(f"strategies.crossed.{key}", options[key])
 
 
+def written_limits(drawn):
+    drawn.set("strategies.crossed.cap_at_abc", "dead_catch")
+    drawn.set("strategies.crossed.change_limits_lapse", {"below": "bmsy"})
+
+
 def total_tac(drawn):
     drawn.set("strategies.crossed.tac_counts", "total")
 
@@ -155,7 +160,7 @@ def histories(drawn):
 FEATURES = (
     added_years, today, recruit_curve, changes, stepped_parameter, draws, scenarios, low_max_f,
     gear, data_lags, schedule, advice_lag, rebuilding, limits, total_tac, model_options,
-    histories,
+    histories, written_limits,
 )  # fmt: skip
 
 

@@ -251,5 +251,9 @@ def _apply_limits(name: str, strategy: WrittenStrategy, ruling: Ruling, columns:
         if before_closure is not None:
             last_open_tac = np.where(last_tac > 0, last_tac, before_closure)
 
-    abc = column_or_warn("abc", "the ABC cap") if limits.cap_at_abc else None
-    return limits.apply(ruling.amount, ruling.cap, abc, last_tac, last_open_tac).tac
+    settings = {limits.abc_cap: "the ABC cap"} if limits.cap_at_abc else {}
+    if limits.change_limits_lapse:
+        settings |= dict.fromkeys(limits.change_limits_lapse.quantities(), "change_limits_lapse")
+    found = {column: column_or_warn(column, setting) for column, setting in settings.items()}
+    believed = {column: values for column, values in found.items() if values is not None}
+    return limits.apply(ruling.amount, ruling.cap, believed, last_tac, last_open_tac).tac

@@ -124,7 +124,7 @@ class Manager:
         limited = self._management.apply(
             proposal.tac,
             proposal.cap,
-            abc=self._believed.get("abc"),
+            believed=self._believed,
             last_tac=self._last_tac,
             last_open=self._last_open_tac,
         )

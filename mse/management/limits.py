@@ -1,14 +1,15 @@
 """The limits that stand between a rule's TAC and the TAC that is set."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from mse.common.arrays import Array
-from mse.common.errors import SettingError
+from mse.common.errors import InputError, SettingError
 from mse.common.input_limits import MAX_YEARS
-from mse.common.mass import Mass
+from mse.common.mass import Mass, to_tonnes
 from mse.interfaces.settings import Fraction, NonNegative, Settings
 
 # What had the last word on a TAC. Stored results hold the positions, so only append.
@@ -42,6 +43,25 @@ class Limited(NamedTuple):
         return Limited(tac, np.where(tac != self.tac, TAC_LIMITS.index(limit), self.limit))
 
 
+class Lapse(Settings):
+    """The limits on yearly change lapse while the quantity `level` is `below` a trigger."""
+
+    level: str = "ssb"
+    below: str | Mass  # a quantity, or a mass
+
+    @field_validator("below", mode="before")
+    @classmethod
+    def _name_or_mass(cls, given: object) -> object:
+        return given if isinstance(given, str) and given.isidentifier() else to_tonnes(given)
+
+    def quantities(self) -> list[str]:
+        return [self.level, self.below] if isinstance(self.below, str) else [self.level]
+
+    def holds(self, believed: Mapping[str, Array]) -> Array:
+        trigger = believed[self.below] if isinstance(self.below, str) else self.below
+        return np.asarray(believed[self.level] < trigger)
+
+
 class Limits(Settings):
     """A strategy's limits on its TAC, and what that TAC counts."""
 
@@ -49,11 +69,24 @@ class Limits(Settings):
     max_increase: NonNegative | None = None
     max_decrease: Fraction | None = None
     reopening: Literal["free", "from_last_open"] = "free"
+    change_limits_lapse: Lapse | None = None
     floor: Mass = 0.0
     ceiling: Mass | None = None
-    cap_at_abc: bool = False
+    cap_at_abc: bool | Literal["dead_catch"] = False
     tac_counts: Literal["retained", "total"] = "retained"
     stop_at_ofl: bool = False
+
+    @field_validator("change_limits_lapse", mode="before")
+    @classmethod
+    def _drop_inherited_lapse(cls, given: object) -> object:
+        return None if given is False else given
+
+    @field_validator("cap_at_abc", mode="before")
+    @classmethod
+    def _require_a_kind_of_cap(cls, given: object) -> object:
+        if not isinstance(given, bool) and given != "dead_catch":
+            raise InputError('should be true, false or "dead_catch"')
+        return given
 
     @model_validator(mode="after")
     def _can_open(self) -> Self:
@@ -63,19 +96,37 @@ class Limits(Settings):
 
     def quantities(self) -> dict[str, str]:
         """The quantities that these limits read, each with the setting that asks for it."""
-        settings = {"abc": "cap_at_abc", "ofl": "stop_at_ofl"}
-        return {name: setting for name, setting in settings.items() if getattr(self, setting)}
+        settings = {self.abc_cap: "cap_at_abc", "ofl": "stop_at_ofl"}
+        read = {name: setting for name, setting in settings.items() if getattr(self, setting)}
+        if self.change_limits_lapse:
+            read |= dict.fromkeys(self.change_limits_lapse.quantities(), "change_limits_lapse")
+        return read
+
+    @property
+    def abc_cap(self) -> str:
+        """The quantity at which `cap_at_abc` holds the TAC."""
+        is_part_of_abc = self.cap_at_abc == "dead_catch" and self.tac_counts == "retained"
+        return "abc_retained" if is_part_of_abc else "abc"
 
     def apply(
-        self, rule_tac: Array, rule_cap: Array, abc: Array | None, last_tac: Array, last_open: Array
+        self,
+        rule_tac: Array,
+        rule_cap: Array,
+        believed: Mapping[str, Array],
+        last_tac: Array,
+        last_open: Array,
     ) -> Limited:
         """In order: yearly change, the rule's cap, the ABC, the ceiling, the floor.
 
         Each beats those before it, and none opens a fishery that the rule has closed.
+        `believed` holds the manager's `quantities`; a setting whose own are absent is not applied.
         """
         result = Limited.because(rule_tac, "none")
         rises_from = last_open if self.reopening == "from_last_open" else last_tac
         change_is_limited = (rises_from > 0) & (rule_tac > 0)
+        lapse = self.change_limits_lapse
+        if lapse and believed.keys() >= set(lapse.quantities()):
+            change_is_limited &= ~lapse.holds(believed)
         if self.max_increase is not None:
             highest = np.where(change_is_limited, rises_from * (1 + self.max_increase), np.inf)
             result = result.changed_to(np.minimum(result.tac, highest), "max_increase")
@@ -84,8 +135,9 @@ class Limits(Settings):
             lowest = np.where(change_is_limited, last_tac * (1 - self.max_decrease), 0.0)
             result = result.changed_to(np.maximum(result.tac, lowest), "max_decrease")
         result = result.changed_to(np.minimum(result.tac, rule_cap), "rule_cap")
-        if self.cap_at_abc and abc is not None:
-            result = result.changed_to(np.minimum(result.tac, np.maximum(abc, 0)), "abc")
+        if self.cap_at_abc and self.abc_cap in believed:
+            highest = np.maximum(believed[self.abc_cap], 0)
+            result = result.changed_to(np.minimum(result.tac, highest), "abc")
         return self.bounded(result)
 
     def bounded(self, result: Limited) -> Limited:

@@ -189,9 +189,9 @@ def _why_lacking(
     """Say why the rule or setting at `key` cannot have a quantity, and what to do about it."""
     valid = [name for name in seen.names() if not estimator.withholds(name)]
     fault, _, remedy = unknown("quantity", quantity, [*valid, *KNOWN_TO_MANAGER]).partition("; ")
-    if truth.gives(quantity) or quantity in ("ofl", "abc"):
+    if truth.gives(quantity) or quantity in ("ofl", "abc", "abc_retained"):
         fault = f"the estimator {estimator.plugin_name()!r} does not provide {quantity!r}"
-    if key in Limits.model_fields:
+    if key in Limits.model_fields and (truth.gives(quantity) or key != "change_limits_lapse"):
         remedy = f"set {key} = false, or use another estimator"
     return f"{fault}; {remedy}"
 

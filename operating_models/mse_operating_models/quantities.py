@@ -122,6 +122,13 @@ def abc(view: StockView, ofl: Array) -> Array:
 
 
 @this_years_mass
+def abc_retained(view: StockView, abc: Array) -> Array:
+    """The retained catch at which the dead catch of all fleets is the ABC."""
+    f = view.harvest.effort(mse.Advice(tac=abc, counts="total")).f
+    return view.harvest.at(f).retained
+
+
+@this_years_mass
 def abc_legal(view: StockView, abc: Array) -> Array:
     """The part of the ABC that is males of legal size."""
     conditions, f = view.conditions, view.tier3.f_ofl

@@ -156,7 +156,7 @@ def test_yardsticks_agree_and_every_gap_has_a_reason(drawn):
 def test_the_same_holds_for_estimators_that_read_data(case, estimator):
     drawn = draw_study(*case)
     if estimator == "survey":  # it has no reference points
-        for key in ("rebuilding", "cap_at_abc", "stop_at_ofl"):
+        for key in ("rebuilding", "cap_at_abc", "stop_at_ofl", "change_limits_lapse"):
             drawn.set(f"strategies.crossed.{key}", False)
         drawn.set("strategies.crossed.rule", {"name": "index_trend"})
     results = results_of(with_noise(drawn), estimator)
