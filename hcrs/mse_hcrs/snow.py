@@ -1,4 +1,7 @@
-"""The State of Alaska's snow crab rule (5 AAC 35.517), as Szuwalski (2020) describes it."""
+"""The State of Alaska's snow crab rule (5 AAC 35.517), as Szuwalski (2020) describes it.
+
+It is not the legal text.
+"""
 
 from typing import Annotated
 
@@ -9,8 +12,18 @@ import mse
 from mse import Advice, Mass
 from mse_hcrs.shapes import Share, Threshold, Tonnes, ramp
 
+_SURVEYED = {"name": "animals", "survey": True, "when": "this_year"}
+_QUANTITIES = {
+    "survey_tmb": _SURVEYED | {"maturity": "mature"},
+    "survey_mmb": _SURVEYED | {"maturity": "mature", "sex": "male"},
+    # Over 101 mm, which is taken as half of the 100-105 mm class and all above.
+    "exploitable_males": _SURVEYED
+    | {"sex": "male", "min_size": 102.5, "split_classes": True}
+    | {"old_shell": 0.25, "shells_if_known": True},
+}
 
-@mse.rule(vectorized=True)
+
+@mse.rule(vectorized=True, quantities=_QUANTITIES)
 def snow_state(
     survey_tmb: Tonnes,
     survey_mmb: Tonnes,

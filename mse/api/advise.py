@@ -15,7 +15,7 @@ from mse.common.arrays import Array
 from mse.common.errors import InputError, RunError, StudyWarning
 from mse.interfaces.data import Series
 from mse.interfaces.operating_model import fixed_values
-from mse.interfaces.rules import MEMORY
+from mse.interfaces.rules import MEMORY, HarvestControlRule
 from mse.loop.remarks import REASON, joined
 from mse.loop.rulebook import Rulebook
 from mse.loop.ruling import Ruling
@@ -132,6 +132,10 @@ class _Columns:
         self._draft = draft
         self._quantities = Quantities(study_quantities(draft), draft.registry)
 
+    def learn_units_from(self, rules: Iterable[HarvestControlRule]) -> None:
+        """Take in the quantities that these rules define, so that their columns are converted."""
+        self._quantities = self._quantities.with_defaults_of(rules)
+
     def __getitem__(self, name: str) -> Array:
         """Return a quantity for each row: from its column, or else the model's fixed value."""
         if name not in self.table and name in self._fixed_values:
@@ -196,6 +200,7 @@ def _ask_rule(
             f"strategy {name}: its rule reads earlier years, but each row stands alone"
         )
     rules = [strategy.rule, *([plan.rule] if plan else [])]
+    columns.learn_units_from(rules)
     not_quantities = {
         need
         for need in {*series, MEMORY}.intersection(needs)

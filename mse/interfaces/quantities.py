@@ -173,6 +173,7 @@ class Average(Quantity):
     of: str
     years: YearSpan | None = None
     updating: bool = False
+    may_start_a_year_late: bool = False  # if `years` start with the history, which has no view then
 
     def needs(self) -> Collection[str]:
         return (self.of,)
@@ -189,7 +190,8 @@ class Average(Quantity):
     def compute(self, status: Status) -> ArrayLike:
         """The mean over its years, or else over the view's own long-term years."""
         first, last = self.years or status.view.average_years()
-        if self.years is None and first < last and not status._reaches(self.of, first):
+        may_start_late = self.years is None or self.may_start_a_year_late
+        if may_start_late and first < last and not status._reaches(self.of, first):
             first += 1  # a view of the very first year would need the one before it
         years = range(first, last + 1)
         return sum(status.in_year(self.of, year) for year in years) / len(years)

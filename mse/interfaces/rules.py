@@ -12,6 +12,10 @@ from mse.interfaces.quantities import Quantity
 # What the manager knows without any estimator.
 KNOWN_TO_MANAGER = ("last_tac", "year", "earlier")
 MEMORY = "memory"  # a rule's own dictionary, unless a quantity has that name
+ASSESSMENT_YEAR = "assessment_year"  # of the latest good assessment, on the same condition
+ON_REQUEST = (MEMORY, ASSESSMENT_YEAR)
+
+QuantityTables = Mapping[str, Mapping[str, Any]]  # by name, as in a study's `quantities`
 
 
 class HarvestControlRule(Plugin):
@@ -23,7 +27,7 @@ class HarvestControlRule(Plugin):
     def needs(self) -> Collection[str]:
         """The quantities and data series that it reads, and any of the manager's own values.
 
-        Those are `last_tac`, `year`, `earlier` and `memory`.
+        Those are `last_tac`, `year`, `earlier`, `memory` and `assessment_year`.
         """
 
     @abstractmethod
@@ -49,6 +53,10 @@ class HarvestControlRule(Plugin):
         """Any of its needs that it defines itself, because they depend on its settings."""
         return {}
 
+    def default_quantities(self) -> QuantityTables:
+        """Definitions, as a study would write them, of needs that nothing else may define."""
+        return {}
+
     def units(self) -> Mapping[str, str]:
         """The unit that any of its needs must have."""
         return {}
@@ -63,6 +71,7 @@ class FunctionRule(FunctionPlugin, HarvestControlRule):
 
     vectorized: bool
     by_year: bool
+    defaults: QuantityTables
 
     def needs(self) -> Collection[str]:
         return self.call.needs
@@ -82,9 +91,12 @@ class FunctionRule(FunctionPlugin, HarvestControlRule):
     def units(self) -> Mapping[str, str]:
         return self.call.units()
 
+    def default_quantities(self) -> QuantityTables:
+        return self.defaults
 
-def _build(call: Call, *, vectorized: bool, by_year: bool) -> FunctionRule:
-    return FunctionRule.model_construct(call=call, vectorized=vectorized, by_year=by_year)
+
+def _build(call: Call, **fields: Any) -> FunctionRule:
+    return FunctionRule.model_construct(call=call, **fields)
 
 
 @overload
@@ -95,10 +107,15 @@ def rule(
     name: str | None = None,
     vectorized: bool = False,
     by_year: bool = False,
+    quantities: QuantityTables | None = None,
 ) -> PluginFunction: ...
 @overload
 def rule(
-    *, name: str | None = None, vectorized: bool = False, by_year: bool = False
+    *,
+    name: str | None = None,
+    vectorized: bool = False,
+    by_year: bool = False,
+    quantities: QuantityTables | None = None,
 ) -> Callable[[Callable[..., Any]], PluginFunction]: ...
 def rule(
     function: Callable[..., Any] | None = None,
@@ -107,17 +124,22 @@ def rule(
     name: str | None = None,
     vectorized: bool = False,
     by_year: bool = False,
+    quantities: QuantityTables | None = None,
 ) -> Any:
     """Make a rule of a function that returns the TAC in tonnes.
 
     Arguments without a default are the quantities and data series that it needs, or `last_tac`,
-    `year`, `earlier` and `memory`. The others are its parameters.
+    `year`, `earlier`, `memory` and `assessment_year`. The others are its parameters.
     It gets plain numbers, or arrays over replicates if it is `vectorized`.
 
     With `by_year`, each quantity is that of the latest year with a value, and `earlier` holds
     every calendar year before that one, history included. A year with no value is NaN.
+
+    `quantities` defines some that it reads, as a study would. A study's own definitions win.
     """
     if function is None:
-        return partial(rule, name=name, vectorized=vectorized, by_year=by_year)
-    build = partial(_build, vectorized=vectorized, by_year=by_year)
+        return partial(
+            rule, name=name, vectorized=vectorized, by_year=by_year, quantities=quantities
+        )
+    build = partial(_build, vectorized=vectorized, by_year=by_year, defaults=quantities or {})
     return PluginFunction("rule", function, name, build)

@@ -8,6 +8,7 @@ import numpy as np
 from mse.common.arrays import Array, read_only
 from mse.interfaces.advice import Advice
 from mse.interfaces.data import Data
+from mse.interfaces.rules import ASSESSMENT_YEAR
 from mse.loop.belief import Belief
 from mse.loop.failures import Failure
 from mse.loop.remarks import Remarks
@@ -47,6 +48,7 @@ class Manager:
         open_tacs = [tac for tac in past_tacs if tac > 0]
         self._last_tac = np.full(replicates, float(past_tacs[-1] if past_tacs else 0))
         self._last_open_tac = np.full(replicates, float(open_tacs[-1] if open_tacs else 0))
+        self._assessment_year = np.full(replicates, trial.years.start)
         # If the study fixes a year's TAC, the rule's proposal for that year is kept here. It is
         # followed in the first free year, unless a new assessment comes first.
         self._waiting: _Proposal | None = None
@@ -65,6 +67,8 @@ class Manager:
     def decide(self, year: int, belief: Belief, data: Data, catch_at: CatchAtRate) -> None:
         """Set the TAC of this year, or of a later one if advice lags. The rules may read `data`."""
         fishing_year = year + self._management.advice_lag
+        is_new = np.logical_and(belief.assessed, belief.converged)
+        self._assessment_year = np.where(is_new, year, self._assessment_year)
         if belief.has_estimate:
             self._believed = {name: belief.value(name) for name in self._believed_names}
             ruling = self._ask_rule(year, fishing_year, data, belief.by_year)
@@ -85,6 +89,8 @@ class Manager:
         """Ask the rule about the replicates that have not failed, and note any that now do."""
         known: dict[str, Any] = {**self._believed, **data}
         known |= {"last_tac": self._last_tac, "year": fishing_year}
+        if ASSESSMENT_YEAR in self._trial.strategy.not_quantities:
+            known[ASSESSMENT_YEAR] = self._assessment_year
 
         def value_of(name: str) -> Any:
             return self._tacs_so_far() if name == "earlier" else known[name]

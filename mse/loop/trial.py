@@ -8,7 +8,7 @@ from mse.interfaces.data import DataSeries
 from mse.interfaces.estimation import EstimationMethod
 from mse.interfaces.operating_model import OperatingModel, RatesByReplicate
 from mse.interfaces.quantities import Recipes as Recipes
-from mse.interfaces.rules import KNOWN_TO_MANAGER, MEMORY, HarvestControlRule
+from mse.interfaces.rules import KNOWN_TO_MANAGER, ON_REQUEST, HarvestControlRule
 from mse.interfaces.streams import Streams
 from mse.interfaces.variables import Variable
 from mse.management.limits import TAC_LIMITS
@@ -47,7 +47,7 @@ class Strategy:
     rule: HarvestControlRule
     estimator: EstimationMethod
     management: Management
-    not_quantities: frozenset[str] = frozenset()  # the rules' data series, and their `memory`
+    not_quantities: frozenset[str] = frozenset()  # the rules' needs of series or `ON_REQUEST`
 
     @property
     def rules(self) -> dict[tuple[str, ...], HarvestControlRule]:
@@ -88,7 +88,7 @@ class Trial:
     @property
     def series_of_rules(self) -> dict[str, DataSeries]:
         """The data series that the strategy's rules read for themselves."""
-        names = sorted(self.strategy.not_quantities - {MEMORY})
+        names = sorted(self.strategy.not_quantities.difference(ON_REQUEST))
         return {name: self.model.series()[name] for name in names}
 
     @property

@@ -1,6 +1,6 @@
 """The limits that stand between a rule's TAC and the TAC that is set."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
@@ -81,12 +81,13 @@ class Limits(Settings):
     def _drop_inherited_lapse(cls, given: object) -> object:
         return None if given is False else given
 
-    @field_validator("cap_at_abc", mode="before")
+    @field_validator("cap_at_abc", mode="wrap")
     @classmethod
-    def _require_a_kind_of_cap(cls, given: object) -> object:
-        if not isinstance(given, bool) and given != "dead_catch":
-            raise InputError('should be true, false or "dead_catch"')
-        return given
+    def _name_the_kinds_of_cap(cls, given: object, validate: Callable[[object], object]) -> object:
+        try:
+            return validate(given)
+        except ValueError:
+            raise InputError('should be true, false or "dead_catch"') from None
 
     @model_validator(mode="after")
     def _can_open(self) -> Self:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from mse.common.errors import InputError, unknown
 from mse.interfaces.quantities import Quantity
+from mse.interfaces.rules import HarvestControlRule
 from mse.interfaces.variables import Variable
 from mse.interfaces.views import View
 from mse.study.registry import Registry
@@ -22,6 +24,7 @@ class Quantities:
 
     defined: Mapping[str, Quantity]  # by the study itself, or by a strategy's rules
     registry: Registry
+    of_rules: Mapping[str, Quantity] = field(default_factory=dict)  # if nothing else has the name
     _at_defaults: dict[str, Quantity | None] = field(default_factory=dict)  # built when first used
 
     def names(self) -> list[str]:
@@ -31,15 +34,26 @@ class Quantities:
         """Return a copy that has `more` definitions, which replace any of the same names."""
         return replace(self, defined={**self.defined, **more})
 
+    def with_defaults_of(self, rules: Iterable[HarvestControlRule]) -> "Quantities":
+        """Return a copy that falls back on the quantities that these rules bring with them."""
+        tables: dict[str, Mapping[str, Any]] = {}
+        for rule in rules:
+            for name, table in rule.default_quantities().items():
+                if tables.setdefault(name, table) != table and name not in self.defined:
+                    raise InputError(f"two rules define {name!r} differently; define it yourself")
+        built = {name: self.registry.build("quantity", table) for name, table in tables.items()}
+        return replace(self, of_rules=built)
+
     def get(self, name: str) -> Quantity | None:
         """Return the study's quantity of this name, or else the registered one at its defaults.
 
-        The answer is None if there is neither, or if the registered one needs a setting.
+        Failing those, it is a rule's own. The answer is None if there is none, or if the registered
+        one needs a setting.
         """
         if name in self.defined:
             return self.defined[name]
         if name not in self.registry.names("quantity"):
-            return None
+            return self.of_rules.get(name)
         if name not in self._at_defaults:
             self._at_defaults[name] = self._build_at_defaults(name)
         return self._at_defaults[name]

@@ -8,7 +8,7 @@ import numpy as np
 from mse.common.errors import InputError, SettingError
 from mse.interfaces.operating_model import starting_truth
 from mse.interfaces.quantities import Status
-from mse.interfaces.rules import HarvestControlRule
+from mse.interfaces.rules import ASSESSMENT_YEAR, HarvestControlRule
 from mse.loop.assessor import truth_lag
 from mse.loop.failures import PLUGIN_ERRORS
 from mse.loop.inbox import Inbox
@@ -26,6 +26,10 @@ def first_known(trial: Trial, replicates: int) -> dict[str, Any]:
     year, past_tacs = trial.years.start, trial.past_tacs
     return {
         **Inbox(trial, replicates, for_rules=True).known_by(year, tacs={}),
+        **{
+            name: np.full(replicates, year)
+            for name in trial.strategy.not_quantities & {ASSESSMENT_YEAR}
+        },
         "year": year,
         "last_tac": np.full(replicates, float(past_tacs[-1] if past_tacs else 0)),
         "earlier": np.tile(np.array(past_tacs, float), (replicates, 1)),
@@ -39,7 +43,7 @@ def try_needs(rule: HarvestControlRule, trial: Trial, tried: set[str]) -> None:
     it in a way of its own.
     """
     needs = trial.true_quantities.keys() & set(rule.needs())
-    skipped = tried - rule.quantities().keys()
+    skipped = tried - {*rule.quantities(), *rule.default_quantities()}
     for name in sorted(needs - skipped):
         _ = first_status(trial)[name]
     tried.update(needs)

@@ -29,6 +29,15 @@ LATER_BUILT_INS: set[tuple[Kind, str]] = {
     ("estimator", "none"),
     ("metric", "mohns_rho"),
     ("quantity", "abc_retained"),
+    ("quantity", "ofl_at_fmsy"),
+    ("rule", "ramp_on_numbers"),
+    ("rule", "bristol_bay_state"),
+    ("rule", "golden_east_state"),
+    ("rule", "golden_west_state"),
+    ("rule", "st_matthew_state"),
+    ("rule", "tanner_state"),
+    ("rule", "rfb"),
+    ("rule", "p_star_forty_ten"),
 }
 _OUR_PACKAGE = "fishery-mse"
 

@@ -10,7 +10,7 @@ from mse.interfaces.estimation import EstimationMethod
 from mse.interfaces.functions import FunctionPlugin
 from mse.interfaces.operating_model import OperatingModel
 from mse.interfaces.quantities import Quantity
-from mse.interfaces.rules import KNOWN_TO_MANAGER, MEMORY, HarvestControlRule
+from mse.interfaces.rules import KNOWN_TO_MANAGER, ON_REQUEST, HarvestControlRule
 from mse.interfaces.variables import RESERVED_NAMES, Variable
 from mse.interfaces.views import View
 from mse.loop.trial import LOOP_VARIABLES, REBUILDING, Strategy, Trial
@@ -41,6 +41,7 @@ def make_trial(
     _check_schedule(strategy.management, series, years)
 
     all_quantities = quantities.including(_quantities_defined_by_rules(strategy))
+    all_quantities = all_quantities.with_defaults_of(strategy.rules.values())
     truth = AvailableQuantities(model.provides(), all_quantities)
     seen_values = _provided_by_estimator(strategy.estimator, assumed, model, quantities)
     seen = AvailableQuantities(seen_values, all_quantities)
@@ -125,11 +126,11 @@ def _not_quantities(
     seen: AvailableQuantities,
     truth: AvailableQuantities,
 ) -> frozenset[str]:
-    """Return those of the rules' needs that are data series or `memory`. A quantity comes first."""
+    """Return those of the rules' needs that are series or `ON_REQUEST`, and no quantity."""
     rules = strategy.rules.values()
     return frozenset(
         name
-        for name in {*series, MEMORY}.difference(KNOWN_TO_MANAGER)
+        for name in {*series, *ON_REQUEST}.difference(KNOWN_TO_MANAGER)
         if any(name in rule.needs() for rule in rules)
         and not any(name in rule.needs() and rule.takes_only_a_quantity(name) for rule in rules)
         and not (seen.gives(name) or truth.gives(name))

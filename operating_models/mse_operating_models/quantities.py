@@ -144,6 +144,12 @@ def abc_legal(view: StockView, abc: Array) -> Array:
 
 
 @this_years_mass
+def ofl_at_fmsy(view: StockView) -> Array:
+    """The dead catch of all fleets at the F_MSY proxy, with no ramp: the Pacific Council's OFL."""
+    return view.tier3.at_fmsy.dead
+
+
+@this_years_mass
 def c_msy(view: StockView) -> Array:
     """The retained catch at the F_MSY proxy."""
     return view.tier3.at_fmsy.retained

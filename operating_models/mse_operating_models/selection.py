@@ -1,5 +1,6 @@
 """Quantities that a study defines without code, by choosing animals and a moment."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
@@ -32,12 +33,16 @@ class Animals(mse.Quantity):
     split_classes: bool = False
     when: Literal["last_year", "this_year"] = "last_year"
     season: str | None = None
-    survey: str | None = None
+    survey: str | Literal[True] | None = None  # true: the first that still takes an index
+    size_weights: list[tuple[NonNegative, NonNegative]] = []  # [from this size, the weight]
+    shells_if_known: bool = False  # with no shell condition, all count as new, with a warning
 
     @model_validator(mode="after")
     def _require_one_moment(self) -> Self:
         if self.when == "this_year" and self.season is not None:
             raise ValueError("this year has only just started when its TAC is set; drop `season`")
+        if (np.diff([size for size, _ in self.size_weights]) <= 0).any():
+            raise mse.SettingError(["size_weights"], "each size should be above the one before")
         return self
 
     def view_class(self) -> type[mse.View]:
@@ -50,7 +55,7 @@ class Animals(mse.Quantity):
         measure = self.measure.replace("_", " ").capitalize()
         long_name = f"{measure} of {self._animals_in_words()} {self._moment_in_words()}"
         if self.survey:
-            long_name += f" on the scale of {self.survey}"
+            long_name += f" on the scale of {'the survey' if self.survey is True else self.survey}"
         return mse.Variable(name, _UNITS[self.measure], long_name, describes=self.when)
 
     def _animals_in_words(self) -> str:
@@ -65,6 +70,8 @@ class Animals(mse.Quantity):
             words.append(f"up to size {self.max_size:g}")
         if self.new_shell != 1 or self.old_shell != 1:
             words.append(f"(new shell x {self.new_shell:g}, old shell x {self.old_shell:g})")
+        if self.size_weights:
+            words.append("(weighted by size)")
         return " ".join(words)
 
     def _moment_in_words(self) -> str:
@@ -98,29 +105,55 @@ class Animals(mse.Quantity):
         """Return the season that is given, or else the survey's. None stands for mating."""
         if self.survey is None:
             return self.season
+        return self.season or stock.surveys[self._survey_in(stock)].season
+
+    def _survey_in(self, stock: Stock) -> str:
+        """Return the name of the survey on whose scale the animals are counted."""
+        if self.survey is True:
+            going_on = {one.source for one in stock.data.values() if one.cv and not one.last_year}
+            for name, survey in stock.surveys.items():
+                if name in going_on and not survey.gear:  # that would be a fishery's CPUE
+                    return name
+            raise mse.InputError("the stock has no survey that still takes an index")
         if self.survey not in stock.surveys:
             choices = ", ".join(stock.surveys)
             raise mse.InputError(f"there is no survey {self.survey!r}; choose from {choices}")
-        return self.season or stock.surveys[self.survey].season
+        return self.survey
 
     def _share_counted(self, view: NumbersView, rates: Rates) -> Array:
         """Return how much an animal of each cell counts, under the `rates` of its year."""
         structure = view.structure
         if self.new_shell != self.old_shell and not structure.shell_condition:
-            raise mse.InputError("shell weights need a stock with shell_condition = true")
+            self._do_without_shells(view)
         chosen = structure.cells(self.sex) * self._share_in_size_range(view)
         if not chosen.any():
             raise mse.InputError(
                 "the stock has no class of this sex with its midpoint in this size range"
             )
         counted = chosen * np.where(structure.cells(shell="old"), self.old_shell, self.new_shell)
+        if self.size_weights:
+            sizes, weights = zip(*self.size_weights, strict=True)
+            steps_reached = np.searchsorted(sizes, structure.sizes, side="right")
+            counted = counted * np.array([0.0, *weights])[steps_reached]
         if self.maturity is not None:
             counted = counted * (rates.mature if self.maturity == "mature" else 1 - rates.mature)
         if self.legal:  # under the limit of the year whose TAC is being set
             counted = counted * view.rates.legal
         if self.survey is not None:
-            counted = counted * rates.surveys[view.population.surveys.index(self.survey)]
+            survey = self._survey_in(view.population.stock)
+            counted = counted * rates.surveys[view.population.surveys.index(survey)]
         return np.asarray(counted)
+
+    def _do_without_shells(self, view: NumbersView) -> None:
+        """Refuse weights on shell condition in a stock that has none, or else warn of them."""
+        if not self.shells_if_known:
+            raise mse.InputError("shell weights need a stock with shell_condition = true")
+        if len(view.numbers) == 1:  # as when the study is checked; a block need not repeat it
+            caution = (
+                f"The stock has no shell condition, so {self._animals_in_words()} all count as "
+                "new shell. A cap that rests on them is looser than the real one."
+            )
+            warnings.warn(caution, mse.StudyWarning, stacklevel=1)
 
     def _share_in_size_range(self, view: NumbersView) -> Array:
         """Return the share of each class in the range: by its width, or all or none by midpoint."""

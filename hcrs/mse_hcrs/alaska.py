@@ -1,0 +1,192 @@
+"""The State of Alaska's rules for king and Tanner crab (docs/real-rules.md).
+
+None is the legal text. Each brings the quantities that it reads, which a study may redefine.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+import mse
+from mse import Advice, Array, Mass, ratio, reads
+from mse_hcrs.shapes import NonNegative, Share, Threshold, block_rate
+from mse_hcrs.tanner import female_dimmer
+
+Kilograms = Annotated[float, Field(gt=0)]
+_MILLION_POUNDS = 453.59237  # tonnes
+_TONNES_IN_MILLION_KG = 1000.0
+
+_NOW = {"name": "animals", "when": "this_year"}
+_MALES = _NOW | {"sex": "male", "measure": "numbers"}
+_SURVEYED = {"survey": True}
+
+
+def _average(of: str, first_year: int, last_year: int) -> dict[str, Any]:
+    years = [first_year, last_year]
+    return {"name": "average", "of": of, "years": years, "may_start_a_year_late": True}
+
+
+def _reason(is_closed: Array, closed: str, is_reduced: Array, reduced: str) -> Array:
+    return np.where(is_closed, closed, np.where(is_reduced, reduced, "the full rate"))
+
+
+@mse.rule(vectorized=True)
+def ramp_on_numbers(
+    abundance: Array = reads("mature_males", unit="millions"),
+    average: Array = reads("mature_males_ave", unit="millions"),
+    weight: Array = reads("legal_weight", unit="kg"),
+    legal: Array = reads("legal_males", unit="millions"),
+    legal_weight: Array = reads("weight", unit="kg"),
+    rate: Share = 0.15,
+    threshold: Threshold = 0.25,
+    cap: Share = 0.25,
+) -> Advice:
+    """A share of a number of animals, which falls in proportion when they are below average.
+
+    It is closed below `threshold` times the average, and takes at most `cap` of the `legal`.
+    """
+    level = ratio(abundance, average)
+    is_closed = level < threshold
+    # TAC = min(h min(x, 1) M w, cap L w_legal)
+    numbers = np.where(is_closed, 0.0, rate * np.minimum(level, 1) * abundance)
+    return Advice(
+        tac=numbers * weight * _TONNES_IN_MILLION_KG,
+        cap=cap * legal * legal_weight * _TONNES_IN_MILLION_KG,
+        reason=_reason(is_closed, "too few mature males", level < 1, "mature males below average"),
+    )
+
+
+_GOLDEN = {
+    "golden_mature_males": _MALES | {"min_size": 116},
+    "golden_mature_males_ave": _average("golden_mature_males", 1985, 2017),
+    "golden_legal_males": _MALES | {"min_size": 136},
+    "golden_legal_weight": _MALES | {"min_size": 136, "measure": "mean_weight"},
+}
+
+
+def _golden_king_crab(area: str, usual_rate: float) -> Any:
+    """Make the rule of one side of 174 degrees west."""
+
+    def rule(
+        mature_males: Array = reads("golden_mature_males", unit="millions"),
+        average: Array = reads("golden_mature_males_ave", unit="millions"),
+        legal_males: Array = reads("golden_legal_males", unit="millions"),
+        weight: Array = reads("golden_legal_weight", unit="kg"),
+        rate: Share = usual_rate,
+        threshold: Threshold = 0.25,
+        cap: Share = 0.25,
+    ) -> Any:
+        return ramp_on_numbers(
+            mature_males, average, weight, legal_males, weight, rate, threshold, cap
+        )
+
+    rule.__doc__ = f"Aleutian golden king crab, {area}, after 5 AAC 34.612; not the legal text."
+    return mse.rule(rule, name=f"golden_{area}_state", vectorized=True, quantities=_GOLDEN)
+
+
+golden_east_state = _golden_king_crab("east", 0.15)
+golden_west_state = _golden_king_crab("west", 0.20)
+
+_ST_MATTHEW = {
+    "blue_mature_males": _MALES | {"min_size": 105},
+    "blue_mature_males_ave": _average("blue_mature_males", 1978, 2012),
+    "blue_legal_males": _MALES | {"min_size": 120},
+}
+
+
+@mse.rule(vectorized=True, quantities=_ST_MATTHEW)
+def st_matthew_state(
+    mature_males: Array = reads("blue_mature_males", unit="millions"),
+    average: Array = reads("blue_mature_males_ave", unit="millions"),
+    legal_males: Array = reads("blue_legal_males", unit="millions"),
+    mature_kg: Kilograms = 1.730,
+    legal_kg: Kilograms = 1.931,
+    rate: Share = 0.1,
+    threshold: Threshold = 0.5,
+    cap: Share = 0.25,
+) -> Any:
+    """St Matthew blue king crab, after GMACS's version of 5 AAC 34.917; not the legal text."""
+    return ramp_on_numbers(
+        mature_males, average, mature_kg, legal_males, legal_kg, rate, threshold, cap
+    )
+
+
+_FEMALES = _NOW | _SURVEYED | {"sex": "female", "min_size": 90}
+# The females that one male can mate, from each size upward.
+_MATES = list(zip(range(120, 165, 5), (1, 1.2, 1.4, 1.6, 1.8, 2.1, 2.4, 2.7, 3), strict=True))
+_BRISTOL_BAY: dict[str, Any] = {
+    "red_mature_males": _MALES | _SURVEYED | {"min_size": 120},
+    "red_legal_males": _MALES | _SURVEYED | {"min_size": 135},
+    "red_legal_weight": _MALES | _SURVEYED | {"min_size": 135, "measure": "mean_weight"},
+    "red_mating_capacity": _MALES | _SURVEYED | {"size_weights": _MATES},
+    "red_mature_females": _FEMALES | {"measure": "numbers"},
+    "red_female_biomass": _FEMALES,
+}
+
+
+@mse.rule(vectorized=True, quantities=_BRISTOL_BAY)
+def bristol_bay_state(
+    mature_males: Array = reads("red_mature_males", unit="millions"),
+    legal_males: Array = reads("red_legal_males", unit="millions"),
+    weight: Array = reads("red_legal_weight", unit="kg"),
+    mating_capacity: Array = reads("red_mating_capacity", unit="millions"),
+    mature_females: Array = reads("red_mature_females", unit="millions"),
+    female_biomass: Array = reads("red_female_biomass", unit="t"),
+    fewest_females: NonNegative = 8.4,
+    steps: tuple[tuple[Mass, Share], ...] = (
+        (14.5 * _MILLION_POUNDS, 0.10),
+        (34.75 * _MILLION_POUNDS, 0.125),
+        (55 * _MILLION_POUNDS, 0.15),
+    ),
+    cap: Share = 0.5,
+) -> Advice:
+    """Bristol Bay red king crab, after the 2025 SAFE on 5 AAC 34.816; not the legal text.
+
+    The share of mature males goes by `steps` of [effective spawning biomass, rate].
+    """
+    # ESB = mature female biomass x the share of them that the males can mate
+    effective = female_biomass * np.minimum(ratio(mating_capacity, mature_females), 1)
+    rate_of_step = block_rate(effective, tuple(sorted(steps)), below=0.0)
+    has_few_females = mature_females < fewest_females
+    rate = np.where(has_few_females, 0.0, rate_of_step)
+    is_reduced = rate < max(rate for _, rate in steps)
+    by_biomass = _reason(rate == 0, "too little spawning biomass", is_reduced, "a lower step")
+    tonnes_in_a_million = weight * _TONNES_IN_MILLION_KG
+    return Advice(
+        tac=rate * mature_males * tonnes_in_a_million,
+        cap=cap * legal_males * tonnes_in_a_million,
+        reason=np.where(has_few_females, "too few mature females", by_biomass),
+        notes={"effective_spawning_biomass": effective},
+    )
+
+
+_SUMMER = _NOW | _SURVEYED
+_TANNER = {
+    "summer_mmb": _SUMMER | {"sex": "male", "maturity": "mature"},
+    "summer_mfb": _SUMMER | {"sex": "female", "maturity": "mature"},
+    "summer_mmb_ave": _average("summer_mmb", 1982, 2018),
+    "summer_mfb_ave": _average("summer_mfb", 1982, 2018),
+    "summer_elm": _SUMMER
+    | {"sex": "male", "min_size": 127, "old_shell": 0.4, "shells_if_known": True},
+}
+
+
+@mse.rule(vectorized=True, quantities=_TANNER)
+def tanner_state(
+    mmb: Array = reads("summer_mmb", unit="t"),
+    mmb_ave: Array = reads("summer_mmb_ave", unit="t"),
+    mfb: Array = reads("summer_mfb", unit="t"),
+    mfb_ave: Array = reads("summer_mfb_ave", unit="t"),
+    elm: Array = reads("summer_elm", unit="t"),
+    min_rate: Share = 0.05,
+    max_rate: Share = 0.20,
+    threshold: Threshold = 0.25,
+    elm_cap: Share = 0.5,
+) -> Advice:
+    """Tanner crab's female dimmer on the summer survey, after 5 AAC 35.508; not the legal text."""
+    advice = female_dimmer(mmb, mmb_ave, mfb, mfb_ave, elm, min_rate, max_rate, threshold, elm_cap)
+    is_closed = ratio(mmb, mmb_ave) < threshold
+    is_reduced = (mmb < mmb_ave) | (mfb < mfb_ave)
+    reason = _reason(is_closed, "too few mature males", is_reduced, "a sex is below average")
+    return Advice(tac=advice.tac, cap=advice.cap, reason=reason)

@@ -1,0 +1,78 @@
+"""ICES's rfb rule, as S. Fischer's cat3advice describes it. It is not ICES's own text."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+import mse
+
+Positive = Annotated[float, Field(gt=0)]
+_YEARS_POOLED = 5  # of lengths, to find the first length that is caught
+_TRIGGER_OVER_LOWEST = 1.4
+_LIMITS_OF_CHANGE = (0.7, 1.2)
+
+
+class Rfb(mse.HarvestControlRule):
+    """ICES's rule for a stock with an index and catch lengths: the last advice x r x f x b x m.
+
+    `index` and `lengths` name data series. `l_infinity` and `k` are von Bertalanffy's.
+    """
+
+    name = "rfb"
+    index: str = "index"
+    lengths: str = "landed_sizes"
+    l_infinity: Positive
+    k: Annotated[float, Field(gt=0, le=0.32)]  # a faster stock has another rule
+    trigger: Positive | None = None  # by default 1.4 x the lowest index, at the first advice
+    first_caught: Positive | None = None  # L_c; by default from the lengths, at the first advice
+    years_held: Annotated[int, Field(ge=1)] = 2
+
+    def needs(self) -> Collection[str]:
+        return (self.index, self.lengths, "last_tac", "year", "memory")
+
+    def is_vectorized(self) -> bool:
+        return False
+
+    def advise(self, status: Mapping[str, Any]) -> mse.Advice:
+        index, lengths, memory = status[self.index], status[self.lengths], status["memory"]
+        if not memory:
+            memory |= self._first_memory(index, lengths, status["last_tac"])
+        elif status["year"] < memory["year"] + self.years_held:
+            return mse.Advice(tac=memory["advice"], reason="the advice is held")
+
+        r = index.values[-2:].mean() / index.values[-5:-2].mean()
+        means = lengths.mean_size_or_age(at_least=memory["first_caught"])
+        mean_length = means[np.isfinite(means)][-1]  # of the latest year with a sample
+        f = mean_length / (0.75 * memory["first_caught"] + 0.25 * self.l_infinity)
+        b = min(1.0, index.values[-1] / memory["trigger"])
+        m = 0.95 if self.k < 0.2 else 0.90
+
+        change = r * f * b * m
+        reason = "the index is below its trigger"
+        if b == 1:
+            limited = float(np.clip(change, *_LIMITS_OF_CHANGE))
+            reason = "index and lengths" if limited == change else "the change is limited"
+            change = limited
+        memory |= {"advice": memory["advice"] * change, "year": status["year"]}
+        return mse.Advice(tac=memory["advice"], reason=reason, notes={"r": r, "f": f, "b": b})
+
+    def _first_memory(self, index: Any, lengths: Any, last_tac: float) -> dict[str, float]:
+        """Return what is set once, and refuse data on which the rule cannot start."""
+        if not (isinstance(index, mse.Series) and isinstance(lengths, mse.Series)):
+            raise ValueError("its index and lengths should name data series, not quantities")
+        if index.about.axes or len(index.years) < 5:
+            raise ValueError(f"{self.index} should be an index with at least five years")
+        if "age" in lengths.about.axes:
+            raise ValueError(f"{self.lengths} is by age, but the rule needs lengths")
+        classes, animals = lengths.by_class()
+        pooled = animals[animals.any(axis=1)][-_YEARS_POOLED:].sum(axis=0)
+        if not pooled.any():
+            raise ValueError(f"{self.lengths} has no animals in any year")
+        first_caught = classes[np.argmax(pooled >= pooled.max() / 2)]
+        return {
+            "advice": last_tac,
+            "trigger": self.trigger or _TRIGGER_OVER_LOWEST * index.values.min(),
+            "first_caught": self.first_caught or first_caught,
+        }
