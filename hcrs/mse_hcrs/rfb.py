@@ -27,6 +27,7 @@ class Rfb(mse.HarvestControlRule):
     k: Annotated[float, Field(gt=0, le=0.32)]  # a faster stock has another rule
     trigger: Positive | None = None  # by default 1.4 x the lowest index, at the first advice
     first_caught: Positive | None = None  # L_c; by default from the lengths, at the first advice
+    reopen_with: mse.Mass = 0.0  # it stands for a last advice of 0
     years_held: Annotated[int, Field(ge=1)] = 2
 
     def needs(self) -> Collection[str]:
@@ -42,11 +43,16 @@ class Rfb(mse.HarvestControlRule):
         elif status["year"] < memory["year"] + self.years_held:
             return mse.Advice(tac=memory["advice"], reason="the advice is held")
 
-        r = index.values[-2:].mean() / index.values[-5:-2].mean()
+        last_advice = memory["advice"] or self.reopen_with
+        r = float(mse.ratio(index.values[-2:].mean(), index.values[-5:-2].mean()))
         means = lengths.mean_size_or_age(at_least=memory["first_caught"])
         mean_length = means[np.isfinite(means)][-1]  # of the latest year with a sample
         f = mean_length / (0.75 * memory["first_caught"] + 0.25 * self.l_infinity)
-        b = min(1.0, index.values[-1] / memory["trigger"])
+        b = (
+            1.0
+            if index.values[-1] > memory["trigger"]
+            else float(mse.ratio(index.values[-1], memory["trigger"]))
+        )
         m = 0.95 if self.k < 0.2 else 0.90
 
         change = r * f * b * m
@@ -55,7 +61,9 @@ class Rfb(mse.HarvestControlRule):
             limited = float(np.clip(change, *_LIMITS_OF_CHANGE))
             reason = "index and lengths" if limited == change else "the change is limited"
             change = limited
-        memory |= {"advice": memory["advice"] * change, "year": status["year"]}
+        if not last_advice:
+            reason = "the last advice was 0, and there is no reopen_with"
+        memory |= {"advice": last_advice * change, "year": status["year"]}
         return mse.Advice(tac=memory["advice"], reason=reason, notes={"r": r, "f": f, "b": b})
 
     def _first_memory(self, index: Any, lengths: Any, last_tac: float) -> dict[str, float]:

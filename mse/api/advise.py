@@ -15,7 +15,7 @@ from mse.common.arrays import Array
 from mse.common.errors import InputError, RunError, StudyWarning
 from mse.interfaces.data import Series
 from mse.interfaces.operating_model import fixed_values
-from mse.interfaces.rules import MEMORY, HarvestControlRule
+from mse.interfaces.rules import DATA_PREFIX, MEMORY, HarvestControlRule
 from mse.loop.remarks import REASON, joined
 from mse.loop.rulebook import Rulebook
 from mse.loop.ruling import Ruling
@@ -74,6 +74,8 @@ def advise(
         series = read_series(read_table(data, decimal=decimal), len(table.rows))
 
     columns = _Columns(draft, table)
+    _check_data(series, draft, columns)
+    series |= {DATA_PREFIX + name: one for name, one in series.items()}
     tacs, remarks = {}, []
     for name, strategy in draft.strategies.items():
         ruling = _ask_rule(name, strategy, columns, series)
@@ -91,6 +93,24 @@ def advise(
         values = by_strategy.reshape(len(tacs), -1).T.ravel()
         advice[name] = np.strings.decode(values, "utf-8") if name == REASON else values
     return advice
+
+
+def _check_data(series: Mapping[str, Series], draft: Draft, columns: "_Columns") -> None:
+    """Warn of series that no rule reads, and refuse data from after the year of a status."""
+    rules = [rule for strategy in draft.strategies.values() for rule in _rules_of(strategy)]
+    read = {need.removeprefix(DATA_PREFIX) for rule in rules for need in rule.needs()}
+    if unread := [name for name in series if name not in read]:
+        text = f"no rule reads the series {', '.join(unread)}, so check that they are not misspelt"
+        warnings.warn(text, StudyWarning, stacklevel=3)
+    years = [year for name in read & series.keys() for year in series[name].years.tolist()]
+    if years and "year" in columns.table and (is_early := columns["year"] < max(years)).any():
+        place = columns.table.place(int(is_early.argmax()), "year")
+        raise InputError(f"{place}: the data run to {max(years)}, and every row would see them all")
+
+
+def _rules_of(strategy: WrittenStrategy) -> list[HarvestControlRule]:
+    plan = strategy.management.rebuilding
+    return [strategy.rule, plan.rule] if plan else [strategy.rule]
 
 
 def _require_free(table: Table, name: str) -> None:
@@ -199,7 +219,7 @@ def _ask_rule(
         raise InputError(
             f"strategy {name}: its rule reads earlier years, but each row stands alone"
         )
-    rules = [strategy.rule, *([plan.rule] if plan else [])]
+    rules = _rules_of(strategy)
     columns.learn_units_from(rules)
     not_quantities = {
         need

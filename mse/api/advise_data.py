@@ -13,10 +13,10 @@ def read_series(table: Table, statuses: int) -> dict[str, Series]:
     The table has `series`, `year` and `value`. A composition also has each size or age in `bin`.
     """
     names, years = np.array(table.text("series")), table.numbers("year")
-    values = table.numbers("value", blanks=True)
+    values = table.numbers("value", unit="t", blanks=True)  # a unit of mass, if it names one
     bins = table.numbers("bin", blanks=True) if "bin" in table else np.full(len(names), np.nan)
     for wrong, column, cause in (
-        (years != years.round(), "year", "should be a whole year"),
+        ((years != years.round()) | (years < 1000), "year", "should be a year, such as 2024"),
         (values < 0, "value", "cannot be negative"),
     ):
         if wrong.any():

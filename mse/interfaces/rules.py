@@ -14,6 +14,7 @@ KNOWN_TO_MANAGER = ("last_tac", "year", "earlier")
 MEMORY = "memory"  # a rule's own dictionary, unless a quantity has that name
 ASSESSMENT_YEAR = "assessment_year"  # of the latest good assessment, on the same condition
 ON_REQUEST = (MEMORY, ASSESSMENT_YEAR)
+DATA_PREFIX = "data_"  # before a series' name, for where a quantity has that name too
 
 QuantityTables = Mapping[str, Mapping[str, Any]]  # by name, as in a study's `quantities`
 

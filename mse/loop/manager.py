@@ -87,7 +87,7 @@ class Manager:
         self, year: int, fishing_year: int, data: Data, by_year: Mapping[str, Array]
     ) -> Ruling:
         """Ask the rule about the replicates that have not failed, and note any that now do."""
-        known: dict[str, Any] = {**self._believed, **data}
+        known: dict[str, Any] = {**self._believed, **self._trial.for_rules(data)}
         known |= {"last_tac": self._last_tac, "year": fishing_year}
         if ASSESSMENT_YEAR in self._trial.strategy.not_quantities:
             known[ASSESSMENT_YEAR] = self._assessment_year

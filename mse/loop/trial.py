@@ -1,14 +1,14 @@
 """One strategy in one scenario: all that a worker needs to run any of its replicates."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from mse.interfaces.data import DataSeries
+from mse.interfaces.data import Data, DataSeries, Series
 from mse.interfaces.estimation import EstimationMethod
 from mse.interfaces.operating_model import OperatingModel, RatesByReplicate
 from mse.interfaces.quantities import Recipes as Recipes
-from mse.interfaces.rules import KNOWN_TO_MANAGER, ON_REQUEST, HarvestControlRule
+from mse.interfaces.rules import DATA_PREFIX, KNOWN_TO_MANAGER, ON_REQUEST, HarvestControlRule
 from mse.interfaces.streams import Streams
 from mse.interfaces.variables import Variable
 from mse.management.limits import TAC_LIMITS
@@ -57,6 +57,11 @@ class Strategy:
             rules["rebuilding", "rule"] = self.management.rebuilding.rule
         return rules
 
+    def series_in(self, offered: Collection[str]) -> dict[str, str]:
+        """By each of the rules' needs that is one of the `offered` series, the series' name."""
+        needs = sorted(self.not_quantities.difference(ON_REQUEST))
+        return {need: need if need in offered else need.removeprefix(DATA_PREFIX) for need in needs}
+
     @property
     def read_by_year(self) -> list[str]:
         """The quantities whose value in each past year is read by one of its rules."""
@@ -88,8 +93,12 @@ class Trial:
     @property
     def series_of_rules(self) -> dict[str, DataSeries]:
         """The data series that the strategy's rules read for themselves."""
-        names = sorted(self.strategy.not_quantities.difference(ON_REQUEST))
-        return {name: self.model.series()[name] for name in names}
+        offered = self.model.series()
+        return {name: offered[name] for name in self.strategy.series_in(offered).values()}
+
+    def for_rules(self, data: Data) -> dict[str, Series]:
+        """Those series' data, under the names by which the rules ask for them."""
+        return {need: data[name] for need, name in self.strategy.series_in(data).items()}
 
     @property
     def past_tacs(self) -> list[float]:

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from mse.common.errors import warn
+from mse.interfaces.functions import FunctionPlugin
 from mse.interfaces.operating_model import CautionsEstimators
-from mse.interfaces.rules import KNOWN_TO_MANAGER
+from mse.interfaces.rules import KNOWN_TO_MANAGER, MEMORY
 from mse.loop.assessor import truth_lag
 from mse.loop.inbox import Inbox
 from mse.loop.trial import Trial
@@ -21,6 +22,7 @@ def doubts_about(trial: Trial) -> Iterator[str]:
     """Yield a sentence for each thing in a trial that is implausible, or that may mislead."""
     yield from _implausible_limits(trial.strategy.management)
     yield from _years_never_reached(trial)
+    yield from _idle_lapse(trial.strategy.management)
     yield from _unknown_to_the_rule(trial)
     yield from _unknown_to_the_estimator(trial)
 
@@ -46,6 +48,15 @@ def _implausible_limits(management: Management) -> Iterator[str]:
     rise = management.max_increase or 0.0
     if rise > _LARGEST_LIKELY_SHARE:
         yield f"max_increase: {rise:g} lets the TAC rise by {rise:,.0%} a year; write 15% as 0.15"
+
+
+def _idle_lapse(management: Management) -> Iterator[str]:
+    """Yield a doubt if `change_limits_lapse` would change nothing."""
+    lapse = management.change_limits_lapse
+    if lapse and management.max_increase is None and management.max_decrease is None:
+        yield "change_limits_lapse: there is no max_increase or max_decrease to lapse"
+    elif lapse and not isinstance(lapse.below, str) and lapse.below <= _LARGEST_LIKELY_SHARE:
+        yield f"change_limits_lapse.below: {lapse.below:g} is a mass in tonnes, and not a share"
 
 
 def _years_never_reached(trial: Trial) -> Iterator[str]:
@@ -79,6 +90,9 @@ def _unknown_to_the_rule(trial: Trial) -> Iterator[str]:
     if strategy.read_by_year and not _has_past_years(trial):
         quantity = strategy.read_by_year[0]
         yield f"the model has no history of {quantity}, so at first the rule has no trend"
+    for rule in strategy.rules.values():
+        if isinstance(rule, FunctionPlugin) and isinstance(rule.call.parameters.get(MEMORY), dict):
+            yield "the rule's memory has a default, so all replicates share it; remove the default"
     for name in set(KNOWN_TO_MANAGER) & trial.seen_quantities.keys():
         if any(name in rule.needs() for rule in strategy.rules.values()):
             yield f"the rule gets the manager's own {name}, not the quantity of that name"

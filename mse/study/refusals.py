@@ -25,7 +25,7 @@ def first_known(trial: Trial, replicates: int) -> dict[str, Any]:
     """Return all that a rule may read in the first year, besides quantities and its memory."""
     year, past_tacs = trial.years.start, trial.past_tacs
     return {
-        **Inbox(trial, replicates, for_rules=True).known_by(year, tacs={}),
+        **trial.for_rules(Inbox(trial, replicates, for_rules=True).known_by(year, tacs={})),
         **{
             name: np.full(replicates, year)
             for name in trial.strategy.not_quantities & {ASSESSMENT_YEAR}

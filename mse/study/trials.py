@@ -10,7 +10,7 @@ from mse.interfaces.estimation import EstimationMethod
 from mse.interfaces.functions import FunctionPlugin
 from mse.interfaces.operating_model import OperatingModel
 from mse.interfaces.quantities import Quantity
-from mse.interfaces.rules import KNOWN_TO_MANAGER, ON_REQUEST, HarvestControlRule
+from mse.interfaces.rules import DATA_PREFIX, KNOWN_TO_MANAGER, ON_REQUEST, HarvestControlRule
 from mse.interfaces.variables import RESERVED_NAMES, Variable
 from mse.interfaces.views import View
 from mse.loop.trial import LOOP_VARIABLES, REBUILDING, Strategy, Trial
@@ -130,7 +130,9 @@ def _not_quantities(
     rules = strategy.rules.values()
     return frozenset(
         name
-        for name in {*series, *ON_REQUEST}.difference(KNOWN_TO_MANAGER)
+        for name in {*series, *(DATA_PREFIX + name for name in series), *ON_REQUEST}.difference(
+            KNOWN_TO_MANAGER
+        )
         if any(name in rule.needs() for rule in rules)
         and not any(name in rule.needs() and rule.takes_only_a_quantity(name) for rule in rules)
         and not (seen.gives(name) or truth.gives(name))
@@ -170,7 +172,9 @@ def _require_inputs(
         except UnavailableError as error:
             lacking = str(error)  # the quantity itself, or one that it rests on
             cause = _why_lacking(lacking, reader.key, strategy.estimator, seen, truth)
-            if lacking in series and not truth.gives(lacking):
+            if lacking in series and truth.gives(lacking):
+                cause += f" (for the data series of that name, read {DATA_PREFIX}{lacking})"
+            elif lacking in series:
                 cause = "that is a data series, but only a quantity can stand there"
             elif reader.key.endswith("rule") and series and not truth.gives(lacking):
                 cause += f" (the data series are {', '.join(series)})"
@@ -204,8 +208,9 @@ def _check_units(
 
     A share of a number of animals would otherwise pass for a TAC in tonnes.
     """
-    units_of_series = {
-        name: series[name].unit if name in series else "1" for name in strategy.not_quantities
+    units_of_series = dict.fromkeys(strategy.not_quantities, "1")
+    units_of_series |= {
+        need: series[name].unit for need, name in strategy.series_in(series).items()
     }
     for rule_keys, rule in strategy.rules.items():
         _check_units_of_rule(rule, rule_keys, seen, units_of_series)

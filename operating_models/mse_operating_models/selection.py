@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 import mse
 from mse import Array
-from mse.population import NumbersView, Rates, Stock, total
+from mse.population import NumbersView, Rates, Sampling, Stock, total
 
 NonNegative = Annotated[float, Field(ge=0)]
 _UNITS = {"biomass": "t", "numbers": "millions", "mean_weight": "kg"}
@@ -33,7 +33,7 @@ class Animals(mse.Quantity):
     split_classes: bool = False
     when: Literal["last_year", "this_year"] = "last_year"
     season: str | None = None
-    survey: str | Literal[True] | None = None  # true: the first that still takes an index
+    survey: str | Literal[True] | None = None  # true: the first that still indexes these
     size_weights: list[tuple[NonNegative, NonNegative]] = []  # [from this size, the weight]
     shells_if_known: bool = False  # with no shell condition, all count as new, with a warning
 
@@ -107,14 +107,20 @@ class Animals(mse.Quantity):
             return self.season
         return self.season or stock.surveys[self._survey_in(stock)].season
 
+    def _is_indexed_by(self, series: Sampling) -> bool:
+        """Whether a series is a total that is still taken, and counts such animals as these."""
+        kinds = ((self.sex, series.sex), (self.maturity, series.maturity))
+        overlaps = all(None in (own, its) or own == its for own, its in kinds)
+        return bool(series.cv) and not series.last_year and overlaps
+
     def _survey_in(self, stock: Stock) -> str:
         """Return the name of the survey on whose scale the animals are counted."""
         if self.survey is True:
-            going_on = {one.source for one in stock.data.values() if one.cv and not one.last_year}
+            going_on = {one.source for one in stock.data.values() if self._is_indexed_by(one)}
             for name, survey in stock.surveys.items():
                 if name in going_on and not survey.gear:  # that would be a fishery's CPUE
                     return name
-            raise mse.InputError("the stock has no survey that still takes an index")
+            raise mse.InputError("the stock has no survey that still takes an index of these")
         if self.survey not in stock.surveys:
             choices = ", ".join(stock.surveys)
             raise mse.InputError(f"there is no survey {self.survey!r}; choose from {choices}")

@@ -64,6 +64,7 @@ def test_a_refit_takes_few_evaluations_and_no_fallback():
     assert not arrays["fallback"].any()
 
 
+@pytest.mark.slow
 def test_refits_match_tight_cold_fits():
     trial = tanner()
     model, inbox, fit = trial.model, Inbox(trial, 1), trial.memory

@@ -105,6 +105,34 @@ def test_rfb_holds_its_advice_for_two_years_in_the_loop():
     assert (np.diff(tac[:, ::2]) != 0).all()
 
 
+@pytest.mark.parametrize(("reopen_with", "is_open"), [(0, False), (500, True)])
+def test_rfb_after_a_closure(reopen_with, is_open):
+    rule = {"name": "rfb", "l_infinity": 180, "k": 0.15, "reopen_with": reopen_with}
+    study = {"extends": "starter", "strategies": {"own": {"rule": rule}}, "only": ["own"]}
+    results = run(study, replicates=1, years=2, settings={"model.recent.tac.2025": 0})
+    assert (results.tac > 0).all() == is_open
+    assert ("there is no reopen_with" in results.reason.attrs["words"]) != is_open
+
+
+def test_rfb_keeps_the_contract(cli, write):
+    rule = '{ name = "rfb", l_infinity = 180, k = 0.15 }'
+    write("own.toml", f'extends = "starter"\nonly = ["own"]\nstrategies.own.rule = {rule}\n')
+    output = cli("check", "own.toml")
+    assert output.status == 0, output
+
+
+def test_the_survey_is_one_that_counts_those_animals():
+    quantities = {
+        f"{sex}_{survey}": {"name": "animals", "sex": sex, "survey": survey}
+        for sex, survey in (("male", True), ("male", "second"), ("male", "summer_survey"))
+    }
+    model = {"surveys": {"second": {"season": "summer", "catchability": {"all": 0.3}}}}
+    model["data"] = {"index": {"last_year": 2020}, "later": {"source": "second", "cv": 0.2}}
+    study = {"extends": "starter", "model": model, "quantities": quantities, "only": ["flat"]}
+    results = run(study, replicates=1, years=1, estimator="perfect")
+    assert results.male_True == results.male_second != results.male_summer_survey
+
+
 def test_the_buffers_and_acl_of_petrale_sole():
     rule = {"name": "p_star_forty_ten", "upper": 0.25, "lower": 0.05}
     statuses = {"assessment_year": 2023, "ofl_at_fmsy": 2424, "ssb": 243, "unfished_ssb": 1000}
@@ -162,5 +190,7 @@ def test_each_rule_works_on_its_import_as_it_is(name, unit, rule):
         truly = run("study", years=20, estimator="perfect", **options)
     assert not truly.failed.any()
     assert (truly.tac > 0).any()
+    if name == "tanner_2025":  # its first survey is of males alone, and sees females as they are
+        assert (truly.summer_mfb < 0.5 * truly.mfb).isel(year=0).all()
     refitted = run("study", years=2, estimator="assessment", **options)
     np.testing.assert_allclose(refitted.tac[..., 0], truly.tac[..., 0], rtol=1e-3)

@@ -190,6 +190,36 @@ def test_a_quantity_wins_over_a_series_or_the_memory():
     assert toy("old", 1, plugins=[old, index, memory]).tac == 11
 
 
+def test_a_series_that_shares_a_quantitys_name_is_read_with_a_prefix():
+    @mse.rule
+    def both(index, data_index):
+        return mse.Advice(tac=index, notes={"years": len(data_index.years)})
+
+    results = toy("both", 2, estimator="latest", plugins=[both])
+    assert results.tac.values.tolist() == [2000, 2001]
+    assert results.note_years.values.tolist() == [4, 5]
+
+
+def test_a_memory_with_a_default_is_warned_of():
+    @mse.rule
+    def shared(memory={}):  # noqa: B006
+        return 1.0
+
+    with pytest.warns(mse.StudyWarning, match="all replicates share it"):
+        toy("shared", 1, plugins=[shared])
+
+
+def test_advise_converts_a_mass_in_its_data(write):
+    @mse.rule
+    def tenth(index):
+        return 0.1 * index.values[-1]
+
+    data = write("data.csv", "series;year;value (kt)\nindex;2024;6,1\n")
+    study = {"strategies": {"own": {"rule": "tenth"}}}
+    advice = mse.advise(study, pd.DataFrame({"year": [2025]}), data=data, plugins=[tenth])
+    assert advice.tac.tolist() == pytest.approx([610])
+
+
 def test_a_series_is_refused_where_only_a_quantity_can_stand():
     with pytest.raises(mse.InputError, match="needs 'index': that is a data series, but only a"):
         toy({"name": "index_trend", "index": "index"}, 2)
@@ -239,5 +269,10 @@ def test_advise_takes_data_and_gives_the_remarks():
     assert advice.note_mean.tolist() == [105, 105]
     with pytest.raises(mse.InputError, match="give any data series with --data"):
         mse.advise(following("plain"), statuses, **options)
+    misspelt = pd.concat([data, data[:1].assign(series="indx")])
+    with pytest.warns(mse.StudyWarning, match="no rule reads the series indx"):
+        mse.advise(following("plain"), statuses, data=misspelt, **options)
+    with pytest.raises(mse.InputError, match="the data run to 2024, and every row would see them"):
+        mse.advise(following("plain"), statuses.assign(year=[2025, 2023]), data=data, **options)
     with pytest.raises(mse.InputError, match="index already has this value"):
         mse.advise(following("plain"), statuses, data=pd.concat([data, data[:1]]), **options)

@@ -24,6 +24,15 @@ def test_the_limits_on_change_lapse_below_the_trigger(below):
     assert results.tac.values.tolist() == [8, 1, 30, 37.5]
 
 
+@pytest.mark.parametrize(
+    ("limits", "below", "words"),
+    [({}, 50, "no max_increase or max_decrease"), ({"max_increase": 0.1}, 0.5, "not a share")],
+)
+def test_a_lapse_that_would_do_nothing_is_warned_of(limits, below, words):
+    with pytest.warns(mse.StudyWarning, match=words):
+        toy("no_fishing", 1, change_limits_lapse={"level": "biomass", "below": below}, **limits)
+
+
 def test_advise_applies_the_lapse():
     own = {"rule": {"name": "constant_catch", "tac": 40793}, "max_increase": 0.25}
     own["change_limits_lapse"] = {"below": "200 kt"}

@@ -48,6 +48,7 @@ def test_appended_years_give_the_state_that_the_model_reached(study, added):
         np.testing.assert_allclose(later[name][0], whole[name][-1], rtol=1e-7, err_msg=name)
 
 
+@pytest.mark.slow
 def test_the_assessment_sees_the_added_data():
     whole = one("finfish", 4, estimator="assessment")
     recent, data = generated(whole, 3), {}

@@ -133,6 +133,7 @@ def test_pairs_stay_paired_when_replicates_fail():
     assert 0 < gap.se < apart
 
 
+@pytest.mark.slow
 def test_a_users_own_comparison_file_is_left_alone():
     run("starter", settings=SETTINGS, replicates=2, out="run")
     run("starter", settings=SETTINGS, replicates=3, out="run")

@@ -326,6 +326,7 @@ def test_built_in_plugins_use_only_public_names():
     assert all(getattr(mse, name) is not None for name in mse.__all__)
 
 
+@pytest.mark.slow
 def test_jax_loads_only_for_a_study_that_asks_for_it(python):
     script = (
         "import mse, sys; mse.catalogue(); mse.run('starter', years=7, replicates=1, "

@@ -170,6 +170,7 @@ def test_every_built_in_rule_keeps_the_contract(cli):
     )
 
 
+@pytest.mark.slow
 def test_the_disk_is_estimated(cli):
     estimate = mse.check("starter", strategies="flat,ramp").attrs["bytes"]
     mse.run("starter", strategies="flat,ramp", out="run", jobs=1, progress=False)

@@ -173,6 +173,7 @@ def test_a_fit_with_bins_and_an_added_cv_becomes_a_study():
     assert results.converged.all()
 
 
+@pytest.mark.slow
 def test_a_fit_that_fails_says_so_and_writes_no_study(cli, monkeypatch):
     monkeypatch.setattr("mse.assessment.stock_fit._STOPPING", mse.assessment.Stopping(1e-8, 1))
     output = cli(

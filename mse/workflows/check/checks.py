@@ -184,7 +184,9 @@ def _try_abundances(
     truth = Status(view, trial.true_quantities, len(scales), {})
     status = first_known(trial, len(scales))
     status["last_tac"] = scales * np.nanmax(sample.arrays["tac"])
-    for name in trial.series_of_rules:  # the latest value follows the stock
+    for name in trial.strategy.series_in(
+        trial.series_of_rules
+    ):  # the latest value follows the stock
         values = status[name].values.copy()
         factors = scales if values.ndim == 2 else scales > 0  # a sample keeps its size
         values[:, -1:] *= factors.reshape(-1, *[1] * (values.ndim - 1))
