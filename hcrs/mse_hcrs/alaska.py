@@ -37,14 +37,15 @@ def ramp_on_numbers(
     average: Array = reads("mature_males_ave", unit="millions"),
     weight: Array = reads("legal_weight", unit="kg"),
     legal: Array = reads("legal_males", unit="millions"),
-    legal_weight: Array = reads("weight", unit="kg"),
+    cap_weight: Array = reads("weight", unit="kg"),
     rate: Share = 0.15,
     threshold: Threshold = 0.25,
     cap: Share = 0.25,
 ) -> Advice:
     """A share of a number of animals, which falls in proportion when they are below average.
 
-    It is closed below `threshold` times the average, and takes at most `cap` of the `legal`.
+    It is closed below `threshold` times the average, and takes at most `cap` of the `legal`, at
+    their `cap_weight`.
     """
     level = ratio(abundance, average)
     is_closed = level < threshold
@@ -52,7 +53,7 @@ def ramp_on_numbers(
     numbers = np.where(is_closed, 0.0, rate * np.minimum(level, 1) * abundance)
     return Advice(
         tac=numbers * weight * _TONNES_IN_MILLION_KG,
-        cap=cap * legal * legal_weight * _TONNES_IN_MILLION_KG,
+        cap=cap * legal * cap_weight * _TONNES_IN_MILLION_KG,
         reason=_reason(is_closed, "too few mature males", level < 1, "mature males below average"),
     )
 

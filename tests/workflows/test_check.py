@@ -148,8 +148,11 @@ def test_every_built_in_rule_keeps_the_contract(cli):
     }
     points = {"b_usr": "30 kt", "f_lim": 0.2, "biomass": "mmb"}
     strategies["precautionary"]["rule"] = {"name": "precautionary", **points}
+    series = {"index": "survey_mature_males", "lengths": "retained_sizes"}
+    strategies["rfb"]["rule"] = {"name": "rfb", "l_infinity": 180, "k": 0.15, **series}
     animals = {"name": "animals", "measure": "numbers"}
     quantities = dict.fromkeys(("mature_males", "mature_females", "legal_males"), animals)
+    quantities["mature_males_ave"] = {"name": "average", "of": "mature_males"}
     quantities["legal_weight"] = animals | {"measure": "mean_weight"}
     findings = mse.check(
         {
