@@ -60,18 +60,11 @@ def advise(
             rules that read data. It serves every status.
     """
     draft = read_draft(study, plugins, strategies=strategies)
-    if isinstance(statuses, pd.DataFrame):
-        table = _table_from_frame(statuses)
-    else:
-        table = read_table(statuses, sheet=sheet, decimal=decimal)
+    table = _as_table(statuses, decimal, sheet)
     for name in ("strategy", "tac"):
         _require_free(table, name)
 
-    series: dict[str, Series] = {}
-    if isinstance(data, pd.DataFrame):
-        series = read_series(_table_from_frame(data), len(table.rows))
-    elif data is not None:
-        series = read_series(read_table(data, decimal=decimal), len(table.rows))
+    series = {} if data is None else read_series(_as_table(data, decimal), len(table.rows))
 
     columns = _Columns(draft, table)
     _check_data(series, draft, columns)
@@ -109,13 +102,20 @@ def _check_data(series: Mapping[str, Series], draft: Draft, columns: "_Columns")
 
 
 def _rules_of(strategy: WrittenStrategy) -> list[HarvestControlRule]:
-    plan = strategy.management.rebuilding
-    return [strategy.rule, plan.rule] if plan else [strategy.rule]
+    return list(strategy.management.rules_with(strategy.rule).values())
 
 
 def _require_free(table: Table, name: str) -> None:
     if name in table:
         raise InputError(f"{table.path}: the output has its own column {name!r}; rename this one")
+
+
+def _as_table(
+    source: str | os.PathLike[str] | pd.DataFrame, decimal: str | None, sheet: str | None = None
+) -> Table:
+    if isinstance(source, pd.DataFrame):
+        return _table_from_frame(source)
+    return read_table(source, sheet=sheet, decimal=decimal)
 
 
 def _table_from_frame(frame: pd.DataFrame) -> Table:
@@ -212,14 +212,14 @@ def _ask_rule(
 ) -> Ruling:
     """Return the TAC and cap that the strategy called `name` sets for each row, before limits."""
     plan = strategy.management.rebuilding
-    needs = list(strategy.rule.needs())
+    rules = _rules_of(strategy)
+    needs = [need for rule in rules for need in rule.needs()]
     if plan:
-        needs += [*plan.rule.needs(), plan.biomass, plan.target]
+        needs += [plan.biomass, plan.target]
     if "earlier" in needs:
         raise InputError(
             f"strategy {name}: its rule reads earlier years, but each row stands alone"
         )
-    rules = _rules_of(strategy)
     columns.learn_units_from(rules)
     not_quantities = {
         need

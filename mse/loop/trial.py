@@ -52,10 +52,7 @@ class Strategy:
     @property
     def rules(self) -> dict[tuple[str, ...], HarvestControlRule]:
         """The usual rule and any rebuilding rule, by their keys in the strategy's table."""
-        rules: dict[tuple[str, ...], HarvestControlRule] = {("rule",): self.rule}
-        if self.management.rebuilding:
-            rules["rebuilding", "rule"] = self.management.rebuilding.rule
-        return rules
+        return self.management.rules_with(self.rule)
 
     def series_in(self, offered: Collection[str]) -> dict[str, str]:
         """By each of the rules' needs that is one of the `offered` series, the series' name."""

@@ -76,11 +76,6 @@ class Limits(Settings):
     tac_counts: Literal["retained", "total"] = "retained"
     stop_at_ofl: bool = False
 
-    @field_validator("change_limits_lapse", mode="before")
-    @classmethod
-    def _drop_inherited_lapse(cls, given: object) -> object:
-        return None if given is False else given
-
     @field_validator("cap_at_abc", mode="wrap")
     @classmethod
     def _name_the_kinds_of_cap(cls, given: object, validate: Callable[[object], object]) -> object:

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import ValidationInfo, field_validator
 
+from mse.interfaces.rules import HarvestControlRule
 from mse.management.limits import Limits
 from mse.management.rebuilding import Rebuilding
 from mse.management.schedule import Schedule
@@ -15,11 +16,18 @@ class Management(Schedule, Limits):
     rebuilding: Rebuilding | None = None
     gear: dict[str, Any] = {}  # the operating model reads it
 
-    @field_validator("rebuilding", "gear", mode="before")
+    @field_validator("rebuilding", "gear", "change_limits_lapse", mode="before")
     @classmethod
     def _drop_if_false(cls, given: object, info: ValidationInfo) -> object:
-        """A strategy drops an inherited plan or gear by setting it to false."""
+        """A strategy drops an inherited plan, gear or lapse by setting it to false."""
         return cls.model_fields[str(info.field_name)].default if given is False else given
+
+    def rules_with(self, rule: HarvestControlRule) -> dict[tuple[str, ...], HarvestControlRule]:
+        """A strategy's usual `rule` and any rebuilding rule, by their keys in its table."""
+        rules: dict[tuple[str, ...], HarvestControlRule] = {("rule",): rule}
+        if self.rebuilding:
+            rules["rebuilding", "rule"] = self.rebuilding.rule
+        return rules
 
     def quantities(self) -> dict[str, str]:
         """The quantities that the limits and the plan read, each with the setting that asks."""

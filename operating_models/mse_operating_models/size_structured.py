@@ -40,7 +40,7 @@ from mse_operating_models.structured.parameter_sets import (
     ParameterSet,
     described_parameters,
     read_draws,
-    replaced_values,
+    refuse_replaced_settings,
 )
 from mse_operating_models.structured.plausibility import implausible_settings
 from mse_operating_models.structured.recent import Recent
@@ -254,7 +254,8 @@ class SizeStructured(Stock, mse.OperatingModel):
         A scenario is refused if it shares the table, and yet sets a parameter that is in it.
         """
         if scenario.draws == self.draws:
-            self._refuse_lost_settings(scenario)
+            if self.draws is not None:
+                refuse_replaced_settings(self.draws, self.population, scenario.population)
             return self
         with_draws = self._with(draws=scenario.draws)
         try:
@@ -262,18 +263,6 @@ class SizeStructured(Stock, mse.OperatingModel):
         except mse.InputError:
             return scenario
         return with_draws
-
-    def _refuse_lost_settings(self, scenario: Self) -> None:
-        if self.draws is None:
-            return
-        usual = replaced_values(self.draws, self.population)
-        for name, value in replaced_values(self.draws, scenario.population).items():
-            if value != usual.get(name, value):
-                raise mse.InputError(
-                    f"it sets {name}, which would have no effect, since every replicate takes that "
-                    "from model.draws. Multiply it with model.changes, or give the scenario "
-                    "model.draws = false"
-                )
 
     def with_rates_by_replicate(self) -> mse.OperatingModel | None:
         """Return the model as it runs a block of drawn replicates, or None if it cannot."""

@@ -49,13 +49,25 @@ def _column_names(population: Population) -> list[str]:
     return [*population.parameters.names, *yearly_names]
 
 
-def replaced_values(table: mse.Table, population: Population) -> dict[str, float]:
+def _replaced_values(table: mse.Table, population: Population) -> dict[str, float]:
     """Return the study's own value of each parameter that the table of draws replaces."""
     described = described_parameters(population)
     values = np.append(described.values, described.yearly).tolist()
     headings = set(table.headings)
     named = zip(_column_names(population), values, strict=True)
     return {name: value for name, value in named if name in headings}
+
+
+def refuse_replaced_settings(table: mse.Table, base: Population, scenario: Population) -> None:
+    """Refuse a scenario that changes a parameter of the base which the table of draws replaces."""
+    usual = _replaced_values(table, base)
+    for name, value in _replaced_values(table, scenario).items():
+        if value != usual.get(name, value):
+            raise mse.InputError(
+                f"it sets {name}, which would have no effect, since every replicate takes that "
+                "from model.draws. Multiply it with model.changes, or give the scenario "
+                "model.draws = false"
+            )
 
 
 def read_draws(
