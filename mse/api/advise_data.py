@@ -24,24 +24,29 @@ def read_series(table: Table, statuses: int) -> dict[str, Series]:
     series = {}
     for name in dict.fromkeys(names.tolist()):
         rows = np.flatnonzero((names == name) & ~np.isnan(values))  # a blank is a year with no data
-        is_total = np.isnan(bins[rows])
-        if is_total.any() and not is_total.all():
-            place = table.place(int(rows[is_total][0]), "bin")
+        lacks_bin = np.isnan(bins[rows])
+        is_total = lacks_bin.all()
+        if lacks_bin.any() and not is_total:
+            place = table.place(int(rows[lacks_bin][0]), "bin")
             raise InputError(f"{place}: {name} is by size or age, so each of its rows needs a bin")
-        own_years, year_of_row = np.unique(years[rows].astype(int), return_inverse=True)
-        labels, bin_of_row = np.unique(np.nan_to_num(bins[rows]), return_inverse=True)
-        by_year = np.full((len(own_years), max(len(labels), 1)), np.nan)
-        for row, cell in zip(rows.tolist(), zip(year_of_row, bin_of_row, strict=True), strict=True):
-            if not np.isnan(by_year[cell]):
+
+        # Each row fills one cell of (year, bin). A total has a single bin.
+        series_years, year_of_row = np.unique(years[rows].astype(int), return_inverse=True)
+        classes, bin_of_row = np.unique(np.nan_to_num(bins[rows]), return_inverse=True)
+        by_year_and_bin = np.full((len(series_years), max(len(classes), 1)), np.nan)
+        for row, year, size_bin in zip(rows.tolist(), year_of_row, bin_of_row, strict=True):
+            if not np.isnan(by_year_and_bin[year, size_bin]):
                 raise InputError(f"{table.place(row, 'year')}: {name} already has this value")
-            by_year[cell] = values[row]
-        if is_total.all():
-            about, own = DataSeries(name), by_year[:, 0]
+            by_year_and_bin[year, size_bin] = values[row]
+
+        if is_total:
+            about = DataSeries(name)
+            by_year = by_year_and_bin[:, 0]
         else:
-            axes: dict[str, list[str] | list[float]] = {"group": ["all"], "bin": labels.tolist()}
-            about, own = (
-                DataSeries(name, unit="animals", axes=axes),
-                np.nan_to_num(by_year)[:, None],
-            )
-        series[name] = Series(about, own_years, np.broadcast_to(own, (statuses, *own.shape)))
+            axes: dict[str, list[str] | list[float]] = {"group": ["all"], "bin": classes.tolist()}
+            about = DataSeries(name, unit="animals", axes=axes)
+            animals = np.nan_to_num(by_year_and_bin)  # a bin with no row has none
+            by_year = animals[:, None, :]  # all are of one group
+        for_each_status = np.broadcast_to(by_year, (statuses, *by_year.shape))
+        series[name] = Series(about, series_years, for_each_status)
     return series

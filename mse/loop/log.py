@@ -73,7 +73,8 @@ class Log:
 
     def add_remarks(self, remarks: Remarks) -> None:
         """Write down the rule's reason and notes for the year that has just ended."""
-        for name in remarks.keys() & self._trial.variables.keys():
+        if taken := remarks.keys() & self._trial.variables.keys():
+            name = min(taken)
             raise ValueError(f"the rule's {name} cannot be stored, as another result has that name")
         years = self._trial.years
         put(self._remarks, (len(years), self._replicates), self.year - years.start, remarks)

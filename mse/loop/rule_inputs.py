@@ -51,8 +51,11 @@ class Memories:
         """Return one replicate's own memory, or a copy of several as arrays over replicates."""
         if isinstance(rows, int):
             return self._each[rows]
-        own = [self._each[row] for row in rows]
-        return Memory({key: np.array([one[key] for one in own]) for key in own[0]})
+        memories = [self._each[row] for row in rows]
+        together = Memory()
+        for key in memories[0]:
+            together[key] = np.array([memory[key] for memory in memories])
+        return together
 
     def keep(self, rows: Rows, memory: Memory) -> None:
         """Deal out to its replicates what a vectorized rule has left in the copy."""
@@ -111,8 +114,9 @@ def _rows_of(value: Any, rows: Rows) -> Any:
         values = value.values[np.atleast_1d(rows)]
         has_value = _has_value(values[:1])[0]
         values = np.ascontiguousarray(values[:, has_value])
-        own = values[0] if isinstance(rows, int) else values
-        return replace(value, years=value.years[has_value], values=own)
+        if isinstance(rows, int):  # a plain rule gets no axis of replicates
+            values = values[0]
+        return replace(value, years=value.years[has_value], values=values)
     if isinstance(value, Memories):
         return value.lend(rows)
     if isinstance(value, Earlier):

@@ -35,9 +35,9 @@ class Ruling:
     def choose(cls, condition: Array, *, if_true: "Ruling", if_false: "Ruling") -> "Ruling":
         """One ruling in the replicates where the condition holds, and the other elsewhere."""
         remarks: Remarks = {}
-        for where, ruling in ((condition, if_true), (~condition, if_false)):
-            own = {name: values[where] for name, values in ruling.remarks.items()}
-            put(remarks, condition.shape, where, own)
+        for applies, ruling in ((condition, if_true), (~condition, if_false)):
+            where_it_applies = {name: values[applies] for name, values in ruling.remarks.items()}
+            put(remarks, condition.shape, applies, where_it_applies)
         return cls(
             amount=np.where(condition, if_true.amount, if_false.amount),
             is_rate=np.where(condition, if_true.is_rate, if_false.is_rate),
@@ -81,7 +81,7 @@ def _ask_about(
 ) -> None:
     """Ask the rule about these replicates, check its answer, and write it into the ruling."""
     inputs = inputs_for(status, rows)
-    lent = [(own, inputs[name]) for name, own in status.items() if isinstance(own, Memories)]
+    lent = [(kept, inputs[name]) for name, kept in status.items() if isinstance(kept, Memories)]
     answer = rule.advise(inputs)
     shape = () if isinstance(rows, int) else (len(rows),)
     if isinstance(answer, Advice):

@@ -127,16 +127,17 @@ def _not_quantities(
     truth: AvailableQuantities,
 ) -> frozenset[str]:
     """Return those of the rules' needs that are series or `ON_REQUEST`, and no quantity."""
-    rules = strategy.rules.values()
-    return frozenset(
-        name
-        for name in {*series, *(DATA_PREFIX + name for name in series), *ON_REQUEST}.difference(
-            KNOWN_TO_MANAGER
-        )
-        if any(name in rule.needs() for rule in rules)
-        and not any(name in rule.needs() and rule.takes_only_a_quantity(name) for rule in rules)
-        and not (seen.gives(name) or truth.gives(name))
-    )
+    with_prefix = [DATA_PREFIX + name for name in series]
+    offered = {*series, *with_prefix, *ON_REQUEST}.difference(KNOWN_TO_MANAGER)
+    found = set()
+    for name in offered:
+        readers = [rule for rule in strategy.rules.values() if name in rule.needs()]
+        if not readers or any(rule.takes_only_a_quantity(name) for rule in readers):
+            continue
+        is_a_quantity = seen.gives(name) or truth.gives(name)
+        if not is_a_quantity:
+            found.add(name)
+    return frozenset(found)
 
 
 class _Reader(NamedTuple):

@@ -163,6 +163,25 @@ def test_a_failure_in_one_replicate_leaves_the_others_memories_as_they_were():
     assert results.note_asked[has_failed, 2:].isnull().all()
 
 
+@pytest.mark.parametrize(
+    ("on_failed_fit", "assessed_in", "asked"),
+    [
+        ("project", [2000, 2000, 2002], [1, 2, 3]),
+        ("last_tac", [2000, np.nan, 2002], [1, np.nan, 2]),
+    ],
+)
+def test_memory_and_the_assessment_year_through_a_failed_fit(on_failed_fit, assessed_in, asked):
+    @mse.rule
+    def counting(assessment_year, memory):
+        memory["asked"] = memory.get("asked", 0) + 1
+        return mse.Advice(tac=1, notes={"assessed_in": assessment_year, **memory})
+
+    flaky = {"name": "latest", "fails_in": [2001]}
+    results = toy("counting", 3, estimator=flaky, plugins=[counting], on_failed_fit=on_failed_fit)
+    np.testing.assert_array_equal(results.note_assessed_in, assessed_in)
+    np.testing.assert_array_equal(results.note_asked, asked)
+
+
 def test_earlier_holds_the_tacs_but_not_among_its_keys():
     @mse.rule
     def looks_back(biomass, earlier, last_tac):
