@@ -35,6 +35,9 @@ from .interfaces.data import DataSeries as DataSeries
 from .interfaces.data import Series as Series
 from .interfaces.estimation import Estimate as Estimate
 from .interfaces.estimation import EstimationMethod as EstimationMethod
+from .interfaces.forecast import Expected as Expected
+from .interfaces.forecast import Forecast as Forecast
+from .interfaces.forecast import ForecastView as ForecastView
 from .interfaces.functions import Unit as Unit
 from .interfaces.functions import reads as reads
 from .interfaces.operating_model import History as History

@@ -182,7 +182,6 @@ def draw_study(source, seed):
             feature(drawn)
             drawn.features.append(feature.__name__)
     rules = [{"name": "hockey_stick", "rate": 0.3}, "capped_share", "index_trend"]
-    if "advice_lag" not in drawn.features:
-        rules.append({"name": "constant_f", "f": 0.4})
+    rules.append({"name": "constant_f", "f": 0.4})
     drawn.set("strategies.crossed.rule", drawn.pick(*rules))
     return drawn

@@ -15,7 +15,7 @@ from mse.common.arrays import Array
 from mse.common.errors import InputError, RunError, StudyWarning
 from mse.interfaces.data import Series
 from mse.interfaces.operating_model import fixed_values
-from mse.interfaces.rules import DATA_PREFIX, MEMORY, HarvestControlRule
+from mse.interfaces.rules import DATA_PREFIX, FORECAST, MEMORY, VIEW, HarvestControlRule
 from mse.loop.remarks import REASON, joined
 from mse.loop.rulebook import Rulebook
 from mse.loop.ruling import Ruling
@@ -220,6 +220,12 @@ def _ask_rule(
         raise InputError(
             f"strategy {name}: its rule reads earlier years, but each row stands alone"
         )
+    for need in (VIEW, FORECAST):
+        if need in needs and need not in columns.table:
+            raise InputError(
+                f"strategy {name}: its rule reads the {need}, which only a model can give; leave "
+                "it out with --strategies"
+            )
     columns.learn_units_from(rules)
     not_quantities = {
         need

@@ -18,6 +18,7 @@ from mse.interfaces.variables import Role, Variable
 from mse.interfaces.views import View
 from mse.loop.belief import Belief
 from mse.loop.failures import PLUGIN_ERRORS
+from mse.loop.guards import MixedBlockError
 from mse.loop.hindsight import Hindsight
 from mse.loop.rulebook import Rulebook
 from mse.loop.trial import Trial
@@ -265,8 +266,8 @@ def _ask_rule(
             f"strategy {name}: its rule reads data, so biomass alone does not give its TAC; leave "
             "it out with --strategies"
         )
-    known = {**first_known(trial, replicates), **given}
-    known |= {"last_tac": np.full(replicates, last_tac), "year": year}
+    known = {**first_known(trial, status.view, replicates, year), **given}
+    known["last_tac"] = np.full(replicates, last_tac)
 
     def read(quantity: str) -> Any:
         return known[quantity] if quantity in known else status[quantity]
@@ -274,7 +275,13 @@ def _ask_rule(
     plan = strategy.management.rebuilding
     rulebook = Rulebook(strategy.rule, plan, replicates, strategy.not_quantities)
     every_replicate = np.ones(replicates, bool)
-    ruling = rulebook.ask(read, every_replicate, by_year)
+    try:
+        ruling = rulebook.ask(read, every_replicate, by_year)
+    except MixedBlockError:
+        raise InputError(
+            f"strategy {name}: its rule reads the view, whose class does not define "
+            "of_replicates(); leave it out with --strategies"
+        ) from None
     if ruling.errors:
         first_cause = next(iter(ruling.errors.values()))
         raise RunError(f"strategy {name}: {first_cause}")

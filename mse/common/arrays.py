@@ -22,6 +22,12 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     return np.asarray(np.minimum(np.maximum(quotient, -_LARGEST), _LARGEST))
 
 
+def rows_at(values: ArrayLike, positions: Array) -> Array:
+    """Copy the rows of some replicates. A lone number, or a single row, serves all replicates."""
+    rows = np.atleast_1d(values)
+    return np.asarray(rows[positions if len(rows) > 1 else np.zeros_like(positions)])
+
+
 def special_functions(xp: Backend) -> Any:
     """Return the backend's version of `scipy.special`."""
     if xp is np:

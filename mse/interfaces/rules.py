@@ -13,7 +13,9 @@ from mse.interfaces.quantities import Quantity
 KNOWN_TO_MANAGER = ("last_tac", "year", "earlier")
 MEMORY = "memory"  # a rule's own dictionary, unless a quantity has that name
 ASSESSMENT_YEAR = "assessment_year"  # of the latest good assessment, on the same condition
-ON_REQUEST = (MEMORY, ASSESSMENT_YEAR)
+VIEW = "view"  # the estimator's, on the same condition
+FORECAST = "forecast"  # from that view, on the same condition
+ON_REQUEST = (MEMORY, ASSESSMENT_YEAR, VIEW, FORECAST)
 DATA_PREFIX = "data_"  # before a series' name, for where a quantity has that name too
 
 QuantityTables = Mapping[str, Mapping[str, Any]]  # by name, as in a study's `quantities`
@@ -28,7 +30,7 @@ class HarvestControlRule(Plugin):
     def needs(self) -> Collection[str]:
         """The quantities and data series that it reads, and any of the manager's own values.
 
-        Those are `last_tac`, `year`, `earlier`, `memory` and `assessment_year`.
+        Those are `last_tac`, `year`, `earlier`, `memory`, `assessment_year`, `view` and `forecast`.
         """
 
     @abstractmethod
@@ -130,7 +132,8 @@ def rule(
     """Make a rule of a function that returns the TAC in tonnes.
 
     Arguments without a default are the quantities and data series that it needs, or `last_tac`,
-    `year`, `earlier`, `memory` and `assessment_year`. The others are its parameters.
+    `year`, `earlier`, `memory`, `assessment_year`, `view` and `forecast`. The others are its
+    parameters.
     It gets plain numbers, or arrays over replicates if it is `vectorized`.
 
     With `by_year`, each quantity is that of the latest year with a value, and `earlier` holds

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse.common.arrays import Array
+from mse.common.arrays import Array, rows_at
 from mse.common.errors import InputError
 from mse.interfaces.advice import Advice
 
@@ -25,6 +25,14 @@ class View:
     def projected(self, advice: Advice) -> "View":
         """The view a year on, with this advice followed and no new data. By default, unchanged."""
         return self
+
+    def of_replicates(self, positions: Array) -> "View":
+        """The same, of only the replicates at these positions in the block.
+
+        Where a view's own class does not define it, a rule that reads the view may have to be run
+        one replicate at a time.
+        """
+        raise NotImplementedError(f"{type(self).__name__} does not define of_replicates()")
 
     def as_of(self, year: int) -> "View":
         """What this view says of the start of a historical year."""
@@ -57,6 +65,13 @@ class SimpleView(View):
     def scaled(self, multiplier: Array) -> "SimpleView":
         values = {name: np.multiply(value, multiplier) for name, value in self.values.items()}
         return replace(self, values=values)
+
+    def of_replicates(self, positions: Array) -> "SimpleView":
+        def chosen(values: Mapping[str, ArrayLike]) -> dict[str, Array]:
+            return {name: rows_at(value, positions) for name, value in values.items()}
+
+        past = {year: chosen(values) for year, values in self.past.items()}
+        return SimpleView(chosen(self.values), chosen(self.reference), past)
 
     def as_of(self, year: int) -> View:
         return replace(self, values=self.past[year]) if year in self.past else super().as_of(year)

@@ -12,9 +12,10 @@ from mse.interfaces.estimation import Estimate
 from mse.interfaces.quantities import Status
 from mse.interfaces.views import View
 from mse.loop.belief import Belief
+from mse.loop.guards import MixedBlockError
 from mse.loop.hindsight import Hindsight
 from mse.loop.histories import first_memory
-from mse.loop.inbox import DataSource, MixedBlockError
+from mse.loop.inbox import DataSource
 from mse.loop.trial import Trial
 
 AdviceByYear = Mapping[int, Advice]

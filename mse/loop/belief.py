@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.common.arrays import Array
 from mse.interfaces.quantities import Status
+from mse.interfaces.views import View
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,12 @@ class Belief:
     @property
     def has_estimate(self) -> bool:
         return self.status is not None
+
+    @property
+    def views(self) -> list[View]:
+        """The estimator's view of the block, or one for each replicate."""
+        assert self.status is not None
+        return [self.status.view]
 
     def value(self, name: str) -> Array:
         """A quantity as the manager sees it, with any error that the estimator puts on it."""

@@ -1,9 +1,13 @@
-"""Keeping a plugin's accidents out of a run: a change of directory, or a lack of memory."""
+"""Keeps accidents out of a run: a change of directory, a lack of memory, or a mixed block."""
 
 import contextlib
 import errno
 import os
 from collections.abc import Callable, Iterator
+
+
+class MixedBlockError(Exception):
+    """The block's replicates must be treated differently, so they have to be run apart."""
 
 
 @contextlib.contextmanager

@@ -9,12 +9,9 @@ from numpy.typing import ArrayLike
 
 from mse.common.arrays import Array, read_only
 from mse.interfaces.data import Data, DataSeries, Series
+from mse.loop.guards import MixedBlockError
 from mse.loop.histories import past_data
 from mse.loop.trial import Trial
-
-
-class MixedBlockError(Exception):
-    """The block's replicates must be treated differently, so they have to be run apart."""
 
 
 class _Datum(NamedTuple):

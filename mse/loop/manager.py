@@ -12,12 +12,14 @@ from mse.interfaces.rules import ASSESSMENT_YEAR
 from mse.loop.belief import Belief
 from mse.loop.failures import Failure
 from mse.loop.remarks import Remarks
+from mse.loop.rule_views import Forecasts, Views
 from mse.loop.rulebook import Rulebook
 from mse.loop.ruling import Ruling
 from mse.loop.trial import Trial
 from mse.management.limits import Limited
 
 CatchAtRate = Callable[[Advice], Array]
+LAGGED_RATE = "sets a fishing rate, which under an advice_lag needs a forecast"
 
 
 class _Proposal(NamedTuple):
@@ -71,8 +73,10 @@ class Manager:
         self._assessment_year = np.where(is_new, year, self._assessment_year)
         if belief.has_estimate:
             self._believed = {name: belief.value(name) for name in self._believed_names}
-            ruling = self._ask_rule(year, fishing_year, data, belief.by_year)
-            tac = self._as_tac(ruling, catch_at)
+            views = Views(belief.views, self._replicates)
+            forecasts = Forecasts(views, year, self.advice, self._management.tac_counts)
+            ruling = self._ask_rule(fishing_year, data, forecasts, belief.by_year)
+            tac = self._as_tac(ruling, fishing_year, forecasts, catch_at)
             self._follow(fishing_year, _Proposal(tac, ruling.cap, ruling.remarks))
         elif not np.all(belief.converged):
             closes = self._management.on_failed_fit == "close"
@@ -84,11 +88,12 @@ class Manager:
             self._set_without_rule(fishing_year, self._last_tac, "held")
 
     def _ask_rule(
-        self, year: int, fishing_year: int, data: Data, by_year: Mapping[str, Array]
+        self, fishing_year: int, data: Data, forecasts: Forecasts, by_year: Mapping[str, Array]
     ) -> Ruling:
         """Ask the rule about the replicates that have not failed, and note any that now do."""
         known: dict[str, Any] = {**self._believed, **self._trial.for_rules(data)}
         known |= {"last_tac": self._last_tac, "year": fishing_year}
+        known |= forecasts.by_name(self._trial.strategy.not_quantities)
         if ASSESSMENT_YEAR in self._trial.strategy.not_quantities:
             known[ASSESSMENT_YEAR] = self._assessment_year
 
@@ -99,7 +104,7 @@ class Manager:
         live[list(self.failures)] = False
         ruling = self._rulebook.ask(value_of, live, by_year)
         for replicate, cause in ruling.errors.items():
-            self.failures[replicate] = Failure(year, cause)
+            self.failures[replicate] = Failure(forecasts.year, cause)
         return ruling
 
     def _tacs_so_far(self) -> Array:
@@ -107,14 +112,22 @@ class Manager:
         past = np.tile(np.array(self._past_tacs, float), (self._replicates, 1))
         return np.column_stack([past, *(np.asarray(one.tac) for one in self.advice.values())])
 
-    def _as_tac(self, ruling: Ruling, catch_at: CatchAtRate) -> Array:
-        """The ruling in tonnes: where it is a fishing rate, the catch that this rate would take."""
+    def _as_tac(
+        self, ruling: Ruling, fishing_year: int, forecasts: Forecasts, catch_at: CatchAtRate
+    ) -> Array:
+        """The ruling in tonnes: where it is a fishing rate, the catch that this rate would take.
+
+        That is the true catch in this year's fishery. For a later one it has to be forecast.
+        """
         if not ruling.is_rate.any():
             return ruling.amount
-        if self._management.advice_lag:
-            raise ValueError("a rule that sets a fishing rate cannot have an advice_lag")
         f = np.where(ruling.is_rate, ruling.amount, 0.0)
-        catch = catch_at(Advice(f=f, counts=self._management.tac_counts))
+        if fishing_year == forecasts.year:
+            catch = catch_at(Advice(f=f, counts=self._management.tac_counts))
+        elif self._trial.no_forecast is None:
+            catch = forecasts.catch_at(f, fishing_year)
+        else:
+            raise ValueError(f"the rule {LAGGED_RATE}, but {self._trial.no_forecast}")
         # A rate of 0 closes the fishery, even where the catch would count bycatch.
         tac_of_rate = np.where(f > 0, catch, 0.0)
         return np.where(ruling.is_rate, tac_of_rate, ruling.amount)

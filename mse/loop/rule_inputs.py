@@ -1,4 +1,4 @@
-"""A rule's inputs for some of a block's replicates: its quantities, data and memory."""
+"""A rule's inputs for some of a block's replicates: its quantities, data, memory and view."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,8 +9,7 @@ import numpy as np
 from mse.common.arrays import Array
 from mse.interfaces.data import Series
 from mse.loop.remarks import BadAnswerError
-
-Rows = Array | list[int] | int  # some replicates, for a vectorized rule; or one, for a plain rule
+from mse.loop.rule_views import Forecasts, Rows, Views
 
 
 class Earlier(dict[str, Array]):
@@ -81,8 +80,10 @@ def _by_replicate(key: str, value: object, replicates: int) -> Array:
 
 
 def can_be_asked_together(status: Mapping[str, Any], rows: Array) -> bool:
-    """Whether these replicates have data in the same years, and memories of the same things."""
+    """Whether these replicates share a view, and have data and memories of the same outline."""
     for value in status.values():
+        if isinstance(value, Views | Forecasts) and value.are_separate:
+            return False
         if isinstance(value, Memories) and not value.are_alike(rows):
             return False
         if isinstance(value, Series):
@@ -119,6 +120,8 @@ def _rows_of(value: Any, rows: Rows) -> Any:
         return replace(value, years=value.years[has_value], values=values)
     if isinstance(value, Memories):
         return value.lend(rows)
+    if isinstance(value, Views | Forecasts):
+        return value.of(rows)
     if isinstance(value, Earlier):
         return Earlier(inputs_for(value, rows), _rows_of(value.tacs, rows))
     return inputs_for(value, rows) if isinstance(value, Mapping) else value

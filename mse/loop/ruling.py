@@ -11,9 +11,10 @@ from mse.common.arrays import Array
 from mse.interfaces.advice import Advice
 from mse.interfaces.rules import HarvestControlRule
 from mse.loop.failures import PLUGIN_ERRORS, explain, place_of
-from mse.loop.guards import raise_if_out_of_memory, same_directory
+from mse.loop.guards import MixedBlockError, raise_if_out_of_memory, same_directory
 from mse.loop.remarks import BadAnswerError, Remarks, put, remarks_of
-from mse.loop.rule_inputs import Memories, Rows, can_be_asked_together, inputs_for
+from mse.loop.rule_inputs import Memories, can_be_asked_together, inputs_for
+from mse.loop.rule_views import Rows
 
 
 @dataclass
@@ -67,6 +68,8 @@ def ask(rule: HarvestControlRule, status: Mapping[str, Any], live: Array) -> Rul
             go_back()  # so that no answer depends on a directory that an earlier call changed to
             try:
                 _ask_about([replicate] if vectorized else replicate, rule, status, ruling)
+            except MixedBlockError:
+                raise
             except PLUGIN_ERRORS as error:
                 raise_if_out_of_memory(error)
                 ruling.errors[replicate] = _describe(error, rule, inputs_for(status, replicate))

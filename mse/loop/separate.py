@@ -5,7 +5,7 @@ quicker for a block.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,9 @@ from mse.interfaces.advice import Advice
 from mse.interfaces.views import View
 from mse.loop.assessor import AdviceByYear, Assessor
 from mse.loop.belief import Belief
-from mse.loop.inbox import Inbox, MixedBlockError
+from mse.loop.guards import MixedBlockError
+from mse.loop.inbox import Inbox
+from mse.loop.rule_views import advice_for
 from mse.loop.trial import Trial
 
 
@@ -28,6 +30,10 @@ class _JoinedBelief(Belief):
     @property
     def has_estimate(self) -> bool:
         return self.parts[0].has_estimate
+
+    @property
+    def views(self) -> list[View]:
+        return [view for part in self.parts for view in part.views]
 
     def value(self, name: str) -> Array:
         return np.concatenate([part.value(name) for part in self.parts])
@@ -47,7 +53,7 @@ class SeparateAssessors:
         for position, assessor in enumerate(self._assessors):
             its_advice = self._advice[position]
             for advised_year in sorted(advice_so_far.keys() - its_advice.keys()):
-                its_advice[advised_year] = _advice_for(position, advice_so_far[advised_year])
+                its_advice[advised_year] = advice_for([position], advice_so_far[advised_year])
             beliefs.append(assessor.believe(year, truth, inbox.of_replicate(position), its_advice))
         return self._joined(beliefs)
 
@@ -86,10 +92,3 @@ class SeparateAssessors:
 def _outline(belief: Belief) -> tuple[object, ...]:
     """What must be the same in beliefs that are to be joined."""
     return belief.has_estimate, *(past.shape for past in belief.by_year.values())
-
-
-def _advice_for(position: int, advice: Advice) -> Advice:
-    """The part of a block's advice that is for the replicate at this position."""
-    row = slice(position, position + 1)
-    limit = None if advice.catch_limit is None else advice.catch_limit[row]
-    return replace(advice, tac=np.asarray(advice.tac)[row], catch_limit=limit)

@@ -7,9 +7,9 @@ from typing import Any
 from mse.common.arrays import Array
 from mse.loop.assessor import Assessor
 from mse.loop.failures import PLUGIN_ERRORS, Failure, explain
-from mse.loop.guards import raise_if_out_of_memory, same_directory
+from mse.loop.guards import MixedBlockError, raise_if_out_of_memory, same_directory
 from mse.loop.histories import first_memory
-from mse.loop.inbox import Inbox, MixedBlockError
+from mse.loop.inbox import Inbox
 from mse.loop.log import Log
 from mse.loop.manager import Manager
 from mse.loop.remarks import joined

@@ -8,7 +8,14 @@ from mse.interfaces.data import Data, DataSeries, Series
 from mse.interfaces.estimation import EstimationMethod
 from mse.interfaces.operating_model import OperatingModel, RatesByReplicate
 from mse.interfaces.quantities import Recipes as Recipes
-from mse.interfaces.rules import DATA_PREFIX, KNOWN_TO_MANAGER, ON_REQUEST, HarvestControlRule
+from mse.interfaces.rules import (
+    DATA_PREFIX,
+    FORECAST,
+    KNOWN_TO_MANAGER,
+    ON_REQUEST,
+    VIEW,
+    HarvestControlRule,
+)
 from mse.interfaces.streams import Streams
 from mse.interfaces.variables import Variable
 from mse.management.limits import TAC_LIMITS
@@ -60,6 +67,11 @@ class Strategy:
         return {need: need if need in offered else need.removeprefix(DATA_PREFIX) for need in needs}
 
     @property
+    def reads_view(self) -> bool:
+        """Whether one of its rules reads the estimator's view, or a forecast from it."""
+        return not self.not_quantities.isdisjoint((VIEW, FORECAST))
+
+    @property
     def read_by_year(self) -> list[str]:
         """The quantities whose value in each past year is read by one of its rules."""
         looking_back = [rule for rule in self.rules.values() if rule.looks_back_by_year()]
@@ -77,6 +89,7 @@ class Trial:
     seen_quantities: Recipes
     series: Mapping[str, DataSeries]  # those that the estimator reads
     variables: Mapping[str, Variable]  # what is stored
+    no_forecast: str | None = None  # why the estimator's view cannot forecast, if it cannot
     histories: int = 1  # versions of the simulated past data, which the replicates take in turn
     reads_simulated_history: bool = False  # whether the estimator reads any of those data
     rules_read_simulated_history: bool = False
@@ -143,9 +156,9 @@ class Trial:
         recipes = [*self.true_quantities.values()]
         if estimator.sees_truth:
             recipes += self.seen_quantities.values()
-        if (estimator.sees_truth and not estimator.rates_by_replicate) or not all(
-            quantity.takes_rates_by_replicate() for _, quantity in recipes if quantity
-        ):
+            if self.strategy.reads_view or not estimator.rates_by_replicate:
+                return None
+        if not all(quantity.takes_rates_by_replicate() for _, quantity in recipes if quantity):
             return None
         model_for_blocks = _for_blocks(model)
         source_for_blocks = source and _for_blocks(source)

@@ -102,9 +102,15 @@ class Harvest:
         return _Sums(retained, directed_dead, bycatch_dead, spawners)
 
     def effort(self, advice: Advice) -> Effort:
-        """The largest directed rate that keeps within the TAC and the limit on all dead catch."""
+        """The largest directed rate that keeps within the TAC and the limit on all dead catch.
+
+        Advice that is itself a rate is taken as it is.
+        """
+        if advice.tac is None:
+            never = np.zeros(self._zero.shape, bool)
+            return Effort(self._zero + np.asarray(advice.f), never, never)
         max_f = self.conditions.population.stock.max_f
-        tac = self._zero + advice.tac  # type: ignore[operator]
+        tac = self._zero + advice.tac
         catch_kind = "dead" if advice.counts == "total" else "retained"
         f = self._rate_for(catch_kind, tac, max_f)
         outcome = self.at(f)

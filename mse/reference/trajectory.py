@@ -243,6 +243,7 @@ class Trajectory:
         if not 0 <= row < len(self.recruitment):
             raise InputError(f"{year - 1} is outside the history, {first_year}-{self.end - 1}")
         last_rates, last_moments = self._year(row)
+        directed_rates = self.capture_rates[row] * self.population.directed
         return StockView(
             year=year,
             conditions=self.conditions(year, self.recent_rates(year)),
@@ -250,4 +251,5 @@ class Trajectory:
             last_moments=last_moments,
             mean_recruitment=np.atleast_1d(self.reference_recruitment(year).mean(axis=-1)),
             history=self,
+            last_f=np.atleast_1d(directed_rates.sum(axis=-1)),
         )

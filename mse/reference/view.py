@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from mse.common.arrays import Array
+from mse.common.arrays import Array, ratio, rows_at
 from mse.interfaces.advice import Advice
+from mse.interfaces.forecast import Expected, ForecastView
 from mse.population.currency import Currency
 from mse.population.population import Population
 from mse.population.rates import Rates
@@ -27,9 +28,11 @@ class Outlook(Protocol):
 
     def year_on(self, view: "StockView", advice: Advice) -> "StockView": ...
 
+    def of_replicates(self, positions: Array) -> "Outlook": ...
+
 
 @dataclass(frozen=True, eq=False)
-class StockView(NumbersView):
+class StockView(NumbersView, ForecastView):
     """The stock at the start of `year`, with the dynamics that reference points need.
 
     A view of the truth has an `outlook`. An estimated one knows only what its `history` does.
@@ -43,6 +46,7 @@ class StockView(NumbersView):
     history: "Trajectory"
     scale: Array | None = None  # by replicate: a factor on the numbers, for an estimator's error
     outlook: Outlook | None = None
+    last_f: Array | None = None  # last year's directed capture rate, by replicate or one for all
 
     @property
     def population(self) -> Population:
@@ -127,6 +131,43 @@ class StockView(NumbersView):
         """A copy with the numbers multiplied, but not the mean recruitment or the history."""
         return replace(self, scale=multiplier if self.scale is None else self.scale * multiplier)
 
+    def of_replicates(self, positions: Array) -> "StockView":
+        """A copy with only these replicates. They must share their rates with the others."""
+        return replace(
+            self,
+            last_moments=[rows_at(numbers, positions) for numbers in self.last_moments],
+            mean_recruitment=rows_at(self.mean_recruitment, positions),
+            scale=None if self.scale is None else rows_at(self.scale, positions),
+            outlook=self.outlook and self.outlook.of_replicates(positions),
+            last_f=None if self.last_f is None else rows_at(self.last_f, positions),
+        )
+
+    def expected(self, advice: Advice) -> Expected:
+        harvest = self._harvest_for(advice)
+        f = harvest.effort(advice).f
+        outcome = harvest.at(f)
+        counted = outcome.dead if advice.counts == "total" else outcome.retained
+        return Expected(f, counted, outcome.retained, outcome.dead, ssb=outcome.spawning)
+
+    def last_fishing_rate(self) -> Array:
+        """Last year's rate. Where the numbers are too high, the same catch implies a lower one."""
+        if self.last_f is None:
+            raise ValueError("this view was made without its last_f")
+        return self.last_f if self.scale is None else ratio(self.last_f, self.scale)
+
+    def _harvest_for(self, advice: Advice) -> Harvest:
+        numbers = self._numbers_for(advice)
+        if numbers is self.numbers:
+            return self.harvest
+        return Harvest(self.conditions, numbers, self.mean_recruitment)
+
+    def _numbers_for(self, advice: Advice) -> Array:
+        """The numbers. A view that all replicates share gets a copy for each one's advice."""
+        amount = np.asarray(advice.f if advice.tac is None else advice.tac)
+        if amount.size <= len(self.numbers):
+            return self.numbers
+        return np.asarray(self.numbers * per_cell(np.ones_like(amount)))
+
     def projected(self, advice: Advice) -> "StockView":
         """The view a year on, with this advice followed and no new data.
 
@@ -135,10 +176,8 @@ class StockView(NumbersView):
         """
         if self.outlook:
             return self.outlook.year_on(self, advice)
-        # A view that all replicates share gets a copy of its numbers for each one's TAC.
-        numbers = self.numbers * per_cell(np.ones_like(advice.tac))
-        f = Harvest(self.conditions, numbers, self.mean_recruitment).effort(advice).f
-        path = self.conditions.year(numbers, f, self.mean_recruitment)
+        f = self._harvest_for(advice).effort(advice).f
+        path = self.conditions.year(self._numbers_for(advice), f, self.mean_recruitment)
         return replace(
             self,
             year=self.year + 1,
@@ -146,6 +185,7 @@ class StockView(NumbersView):
             last_year_rates=self.conditions.rates,
             last_moments=path.moments,
             scale=None,
+            last_f=f,
         )
 
     def past_years(self) -> range:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from mse.common.errors import warn
 from mse.interfaces.functions import FunctionPlugin
 from mse.interfaces.operating_model import CautionsEstimators
-from mse.interfaces.rules import KNOWN_TO_MANAGER, MEMORY
+from mse.interfaces.rules import FORECAST, KNOWN_TO_MANAGER, MEMORY
 from mse.loop.assessor import truth_lag
 from mse.loop.inbox import Inbox
 from mse.loop.trial import Trial
@@ -82,10 +82,10 @@ def _unknown_to_the_rule(trial: Trial) -> Iterator[str]:
     strategy, management = trial.strategy, trial.strategy.management
     gear_year = management.gear.get("from_year", trial.years.start)
     gear_changes_later = isinstance(gear_year, int) and gear_year > trial.years.start
-    if management.advice_lag and gear_changes_later:
+    if management.advice_lag and gear_changes_later and FORECAST not in strategy.not_quantities:
         yield (
-            f"advice has no forecast, so under an advice_lag the first TACs for the gear of "
-            f"{gear_year} are worked out for the old gear"
+            f"under an advice_lag, the quantities behind the first TACs for the gear of "
+            f"{gear_year} are those of the old gear"
         )
     if strategy.read_by_year and not _has_past_years(trial):
         quantity = strategy.read_by_year[0]

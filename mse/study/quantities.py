@@ -128,7 +128,7 @@ class AvailableQuantities:
         quantity = self._quantities.get(name)
         if quantity is None:
             raise UnavailableError(name)
-        if not any(issubclass(view, quantity.view_class()) for view in self._view_classes):
+        if not self.has_view(quantity.view_class()):
             raise UnavailableError(name)
         if len(needed_by) > _LONGEST_CHAIN:
             raise InputError(
@@ -136,6 +136,10 @@ class AvailableQuantities:
             )
         inputs = {need: self.require(need, (*needed_by, name)) for need in quantity.needs()}
         return quantity.declare(name, inputs), quantity
+
+    def has_view(self, view_class: type[View]) -> bool:
+        """Whether the view is of this class."""
+        return any(issubclass(view, view_class) for view in self._view_classes)
 
     def gives(self, name: str) -> bool:
         """Whether a quantity can be had. Asking adds nothing to `recipes`."""

@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from mse.common.errors import InputError, SettingError
+from mse.interfaces.advice import Advice
 from mse.interfaces.operating_model import starting_truth
 from mse.interfaces.quantities import Status
 from mse.interfaces.rules import ASSESSMENT_YEAR, HarvestControlRule
+from mse.interfaces.views import View
 from mse.loop.assessor import truth_lag
 from mse.loop.failures import PLUGIN_ERRORS
 from mse.loop.inbox import Inbox
+from mse.loop.manager import LAGGED_RATE
+from mse.loop.rule_views import Forecasts, Views
 from mse.loop.rulebook import Rulebook
 from mse.loop.trial import Trial
 
@@ -21,19 +25,27 @@ def first_status(trial: Trial) -> Status:
     return Status(starting_truth(trial.model), trial.true_quantities, 1, {})
 
 
-def first_known(trial: Trial, replicates: int) -> dict[str, Any]:
-    """Return all that a rule may read in the first year, besides quantities and its memory."""
-    year, past_tacs = trial.years.start, trial.past_tacs
-    return {
+def first_known(trial: Trial, view: View, replicates: int, year: int) -> dict[str, Any]:
+    """Return all that a rule may read in the first year, besides quantities and its memory.
+
+    The `view` of so many `replicates`, at the start of `year`, stands in for the estimator's.
+    """
+    past_tacs, strategy = trial.past_tacs, trial.strategy
+    last_tac = np.full(replicates, float(past_tacs[-1] if past_tacs else 0))
+    management = strategy.management
+    held = Advice(tac=last_tac, counts=management.tac_counts)
+    advice_so_far = dict.fromkeys(range(year, year + management.advice_lag), held)
+    forecasts = Forecasts(Views([view], replicates), year, advice_so_far, management.tac_counts)
+    known = {
         **trial.for_rules(Inbox(trial, replicates, for_rules=True).known_by(year, tacs={})),
-        **{
-            name: np.full(replicates, year)
-            for name in trial.strategy.not_quantities & {ASSESSMENT_YEAR}
-        },
+        **forecasts.by_name(strategy.not_quantities),
         "year": year,
-        "last_tac": np.full(replicates, float(past_tacs[-1] if past_tacs else 0)),
+        "last_tac": last_tac,
         "earlier": np.tile(np.array(past_tacs, float), (replicates, 1)),
     }
+    if ASSESSMENT_YEAR in strategy.not_quantities:
+        known[ASSESSMENT_YEAR] = np.full(replicates, year)
+    return known
 
 
 def try_needs(rule: HarvestControlRule, trial: Trial, tried: set[str]) -> None:
@@ -65,15 +77,12 @@ def check_truth_lag(trial: Trial) -> None:
 
 
 def check_advice_lag(trial: Trial) -> None:
-    """Refuse an `advice_lag` for a rule that sets a fishing rate.
-
-    A rate becomes a TAC through the stock of its own year, which lagged advice cannot have.
-    """
-    if not trial.strategy.management.advice_lag:
+    """Refuse an `advice_lag` for a rule that sets a fishing rate, if there can be no forecast."""
+    if not (trial.strategy.management.advice_lag and trial.no_forecast):
         return
     for rule in trial.strategy.rules.values():
         if _sets_a_rate(rule, trial):
-            cause = f"the rule {rule.plugin_name()!r} sets a fishing rate, which cannot be lagged"
+            cause = f"the rule {rule.plugin_name()!r} {LAGGED_RATE}, but {trial.no_forecast}"
             raise SettingError(["advice_lag"], cause)
 
 
@@ -82,7 +91,8 @@ def _sets_a_rate(rule: HarvestControlRule, trial: Trial) -> bool:
 
     A rule that cannot answer here is left to the run, which reports it.
     """
-    status, known = first_status(trial), first_known(trial, replicates=1)
+    status = first_status(trial)
+    known = first_known(trial, status.view, replicates=1, year=trial.years.start)
 
     def read(quantity: str) -> Any:
         return known[quantity] if quantity in known else status[quantity]

@@ -18,6 +18,7 @@ from mse.management.limits import Limits
 from mse.management.management import Management
 from mse.study.quantities import AvailableQuantities, Quantities, UnavailableError
 from mse.study.schema import StudyTable
+from mse.study.view_readers import check_view_readers, why_no_forecast
 
 _UNITS_KNOWN_TO_MANAGER = {"last_tac": "t", "year": "year"}
 
@@ -48,6 +49,7 @@ def make_trial(
     strategy = replace(strategy, not_quantities=_not_quantities(strategy, series, seen, truth))
     inputs = _require_inputs(strategy, seen, truth, series)
     _check_units(strategy, seen, series)
+    check_view_readers(strategy, seen)
 
     reported = [*model.reported(), *quantities.defined, *inputs]
     declared = [
@@ -65,6 +67,7 @@ def make_trial(
         seen_quantities=seen.recipes,
         series=_series_read_by(strategy.estimator, series),
         variables=variables,
+        no_forecast=why_no_forecast(strategy.estimator, seen),
     )
 
 

@@ -99,6 +99,14 @@ def test_the_rules_with_data_and_memory_run(cli, python, write):
     assert unsettled.values == pytest.approx(banking.note_balance.isel(year=-1).values)
 
 
+def test_the_rule_that_forecasts_runs(cli, python, write):
+    follow("../forecasts.md", cli, python, write)
+    results = mse.open_run("runs/forecast").sel(scenario="base", strategy="ahead")
+    # The advice for two years later is the first to look back on the year that was forecast.
+    revision = results.ssb_seen.shift(year=-2) / results.note_ssb - 1
+    assert 0.001 < abs(revision).median() < 0.05
+
+
 @pytest.mark.parametrize("page", ["today.md", "gear.md", "rebuilding.md"])
 def test_the_studies_of_these_pages_run(page, cli, python, write):
     assert "Strategy" in follow(f"../{page}", cli, python, write)

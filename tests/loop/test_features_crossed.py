@@ -206,6 +206,7 @@ def assert_gaps_have_reasons(results, drawn):
     stopped = results.stopped_at_ofl | results.stopped_at_max_f
     assert (stopped | (catch >= aim - slack)).all()
     assert (results.bycatch_above_tac == (catch > aim + slack)).all()
-    if "constant_f" in str(drawn.study["strategies"]["crossed"]["rule"]):
+    sets_a_rate = "constant_f" in str(drawn.study["strategies"]["crossed"]["rule"])
+    if sets_a_rate and "advice_lag" not in drawn.features:  # a lagged rate is only forecast
         usual = ~is_limited & ~results.get("rebuilding", np.False_) & (aim == results.tac)
         assert (stopped | ~usual | (abs(results.f - 0.4) < 1e-6)).all()

@@ -88,7 +88,7 @@ def test_a_rule_with_no_history_to_look_back_on_is_warned_of():
 
 
 def test_advice_that_is_given_before_the_gear_changes_is_warned_of():
-    with pytest.warns(mse.StudyWarning, match="gear of 2027 are worked out for the old gear"):
+    with pytest.warns(mse.StudyWarning, match="gear of 2027 are those of the old gear"):
         lagged({}, advice_lag=1, gear={"legal_size": 160, "from_year": 2027})
 
 

@@ -70,9 +70,9 @@ def test_what_is_only_implausible_runs_with_a_warning(name, message):
         ("metrics.aav.at_most", "2 kt", "is a mass, but the metric is in fraction"),
         ("quantities.work", "mmb", "results keep this name"),
         (
-            "management",
-            {"advice_lag": 1, "rebuilding": {"rule": "constant_f"}},
-            "management.advice_lag: the rule 'constant_f' sets a fishing rate",
+            "strategies.flat",
+            {"rule": "constant_f", "advice_lag": 1, "estimator": "none"},
+            "flat.advice_lag: the rule 'constant_f' sets a fishing rate, which under an advice_lag",
         ),
     ],
 )

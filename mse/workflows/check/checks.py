@@ -1,5 +1,6 @@
 """Holding a study's plugins to the contract, by watching them in short runs of the real loop."""
 
+import contextlib
 import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -13,6 +14,7 @@ from mse.interfaces.plugins import Plugin
 from mse.interfaces.quantities import Status
 from mse.interfaces.rules import MEMORY, HarvestControlRule
 from mse.loop.failures import PLUGIN_ERRORS, explain
+from mse.loop.guards import MixedBlockError
 from mse.loop.rule_inputs import Earlier, Memories
 from mse.loop.ruling import ask
 from mse.loop.simulation import Outcome, simulate
@@ -176,13 +178,15 @@ def _try_abundances(
     The rule is asked directly, since an assessment would not tell it that the stock is empty.
     """
     model, year = trial.model, trial.years.start
+    if trial.strategy.reads_view and not trial.strategy.estimator.sees_truth:
+        return  # the true view cannot stand in for one of the estimator's own kind
     scales = np.array([0.0, *_ABUNDANCES])
     try:
         view = model.truth(model.start(len(scales)), year).scaled(scales)
     except NotImplementedError:
         return
     truth = Status(view, trial.true_quantities, len(scales), {})
-    status = first_known(trial, len(scales))
+    status = first_known(trial, view, len(scales), year)
     status["last_tac"] = scales * np.nanmax(sample.arrays["tac"])
     for name in trial.strategy.series_in(
         trial.series_of_rules
@@ -207,8 +211,9 @@ def _try_abundances(
     needed = {name: status[name] for name in rule.needs()}
     for promise, live in ((watching.RUNS, scales > 0), (watching.EMPTY, scales == 0)):
         watcher.begin(promise)
-        for error in ask(watcher.watching(rule), needed, live).errors.values():
-            watcher.note_error(rule, error)
+        with contextlib.suppress(MixedBlockError):  # the rule reads a view that cannot be split
+            for error in ask(watcher.watching(rule), needed, live).errors.values():
+                watcher.note_error(rule, error)
 
 
 def _metric_inputs(measure: Measure, sample: Outcome, trial: Trial) -> dict[str, Any]:

@@ -86,6 +86,7 @@ class State:
             mean_recruitment=self._mean_recruitment(recruitment),
             history=view.history,
             outlook=Expectation(dynamics, recruitment, parents, seen_in or next_year),
+            last_f=f,
         )
         fished = FishedYear(view.rates, path, conditions.capture_rates(f))
         return State(dynamics, next_view, recruitment, parents, fished)
@@ -146,9 +147,14 @@ class Expectation:
         if view.year < self._dynamics.past.end:
             return self._year_on_in_history(view)
         state = State(self._dynamics, view, self._recruitment, self._parents)
-        aim = self._dynamics.implementation.aim(advice, view.year, streams=None)
-        f = state.harvest(streams=None).effort(aim).f
+        if advice.tac is not None:
+            advice = self._dynamics.implementation.aim(advice, view.year, streams=None)
+        f = state.harvest(streams=None).effort(advice).f
         return state.after(f, events={}, streams=None, seen_in=self._seen_in).view
+
+    def of_replicates(self, positions: Array) -> "Expectation":
+        recruitment, parents = self._recruitment[positions], self._parents[positions]
+        return Expectation(self._dynamics, recruitment, parents, self._seen_in)
 
     def _year_on_in_history(self, view: StockView) -> StockView:
         """Return the next year as it really was, up to the start that `today` sets."""

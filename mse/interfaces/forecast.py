@@ -1,0 +1,110 @@
+"""A rule's forecast: the stock as the estimator expects it, in this year and later ones."""
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mse.common.arrays import Array
+from mse.common.input_limits import MAX_YEARS
+from mse.interfaces.advice import Advice
+from mse.interfaces.views import View
+
+
+class Expected(NamedTuple):
+    """What a year's fishing is expected to do. Masses are in tonnes."""
+
+    f: Any  # the directed fishing rate
+    catch: Any  # the one of the next two that the TAC counts
+    retained: Any  # by the directed fleets
+    dead: Any  # all that any fleet kills, kept or not
+    ssb: Any  # spawning biomass at that year's mating
+
+
+class ForecastView(View, ABC):
+    """A view that knows what fishing will do. Its `projected` takes a rate as well as a TAC."""
+
+    @abstractmethod
+    def expected(self, advice: Advice) -> Expected:
+        """This year's outcome if the advice is followed, as arrays over replicates."""
+
+    @abstractmethod
+    def last_fishing_rate(self) -> Array:
+        """Last year's directed fishing rate, by replicate."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The stock at the start of `year`, as the estimator expects it.
+
+    A rule gets the first as its argument `forecast`. Numbers go in and come out as arrays over
+    replicates in a vectorized rule, and as plain numbers in any other. For example,
+    `forecast.to(year).at(f=0.2).catch` is the catch at F = 0.2 in the year of the fishery.
+    """
+
+    view: ForecastView
+    year: int
+    advice_so_far: Mapping[int, Advice]  # by the year of its fishery
+    tac_counts: Literal["retained", "total"]
+    replicates: int | None  # None for a rule that takes plain numbers
+
+    @property
+    def last_f(self) -> Any:
+        """The directed fishing rate of the year before, for a forecast at the status quo."""
+        return self._for_rule(self.view.last_fishing_rate())
+
+    def at(self, *, f: ArrayLike | None = None, tac: ArrayLike | None = None) -> Expected:
+        """Return this year's catches and spawning biomass, at a fishing rate or under a TAC."""
+        outcome = self.view.expected(self._advice(f, tac))
+        return Expected(*map(self._for_rule, outcome))
+
+    def to(
+        self, year: int, *, f: ArrayLike | None = None, tac: ArrayLike | None = None
+    ) -> "Forecast":
+        """Return the forecast for the start of a later `year`, or of this one.
+
+        Each year before it is fished at the rate `f` or under the `tac`. With neither, each is
+        fished under the TAC that has already been set for it.
+        """
+        if not isinstance(year, numbers.Integral) or not 0 <= year - self.year <= MAX_YEARS:
+            raise ValueError(
+                f"the forecast stands at the start of {self.year}, so to() needs that calendar "
+                f"year or a later one; got {year!r}"
+            )
+        given = None if f is None and tac is None else self._advice(f, tac)
+        view: Any = self.view
+        for fished_year in range(self.year, year):
+            advice = given or self.advice_so_far.get(fished_year)
+            if advice is None:
+                raise ValueError(f"no TAC is set yet for {fished_year}, so give to() an f or a tac")
+            view = view.projected(advice)
+        return replace(self, view=view, year=int(year))
+
+    def _advice(self, f: ArrayLike | None, tac: ArrayLike | None) -> Advice:
+        if (f is None) == (tac is None):
+            raise ValueError("a forecast needs either a fishing rate f or a tac")
+        if f is not None:
+            return Advice(f=self._by_replicate("f", f), counts=self.tac_counts)
+        return Advice(tac=self._by_replicate("tac", tac), counts=self.tac_counts)
+
+    def _by_replicate(self, name: str, given: ArrayLike | None) -> Array:
+        """Check a rule's rate or TAC, and return it with a value for each replicate."""
+        values = np.asarray(given, float)
+        if values.shape not in ((), (self.replicates,)):
+            wanted = "a number for each replicate" if self.replicates else "one number"
+            raise ValueError(f"a forecast's {name} should be {wanted}")
+        is_valid = np.isfinite(values) & (values >= 0)
+        if not is_valid.all():
+            first_bad = values[~is_valid].flat[0]
+            raise ValueError(f"a forecast's {name} should be finite, and 0 or more: {first_bad:g}")
+        return np.asarray(values + np.zeros(self.replicates or 1))
+
+    def _for_rule(self, values: Array) -> Any:
+        """Return a copy with a value for each replicate, or else a plain number."""
+        if self.replicates is None:
+            return np.asarray(values).item()
+        return np.asarray(values + np.zeros(self.replicates))
