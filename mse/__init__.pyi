@@ -40,6 +40,7 @@ from .interfaces.forecast import Forecast as Forecast
 from .interfaces.forecast import ForecastView as ForecastView
 from .interfaces.functions import Unit as Unit
 from .interfaces.functions import reads as reads
+from .interfaces.input_files import InputFile as InputFile
 from .interfaces.operating_model import History as History
 from .interfaces.operating_model import OperatingModel as OperatingModel
 from .interfaces.quantities import Average as Average

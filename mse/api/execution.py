@@ -14,7 +14,7 @@ from mse.api.report import page_of
 from mse.api.run_metrics import remember_metrics
 from mse.batch import atomic
 from mse.batch.assembly import Assembled, assemble
-from mse.batch.dispatch import cluster
+from mse.batch.dispatch import cluster, uses_cluster
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import MANIFEST, MEASURED, RunFolder
 from mse.batch.measured import measured_file
@@ -79,6 +79,8 @@ def execute(
     folder, reporter = RunFolder(out), Reporter(enabled=progress)
     fingerprint = Fingerprint.of(study)
     with cluster(scheduler), _explaining_machine_errors(folder):
+        if not uses_cluster():
+            study.check_machine()
         folder.claim(study, fingerprint, overwrite=overwrite)
         # Stored work may prove damaged, or be moved by another run; a further attempt redoes it.
         for _ in range(_MOST_ATTEMPTS):

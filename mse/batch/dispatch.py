@@ -61,6 +61,12 @@ def _dask_client() -> tuple[Any, dict[str, Any]]:
     return client, {}
 
 
+def uses_cluster() -> bool:
+    """Return whether the tasks will go to a Dask cluster, whose machines may be other ones."""
+    client, _ = _dask_client()
+    return client is not None
+
+
 def _joblib_workers(jobs: int | None) -> int:
     _, configured_jobs = joblib.parallel.get_active_backend()
     return int(jobs or configured_jobs or -1)  # -1 is one for each core

@@ -88,7 +88,8 @@ class Describer:
             default = _NO_DEFAULT if field.is_required() or field.default_factory else field.default
             if field.default_factory and not is_users:
                 default = field.get_default(call_default_factory=True)
-            yield from self._setting(f"{key}.{name}", getattr(settings, name), default, is_users)
+            written = name if is_users else field.alias or name  # as stored runs have a user's
+            yield from self._setting(f"{key}.{written}", getattr(settings, name), default, is_users)
         if settings.model_extra:
             yield from self._value(key, settings.model_extra, is_users)
 

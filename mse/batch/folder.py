@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from mse.batch import atomic, edits, locking
+from mse.batch.failed_fits import clear_failed_fits
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.netcdf import FORMAT_VERSION, HDF5_LOCK_ADVICE, ResultsFile, can_write, check_format
 from mse.batch.provenance import library_versions
@@ -295,9 +296,10 @@ class RunFolder:
                 path.unlink(missing_ok=True)
 
     def _clear_work(self) -> None:
-        """Remove results.nc, its summaries and every unit file."""
+        """Remove results.nc, its summaries, every unit file and the failed fits."""
         self.results.unlink(missing_ok=True)
         self.drop_summaries()
+        clear_failed_fits(self.path)
         for path in self.units.glob("*"):
             if parse_unit_name(path):
                 path.unlink(missing_ok=True)

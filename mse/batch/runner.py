@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.batch.dispatch import dispatch, worker_count
+from mse.batch.failed_fits import FailedFitKeeper
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import RunFolder
 from mse.batch.packing import Packer
@@ -107,9 +108,12 @@ def do_missing(
     tasks = [
         packer.task(unit.scenario, unit.strategy, unit.key, unit.replicates) for unit in missing
     ]
+    keeper = FailedFitKeeper(folder.path)
+    trial_of = {unit.key: (unit.scenario, unit.strategy) for unit in missing}
 
     def save(unit: Unit) -> None:
         folder.save(unit)
+        keeper.keep(unit.failed_fits, *trial_of[unit.key])
         reporter.advance()
 
     with reporter.counting(len(tasks)):

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -13,6 +13,7 @@ from isal.isal_zlib import crc32
 
 from mse.batch.atomic import replacing
 from mse.common.arrays import Array
+from mse.loop.failures import FailedFit
 
 _UNIT_FILE = re.compile(r"(?P<key>[0-9a-f]{16})-(?P<first>\d+)-(?P<last>\d+)\.unit")
 _LONGEST_CHECKSUM_LINE = 20
@@ -31,6 +32,7 @@ class Unit:
     arrays: Mapping[str, Array]  # by variable; each is (replicate, year, ...)
     errors: Mapping[int, str]  # why each failed replicate failed
     seconds: Array  # of work, by replicate
+    failed_fits: Sequence[FailedFit] = ()  # on their way from a worker; its file lacks them
 
     @property
     def file_name(self) -> str:

@@ -143,4 +143,6 @@ def work(task: Task) -> Unit:
         outcome = simulate(trial, task.replicates)
     seconds_per_replicate = (time.perf_counter() - started) / len(task.replicates)
     seconds = np.full(len(task.replicates), seconds_per_replicate)
-    return Unit(task.key, task.replicates, outcome.arrays, outcome.errors, seconds)
+    return Unit(
+        task.key, task.replicates, outcome.arrays, outcome.errors, seconds, outcome.failed_fits
+    )

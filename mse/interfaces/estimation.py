@@ -16,13 +16,18 @@ from mse.interfaces.views import View
 
 @dataclass(frozen=True)
 class Estimate:
-    """`memory` comes back at the next assessment. If not `converged`, the view is not used."""
+    """`memory` comes back at the next assessment. If not `converged`, the view is not used.
+
+    A failed fit may give its `cause`, which is shown, and with it `files` for the run to keep.
+    """
 
     view: View | None
     memory: Any = None
     converged: ArrayLike = True
     diagnostics: Mapping[str, ArrayLike] = field(default_factory=dict)
     multipliers: Mapping[str, ArrayLike] = field(default_factory=dict)  # errors, by quantity
+    cause: str = ""
+    files: Mapping[str, bytes] = field(default_factory=dict)  # by relative path
 
 
 class EstimationMethod(Plugin):
@@ -47,6 +52,10 @@ class EstimationMethod(Plugin):
         """Whether a quantity that its view could give should be refused all the same."""
         return False
 
+    def has_past(self) -> bool:
+        """Whether its view can tell of past years, as a long-term average needs."""
+        return True
+
     def needs(self, offered: Mapping[str, DataSeries]) -> Collection[str]:
         """The data series that it reads; no others are simulated."""
         return () if self.sees_truth else tuple(offered)
@@ -57,6 +66,9 @@ class EstimationMethod(Plugin):
 
     def check(self, assumed: Any) -> None:
         """Raise `InputError` if it cannot work with the base scenario's assumptions."""
+
+    def check_machine(self) -> None:
+        """Raise `InputError` if this machine lacks what it needs. Only a run or a check asks."""
 
     def follows_jump(self, factor: float) -> bool:
         """Whether one survey is enough to tell it that the stock has jumped by this factor."""

@@ -34,7 +34,9 @@ class Plugin(Settings):
     def parameters(cls) -> dict[str, Any]:
         """Each setting with its default, which is `...` if it must be given."""
         return {
-            name: ... if field.is_required() else field.get_default(call_default_factory=True)
+            field.alias or name: (
+                ... if field.is_required() else field.get_default(call_default_factory=True)
+            )
             for name, field in cls.model_fields.items()
         }
 

@@ -38,6 +38,10 @@ class Quantity(Plugin):
         """The kind of view that it reads."""
         return View
 
+    def reads_past(self) -> bool:
+        """Whether it asks the view about past years."""
+        return False
+
     def takes_rates_by_replicate(self) -> bool:
         """Whether it is still right if the view's rates have a first axis of replicates."""
         return False
@@ -177,6 +181,9 @@ class Average(Quantity):
 
     def needs(self) -> Collection[str]:
         return (self.of,)
+
+    def reads_past(self) -> bool:
+        return True
 
     def takes_rates_by_replicate(self) -> bool:
         return True

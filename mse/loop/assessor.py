@@ -9,9 +9,11 @@ import numpy as np
 from mse.common.arrays import Array
 from mse.interfaces.advice import Advice
 from mse.interfaces.estimation import Estimate
+from mse.interfaces.input_files import stays_in_folder
 from mse.interfaces.quantities import Status
 from mse.interfaces.views import View
 from mse.loop.belief import Belief
+from mse.loop.failures import FailedFit
 from mse.loop.guards import MixedBlockError
 from mse.loop.hindsight import Hindsight
 from mse.loop.histories import first_memory
@@ -39,6 +41,7 @@ class Assessor:
 
     def __init__(self, trial: Trial, replicates: range) -> None:
         self._trial, self._memory = trial, first_memory(trial, replicates[0])
+        self._first_replicate = replicates[0]
         self._streams = trial.streams(replicates, "estimator")
         self._lag = truth_lag(trial) if trial.strategy.estimator.sees_truth else 0
         self._truths: dict[int, View] = {}
@@ -101,7 +104,17 @@ class Assessor:
             assessed=True,
             converged=converged,
             diagnostics=estimate.diagnostics,
+            failed_fits=() if converged else self._failure_of(estimate, year),
         )
+
+    def _failure_of(self, estimate: Estimate, year: int) -> tuple[FailedFit, ...]:
+        """What a failed estimate says of itself, if anything."""
+        for name in estimate.files:
+            if not stays_in_folder(name):
+                raise ValueError(f"an estimate's file should have a relative path, not {name!r}")
+        if not estimate.cause:
+            return ()
+        return (FailedFit(self._first_replicate, year, estimate.cause, estimate.files),)
 
     def _late_truth(self, year: int, truth: View) -> View:
         """Keep this year's truth for later, and return the one from as long ago as the lag."""

@@ -9,6 +9,7 @@ import numpy as np
 from mse.common.arrays import Array
 from mse.interfaces.quantities import Status
 from mse.interfaces.views import View
+from mse.loop.failures import FailedFit
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Belief:
     converged: bool | Array = True
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     by_year: Mapping[str, Array] = field(default_factory=dict)  # for rules that look back
+    failed_fits: tuple[FailedFit, ...] = ()  # those whose cause the estimator gave
 
     @property
     def has_estimate(self) -> bool:

@@ -1,8 +1,9 @@
-"""Says where a plugin went wrong, in its author's own code."""
+"""Says why a fit failed, or where a plugin went wrong in its author's own code."""
 
 import inspect
 import sysconfig
 import traceback
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ _FRAMEWORK = Path(__file__).parent.parent
 _STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib"), "<frozen")
 # sys.exit() in a plugin is a failure of that plugin, not a request to end the run.
 PLUGIN_ERRORS = (Exception, SystemExit)
+MOST_FAILED_FITS_KEPT = 10  # of a block, and of a whole run
 
 
 class Failure(NamedTuple):
@@ -19,6 +21,18 @@ class Failure(NamedTuple):
 
     year: int
     cause: str
+
+
+class FailedFit(NamedTuple):
+    """What an estimator said of a fit that failed. Its replicate goes on."""
+
+    replicate: int  # from 0
+    year: int
+    cause: str
+    files: Mapping[str, bytes]
+
+    def __str__(self) -> str:
+        return f"replicate {self.replicate + 1}, year {self.year}: {self.cause}"
 
 
 def is_installed(file: str) -> bool:

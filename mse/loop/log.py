@@ -9,7 +9,7 @@ from mse.common.arrays import Array
 from mse.interfaces.quantities import Status
 from mse.interfaces.views import View
 from mse.loop.belief import Belief
-from mse.loop.failures import Failure
+from mse.loop.failures import MOST_FAILED_FITS_KEPT, FailedFit, Failure
 from mse.loop.histories import past_data
 from mse.loop.remarks import Remarks, blank_like, put
 from mse.loop.trial import Trial, of_draw
@@ -24,6 +24,7 @@ class Log:
         self._histories = trial.histories_of(replicates)
         self.year = trial.years.start
         self.stored_series: list[str] = []  # the data series that the study's `outputs` keep
+        self.failed_fits: list[FailedFit] = []
         self._remarks: Remarks = {}
         self._fixed: dict[str, Array] = {}
         self._arrays = {
@@ -64,6 +65,7 @@ class Log:
         """Write down the year that has just ended, and the data and truth that open the next."""
         self._add(self.year, {"assessed": belief.assessed, "converged": belief.converged})
         self._add(self.year, {**belief.diagnostics, **decision})
+        self.failed_fits = [*self.failed_fits, *belief.failed_fits][:MOST_FAILED_FITS_KEPT]
         self._add_record(record)
         for name in self.stored_series:
             if name in observed:

@@ -72,6 +72,7 @@ class SeparateAssessors:
                 name: np.concatenate([belief.by_year[name] for belief in beliefs])
                 for name in first.by_year
             },
+            failed_fits=tuple(failed for belief in beliefs for failed in belief.failed_fits),
             parts=tuple(beliefs),
         )
 

@@ -1,12 +1,13 @@
 """The closed loop: survey, assess, advise, fish, and let the stock move on, year after year."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from mse.common.arrays import Array
 from mse.loop.assessor import Assessor
-from mse.loop.failures import PLUGIN_ERRORS, Failure, explain
+from mse.loop.failures import MOST_FAILED_FITS_KEPT, PLUGIN_ERRORS, FailedFit, Failure, explain
 from mse.loop.guards import MixedBlockError, raise_if_out_of_memory, same_directory
 from mse.loop.histories import first_memory
 from mse.loop.inbox import Inbox
@@ -24,6 +25,7 @@ class Outcome:
 
     arrays: dict[str, Array]  # by variable: (replicate, year, ...)
     errors: dict[int, str]  # by replicate
+    failed_fits: Sequence[FailedFit] = ()  # the first few whose cause is known
 
 
 def run_years(trial: Trial, replicates: range, manager: Manager, log: Log) -> None:
@@ -86,7 +88,7 @@ def simulate(trial: Trial, replicates: range) -> Outcome:
         replicates[position]: f"year {failure.year}: {failure.cause}"
         for position, failure in manager.failures.items()
     }
-    return Outcome(log.finish(manager.failures), errors)
+    return Outcome(log.finish(manager.failures), errors, log.failed_fits)
 
 
 def _simulate_in_parts(trial: Trial, replicates: range) -> Outcome:
@@ -100,7 +102,8 @@ def _simulate_in_parts(trial: Trial, replicates: range) -> Outcome:
     parts = [simulate(trial, replicates[first : first + size]) for first in firsts]
     arrays = joined([part.arrays for part in parts], [len(part.arrays["tac"]) for part in parts])
     errors = {replicate: cause for part in parts for replicate, cause in part.errors.items()}
-    return Outcome(arrays, errors)
+    failed_fits = [failed for part in parts for failed in part.failed_fits]
+    return Outcome(arrays, errors, failed_fits[:MOST_FAILED_FITS_KEPT])
 
 
 @same_directory()

@@ -43,6 +43,12 @@ _ENDLESS_KEY = re.compile(r"^[ \t\[]*(?:[\w\"' -]+\.){200}", re.MULTILINE)
 _TOO_DEEP = f"tables are nested deeper than the limit, {MAX_NESTING}"
 
 
+class PathAsWritten(str):
+    """An item of an estimator's `files`, which may prove to be a path (input_files.py)."""
+
+    absolute: str  # the file that it then names
+
+
 def merge(base: Any, change: Any) -> Any:
     """Return `base` with `change` laid over it. Tables merge key by key; all else is replaced.
 
@@ -129,6 +135,10 @@ class Document:
             raise SettingError(keys, f"a study cannot hold {type(value).__name__}")
         if keys[-1] == "file" and isinstance(value, str):
             return _absolute(value, folder)
+        if keys[-2:-1] == ("files",) and "estimator" in keys and isinstance(value, str):
+            path = PathAsWritten(value)
+            path.absolute = _absolute(value, folder)
+            return path
         return value
 
     def _without_objects(self, value: Any) -> Any:
@@ -141,7 +151,7 @@ class Document:
             return value.name
         if isinstance(value, Plugin) and not isinstance(value, FunctionPlugin):
             self.objects.append(type(value))
-            return {"name": value.name, **value.model_dump(exclude_unset=True)}
+            return {"name": value.name, **value.model_dump(exclude_unset=True, by_alias=True)}
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()
         return value

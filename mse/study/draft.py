@@ -11,6 +11,7 @@ from mse.interfaces.quantities import Quantity
 from mse.loop.guards import same_directory
 from mse.study import document as documents
 from mse.study.document import FROM_PYTHON, Document
+from mse.study.input_files import point_to_input_files
 from mse.study.overrides import override
 from mse.study.plugin_files import PluginFile
 from mse.study.registry import Definition, Registry
@@ -81,6 +82,8 @@ def read_draft(
         from_files = [definition for file in files for definition in file.definitions()]
         objects = [*document.objects, *plugins]
         registry = Registry([*from_files, *objects])
+    point_to_input_files(document.values, registry)
+    table = StudyTable.configure(document.values)  # again, for those pointers
     strategies = read_strategies(document, table, registry) if to_run else {}
     return Draft(document, table, files, registry, strategies, objects)
 

@@ -74,7 +74,8 @@ class Quantities:
         quantity = self.get(name)
         if quantity is None or name in needed_by:
             raise InputError(
-                f"{unknown('quantity', name, self.names())} Or declare it as an mse.Variable."
+                f"{unknown('quantity', name, self.names())} Or declare it with its unit: "
+                "as an mse.Variable, or in a study as { name = ..., unit = ... }."
             )
         inputs = {need: self.declare(need, (*needed_by, name)) for need in quantity.needs()}
         return quantity.declare(name, inputs)
@@ -86,8 +87,15 @@ class AvailableQuantities:
     `provided` holds the view's named values, and its class if quantities are computed from it.
     """
 
-    def __init__(self, provided: Iterable[Variable | type[View]], quantities: Quantities) -> None:
+    def __init__(
+        self,
+        provided: Iterable[Variable | type[View]],
+        quantities: Quantities,
+        *,
+        has_past: bool = True,
+    ) -> None:
         items = list(provided)
+        self._has_past = has_past
         self._named_values = {item.name: item for item in items if isinstance(item, Variable)}
         self._view_classes: list[type] = [View, *(item for item in items if isinstance(item, type))]
         self._quantities = quantities
@@ -128,7 +136,8 @@ class AvailableQuantities:
         quantity = self._quantities.get(name)
         if quantity is None:
             raise UnavailableError(name)
-        if not self.has_view(quantity.view_class()):
+        lacks_past = quantity.reads_past() and not self._has_past
+        if lacks_past or not self.has_view(quantity.view_class()):
             raise UnavailableError(name)
         if len(needed_by) > _LONGEST_CHAIN:
             raise InputError(

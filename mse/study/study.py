@@ -56,6 +56,13 @@ class Study:
         """The projected years, which are the same in every trial."""
         return next(iter(self.trials.values())).years
 
+    def check_machine(self) -> None:
+        """Refuse to run here if an estimator lacks something, such as the program that it calls."""
+        for name, strategy in self.strategies.items():
+            written_at = ("strategies", self.draft.strategies[name].key, "estimator")
+            with self.draft.document.at(*written_at, otherwise=(("estimator",),)), plugin_errors():
+                strategy.estimator.check_machine()
+
 
 @same_directory()
 @warning_once()

@@ -45,7 +45,7 @@ def make_trial(
     all_quantities = all_quantities.with_defaults_of(strategy.rules.values())
     truth = AvailableQuantities(model.provides(), all_quantities)
     seen_values = _provided_by_estimator(strategy.estimator, assumed, model, quantities)
-    seen = AvailableQuantities(seen_values, all_quantities)
+    seen = AvailableQuantities(seen_values, all_quantities, has_past=strategy.estimator.has_past())
     strategy = replace(strategy, not_quantities=_not_quantities(strategy, series, seen, truth))
     inputs = _require_inputs(strategy, seen, truth, series)
     _check_units(strategy, seen, series)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import mse
@@ -109,7 +110,6 @@ def test_a_rule_that_changes_directory_does_no_harm(jobs):
 
 
 def test_lazy_results_hold_no_file_and_refuse_a_replaced_one(monkeypatch):
-    psutil = pytest.importorskip("psutil")
     whole = run(SMALL, out="run")
     monkeypatch.setattr(reading, "_LOADED_WHOLE_BYTES", 0)
     lazy = mse.open_run("run")

@@ -10,6 +10,7 @@ import numpy as np
 
 from mse.batch.code_digest import digest_of
 from mse.batch.pickling import pack
+from mse.common.errors import warn
 from mse.interfaces.plugins import Plugin
 from mse.interfaces.quantities import Status
 from mse.interfaces.rules import MEMORY, HarvestControlRule
@@ -61,6 +62,8 @@ def check_trial(watcher: Watcher, trial: Trial) -> Outcome:
     sample = _run(watcher, watching.RUNS, trial, range(block_size))
     if sample.errors:
         return sample
+    if sample.failed_fits:
+        _report_failed_fits(watcher, trial, sample)
     if block_size > 1:
         _try_alone(watcher, trial, sample, calls_in_block=watcher.calls)
     _try_empty_stock(watcher, trial)
@@ -69,6 +72,15 @@ def check_trial(watcher: Watcher, trial: Trial) -> Outcome:
     _try_missing_surveys(watcher, trial)
     watcher.cleared |= {id(plugin) for plugin in plugins_of(trial)}
     return sample
+
+
+def _report_failed_fits(watcher: Watcher, trial: Trial, sample: Outcome) -> None:
+    """Warns of a fit that failed with a cause. If none converged, the estimator does not run."""
+    estimator, first = trial.strategy.estimator, sample.failed_fits[0]
+    if (sample.arrays["assessed"] & sample.arrays["converged"]).any():
+        warn(f"a fit of the estimator {estimator.plugin_name()!r} failed in {first}")
+    else:
+        watcher.note(estimator, watching.RUNS, f"every fit failed; the first in {first}")
 
 
 def _try_alone(watcher: Watcher, trial: Trial, block: Outcome, calls_in_block: Calls) -> None:

@@ -28,6 +28,7 @@ def check_study(study: Study) -> pd.DataFrame:
 
     If all were, the table's `attrs` hold the estimated cost of the full run.
     """
+    study.check_machine()
     plugins = _plugins_used(study)
     states_before = [checks.state_of(plugin) for plugin in plugins]
     watcher = Watcher()

@@ -5,7 +5,7 @@ import pickle
 import random
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -43,8 +43,18 @@ def _global_generators() -> bytes:
     return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
 
 
+@runtime_checkable
+class _Duplicates(Protocol):
+    def duplicate(self) -> Any: ...
+
+
 def _with_own_memory(argument: Any) -> Any:
-    """Return a rule's status with a copy of its memory, so that it can be asked the same again."""
+    """Return an argument with its own copy of any memory, so that it can be asked about again.
+
+    That is a rule's status, or an estimator's memory that holds something outside itself.
+    """
+    if isinstance(argument, _Duplicates):
+        return argument.duplicate()
     if not isinstance(argument, dict) or not isinstance(argument.get(MEMORY), Memory):
         return argument
     return argument | {MEMORY: copy.deepcopy(argument[MEMORY])}
