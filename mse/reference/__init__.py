@@ -2,6 +2,7 @@
 
 from mse.reference.by_replicate import TrajectoryByReplicate
 from mse.reference.conditions import Conditions
+from mse.reference.from_numbers import view_from_numbers
 from mse.reference.harvest import Harvest
 from mse.reference.trajectory import Trajectory
 from mse.reference.view import StockView
@@ -15,4 +16,5 @@ __all__ = [
     "TrajectoryByReplicate",
     "maximin",
     "per_recruit",
+    "view_from_numbers",
 ]

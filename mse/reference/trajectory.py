@@ -116,6 +116,11 @@ class Trajectory:
         return by_year.mean(axis=0)
 
     @property
+    def start(self) -> int:
+        """The first year for which it has numbers."""
+        return self.population.stock.first_year
+
+    @property
     def end(self) -> int:
         """The year after the trajectory's last."""
         return self.population.stock.first_year + len(self.recruitment)
@@ -238,10 +243,9 @@ class Trajectory:
 
     def view(self, year: int) -> StockView:
         """Build the view at the start of `year`, by running the year before."""
-        first_year = self.population.stock.first_year
-        row = year - 1 - first_year  # of the year before
-        if not 0 <= row < len(self.recruitment):
-            raise InputError(f"{year - 1} is outside the history, {first_year}-{self.end - 1}")
+        if not self.start < year <= self.end:
+            raise InputError(f"{year - 1} is outside the history, {self.start}-{self.end - 1}")
+        row = year - 1 - self.population.stock.first_year  # of the year before
         last_rates, last_moments = self._year(row)
         directed_rates = self.capture_rates[row] * self.population.directed
         return StockView(

@@ -190,8 +190,7 @@ class StockView(NumbersView, ForecastView):
 
     def past_years(self) -> range:
         """The years, up to this one, at whose start the history can give a view."""
-        first_year = self.population.stock.first_year
-        return range(first_year + 1, min(self.year, self.history.end) + 1)
+        return range(self.history.start + 1, min(self.year, self.history.end) + 1)
 
     def _next_conditions(self) -> Conditions:
         """Next year's conditions: this year's bycatch, with any new gear or parameters."""
