@@ -3,7 +3,7 @@ import platform
 
 import joblib
 
-from benchmarks import agency, batch, loop, real_data, refits
+from benchmarks import agency, batch, estimators, loop, real_data, refits
 from benchmarks.release.compare import against_release, first_run
 from benchmarks.tmb.compare import against_tmb
 
@@ -12,6 +12,7 @@ BENCHMARKS = {
     "first": first_run,
     "refit": refits.refit_cost,
     "finfish": refits.finfish_refit,
+    "external": estimators.external_overhead,
     "tmb": against_tmb,
     "workers": batch.worker_scaling,
     "loop": loop.loop_scaling,

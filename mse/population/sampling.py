@@ -148,10 +148,12 @@ class Sampling(Settings):
     @property
     def full_cv(self) -> float | None:
         """A total's usual CV, with any added one taken in. It is None for a composition."""
+        return self.cv and float(self._with_added_cv(self.cv))
+
+    def _with_added_cv(self, cv: Any) -> Any:
         if self.added_cv is None:
-            return self.cv
-        likelihood = OF_TOTALS[self.distribution](added_cv=self.added_cv.values[0])
-        return float(likelihood.full_cv(self.cv))
+            return cv
+        return OF_TOTALS[self.distribution](added_cv=self.added_cv.values[0]).full_cv(cv)
 
     @property
     def log_sd(self) -> float:
@@ -169,6 +171,10 @@ class Sampling(Settings):
             return np.full(len(years), usual, float)
         by_year = self.precision.by_year()
         return np.array([by_year.get(year, usual) for year in years.tolist()], float)
+
+    def full_precision_in(self, years: Array) -> Array:
+        """The same, with any added CV taken in."""
+        return np.asarray(self._with_added_cv(self.precision_in(years)))
 
     def taken_in(self, years: Array, history_ends: int) -> Array:
         """Whether the series has a value in each of these years.

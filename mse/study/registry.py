@@ -26,6 +26,7 @@ ENTRY_POINT_GROUPS: dict[Kind, str] = {
 # The built-ins that the first release lacked. Users may have had plugins of these names already,
 # so theirs win.
 LATER_BUILT_INS: set[tuple[Kind, str]] = {
+    ("estimator", "external"),
     ("estimator", "none"),
     ("metric", "mohns_rho"),
     ("quantity", "abc_retained"),

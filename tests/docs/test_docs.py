@@ -107,6 +107,15 @@ def test_the_rule_that_forecasts_runs(cli, python, write):
     assert 0.001 < abs(revision).median() < 0.05
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_the_r_script_runs(cli, python, write):
+    assert "Of 40 assessments, 0 failed" in follow("../external.md", cli, python, write)
+    results = mse.open_run("runs/smoothed")
+    assert results.tac.values == pytest.approx(0.1 * results.smoothed_index_seen.values)
+    assert results.tac.isel(year=-1).std() > 0
+
+
 @pytest.mark.parametrize("page", ["today.md", "gear.md", "rebuilding.md"])
 def test_the_studies_of_these_pages_run(page, cli, python, write):
     assert "Strategy" in follow(f"../{page}", cli, python, write)

@@ -1,0 +1,1 @@
+"""Any program as the estimator (docs/external.md)."""
