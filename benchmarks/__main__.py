@@ -13,6 +13,7 @@ BENCHMARKS = {
     "refit": refits.refit_cost,
     "finfish": refits.finfish_refit,
     "external": estimators.external_overhead,
+    "production": estimators.production_refit,
     "tmb": against_tmb,
     "workers": batch.worker_scaling,
     "loop": loop.loop_scaling,

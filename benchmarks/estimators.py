@@ -1,4 +1,4 @@
-"""The lighter estimators: our own share of a call to a program."""
+"""The lighter estimators: our own share of a call to a program, and a production refit."""
 
 import subprocess
 import tempfile
@@ -96,3 +96,11 @@ def external_overhead() -> None:
             alone = _program_alone(command, bare)
         assert converged == 1
         print(f"{source}, {provides}, {years} years: {whole - alone:.1f} ms (program {alone:.1f})")
+
+
+def production_refit() -> None:
+    """a refit of `production` by the clock, with its data and its view"""
+    on_males = {"name": "production", "index": "survey_mature_males"}
+    for source, estimator, years in (("finfish", "production", 30), ("tanner", on_males, 100)):
+        milliseconds, converged = _milliseconds(source, estimator, replicates=20, years=years)
+        print(f"{source}, {years} years: {milliseconds:.2f} ms; {converged:.1%} converged")

@@ -16,6 +16,7 @@ _FLAG_OF_COLUMN = {
     "assessments": "assessed",
     "fallbacks": "fallback",
     "suspect_fits": "suspect",
+    "fits_at_bound": "at_bound",
     "die_offs_fitted": "die_off_fitted",
     "stopped_at_ofl": "stopped_at_ofl",
     "stopped_at_max_f": "stopped_at_max_f",

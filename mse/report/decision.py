@@ -62,6 +62,8 @@ def _on_estimators(study: Study, work: pd.DataFrame) -> Iterator[str]:
             "Their advice was used; after a die-off, the assessment's die_offs = true may mend "
             "them."
         )
+    if at_bound := int(work["fits_at_bound"].sum()):
+        yield f"{at_bound:,} fits ended with a parameter AT A BOUND. Their advice was used."
     if die_offs := int(work["die_offs_fitted"].sum()):
         yield f"The assessment estimated {die_offs:,} die-offs."
     faulty = [name for name, model in study.scenarios.items() if seeing and model.misleads()]

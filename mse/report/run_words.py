@@ -127,6 +127,8 @@ def cautions(run: Run) -> Iterator[str]:
         )
     if "suspect" in results and (count := int(results["suspect"].sum())):
         yield f"{count:,} assessments were far from their latest survey. Their advice was used."
+    if "at_bound" in results and (count := int(results["at_bound"].sum())):
+        yield f"{count:,} assessments ended with a parameter at a bound. Their advice was used."
     if (count := results.sizes["replicate"]) == 1:
         yield "There is one replicate, so nothing here shows how much is due to chance."
     elif count < _FEW_REPLICATES:

@@ -28,6 +28,7 @@ ENTRY_POINT_GROUPS: dict[Kind, str] = {
 LATER_BUILT_INS: set[tuple[Kind, str]] = {
     ("estimator", "external"),
     ("estimator", "none"),
+    ("estimator", "production"),
     ("metric", "mohns_rho"),
     ("quantity", "abc_retained"),
     ("quantity", "ofl_at_fmsy"),

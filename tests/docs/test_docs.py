@@ -116,7 +116,7 @@ def test_the_r_script_runs(cli, python, write):
     assert results.tac.isel(year=-1).std() > 0
 
 
-@pytest.mark.parametrize("page", ["today.md", "gear.md", "rebuilding.md"])
+@pytest.mark.parametrize("page", ["today.md", "gear.md", "rebuilding.md", "production.md"])
 def test_the_studies_of_these_pages_run(page, cli, python, write):
     assert "Strategy" in follow(f"../{page}", cli, python, write)
 

@@ -1,0 +1,1 @@
+"""A surplus-production model as the estimator (docs/production.md)."""
