@@ -57,6 +57,7 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
     """The global attributes of results.nc."""
     keys = [[*trial, fingerprint.key(*trial)] for trial in study.trials]
     reads_histories = any(trial.meets_histories for trial in study.trials.values())
+    lags = {name: strategy.management.advice_lag for name, strategy in study.strategies.items()}
     return {
         "title": study.table.title or study.draft.name,
         "seed": study.table.seed,
@@ -70,6 +71,7 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
         "comparison": json.dumps(study.design._asdict()),
         "first_year": study.years.start,
         "metrics_from": study.years.start + study.table.burn_in,
+        "advice_lags": json.dumps({name: lag for name, lag in lags.items() if lag}),
         # Results without this mark hold rule_tac after the cap, so their tac_limit hides it.
         "rule_tac_before_cap": 1,
     }

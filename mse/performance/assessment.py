@@ -7,52 +7,68 @@ import numpy as np
 from mse.common.arrays import Array, ratio
 from mse.interfaces.functions import Unit, reads
 from mse.interfaces.variables import Variable
+from mse.performance.beliefs import as_before
 from mse.performance.metric import Tonnes, metric
 
 LikeSeen = Annotated[Array, Unit(like="seen")]
+LikeSsb = Annotated[Array, Unit(like="ssb")]
 # Any estimator may report a diagnostic of this name. This stands in where none of a study's does.
 MOHNS_RHO = Variable("mohns_rho", "1", "Mohn's rho, which no estimator of this run reports")
 
 
+def _as_believed(true: Array, advice_lag: Array, *, of_last_year: bool = False) -> Array:
+    """Return the truth that each year's belief was about, or NaN if that is before the window."""
+    return as_before(true, int(advice_lag.max(initial=0)) + of_last_year)
+
+
 def _relative_error(seen: Array, true: Array) -> Any:
-    """Return seen / true - 1, masked where there is no estimate or the truth is 0."""
-    return np.ma.masked_array(ratio(seen, true) - 1, np.isnan(seen) | (true == 0))
+    """Return seen / true - 1, masked where either is unknown or the truth is 0."""
+    is_unknown = np.isnan(seen + true) | (true == 0)
+    return np.ma.masked_array(ratio(seen, np.nan_to_num(true)) - 1, is_unknown)
 
 
 @metric(unit="fraction", heading="Median bias in SSB", summary="median")
-def ssb_bias(seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb")) -> Any:
+def ssb_bias(
+    advice_lag: Array, seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb")
+) -> Any:
     """The median of believed over true biomass, less 1. A belief is of the year before."""
-    return _relative_error(seen[:, 1:], true[:, :-1])
+    return _relative_error(seen, _as_believed(true, advice_lag, of_last_year=True))
 
 
 @metric(unit="fraction", heading="Median error in SSB", summary="median", better="lower")
-def ssb_error(seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb")) -> Any:
+def ssb_error(
+    advice_lag: Array, seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb")
+) -> Any:
     """The median size of the relative error in believed biomass."""
-    return abs(ssb_bias(seen, true))
+    return abs(ssb_bias(advice_lag, seen, true))
 
 
 @metric(unit="fraction", heading="Median bias in MMB", summary="median")
-def mmb_bias(seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb")) -> Any:
+def mmb_bias(
+    advice_lag: Array, seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb")
+) -> Any:
     """The median of believed over true mature male biomass, less 1."""
-    return ssb_bias(seen, true)
+    return ssb_bias(advice_lag, seen, true)
 
 
 @metric(unit="fraction", heading="Median error in MMB", summary="median", better="lower")
-def mmb_error(seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb")) -> Any:
+def mmb_error(
+    advice_lag: Array, seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb")
+) -> Any:
     """The median size of that relative error."""
-    return ssb_error(seen, true)
+    return ssb_error(advice_lag, seen, true)
 
 
 @metric(unit="fraction", heading="Median bias in OFL", summary="median")
-def ofl_bias(ofl_seen: Tonnes, ofl: Tonnes) -> Any:
+def ofl_bias(ofl_seen: Tonnes, ofl: Tonnes, advice_lag: Array) -> Any:
     """The median of the believed over the true OFL, less 1."""
-    return _relative_error(ofl_seen, ofl)
+    return _relative_error(ofl_seen, _as_believed(ofl, advice_lag))
 
 
 @metric(unit="fraction", heading="Median error in OFL", summary="median", better="lower")
-def ofl_error(ofl_seen: Tonnes, ofl: Tonnes) -> Any:
+def ofl_error(ofl_seen: Tonnes, ofl: Tonnes, advice_lag: Array) -> Any:
     """The median size of that relative error."""
-    return abs(ofl_bias(ofl_seen, ofl))
+    return abs(ofl_bias(ofl_seen, ofl, advice_lag))
 
 
 @metric(heading="Mohn's rho")
@@ -64,11 +80,17 @@ def mohns_rho(mohns_rho: Array) -> Any:
 
 @metric(unit="probability", heading="Status misjudged", better="lower")
 def p_status_misjudged(
-    ssb_seen: Tonnes, bmsy_seen: Tonnes, ssb: Tonnes, bmsy: Tonnes, share: float = 0.5
+    ssb_seen: Array,
+    bmsy_seen: LikeSsb,
+    ssb: Array,
+    bmsy: LikeSsb,
+    advice_lag: Array,
+    share: float = 0.5,
 ) -> Any:
     """The share of years in which belief and truth lie on two sides of a share of the target."""
     # The status that is judged in a year rests on the year before's biomass, so the first has none.
-    believed_below = ssb_seen[:, 1:] < share * bmsy_seen[:, 1:]
-    truly_below = ssb[:, :-1] < share * bmsy[:, 1:]
-    has_no_belief = np.isnan(ssb_seen + bmsy_seen)[:, 1:]
-    return np.ma.masked_array(believed_below != truly_below, has_no_belief)
+    true_ssb = _as_believed(ssb, advice_lag, of_last_year=True)
+    believed_below = ssb_seen < share * bmsy_seen
+    truly_below = true_ssb < share * _as_believed(bmsy, advice_lag)
+    is_unknown = np.isnan(ssb_seen + bmsy_seen + true_ssb)
+    return np.ma.masked_array(believed_below != truly_below, is_unknown)

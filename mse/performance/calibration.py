@@ -6,6 +6,7 @@ import xarray as xr
 
 from mse.common.arrays import Array
 from mse.common.errors import InputError
+from mse.performance.beliefs import advice_lags
 
 _FEWEST_ERRORS = 30
 _MOST_REPLICATES = 1000  # enough to pin down an sd to 2%, and it bounds the memory
@@ -48,15 +49,25 @@ def _log_errors(results: xr.Dataset) -> dict[str, Array]:
     for name in map(str, results.data_vars):
         if f"{name}_seen" not in results:
             continue
-        # An estimate is stored under the year in which it was made, and may be of the year before.
-        lag = 1 if results[name].attrs.get("describes") == "last_year" else 0
-        true = results[name].shift(year=lag).to_numpy()
-        seen = results[f"{name}_seen"].to_numpy()
+        true = _by_year_of_advice(results, name)
+        seen = _by_year_of_advice(results, f"{name}_seen")
         usable = converged & after_burn_in & (seen > 0) & (true > 0)
         if usable.sum() >= _FEWEST_ERRORS:
             ratios = np.divide(seen, true, out=np.full(seen.shape, np.nan), where=usable)
             errors[name] = np.log(ratios)
     return errors
+
+
+def _by_year_of_advice(results: xr.Dataset, name: str) -> Array:
+    """Return a belief, or the truth that it was about, under the year in which it was formed."""
+    stored = results[name]
+    if not name.endswith("_seen"):
+        return stored.shift(year=int(stored.attrs.get("describes") == "last_year")).to_numpy()
+    if "strategy" not in stored.dims:
+        return stored.shift(year=-advice_lags(results)[0]).to_numpy()
+    lags = enumerate(advice_lags(results))
+    by_strategy = [stored.isel(strategy=[at]).shift(year=-lag) for at, lag in lags]
+    return xr.concat(by_strategy, "strategy").to_numpy()
 
 
 def _correlation(one: Array, other: Array) -> float:

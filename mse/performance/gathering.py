@@ -11,6 +11,7 @@ from mse.common.arrays import Array, read_only
 from mse.loop.failures import PLUGIN_ERRORS, explain
 from mse.loop.guards import raise_if_out_of_memory, same_directory
 from mse.loop.trial import of_draw
+from mse.performance.beliefs import ADVICE_LAG, advice_lags
 from mse.performance.metric import Measure
 from mse.performance.recalled import Recall, RecalledMetric
 from mse.performance.summaries import Pool, Whole
@@ -95,6 +96,8 @@ def _blocks(
             for name in names
         }
         block["year"] = np.broadcast_to(results["year"].to_numpy(), block["failed"].shape)
+        lag = advice_lags(results)[position["strategy"]]
+        block.setdefault(ADVICE_LAG, np.full(block["failed"].shape, lag))
         yield block
 
 

@@ -16,6 +16,7 @@ from mse.interfaces.functions import Call, FunctionPlugin, PluginFunction, Unit
 from mse.interfaces.plugins import Kind, summary_of
 from mse.interfaces.settings import Settings, YearSpan
 from mse.interfaces.variables import Variable
+from mse.performance.beliefs import ADVICE_LAG
 
 Summary = Literal["mean", "median", "whole"]
 Better = Literal["higher", "lower"]
@@ -214,11 +215,13 @@ class Measure:
                 if (getattr(self.display, key) or 0) > 1:
                     raise SettingError([key], "is a probability, so write 0.05 for 5%")
 
-        readable = [name for name, variable in variables.items() if not variable.axes] + ["year"]
+        readable = [name for name, variable in variables.items() if not variable.axes]
+        readable += ["year", ADVICE_LAG]
         for name in needs:
             if name not in readable:
                 raise InputError(f"it reads an {unknown('variable', name, readable)}")
-        units = {name: variable.unit for name, variable in variables.items()} | {"year": "year"}
+        units = {name: variable.unit for name, variable in variables.items()}
+        units = {ADVICE_LAG: "years", **units, "year": "year"}
         self.metric.call.check_units(units)
 
         first_input_unit = units[needs[0]] if needs else "1"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mse.common.arrays import Array, ratio
-from mse.common.errors import InputError, unknown
+from mse.common.errors import InputError, unknown, warn
 from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.structure import total
@@ -16,6 +16,7 @@ from mse.population.yearly import factors_of, with_factors
 from mse.reference.fitted import FittedTrajectory
 from mse.reference.view import StockView
 
+_UNLIKELY_RATE = 5.0
 _RANGE_OF_LINK = {"log": (0.0, np.inf), "logit": (0.0, 1.0), "identity": (-np.inf, np.inf)}
 
 
@@ -93,6 +94,10 @@ def _check_arrays(population: Population, numbers: Array, capture_rates: Array) 
     for what, given in (("numbers", numbers), ("capture rates", capture_rates)):
         if not (np.isfinite(given) & (given >= 0)).all():
             raise InputError(f"the {what} should be finite, and 0 or more")
+    if not numbers.any():
+        raise InputError("the numbers are all 0")
+    if np.median(capture_rates.sum(axis=1)) > _UNLIKELY_RATE:
+        warn(f"the estimated capture rates are mostly above {_UNLIKELY_RATE:g}; are they percents?")
 
 
 def _values_with(population: Population, parameters: Mapping[str, float]) -> Array:

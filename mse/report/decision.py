@@ -56,6 +56,12 @@ def _on_estimators(study: Study, work: pd.DataFrame) -> Iterator[str]:
             f"Of {fitted['assessments'].sum():,} assessments, {work['failed_fits'].sum():,} failed "
             f"and {work['fallbacks'].sum():,} needed a fallback."
         )
+    totals = work.groupby("strategy", sort=False)[["assessments", "failed_fits"]].sum()
+    if mostly_failed := list(totals.index[2 * totals["failed_fits"] > totals["assessments"]]):
+        yield (
+            f"MOST FITS FAILED under {_some(mostly_failed, len(strategies))}. Those rows show the "
+            "TACs that on_failed_fit set, and say little of the rule."
+        )
     if suspect := int(work["suspect_fits"].sum()):
         yield (
             f"{suspect:,} fits are SUSPECT: they converged, but far from their latest survey. "
@@ -63,7 +69,11 @@ def _on_estimators(study: Study, work: pd.DataFrame) -> Iterator[str]:
             "them."
         )
     if at_bound := int(work["fits_at_bound"].sum()):
-        yield f"{at_bound:,} fits ended with a parameter AT A BOUND. Their advice was used."
+        affected = list(work["strategy"][work["fits_at_bound"] > 0].unique())
+        yield (
+            f"{at_bound:,} fits ended with a parameter AT A BOUND, under "
+            f"{_some(affected, len(strategies))}. Their advice was used."
+        )
     if die_offs := int(work["die_offs_fitted"].sum()):
         yield f"The assessment estimated {die_offs:,} die-offs."
     faulty = [name for name, model in study.scenarios.items() if seeing and model.misleads()]

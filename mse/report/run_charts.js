@@ -172,7 +172,7 @@ function estimates() {
   if (!about) return null;
   const axes = { text: withUnit(`As believed: ${about.long_name}`, about.units), x: { label: withUnit("True", about.units), ticks: 3 } };
   return panels(axes, (strategy) => {
-    const x = rowsOf(name, strategy).singles.flatMap((row) => scaled(truthFor(name, row), about.units));
+    const x = rowsOf(name, strategy).singles.flatMap((row) => scaled(truthFor(name, row, strategy), about.units));
     const y = rowsOf(`${name}_seen`, strategy).singles.flatMap((row) => scaled(row, about.units));
     const ends = [0, d3.max([...x, ...y])];
     return { marks: [line(ends, ends, { stroke: GREY }), Plot.dot(x, { x, y, fill: colourOf(strategy), r: 1.5, fillOpacity: 0.6 })], x: ends, y: ends };

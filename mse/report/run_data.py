@@ -13,6 +13,7 @@ import xarray as xr
 from mse.common.arrays import Array
 from mse.common.errors import StudyWarning
 from mse.common.mass import TONNES_IN, mass_unit
+from mse.performance.beliefs import advice_lags
 from mse.performance.comparison import Design
 from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
@@ -133,6 +134,7 @@ def _series(run: Run) -> dict[str, Any]:
         "followed": followed,
         "banded": banded,
         "historyYears": past_years,
+        "adviceLags": advice_lags(results),
     }
 
 

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from mse.common.arrays import Array
 from mse.common.errors import InputError, unknown
 from mse.common.mass import mass_unit
+from mse.performance.beliefs import as_before, years_back
 from mse.performance.metric import Measure
 from mse.report import series
 from mse.report.metric_columns import shown_unit
@@ -112,19 +113,13 @@ def estimates(results: xr.Dataset, variable: str = "ssb", *, unit: str = "t") ->
     about = series.about(results, variable)
     label, factor = _axis(f"True: {about['long_name']}", about["units"], unit)
     figure, panels = _panels(names, label, _axis("As believed", about["units"], unit)[0])
-    lag = int(about.get("describes") == "last_year")
     for panel, colour, where, _ in _by_panel(results, panels):
         true, seen = (
             factor * series.values(results, name, where)[:20]
             for name in (variable, f"{variable}_seen")
         )
-        panel.plot(
-            true[:, : true.shape[1] - lag].ravel(),
-            seen[:, lag:].ravel(),
-            ".",
-            color=colour,
-            markersize=2,
-        )
+        true = as_before(true, years_back(results, variable, where["strategy"]))
+        panel.plot(true.ravel(), seen.ravel(), ".", color=colour, markersize=2)
         panel.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     return figure
 

@@ -146,11 +146,12 @@ function scenarioGrid() {
 const believed = () => data.order.filter((name) => `${name}_seen` in data.variables);
 
 // The truth that a year's belief was about.
-function truthFor(name, row) {
-  const about = data.variables[name];
-  if (about.describes !== "last_year") return row;
-  const history = about.history && unpack(about.history);
-  return [history ? history[(chosen("scenario") + 1) * data.historyYears.length - 1] : NaN, ...row.subarray(0, -1)];
+function truthFor(name, row, strategy) {
+  const about = data.variables[name], ofLastYear = about.describes === "last_year";
+  const yearsBack = data.adviceLags[strategy] + ofLastYear;
+  const history = ofLastYear && about.history && unpack(about.history);
+  const lastOfHistory = history ? history[(chosen("scenario") + 1) * data.historyYears.length - 1] : NaN;
+  return Array.from(row, (_, at) => (at - yearsBack === -1 ? lastOfHistory : row[at - yearsBack] ?? NaN));
 }
 
 function oneFuture() {
@@ -163,7 +164,7 @@ function oneFuture() {
   };
   const main = ["commercial_biomass", "ssb", ...believed()].find((name) => believed().includes(name));
   const columns = !main ? [] : [
-    column("The truth", main, truthFor(main, row(main))),
+    column("The truth", main, truthFor(main, row(main), chosen("followed"))),
     column("As believed", `${main}_seen`),
   ];
   const [limits, tacs] = [row("tac_limit"), row("tac")];

@@ -115,7 +115,7 @@ def cautions(run: Run) -> Iterator[str]:
     results, metrics = run.results, run.metrics
     for name, text in (
         ("failed_replicates", "replicates failed and are left out, which may bias the results of"),
-        ("failed_fits", "assessments failed to converge, under"),
+        ("failed_fits", "assessments failed, so that on_failed_fit set the TAC, under"),
     ):
         rows = metrics[(metrics["metric"] == name) & (metrics["value"] > 0)]
         if len(rows):
@@ -128,7 +128,12 @@ def cautions(run: Run) -> Iterator[str]:
     if "suspect" in results and (count := int(results["suspect"].sum())):
         yield f"{count:,} assessments were far from their latest survey. Their advice was used."
     if "at_bound" in results and (count := int(results["at_bound"].sum())):
-        yield f"{count:,} assessments ended with a parameter at a bound. Their advice was used."
+        is_affected = results["at_bound"].sum(["scenario", "replicate", "year"]).to_numpy() > 0
+        affected = listed(results["strategy"].to_numpy()[is_affected].tolist())
+        yield (
+            f"{count:,} assessments ended with a parameter at a bound, under {affected}. Their "
+            "advice was used."
+        )
     if (count := results.sizes["replicate"]) == 1:
         yield "There is one replicate, so nothing here shows how much is due to chance."
     elif count < _FEW_REPLICATES:

@@ -21,6 +21,7 @@ from mse.interfaces.operating_model import (
 from mse.interfaces.quantities import FunctionQuantity, Status
 from mse.interfaces.streams import Streams
 from mse.loop.trial import Trial, of_draw
+from mse.performance.beliefs import ADVICE_LAG
 from mse.performance.metric import Measure
 from mse.study.quantities import AvailableQuantities, Quantities
 
@@ -129,7 +130,7 @@ class FixedPoints:
         follows_fishing = isinstance(base, RecruitsFromSpawners) and base.has_stock_recruit_curve()
         if not (self.scenarios_differ or follows_fishing):
             return False
-        needs = set(measure.metric.needs()) - {"year"}
+        needs = set(measure.metric.needs()) - {"year", ADVICE_LAG}
         points = {name for name in needs if self.drifts(name)}
         # A metric of the point itself, or of the error in it, must see it move.
         reads_only_points = points == needs

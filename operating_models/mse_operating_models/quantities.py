@@ -79,7 +79,7 @@ def bmsy(view: StockView) -> Array:
     return view.bmsy
 
 
-@this_years_mass
+@_quantity(unit="t", describes="this_year")  # it needs no view, so any estimator's bmsy will do
 def b_lim(bmsy: Array, share: Annotated[float, Field(gt=0, le=1)] = 0.5) -> Array:
     """The limit point: the minimum stock size threshold, a share of the B_MSY proxy."""
     return share * bmsy

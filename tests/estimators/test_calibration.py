@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.performance.calibration import error_table
 from support import assert_same_numbers, run
 
 ERRORS = """
@@ -78,3 +79,14 @@ def test_audits_expose_loose_fits_and_change_no_advice(cli):
         "Polishing 6 sampled fits"
         in cli("run", "starter", "--estimator", "assessment", *options).out
     )
+
+
+@pytest.mark.parametrize("lag", [0, 1, 2])
+def test_errors_are_measured_against_the_year_that_the_belief_was_about(lag):
+    metrics = ["ssb_error", "ofl_error", "p_status_misjudged"]
+    settings = {"management.advice_lag": lag, "metrics": metrics, "burn_in": 0}
+    options = {"strategies": "f40", "replicates": 4, "years": 14}
+    results = run("finfish", estimator="perfect", settings=settings, **options)
+    table = mse.performance_table(results).set_index("metric").value
+    assert table[metrics].tolist() == pytest.approx([0, 0, 0], abs=1e-12)
+    assert error_table(results.sel(scenario="base")).sd.max() == 0

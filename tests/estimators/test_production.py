@@ -221,3 +221,10 @@ def test_it_keeps_the_contract():
 def test_what_it_cannot_know_is_asked_for(source, settings, message):
     with pytest.raises(mse.InputError, match=message):
         load_study(study_with(source, **settings))
+
+
+def test_a_rule_can_read_the_limit_point_that_follows_from_its_bmsy():
+    rule = {"name": "hockey_stick", "biomass": "c_msy", "level": "biomass", "reference": "b_lim"}
+    study = {"extends": "finfish", "estimator": "production", "only": ["own"], "burn_in": 0}
+    results = run(study | {"strategies": {"own": {"rule": rule}}}, replicates=1, years=3)
+    assert results.b_lim_seen.values == pytest.approx(results.bmsy_seen.values / 2)

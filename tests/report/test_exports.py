@@ -127,7 +127,7 @@ def test_figures_draw_the_stored_numbers(results):
         )
     assert drawn["time"].axes[1].lines[0].get_color() == "#D55E00"
     true, seen = drawn["estimates"].axes[3].lines[0].get_data()
-    assert (true[0], seen[0]) == (own.ssb[0, 0], own.ssb_seen[0, 1])
+    assert (true[1], seen[1]) == (own.ssb[0, 0], own.ssb_seen[0, 1])
     frontier = next(line for line in drawn["trade"].axes[0].lines if line.get_gid())
     np.testing.assert_allclose(frontier.get_ydata(), table["Mean TAC (t)"])
     np.testing.assert_allclose(

@@ -20,6 +20,7 @@ from mse.loop.rule_inputs import Earlier, Memories
 from mse.loop.ruling import ask
 from mse.loop.simulation import Outcome, simulate
 from mse.loop.trial import Recipes, Trial
+from mse.performance.beliefs import ADVICE_LAG
 from mse.performance.metric import Measure
 from mse.study.refusals import first_known
 from mse.workflows.check import watching
@@ -232,10 +233,11 @@ def _metric_inputs(measure: Measure, sample: Outcome, trial: Trial) -> dict[str,
     """What a metric reads from a sample run, as arrays of (twice the replicates, years)."""
     replicates, years = sample.arrays["tac"].shape
     calendar = np.broadcast_to(np.array(trial.years[:years]), (replicates, years))
-    stored = sample.arrays | {"year": calendar}
+    lag = np.full(calendar.shape, trial.strategy.management.advice_lag)
+    stored = {ADVICE_LAG: lag} | sample.arrays | {"year": calendar}
     inputs = {}
     for name in measure.metric.needs():
-        is_flag = name != "year" and trial.variables[name].flag
+        is_flag = name in trial.variables and trial.variables[name].flag
         values = stored[name].astype(bool) if is_flag else stored[name]
         # More rows, with other values, make a block even of a sample of one replicate.
         more_rows = values / 2 if values.dtype.kind == "f" else values

@@ -14,6 +14,7 @@ from mse.common.errors import warn
 from mse.interfaces.plugins import Plugin
 from mse.loop.histories import UnfittedHistory
 from mse.loop.trial import Trial
+from mse.performance.beliefs import ADVICE_LAG
 from mse.study.study import Study
 from mse.workflows.check import checks
 from mse.workflows.check.cost import Cost, cost_of
@@ -110,7 +111,7 @@ def _check_trials(watcher: Watcher, study: Study, trials: list[Trial]) -> None:
         sample = checks.check_trial(watcher, trial)
         if sample.errors:
             continue
-        available = {"year", *sample.arrays}
+        available = {"year", ADVICE_LAG, *sample.arrays}
         for name, measure in list(unchecked_measures.items()):
             if available.issuperset(measure.metric.needs()):
                 checks.check_metric(watcher, measure, sample, trial)
