@@ -9,7 +9,8 @@ from mse import Array
 from mse.population import (
     Population,
     YearPath,
-    exposed,
+    exposed_in,
+    fishing_of,
     mortality_of,
     predict,
     run_year,
@@ -45,8 +46,8 @@ def whole_landings(conditions: Conditions, names: list[str]) -> list[str]:
     structure, data = population.structure, population.stock.data
     chosen = []
     for fleet in directed_fleets(population):
-        gear = conditions.rates.gears[population.fleets.index(fleet)]
-        kept = gear.capture * gear.retention * np.ones(structure.shape) > 0
+        fishing = fishing_of(population, conditions.rates, population.fleets.index(fleet))
+        kept = sum(one.kept for one in fishing) * np.ones(structure.shape) > 0
         uncounted = kept
         # Where maturity is no stage, a series of mature animals covers no whole cell.
         landings = {
@@ -209,10 +210,11 @@ class FishedYear:
 
     def _catch_at_unit_rate(self, path: YearPath, fleet: int, *, dead: bool) -> Array:
         """Return the tonnes that a fleet kills (if `dead`) or retains, per unit of capture rate."""
-        rates = self._conditions.rates
-        gear = rates.gears[fleet]
-        counted = gear.death if dead else gear.capture * gear.retention
-        return total(exposed(self._population, path, fleet), counted * rates.weight)
+        by_season = [
+            total(exposed_in(path, one.season), one.dead_tonnes if dead else one.kept_tonnes)
+            for one in fishing_of(self._population, self._conditions.rates, fleet)
+        ]
+        return np.asarray(sum(by_season))
 
     def _dead_bycatch(self, path: YearPath) -> Array:
         """Return the tonnes that bycatch fleets kill, by replicate.
@@ -229,6 +231,8 @@ class FishedYear:
             reports = self._latest_reports(name)
             if reports:
                 rate = self._reported_over_expected(reports, path, np.ones(len(stock.fleets)))
+            elif fleet.future_rate is not None:
+                rate = np.array(fleet.future_rate)
             else:
                 rate = population.history_series(fleet.capture_rate)[usual_years].mean()
             dead = dead + rate * self._catch_at_unit_rate(path, position, dead=True)

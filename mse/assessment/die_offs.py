@@ -7,8 +7,9 @@ import numpy as np
 from mse.assessment.model import DIE_OFF, AssessmentModel
 from mse.assessment.observations import Observations
 from mse.population import Prior, Stock, YearPath, delay_of, predict
+from mse.population.fleet_tables import Fleet
 from mse.population.sampling import Sampling
-from mse.population.stock_tables import Fleet, Season
+from mse.population.stock_tables import Season
 from mse.population.year import mortality_of, run_year
 from mse.reference import Trajectory
 

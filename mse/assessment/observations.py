@@ -206,7 +206,8 @@ def _cells_of_fleet(
 def _assumed_rates(model: AssessmentModel, fleet: int, years: int) -> Array:
     """Return the capture rates that the stock assumes for a fleet in its first `years` years.
 
-    After the history, the rate is the mean over the years that set the reference points' bycatch.
+    After the history, the rate is the mean over the years that set the reference points' bycatch,
+    unless the fleet has a `future_rate`.
     """
     stock = model.stock
     history = model.assumed_rates[:, fleet]
@@ -214,5 +215,6 @@ def _assumed_rates(model: AssessmentModel, fleet: int, years: int) -> Array:
     usual_rows = slice(max(first - stock.first_year, 0), last - stock.first_year + 1)
     rates = np.zeros(years)
     rates[: len(history)] = history[:years]
-    rates[len(history) :] = history[usual_rows].mean()
+    future_rate = stock.fleets[model.population.fleets[fleet]].future_rate
+    rates[len(history) :] = history[usual_rows].mean() if future_rate is None else future_rate
     return rates

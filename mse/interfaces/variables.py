@@ -34,7 +34,8 @@ class Variable:
     An `extra` variable is stored only when the study's `outputs` ask for it. `axes` labels any
     dimensions beyond replicate and year. A `label`, such as "B_MSY", is the short name that
     headings and axes give a reference point. A `role`, such as "target_biomass", tells figures
-    and look-up tables what the variable is.
+    and look-up tables what the variable is. A model's record that `gives_way` is not stored if the
+    study has a quantity of that name.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Variable:
     axes: Mapping[str, Sequence[str] | Sequence[float]] = field(default_factory=dict)
     label: str = ""
     role: Role | None = None
+    gives_way: bool = False
 
     def __post_init__(self) -> None:
         if self.role not in (None, *get_args(Role)):

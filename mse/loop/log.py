@@ -105,7 +105,9 @@ class Log:
         for name, value in record.items():
             if name in self._arrays and not np.isfinite(value).all():
                 raise ValueError(f"the record from advance() has a {name} that is not finite")
-        self._add(self.year, {"total_catch": record["retained_catch"], **record})
+        # A quantity that has taken the name of a record keeps it.
+        own = {name: value for name, value in record.items() if name not in self._years_back}
+        self._add(self.year, {"total_catch": record["retained_catch"], **own})
 
     def finish(self, failures: Mapping[int, Failure]) -> dict[str, Array]:
         """The arrays as (replicate, year, ...), blank from the year in which a replicate failed."""

@@ -4,6 +4,7 @@ from mse.population.currency import Currency
 from mse.population.curves import AmountCurve
 from mse.population.data_cautions import data_cautions, year_ranges
 from mse.population.description import Stock
+from mse.population.fishing import Fishing, fishing_of
 from mse.population.gear_change import GearChange
 from mse.population.likelihoods import Likelihood
 from mse.population.parameter_rows import ParameterRows
@@ -20,13 +21,14 @@ from mse.population.stock_plausibility import implausible_stock
 from mse.population.structure import total
 from mse.population.values import Reads, Tonnes, Values
 from mse.population.view import NumbersView
-from mse.population.year import YearPath, exposed, mortality_of, replay, run_year
+from mse.population.year import YearPath, exposed, exposed_in, mortality_of, replay, run_year
 from mse.population.yearly import factors_of, yearly_keys
 
 __all__ = [
     "ONLY_FOR_SIZES",
     "AmountCurve",
     "Currency",
+    "Fishing",
     "FutureRecruitment",
     "GearChange",
     "Likelihood",
@@ -45,7 +47,9 @@ __all__ = [
     "data_cautions",
     "delay_of",
     "exposed",
+    "exposed_in",
     "factors_of",
+    "fishing_of",
     "implausible",
     "implausible_stock",
     "mortality_of",

@@ -9,9 +9,9 @@ import numpy as np
 from mse.common.arrays import Array, Backend
 from mse.population.curves import Form
 from mse.population.description import Stock
+from mse.population.fleet_tables import Fleet
 from mse.population.gear_change import FleetChange, GearChange
 from mse.population.parameters import Parameters, Process
-from mse.population.stock_tables import Fleet
 from mse.population.structure import Structure
 
 
@@ -81,30 +81,35 @@ def switched_processes(
             "relative_rate": Adjustment(factor=1.0 if fleet.directed else bycatch_factor),
         }
         for part, adjustment in adjustments.items():
-            new_curves = _new_curves(fleet, change, part, is_shifted=adjustment.shift != 0)
+            key = f"fleets.{name}.{part}"
+            # The change also reaches each curve that takes the fleet's place in one season.
+            of_seasons = (f"fleets.{name}.in_season.{season}.{part}" for season in fleet.in_season)
+            paths = [key, *(path for path in of_seasons if path in processes)]
+            may_skip_repeats = len(paths) == 1 and adjustment.shift == 0
+            new_curves = _new_curves(fleet, change, part, may_skip_repeats=may_skip_repeats)
             if not new_curves and adjustment.shift == 0 and adjustment.factor == 1:
                 continue
-            path = f"fleets.{name}.{part}"
             replacement = None
             if new_curves:
-                replacement = parameters.process(f"gear.{path}", new_curves, default=0.0)
+                replacement = parameters.process(f"gear.{key}", new_curves, default=0.0)
             parameters.change_years.add(year)
-            old = processes[path]
-            switched[path] = SwitchedProcess(
-                old.pieces, old.piece_of_cell, old.default, year, adjustment, replacement
-            )
+            for path in paths:
+                old = processes[path]
+                switched[path] = SwitchedProcess(
+                    old.pieces, old.piece_of_cell, old.default, year, adjustment, replacement
+                )
     return switched
 
 
 def _new_curves(
-    fleet: Fleet, change: FleetChange, part: str, *, is_shifted: bool
+    fleet: Fleet, change: FleetChange, part: str, *, may_skip_repeats: bool
 ) -> Mapping[str, Form]:
     """The curves by group that a change gives for a `part` of the gear, such as "retention".
 
-    One that repeats the fleet's present curve is left out, unless that would else be shifted.
+    With `may_skip_repeats`, one that repeats the fleet's present curve is left out.
     """
     given = _by_group(getattr(change, part, None))
-    if is_shifted:
+    if not may_skip_repeats:
         return given
     present = _by_group(getattr(fleet, part))
     return {group: curve for group, curve in given.items() if curve != present.get(group)}

@@ -21,6 +21,7 @@ from mse.population.structure import Structure
 from mse.population.values import Link, Reads, Values, check_sizes
 
 _MOST_WILDCARDS = 20  # each one more can multiply the time that matching takes
+_IN_SEASON = re.compile(r"\.in_season\.[^.]+(?=\.)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -275,10 +276,16 @@ class Parameters:
         """The positions of the parameters whose names match a pattern. No match is an error.
 
         `*` stands for any one part of a name, and a name's years and sizes may be left off.
+        What matches a fleet's curve also matches any that takes its place in one season.
         """
         with_wildcards = re.escape(pattern).replace(r"\*", "[^.]*", _MOST_WILDCARDS)
         matcher = re.compile(with_wildcards + r"(\.[\d.]+)?")
-        matches = [position for position, name in enumerate(self.names) if matcher.fullmatch(name)]
+        matches = [
+            position
+            for position, name in enumerate(self.names)
+            if matcher.fullmatch(name)
+            or (".in_season." in name and matcher.fullmatch(_IN_SEASON.sub("", name)))
+        ]
         if not matches:
             raise InputError(unknown("parameter", pattern, self.spans))
         return matches

@@ -2,17 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.common.arrays import Array, Backend
 from mse.common.errors import SettingError
+from mse.population.fishing import fishing_of, season_gear
 from mse.population.likelihoods import SHARE_FLOOR
 from mse.population.population import Population
 from mse.population.rates import Rates, Sampler
 from mse.population.sampling import Sampling
-from mse.population.year import YearPath, exposed, per_cell, season_mortality
+from mse.population.year import YearPath, exposed_in, per_cell, season_mortality
 
 _NEARLY_NONE = 1e-15  # rounding may leave the survival of a very high rate just below 0
 
@@ -27,7 +28,7 @@ def delay_of(population: Population, sampling: Sampling) -> int:
         return 1
     season = population.survey_seasons[population.surveys.index(sampling.source)]
     has_timing = population.stock.surveys[sampling.source].timing and not sampling.timing
-    is_after_fishing = (has_timing or sampling.timing == "mean") and 0 in population.fleet_seasons
+    is_after_fishing = (has_timing or sampling.timing == "mean") and 0 in population.fished_seasons
     return 0 if season == 0 and not is_after_fishing else 1
 
 
@@ -88,42 +89,10 @@ def predict(
     A total is (...), in tonnes or millions. A size composition is the numbers behind it, as
     (..., row, bin). The leading axes are those of the path: replicates or years.
     """
-    source = population.sources.index(sampling.source)
-    sampler = (rates.samplers and rates.samplers[source]) or Sampler(None, None, None)
-    share_sampled: Any
-    retention: Any
-    if sampling.source in population.surveys:
-        survey = population.surveys.index(sampling.source)
-        season = population.survey_seasons[survey]
-        numbers = _numbers_in_season(population, sampling, season, sampler.timing, rates, path, xp)
-        share_sampled, retention = rates.surveys[survey], sampler.retention
-    else:
-        share_sampled, retention, _ = rates.gears[source]
-        if sampling.season is None:  # the catch itself
-            numbers = exposed(population, path, source)
-            share_sampled = per_cell(capture_rates[..., source]) * share_sampled
-        else:  # what the gear would select in that season
-            season = population.stock.season_index(sampling.season)
-            numbers = _numbers_in_season(population, sampling, season, None, rates, path, xp)
-    if sampling.selectivity_only:
-        share_sampled = sampler.selectivity
-    if sampling.catch == "retained":
-        share_sampled = share_sampled * retention
-    elif sampling.catch == "discarded":
-        # In GMACS's form of a composition, a few animals of every size are discarded.
-        floor = SHARE_FLOOR if sampling.selectivity_only else 0.0
-        share_sampled = share_sampled * (1 + floor - retention)
-    # Where maturity is a stage, the rows below pick it out. Otherwise it is a share of each cell.
-    if sampling.maturity and not population.structure.terminal_molt:
-        of_maturity = rates.mature if sampling.maturity == "mature" else 1 - rates.mature
-        share_sampled = share_sampled * of_maturity
-
-    is_total = sampling.cv is not None
-    amounts = numbers * rates.weight if is_total and sampling.measure == "biomass" else numbers
-    rows = [
-        _sampled(amounts, share_sampled, cells) for cells in sampling.rows(population.structure)
-    ]
-    if is_total:
+    parts = _parts_sampled(population, sampling, rates, path, capture_rates, xp)
+    by_part = [_by_row(population, sampling, rates, part) for part in parts]
+    rows = [sum(of_parts[1:], of_parts[0]) for of_parts in zip(*by_part, strict=True)]
+    if sampling.cv is not None:
         return rows[0].sum(axis=-1)  # a total has only one row
     if sampling.plus_group:
         names = sampling.row_names(population.structure)
@@ -133,6 +102,80 @@ def predict(
         ]
     by_class = xp.stack(rows, axis=-2)
     return by_class @ sampling.bins.shares if sampling.bins else by_class
+
+
+class _Part(NamedTuple):
+    """What a series samples in one season."""
+
+    numbers: Any
+    share: Any  # of those numbers that its gear takes
+    retention: Any
+    weight: Any  # grams, or None for the stock's
+    discard_weight: Any  # None for `weight`
+
+
+def _parts_sampled(
+    population: Population,
+    sampling: Sampling,
+    rates: Rates,
+    path: YearPath,
+    capture_rates: Array,
+    xp: Backend,
+) -> list[_Part]:
+    """Return what a series samples. Only a fleet's catch can have several parts, by season."""
+    source = population.sources.index(sampling.source)
+    sampler = (rates.samplers and rates.samplers[source]) or Sampler()
+    if sampling.source in population.surveys:
+        survey = population.surveys.index(sampling.source)
+        season = population.survey_seasons[survey]
+        numbers = _numbers_in_season(population, sampling, season, sampler.timing, rates, path, xp)
+        share = sampler.selectivity if sampling.selectivity_only else rates.surveys[survey]
+        return [_Part(numbers, share, sampler.retention, sampler.weight, sampler.discard_weight)]
+    if sampling.season is not None:  # what the gear would select in that season
+        season = population.stock.season_index(sampling.season)
+        numbers = _numbers_in_season(population, sampling, season, None, rates, path, xp)
+        gear = season_gear(population, rates, source, season).gear
+        share = sampler.selectivity if sampling.selectivity_only else gear.capture
+        return [_Part(numbers, share, gear.retention, weight=None, discard_weight=None)]
+    rate = per_cell(capture_rates[..., source])
+    return [
+        _Part(
+            exposed_in(path, one.season),
+            rate * one.gear.capture,
+            one.gear.retention,
+            one.weight,
+            one.discard_weight,
+        )
+        for one in fishing_of(population, rates, source)
+    ]
+
+
+def _by_row(population: Population, sampling: Sampling, rates: Rates, part: _Part) -> list[Any]:
+    """Return the numbers or tonnes by class that one part adds to each of a series' rows."""
+    share = part.share
+    if sampling.catch == "retained":
+        share = share * part.retention
+    elif sampling.catch == "discarded":
+        # In GMACS's form of a composition, a few animals of every size are discarded.
+        floor = SHARE_FLOOR if sampling.selectivity_only else 0.0
+        share = share * (1 + floor - part.retention)
+    # Where maturity is a stage, the rows below pick it out. Otherwise it is a share of each cell.
+    if sampling.maturity and not population.structure.terminal_molt:
+        share = share * (rates.mature if sampling.maturity == "mature" else 1 - rates.mature)
+    amounts = part.numbers
+    if sampling.cv is not None and sampling.measure == "biomass":
+        amounts = amounts * _weight_sampled(sampling, rates, part)
+    return [_sampled(amounts, share, cells) for cells in sampling.rows(population.structure)]
+
+
+def _weight_sampled(sampling: Sampling, rates: Rates, part: _Part) -> Any:
+    """Return the mean weight, by cell, of the animals that a series counts."""
+    kept_weight = rates.weight if part.weight is None else part.weight
+    if part.discard_weight is None or sampling.catch == "retained":
+        return kept_weight
+    if sampling.catch == "discarded":
+        return part.discard_weight
+    return part.retention * kept_weight + (1 - part.retention) * part.discard_weight
 
 
 def _numbers_in_season(
@@ -152,7 +195,7 @@ def _numbers_in_season(
     numbers = path.moments[season]
     if sampling.timing == "start" or (sampling.timing is None and timing is None):
         return numbers
-    if season in population.fleet_seasons:
+    if season in population.fished_seasons:
         mortality = path.mortality[season]
     elif (natural := rates.natural_by_season[season]) is not None:
         mortality = season_mortality(None, natural, None, xp)

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from mse.common.arrays import Array
 
+GRAMS_IN_KG = 1000.0
+
 
 class Molt(NamedTuple):
     """Which animals molt, how far they grow, and which stage they then enter."""
@@ -22,12 +24,23 @@ class Gear(NamedTuple):
     death: Array  # capture (retention + handling mortality (1 - retention))
 
 
+class SeasonGear(NamedTuple):
+    """A fleet in one of its seasons. `fishing.py` fills in what is None."""
+
+    gear: Gear
+    share: Array | None  # of the year's capture rate
+    weight: Array | None  # grams, of an animal that is kept
+    discard_weight: Array | None
+
+
 class Sampler(NamedTuple):
     """What some data series need to know of their fleet or survey. What none needs is None."""
 
-    selectivity: Array | None  # with no relative rate or catchability
-    retention: Array | None  # a survey's
-    timing: Array | None  # the share of the season's mortality that comes before a survey
+    selectivity: Array | None = None  # with no relative rate or catchability
+    retention: Array | None = None  # this and the rest are a survey's
+    timing: Array | None = None  # the share of the season's mortality that comes before it
+    weight: Array | None = None  # grams
+    discard_weight: Array | None = None
 
 
 class Rates(NamedTuple):
@@ -47,6 +60,7 @@ class Rates(NamedTuple):
     surveys: tuple[Array, ...]  # catchability x selectivity x availability
     samplers: tuple[Sampler | None, ...] = ()  # by fleet and then by survey
     tier4_mortality: Array | None = None  # if it is a formula
+    season_gears: tuple[tuple[SeasonGear, ...], ...] = ()  # by fleet, where `gears` do not say all
 
     def of_year(self, index: int) -> "Rates":
         """From the rates of several years, those at one position, without the axis of years."""

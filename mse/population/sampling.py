@@ -18,7 +18,7 @@ from mse.population.structure import Maturity, Sex, Shell, Structure
 from mse.population.values import AboveZero, Reads, Tonnes, Values, check_sizes
 
 if TYPE_CHECKING:
-    from mse.population.stock_tables import Survey
+    from mse.population.fleet_tables import Survey
 
 _KEYS_OF_TOTALS = (
     "measure",

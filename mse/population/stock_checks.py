@@ -100,7 +100,11 @@ def _check_seasons(stock: StockTables) -> None:
     if stock.reference.mating_season is not None:
         stock.season_index(stock.reference.mating_season, "reference", "mating_season")
     for name, fleet in stock.fleets.items():
-        stock.season_index(fleet.season, "fleets", name, "season")
+        positions = [stock.season_index(one, "fleets", name, "season") for one in fleet.seasons]
+        kinds = {stock.seasons[position].takes_time for position in positions}
+        if len(kinds) > 1 and not any(one.share for one in fleet.in_season.values()):
+            cause = "only some of these take time, so give each its share under in_season"
+            raise SettingError(["fleets", name, "season"], cause)
     for name, survey in stock.surveys.items():
         stock.season_index(survey.season, "surveys", name, "season")
 
@@ -116,9 +120,10 @@ def _check_recruits_enter_after_spawning(stock: StockTables) -> None:
         raise SettingError(keys, cause)
     fleets = stock.fleets.values()
     fished_before_mating = any(
-        fleet.directed and stock.season_index(fleet.season) < stock.mating for fleet in fleets
+        fleet.directed and min(map(stock.season_index, fleet.seasons)) < stock.mating
+        for fleet in fleets
     )
-    last_fished_season = max(stock.season_index(fleet.season) for fleet in fleets)
+    last_fished_season = max(stock.season_index(one) for fleet in fleets for one in fleet.seasons)
     if fished_before_mating and entry_season < last_fished_season:
         cause = (
             "the year's recruits would both depend on its fishery and be caught; let them "
@@ -142,8 +147,13 @@ def _check_currencies(stock: StockTables) -> None:
 
 def _check_fleets(stock: StockTables) -> None:
     """Some fleet must land the TAC, and `spr_without` may name only bycatch fleets."""
-    if not any(fleet.directed and fleet.retention for fleet in stock.fleets.values()):
+    if not any(fleet.directed and fleet.keeps_some for fleet in stock.fleets.values()):
         raise SettingError(["fleets"], "one fleet needs directed = true and a retention curve")
+    directed = {name: fleet for name, fleet in stock.fleets.items() if fleet.directed}
+    lacking = [name for name, fleet in directed.items() if fleet.future_rate is None]
+    if 0 < len(lacking) < len(directed):
+        cause = "is needed, since these rates set the directed fleets' shares, and another has one"
+        raise SettingError(["fleets", lacking[0], "future_rate"], cause)
     bycatch_fleets = [name for name, fleet in stock.fleets.items() if not fleet.directed]
     for name in stock.reference.spr_without:
         if name not in bycatch_fleets:
@@ -211,6 +221,9 @@ def _check_data(stock: StockTables) -> None:
             effort_years = list(sampling.effort.by_year()) if sampling.effort else []
             if effort_years:
                 stock.check_years((min(effort_years), max(effort_years)), "effort")
+            fleet = stock.fleets.get(sampling.source)
+            if sampling.selectivity_only and fleet and fleet.in_season:
+                raise SettingError(["selectivity_only"], "does not suit a fleet with in_season")
             if sampling.season is not None:
                 stock.season_index(sampling.season, "season")
         except SettingError as error:

@@ -1,8 +1,8 @@
 """The tables and keys with which a study describes a stock (docs/stock.md)."""
 
-from typing import Annotated, Literal, Self, get_origin
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from mse.common.errors import InputError, SettingError, unknown
 from mse.common.input_limits import MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS
@@ -11,12 +11,12 @@ from mse.population.classes import Classes
 from mse.population.currency import Currency
 from mse.population.curves import (
     AmountCurve,
-    AvailabilityCurve,
-    CurveOrGroups,
     RecruitCurve,
     ShareCurve,
     WeightCurve,
 )
+from mse.population.droppable import WithDroppableEntries
+from mse.population.fleet_tables import Fleet, Survey, one_number
 from mse.population.formulas import check_name
 from mse.population.growth import GrowthForm
 from mse.population.priors import GrowthData, Penalty, Phase, Prior
@@ -27,34 +27,6 @@ from mse.population.structure import Sex, Structure, stages_of
 from mse.population.tagging import Tagging
 from mse.population.values import ZERO, AboveZero, AnyNumber, Reads, Share, Values, ZeroOrMore
 
-_OPTIONAL_TABLES = (
-    *("growth_data", "tagging", "curve", "recent", "today"),
-    *("female_factor", "sex_factor", "mean_rate", "deviations", "initial_total"),
-)
-
-
-class _WithDroppableEntries(Settings):
-    """Settings in which a study drops an entry that it inherited by setting it to false."""
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _drop_entries(cls, given: object, info: ValidationInfo) -> object:
-        """Read an optional table that is false as absent, and drop a table's false entries."""
-        if given is False and info.field_name in _OPTIONAL_TABLES:
-            return None
-        if not isinstance(given, dict):
-            return given
-        declared_type = cls.model_fields[str(info.field_name)].annotation
-        if get_origin(declared_type) is not dict:
-            return given
-        return {key: value for key, value in given.items() if value is not False}
-
-
-def _one_number(given: Values | None) -> Values | None:
-    if given is not None and given.labels is not None:
-        raise InputError("needs one number for all years")
-    return given
-
 
 class Season(Settings):
     """A part of the year: mortality, then optionally growth, then optionally recruitment.
@@ -64,7 +36,7 @@ class Season(Settings):
 
     name: str
     natural_mortality: Share = ZERO
-    fishing: Literal["continuous", "pulse_on_deaths", "pulse_on_captures"] = "continuous"
+    fishing: Literal["continuous", "pulse_on_deaths", "pulse_on_captures", "pope"] = "continuous"
     growth: bool = False
     recruitment: bool = False
 
@@ -78,47 +50,6 @@ class Season(Settings):
         if self.fishing == "pulse_on_deaths" and self.takes_time:
             raise InputError("a pulse takes no time; give natural mortality a season of its own")
         return self
-
-
-class Fleet(_WithDroppableEntries):
-    """A fishery. The TAC sets the rate of a `directed` one; the others take bycatch.
-
-    Its curves are given by group of animals, such as `male` or `mature_female`.
-    """
-
-    season: str
-    directed: bool = False
-    capture_rate: ZeroOrMore
-    selectivity: dict[str, ShareCurve]
-    relative_rate: dict[str, AmountCurve] = {}
-    retention: dict[str, ShareCurve] = {}
-    handling_mortality: CurveOrGroups
-    initial_rate: ZeroOrMore = ZERO
-    availability: dict[str, AvailabilityCurve] = {}
-    female_factor: AboveZero | None = None
-    mean_rate: AboveZero | None = None  # a fit estimates each year's rate as a deviation from it
-
-    _mean_is_one_number = field_validator("mean_rate")(_one_number)
-
-
-class Survey(_WithDroppableEntries):
-    """A survey in a season. It sees catchability x selectivity x availability.
-
-    With `gear`, it has that fleet's selectivity and retention. `timing` is the share of the
-    season's mortality that comes before it.
-    """
-
-    season: str
-    catchability: dict[str, AmountCurve]
-    selectivity: dict[str, ShareCurve] = {}
-    availability: dict[str, AvailabilityCurve] = {}
-    retention: dict[str, ShareCurve] = {}
-    gear: str | None = None
-    timing: ZeroOrMore | None = None
-
-    @property
-    def sorts_its_catch(self) -> bool:
-        return bool(self.gear or self.retention)
 
 
 class Deviations(Settings):
@@ -136,10 +67,10 @@ class Deviations(Settings):
     first_year: Year | None = None
     last_years_at_mean: Annotated[int, Field(ge=0)] = 0
 
-    _mean_is_one_number = field_validator("mean")(_one_number)
+    _mean_is_one_number = field_validator("mean")(one_number)
 
 
-class Recruitment(_WithDroppableEntries):
+class Recruitment(WithDroppableEntries):
     """Past recruits in millions, how they divide by sex and size, and how later ones are drawn."""
 
     history: ZeroOrMore
@@ -165,7 +96,7 @@ class Tier4(Settings):
     @classmethod
     def _number_or_formula(cls, given: object) -> float | Values:
         read = Reads("log", zero=False).read(given)
-        _one_number(read)
+        one_number(read)
         return read if read.formulas else read.values[0]
 
 
@@ -204,7 +135,7 @@ class Reference(Settings):
         return self.currency.spawners
 
 
-class StockTables(_WithDroppableEntries):
+class StockTables(WithDroppableEntries):
     """Every key of a stock. `Stock` adds the checks between them, and a strategy's gear."""
 
     first_year: Year

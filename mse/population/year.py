@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.common.arrays import Array, Backend
+from mse.population.fishing import fishing_of
 from mse.population.population import Population
 from mse.population.rates import Molt, Rates
 from mse.population.stock_tables import Season
 from mse.population.yearly import factors_of, with_factors
 
 _TINY_RATE = 1e-12  # keeps 0 / 0 out of cells that nothing kills
+_MOST_TAKEN = 0.99  # of any cell, in Pope's season
 
 
 class Mortality(NamedTuple):
@@ -61,22 +63,39 @@ def season_mortality(
     return Mortality(survival=1 - total * exposure, exposure=exposure)
 
 
+def pope_mortality(natural: Array | None, deaths: Array, xp: Backend) -> Mortality:
+    """A season whose catch is all taken at its middle. `deaths` is the share that is then killed.
+
+    exposure = exp(-M / 2), and survival = exp(-M) (1 - deaths). Where the fleets together would
+    kill over 99% of a cell, each gets its part of that 99%.
+    """
+    to_middle: Any = 1.0 if natural is None else xp.exp(-natural / 2)
+    achieved = _MOST_TAKEN / xp.maximum(deaths, _MOST_TAKEN)
+    survival = to_middle**2 * (1 - achieved * deaths)
+    return Mortality(survival, exposure=to_middle * achieved)
+
+
 def mortality_of(
     population: Population, rates: Rates, capture_rates: Array, xp: Backend = np
 ) -> list[Mortality]:
     """Every season's mortality, at capture rates given as (..., fleet)."""
+    all_fishing = fishing_of(population, rates)
     seasons = []
     for index, season in enumerate(population.stock.seasons):
         fishing = [
-            (per_cell(capture_rates[..., fleet]), rates.gears[fleet])
-            for fleet, fleet_season in enumerate(population.fleet_seasons)
-            if fleet_season == index
+            (per_cell(capture_rates[..., one.fleet]), one.gear)
+            for one in all_fishing
+            if one.season == index
         ]
+        natural = rates.natural_by_season[index]
         deaths: Any = sum(rate * gear.death for rate, gear in fishing) if fishing else None
         captures: Any = None
         if season.fishing == "pulse_on_captures":
             captures = sum(rate * gear.capture for rate, gear in fishing)
-        seasons.append(season_mortality(rates.natural_by_season[index], deaths, captures, xp))
+        if season.fishing == "pope" and fishing:
+            seasons.append(pope_mortality(natural, deaths, xp))
+        else:
+            seasons.append(season_mortality(natural, deaths, captures, xp))
     return seasons
 
 
@@ -129,10 +148,17 @@ def run_year(
     return YearPath(moments, mortality)
 
 
-def exposed(population: Population, path: YearPath, fleet: int) -> Any:
-    """The numbers that a fleet would capture at a rate of 1, if it selected them fully."""
-    season = population.fleet_seasons[fleet]
+def exposed_in(path: YearPath, season: int) -> Any:
+    """The numbers that a fleet would capture in a season at a rate of 1, if it selected all."""
     return path.moments[season] * path.mortality[season].exposure
+
+
+def exposed(population: Population, path: YearPath, fleet: int) -> Any:
+    """The same, in the season of a fleet that has only one."""
+    seasons = population.seasons_of_fleet[fleet]
+    if len(seasons) > 1:
+        raise ValueError("this fleet fishes in several seasons; use fishing_of and exposed_in")
+    return exposed_in(path, seasons[0])
 
 
 def molt_matrix(population: Population, rates: Rates) -> Any:

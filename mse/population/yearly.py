@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mse.common.arrays import Array
-from mse.population.rates import Rates
+from mse.population.rates import Gear, Rates
 from mse.population.stock_tables import StockTables
 from mse.population.values import Values
 
@@ -59,13 +59,22 @@ def with_factors(stock: StockTables, rates: Rates, factors: Any) -> Rates:
     if SEX_FACTOR in keys:
         shares = shares * (is_male * factor_of(SEX_FACTOR) + is_female)
         shares = shares / shares.sum(axis=(-3, -2, -1), keepdims=True)
-    gears = list(rates.gears)
+    gears, season_gears = list(rates.gears), list(rates.season_gears)
     for fleet, name in enumerate(stock.fleets):
         if f"fleets.{name}.female_factor" in keys:
             by_sex = is_male + is_female * factor_of(f"fleets.{name}.female_factor")
-            gear = gears[fleet]
-            gears[fleet] = gear._replace(capture=gear.capture * by_sex, death=gear.death * by_sex)
-    return rates._replace(recruit_shares=shares, gears=tuple(gears))
+            gears[fleet] = _times(gears[fleet], by_sex)
+            if season_gears:
+                season_gears[fleet] = tuple(
+                    one._replace(gear=_times(one.gear, by_sex)) for one in season_gears[fleet]
+                )
+    return rates._replace(
+        recruit_shares=shares, gears=tuple(gears), season_gears=tuple(season_gears)
+    )
+
+
+def _times(gear: Gear, factor: Any) -> Gear:
+    return gear._replace(capture=gear.capture * factor, death=gear.death * factor)
 
 
 def male_shares(shares: Any, sex_factors: Any) -> Any:

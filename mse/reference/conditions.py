@@ -3,6 +3,7 @@
 Throughout, `f` is the capture rate of all the directed fleets together.
 """
 
+import itertools
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 
 from mse.common.arrays import Array, ratio
 from mse.population.currency import SpawningBiomass
+from mse.population.fishing import Fishing, fishing_of
 from mse.population.population import Population
 from mse.population.rates import Rates
 from mse.population.stock_tables import Reference
@@ -21,6 +23,7 @@ from mse.population.year import (
     molt_matrix,
     mortality_of,
     per_cell,
+    pope_mortality,
     run_year,
     season_mortality,
     steady_at_mating,
@@ -69,8 +72,8 @@ class Conditions:
         has_fished = directed_rates.any(axis=-1, keepdims=True)
         directed_rates = np.where(has_fished, directed_rates, is_directed)
         self.directed_shares = directed_rates / directed_rates.sum(axis=-1, keepdims=True)
-        seasons = np.array(population.fleet_seasons)[is_directed]
-        self.directed_seasons = sorted(set(seasons.tolist()))
+        seasons = itertools.compress(population.seasons_of_fleet, is_directed)
+        self.directed_seasons: list[int] = sorted(set().union(*seasons))
 
     @staticmethod
     def _number(value: Any) -> Any:
@@ -103,31 +106,31 @@ class Conditions:
     @cached_property
     def fishing(self) -> dict[int, SeasonFishing]:
         """The fishing rates of each season that has a fleet, by the season's position."""
-        seasons = np.array(self.population.fleet_seasons)
-        return {season: self._fishing(seasons == season) for season in set(seasons.tolist())}
+        all_fishing = fishing_of(self.population, self.rates)
+        return {
+            season: self._summed([one for one in all_fishing if one.season == season])
+            for season in self.population.fished_seasons
+        }
 
-    def _fishing(self, in_season: Array) -> SeasonFishing:
-        """Sum the rates by cell of the fleets that `in_season`, a mask by fleet, picks."""
+    def _summed(self, fishing: list[Fishing]) -> SeasonFishing:
+        """Sum, by cell, the rates of the fleets that fish in one season."""
 
         def over_fleets(capture_rates: Array, curves: list[Array]) -> Any:
-            rates = capture_rates * in_season
-            return sum(per_cell(rates[..., fleet]) * curve for fleet, curve in enumerate(curves))
+            rates = [per_cell(capture_rates[..., one.fleet]) for one in fishing]
+            return sum(rate * curve for rate, curve in zip(rates, curves, strict=True))
 
-        gears = self.rates.gears
-        deaths = [gear.death for gear in gears]
-        captures = [gear.capture for gear in gears]
-        landings = [gear.capture * gear.retention for gear in gears]
-        weight = self._in_every_cell(self.rates.weight)
-        bycatch_death = over_fleets(self.bycatch, deaths)
-        directed_death = over_fleets(self.directed_shares, deaths)
+        deaths = [one.gear.death for one in fishing]
+        captures = [one.gear.capture for one in fishing]
+        dead_tonnes = [self._in_every_cell(one.dead_tonnes) for one in fishing]
+        kept_tonnes = [self._in_every_cell(one.kept_tonnes) for one in fishing]
         return SeasonFishing(
-            bycatch_death=bycatch_death,
-            directed_death=directed_death,
+            bycatch_death=over_fleets(self.bycatch, deaths),
+            directed_death=over_fleets(self.directed_shares, deaths),
             bycatch_capture=over_fleets(self.bycatch, captures),
             directed_capture=over_fleets(self.directed_shares, captures),
-            bycatch_dead_weight=bycatch_death * weight,
-            directed_dead_weight=directed_death * weight,
-            retained_weight=over_fleets(self.directed_shares, landings) * weight,
+            bycatch_dead_weight=over_fleets(self.bycatch, dead_tonnes),
+            directed_dead_weight=over_fleets(self.directed_shares, dead_tonnes),
+            retained_weight=over_fleets(self.directed_shares, kept_tonnes),
         )
 
     def _in_every_cell(self, values: Array) -> Array:
@@ -140,10 +143,14 @@ class Conditions:
             return self._without_directed[season]
         fishing = self.fishing[season]
         deaths = fishing.bycatch_death + per_cell(f) * fishing.directed_death
+        natural = self.rates.natural_by_season[season]
+        kind = self.population.stock.seasons[season].fishing
+        if kind == "pope":
+            return pope_mortality(natural, deaths, np)
         captures = None
-        if self.population.stock.seasons[season].fishing == "pulse_on_captures":
+        if kind == "pulse_on_captures":
             captures = fishing.bycatch_capture + per_cell(f) * fishing.directed_capture
-        return season_mortality(self.rates.natural_by_season[season], deaths, captures, np)
+        return season_mortality(natural, deaths, captures, np)
 
     @cached_property
     def _without_directed(self) -> list[Mortality]:

@@ -12,9 +12,10 @@ import numpy as np
 
 from mse.autodiff import Recording, RowFunction, Step, Tape, TapeRun, recording_errors, xp
 from mse.common.arrays import Array
+from mse.population.fishing import fishing_of
 from mse.population.population import Population
 from mse.population.rates import Molt, Rates, arrays_in, map_rates, with_arrays
-from mse.population.year import exposed, molt_matrix, mortality_of, run_year, steady_at_mating
+from mse.population.year import exposed_in, molt_matrix, mortality_of, run_year, steady_at_mating
 
 
 @dataclass(frozen=True)
@@ -128,11 +129,11 @@ def _record_harvest(outline: _Outline) -> RowFunction:
     mortality = mortality_of(population, rates, bycatch + f * directed_shares, xp)
     path = run_year(population, rates, step.state, mortality, recruitment)
     retained = directed_dead = bycatch_dead = 0 * step.state
-    for fleet, gear in enumerate(rates.gears):
-        tonnes = exposed(population, path, fleet) * rates.weight
-        retained += tonnes * (directed_shares[fleet] * gear.capture * gear.retention)
-        directed_dead += tonnes * (directed_shares[fleet] * gear.death)
-        bycatch_dead += tonnes * (bycatch[fleet] * gear.death)
+    for one in fishing_of(population, rates):
+        numbers = exposed_in(path, one.season)
+        retained += numbers * (directed_shares[one.fleet] * one.kept_tonnes)
+        directed_dead += numbers * (directed_shares[one.fleet] * one.dead_tonnes)
+        bycatch_dead += numbers * (bycatch[one.fleet] * one.dead_tonnes)
     at_mating = path.moments[population.mating]
     spawners = [at_mating * step.parameters(weights[None]) for weights in spawner_weights]
     return RowFunction(recording, step, [retained, directed_dead, bycatch_dead, *spawners])

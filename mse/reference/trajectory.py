@@ -107,9 +107,17 @@ class Trajectory:
         return slice(max(start, 0), stop)
 
     def recent_rates(self, year: int) -> Array:
-        """Each fleet's mean capture rate over the `bycatch_years`, as seen in `year`."""
-        span = self.population.stock.reference.bycatch_span(year)
-        return np.asarray(self._mean(self.capture_rates[self.rows(span, year)]))
+        """Each fleet's mean capture rate over the `bycatch_years`, as seen in `year`.
+
+        A fleet's `future_rate` takes the place of its mean.
+        """
+        stock = self.population.stock
+        span = stock.reference.bycatch_span(year)
+        rates = np.array(self._mean(self.capture_rates[self.rows(span, year)]))
+        for position, fleet in enumerate(stock.fleets.values()):
+            if fleet.future_rate is not None:
+                rates[..., position] = fleet.future_rate
+        return rates
 
     @staticmethod
     def _mean(by_year: Array) -> Any:

@@ -52,8 +52,9 @@ def make_trial(
     check_view_readers(strategy, seen)
 
     reported = [*model.reported(), *quantities.defined, *inputs]
+    recorded = _recorded_variables(model, strategy, measured)
     declared = [
-        *_recorded_variables(model, strategy, measured),
+        *(one for one in recorded if not (one.gives_way and truth.gives(one.name))),
         *_quantity_variables(reported, measured, strategy.estimator, truth, seen),
         *(_as_data(name, one_series) for name, one_series in series.items()),
     ]

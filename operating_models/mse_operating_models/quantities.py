@@ -11,7 +11,7 @@ from pydantic import Field
 
 import mse
 from mse import Array
-from mse.population import NumbersView, exposed, total
+from mse.population import NumbersView, exposed_in, fishing_of, total
 from mse.reference import StockView
 
 _quantity = partial(mse.quantity, rates_by_replicate=True)
@@ -133,12 +133,11 @@ def abc_legal(view: StockView, abc: Array) -> Array:
     """The part of the ABC that is males of legal size."""
     conditions, f = view.conditions, view.tier3.f_ofl
     path = conditions.year(view.numbers, f, view.mean_recruitment)
-    legal_weight = view.rates.legal * conditions.rates.weight
     capture_rates = conditions.capture_rates(f)
     legal_dead = np.zeros(len(f))
-    for fleet, gear in enumerate(conditions.rates.gears):
-        numbers = exposed(view.population, path, fleet)
-        legal_dead += capture_rates[:, fleet] * total(numbers, gear.death * legal_weight)
+    for one in fishing_of(view.population, conditions.rates):
+        per_rate = total(exposed_in(path, one.season), one.dead_tonnes * view.rates.legal)
+        legal_dead += capture_rates[:, one.fleet] * per_rate
     # The ABC is split as the dead catch at F_OFL is.
     return np.asarray(abc * mse.ratio(legal_dead, view.harvest.at(f).dead))
 

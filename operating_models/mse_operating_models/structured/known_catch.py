@@ -52,10 +52,7 @@ def year_with_catches(
         recruits, capture_rates = recruits_at(conditions, f), conditions.capture_rates(f)
         fished = FishedYear(usual.rates, conditions.year(numbers, f, recruits), capture_rates)
         record = records.of_year(population, fished)
-        killed = [
-            sum(record[f"dead_discards_{name}_{sex}"].item() for sex in stock.sexes)
-            for name in bycatch
-        ]
+        killed = [records.killed_by(population, record, name).item() for name in bycatch]
         is_missed = ~np.isclose(killed, wanted, rtol=_TOLERANCE, atol=0)
         if not is_missed.any():
             break

@@ -1,10 +1,13 @@
 """Declares and works out what the structured model records of each year."""
 
+from collections import defaultdict
+from collections.abc import Mapping
+
 import numpy as np
 
 import mse
 from mse import Array, Variable
-from mse.population import Population, exposed, total
+from mse.population import Population, exposed_in, fishing_of, total
 from mse_operating_models.structured.fished_year import FishedYear
 
 _RESIDUAL_BIOMASS = {
@@ -52,6 +55,11 @@ def variables(population: Population) -> list[Variable]:
             flag=True,
         ),
         *(
+            Variable(f"retained_catch_{name}", "t", f"Landings of {name}", gives_way=True)
+            for name, fleet in population.stock.fleets.items()
+            if fleet.has_landings
+        ),
+        *(
             Variable(f"dead_discards_{fleet}_{sex}", "t", f"Dead discards of {sex}s by {fleet}")
             for fleet in population.fleets
             for sex in structure.sexes
@@ -76,38 +84,40 @@ def of_year(population: Population, fished: FishedYear) -> dict[str, Array]:
 
 
 def _catches(population: Population, fished: FishedYear) -> dict[str, Array]:
-    """Return the retained and total catches, and each fleet's dead discards by sex.
+    """Return the retained and total catches, and each fleet's landings and dead discards.
 
-    All that a bycatch fleet kills counts as its discards: the TAC is for directed fleets.
+    `retained_catch` is that of the directed fleets, since the TAC is for them. All that another
+    fleet kills counts as its discards, unless it `lands` what it keeps.
     """
-    structure, weight = population.structure, fished.rates.weight
-    none = np.zeros(fished.capture_rates.shape[:-1])
-    retained = retained_numbers = discarded_numbers = dead_discards = none
-    exposed_in: dict[int, Array] = {}  # fleets of one season fish the same animals
-    record = {}
-    for fleet, (name, gear) in enumerate(zip(population.fleets, fished.rates.gears, strict=True)):
-        season = population.fleet_seasons[fleet]
-        if season not in exposed_in:
-            exposed_in[season] = exposed(population, fished.path, fleet)
-        numbers, rate = exposed_in[season], fished.capture_rates[..., fleet]
-
+    structure, stock = population.structure, population.stock
+    record: dict[str, Array] = defaultdict(lambda: np.zeros(fished.capture_rates.shape[:-1]))
+    exposed = {season: exposed_in(fished.path, season) for season in population.fished_seasons}
+    for one in fishing_of(population, fished.rates):
+        name = population.fleets[one.fleet]
+        fleet = stock.fleets[name]
         # catch = rate x the sum over cells of (exposed numbers x the gear's share of the cell)
-        kept = gear.capture * gear.retention * population.directed[fleet]
-        if population.directed[fleet]:
-            retained = retained + rate * total(numbers, kept * weight)
-            retained_numbers = retained_numbers + rate * total(numbers, kept)
-            discarded_numbers = discarded_numbers + rate * total(numbers, gear.capture - kept)
-        discarded_weight = np.maximum(gear.death - kept, 0) * weight
+        numbers, rate = exposed[one.season], fished.capture_rates[..., one.fleet]
+        discarded_tonnes = one.dead_tonnes
+        if fleet.has_landings:
+            landings = rate * total(numbers, one.kept_tonnes)
+            record[f"retained_catch_{name}"] += landings
+            record["total_catch"] += landings
+            discarded_tonnes = np.maximum(one.dead_discard_tonnes, 0)
+        if fleet.directed:
+            record["retained_catch"] += landings
+            record["retained_numbers"] += rate * total(numbers, one.kept)
+            record["discarded_numbers"] += rate * total(numbers, one.gear.capture - one.kept)
         for sex in structure.sexes:
-            discards = rate * total(numbers, discarded_weight * structure.cells(sex))
-            record[f"dead_discards_{name}_{sex}"] = discards
-            dead_discards = dead_discards + discards
-    return record | {
-        "retained_catch": retained,
-        "retained_numbers": retained_numbers,
-        "discarded_numbers": discarded_numbers,
-        "total_catch": retained + dead_discards,
-    }
+            discards = rate * total(numbers, discarded_tonnes * structure.cells(sex))
+            record[f"dead_discards_{name}_{sex}"] += discards
+            record["total_catch"] += discards
+    return dict(record)
+
+
+def killed_by(population: Population, record: Mapping[str, Array], fleet: str) -> Array:
+    """Return all that a fleet kills, in tonnes, from a year's record."""
+    discards = sum(record[f"dead_discards_{fleet}_{sex}"] for sex in population.structure.sexes)
+    return np.asarray(discards + record.get(f"retained_catch_{fleet}", 0.0))
 
 
 def share_lost_to_events(fished: FishedYear, survivors: Array) -> Array:
