@@ -67,7 +67,7 @@ def _negative_log_likelihood(
     # Only each year's first numbers need a loop. The seasons of all years then follow at once.
     numbers = _numbers_by_year(population, rates, start, capture_rates, recruitment)
     mortality = mortality_of(population, rates, capture_rates, xp)
-    path = run_year(population, rates, numbers, mortality, recruitment)
+    path = run_year(population, rates, numbers, mortality, recruitment, xp)
 
     def expected(name: str) -> Any:
         return predict(population, model.stock.data[name], rates, path, capture_rates, xp)
@@ -86,7 +86,7 @@ def _numbers_by_year(
         """Return next year's first numbers, for the loop to carry on, and this year's, to keep."""
         year_rates = map_rates(rates, lambda part: xp.asarray(part)[row if len(part) > 1 else 0])
         mortality = mortality_of(population, year_rates, capture_rates[row], xp)
-        path = run_year(population, year_rates, numbers, mortality, recruitment[row])
+        path = run_year(population, year_rates, numbers, mortality, recruitment[row], xp)
         return path.moments[-1], numbers
 
     _, numbers_by_year = jax.lax.scan(run_one_year, start, xp.arange(len(recruitment)))

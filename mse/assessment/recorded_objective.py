@@ -56,7 +56,7 @@ class _RecordedModel:
         recruitment, capture_rates = yearly[RECRUITMENT_COLUMN], yearly[model.fleet_columns]
         rates = with_factors(stock, rates, yearly[model.factor_columns])
         mortality = mortality_of(population, rates, capture_rates, xp)
-        path = run_year(population, rates, step.state, mortality, recruitment)
+        path = run_year(population, rates, step.state, mortality, recruitment, xp)
         for name in [*model.totals, *model.compositions]:
             expected = predict(population, stock.data[name], rates, path, capture_rates, xp)
             likelihood = _likelihood_of_step(step, population.likelihood(name, values))

@@ -77,6 +77,8 @@ class StockFile:
             spans = self._population.parameters.spans
             if isinstance(value, Values) and key in spans:
                 value = replace(value, values=tuple(self._values[spans[key]].tolist()))
+            elif isinstance(value, float) and key in spans:
+                value = self._values[spans[key]].item()
             if key == "named":
                 value = self._population.derived.named_values(self._values)
             # A stock by age with two sexes must state its currency, even if it is the default.

@@ -83,8 +83,11 @@ def fitted_stock(fit: StockFit, *, keep_observations: bool) -> StockFile:
 
     priors = _pinned_priors(fit)
     priors |= {f"{key}.{fit.year}": Prior(fixed=True) for key in fit.settings.projected_means}
+    recruitment = with_estimates(stock.recruitment, "recruitment")
+    if stock.classes.ages:
+        recruitment = recruitment.model_copy(update={"labelled_by": "model_year"})
     changes: dict[str, Any] = {
-        "recruitment": with_estimates(stock.recruitment, "recruitment"),
+        "recruitment": recruitment,
         "fleets": {
             name: with_estimates(one, f"fleets.{name}") for name, one in stock.fleets.items()
         },

@@ -18,6 +18,11 @@ class Streams:
     def __len__(self) -> int:
         return len(self._replicates)
 
+    @property
+    def replicates(self) -> Sequence[int]:
+        """The number of each of the block's replicates in the study, from 0."""
+        return self._replicates
+
     def normal(self, purpose: str, year: int, shape: tuple[int, ...] = ()) -> Array:
         """Standard normal draws, as (replicate, *shape)."""
         return self._draw("standard_normal", purpose, year, shape)

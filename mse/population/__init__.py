@@ -14,7 +14,7 @@ from mse.population.prediction import delay_of, observed, predict, taken_in
 from mse.population.present_gear import present_gear
 from mse.population.priors import Prior
 from mse.population.rates import Rates
-from mse.population.recruitment import FutureRecruitment
+from mse.population.recruitment import FutureRecruitment, LastDeviation
 from mse.population.sampling import Sampling
 from mse.population.stock_checks import ONLY_FOR_SIZES
 from mse.population.stock_plausibility import implausible_stock
@@ -31,6 +31,7 @@ __all__ = [
     "Fishing",
     "FutureRecruitment",
     "GearChange",
+    "LastDeviation",
     "Likelihood",
     "NumbersView",
     "ParameterRows",

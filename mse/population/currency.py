@@ -147,14 +147,15 @@ class Currency(Settings):
         only_females = self.spawners == "female" or "male" not in structure.sexes
         has_min_size = structure.cells("female" if only_females else "male")
         too_small = has_min_size & (structure.sizes < self.min_size)
-        mature = rates.mature * ~too_small
+        mature = (rates.mature if rates.fecundity is None else 1.0) * ~too_small
         ratio = self.mating_ratio
         if self.male_weight is not None:
             mature = mature * np.where(
                 structure.cells("male"), self.male_weight, 1 - self.male_weight
             )
         if ratio is None:
-            weights = in_every_cell(rates.weight * mature * structure.cells(self.spawners))
+            output = rates.weight if rates.fecundity is None else rates.fecundity
+            weights = in_every_cell(output * mature * structure.cells(self.spawners))
             return SpawningBiomass((weights,))
 
         males = mature * structure.cells("male", shell=None if ratio.new_shell_males else "old")

@@ -10,6 +10,7 @@ from mse.population.column_units import with_units
 from mse.population.currency import of_females
 from mse.population.formulas import with_formulas
 from mse.population.gear_change import GearChange
+from mse.population.recruit_years import by_model_year
 from mse.population.stock_checks import check_tables_agree
 from mse.population.stock_tables import StockTables
 
@@ -49,6 +50,7 @@ class Stock(StockTables):
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
         check_tables_agree(self)
+        vars(self)["recruitment"] = by_model_year(self)  # so that all else meets one kind of year
         if self.gear is not None:
             try:
                 self.gear.check(self)

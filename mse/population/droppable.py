@@ -7,7 +7,7 @@ from pydantic import ValidationInfo, field_validator
 from mse.interfaces.settings import Settings
 
 _OPTIONAL_TABLES = (
-    *("growth_data", "tagging", "curve", "recent", "today"),
+    *("growth_data", "tagging", "curve", "recent", "today", "before_spawning", "process_error"),
     *("female_factor", "sex_factor", "mean_rate", "deviations", "initial_total", "future_rate"),
 )
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.common.arrays import Array, Backend, read_only
+from mse.common.arrays import Array, Backend, ratio, read_only
 from mse.common.errors import SettingError
 from mse.population.currency import Currency, SpawningBiomass
 from mse.population.curves import Form
@@ -19,9 +19,16 @@ from mse.population.growth import GrowthBySize, MeanGrowth
 from mse.population.likelihoods import Likelihood
 from mse.population.parameter_rows import ParameterRows
 from mse.population.parameters import Parameters
-from mse.population.processes import TIER4_MORTALITY, add_processes, growth_of
+from mse.population.processes import (
+    PROCESS_ERROR,
+    TIER4_MORTALITY,
+    add_processes,
+    growth_of,
+    with_those_of_seasons,
+)
 from mse.population.rate_checks import check_rates
 from mse.population.rates import GRAMS_IN_KG, Gear, Molt, Rates
+from mse.population.stock_recruit import CURVE
 from mse.population.structure import Stage
 from mse.population.values import Values
 
@@ -60,7 +67,8 @@ class Population:
         self.fleet_seasons = tuple(map(min, self.seasons_of_fleet))  # in which each starts
         self.fished_seasons = frozenset().union(*self.seasons_of_fleet)
         self.survey_seasons = tuple(stock.season_index(survey.season) for survey in surveys)
-        self.mating = stock.mating
+        # Where a year's path holds the numbers at mating: see `YearPath`.
+        self.mating = len(stock.seasons) if stock.before_spawning else stock.mating
 
         class_count = len(self.structure.sizes)
         reaches = [growth.reach(class_count) for growth in growth_of(stock).values()]
@@ -145,7 +153,61 @@ class Population:
             samplers=tuple(map(of_fleets.sampler, self.sources)),
             tier4_mortality=self._if_given(TIER4_MORTALITY, values, years, xp),
             season_gears=season_gears if any(season_gears) else (),
+            fecundity=self._fecundity(values, years, xp),
+            before_spawning=self._before_spawning(values, years, xp),
+            process_error=self._process_error(values, years, xp),
         )
+
+    def _fecundity(self, values: Array, years: Array, xp: Backend) -> Any:
+        """With no `spawning_unit`, fecundity is in kg, like a weight."""
+        given = self._if_given("fecundity", values, years, xp)
+        return given if given is None or self.stock.spawning_unit else given * GRAMS_IN_KG
+
+    def _before_spawning(self, values: Array, years: Array, xp: Backend) -> Any:
+        if not self.stock.before_spawning:
+            return None
+        keys = ("before_spawning.natural_mortality", "before_spawning.fishing")
+        return tuple(self.process(key, values, years, xp) for key in keys)
+
+    def _process_error(self, values: Array, years: Array, xp: Backend) -> Any:
+        """The known factors on the numbers, which are 1 after the history."""
+        factors = self._if_given(PROCESS_ERROR, values, years, xp)
+        if factors is None:
+            return None
+        is_past = 1.0 * (years <= self.stock.last_year)[:, None, None, None]
+        return factors * is_past + (1 - is_past)
+
+    def with_curves_of(self, year: int, path: str, values: Array) -> Array:
+        """A parameter vector under which the process at `path` always had that year's curves."""
+        values = values.copy()
+        for key in with_those_of_seasons(path, self._processes, "resampled"):
+            for piece in self._processes[key].pieces:
+                period = bisect.bisect_right(piece.period_starts, year) - 1
+                past_periods = bisect.bisect_right(piece.period_starts, self.stock.last_year)
+                for places in piece.positions.values():
+                    values[places[:past_periods]] = values[places[min(period, len(places) - 1)]]
+        return values
+
+    def unfished_recruitment(self, values: Array) -> Any:
+        """The R0 that the stock-recruit curve has as a parameter, or None if it has none."""
+        span = self.parameters.spans.get(f"{CURVE}.unfished_recruitment")
+        return None if span is None else values[span.start]
+
+    def curve_tau(self, values: Array, unfished_spawning: Any) -> Any:
+        """The stock-recruit curve's tau (see `stock_recruit.py`), given its B0."""
+        curve = self.stock.recruitment.curve
+        assert curve is not None
+        span = self.parameters.spans.get(f"{CURVE}.{curve.shape_key}")
+        shape = getattr(curve, curve.shape_key) if span is None else values[span.start]
+        return curve.tau(shape, unfished_spawning)
+
+    def share_of_recruits(self, values: Array, spawning: Array, unfished_spawning: Any) -> Array:
+        """The share of unfished recruitment that the curve gives this spawning biomass."""
+        curve = self.stock.recruitment.curve
+        assert curve is not None
+        depletion = ratio(spawning, unfished_spawning)
+        tau = self.curve_tau(values, unfished_spawning)
+        return np.asarray(curve.formulas.recruits(depletion, tau))
 
     def has_process(self, path: str) -> bool:
         return path in self._processes

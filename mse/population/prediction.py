@@ -13,9 +13,7 @@ from mse.population.likelihoods import SHARE_FLOOR
 from mse.population.population import Population
 from mse.population.rates import Rates, Sampler
 from mse.population.sampling import Sampling
-from mse.population.year import YearPath, exposed_in, per_cell, season_mortality
-
-_NEARLY_NONE = 1e-15  # rounding may leave the survival of a very high rate just below 0
+from mse.population.year import YearPath, exposed_in, per_cell, season_mortality, total_mortality
 
 
 def delay_of(population: Population, sampling: Sampling) -> int:
@@ -206,7 +204,7 @@ def _numbers_in_season(
         surviving = surviving[..., 1:2, :]  # the second stage is the first of the mature ones
     if sampling.timing == "mean":
         return numbers * surviving
-    return numbers * xp.exp(timing * xp.log(surviving + _NEARLY_NONE))
+    return numbers * xp.exp(-(timing * total_mortality(surviving, xp)))
 
 
 def _sampled(amounts: Any, shares: Any, cells: Sequence[tuple[int, int]]) -> Any:

@@ -16,6 +16,7 @@ from mse.population.parameters import Parameters, Process
 from mse.population.values import Values
 
 TIER4_MORTALITY = "reference.tier4.natural_mortality"
+PROCESS_ERROR = "process_error.history"
 
 
 class _Processes(dict[str, Process]):
@@ -56,13 +57,21 @@ def add_processes(stock: Stock, parameters: Parameters) -> dict[str, Process]:
     for key, given in _single_numbers(stock).items():
         may_be_negative = key.endswith(("autocorrelation", "bias_correction"))
         processes.add(key, Number(value=given) if may_be_negative else Amount(value=given))
-    for path, span in stock.averaged.items():
-        for key in _with_those_of_seasons(path, processes, "averaged"):
-            processes[key] = parameters.averaged(processes[key], span, stock.last_year + 1)
+    for key, value in (
+        stock.recruitment.curve.parameters().items() if stock.recruitment.curve else ()
+    ):
+        processes.add(key, Amount(value=Values((value,))))
+    if PROCESS_ERROR in processes:
+        parameters.change_years.add(stock.last_year + 1)  # when its factors end
+    # Only the true stock is resampled. All else takes such a process at its mean.
+    for table in ("averaged", "resampled"):
+        for path, span in getattr(stock, table).items():
+            for key in with_those_of_seasons(path, processes, table):
+                processes[key] = parameters.averaged(processes[key], span, stock.last_year + 1)
     return dict(processes) | switched_processes(stock, parameters, processes)
 
 
-def _with_those_of_seasons(path: str, processes: Mapping[str, Process], table: str) -> list[str]:
+def with_those_of_seasons(path: str, processes: Mapping[str, Process], table: str) -> list[str]:
     """Return a key of the stock's `table`, and those of curves that replace it in some season."""
     if path not in processes:
         raise SettingError([table, path], unknown("process", path, processes))
@@ -85,6 +94,11 @@ def _add_biology(processes: _Processes, stock: Stock) -> None:
     add("initial_recruitment", Constant(value=stock.initial_recruitment))
     add("initial_numbers", stock.initial_numbers, default=0.0)
     add("initial_old_shells", stock.initial_old_shells, default=0.0)
+    processes.add_if_given("fecundity", stock.fecundity, default=0.0)
+    for name, share in stock.before_spawning or ():
+        add(f"before_spawning.{name}", share)
+    if stock.process_error:
+        processes.add_if_given(PROCESS_ERROR, stock.process_error.history, default=1.0)
 
 
 def _add_fleet(processes: _Processes, path: str, fleet: Fleet) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from mse.common.arrays import Array
 from mse.common.errors import SettingError
 from mse.population.fleet_rates import FleetRates
+from mse.population.stock_checks import ENTER_TOO_EARLY
 
 if TYPE_CHECKING:
     from mse.population.population import Population
@@ -33,6 +34,18 @@ def check_rates(population: "Population") -> None:
     for path in _paths_of_shares(population):
         if (population.process(path, values, years) > 1 + 1e-12).any():
             raise SettingError(path.split("."), "passes 1 at some sizes; check scale_at")
+    _check_recruits_are_no_spawners(population)
+
+
+def _check_recruits_are_no_spawners(population: "Population") -> None:
+    """Refuse a curve with no lag whose recruits would count among their own parents."""
+    stock, curve = population.stock, population.stock.recruitment.curve
+    if not curve or stock.recruitment_lag or stock.season_with("recruitment") >= stock.mating:
+        return
+    rates = population.rates(population.values, population.change_years("maturity", "fecundity"))
+    weights = population.spawning(rates, curve.currency).weights
+    if any((rates.recruit_shares * of_sum).any() for of_sum in weights):
+        raise SettingError(["recruitment", "curve"], ENTER_TOO_EARLY)
 
 
 def _paths_of_shares(population: "Population") -> list[str]:
@@ -44,6 +57,7 @@ def _paths_of_shares(population: "Population") -> list[str]:
         owners += [f"fleets.{name}.in_season.{season}" for season in fleet.in_season]
     paths = [f"{owner}.{part}" for part in ("retention", "handling_mortality") for owner in owners]
     paths += ["maturity", "molt_probability"]
+    paths += ["before_spawning.natural_mortality", "before_spawning.fishing"]
     return [path for path in paths if population.has_process(path)]
 
 

@@ -61,6 +61,10 @@ class Rates(NamedTuple):
     samplers: tuple[Sampler | None, ...] = ()  # by fleet and then by survey
     tier4_mortality: Array | None = None  # if it is a formula
     season_gears: tuple[tuple[SeasonGear, ...], ...] = ()  # by fleet, where `gears` do not say all
+    fecundity: Array | None = None  # the spawning output of a million animals
+    # The shares of the mating season's natural mortality, and of its fishing, before spawning.
+    before_spawning: tuple[Array, Array] | None = None
+    process_error: Array | None = None  # a factor on the numbers as the year ends
 
     def of_year(self, index: int) -> "Rates":
         """From the rates of several years, those at one position, without the axis of years."""

@@ -1,12 +1,12 @@
 """How recruitment is drawn in projected years."""
 
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from mse.common.arrays import Array
+from mse.common.arrays import Array, ratio
 from mse.common.errors import InputError
 from mse.interfaces.settings import NonNegative, Positive, Settings, YearSpan, one_of
 from mse.interfaces.streams import Streams
@@ -18,6 +18,13 @@ class Regime(Settings):
 
     multiplier: NonNegative
     duration: Annotated[float, Field(ge=1)]  # in years, on average
+
+
+class LastDeviation(NamedTuple):
+    """The last recruitment that is known, from which autocorrelation may go on."""
+
+    year: int
+    relative: Any  # to the mean that it had, for each replicate or one for all
 
 
 class RecruitmentProcess(Settings):
@@ -39,18 +46,41 @@ class RecruitmentProcess(Settings):
         """The mean of its draws, before the multiplier and regimes."""
         return pool.mean(axis=-1)
 
+    @property
+    def follows_history(self) -> bool:
+        """Whether its draws depend on a `LastDeviation`."""
+        return False
+
+    def carried_over(self, pool: Array, last: LastDeviation | None, year: int) -> Any:
+        """The factor by which the `last` deviation moves the mean of a later year's draws."""
+        return 1.0
+
     @abstractmethod
-    def _base_draw(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
+    def _base_draw(
+        self,
+        pool: Array,
+        projected: Array,
+        years: range,
+        streams: Streams,
+        last: LastDeviation | None,
+    ) -> Array:
         """Each replicate's recruits in the last of the projected `years`, before any factor."""
 
-    def draw(self, pool: Array, projected: Array, year: int, streams: Streams) -> Array:
+    def draw(
+        self,
+        pool: Array,
+        projected: Array,
+        year: int,
+        streams: Streams,
+        last: LastDeviation | None = None,
+    ) -> Array:
         """Each replicate's recruits in `year`, with the multiplier and the regime applied.
 
         `pool` holds the past recruitments, by year or as (replicate, year), and `projected` those
         drawn since, (replicate, year).
         """
         years = range(year - projected.shape[1], year + 1)
-        recruits = self._base_draw(pool, projected, years, streams)
+        recruits = self._base_draw(pool, projected, years, streams, last)
         recruits = recruits * self.multiplier.in_year(year, before=1.0)
         if not self.regimes:
             return recruits
@@ -81,7 +111,14 @@ class Resample(RecruitmentProcess):
         if self.block > pool.shape[-1]:
             raise InputError(f"a block of {self.block} recruitments needs as many years to draw on")
 
-    def _base_draw(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
+    def _base_draw(
+        self,
+        pool: Array,
+        projected: Array,
+        years: range,
+        streams: Streams,
+        last: LastDeviation | None,
+    ) -> Array:
         """Each replicate's recruits in the last of `years`: the next in its block of the pool."""
         years_into_block = (len(years) - 1) % self.block
         # Every year of a block repeats the random number of the block's first year.
@@ -102,6 +139,26 @@ class Lognormal(RecruitmentProcess):
     mean: Positive | None = None
     sd: Annotated[float, Field(ge=0, le=5)] | None = None
     autocorrelation: Annotated[float, Field(gt=-1, lt=1)] = 0.0
+    from_history: bool = False  # the autocorrelation goes on from the last known recruitment
+
+    @property
+    def follows_history(self) -> bool:
+        return self.from_history and self.autocorrelation != 0 and self.sd != 0
+
+    def _sd(self, pool: Array) -> Any:
+        return np.log(pool).std(axis=-1, ddof=1) if self.sd is None else self.sd
+
+    def _last_deviate(self, pool: Array, last: LastDeviation) -> Any:
+        """Solve R / mean = exp(sd z - sd^2 / 2) for z."""
+        sd = self._sd(pool)
+        return ratio(np.log(last.relative) + sd**2 / 2, sd)
+
+    def carried_over(self, pool: Array, last: LastDeviation | None, year: int) -> Any:
+        if last is None:
+            return 1.0
+        # n years on, z has the mean rho^n z0 and the variance 1 - rho^2n.
+        kept = self.autocorrelation ** (year - last.year) * self._sd(pool)
+        return np.exp(kept * self._last_deviate(pool, last) - kept**2 / 2)
 
     @property
     def _has_mean_or_sd(self) -> bool:
@@ -123,12 +180,19 @@ class Lognormal(RecruitmentProcess):
         logs = np.log(pool)
         return np.exp(logs.mean(axis=-1) + logs.var(axis=-1, ddof=1) / 2)
 
-    def _base_draw(self, pool: Array, projected: Array, years: range, streams: Streams) -> Array:
+    def _base_draw(
+        self,
+        pool: Array,
+        projected: Array,
+        years: range,
+        streams: Streams,
+        last: LastDeviation | None,
+    ) -> Array:
         """Each replicate's lognormal recruits in the last of the projected `years`."""
-        deviate = self._deviate(years, streams)
+        deviate = self._deviate(pool, years, streams, last)
         if self._has_mean_or_sd:
             # R = mean exp(sd z - sd^2 / 2)
-            sd = np.log(pool).std(axis=-1, ddof=1) if self.sd is None else self.sd
+            sd = self._sd(pool)
             return np.asarray(self.level(pool) * np.exp(sd * deviate - sd**2 / 2))
         # R = exp(mu + sigma z), with mu and sigma from each replicate's pool
         logs = np.log(pool) * np.ones((len(projected), 1))
@@ -136,13 +200,18 @@ class Lognormal(RecruitmentProcess):
             logs = np.concatenate([logs, np.log(projected)], axis=1)
         return np.asarray(np.exp(logs.mean(axis=1) + logs.std(axis=1, ddof=1) * deviate))
 
-    def _deviate(self, years: range, streams: Streams) -> Array:
+    def _deviate(
+        self, pool: Array, years: range, streams: Streams, last: LastDeviation | None
+    ) -> Array:
         """Each replicate's autocorrelated standard normal deviate in the last of `years`."""
         rho = self.autocorrelation
         if not rho:
             return streams.normal("recruitment", years[-1])
         # z = rho z + sqrt(1 - rho^2) e, which has a variance of 1 from the first year.
         deviate = streams.normal("recruitment", years[0])
+        if last is not None:
+            kept = rho ** (years[0] - last.year)
+            deviate = kept * self._last_deviate(pool, last) + np.sqrt(1 - kept**2) * deviate
         for year in years[1:]:
             deviate = rho * deviate + np.sqrt(1 - rho**2) * streams.normal("recruitment", year)
         return deviate

@@ -4,6 +4,7 @@ import re
 
 from mse.common.errors import SettingError, unknown
 from mse.common.input_limits import MAX_YEARS
+from mse.population.curves import BySize
 from mse.population.stock_tables import StockTables
 from mse.population.yearly import given_factors, yearly_keys
 
@@ -17,6 +18,7 @@ ONLY_FOR_SIZES = (
     "growth_data",
     "tagging",
 )
+ENTER_TOO_EARLY = "recruits would enter before they are spawned; reorder the seasons, or set lag"
 # Up to 60 letters, digits, underscores, hyphens and inner spaces.
 _USABLE_NAME = re.compile(r"\w[\w -]{0,59}(?<! )")
 
@@ -33,6 +35,8 @@ def check_tables_agree(stock: StockTables) -> None:
     if len(set(stock.sexes)) < len(stock.sexes):
         raise SettingError(["sexes"], "a sex is given twice")
     _check_currencies(stock)
+    _check_spawning(stock)
+    _check_process_error(stock)
     _check_fleets(stock)
     _check_factors(stock)
     _check_surveys(stock)
@@ -50,6 +54,11 @@ def _check_keys_for_ages(stock: StockTables) -> None:
     for key in ONLY_FOR_SIZES:
         if key in stock.model_fields_set and getattr(stock, key):
             raise SettingError([key], "does not apply to classes that are ages")
+    if stock.reference.fbar and stock.classes.ages:
+        (first, last), (youngest, oldest) = stock.reference.fbar, stock.classes.ages
+        if not youngest <= first <= last <= oldest:
+            cause = f"needs [first, last], within the stock's ages, {youngest} to {oldest}"
+            raise SettingError(["reference", "fbar"], cause)
     if len(stock.sexes) > 1 and "currency" not in stock.reference.model_fields_set:
         cause = 'is needed: say who counts as spawning biomass, such as "female"'
         raise SettingError(["reference", "currency"], cause)
@@ -57,6 +66,8 @@ def _check_keys_for_ages(stock: StockTables) -> None:
 
 def _check_keys_for_sizes(stock: StockTables) -> None:
     """A stock by size must give the keys that have a default only for ages."""
+    if stock.reference.fbar:
+        raise SettingError(["reference", "fbar"], "needs classes that are ages")
     is_given = {
         "terminal_molt": stock.terminal_molt is not None,
         "growth": bool(stock.growth),
@@ -83,6 +94,10 @@ def _check_years(stock: StockTables) -> None:
         stock.check_years(reference.bycatch_years, "reference", "bycatch_years")
     for path, span in stock.averaged.items():
         stock.check_years(span, "averaged", path)
+    for path, span in stock.resampled.items():
+        stock.check_years(span, "resampled", path)
+        if path in stock.averaged:
+            raise SettingError(["resampled", path], "is averaged too; set that entry to false")
     if stock.growth_data and stock.growth_data.year is not None:
         stock.check_years((stock.growth_data.year,) * 2, "growth_data", "year")
     if reference.tier4:
@@ -110,26 +125,42 @@ def _check_seasons(stock: StockTables) -> None:
 
 
 def _check_recruits_enter_after_spawning(stock: StockTables) -> None:
-    """A stock-recruit curve with no lag needs spawning biomass before the year's recruits enter."""
+    """With no lag, recruits that enter before their year's spawning must not grow before it too.
+
+    They may enter early, as those of age 0 do. `rate_checks.py` sees that they are no spawners.
+    """
     if stock.recruitment.curve is None or stock.recruitment_lag > 0:
         return
-    keys = ("recruitment", "curve")
-    entry_season = stock.season_with("recruitment")
-    if stock.recruitment_lag < 0 or entry_season < stock.mating:
-        cause = "recruits would enter before they are spawned; reorder the seasons, or set lag"
-        raise SettingError(keys, cause)
-    fleets = stock.fleets.values()
-    fished_before_mating = any(
-        fleet.directed and min(map(stock.season_index, fleet.seasons)) < stock.mating
-        for fleet in fleets
-    )
-    last_fished_season = max(stock.season_index(one) for fleet in fleets for one in fleet.seasons)
-    if fished_before_mating and entry_season < last_fished_season:
-        cause = (
-            "the year's recruits would both depend on its fishery and be caught; let them "
-            "enter after the last fleet's season, or set a lag of 1 or more"
-        )
-        raise SettingError(keys, cause)
+    entry_season, growth_season = stock.season_with("recruitment"), stock.season_with("growth")
+    if stock.recruitment_lag < 0 or entry_season < growth_season < stock.mating:
+        raise SettingError(["recruitment", "curve"], ENTER_TOO_EARLY)
+
+
+def _check_spawning(stock: StockTables) -> None:
+    """The time of spawning, fecundity and its unit must suit the seasons and the currencies."""
+    season = stock.seasons[stock.mating]
+    is_fished = any(season.name in fleet.seasons for fleet in stock.fleets.values())
+    if stock.before_spawning and not (season.takes_time or is_fished):
+        cause = f"nothing dies in {season.name!r}; name another as reference.mating_season"
+        raise SettingError(["before_spawning"], cause)
+    if stock.spawning_unit and not stock.fecundity:
+        raise SettingError(["spawning_unit"], "needs fecundity, which is in that unit")
+    curve = stock.recruitment.curve
+    currencies = [stock.reference.currency, curve and curve.currency]
+    if stock.fecundity and any(one and one.mating_ratio for one in currencies):
+        raise SettingError(["fecundity"], "cannot be combined with a currency's mating_ratio")
+    if curve and curve.sd and (curve.currency or stock.reference.currency).mating_ratio:
+        raise SettingError(["recruitment", "curve", "sd"], "a mating_ratio cannot be fitted")
+
+
+def _check_process_error(stock: StockTables) -> None:
+    """Past factors must be given for each year, or one year's would go on into the next."""
+    for group, curve in stock.process_error.history.items() if stock.process_error else ():
+        given = curve.values.years if isinstance(curve, BySize) else None
+        for year in range(stock.first_year, stock.last_year + 1):
+            if year not in (given or ()):
+                cause = f"needs a factor for each class in each year, and has none for {year}"
+                raise SettingError(["process_error", "history", group], cause)
 
 
 def _check_currencies(stock: StockTables) -> None:

@@ -8,6 +8,7 @@ from mse.common.arrays import Array
 from mse.population.curves import AmountBySize, Constant, Power
 from mse.population.plausibility import Doubt, Plausible, implausible
 from mse.population.population import Population
+from mse.population.recruit_years import enter_as_the_year_ends
 
 _A_RATE = "it is a rate a year, so write 0.2 and not 20"
 _A_SHARE = "write 20% as 0.2"
@@ -38,6 +39,7 @@ def implausible_stock(population: Population) -> Iterator[Doubt]:
         stock, (*_RANGES_FOR_ANY_STOCK, *_availability_ranges(population), *of_sizes)
     )
     yield from _mortality_doubts(population)
+    yield from _doubts_of_recruits_years(population)
     weight_doubts = list(_weight_doubts(population))
     yield from weight_doubts
     # Numbers are judged by what they weigh, which needs believable weights.
@@ -89,6 +91,20 @@ def _mortality_doubts(population: Population) -> Iterator[Doubt]:
     yield from Plausible("natural_mortality", _A_RATE, high=12).judge(mortality)
 
 
+def _doubts_of_recruits_years(population: Population) -> Iterator[Doubt]:
+    """Yield a doubt of recruits by year that may well be labelled as an assessment prints them."""
+    stock, recruitment = population.stock, population.stock.recruitment
+    is_in_doubt = stock.classes.ages and enter_as_the_year_ends(stock)
+    if is_in_doubt and not recruitment.labelled_by and len(set(recruitment.history.values)) > 1:
+        year = stock.last_year
+        cause = (
+            f"its value for {year} joins the stock as that year ends, and so has the first age in "
+            f'{year + 1}. If that is meant, set recruitment.labelled_by = "model_year". For a '
+            'column from an assessment, set it to "entry", or to "spawning" for year classes'
+        )
+        yield ("recruitment", "history"), cause
+
+
 def _weight_doubts(population: Population) -> Iterator[Doubt]:
     """Yield doubts about weights whose heaviest or lightest class does not look like kg."""
     weights = _curves(population, "weight")
@@ -106,6 +122,6 @@ def _number_ranges(population: Population) -> Iterator[Plausible]:
     mean = float(np.mean(population.stock.recruitment.history.values))
     if 0 < mean <= most:
         hint = f"{_IN_MILLIONS}, and the history's mean recruitment is {mean:g}"
-        later_recruits = "recruitment.future.mean recent.recruitment"
+        later_recruits = "recruitment.future.mean *.unfished_recruitment recent.recruitment"
         yield Plausible(later_recruits, hint, low=mean / 200, high=mean * 100, typical=True)
         yield Plausible(_STARTING, hint, high=mean * 100, typical=True)

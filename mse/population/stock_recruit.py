@@ -10,13 +10,16 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.common.arrays import Array
+from mse.common.arrays import Array, Backend
 from mse.common.errors import SettingError
-from mse.interfaces.settings import Settings
+from mse.common.mass import Mass
+from mse.interfaces.settings import Positive, Settings
 from mse.population.currency import Currency
 
 CurveName = Literal["beverton_holt", "ricker"]
+CURVE = "recruitment.curve"
 _TINY = 1e-100
+_ROUNDING_OF_BREAK = 0.02  # in a fit, as a share of the break point
 
 
 class Curve(NamedTuple):
@@ -58,22 +61,71 @@ CURVES: dict[str, Curve] = {
         steady_recruits=lambda spr, tau: np.log(spr / tau) / (-spr * np.log(tau)),
     ),
 }
+# R = min(1, d / tau), where tau is the break point's share of unfished biomass
+_HOCKEY_STICK = Curve(
+    max_steepness=1.0,
+    tau=lambda steepness: 0.2 / steepness,
+    recruits=lambda depletion, tau: np.minimum(depletion / tau, 1.0),
+    steady_recruits=lambda spr, tau: 1.0 * (spr >= tau),
+)
 
 
 class StockRecruit(Settings):
-    """A stock's curve. Recruitment is drawn as for an unfished stock, and multiplied by it."""
+    """A stock's curve. Recruitment is drawn as for an unfished stock, and multiplied by it.
 
-    name: CurveName
-    steepness: float
+    A hockey stick has a `break_point`, and the others a `steepness`; that is its *shape*. With
+    `unfished_recruitment`, those two are parameters of the stock. With an `sd` as well, an
+    assessment holds its recruitments about the curve.
+    """
+
+    name: Literal["beverton_holt", "ricker", "hockey_stick"]
+    steepness: float | None = None
     currency: Currency | None = None
     lag: Annotated[int, Field(ge=0, le=100)] | None = None
+    break_point: Annotated[Mass, Field(gt=0)] | None = None
+    unfished_recruitment: Positive | None = None
+    sd: Annotated[float, Field(gt=0, le=5)] | None = None
 
     @model_validator(mode="after")
-    def _can_be_so_steep(self) -> Self:
-        CURVES[self.name].check(self.steepness)
+    def _has_its_shape(self) -> Self:
+        for key in ("steepness", "break_point"):
+            if key == self.shape_key and getattr(self, key) is None:
+                raise SettingError([key], "is needed, but was not given")
+            if key != self.shape_key and getattr(self, key) is not None:
+                raise SettingError([key], f"does not apply to this curve; give {self.shape_key}")
+        if self.steepness is not None:
+            self.formulas.check(self.steepness)
+        if self.sd and not self.unfished_recruitment:
+            raise SettingError(["sd"], "needs unfished_recruitment, the curve's level in a fit")
         return self
+
+    @property
+    def shape_key(self) -> str:
+        return "break_point" if self.name == "hockey_stick" else "steepness"
+
+    @property
+    def formulas(self) -> Curve:
+        return _HOCKEY_STICK if self.name == "hockey_stick" else CURVES[self.name]
+
+    def parameters(self) -> dict[str, float]:
+        """Return those of its numbers that are parameters of the stock, by their keys."""
+        names = (self.shape_key, "unfished_recruitment") if self.unfished_recruitment else ()
+        return {f"{CURVE}.{name}": getattr(self, name) for name in names}
+
+    def tau(self, shape: Any, unfished_spawning: Any) -> Any:
+        """Return tau, at this steepness or break point and this unfished spawning biomass."""
+        return shape / unfished_spawning if self.break_point else self.formulas.tau(shape)
 
     def share(self, depletion: Array) -> Array:
         """The share of unfished recruitment at this share of unfished spawning biomass."""
-        curve = CURVES[self.name]
-        return np.asarray(curve.recruits(depletion, curve.tau(self.steepness)))
+        if self.steepness is None:
+            raise ValueError("a hockey stick's share depends on the unfished biomass too")
+        return np.asarray(self.formulas.recruits(depletion, self.formulas.tau(self.steepness)))
+
+    def share_in_a_fit(self, depletion: Any, tau: Any, xp: Backend) -> Any:
+        """The same for any tau, in a form that can be recorded, and that has no corner."""
+        if self.name != "hockey_stick":
+            return self.formulas.recruits(depletion, tau)
+        # min(x, 1) = (x + 1 - |x - 1|) / 2. The root rounds that off, and is still 0 at x = 0.
+        x, rounding = depletion / tau, _ROUNDING_OF_BREAK**2
+        return (x + (1 + rounding) ** 0.5 - xp.sqrt((x - 1) ** 2 + rounding)) / 2

@@ -1,16 +1,17 @@
 """The tables and keys with which a study describes a stock (docs/stock.md)."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from mse.common.errors import InputError, SettingError, unknown
 from mse.common.input_limits import MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS
 from mse.interfaces.settings import Fraction, NonNegative, Positive, Settings, Year, YearSpan
-from mse.population.classes import Classes
+from mse.population.classes import Age, Classes
 from mse.population.currency import Currency
 from mse.population.curves import (
     AmountCurve,
+    CurveOrGroups,
     RecruitCurve,
     ShareCurve,
     WeightCurve,
@@ -80,6 +81,41 @@ class Recruitment(WithDroppableEntries):
     curve: StockRecruit | None = None
     sex_factor: AboveZero | None = None
     deviations: Deviations | None = None
+    labelled_by: Literal["entry", "spawning", "model_year"] | None = None  # the history's years
+
+    @model_validator(mode="after")
+    def _has_one_level(self) -> Self:
+        if not (self.curve and self.curve.unfished_recruitment):
+            return self
+        for key in ("mean", "updating"):
+            if getattr(self.future, key, None):
+                cause = "the curve's unfished_recruitment sets the mean; give only one of them"
+                raise SettingError(["future", key], cause)
+        if self.curve.sd and self.deviations:
+            cause = "a fit takes recruitment about the curve, or about deviations.mean; drop one"
+            raise SettingError(["curve", "sd"], cause)
+        return self
+
+
+class BeforeSpawning(Settings):
+    """The shares of the mating season's natural mortality and fishing that precede spawning."""
+
+    natural_mortality: CurveOrGroups
+    fishing: CurveOrGroups
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _one_share_for_both(cls, given: Any, validate: Any) -> Any:
+        if isinstance(given, int | float):
+            given = {"natural_mortality": given, "fishing": given}
+        return validate(given)
+
+
+class ProcessError(WithDroppableEntries):
+    """Factors on the numbers as each year ends: known ones in the history, then exp(sd z)."""
+
+    history: dict[str, AmountCurve] = {}
+    sd: Annotated[float, Field(ge=0, le=2)] = 0.0
 
 
 class Tier4(Settings):
@@ -118,6 +154,8 @@ class Reference(Settings):
     alpha: Annotated[float, Field(ge=0, lt=1)] = 0.1
     beta: Annotated[float, Field(ge=0, lt=1)] = 0.25
     abc_buffer: Fraction = 0.2
+    fbar: tuple[Age, Age] | None = None  # the first and last ages of the mean fishing mortality
+    msy_of: Literal["retained", "dead"] = "retained"
 
     def recruitment_span(self, year: int) -> tuple[int, int]:
         """The first and last years whose mean recruitment sets B35, as seen in `year`."""
@@ -151,6 +189,10 @@ class StockTables(WithDroppableEntries):
     growth: dict[str, GrowthForm] = {}
     molt_probability: dict[str, ShareCurve] = {}
     maturity: dict[str, ShareCurve]
+    fecundity: dict[str, WeightCurve] = {}  # in spawning biomass, for weight x maturity
+    spawning_unit: Annotated[str, Field(pattern=r"^\w[\w ^.-]{0,39}$")] | None = None
+    before_spawning: BeforeSpawning | None = None
+    process_error: ProcessError | None = None
     recruitment: Recruitment
     initial_recruitment: ZeroOrMore = ZERO
     initial_numbers: dict[str, AmountCurve] = {}
@@ -160,6 +202,7 @@ class StockTables(WithDroppableEntries):
     surveys: Annotated[dict[str, Survey], Field(max_length=MAX_FLEETS)] = {}
     data: Annotated[dict[str, Sampling], Field(max_length=MAX_DATA_SERIES)] = {}
     averaged: dict[str, YearSpan] = {}
+    resampled: dict[str, YearSpan] = {}
     reference: Reference
     priors: dict[str, Prior] = {}
     penalties: dict[str, Penalty] = {}
@@ -209,6 +252,20 @@ class StockTables(WithDroppableEntries):
         # Recruits that enter after the year's ageing have next year's age.
         enter_after_ageing = self.season_with("recruitment") >= self.season_with("growth")
         return first_age - 1 if enter_after_ageing else first_age
+
+    @property
+    def recruits_follow_own_fishing(self) -> bool:
+        """Whether a year's recruits both depend on its directed fishery, and can be caught."""
+        if self.recruitment.curve is None or self.recruitment_lag > 0:
+            return False
+        fleets = self.fleets.values()
+        directed = [
+            self.season_index(one) for fleet in fleets if fleet.directed for one in fleet.seasons
+        ]
+        last_fished = max(self.season_index(one) for fleet in fleets for one in fleet.seasons)
+        seasons_before_spawning = self.mating + (self.before_spawning is not None)
+        is_fished_first = min(directed) < seasons_before_spawning
+        return is_fished_first and self.season_with("recruitment") < last_fished
 
     def season_index(self, name: str, *keys: object) -> int:
         """The position of a season in the year. An unknown name is an error at the given keys."""

@@ -16,6 +16,7 @@ from mse.population.stock_tables import Season
 from mse.population.yearly import factors_of, with_factors
 
 _TINY_RATE = 1e-12  # keeps 0 / 0 out of cells that nothing kills
+_NEARLY_NONE = 1e-15  # rounding may leave the survival of a very high rate just below 0
 _MOST_TAKEN = 0.99  # of any cell, in Pope's season
 
 
@@ -30,9 +31,13 @@ class Mortality(NamedTuple):
 
 
 class YearPath(NamedTuple):
-    """The course of a year, season by season."""
+    """The course of a year, season by season.
 
-    moments: Sequence[Array]  # numbers at the start of each season, then of the next year
+    `moments` are the numbers at the start of each season, and last those at the start of the next
+    year. If spawning is part-way through a season, the numbers then come just before the last.
+    """
+
+    moments: Sequence[Array]
     mortality: Sequence[Mortality]  # by season
 
 
@@ -135,17 +140,40 @@ def run_year(
     numbers: Array,
     mortality: Sequence[Mortality],
     recruitment: Array | None,
+    xp: Backend = np,
 ) -> YearPath:
     """Take the numbers at the start of a year through its seasons, each with its `mortality`.
 
     `recruitment` is the year's total in millions, by replicate or year, or None for no recruits.
     """
     recruits = None if recruitment is None else per_cell(recruitment) * rates.recruit_shares
-    moments = [numbers]
+    moments = []
     for season, (survival, _) in zip(population.stock.seasons, mortality, strict=True):
-        numbers = end_season(population, season, numbers, survival, rates.molt, recruits)
         moments.append(numbers)
-    return YearPath(moments, mortality)
+        numbers = end_season(population, season, numbers, survival, rates.molt, recruits)
+    if rates.before_spawning:
+        mating = population.stock.mating
+        moments.append(moments[mating] * _until_spawning(rates, mating, mortality[mating], xp))
+    if rates.process_error is not None:
+        numbers = numbers * rates.process_error
+    return YearPath([*moments, numbers], mortality)
+
+
+def total_mortality(survival: Any, xp: Backend) -> Any:
+    """Z = -ln(survival)"""
+    return -xp.log(xp.maximum(survival, _NEARLY_NONE))
+
+
+def _until_spawning(rates: Rates, season: int, mortality: Mortality, xp: Backend) -> Any:
+    """The share that lives from the start of the mating season to spawning: exp(-pm M - pf F)."""
+    assert rates.before_spawning is not None
+    if mortality.survival is None:
+        return 1.0
+    share_of_natural, share_of_fishing = rates.before_spawning
+    natural: Any = rates.natural_by_season[season]
+    natural = 0.0 if natural is None else natural
+    fishing = total_mortality(mortality.survival, xp) - natural
+    return xp.exp(-share_of_natural * natural - share_of_fishing * fishing)
 
 
 def exposed_in(path: YearPath, season: int) -> Any:
@@ -201,7 +229,9 @@ def equilibrium(
     molting = molting[..., sexes, :, :]
     transition = after[..., sexes, :, None] * molting * before[..., sexes, None, :]
     # r is what a year leaves of one recruit to an empty stock.
-    recruits = run_year(population, rates, np.zeros(shape), mortality, np.array(1.0)).moments[-1]
+    steady_rates = rates._replace(process_error=None)  # which is one year's chance
+    path = run_year(population, steady_rates, np.zeros(shape), mortality, np.array(1.0), xp)
+    recruits = path.moments[-1]
     identity = np.eye(stage_count * size_count)
     steady = xp.linalg.solve(identity - transition, _by_sex(recruits)[..., sexes, :, None])
     return xp.maximum(steady.reshape(*steady.shape[:-2], stage_count, size_count), 0)
@@ -228,7 +258,8 @@ def steady_at_mating(
     solved = equilibrium(population, rates, mortality, molting, xp, sexes)
     steady = np.zeros((*solved.shape[:-3], *population.structure.shape), solved.dtype)
     steady[..., sexes, :, :] = solved
-    return run_year(population, rates, steady, mortality, np.array(1.0)).moments[population.mating]
+    path = run_year(population, rates, steady, mortality, np.array(1.0), xp)
+    return path.moments[population.mating]
 
 
 def _survival_through(seasons: Sequence[Mortality], shape: tuple[int, int, int]) -> Array:

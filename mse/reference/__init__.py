@@ -3,13 +3,14 @@
 from mse.reference.by_replicate import TrajectoryByReplicate
 from mse.reference.conditions import Conditions
 from mse.reference.from_numbers import view_from_numbers
-from mse.reference.harvest import Harvest
+from mse.reference.harvest import Effort, Harvest
 from mse.reference.trajectory import Trajectory
 from mse.reference.view import StockView
 from mse.reference.yields import maximin, per_recruit
 
 __all__ = [
     "Conditions",
+    "Effort",
     "Harvest",
     "StockView",
     "Trajectory",

@@ -151,7 +151,7 @@ def _check_years(trajectory: _GivenTrajectory, year: int) -> None:
     }
     if reference.tier4:
         spans["spawning biomass"] = reference.tier4.years
-    if stock.recruitment.curve:
+    if stock.recruitment.curve and not stock.recruitment.curve.unfished_recruitment:
         pool = stock.recruitment.future.years or (stock.first_year, stock.last_year)
         spans["unfished recruitment"] = pool
     for what, span in spans.items():

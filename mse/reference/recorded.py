@@ -127,7 +127,7 @@ def _record_harvest(outline: _Outline) -> RowFunction:
     f, recruitment = step.inputs(2)
 
     mortality = mortality_of(population, rates, bycatch + f * directed_shares, xp)
-    path = run_year(population, rates, step.state, mortality, recruitment)
+    path = run_year(population, rates, step.state, mortality, recruitment, xp)
     retained = directed_dead = bycatch_dead = 0 * step.state
     for one in fishing_of(population, rates):
         numbers = exposed_in(path, one.season)

@@ -183,16 +183,32 @@ class Trajectory:
         return self.conditions(self.population.stock.start_year(), no_fishing)
 
     @cached_property
-    def unfished_ssb(self) -> Any:
-        """B0 = R0 x unfished spawning biomass per recruit.
+    def recruitment_level(self) -> Any:
+        """R0: that of the truth, or the curve's own parameter, or else a mean of the history.
 
-        An estimate takes R0 from the history alone. Later recruitments fall with the stock, so
-        they would pull B0 down after it.
+        An estimate takes that mean from the history alone. Later recruitments fall with the stock,
+        so they would pull B0 down after it.
         """
-        recruits = self.unfished_recruitment
-        if recruits is None:
-            recruits = self.future_pool(self.population.stock.start_year()).mean(axis=-1)
-        return recruits * self._unfished_per_recruit()
+        if self.unfished_recruitment is not None:
+            return self.unfished_recruitment
+        stated = self.population.unfished_recruitment(self.values)
+        if stated is not None:
+            return stated
+        return self.future_pool(self.population.stock.start_year()).mean(axis=-1)
+
+    @cached_property
+    def unfished_ssb(self) -> Any:
+        """B0 = R0 x unfished spawning biomass per recruit."""
+        return self.recruitment_level * self._unfished_per_recruit()
+
+    @cached_property
+    def curve_per_recruit(self) -> Any:
+        """Unfished spawning biomass per recruit, in the stock-recruit curve's currency."""
+        population, curve = self.population, self.population.stock.recruitment.curve
+        if not (curve and curve.currency):
+            return self._unfished_per_recruit()
+        at_mating = self.unfished.steady_year(None).moments[population.mating]
+        return population.spawning(self.unfished.rates, curve.currency)(at_mating)
 
     def _unfished_per_recruit(self) -> Any:
         return self.unfished.unfished_per_recruit

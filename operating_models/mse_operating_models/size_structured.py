@@ -68,6 +68,7 @@ class SizeStructured(Stock, mse.OperatingModel):
     observation: dict[str, ObservationError] = {}
     implementation: Implementation = Implementation()
     draws: mse.Table | None = None
+    draws_in_turn: bool = False
     recent: Recent | None = None
     today: Today | None = None
 
@@ -94,17 +95,20 @@ class SizeStructured(Stock, mse.OperatingModel):
 
     def _drawn(self, streams: mse.Streams) -> list[ParameterSet]:
         """Return the parameters that each replicate draws."""
-        uniform = streams.uniform("parameters", self.start_year())
-        rows = (uniform * len(self._parameter_sets)).astype(int)
+        count = len(self._parameter_sets)
+        if self.draws_in_turn:
+            rows = np.array(streams.replicates) % count
+        else:
+            rows = (streams.uniform("parameters", self.start_year()) * count).astype(int)
         return [self._parameter_sets[row] for row in rows]
 
     def runs_alone(self) -> bool:
-        """Whether each replicate has its own rates, from drawn parameters or a random walk."""
-        return self.draws is not None or self._has_walk
+        """Whether each replicate has its own rates, from drawn parameters or each year's luck."""
+        return self.draws is not None or self._has_random_years
 
     @property
-    def _has_walk(self) -> bool:
-        return any(change.walk_sd for change in self.changes.values())
+    def _has_random_years(self) -> bool:
+        return bool(self.resampled) or any(change.walk_sd for change in self.changes.values())
 
     def truth(self, state: State, year: int) -> StockView:
         return state.view
@@ -114,7 +118,7 @@ class SizeStructured(Stock, mse.OperatingModel):
     ) -> tuple[State, Mapping[str, Array]]:
         """Find the rate that takes the advised catch, run the year at it, and record the year."""
         aim = self.implementation.aim(advice, year, streams)
-        effort = state.harvest(streams).effort(aim)
+        effort = state.effort(aim, streams)
         next_state = state.after(effort.f, self.events, streams)
 
         fished = next_state.last_year
@@ -138,7 +142,8 @@ class SizeStructured(Stock, mse.OperatingModel):
 
         The rate may be above `max_f`. The fishery then falls short of that TAC, and says so.
         """
-        outcome = state.harvest(streams).at(np.asarray(advice.f))
+        f = np.asarray(advice.f)
+        outcome = state.harvest(streams, f).at(f)
         return outcome.dead if advice.counts == "total" else outcome.retained
 
     def observe(
@@ -253,11 +258,11 @@ class SizeStructured(Stock, mse.OperatingModel):
         If the table has parameters that this stock lacks, the scenario itself is returned.
         A scenario is refused if it shares the table, and yet sets a parameter that is in it.
         """
-        if scenario.draws == self.draws:
+        if (scenario.draws, scenario.draws_in_turn) == (self.draws, self.draws_in_turn):
             if self.draws is not None:
                 refuse_replaced_settings(self.draws, self.population, scenario.population)
             return self
-        with_draws = self._with(draws=scenario.draws)
+        with_draws = self._with(draws=scenario.draws, draws_in_turn=scenario.draws_in_turn)
         try:
             _ = with_draws._parameter_sets
         except mse.InputError:
@@ -267,7 +272,7 @@ class SizeStructured(Stock, mse.OperatingModel):
     def with_rates_by_replicate(self) -> mse.OperatingModel | None:
         """Return the model as it runs a block of drawn replicates, or None if it cannot."""
         is_built_in = type(self) in (SizeStructured, AgeStructured)  # a subclass may expect one
-        if self.draws is None or self._has_walk or not is_built_in:
+        if self.draws is None or self._has_random_years or not is_built_in:
             return None
         together = _DrawnTogether.model_construct()
         vars(together).update(vars(self))  # the settings, and all that was worked out from them

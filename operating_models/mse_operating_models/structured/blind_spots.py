@@ -42,9 +42,10 @@ def of_unfished_biomass(dynamics: Dynamics, read: Collection[str]) -> Iterator[s
     An estimator takes the history's mean recruitment for that of an unfished stock.
     """
     unfished = dynamics.past.unfished_recruitment
-    if not unfished or "unfished_ssb" not in read:
+    is_a_parameter = dynamics.population.unfished_recruitment(dynamics.past.values) is not None
+    if not unfished or is_a_parameter or "unfished_ssb" not in read:
         return
-    share = float(dynamics.recruitment_pool.mean()) / unfished
+    share = float(dynamics.recruits.pool.mean()) / unfished
     low, high = _CLOSE_TO_UNFISHED
     if not low <= share <= high:
         yield (

@@ -20,6 +20,9 @@ def check_changes(changes: Mapping[str, Change], population: Population, years: 
             population.parameters.matching(change.parameter)
         except mse.InputError as error:
             raise mse.SettingError(["changes", name, "parameter"], str(error)) from None
+        if change.parameter.startswith("recruitment.curve."):
+            cause = "the curve cannot change over time; use recruitment.future.multiplier"
+            raise mse.SettingError(["changes", name, "parameter"], cause)
         first = min(change.times.labels or years)
         if first < years.start:
             cause = f"starts in {first}, but changes begin with the projection, in {years.start}"

@@ -4,18 +4,19 @@ import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import mse
 from mse import Array
-from mse.population import Population, YearPath, observed, replay, total
+from mse.population import Population, observed, replay, total
 from mse.reference import Conditions, StockView, Trajectory
 from mse_operating_models.structured.fished_year import FishedYear
 from mse_operating_models.structured.known_catch import AddedYear, year_with_catches
 from mse_operating_models.structured.parameter_sets import ParameterSet
 from mse_operating_models.structured.recent import Recent
+from mse_operating_models.structured.recruits import Recruits
 from mse_operating_models.structured.robustness import Change, Implementation
 from mse_operating_models.structured.today import Today
 
@@ -63,11 +64,11 @@ class Dynamics:
 
         self._replay(parameters.recruitment, parameters.capture_rates)
         # Future recruitment and the usual bycatch rest on the fitted years alone.
-        self._fitted = self.past
+        self.recruits = Recruits(self.past)
         self._usual_capture_rates = self.past.recent_rates(self.past.end)
         self._add_recent_years()
         if population.stock.recruitment.curve:
-            self.past = replace(self.past, unfished_recruitment=self._recruitment_level)
+            self.past = replace(self.past, unfished_recruitment=self.recruits.level)
         self.first_view = self.past.view(self._start_year)
         if today:
             self._replace_start(today)
@@ -97,6 +98,8 @@ class Dynamics:
                 np.append(self.past.recruitment, added.recruitment),
                 np.vstack([self.past.capture_rates, added.capture_rates]),
             )
+            if self._recent.recruitment and year in self._recent.recruitment.by_year():
+                self.recruits.go_on_from(self.past)
 
     def _recent_year(self, year: int) -> AddedYear:
         """Find the recruitment and capture rates of `year`, which follows the end of the past."""
@@ -118,8 +121,9 @@ class Dynamics:
         given = self._recent.recruitment.by_year() if self._recent.recruitment else {}
         if year in given:
             return np.array([given[year]])
-        mean = np.array([self.expected_draw(year)])
-        return self.recruits(mean, self.first_parents(), conditions, self.past.numbers[-1:], f)
+        mean = np.array([self.recruits.expected_draw(year)])
+        parents = self.recruits.parents_after(self.past)
+        return self.recruits.allowed(mean, parents, conditions, self.past.numbers[-1:], f)
 
     def _replace_start(self, today: Today) -> None:
         """Start the projection from the numbers that `today` sets, and note any jump."""
@@ -164,93 +168,45 @@ class Dynamics:
             raise mse.SettingError(["survey"], f"{name!r} is no survey index with real values")
         return self.misfit(name, latest)
 
-    # Recruitment
-
-    @cached_property
-    def recruitment_pool(self) -> Array:
-        """The fitted recruitments on which future ones are modelled."""
-        pool = self._fitted.future_pool(self._start_year)
-        self.population.stock.recruitment.future.check(pool)
-        return pool
-
     @cached_property
     def reference_recruitment(self) -> Array:
         """The past recruitments whose mean scales the reference points, such as B35."""
         return self.past.reference_recruitment(self._start_year)
-
-    @property
-    def _recruitment_level(self) -> Any:
-        """The mean of future recruitment before any multiplier; with a curve, this is R0."""
-        return self.population.stock.recruitment.future.level(self.recruitment_pool)
-
-    def expected_draw(self, year: int) -> Any:
-        """Return the mean of a year's random recruitment, before any stock-recruit curve."""
-        multiplier = self.population.stock.recruitment.future.multiplier
-        return self._recruitment_level * multiplier.in_year(year, 1.0)
-
-    def recruits(
-        self, drawn: Array, parents: Array, conditions: Conditions, numbers: Array, f: Array
-    ) -> Array:
-        """Return a year's recruits: those `drawn`, times the share that any curve allows.
-
-        The curve reads the oldest of `parents`. With no lag there are none, so it reads this
-        year's spawning, which follows from its `conditions`, opening `numbers` and rate `f`.
-        """
-        curve = self.population.stock.recruitment.curve
-        if not curve:
-            return drawn
-        if parents.size:
-            spawning = parents[:, 0]
-        else:
-            year_without_recruits = conditions.year(numbers, f, 0 * drawn)
-            spawning = self._spawning(conditions, year_without_recruits)
-        return drawn * curve.share(mse.ratio(spawning, self._unfished_spawning))
-
-    def first_parents(self) -> Array:
-        """Return the past's spawning biomasses whose recruits are yet to come, as (row, year)."""
-        stock = self.population.stock
-        curve, lag = stock.recruitment.curve, stock.recruitment_lag
-        if not (curve and lag):
-            return np.empty((1, 0))
-        spawning = self.past.spawning_in(curve.currency)
-        # A history that is shorter than the lag repeats its first year.
-        rows = np.arange(len(spawning) - lag, len(spawning)).clip(min=0)
-        return np.atleast_2d(spawning[rows].T)
-
-    def next_parents(self, parents: Array, conditions: Conditions, path: YearPath) -> Array:
-        """Return `parents` a year on: the oldest has recruited, and this year's spawning joins."""
-        if not parents.size:
-            return parents
-        return np.column_stack([parents[:, 1:], self._spawning(conditions, path)])
-
-    def _spawning(self, conditions: Conditions, path: YearPath) -> Array:
-        """Return a year's spawning biomass at mating, in the stock-recruit curve's currency."""
-        population, curve = self.population, self.population.stock.recruitment.curve
-        spawning_of = population.spawning(conditions.rates, curve.currency if curve else None)
-        return spawning_of(path.moments[population.mating])
-
-    @cached_property
-    def _unfished_spawning(self) -> Array:
-        """B0 of the stock-recruit curve, in the curve's currency."""
-        unfished = self._fitted.unfished
-        per_recruit = self._spawning(unfished, unfished.steady_year(None))
-        return np.asarray(per_recruit * self._recruitment_level)
 
     # The rates of projected years
 
     def conditions(self, year: int, seen_in: int | None = None) -> Conditions:
         """Return a projected year's rates, with its gear and the scenario's changes applied.
 
-        With `seen_in`, random walks stay where they were in that earlier year.
+        With `seen_in`, random walks stay where they were in that earlier year, and what is
+        resampled is at its mean.
         """
         period = self.population.period_of(year)
         factors = self._factors(year, seen_in)
+        drawn_years = {} if seen_in else self._resampled_years(year)
         # Years with the same rates share one object, so its reference points are found once.
-        key = (period, *factors)
+        key = (period, *factors, *drawn_years.values())
         if key not in self._known_conditions:
-            rates = self.population.rates_in(self._changed_values(factors), period)
+            values = self._changed_values(factors)
+            for path, drawn_year in drawn_years.items():
+                values = self.population.with_curves_of(drawn_year, path, values)
+            rates = self.population.rates_in(values, period)
             self._remember(key, self._usual_conditions.with_rates(rates))
         return self._known_conditions[key]
+
+    def _resampled_years(self, year: int) -> dict[str, int]:
+        """Return the past year whose curves each resampled process has in a projected year.
+
+        Processes with the same span take the same year. The first projected year has their means,
+        since its opening survey and its reference points are shared with the history.
+        """
+        if self._streams is None or year <= self._start_year:
+            return {}
+        drawn_years = {}
+        for path, (first, last) in self.population.stock.resampled.items():
+            (uniform,) = self._streams.uniform(f"resampled/{first}-{last}", year)
+            drawn_years[path] = first + int(uniform * (last - first + 1))
+        return drawn_years
 
     def _remember(self, key: tuple[float, ...], conditions: Conditions) -> None:
         self._known_conditions[key] = conditions

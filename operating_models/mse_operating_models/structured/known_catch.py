@@ -48,13 +48,15 @@ def year_with_catches(
         conditions = Conditions(population, usual.rates, fleet_rates)
         harvest = Harvest(conditions, numbers, recruits_at(conditions, f))
         effort = harvest.effort(mse.Advice(tac=retained))
+        rate_has_moved = not np.isclose(effort.f, f, rtol=_TOLERANCE, atol=0).all()
         f = effort.f
         recruits, capture_rates = recruits_at(conditions, f), conditions.capture_rates(f)
         fished = FishedYear(usual.rates, conditions.year(numbers, f, recruits), capture_rates)
         record = records.of_year(population, fished)
         killed = [records.killed_by(population, record, name).item() for name in bycatch]
         is_missed = ~np.isclose(killed, wanted, rtol=_TOLERANCE, atol=0)
-        if not is_missed.any():
+        recruits_may_move = rate_has_moved and stock.recruits_follow_own_fishing
+        if not (is_missed.any() or recruits_may_move):
             break
         corrected = fleet_rates[bycatch_fleets] * mse.ratio(wanted, killed)
         fleet_rates[bycatch_fleets] = np.minimum(corrected, stock.max_f)

@@ -47,6 +47,7 @@ def implausible_settings(
             in_other_units = list(_of_draws(model.population, draws))
             yield from in_other_units or _of_replaced_values(model.population, draws)
         yield from _of_the_target(dynamics)
+        yield from _of_the_break_point(dynamics)
 
 
 def _of_the_target(dynamics: Dynamics) -> Iterator[Doubt]:
@@ -59,6 +60,19 @@ def _of_the_target(dynamics: Dynamics) -> Iterator[Doubt]:
             f"F_MSY proxy is {conditions.fmsy:,g}, where its search ends, and the OFL rests on that"
         )
         yield ("reference", "spr"), cause
+
+
+def _of_the_break_point(dynamics: Dynamics) -> Iterator[Doubt]:
+    """Yield a doubt of a hockey stick whose plateau no stock can stay on, or never leaves."""
+    curve = dynamics.population.stock.recruitment.curve
+    if not (curve and curve.break_point):
+        return
+    unfished = float(dynamics.recruits.unfished_spawning)
+    keys = ("recruitment", "curve", "break_point")
+    if curve.break_point > unfished:
+        yield keys, f"is above the unfished {unfished:,.6g}, so the stock dies out even unfished"
+    elif curve.break_point < unfished / 500:
+        yield keys, f"is a tiny share of the unfished {unfished:,.6g}; is it in the same unit?"
 
 
 def _range_of_numbers(model: "SizeStructured") -> Iterator[Plausible]:

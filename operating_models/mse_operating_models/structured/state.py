@@ -7,10 +7,12 @@ import numpy as np
 
 import mse
 from mse import Array
-from mse.reference import Harvest, StockView
+from mse.reference import Effort, Harvest, StockView
 from mse_operating_models.structured.dynamics import Dynamics
 from mse_operating_models.structured.fished_year import FishedYear
 from mse_operating_models.structured.robustness import Event
+
+_ROUNDS_FOR_RECRUITS = 6
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,11 @@ class State:
         """
         # Gathering the past recruitments that the future draws on raises an error if they cannot
         # serve. Do it now, so that the study is refused before any year is run.
-        _ = dynamics.recruitment_pool
+        _ = dynamics.recruits.pool
         view = dynamics.first_view
         recruitment = np.empty((replicates, 0))  # no year has been projected yet
         # The spawning biomass of the last historical years, whose offspring have yet to recruit.
-        parents = _for_each(dynamics.first_parents(), replicates)
+        parents = _for_each(dynamics.recruits.parents_after(dynamics.past), replicates)
         view = replace(
             view,
             conditions=dynamics.conditions(view.year),
@@ -51,11 +53,22 @@ class State:
     def replicates(self) -> int:
         return len(self.parents)
 
-    def harvest(self, streams: mse.Streams | None) -> Harvest:
-        """Return the means to find this year's catch at any rate, or the rate for any catch."""
-        # Recruits that enter in time to be caught never depend on the year's own fishing.
-        recruits = self._recruits(np.zeros(self.replicates), streams)
+    def harvest(self, streams: mse.Streams | None, f: Array | None = None) -> Harvest:
+        """Return the means to find this year's catch at any rate, or the rate for any catch.
+
+        It has the recruits that follow from fishing at `f`, or else from no directed fishing.
+        """
+        recruits = self._recruits(np.zeros(self.replicates) if f is None else f, streams)
         return Harvest(self.view.conditions, self.view.numbers, recruits)
+
+    def effort(self, advice: mse.Advice, streams: mse.Streams | None) -> Effort:
+        """Return the directed rate that follows from the advice."""
+        effort = self.harvest(streams).effort(advice)
+        if self.view.population.stock.recruits_follow_own_fishing:
+            # Recruits are a small part of their first year's catch, so this settles quickly.
+            for _ in range(_ROUNDS_FOR_RECRUITS):
+                effort = self.harvest(streams, effort.f).effort(advice)
+        return effort
 
     def after(
         self,
@@ -73,11 +86,13 @@ class State:
         path = conditions.year(view.numbers, f, recruits)
         *earlier_moments, survivors = path.moments
         if streams is not None:
+            survivors = self._with_process_error(survivors, streams)
+            path = path._replace(moments=[*earlier_moments, survivors])
             survivors = self._after_events(survivors, events, streams)
 
         next_year = view.year + 1
         recruitment = np.column_stack([self.recruitment, recruits])
-        parents = dynamics.next_parents(self.parents, conditions, path)
+        parents = dynamics.recruits.next_parents(self.parents, conditions, path)
         next_view = StockView(
             year=next_year,
             conditions=dynamics.conditions(next_year, seen_in),
@@ -93,13 +108,26 @@ class State:
 
     def _recruits(self, f: Array, streams: mse.Streams | None) -> Array:
         """Draw this year's recruits, under the directed rate `f`; with no `streams`, their mean."""
-        view, dynamics = self.view, self.dynamics
+        view, recruits = self.view, self.dynamics.recruits
         if streams is None:
-            drawn = np.full(self.replicates, dynamics.expected_draw(view.year))
+            drawn = np.full(self.replicates, recruits.expected_draw(view.year))
         else:
-            future = dynamics.population.stock.recruitment.future
-            drawn = future.draw(dynamics.recruitment_pool, self.recruitment, view.year, streams)
-        return dynamics.recruits(drawn, self.parents, view.conditions, view.numbers, f)
+            drawn = recruits.draw(self.recruitment, view.year, streams)
+        return recruits.allowed(drawn, self.parents, view.conditions, view.numbers, f)
+
+    def _with_process_error(self, numbers: Array, streams: mse.Streams) -> Array:
+        """Return the numbers at the year's end, each class of them times exp(sd z).
+
+        By age the first is spared, since its animals are the recruits, who have had their luck.
+        """
+        population = self.view.population
+        error = population.stock.process_error
+        if not (error and error.sd):
+            return numbers
+        log_errors = error.sd * streams.normal("process_error", self.view.year, numbers.shape[-1:])
+        if population.structure.axis == "age":
+            log_errors[:, 0] = 0
+        return np.asarray(numbers * np.exp(log_errors)[:, None, None, :])
 
     def _after_events(
         self, numbers: Array, events: Mapping[str, Event], streams: mse.Streams
@@ -149,7 +177,7 @@ class Expectation:
         state = State(self._dynamics, view, self._recruitment, self._parents)
         if advice.tac is not None:
             advice = self._dynamics.implementation.aim(advice, view.year, streams=None)
-        f = state.harvest(streams=None).effort(advice).f
+        f = state.effort(advice, streams=None).f
         return state.after(f, events={}, streams=None, seen_in=self._seen_in).view
 
     def of_replicates(self, positions: Array) -> "Expectation":
