@@ -55,6 +55,7 @@ def whole_landings(conditions: Conditions, names: list[str]) -> list[str]:
             for name in names
             if (data[name].source, data[name].catch, data[name].measure) == (fleet, *_LANDED_TONNES)
             and (structure.terminal_molt or not data[name].maturity)
+            and not data[name].ages
         }
         # By series: the cells whose retained catch it counts.
         counts = {

@@ -72,7 +72,7 @@ class Rfb(mse.HarvestControlRule):
             raise ValueError("its index and lengths should name data series, not quantities")
         if index.about.axes or len(index.years) < 5:
             raise ValueError(f"{self.index} should be an index with at least five years")
-        if "age" in lengths.about.axes:
+        if {"age", f"{self.lengths}_age"} & lengths.about.axes.keys():
             raise ValueError(f"{self.lengths} is by age, but the rule needs lengths")
         classes, animals = lengths.by_class()
         pooled = animals[animals.any(axis=1)][-_YEARS_POOLED:].sum(axis=0)

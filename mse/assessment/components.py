@@ -42,7 +42,7 @@ def _expected_values(fit: StockFit) -> dict[str, Array]:
     recruitment = np.append(trajectory.recruitment, 0)
     path = run_year(population, rates, trajectory.numbers, mortality, recruitment)
     return {
-        name: predict(population, series, rates, path, capture_rates)
+        name: predict(population, series, rates, path, capture_rates, years=years)
         for name, series in population.stock.data.items()
     }
 
@@ -158,7 +158,7 @@ def total_residuals(fit: StockFit) -> pd.DataFrame:
             "expected": expected,
             "cv": likelihood.full_cv(cvs[rows]),
             "residual": residuals,
-            "unit": "t" if model.stock.data[name].measure == "biomass" else "millions",
+            "unit": model.stock.unit_of(model.stock.data[name]),
         }
         tables.append(pd.DataFrame(table))
     return pd.concat(tables, ignore_index=True)
@@ -173,7 +173,7 @@ def size_residuals(fit: StockFit, *, own_bins: bool = False) -> pd.DataFrame:
     tables = [
         _size_residuals_of(fit, name, observed[name], expected[name])
         for name in fit.model.compositions
-        if bool(fit.model.stock.data[name].bins) == own_bins
+        if bool(fit.model.stock.data[name].key(fit.model.population.structure)) == own_bins
     ]
     return pd.concat(tables).reset_index() if tables else pd.DataFrame()
 
@@ -197,7 +197,7 @@ def _size_residuals_of(
         series.bin_labels(structure).tolist(),
     ]
     index: pd.MultiIndex = pd.MultiIndex.from_product(
-        axes, names=["year", "composition", "bin" if series.bins else structure.axis]
+        axes, names=["year", "composition", "bin" if series.key(structure) else structure.axis]
     )
     table = {
         "observed": shares_of(counts).ravel(),

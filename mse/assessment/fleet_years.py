@@ -99,4 +99,5 @@ def _zeros_show_no_fishing(model: AssessmentModel, fleet: str, zero: Array, blan
 
 
 def _counts_whole_catch(sampling: Sampling) -> bool:
-    return sampling.catch == "total" and not (sampling.sex or sampling.maturity or sampling.shell)
+    is_of_a_part = sampling.sex or sampling.maturity or sampling.shell or sampling.ages
+    return sampling.catch == "total" and not is_of_a_part

@@ -61,7 +61,8 @@ def _negative_log_likelihood(
     recruitment = yearly[:, RECRUITMENT_COLUMN]
     capture_rates = yearly[:, model.fleet_columns]
     values = model.estimated.fill(population.values, stock_coordinates, xp)
-    rates = population.rates(values, model.stock.first_year + np.arange(len(yearly)), xp)
+    years = model.stock.first_year + np.arange(len(yearly))
+    rates = population.rates(values, years, xp)
     start = initial_numbers(population, values, rates.of_year(0), xp)
     rates = with_factors(model.stock, rates, yearly[:, model.factor_columns])
     # Only each year's first numbers need a loop. The seasons of all years then follow at once.
@@ -70,7 +71,8 @@ def _negative_log_likelihood(
     path = run_year(population, rates, numbers, mortality, recruitment, xp)
 
     def expected(name: str) -> Any:
-        return predict(population, model.stock.data[name], rates, path, capture_rates, xp)
+        series = model.stock.data[name]
+        return predict(population, series, rates, path, capture_rates, xp, years=years)
 
     return sum(series_terms(model, values, expected, data, xp).values()), numbers
 

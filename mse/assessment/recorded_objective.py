@@ -28,7 +28,7 @@ from mse.reference.recorded import rates_of_step
 class _Columns(NamedTuple):
     """Where one series lies in the program's table of data."""
 
-    has_value: int
+    has_value: list[int]  # for each step of its bins, since each step has its own score
     terms: dict[str, int | slice]
 
 
@@ -58,9 +58,14 @@ class _RecordedModel:
         mortality = mortality_of(population, rates, capture_rates, xp)
         path = run_year(population, rates, step.state, mortality, recruitment, xp)
         for name in [*model.totals, *model.compositions]:
-            expected = predict(population, stock.data[name], rates, path, capture_rates, xp)
+            series = stock.data[name]
+            key = series.key(population.structure)
+            expected = [
+                predict(population, series, rates, path, capture_rates, xp, years=year)
+                for year in (key.years if key else [stock.first_year])
+            ]
             likelihood = _likelihood_of_step(step, population.likelihood(name, values))
-            self.columns[name] = _add_series(step, likelihood, expected, stock.data[name].weight)
+            self.columns[name] = _add_series(step, likelihood, expected, series.weight)
         self.program = Program(recording, step, first_numbers, next_state=path.moments[-1])
 
 
@@ -71,17 +76,24 @@ def _likelihood_of_step(step: Step, likelihood: Likelihood) -> Likelihood:
     return replace(likelihood, **numbers)
 
 
-def _add_series(step: Step, likelihood: Likelihood, expected: Any, weight: float) -> _Columns:
-    """Add a series' negative log likelihood to the objective. Return where its data are to go."""
+def _add_series(step: Step, likelihood: Likelihood, expected: list[Any], weight: float) -> _Columns:
+    """Add a series' negative log likelihood to the objective. Return where its data are to go.
+
+    `expected` has its expected values under each step of its bins.
+    """
+    shape = expected[0].shape
     # Its data terms for one made-up year show which are numbers, and which are rows.
-    example = likelihood.data_terms(np.ones((1, *expected.shape)), np.ones(1))
+    example = likelihood.data_terms(np.ones((1, *shape)), np.ones(1))
     terms: dict[str, Any] = {}
     columns: dict[str, int | slice] = {}
     for name, by_year in example.items():
         is_number = by_year.ndim == 1
-        terms[name], columns[name] = step.datum() if is_number else step.data_rows(*expected.shape)
-    _, has_value = step.datum()
-    step.add_to_objective(weight * likelihood.value(expected, terms, xp), if_datum=has_value)
+        terms[name], columns[name] = step.datum() if is_number else step.data_rows(*shape)
+    has_value = []
+    for of_step in expected:
+        _, column = step.datum()
+        step.add_to_objective(weight * likelihood.value(of_step, terms, xp), if_datum=column)
+        has_value.append(column)
     return _Columns(has_value, columns)
 
 
@@ -101,7 +113,12 @@ class DataLikelihood:
         self._run = ProgramRun(recorded.program, period_by_year)
         for name, series in series_data(model, observations).items():
             columns = recorded.columns[name]
-            self._run.set_data(columns.has_value, series.weights > 0)
+            has_value = series.weights > 0
+            if len(columns.has_value) == 1:
+                self._run.set_data(columns.has_value[0], has_value)
+            elif key := model.stock.data[name].key(model.population.structure):
+                for position, column in enumerate(columns.has_value):
+                    self._run.set_data(column, has_value & (key.step_in(years) == position))
             for term, by_year in series.terms.items():
                 self._run.set_data(columns.terms[term], by_year)
 

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from mse.common.arrays import Array
 from mse.population import Population, Values
+from mse.population.bins import Bins
 from mse.population.curves import Form
 from mse.population.parameters import argument_key
 from mse.population.priors import GrowthData
@@ -18,6 +19,7 @@ from mse.population.tagging import Tagging
 
 TABLES = "tables"  # the folder of the CSV files
 _MOST_INLINE = 6  # a parameter with more numbers than this goes to a file
+_MOST_IN_MATRIX = 100
 
 
 def rounded(value: float) -> float:
@@ -93,6 +95,8 @@ class StockFile:
             return self._numbers(value, key)
         if isinstance(value, GrowthData):
             return self._growth_data(value)
+        if isinstance(value, Bins) and len(value.matrix) * len(value.labels) > _MOST_IN_MATRIX:
+            return self._bins(value, key)
         if isinstance(value, Tagging):
             return self._tagging(value)
         if isinstance(value, Form):
@@ -118,6 +122,18 @@ class StockFile:
         file = f"{TABLES}/molt_increments.csv"
         self._frames[file] = pd.DataFrame(columns).set_index("sex")
         return {"file": file} | molts.model_dump(include={"year", "weight"}, exclude_defaults=True)
+
+    def _bins(self, bins: Bins, key: str) -> dict[str, Any]:
+        """Put a composition's matrices in a CSV file, with no rows for most shares of 0."""
+        axes: dict[str, Any] = {"year": bins.years, "sex": bins.sexes}
+        axes = {name: labels for name, labels in axes.items() if labels}
+        axes |= {self._axis: tuple(self._population.structure.sizes), "bin": bins.labels}
+        rows = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+        is_written = bins.shares > 0
+        is_written[:, 0] = True  # so that every class has a row
+        file = f"{TABLES}/{key}.csv"
+        self._frames[file] = pd.DataFrame({"share": bins.shares.ravel()}, rows)[is_written.ravel()]
+        return {"file": file} | ({"are_ages": True} if bins.are_ages else {})
 
     def _tagging(self, tags: Tagging) -> dict[str, Any]:
         file = f"{TABLES}/tagging.csv"

@@ -138,26 +138,30 @@ class Currency(Settings):
         if ratio and ratio.needs_shell_condition() and not structure.shell_condition:
             raise SettingError(["mating_ratio"], "this one needs shell_condition = true")
 
+    def _is_large_enough(self, structure: Structure) -> Array:
+        only_females = self.spawners == "female" or "male" not in structure.sexes
+        has_min_size = structure.cells("female" if only_females else "male")
+        return np.asarray(~(has_min_size & (structure.sizes < self.min_size)))
+
+    def output_by_cell(self, structure: Structure, rates: Rates) -> Any:
+        """What a million animals add to spawning biomass, if all that could mate do so."""
+        counted = structure.cells(self.spawners) * self._is_large_enough(structure) * 1.0
+        if self.male_weight is not None:
+            counted *= np.where(structure.cells("male"), self.male_weight, 1 - self.male_weight)
+        output = rates.weight * rates.mature if rates.fecundity is None else rates.fecundity
+        return output * counted
+
     def biomass(self, structure: Structure, rates: Rates) -> SpawningBiomass:
         """Build the function from numbers, (..., sex, stage, size), to tonnes of spawners."""
 
         def in_every_cell(factors: Array) -> Array:
             return np.asarray(factors * np.ones(structure.shape))
 
-        only_females = self.spawners == "female" or "male" not in structure.sexes
-        has_min_size = structure.cells("female" if only_females else "male")
-        too_small = has_min_size & (structure.sizes < self.min_size)
-        mature = (rates.mature if rates.fecundity is None else 1.0) * ~too_small
         ratio = self.mating_ratio
-        if self.male_weight is not None:
-            mature = mature * np.where(
-                structure.cells("male"), self.male_weight, 1 - self.male_weight
-            )
         if ratio is None:
-            output = rates.weight if rates.fecundity is None else rates.fecundity
-            weights = in_every_cell(output * mature * structure.cells(self.spawners))
-            return SpawningBiomass((weights,))
+            return SpawningBiomass((in_every_cell(self.output_by_cell(structure, rates)),))
 
+        mature = rates.mature * self._is_large_enough(structure)
         males = mature * structure.cells("male", shell=None if ratio.new_shell_males else "old")
         is_large = structure.sizes > ratio.large_size
         primiparous = mature * structure.cells("female", shell="new")

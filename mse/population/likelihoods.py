@@ -143,6 +143,34 @@ class Lognormal(TotalLikelihood):
         return np.asarray(expected * np.exp(sd * streams.normal(purpose, year)))
 
 
+class MeanLognormal(Lognormal):
+    """The same, but the mean is as expected: ln(observed / expected) is normal about -V / 2."""
+
+    name = "lognormal_mean"
+
+    def _mean_over_median(self, variance: Any, xp: Backend = np) -> Any:
+        return xp.exp(variance / 2)
+
+    def data_terms(self, observed: Array, precision: Array) -> dict[str, Array]:
+        raised = observed * self._mean_over_median(self.variance_at(precision))
+        return super().data_terms(raised, precision)
+
+    def value(self, expected: Any, data: Mapping[str, Any], xp: Backend) -> Any:
+        if self.added_cv is not None:  # the year's own part of V is in the data's terms
+            expected = expected / self._mean_over_median(self.variance_at(self.added_cv, xp), xp)
+        return super().value(expected, data, xp)
+
+    def residuals(self, observed: Array, expected: Array, precision: Array) -> Array:
+        median = expected / self._mean_over_median(self.variance(precision))
+        return super().residuals(observed, median, precision)
+
+    def draw(
+        self, expected: Array, precision: float, streams: Streams, purpose: str, year: int
+    ) -> Array:
+        median = expected / self._mean_over_median(self.variance(precision))
+        return super().draw(median, precision, streams, purpose, year)
+
+
 class ConstantCv(TotalLikelihood):
     """observed / expected is normal about 1, with V = CV^2.
 
@@ -308,7 +336,9 @@ class Robust(CompositionLikelihood):
 
 
 # By the names that a series gives as its `distribution`, or as its `likelihood`.
-OF_TOTALS: dict[str, type[TotalLikelihood]] = {kind.name: kind for kind in (Lognormal, ConstantCv)}
+OF_TOTALS: dict[str, type[TotalLikelihood]] = {
+    kind.name: kind for kind in (Lognormal, MeanLognormal, ConstantCv)
+}
 OF_COMPOSITIONS: dict[str, type[CompositionLikelihood]] = {
     kind.name: kind for kind in (Multinomial, FlooredMultinomial, Robust)
 }

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.common.arrays import Array, Backend
 from mse.common.errors import SettingError
+from mse.population.bins import Key
 from mse.population.fishing import fishing_of, season_gear
 from mse.population.likelihoods import SHARE_FLOOR
 from mse.population.population import Population
@@ -24,6 +25,8 @@ def delay_of(population: Population, sampling: Sampling) -> int:
     """
     if sampling.source in population.fleets or sampling.while_fishing:
         return 1
+    if sampling.is_of_spawning:
+        return 0 if population.mating == 0 else 1
     season = population.survey_seasons[population.surveys.index(sampling.source)]
     has_timing = population.stock.surveys[sampling.source].timing and not sampling.timing
     is_after_fishing = (has_timing or sampling.timing == "mean") and 0 in population.fished_seasons
@@ -81,25 +84,43 @@ def predict(
     path: YearPath,
     capture_rates: Array,
     xp: Backend = np,
+    *,
+    years: Array | int | None = None,
 ) -> Any:
     """The expected value of a series, from a year's path and its capture rates, (..., fleet).
 
     A total is (...), in tonnes or millions. A size composition is the numbers behind it, as
-    (..., row, bin). The leading axes are those of the path: replicates or years.
+    (..., row, bin). The leading axes are those of the path: replicates or years. Bins that
+    change in steps need the path's `years`.
     """
     parts = _parts_sampled(population, sampling, rates, path, capture_rates, xp)
-    by_part = [_by_row(population, sampling, rates, part) for part in parts]
+    key = sampling.key(population.structure)
+    matrices = None if key is None else _matrices_in(key, years)
+    by_part = [_by_row(population, sampling, rates, part, matrices) for part in parts]
     rows = [sum(of_parts[1:], of_parts[0]) for of_parts in zip(*by_part, strict=True)]
     if sampling.cv is not None:
         return rows[0].sum(axis=-1)  # a total has only one row
     if sampling.plus_group:
         names = sampling.row_names(population.structure)
         rows = [
-            (row[..., None, :] @ sampling.pooling(name, population.structure))[..., 0, :]
+            _in_bins(row, sampling.pooling(name, population.structure))
             for name, row in zip(names, rows, strict=True)
         ]
-    by_class = xp.stack(rows, axis=-2)
-    return by_class @ sampling.bins.shares if sampling.bins else by_class
+    return xp.stack(rows, axis=-2)
+
+
+def _matrices_in(key: Key, years: Array | int | None) -> Array:
+    """Return a key's matrices as (sex or 1, class, bin), after any axis of years."""
+    if len(key.years) == 1:
+        return np.asarray(key.shares[0])
+    if years is None:
+        raise ValueError("this series' bins change over the years, so predict needs the years")
+    return np.asarray(key.shares[key.step_in(years)])
+
+
+def _in_bins(by_class: Any, matrix: Array) -> Any:
+    """One small product for each replicate or year, so that rounding cannot depend on the block."""
+    return (by_class[..., None, :] @ matrix)[..., 0, :]
 
 
 class _Part(NamedTuple):
@@ -126,7 +147,11 @@ def _parts_sampled(
     if sampling.source in population.surveys:
         survey = population.surveys.index(sampling.source)
         season = population.survey_seasons[survey]
-        numbers = _numbers_in_season(population, sampling, season, sampler.timing, rates, path, xp)
+        if sampling.is_of_spawning:
+            numbers = path.moments[population.mating]
+        else:
+            timing = sampler.timing
+            numbers = _numbers_in_season(population, sampling, season, timing, rates, path, xp)
         share = sampler.selectivity if sampling.selectivity_only else rates.surveys[survey]
         return [_Part(numbers, share, sampler.retention, sampler.weight, sampler.discard_weight)]
     if sampling.season is not None:  # what the gear would select in that season
@@ -148,9 +173,11 @@ def _parts_sampled(
     ]
 
 
-def _by_row(population: Population, sampling: Sampling, rates: Rates, part: _Part) -> list[Any]:
-    """Return the numbers or tonnes by class that one part adds to each of a series' rows."""
-    share = part.share
+def _by_row(
+    population: Population, sampling: Sampling, rates: Rates, part: _Part, matrices: Array | None
+) -> list[Any]:
+    """Return the numbers or tonnes, by class or bin, that one part adds to each row."""
+    structure, share = population.structure, part.share
     if sampling.catch == "retained":
         share = share * part.retention
     elif sampling.catch == "discarded":
@@ -158,12 +185,29 @@ def _by_row(population: Population, sampling: Sampling, rates: Rates, part: _Par
         floor = SHARE_FLOOR if sampling.selectivity_only else 0.0
         share = share * (1 + floor - part.retention)
     # Where maturity is a stage, the rows below pick it out. Otherwise it is a share of each cell.
-    if sampling.maturity and not population.structure.terminal_molt:
+    if sampling.maturity and not structure.terminal_molt:
         share = share * (rates.mature if sampling.maturity == "mature" else 1 - rates.mature)
     amounts = part.numbers
     if sampling.cv is not None and sampling.measure == "biomass":
         amounts = amounts * _weight_sampled(sampling, rates, part)
-    return [_sampled(amounts, share, cells) for cells in sampling.rows(population.structure)]
+    elif sampling.is_of_spawning:
+        amounts = amounts * population.stock.reference.currency.output_by_cell(structure, rates)
+    if sampling.cv is not None and sampling.ages:
+        share = share * sampling.ages_counted(structure)
+
+    def row_of(cells: Sequence[tuple[int, int]]) -> Any:
+        if matrices is None:
+            return _sampled(amounts, share, cells)
+        sex_count = matrices.shape[-3]  # 1 where the sexes share a matrix
+        by_matrix = defaultdict(list)
+        for sex, stage in cells:
+            by_matrix[sex % sex_count].append((sex, stage))
+        return sum(
+            _in_bins(_sampled(amounts, share, of_matrix), matrices[..., position, :, :])
+            for position, of_matrix in by_matrix.items()
+        )
+
+    return [row_of(cells) for cells in sampling.rows(structure)]
 
 
 def _weight_sampled(sampling: Sampling, rates: Rates, part: _Part) -> Any:

@@ -1,10 +1,8 @@
 """A series of survey or fishery data: what it counts, and how precisely."""
 
-import itertools
 import math
 from collections.abc import Collection, Mapping
-from functools import lru_cache
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -12,13 +10,14 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from mse.common.arrays import Array
 from mse.common.errors import InputError, SettingError, unknown
 from mse.interfaces.settings import NonNegative, Positive, Settings, Year
-from mse.population.bins import Bins
+from mse.population.age_keys import AgeingError, AgeLengthKey, AgeRange, key_of_ages, key_of_lengths
+from mse.population.bins import Bins, Key
+from mse.population.fleet_tables import Survey
 from mse.population.likelihoods import OF_COMPOSITIONS, OF_TOTALS, Likelihood, shares_of
+from mse.population.sample_rows import rows_by_traits, rows_of_groups
+from mse.population.sampling_checks import check_series
 from mse.population.structure import Maturity, Sex, Shell, Structure
-from mse.population.values import AboveZero, Reads, Tonnes, Values, check_sizes
-
-if TYPE_CHECKING:
-    from mse.population.fleet_tables import Survey
+from mse.population.values import AboveZero, Reads, Tonnes, Values
 
 _KEYS_OF_TOTALS = (
     "measure",
@@ -36,10 +35,12 @@ _KEYS_OF_COMPOSITIONS = (
     "selectivity_only",
     "likelihood",
     "bins",
+    "ageing_error",
+    "lengths",
     "plus_group",
     "observed_sizes",
 )
-_LARGEST_CV = 10.0
+_WAYS_TO_RECORD = ("bins", "plus_group", "lengths", "ages", "ageing_error")
 
 
 class Sampling(Settings):
@@ -67,7 +68,7 @@ class Sampling(Settings):
     mortality_of: Literal["mature"] | None = None  # whose mortality its timing applies to all
     cv: Positive | None = None
     large_cvs: bool = False  # a CV above 2 is meant, and is no percentage
-    measure: Literal["biomass", "numbers"] = "biomass"
+    measure: Literal["biomass", "numbers", "spawning"] = "biomass"
     distribution: str = "lognormal"
     added_cv: AboveZero | None = None  # error besides each year's own; a parameter of the stock
     observed: Tonnes | None = None
@@ -80,6 +81,9 @@ class Sampling(Settings):
     selectivity_only: bool = False  # it takes no account of relative rates or catchability
     likelihood: str = "multinomial"
     bins: Bins | None = None
+    ages: AgeRange | None = None  # it counts only these
+    ageing_error: AgeingError | None = None
+    lengths: AgeLengthKey | None = None
     plus_group: dict[str, Positive] = {}  # by row: the size whose class takes all larger ones
     observed_sizes: dict[str, Annotated[Values, Reads("log", "size")]] = {}
 
@@ -110,9 +114,37 @@ class Sampling(Settings):
             raise SettingError(["groups"], "give either this or by")
         if self.bins and self.plus_group:
             raise SettingError(["plus_group"], "give either this or bins, which can pool classes")
+        ways_to_record = [key for key in _WAYS_TO_RECORD if getattr(self, key)]
+        if len(ways_to_record) > 1 and ways_to_record != ["ages", "ageing_error"]:
+            raise SettingError([ways_to_record[1]], f"give either this or {ways_to_record[0]}")
+        if self.sample_size and self.ages and len(self.ages.labels) < 2:
+            raise SettingError(["ages"], "a composition needs two ages or more")
+        for key in ("catch", "sex", "maturity", "shell", "timing") if self.is_of_spawning else ():
+            if key in self.model_fields_set:
+                raise SettingError([key], "does not apply to an index of spawning biomass")
         if (self.last_year or math.inf) < (self.first_year or 0):
             raise SettingError(["last_year"], "is before first_year")
         return self
+
+    @property
+    def is_of_spawning(self) -> bool:
+        return self.measure == "spawning"
+
+    def key(self, structure: Structure) -> Key | None:
+        """How a composition's classes are recorded in its bins; None if they are its bins."""
+        if self.bins:
+            return self.bins.key(structure)
+        if self.lengths:
+            return key_of_lengths(structure, self.lengths)
+        if self.sample_size and (self.ages or self.ageing_error):
+            return key_of_ages(structure, self.ages, self.ageing_error)
+        return None
+
+    def ages_counted(self, structure: Structure) -> Array:
+        """For each class, 1 if a total counts it, and otherwise 0."""
+        if self.ages is None:
+            return np.ones(len(structure.sizes))
+        return np.asarray(self.ages.pooling(structure).sum(axis=1))
 
     @property
     def likelihood_class(self) -> type[Likelihood]:
@@ -141,8 +173,8 @@ class Sampling(Settings):
     def bins_in_use(self, structure: Structure) -> Array:
         """Whether each (row, bin) of a composition can hold animals, being in or below any pool."""
         rows = self.row_names(structure)
-        if self.bins:
-            return np.ones((len(rows), len(self.bins.labels)), bool)
+        if key := self.key(structure):
+            return np.ones((len(rows), len(key.labels)), bool)
         return np.array([self.pooling(row, structure).any(axis=0) for row in rows])
 
     @property
@@ -162,7 +194,8 @@ class Sampling(Settings):
 
     def bin_labels(self, structure: Structure) -> Array:
         """The midpoints or ages of a composition's bins: its own, or else the stock's classes."""
-        return np.array(self.bins.labels) if self.bins else structure.sizes
+        key = self.key(structure)
+        return key.labels if key else structure.sizes
 
     def precision_in(self, years: Array) -> Array:
         """The cv or sample size of each year."""
@@ -225,93 +258,10 @@ class Sampling(Settings):
         return dict(zip(years.tolist(), counts, strict=True))
 
     def check(
-        self, structure: Structure, fleets: Collection[str], surveys: Mapping[str, "Survey"]
+        self, structure: Structure, fleets: Collection[str], surveys: Mapping[str, Survey]
     ) -> None:
         """Refuse a series that does not suit a stock of this structure, fleets and surveys."""
-        self._check_source(fleets, surveys)
-        self._check_cvs()
-        if self.while_fishing and self.source not in surveys:
-            raise SettingError(["while_fishing"], "applies only to a survey's series")
-        for fleet in self.while_fishing:
-            if fleet not in fleets:
-                raise SettingError(["while_fishing"], unknown("fleet", fleet, fleets))
-        self._check_animals(structure)
-        for row in self.plus_group:
-            if row not in self.row_names(structure):
-                cause = unknown("row", row, self.row_names(structure))
-                raise SettingError(["plus_group", row], cause)
-        if self.bins:
-            try:
-                self.bins.check(structure)
-            except SettingError as error:
-                raise error.under("bins") from None
-        if self.observed_sizes:
-            self._check_observed_sizes(structure)
-
-    def _check_source(self, fleets: Collection[str], surveys: Mapping[str, "Survey"]) -> None:
-        """Refuse an unknown source, and a survey's series with keys that only a fleet's has."""
-        sources = [*fleets, *surveys]
-        if self.source not in sources:
-            raise SettingError(["source"], unknown("fleet or survey", self.source, sources))
-        survey = surveys.get(self.source)
-        if survey and self.catch != "total" and not survey.sorts_its_catch:
-            raise SettingError(["catch"], "does not apply to a survey with no gear or retention")
-        if self.effort and survey:
-            raise SettingError(["effort"], "applies only to a fleet's catches")
-        for key in ("timing", "mortality_of", "selectivity_only"):
-            if getattr(self, key) and not (survey or self.season):
-                raise SettingError([key], "applies only to a survey, or to a series with a season")
-        if self.source in surveys and self.season:
-            raise SettingError(["season"], "does not apply to a survey")
-
-    def _check_animals(self, structure: Structure) -> None:
-        """Refuse a sex, maturity or shell condition that the stock does not tell apart."""
-        if self.sex not in (None, *structure.sexes):
-            raise SettingError(["sex"], "is not one of the stock's sexes")
-        if "maturity" in self.by and not structure.terminal_molt:
-            cause = "maturity is a stage only with terminal_molt = true"
-            raise SettingError(["by"], cause if structure.axis == "size" else "ages go only by sex")
-        if ("shell" in self.by or self.shell) and not structure.shell_condition:
-            key = "shell" if self.shell else "by"
-            raise SettingError([key], "shell is a stage only with shell_condition = true")
-        if self.mortality_of and not structure.terminal_molt:
-            raise SettingError(["mortality_of"], "maturity is a stage only with terminal_molt")
-        if not self.rows(structure):
-            cause = "under a terminal molt, only mature animals have old shells"
-            raise SettingError(["shell"], cause)
-
-    def _check_cvs(self) -> None:
-        """Refuse a total's CV, the usual one or any year's, that is too large to be meant."""
-        if self.cv is None or self.large_cvs:
-            return
-        by_year = self.precision.by_year() if self.precision else {}
-        cv_by_keys: dict[tuple[object, ...], float] = {("cv",): self.cv}
-        cv_by_keys |= {("precision", year): cv for year, cv in by_year.items()}
-        if self.added_cv:
-            cv_by_keys["added_cv",] = self.added_cv.values[0]
-        for keys, cv in cv_by_keys.items():
-            if cv > _LARGEST_CV:
-                raise SettingError(
-                    keys,
-                    f"a CV should be at most {_LARGEST_CV:g}; got {cv:g}. If that is in percent, "
-                    f"write {cv / 100:g}, or give a file's column times = 0.01",
-                )
-
-    def _check_observed_sizes(self, structure: Structure) -> None:
-        """Refuse a composition unless it has each of its rows, for the same years and classes."""
-        names = self.row_names(structure)
-        if set(self.observed_sizes) != set(names):
-            raise SettingError(["observed_sizes"], f"needs just these entries: {', '.join(names)}")
-        for name, row in self.observed_sizes.items():
-            try:
-                if not row.years or row.years != self.observed_years():
-                    raise InputError("needs sizes by year, for the same years in each entry")
-                if self.bins:
-                    self.bins.check_values(row, len(row.years))
-                else:
-                    check_sizes(row, structure.sizes, size_axes=1, step_count=len(row.years))
-            except InputError as error:
-                raise SettingError(["observed_sizes", name], str(error)) from None
+        check_series(self, structure, fleets, surveys)
 
     def rows(self, structure: Structure) -> list[list[tuple[int, int]]]:
         """The (sex, stage) cells that are pooled in each row of the series."""
@@ -323,57 +273,5 @@ class Sampling(Settings):
 
     def _cells_by_row(self, structure: Structure) -> dict[str, list[tuple[int, int]]]:
         if self.groups:
-            return _rows_of_groups(structure, self.sex, self.maturity, self.shell, self.groups)
-        return _rows(structure, self.sex, self.maturity, self.shell, self.by)
-
-
-@lru_cache(maxsize=1000)
-def _rows(
-    structure: Structure,
-    sex: Sex | None,
-    maturity: Maturity | None,
-    shell: Shell | None,
-    by: tuple[str, ...],
-) -> dict[str, list[tuple[int, int]]]:
-    """Sort the cells of this sex, maturity and shell into rows, by the traits named in `by`.
-
-    Returns each row's name, with the positions of its cells as (sex, stage).
-    """
-    is_sampled = structure.cells(sex, maturity, shell)[:, :, 0]
-    rows: dict[str, list[tuple[int, int]]] = {}
-    for sex_index, stage_index in np.argwhere(is_sampled).tolist():
-        stage = structure.stages[stage_index]
-        traits = {
-            "sex": structure.sexes[sex_index],
-            "maturity": str(stage.maturity),
-            "shell": f"{stage.shell}_shell",
-        }
-        name = "_".join(traits[trait] for trait in by) or "all"
-        rows.setdefault(name, []).append((sex_index, stage_index))
-    return rows
-
-
-@lru_cache(maxsize=1000)
-def _rows_of_groups(
-    structure: Structure,
-    sex: Sex | None,
-    maturity: Maturity | None,
-    shell: Shell | None,
-    groups: tuple[str, ...],
-) -> dict[str, list[tuple[int, int]]]:
-    """Return the cells of each group, such as `male_new_shell`, among those with these traits."""
-    traits = ["sex"]
-    traits += ["maturity"] if structure.terminal_molt else []
-    traits += ["shell"] if structure.shell_condition else []
-    known: dict[str, list[tuple[int, int]]] = {}
-    for count in range(1, len(traits) + 1):
-        for by in itertools.combinations(traits, count):
-            known |= _rows(structure, sex, maturity, shell, by)
-    rows: dict[str, list[tuple[int, int]]] = {}
-    for group in groups:
-        if group not in known:
-            raise SettingError(["groups"], unknown("group", group, known))
-        if any(set(known[group]) & set(cells) for cells in rows.values()):
-            raise SettingError(["groups"], f"{group} overlaps another group")
-        rows[group] = known[group]
-    return rows
+            return rows_of_groups(structure, self.sex, self.maturity, self.shell, self.groups)
+        return rows_by_traits(structure, self.sex, self.maturity, self.shell, self.by)

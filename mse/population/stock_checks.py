@@ -149,6 +149,9 @@ def _check_spawning(stock: StockTables) -> None:
     currencies = [stock.reference.currency, curve and curve.currency]
     if stock.fecundity and any(one and one.mating_ratio for one in currencies):
         raise SettingError(["fecundity"], "cannot be combined with a currency's mating_ratio")
+    for name, series in stock.data.items():
+        if series.is_of_spawning and stock.reference.currency.mating_ratio:
+            raise SettingError(["data", name, "measure"], "cannot follow a mating_ratio")
     if curve and curve.sd and (curve.currency or stock.reference.currency).mating_ratio:
         raise SettingError(["recruitment", "curve", "sd"], "a mating_ratio cannot be fitted")
 

@@ -267,6 +267,11 @@ class StockTables(WithDroppableEntries):
         is_fished_first = min(directed) < seasons_before_spawning
         return is_fished_first and self.season_with("recruitment") < last_fished
 
+    def unit_of(self, total: Sampling) -> str:
+        """The unit of a catch or an index."""
+        units = {"biomass": "t", "numbers": "millions", "spawning": self.spawning_unit or "t"}
+        return units[total.measure]
+
     def season_index(self, name: str, *keys: object) -> int:
         """The position of a season in the year. An unknown name is an error at the given keys."""
         names = [season.name for season in self.seasons]

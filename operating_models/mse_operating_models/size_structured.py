@@ -153,7 +153,7 @@ class SizeStructured(Stock, mse.OperatingModel):
         # A series with no delay is a survey of the opening numbers. The others are of last year.
         conditions = state.view.conditions
         opening = FishedYear(
-            conditions.rates, YearPath([state.view.numbers], []), conditions.bycatch
+            conditions.rates, YearPath([state.view.numbers], []), conditions.bycatch, year
         )
         error_streams = None if self.exact_data else streams
         observed = {}

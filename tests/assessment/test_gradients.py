@@ -77,7 +77,8 @@ def test_the_recording_is_numpys_arithmetic_and_its_slope(name):
     rates, path = replay(model.population, values, capture_rates, recruitment, factors)
 
     def expected(name):
-        return predict(model.population, model.stock.data[name], rates, path, capture_rates)
+        series, years = model.stock.data[name], model.stock.first_year + np.arange(len(yearly))
+        return predict(model.population, series, rates, path, capture_rates, years=years)
 
     terms = series_terms(model, values, expected, series_data(model, problem.observations), np)
     recorded = DataLikelihood(model, problem.observations)(point[problem.stock_part], yearly)

@@ -84,7 +84,8 @@ class Dynamics:
         factors = np.pad(self._fitted_factors, ((0, later_years), (0, 0)), constant_values=1.0)
         population, values = self.population, self._values
         rates, path = replay(population, values, padded_rates, padded_recruitment, factors)
-        self.replayed = FishedYear(rates, path, padded_rates)
+        years = population.stock.first_year + np.arange(len(padded_rates))
+        self.replayed = FishedYear(rates, path, padded_rates, years)
         numbers = path.moments[0].copy()
         self.past = Trajectory(
             population, values, numbers, capture_rates, recruitment, factors=factors[:-1]
@@ -108,6 +109,7 @@ class Dynamics:
             return year_with_catches(
                 retained=self._recent.catches[year],
                 bycatch=self._recent.bycatch_in(year),
+                year=year,
                 usual=usual,
                 numbers=self.past.numbers[-1:],
                 recruits_at=partial(self._recent_recruits, year),

@@ -16,8 +16,11 @@ class FishedYear(NamedTuple):
     rates: Rates
     path: YearPath  # the numbers of animals through the seasons
     capture_rates: Array  # (row, fleet)
+    years: Array | int
 
     def predicted(self, population: Population, series: Sampling) -> Array:
         """Return what a data series would measure with no error, in each row."""
-        values: Array = predict(population, series, self.rates, self.path, self.capture_rates)
+        values: Array = predict(
+            population, series, self.rates, self.path, self.capture_rates, years=self.years
+        )
         return values

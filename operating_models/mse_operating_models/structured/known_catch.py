@@ -27,6 +27,7 @@ class AddedYear(NamedTuple):
 def year_with_catches(
     retained: float,
     bycatch: Mapping[str, float],
+    year: int,
     usual: Conditions,
     numbers: Array,
     recruits_at: Callable[[Conditions, Array], Array],
@@ -51,7 +52,7 @@ def year_with_catches(
         rate_has_moved = not np.isclose(effort.f, f, rtol=_TOLERANCE, atol=0).all()
         f = effort.f
         recruits, capture_rates = recruits_at(conditions, f), conditions.capture_rates(f)
-        fished = FishedYear(usual.rates, conditions.year(numbers, f, recruits), capture_rates)
+        fished = FishedYear(usual.rates, conditions.year(numbers, f, recruits), capture_rates, year)
         record = records.of_year(population, fished)
         killed = [records.killed_by(population, record, name).item() for name in bycatch]
         is_missed = ~np.isclose(killed, wanted, rtol=_TOLERANCE, atol=0)

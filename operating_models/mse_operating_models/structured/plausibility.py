@@ -109,7 +109,7 @@ def _of_observations(dynamics: Dynamics) -> Iterator[Doubt]:
         expected = dict(enumerate(predicted.tolist(), start=stock.first_year))
         seen = series.observed.by_year()
         ratios = [seen[year] / expected[year] for year in seen if expected.get(year)]
-        unit = "millions" if series.measure == "numbers" else "tonnes"
+        unit = "tonnes" if stock.unit_of(series) == "t" else stock.unit_of(series)
         plausible = Plausible("", f"it should be in {unit}", 1 / 200, 200, typical=True)
         keys = ("data", name, "observed")
         yield from plausible.judge(ratios, keys, " times what the stock gives")

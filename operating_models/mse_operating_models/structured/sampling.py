@@ -37,10 +37,11 @@ def declare(population: Population, name: str) -> mse.DataSeries:
             "+".join(f"{structure.sexes[sex]}_{structure.stages[stage]}" for sex, stage in cells)
             for cells in series.rows(structure)
         ]
-        bin_axis = f"{name}_bin" if series.bins else structure.axis
+        key = series.key(structure)
+        bin_axis = f"{name}_{'age' if key.are_ages else 'bin'}" if key else structure.axis
         axes[bin_axis] = series.bin_labels(structure).tolist()
     else:
-        unit = "t" if series.measure == "biomass" else "millions"
+        unit = population.stock.unit_of(series)
     return mse.DataSeries(
         series.source,
         survey=series.source in population.surveys,

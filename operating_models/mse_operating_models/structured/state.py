@@ -103,7 +103,7 @@ class State:
             outlook=Expectation(dynamics, recruitment, parents, seen_in or next_year),
             last_f=f,
         )
-        fished = FishedYear(view.rates, path, conditions.capture_rates(f))
+        fished = FishedYear(view.rates, path, conditions.capture_rates(f), view.year)
         return State(dynamics, next_view, recruitment, parents, fished)
 
     def _recruits(self, f: Array, streams: mse.Streams | None) -> Array:
