@@ -183,6 +183,39 @@ VARIANTS = {
         },
     ),
     "ages": ("finfish", {"model.priors": {"weight.*.rate": {"sd": 0.1}}}),
+    "ages_in_seasons_with_a_fitted_curve": (
+        "finfish",
+        {
+            "model.seasons": [
+                {"name": "settlement", "recruitment": True},
+                {"name": "spring", "natural_mortality": 0.4, "fishing": "pope"},
+                {"name": "year", "natural_mortality": 0.6, "growth": True},
+            ],
+            "model.reference.mating_season": "spring",
+            "model.before_spawning": {"natural_mortality": 0.5, "fishing": 0.3},
+            "model.fecundity.female": {"name": "power", "scale": 0.01, "exponent": 2},
+            "model.process_error.history.all": {"1985-2024": np.linspace(1, 1.02, 20).tolist()},
+            "model.recruitment.future": {"name": "resample"},
+            "model.recruitment.curve": {"unfished_recruitment": 20, "sd": 0.5, "lag": 2},
+            "model.fleets.trawl": {"season": ["spring", "year"], "handling_mortality": 0.5}
+            | {"retention": {"all": {"name": "logistic", "midpoint": 4, "width": 2}}}
+            | {"weight": {"all": {"name": "power", "scale": 0.1, "exponent": 1.1}}}
+            | {"discard_weight": {"all": {"name": "power", "scale": 0.05, "exponent": 1}}}
+            | {"in_season": {"spring": {"selectivity": {"all": 0.5}}}},
+            "model.data.index.distribution": "lognormal_mean",
+            "model.data.eggs": {"source": "survey", "measure": "spawning", "cv": 0.3},
+            "model.data.young": {"source": "survey", "ages": [2, 2], "cv": 0.3},
+            "model.data.caught": {"source": "trawl", "cv": 0.1},
+            "model.data.survey_ages": {"ages": [1, "12+"], "ageing_error": {"sd": 0.6}},
+            "model.data.landed_ages.bins": {"labels": [1, 2, 3], "years": [1985, 2000]}
+            | {"sexes": ["male", "female"], "matrix": blurred_bins(80, 3)["matrix"]},
+            "model.priors": {
+                "recruitment.curve.steepness": {"bounds": [0.3, 1]},
+                "recruitment.curve.unfished_recruitment": {"sd": 1},
+                "fleets.*.weight.*.scale": {"sd": 0.1},
+            },
+        },
+    ),
     "double_normal_added_cv_bins": (
         "starter",
         {

@@ -9,6 +9,7 @@ import pandas as pd
 from mse.assessment.penalties import negative_log_prior, penalty_terms
 from mse.assessment.prior_densities import LOG_ROOT_2_PI, Flat, Normal
 from mse.assessment.problem import MISSING_RATE_SD
+from mse.assessment.recruit_curve import curve_data, sum_of_curve_terms
 from mse.assessment.series_data import Observed, observed_series, series_data, series_terms
 from mse.assessment.side_data import effort_term, growth_residuals
 from mse.assessment.stock_fit import StockFit
@@ -118,6 +119,15 @@ def _prior_terms(fit: StockFit) -> Iterator[_Term]:
         sd = model.yearly_sd[column]
         if deviations.size and np.isfinite(sd):
             yield _Term("prior", name, Normal(0.0, sd).term(deviations).sum())
+
+    if model.curve and model.curve.sd:
+        fitted = problem.trajectory(fit.point)
+        known = curve_data(model.stock, len(fitted.recruitment), fit.year)
+        misfit = sum_of_curve_terms(
+            model.population, fitted.values, *fitted.path, fitted.recruitment, known, np
+        )
+        constant = known.has_offspring.sum() * (np.log(model.curve.sd) + LOG_ROOT_2_PI)
+        yield _Term("prior", "recruitments about the curve", misfit + constant)
 
     gaps = problem.missing_rate_gaps(fit.point)
     if gaps.size:

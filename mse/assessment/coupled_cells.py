@@ -45,7 +45,7 @@ def _new_logs(problem: Problem, known: Array, earlier: Trajectory) -> Array:
     """Fit the new cells by Newton's method, with all else held. That needs only the last years."""
     new_cells = slice(len(known) - problem.model.fixed_count, None)
     rows, columns = problem.cell_rows[new_cells], problem.cell_columns[new_cells]
-    first_row = min(rows.min(), len(earlier.numbers) - 1)
+    first_row = problem.first_row_touched_by(rows, earlier)
     logs = means = known[problem.means_part][columns]
     prior_precision = problem.model.yearly_sd[columns] ** -2
 

@@ -9,6 +9,7 @@ from mse.assessment.jax_start import start_jax
 from mse.assessment.model import RECRUITMENT_COLUMN, AssessmentModel
 from mse.assessment.observations import Observations
 from mse.assessment.penalties import PenaltyEvaluation, sum_of_penalties
+from mse.assessment.recruit_curve import CurveData, curve_data, sum_of_curve_terms
 from mse.assessment.series_data import DataEvaluation, SeriesData, series_data, series_terms
 from mse.assessment.yearly_values import Yearly, padded_yearly
 from mse.common.arrays import Array
@@ -25,11 +26,15 @@ class DataLikelihood:
     def __init__(self, model: AssessmentModel, observations: Observations) -> None:
         self._function = _compiled_likelihood(model)
         self._data = series_data(model, observations)
+        year_count = len(observations.totals)
+        self._of_curve = model.curve and curve_data(model.stock, year_count, observations.year)
 
     def __call__(self, stock_coordinates: Array, yearly: Array) -> DataEvaluation:
         """Evaluate it at the stock's estimated parameters and the (year, column) yearly table."""
         with start_jax().enable_x64(True):
-            (value, numbers), gradients = self._function(stock_coordinates, yearly, self._data)
+            (value, numbers), gradients = self._function(
+                stock_coordinates, yearly, self._data, self._of_curve
+            )
         stock_gradient, yearly_gradient = gradients
         return DataEvaluation(
             value=float(value),
@@ -53,7 +58,11 @@ def _compiled_likelihood(model: AssessmentModel) -> Any:
 
 
 def _negative_log_likelihood(
-    model: AssessmentModel, stock_coordinates: Array, yearly: Array, data: dict[str, SeriesData]
+    model: AssessmentModel,
+    stock_coordinates: Array,
+    yearly: Array,
+    data: dict[str, SeriesData],
+    of_curve: CurveData | None,
 ) -> tuple[Any, Any]:
     """Return the negative log likelihood of the data, and the numbers at the start of each year."""
     xp = start_jax().numpy
@@ -74,7 +83,10 @@ def _negative_log_likelihood(
         series = model.stock.data[name]
         return predict(population, series, rates, path, capture_rates, xp, years=years)
 
-    return sum(series_terms(model, values, expected, data, xp).values()), numbers
+    value = sum(series_terms(model, values, expected, data, xp).values())
+    if of_curve:
+        value += sum_of_curve_terms(population, values, rates, path, recruitment, of_curve, xp)
+    return value, numbers
 
 
 def _numbers_by_year(

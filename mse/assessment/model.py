@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, cast
 import numpy as np
 
 from mse.assessment.priors import at_key, estimated_parameters
+from mse.assessment.recruit_curve import SD_ABOUT_THE_MEAN, fitted_curve
 from mse.common.arrays import Array
 from mse.common.errors import InputError, SettingError, StudyWarning
 from mse.population.description import Stock
@@ -19,6 +20,7 @@ from mse.population.links import on_scale
 from mse.population.population import Population
 from mse.population.prediction import taken_in
 from mse.population.priors import Penalty, Prior
+from mse.population.stock_recruit import CURVE
 from mse.population.yearly import yearly_keys
 
 Gradient = Literal["adjoint", "jax"]
@@ -84,6 +86,7 @@ class AssessmentModel:
 
     Attributes:
         estimated: The stock's parameters that are estimated.
+        curve: The stock-recruit curve, if recruitments are held about it.
         yearly_keys: The stock's key for each column of the yearly table.
         yearly_names: The names by which penalties read that table.
         yearly_sd: The prior's sd for each column of the yearly table.
@@ -113,6 +116,10 @@ class AssessmentModel:
         self._priors = {**inherited, **priors}
         self.estimated = estimated_parameters(self.population, self._priors)
         self._check_growth_data()
+        self.curve = fitted_curve(stock)
+        # A recruitment bears on the objective from the year of its spawning.
+        self.years_of_spawning_before = stock.recruitment_lag if self.curve else 0
+        self._check_curve()
 
         self.yearly_keys = yearly_keys(stock)
         self.fleet_columns = slice(FIRST_FLEET_COLUMN, FIRST_FLEET_COLUMN + len(stock.fleets))
@@ -126,7 +133,7 @@ class AssessmentModel:
         self.has_deviations = np.ones(len(self.yearly_keys), bool)
         self.has_deviations[: len(mean_keys)] = [key in spans for key in mean_keys]
         self.yearly_sd = np.full(len(self.yearly_keys), capture_rate_sd, float)
-        self.yearly_sd[RECRUITMENT_COLUMN] = recruitment_sd
+        self.yearly_sd[RECRUITMENT_COLUMN] = SD_ABOUT_THE_MEAN if self.curve else recruitment_sd
         self.yearly_sd[self.has_deviations] = np.inf
         self.is_die_off = np.array(self.yearly_keys) == f"fleets.{DIE_OFF}.capture_rate"
         self.yearly_names = self._yearly_names()
@@ -189,6 +196,19 @@ class AssessmentModel:
                             f"{parameters.names[position]} is {value:g}, "
                             "so the penalty needs natural = true"
                         )
+
+    def _check_curve(self) -> None:
+        """Refuse a prior on a curve that is not fitted, and a steepness that is not bounded."""
+        estimated, steepness = self.estimated, f"{CURVE}.steepness"
+        of_curve = [name for name in estimated.names if name.startswith(f"{CURVE}.")]
+        if of_curve and not self.curve:
+            cause = f"{of_curve[0]} can be estimated only if {CURVE} has an sd"
+            raise SettingError(["priors"], cause)
+        if self.curve and steepness in of_curve:
+            at, highest = estimated.names.index(steepness), self.curve.formulas.max_steepness
+            low, high = np.exp([estimated.low[at], estimated.high[at]])
+            if estimated.links[at] != "log" or not 0.2 - 1e-9 < low < high < highest + 1e-9:
+                raise SettingError(["priors", steepness], f"needs bounds within 0.2 to {highest:g}")
 
     def _check_growth_data(self) -> None:
         """Refuse measured molts of a sex whose growth the stock cannot predict."""

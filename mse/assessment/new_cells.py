@@ -60,7 +60,7 @@ def _extend(problem: Problem, known: Array, earlier: Trajectory) -> tuple[Array,
     least_curvature = np.maximum(prior_precision, _LEAST_CURVATURE)
     # A survey that is far off may have other causes, so recruitment stays within 2 sds of its mean.
     reach = np.where(columns == RECRUITMENT_COLUMN, 2 * prior_sds, np.inf)
-    first_row = min(rows.min(), len(earlier.numbers) - 1)
+    first_row = problem.first_row_touched_by(rows, earlier)
 
     def slopes_at(deviations: Array) -> Array:
         point = np.concatenate([known, means + deviations])

@@ -132,6 +132,11 @@ class Problem:
             gradient += gaps @ self._contrasts / MISSING_RATE_SD
         return value, gradient
 
+    def first_row_touched_by(self, rows: Array, earlier: Trajectory) -> int:
+        """Return the first row on which new cells in these rows bear, within an `earlier` fit."""
+        first_row = max(rows.min() - self.model.years_of_spawning_before, 0)
+        return int(min(first_row, len(earlier.numbers) - 1))
+
     def gradient_of_late_data(self, point: Array, first_row: int, numbers: Array) -> Array:
         """Return the data's gradient by the cells, for the years from `first_row` on.
 

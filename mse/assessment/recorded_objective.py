@@ -14,6 +14,14 @@ import numpy as np
 from mse.assessment.model import RECRUITMENT_COLUMN, AssessmentModel
 from mse.assessment.observations import Observations
 from mse.assessment.penalties import PenaltyEvaluation, sum_of_penalties
+from mse.assessment.recruit_curve import (
+    CurveData,
+    CurveValues,
+    curve_data,
+    curve_term,
+    curve_values,
+    offspring_of,
+)
 from mse.assessment.series_data import DataEvaluation, series_data
 from mse.assessment.yearly_values import Yearly, padded_yearly
 from mse.autodiff import Program, ProgramRun, Recording, Step, Tape, TapeRun, recording_errors, xp
@@ -66,6 +74,13 @@ class _RecordedModel:
             ]
             likelihood = _likelihood_of_step(step, population.likelihood(name, values))
             self.columns[name] = _add_series(step, likelihood, expected, series.weight)
+        if model.curve:
+            of_curve = CurveValues(*map(step.numbers, curve_values(population, values, xp)))
+            (offspring,), (correction, correction_column) = step.inputs(1), step.datum()
+            _, has_offspring_column = step.datum()
+            term = curve_term(population, of_curve, rates, path, offspring, correction, xp)
+            step.add_to_objective(term, if_datum=has_offspring_column)
+            self.curve_columns = CurveData(has_offspring_column, correction_column)
         self.program = Program(recording, step, first_numbers, next_state=path.moments[-1])
 
 
@@ -121,17 +136,38 @@ class DataLikelihood:
                     self._run.set_data(column, has_value & (key.step_in(years) == position))
             for term, by_year in series.terms.items():
                 self._run.set_data(columns.terms[term], by_year)
+        self._lag = model.stock.recruitment_lag if model.curve else None
+        if model.curve:
+            known = curve_data(model.stock, len(years), observations.year)
+            for column, by_year in zip(recorded.curve_columns, known, strict=True):
+                self._run.set_data(column, by_year)
+
+    def _inputs(self, yearly: Array) -> Array:
+        """Return the step's inputs: the yearly table, and under a curve each year's offspring."""
+        if self._lag is None:
+            return yearly
+        return np.column_stack([yearly, offspring_of(yearly[:, RECRUITMENT_COLUMN], self._lag)])
+
+    def _by_yearly(self, by_inputs: Array) -> Array:
+        """Turn a gradient by those inputs into one by the yearly table."""
+        if self._lag is None:
+            return by_inputs
+        by_yearly, by_offspring = by_inputs[:, :-1].copy(), by_inputs[:, -1]
+        by_later_recruits = by_yearly[self._lag :, RECRUITMENT_COLUMN]
+        by_later_recruits += by_offspring[: len(by_later_recruits)]
+        return by_yearly
 
     def __call__(self, stock_coordinates: Array, yearly: Array) -> DataEvaluation:
         """Evaluate it at the stock's estimated parameters and the (year, column) yearly table."""
-        value, stock_gradient, yearly_gradient = self._run(stock_coordinates, yearly)
-        return DataEvaluation(value, stock_gradient, yearly_gradient, numbers=self._run.states)
+        value, stock_gradient, by_inputs = self._run(stock_coordinates, self._inputs(yearly))
+        return DataEvaluation(value, stock_gradient, self._by_yearly(by_inputs), self._run.states)
 
     def by_late_cells(
         self, stock_coordinates: Array, yearly: Array, first_row: int, numbers: Array
     ) -> Array:
         """Return the gradient by the table's rows from `first_row` on, given its `numbers`."""
-        return self._run.by_late_inputs(stock_coordinates, numbers, yearly[first_row:])
+        inputs = self._inputs(yearly[first_row:])
+        return self._by_yearly(self._run.by_late_inputs(stock_coordinates, numbers, inputs))
 
 
 @lru_cache(maxsize=64)

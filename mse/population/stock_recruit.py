@@ -15,6 +15,7 @@ from mse.common.errors import SettingError
 from mse.common.mass import Mass
 from mse.interfaces.settings import Positive, Settings
 from mse.population.currency import Currency
+from mse.population.values import ONE, Share
 
 CurveName = Literal["beverton_holt", "ricker"]
 CURVE = "recruitment.curve"
@@ -85,6 +86,7 @@ class StockRecruit(Settings):
     break_point: Annotated[Mass, Field(gt=0)] | None = None
     unfished_recruitment: Positive | None = None
     sd: Annotated[float, Field(gt=0, le=5)] | None = None
+    bias_correction: Share = ONE  # in a fit: the share of sd^2 / 2, by the recruits' year
 
     @model_validator(mode="after")
     def _has_its_shape(self) -> Self:
@@ -95,6 +97,8 @@ class StockRecruit(Settings):
                 raise SettingError([key], f"does not apply to this curve; give {self.shape_key}")
         if self.steepness is not None:
             self.formulas.check(self.steepness)
+        if self.bias_correction.formulas:
+            raise SettingError(["bias_correction"], "takes numbers, and no formula")
         if self.sd and not self.unfished_recruitment:
             raise SettingError(["sd"], "needs unfished_recruitment, the curve's level in a fit")
         return self

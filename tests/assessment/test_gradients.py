@@ -16,6 +16,7 @@ from mse.assessment.model import RECRUITMENT_COLUMN
 from mse.assessment.observations import arrange
 from mse.assessment.problem import Problem
 from mse.assessment.recorded_objective import DataLikelihood
+from mse.assessment.recruit_curve import curve_data, sum_of_curve_terms
 from mse.assessment.series_data import series_data, series_terms
 from mse.assessment.starts import cold_start
 from mse.loop.inbox import Inbox
@@ -81,6 +82,10 @@ def test_the_recording_is_numpys_arithmetic_and_its_slope(name):
         return predict(model.population, series, rates, path, capture_rates, years=years)
 
     terms = series_terms(model, values, expected, series_data(model, problem.observations), np)
+    if model.curve:
+        known = curve_data(model.stock, len(yearly), problem.observations.year)
+        of_curve = (rates, path, recruitment, known, np)
+        terms["the curve"] = sum_of_curve_terms(model.population, values, *of_curve)
     recorded = DataLikelihood(model, problem.observations)(point[problem.stock_part], yearly)
     assert recorded.value == pytest.approx(sum(terms.values()), rel=1e-12)
     np.testing.assert_allclose(recorded.numbers[:-1], path.moments[0], rtol=1e-9, atol=1e-11)
