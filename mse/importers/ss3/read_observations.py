@@ -103,10 +103,10 @@ def read_indices(
 ) -> list[tuple[IndexRow, ...]]:
     """Each fleet's rows of INDEX_2 that lie in the history."""
     indices: list[list[IndexRow]] = [[] for _ in fleets]
-    table = frame.report.find("INDEX_2")
+    # SS3 leaves the table out of a run with no index, which has no catchability either.
+    has_catchability = frame.report.table("PARAMETERS").search("Q_base") is not None
+    table = frame.report.table("INDEX_2") if has_catchability else frame.report.find("INDEX_2")
     if table is None:
-        # SS3 leaves the table out of a run that has no index.
-        frame.notes.append("The report has no table INDEX_2, so no indices are read.")
         return [() for _ in fleets]
     n_outside = 0
     for count, row in enumerate(table.rows("Fleet", "Yr", "Obs"), start=1):

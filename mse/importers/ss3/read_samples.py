@@ -20,6 +20,7 @@ from mse.importers.ss3.tables import OutputFile, Row
 
 _KINDS: dict[str, Kind] = {"LEN": "length", "AGE": "age"}
 _FIT_TABLES: dict[Kind, str] = {"length": "FIT_LEN_COMPS", "age": "FIT_AGE_COMPS"}
+_LIKELIHOODS: dict[Kind, str] = {"length": "Length_comp", "age": "Age_comp"}
 _SAMPLE_COLUMNS = ("Kind", "Yr", "Seas", "Time", "Fleet", "Repl.", "Sexes", "Part")
 _AGE_COLUMNS = ("Ageerr", "Lbin_lo", "Lbin_hi")
 
@@ -46,6 +47,10 @@ def samples_of_fit_tables(
             for row in table.rows("Fleet", "Yr"):
                 has_month = row.header.has("Month")
                 yield _start_sample(frame, row, kind, calendar, fleets, has_month=has_month)
+        elif frame.report.find(_LIKELIHOODS[kind]):
+            frame.notes.append(
+                f"The run has {kind} compositions, but they are left out, as {keyword} is missing."
+            )
 
 
 def samples_of_database(
