@@ -34,8 +34,9 @@ def stand_ins(model: AssessmentModel, earlier: Trajectory, data: Data) -> tuple[
             numbers = earlier.numbers[year - model.stock.first_year][None]
         conditions = Conditions(population, earlier.usual_rates_in(year), usual_rates)
         tac = data.tacs.get(year, np.zeros(1))
-        advice = Advice(tac=tac, counts=data.tac_counts)
-        f = Harvest(conditions, numbers, recruitment).effort(advice).f
+        advice = Advice(tac=tac, counts=data.tac_counts, allocation=data.allocation)
+        effort = Harvest(conditions, numbers, recruitment).effort(advice)
+        f, conditions = effort.f, conditions.sharing(effort.shares)
         path = conditions.year(numbers, f, recruitment)
         capture_rates = conditions.capture_rates(f)
         for name in unreported.get(year, ()):

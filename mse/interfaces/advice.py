@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from mse.common.arrays import Array
 
@@ -17,16 +19,30 @@ class Advice:
 
     A rule may also give its `reason` in a few words, and `notes`, which are numbers by name. The
     results keep both. In a vectorized rule, each may be an array over replicates.
+
+    Either may be given by fleet, as in `tac={"trawl": 700, "line": 300}`. It then becomes their
+    sum, and the parts become the `allocation` of the catch, or the `effort_shares` of the rate.
+    Only their proportions count. In a replicate where they are NaN, the fleets fish as usual.
     """
 
-    tac: float | Array | None = None
-    f: float | Array | None = None
+    tac: Any = None
+    f: Any = None
     cap: float | Array | None = None
     counts: Literal["retained", "total"] = "retained"
     catch_limit: Array | None = None
     reason: str | Array | None = None
     notes: Mapping[str, float | Array] | None = None
+    allocation: Mapping[str, Any] | None = None
+    effort_shares: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if (self.tac is None) == (self.f is None):
             raise ValueError("advice needs either a tac or a fishing rate f")
+        for amount, parts in (("tac", "allocation"), ("f", "effort_shares")):
+            if isinstance(by_fleet := getattr(self, amount), Mapping):
+                if getattr(self, parts) is not None or not by_fleet:
+                    raise ValueError(f"{amount} by fleet needs some fleets, and no {parts}")
+                object.__setattr__(self, parts, dict(by_fleet))
+                object.__setattr__(self, amount, sum(map(np.asarray, by_fleet.values())))
+        if self.effort_shares and (self.f is None or self.allocation):
+            raise ValueError("effort_shares go with a fishing rate f, and with no allocation")

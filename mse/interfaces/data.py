@@ -64,6 +64,7 @@ class Data(Mapping[str, Series]):
 
     `tac_counts` says what those TACs cover: the retained catch, or the dead catch of all fleets.
     Data from before any `restart_year` are of a stock that was replaced at that year's start.
+    `allocation` holds the strategy's shares of each TAC by fleet, if it has any.
     """
 
     series: Mapping[str, Series]
@@ -71,6 +72,7 @@ class Data(Mapping[str, Series]):
     replicates: int
     tac_counts: Literal["retained", "total"] = "retained"
     restart_year: int | None = None
+    allocation: Mapping[str, float] | None = None
 
     def __getitem__(self, name: str) -> Series:
         return self.series[name]

@@ -14,6 +14,8 @@ from mse.common.input_limits import MAX_YEARS
 from mse.interfaces.advice import Advice
 from mse.interfaces.views import View
 
+Amount = ArrayLike | Mapping[str, ArrayLike]  # of all the directed fleets, or by fleet
+
 
 class Expected(NamedTuple):
     """What a year's fishing is expected to do. Masses are in tonnes."""
@@ -36,6 +38,18 @@ class ForecastView(View, ABC):
     def last_fishing_rate(self) -> Array:
         """Last year's directed fishing rate, by replicate."""
 
+    def catch_by_fleet(self, advice: Advice) -> Mapping[str, Array]:
+        """Each directed fleet's part of the `expected` catch."""
+        raise ValueError("this estimator's view has no fleets")
+
+    def rate_for_fbar(self, fbar: Array) -> Array:
+        """The directed fishing rate that gives this mean fishing mortality over ages."""
+        raise ValueError("this estimator's view has no ages, and so no Fbar")
+
+    def with_recruits(self, millions: Array) -> "ForecastView":
+        """The same view, expecting so many recruits in each year from now on."""
+        raise ValueError("this estimator's view has no recruits")
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
@@ -51,20 +65,34 @@ class Forecast:
     advice_so_far: Mapping[int, Advice]  # by the year of its fishery
     tac_counts: Literal["retained", "total"]
     replicates: int | None  # None for a rule that takes plain numbers
+    allocation: Mapping[str, float] | None = None  # the strategy's shares of the catch
 
     @property
     def last_f(self) -> Any:
         """The directed fishing rate of the year before, for a forecast at the status quo."""
         return self._for_rule(self.view.last_fishing_rate())
 
-    def at(self, *, f: ArrayLike | None = None, tac: ArrayLike | None = None) -> Expected:
+    def at(self, *, f: Amount | None = None, tac: Amount | None = None) -> Expected:
         """Return this year's catches and spawning biomass, at a fishing rate or under a TAC."""
         outcome = self.view.expected(self._advice(f, tac))
         return Expected(*map(self._for_rule, outcome))
 
-    def to(
-        self, year: int, *, f: ArrayLike | None = None, tac: ArrayLike | None = None
-    ) -> "Forecast":
+    def catch_by_fleet(
+        self, *, f: Amount | None = None, tac: Amount | None = None
+    ) -> dict[str, Any]:
+        """Return each directed fleet's part of that catch."""
+        catches = self.view.catch_by_fleet(self._advice(f, tac))
+        return {name: self._for_rule(catch) for name, catch in catches.items()}
+
+    def f_for(self, *, fbar: ArrayLike) -> Any:
+        """Return the fishing rate `f` at which this year's mean F over ages would be `fbar`."""
+        return self._for_rule(self.view.rate_for_fbar(self._by_replicate("fbar", fbar)))
+
+    def with_recruits(self, millions: ArrayLike) -> "Forecast":
+        """Return the forecast with so many recruits each year, in place of the expected number."""
+        return replace(self, view=self.view.with_recruits(self._by_replicate("recruits", millions)))
+
+    def to(self, year: int, *, f: Amount | None = None, tac: Amount | None = None) -> "Forecast":
         """Return the forecast for the start of a later `year`, or of this one.
 
         Each year before it is fished at the rate `f` or under the `tac`. With neither, each is
@@ -84,14 +112,18 @@ class Forecast:
             view = view.projected(advice)
         return replace(self, view=view, year=int(year))
 
-    def _advice(self, f: ArrayLike | None, tac: ArrayLike | None) -> Advice:
+    def _advice(self, f: Amount | None, tac: Amount | None) -> Advice:
         if (f is None) == (tac is None):
             raise ValueError("a forecast needs either a fishing rate f or a tac")
-        if f is not None:
-            return Advice(f=self._by_replicate("f", f), counts=self.tac_counts)
-        return Advice(tac=self._by_replicate("tac", tac), counts=self.tac_counts)
+        name, given = ("tac", tac) if f is None else ("f", f)
+        parts: dict[str, Any]
+        if isinstance(given, Mapping):
+            parts = {name: {fleet: self._by_replicate(name, one) for fleet, one in given.items()}}
+        else:
+            parts = {name: self._by_replicate(name, given), "allocation": self.allocation}
+        return Advice(**parts, counts=self.tac_counts)
 
-    def _by_replicate(self, name: str, given: ArrayLike | None) -> Array:
+    def _by_replicate(self, name: str, given: Any) -> Array:
         """Check a rule's rate or TAC, and return it with a value for each replicate."""
         values = np.asarray(given, float)
         if values.shape not in ((), (self.replicates,)):

@@ -192,6 +192,19 @@ class HasDriftingPoints(Protocol):
 
 
 @runtime_checkable
+class HasFleets(Protocol):
+    """An operating model that follows the `allocation` and `effort_shares` of its advice."""
+
+    def directed_fleets(self) -> Sequence[str]:
+        """The names of the fleets that can have a share of the TAC."""
+
+    def catch_by_fleet(
+        self, state: Any, advice: Advice, year: int, streams: Streams
+    ) -> Mapping[str, ArrayLike]:
+        """Each of those fleets' part of what `catch_at` gives."""
+
+
+@runtime_checkable
 class TakesGear(Protocol):
     """An operating model whose gear a strategy may change."""
 

@@ -1,7 +1,7 @@
 """Data wait here until their lag has passed, so an estimator cannot reach them early."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -95,6 +95,7 @@ class Inbox:
             self._replicates,
             self._management.tac_counts,
             self._restart_year,
+            self._management.allocation or None,
         )
 
     def of_replicate(self, position: int) -> DataSource:
@@ -126,4 +127,4 @@ class _OneReplicate:
                 is_missing = np.isnan(values[0]).all(axis=tuple(range(1, values.ndim - 1)))
                 years, values = read_only(years[~is_missing]), read_only(values[:, ~is_missing])
             series[name] = Series(of_block.about, years, values)
-        return Data(series, block.tacs, 1, block.tac_counts, block.restart_year)
+        return replace(block, series=series, replicates=1)

@@ -26,25 +26,31 @@ class Ruling:
     cap: Array  # the rule's own cap on the TAC; infinite where it has none
     errors: dict[int, str]
     remarks: Remarks  # its reason and notes
+    by_fleet: dict[str, Array]  # the parts of `amount`; NaN where the rule gave none
 
     @classmethod
     def empty(cls, replicates: int) -> "Ruling":
         no_cap = np.full(replicates, np.inf)
-        return cls(np.zeros(replicates), np.zeros(replicates, bool), no_cap, {}, {})
+        return cls(np.zeros(replicates), np.zeros(replicates, bool), no_cap, {}, {}, {})
 
     @classmethod
     def choose(cls, condition: Array, *, if_true: "Ruling", if_false: "Ruling") -> "Ruling":
         """One ruling in the replicates where the condition holds, and the other elsewhere."""
-        remarks: Remarks = {}
-        for applies, ruling in ((condition, if_true), (~condition, if_false)):
-            where_it_applies = {name: values[applies] for name, values in ruling.remarks.items()}
-            put(remarks, condition.shape, applies, where_it_applies)
+
+        def chosen(where_true: Remarks, where_false: Remarks) -> Remarks:
+            by_name: Remarks = {}
+            for applies, given in ((condition, where_true), (~condition, where_false)):
+                where_it_applies = {name: values[applies] for name, values in given.items()}
+                put(by_name, condition.shape, applies, where_it_applies)
+            return by_name
+
         return cls(
             amount=np.where(condition, if_true.amount, if_false.amount),
             is_rate=np.where(condition, if_true.is_rate, if_false.is_rate),
             cap=np.where(condition, if_true.cap, if_false.cap),
             errors=if_false.errors | if_true.errors,
-            remarks=remarks,
+            remarks=chosen(if_true.remarks, if_false.remarks),
+            by_fleet=chosen(if_true.by_fleet, if_false.by_fleet),
         )
 
 
@@ -87,6 +93,7 @@ def _ask_about(
     lent = [(kept, inputs[name]) for name, kept in status.items() if isinstance(kept, Memories)]
     answer = rule.advise(inputs)
     shape = () if isinstance(rows, int) else (len(rows),)
+    by_fleet = _by_fleet(answer, shape) if isinstance(answer, Advice) else {}
     if isinstance(answer, Advice):
         amount, cap, remarks = _parts_of(answer, shape)
     else:
@@ -97,6 +104,17 @@ def _ask_about(
     ruling.amount[rows], ruling.cap[rows] = amount, cap
     ruling.is_rate[rows] = isinstance(answer, Advice) and answer.f is not None
     put(ruling.remarks, ruling.amount.shape, rows, remarks)
+    put(ruling.by_fleet, ruling.amount.shape, rows, by_fleet)
+
+
+def _by_fleet(answer: Advice, shape: tuple[int, ...]) -> dict[str, Array]:
+    """Check and return the parts by fleet of a rule's TAC or rate, if it gave any."""
+    if answer.f is not None and answer.allocation:
+        raise BadAnswerError("gave a rate with an allocation; give its f, or its tac, by fleet")
+    parts = answer.allocation or answer.effort_shares or {}
+    if not isinstance(parts, Mapping):
+        raise BadAnswerError("gave shares that are not a dictionary by fleet")
+    return {name: np.asarray(_checked(part, shape, f"{name} = ")) for name, part in parts.items()}
 
 
 def _parts_of(answer: Advice, shape: tuple[int, ...]) -> tuple[Any, Any, Remarks]:

@@ -43,7 +43,7 @@ def run_years(trial: Trial, replicates: range, manager: Manager, log: Log) -> No
         belief = assessor.believe(year, stock.truth, inbox, manager.advice)
 
         # 2. The harvest control rule, within its limits, turns that belief into a TAC.
-        manager.decide(year, belief, rules_inbox.known_by(year, tacs={}), stock.catch_at)
+        manager.decide(year, belief, rules_inbox.known_by(year, tacs={}), stock)
         if manager.has_failed_in_all:
             return
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from mse.common.arrays import Array
 from mse.interfaces.advice import Advice
+from mse.interfaces.operating_model import HasFleets
 from mse.interfaces.quantities import per_replicate
 from mse.interfaces.views import View
 from mse.loop.trial import Trial
@@ -32,6 +33,13 @@ class TrueStock:
         """The tonnes that the advice's fishing rate would take this year, in each replicate."""
         catch = self._model.catch_at(self._state, advice, self.year, self._streams)
         return per_replicate(catch, len(self._streams), "the catch at a fishing rate")
+
+    def catch_by_fleet(self, advice: Advice) -> dict[str, Array]:
+        """Each directed fleet's part of that catch."""
+        assert isinstance(self._model, HasFleets)
+        catches = self._model.catch_by_fleet(self._state, advice, self.year, self._streams)
+        count = len(self._streams)
+        return {name: per_replicate(one, count, f"{name}'s catch") for name, one in catches.items()}
 
     def fish_and_grow(self, advice: Advice) -> Mapping[str, ArrayLike]:
         """Live through the year under this advice, and return the model's record of that year."""

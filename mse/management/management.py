@@ -4,10 +4,14 @@ from typing import Any
 
 from pydantic import ValidationInfo, field_validator
 
+from mse.common.errors import InputError
 from mse.interfaces.rules import HarvestControlRule
+from mse.interfaces.settings import NonNegative
 from mse.management.limits import Limits
 from mse.management.rebuilding import Rebuilding
 from mse.management.schedule import Schedule
+
+_ROUNDING = 1.001e-3  # so that three shares of 0.333 pass
 
 
 class Management(Schedule, Limits):
@@ -15,11 +19,19 @@ class Management(Schedule, Limits):
 
     rebuilding: Rebuilding | None = None
     gear: dict[str, Any] = {}  # the operating model reads it
+    allocation: dict[str, NonNegative] = {}  # each directed fleet's share of the TAC
 
-    @field_validator("rebuilding", "gear", "change_limits_lapse", mode="before")
+    @field_validator("allocation")
+    @classmethod
+    def _shares_sum_to_one(cls, shares: dict[str, float]) -> dict[str, float]:
+        if shares and abs(sum(shares.values()) - 1) > _ROUNDING:
+            raise InputError(f"the shares should sum to 1, not {sum(shares.values()):g}")
+        return shares
+
+    @field_validator("rebuilding", "gear", "allocation", "change_limits_lapse", mode="before")
     @classmethod
     def _drop_if_false(cls, given: object, info: ValidationInfo) -> object:
-        """A strategy drops an inherited plan, gear or lapse by setting it to false."""
+        """A strategy drops an inherited plan, gear, allocation or lapse by setting it to false."""
         return cls.model_fields[str(info.field_name)].default if given is False else given
 
     def rules_with(self, rule: HarvestControlRule) -> dict[tuple[str, ...], HarvestControlRule]:

@@ -62,6 +62,7 @@ class Population:
         self.sources = self.fleets + self.surveys
         fleets, surveys = stock.fleets.values(), stock.surveys.values()
         self.directed = np.array([fleet.directed for fleet in fleets])
+        self.directed_fleets = tuple(name for name in self.fleets if stock.fleets[name].directed)
         # Seasons are known by their position in the year.
         self.seasons_of_fleet = tuple(tuple(map(stock.season_index, one.seasons)) for one in fleets)
         self.fleet_seasons = tuple(map(min, self.seasons_of_fleet))  # in which each starts

@@ -2,6 +2,7 @@
 
 from mse.reference.by_replicate import TrajectoryByReplicate
 from mse.reference.conditions import Conditions
+from mse.reference.fbar import mean_fishing_mortality
 from mse.reference.from_numbers import view_from_numbers
 from mse.reference.harvest import Effort, Harvest
 from mse.reference.trajectory import Trajectory
@@ -16,6 +17,7 @@ __all__ = [
     "Trajectory",
     "TrajectoryByReplicate",
     "maximin",
+    "mean_fishing_mortality",
     "per_recruit",
     "view_from_numbers",
 ]

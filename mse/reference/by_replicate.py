@@ -40,14 +40,12 @@ class ConditionsByReplicate(Conditions):
         """It is not kept, since each year's would hold a large matrix for every replicate."""
         return np.ascontiguousarray(molt_matrix(self.population, self.rates))
 
-    @cached_property
-    def harvest_sums(self) -> tuple["RowFunction", Array]:
+    def _recorded_year(self, *, by_fleet: bool) -> tuple["RowFunction", Array]:
         """The recorded year, and its memory for each replicate."""
         from mse.reference.recorded import harvest_sums_by_replicate  # Numba is slow to import
 
-        by_fleet = (self.bycatch, self.directed_shares)
-        weights = self.spawning.weights
-        return harvest_sums_by_replicate(self.population, self.rates, *by_fleet, weights)
+        known = (self.bycatch, self.directed_shares, self.spawning.weights)
+        return harvest_sums_by_replicate(self.population, self.rates, *known, by_fleet=by_fleet)
 
 
 class TrajectoryByReplicate(Trajectory):

@@ -99,6 +99,17 @@ class Conditions:
         other.reference = self.reference
         return other
 
+    def sharing(self, shares: Array | None) -> "Conditions":
+        """The same year, but with these shares of F as (replicate, fleet), if any are given.
+
+        It serves to run the year. Reference points keep the usual shares.
+        """
+        if shares is None:
+            return self
+        other = self._like(self.rates, self._recent_rates)
+        other.reference, other.directed_shares = self.reference, shares
+        return other
+
     def capture_rates(self, f: Array) -> Any:
         """Each fleet's capture rate, (..., fleet), when the directed fleets' rates sum to `f`."""
         return self.bycatch + f[..., None] * self.directed_shares
@@ -192,12 +203,18 @@ class Conditions:
     @cached_property
     def harvest_sums(self) -> tuple["RowFunction", Array]:
         """The recorded year that `Harvest` runs, and its memory under these conditions."""
+        return self._recorded_year(by_fleet=False)
+
+    @cached_property
+    def sums_by_fleet(self) -> tuple["RowFunction", Array]:
+        """The same for `FleetHarvest`."""
+        return self._recorded_year(by_fleet=True)
+
+    def _recorded_year(self, *, by_fleet: bool) -> tuple["RowFunction", Array]:
         from mse.reference.recorded import harvest_sums  # Numba is slow to import
 
-        weights = self.spawning.weights
-        return harvest_sums(
-            self.population, self.rates, self.bycatch, self.directed_shares, weights
-        )
+        known = (self.bycatch, self.directed_shares, self.spawning.weights)
+        return harvest_sums(self.population, self.rates, *known, by_fleet=by_fleet)
 
     def steady_year(self, f: float | None) -> YearPath:
         """A year at equilibrium with one recruit a year, at the directed rate `f`.

@@ -1,14 +1,17 @@
 """What fishing at any rate would take from given numbers, and the rate that takes a TAC."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mse.common.arrays import Array, ratio
 from mse.interfaces.advice import Advice
+from mse.interfaces.forecast import Expected
 from mse.population.structure import total
 from mse.population.year import per_cell, season_mortality
 from mse.reference.conditions import Conditions
+from mse.reference.fleet_harvest import FleetEffort, FleetHarvest
 from mse.reference.roots import rising_root
 
 _NEGLIGIBLE = 1e-9  # as a share of a catch
@@ -38,6 +41,7 @@ class Effort(NamedTuple):
     f: Array
     stopped_at_limit: Array  # the limit on all dead catch was reached before the TAC
     stopped_at_max_f: Array  # the stock's highest rate does not take the TAC
+    shares: Array | None = None  # of `f`, as (replicate, fleet), if the advice was by fleet
 
 
 class Harvest:
@@ -104,8 +108,65 @@ class Harvest:
     def effort(self, advice: Advice) -> Effort:
         """The largest directed rate that keeps within the TAC and the limit on all dead catch.
 
-        Advice that is itself a rate is taken as it is.
+        Advice that is itself a rate is taken as it is. The fleets share the rate as usual, in the
+        replicates for which the advice is not by fleet.
         """
+        usual = self._usual_effort(advice)
+        by_fleet = advice.allocation or advice.effort_shares
+        if not by_fleet:
+            return usual
+        shares = self._by_fleet.shares_in(by_fleet)
+        stops = usual.stopped_at_limit, usual.stopped_at_max_f
+        if advice.effort_shares:
+            own = FleetEffort(usual.f[:, None] * shares, *stops)
+        elif advice.tac is None:
+            own = FleetEffort(self._by_fleet.rates_summing_to(usual.f, shares, advice), *stops)
+        else:
+            own = self._by_fleet.effort(advice, shares)
+
+        is_shared, f = shares.any(axis=1), own.rates.sum(axis=1)
+        directed = self.conditions.population.directed
+        shares_of_f = self.conditions.directed_shares + np.zeros((len(f), len(directed)))
+        has_own = is_shared & (f > 0)
+        shares_of_f[np.ix_(has_own, directed)] = own.rates[has_own] / f[has_own, None]
+        return Effort(
+            f=np.where(is_shared, f, usual.f),
+            stopped_at_limit=np.where(is_shared, own.stopped_at_limit, usual.stopped_at_limit),
+            stopped_at_max_f=np.where(is_shared, own.stopped_at_max_f, usual.stopped_at_max_f),
+            shares=shares_of_f,
+        )
+
+    def expected(self, advice: Advice) -> Expected:
+        """The year's outcome if the advice is followed."""
+        effort = self.effort(advice)
+        outcome = self.at(effort.f)
+        if effort.shares is not None:
+            rates = self._directed_rates(effort)
+            catches = self._by_fleet.at(rates)
+            outcome = Outcome(
+                retained=(rates * catches.retained_per_rate).sum(axis=1),
+                dead=(rates * catches.dead_per_rate).sum(axis=1) + catches.bycatch_dead,
+                spawning=catches.spawning,
+            )
+        catch = outcome.dead if advice.counts == "total" else outcome.retained
+        return Expected(effort.f, catch, *outcome)
+
+    def catch_by_fleet(self, advice: Advice) -> dict[str, Array]:
+        """Each directed fleet's part of that outcome's catch."""
+        rates = self._directed_rates(self.effort(advice))
+        counted = rates * self._by_fleet.at(rates).counted_per_rate(advice)
+        return dict(zip(self._by_fleet.fleets, counted.T, strict=True))
+
+    def _directed_rates(self, effort: Effort) -> Array:
+        rates = self.conditions.sharing(effort.shares).capture_rates(effort.f)
+        return np.ascontiguousarray(rates[:, self.conditions.population.directed])
+
+    @cached_property
+    def _by_fleet(self) -> FleetHarvest:
+        numbers = np.broadcast_to(self._numbers, (*self._zero.shape, *self._numbers.shape[-3:]))
+        return FleetHarvest(self.conditions, numbers, self._recruitment)
+
+    def _usual_effort(self, advice: Advice) -> Effort:
         if advice.tac is None:
             never = np.zeros(self._zero.shape, bool)
             return Effort(self._zero + np.asarray(advice.f), never, never)

@@ -84,13 +84,15 @@ def harvest_sums(
     bycatch: Array,
     directed_shares: Array,
     spawner_weights: Sequence[Array],
+    *,
+    by_fleet: bool = False,
 ) -> tuple[RowFunction, Array]:
     """Return the function of `_record_harvest`, and its memory at these rates.
 
     `bycatch` and `directed_shares` are by fleet, and each of `spawner_weights` is by cell.
     """
     outline, values = _flattened(population, rates, [bycatch, directed_shares, *spawner_weights])
-    function = _record_harvest(outline)
+    function = _record_harvest(outline, by_fleet=by_fleet)
     return function, function.memory_at(values)
 
 
@@ -100,11 +102,13 @@ def harvest_sums_by_replicate(
     bycatch: Array,
     directed_shares: Array,
     spawner_weights: Sequence[Array],
+    *,
+    by_fleet: bool = False,
 ) -> tuple[RowFunction, Array]:
     """The same, from arrays with a first axis of replicates. Each replicate gets a memory."""
     others = [bycatch, directed_shares, *spawner_weights]
     outline, _ = _flattened(population, rates.of_year(0), [array[0] for array in others])
-    function = _record_harvest(outline)
+    function = _record_harvest(outline, by_fleet=by_fleet)
     rows = [array.reshape(len(array), -1) for array in (*arrays_in(rates), *others)]
     values = np.hstack([np.broadcast_to(row, (len(bycatch), row.shape[1])) for row in rows])
     return function, function.memories_at(values)
@@ -112,31 +116,44 @@ def harvest_sums_by_replicate(
 
 @lru_cache(maxsize=64)
 @recording_errors()
-def _record_harvest(outline: _Outline) -> RowFunction:
+def _record_harvest(outline: _Outline, *, by_fleet: bool) -> RowFunction:
     """Record a year, from its first numbers and two inputs: the directed rate f, and recruitment.
 
     The outputs are, in tonnes: the retained catch / f, the directed fleets' dead catch / f, the
     bycatch fleets' dead catch, and then the numbers at mating summed with each spawner weight.
+    `by_fleet`, each directed fleet has an input for its own rate, and its own two first outputs.
     """
     population = outline.population
     recording, rates, (bycatch, directed_shares, *spawner_weights) = outline.stand_ins()
     step = Step(population.structure.shape, periods=1, longest_row=population.structure.shape[-1])
     rates = rates_of_step(step, map_rates(rates, lambda part: part[None]))
     bycatch = step.numbers(bycatch * ~population.directed)
-    directed_shares = step.numbers(directed_shares * population.directed)
-    f, recruitment = step.inputs(2)
+    directed = np.flatnonzero(population.directed).tolist()
+    # `shares` says how much of each input's rate goes to each fleet.
+    shares = [step.numbers(directed_shares * population.directed)]
+    if by_fleet:
+        shares = [step.numbers(one_fleet) for one_fleet in np.eye(len(population.fleets))[directed]]
+    *input_rates, recruitment = step.inputs(len(shares) + 1)
+    capture_rates = sum((f * share for f, share in zip(input_rates, shares, strict=True)), bycatch)
 
-    mortality = mortality_of(population, rates, bycatch + f * directed_shares, xp)
+    mortality = mortality_of(population, rates, capture_rates, xp)
     path = run_year(population, rates, step.state, mortality, recruitment, xp)
-    retained = directed_dead = bycatch_dead = 0 * step.state
-    for one in fishing_of(population, rates):
-        numbers = exposed_in(path, one.season)
-        retained += numbers * (directed_shares[one.fleet] * one.kept_tonnes)
-        directed_dead += numbers * (directed_shares[one.fleet] * one.dead_tonnes)
-        bycatch_dead += numbers * (bycatch[one.fleet] * one.dead_tonnes)
+    all_fishing = fishing_of(population, rates)
+
+    def catch(fleet_rates: Any, tonnes: list[Array]) -> Any:
+        by_fishing = zip(all_fishing, tonnes, strict=True)
+        parts = (
+            exposed_in(path, one.season) * (fleet_rates[one.fleet] * t) for one, t in by_fishing
+        )
+        return sum(parts, 0 * step.state)
+
+    kept_tonnes = [one.kept_tonnes for one in all_fishing]
+    dead_tonnes = [one.dead_tonnes for one in all_fishing]
+    retained = [catch(share, kept_tonnes) for share in shares]
+    dead = [catch(fleet_rates, dead_tonnes) for fleet_rates in (*shares, bycatch)]
     at_mating = path.moments[population.mating]
     spawners = [at_mating * step.parameters(weights[None]) for weights in spawner_weights]
-    return RowFunction(recording, step, [retained, directed_dead, bycatch_dead, *spawners])
+    return RowFunction(recording, step, [*retained, *dead, *spawners])
 
 
 # ---- The equilibrium for each recruit, at any capture rates

@@ -271,7 +271,6 @@ class Trajectory:
             raise InputError(f"{year - 1} is outside the history, {self.start}-{self.end - 1}")
         row = year - 1 - self.population.stock.first_year  # of the year before
         last_rates, last_moments = self._year(row)
-        directed_rates = self.capture_rates[row] * self.population.directed
         return StockView(
             year=year,
             conditions=self.conditions(year, self.recent_rates(year)),
@@ -279,5 +278,5 @@ class Trajectory:
             last_moments=last_moments,
             mean_recruitment=np.atleast_1d(self.reference_recruitment(year).mean(axis=-1)),
             history=self,
-            last_f=np.atleast_1d(directed_rates.sum(axis=-1)),
+            last_capture_rates=np.atleast_2d(self.capture_rates[row]),
         )

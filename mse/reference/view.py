@@ -16,6 +16,7 @@ from mse.population.rates import Rates
 from mse.population.view import NumbersView
 from mse.population.year import per_cell
 from mse.reference.conditions import Conditions
+from mse.reference.fbar import rate_for_fbar
 from mse.reference.harvest import Harvest
 from mse.reference.tier3 import Tier3, tier3
 
@@ -46,7 +47,8 @@ class StockView(NumbersView, ForecastView):
     history: "Trajectory"
     scale: Array | None = None  # by replicate: a factor on the numbers, for an estimator's error
     outlook: Outlook | None = None
-    last_f: Array | None = None  # last year's directed capture rate, by replicate or one for all
+    last_capture_rates: Array | None = None  # (replicate or 1, fleet)
+    assumed_recruits: Array | None = None  # by replicate, if a rule's forecast has its own
 
     @property
     def population(self) -> Population:
@@ -71,7 +73,7 @@ class StockView(NumbersView, ForecastView):
     @cached_property
     def harvest(self) -> Harvest:
         """This year's catch and spawning biomass at any directed rate, with mean recruitment."""
-        return Harvest(self.conditions, self.numbers, self.mean_recruitment)
+        return Harvest(self.conditions, self.numbers, self.coming_recruits)
 
     @cached_property
     def bmsy(self) -> Array:
@@ -133,33 +135,53 @@ class StockView(NumbersView, ForecastView):
 
     def of_replicates(self, positions: Array) -> "StockView":
         """A copy with only these replicates. They must share their rates with the others."""
+
+        def if_given(values: Array | None) -> Array | None:
+            return None if values is None else rows_at(values, positions)
+
         return replace(
             self,
             last_moments=[rows_at(numbers, positions) for numbers in self.last_moments],
             mean_recruitment=rows_at(self.mean_recruitment, positions),
-            scale=None if self.scale is None else rows_at(self.scale, positions),
+            scale=if_given(self.scale),
             outlook=self.outlook and self.outlook.of_replicates(positions),
-            last_f=None if self.last_f is None else rows_at(self.last_f, positions),
+            last_capture_rates=if_given(self.last_capture_rates),
+            assumed_recruits=if_given(self.assumed_recruits),
         )
 
     def expected(self, advice: Advice) -> Expected:
-        harvest = self._harvest_for(advice)
-        f = harvest.effort(advice).f
-        outcome = harvest.at(f)
-        counted = outcome.dead if advice.counts == "total" else outcome.retained
-        return Expected(f, counted, outcome.retained, outcome.dead, ssb=outcome.spawning)
+        return self._harvest_for(advice).expected(advice)
+
+    def catch_by_fleet(self, advice: Advice) -> dict[str, Array]:
+        return self._harvest_for(advice).catch_by_fleet(advice)
+
+    @property
+    def last_fleet_rates(self) -> Array:
+        """Last year's capture rates. Where the numbers are too high, its catch implies lower."""
+        rates = self.last_capture_rates
+        if rates is None:
+            raise ValueError("this view was made without its last_capture_rates")
+        return rates if self.scale is None else ratio(rates, self.scale[:, None])
 
     def last_fishing_rate(self) -> Array:
-        """Last year's rate. Where the numbers are too high, the same catch implies a lower one."""
-        if self.last_f is None:
-            raise ValueError("this view was made without its last_f")
-        return self.last_f if self.scale is None else ratio(self.last_f, self.scale)
+        return np.asarray((self.last_fleet_rates * self.population.directed).sum(axis=-1))
+
+    def rate_for_fbar(self, fbar: Array) -> Array:
+        return rate_for_fbar(self.conditions, fbar)
+
+    def with_recruits(self, millions: Array) -> "StockView":
+        return replace(self, assumed_recruits=millions)
+
+    @property
+    def coming_recruits(self) -> Array:
+        """The recruits that a forecast expects this year, in millions."""
+        return self.mean_recruitment if self.assumed_recruits is None else self.assumed_recruits
 
     def _harvest_for(self, advice: Advice) -> Harvest:
         numbers = self._numbers_for(advice)
         if numbers is self.numbers:
             return self.harvest
-        return Harvest(self.conditions, numbers, self.mean_recruitment)
+        return Harvest(self.conditions, numbers, self.coming_recruits)
 
     def _numbers_for(self, advice: Advice) -> Array:
         """The numbers. A view that all replicates share gets a copy for each one's advice."""
@@ -175,9 +197,13 @@ class StockView(NumbersView, ForecastView):
         next year's gear and parameters.
         """
         if self.outlook:
-            return self.outlook.year_on(self, advice)
-        f = self._harvest_for(advice).effort(advice).f
-        path = self.conditions.year(self._numbers_for(advice), f, self.mean_recruitment)
+            following = self.outlook.year_on(self, advice)
+            if self.assumed_recruits is None:
+                return following
+            return following.with_recruits(self.assumed_recruits)
+        effort = self._harvest_for(advice).effort(advice)
+        conditions = self.conditions.sharing(effort.shares)
+        path = conditions.year(self._numbers_for(advice), effort.f, self.coming_recruits)
         return replace(
             self,
             year=self.year + 1,
@@ -185,7 +211,7 @@ class StockView(NumbersView, ForecastView):
             last_year_rates=self.conditions.rates,
             last_moments=path.moments,
             scale=None,
-            last_f=f,
+            last_capture_rates=conditions.capture_rates(effort.f),
         )
 
     def past_years(self) -> range:

@@ -35,7 +35,7 @@ def first_known(trial: Trial, view: View, replicates: int, year: int) -> dict[st
     management = strategy.management
     held = Advice(tac=last_tac, counts=management.tac_counts)
     advice_so_far = dict.fromkeys(range(year, year + management.advice_lag), held)
-    forecasts = Forecasts(Views([view], replicates), year, advice_so_far, management.tac_counts)
+    forecasts = Forecasts(Views([view], replicates), year, advice_so_far, management)
     known = {
         **trial.for_rules(Inbox(trial, replicates, for_rules=True).known_by(year, tacs={})),
         **forecasts.by_name(strategy.not_quantities),

@@ -32,6 +32,7 @@ LATER_BUILT_INS: set[tuple[Kind, str]] = {
     ("metric", "mohns_rho"),
     ("quantity", "abc_retained"),
     ("quantity", "ofl_at_fmsy"),
+    ("quantity", "fbar"),
     ("rule", "ramp_on_numbers"),
     ("rule", "bristol_bay_state"),
     ("rule", "golden_east_state"),

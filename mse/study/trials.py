@@ -8,7 +8,7 @@ from mse.common.errors import InputError, SettingError, unknown
 from mse.interfaces.data import DataSeries
 from mse.interfaces.estimation import EstimationMethod
 from mse.interfaces.functions import FunctionPlugin
-from mse.interfaces.operating_model import OperatingModel
+from mse.interfaces.operating_model import HasFleets, OperatingModel
 from mse.interfaces.quantities import Quantity
 from mse.interfaces.rules import DATA_PREFIX, KNOWN_TO_MANAGER, ON_REQUEST, HarvestControlRule
 from mse.interfaces.variables import RESERVED_NAMES, Variable
@@ -40,6 +40,7 @@ def make_trial(
     years = range(model.start_year(), model.start_year() + study.years)
     series = model.series()
     _check_schedule(strategy.management, series, years)
+    _check_allocation(strategy.management, model)
 
     all_quantities = quantities.including(_quantities_defined_by_rules(strategy))
     all_quantities = all_quantities.with_defaults_of(strategy.rules.values())
@@ -89,6 +90,21 @@ def _check_schedule(management: Management, series: Mapping[str, DataSeries], ye
             f"{early[0]} is before the first projected year; give calendar years from {years.start}"
         )
         raise SettingError(["assessment_years"], cause)
+
+
+def _check_allocation(management: Management, model: OperatingModel) -> None:
+    """Refuse shares that leave out a directed fleet, or that name any other."""
+    if not management.allocation:
+        return
+    if not isinstance(model, HasFleets):
+        raise SettingError(["allocation"], f"the model {model.plugin_name()!r} has no fleets")
+    fleets = model.directed_fleets()
+    for name in management.allocation:
+        if name not in fleets:
+            raise SettingError(["allocation", name], unknown("directed fleet", name, fleets))
+    for name in fleets:
+        if name not in management.allocation:
+            raise SettingError(["allocation"], f"needs a share for {name} too, if only 0")
 
 
 def _quantities_defined_by_rules(strategy: Strategy) -> dict[str, Quantity]:

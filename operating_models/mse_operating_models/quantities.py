@@ -12,7 +12,7 @@ from pydantic import Field
 import mse
 from mse import Array
 from mse.population import NumbersView, exposed_in, fishing_of, total
-from mse.reference import StockView
+from mse.reference import StockView, mean_fishing_mortality
 
 _quantity = partial(mse.quantity, rates_by_replicate=True)
 last_years_mass = _quantity(unit="t", describes="last_year", view=NumbersView)
@@ -152,3 +152,9 @@ def ofl_at_fmsy(view: StockView) -> Array:
 def c_msy(view: StockView) -> Array:
     """The retained catch at the F_MSY proxy."""
     return view.tier3.at_fmsy.retained
+
+
+@_quantity(unit="1/year", describes="last_year", view=StockView)
+def fbar(view: StockView) -> Array:
+    """The mean fishing mortality, by all fleets, over the ages in reference.fbar."""
+    return mean_fishing_mortality(view.population, view.last_rates, view.last_fleet_rates)

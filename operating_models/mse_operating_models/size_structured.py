@@ -119,7 +119,7 @@ class SizeStructured(Stock, mse.OperatingModel):
         """Find the rate that takes the advised catch, run the year at it, and record the year."""
         aim = self.implementation.aim(advice, year, streams)
         effort = state.effort(aim, streams)
-        next_state = state.after(effort.f, self.events, streams)
+        next_state = state.after(effort.f, self.events, streams, shares=effort.shares)
 
         fished = next_state.last_year
         assert fished is not None
@@ -142,9 +142,15 @@ class SizeStructured(Stock, mse.OperatingModel):
 
         The rate may be above `max_f`. The fishery then falls short of that TAC, and says so.
         """
-        f = np.asarray(advice.f)
-        outcome = state.harvest(streams, f).at(f)
-        return outcome.dead if advice.counts == "total" else outcome.retained
+        return np.asarray(state.harvest_under(advice, streams).expected(advice).catch)
+
+    def directed_fleets(self) -> Sequence[str]:
+        return self.population.directed_fleets
+
+    def catch_by_fleet(
+        self, state: State, advice: mse.Advice, year: int, streams: mse.Streams
+    ) -> Mapping[str, Array]:
+        return state.harvest_under(advice, streams).catch_by_fleet(advice)
 
     def observe(
         self, state: State, year: int, streams: mse.Streams, needs: Collection[str]
@@ -190,6 +196,8 @@ class SizeStructured(Stock, mse.OperatingModel):
             biomasses = ["unfished_ssb"]
         else:
             biomasses = [name for sex in self.sexes for name in _REPORTED_BY_SEX[sex]]
+        if self.reference.fbar:
+            biomasses.append("fbar")
         return [*biomasses, "ssb", "bmsy", "fmsy", "f_ofl", "ofl", "abc"]
 
     def records(self) -> Sequence[mse.Variable]:

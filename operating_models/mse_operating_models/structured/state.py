@@ -7,7 +7,7 @@ import numpy as np
 
 import mse
 from mse import Array
-from mse.reference import Effort, Harvest, StockView
+from mse.reference import Conditions, Effort, Harvest, StockView
 from mse_operating_models.structured.dynamics import Dynamics
 from mse_operating_models.structured.fished_year import FishedYear
 from mse_operating_models.structured.robustness import Event
@@ -53,13 +53,20 @@ class State:
     def replicates(self) -> int:
         return len(self.parents)
 
-    def harvest(self, streams: mse.Streams | None, f: Array | None = None) -> Harvest:
+    def harvest(self, streams: mse.Streams | None, effort: Effort | None = None) -> Harvest:
         """Return the means to find this year's catch at any rate, or the rate for any catch.
 
-        It has the recruits that follow from fishing at `f`, or else from no directed fishing.
+        It has the recruits that follow from this `effort`, or else from no directed fishing.
         """
-        recruits = self._recruits(np.zeros(self.replicates) if f is None else f, streams)
+        f, shares = (effort.f, effort.shares) if effort else (np.zeros(self.replicates), None)
+        recruits = self._recruits(self.view.conditions.sharing(shares), f, streams)
         return Harvest(self.view.conditions, self.view.numbers, recruits)
+
+    def harvest_under(self, advice: mse.Advice, streams: mse.Streams) -> Harvest:
+        """Return the same, with the recruits that there will be if the advice is followed."""
+        recruits_follow = self.view.population.stock.recruits_follow_own_fishing
+        effort = self.effort(advice, streams) if recruits_follow else None
+        return self.harvest(streams, effort)
 
     def effort(self, advice: mse.Advice, streams: mse.Streams | None) -> Effort:
         """Return the directed rate that follows from the advice."""
@@ -67,7 +74,7 @@ class State:
         if self.view.population.stock.recruits_follow_own_fishing:
             # Recruits are a small part of their first year's catch, so this settles quickly.
             for _ in range(_ROUNDS_FOR_RECRUITS):
-                effort = self.harvest(streams, effort.f).effort(advice)
+                effort = self.harvest(streams, effort).effort(advice)
         return effort
 
     def after(
@@ -76,13 +83,17 @@ class State:
         events: Mapping[str, Event],
         streams: mse.Streams | None,
         seen_in: int | None = None,
+        shares: Array | None = None,
     ) -> "State":
         """Return the state a year on, after fishing at the directed rate `f` and any die-offs.
 
         With no `streams` it is the year that was to be expected when the stock was last `seen_in`.
+        `shares` are the fleets' parts of `f`, if they are not the usual ones.
         """
-        view, dynamics, conditions = self.view, self.dynamics, self.view.conditions
-        recruits = self._recruits(f, streams)
+        view, dynamics = self.view, self.dynamics
+        conditions = view.conditions.sharing(shares)
+        capture_rates = conditions.capture_rates(f)
+        recruits = self._recruits(conditions, f, streams)
         path = conditions.year(view.numbers, f, recruits)
         *earlier_moments, survivors = path.moments
         if streams is not None:
@@ -101,19 +112,21 @@ class State:
             mean_recruitment=self._mean_recruitment(recruitment),
             history=view.history,
             outlook=Expectation(dynamics, recruitment, parents, seen_in or next_year),
-            last_f=f,
+            last_capture_rates=capture_rates,
         )
-        fished = FishedYear(view.rates, path, conditions.capture_rates(f), view.year)
+        fished = FishedYear(view.rates, path, capture_rates, view.year)
         return State(dynamics, next_view, recruitment, parents, fished)
 
-    def _recruits(self, f: Array, streams: mse.Streams | None) -> Array:
+    def _recruits(self, conditions: Conditions, f: Array, streams: mse.Streams | None) -> Array:
         """Draw this year's recruits, under the directed rate `f`; with no `streams`, their mean."""
         view, recruits = self.view, self.dynamics.recruits
+        if view.assumed_recruits is not None:
+            return view.assumed_recruits
         if streams is None:
             drawn = np.full(self.replicates, recruits.expected_draw(view.year))
         else:
             drawn = recruits.draw(self.recruitment, view.year, streams)
-        return recruits.allowed(drawn, self.parents, view.conditions, view.numbers, f)
+        return recruits.allowed(drawn, self.parents, conditions, view.numbers, f)
 
     def _with_process_error(self, numbers: Array, streams: mse.Streams) -> Array:
         """Return the numbers at the year's end, each class of them times exp(sd z).
@@ -177,8 +190,8 @@ class Expectation:
         state = State(self._dynamics, view, self._recruitment, self._parents)
         if advice.tac is not None:
             advice = self._dynamics.implementation.aim(advice, view.year, streams=None)
-        f = state.effort(advice, streams=None).f
-        return state.after(f, events={}, streams=None, seen_in=self._seen_in).view
+        effort = state.effort(advice, streams=None)
+        return state.after(effort.f, {}, None, self._seen_in, effort.shares).view
 
     def of_replicates(self, positions: Array) -> "Expectation":
         recruitment, parents = self._recruitment[positions], self._parents[positions]
