@@ -1,7 +1,6 @@
 """How a study writes a parameter: one number or values by size, with any steps by year."""
 
 import bisect
-import itertools
 import math
 import numbers
 import re
@@ -13,26 +12,19 @@ import numpy as np
 from pydantic_core import core_schema
 
 from mse.common.arrays import Array
-from mse.common.errors import InputError, SettingError
+from mse.common.errors import InputError, SettingError, warn
 from mse.common.input_limits import MAX_YEARS
 from mse.common.mass import to_tonnes
-from mse.interfaces.settings import Positive
 from mse.population.formulas import Formula
-from mse.tables.table import Table, TableFile
+from mse.population.table_values import Wanted, read_values
+from mse.tables.years import fishing_year
 
 # The scale on which a parameter is estimated; it also says which values are allowed.
 Link = Literal["identity", "log", "logit"]
 _LARGEST = 1e15
 _YEARS = re.compile(r"(\d{1,4})(?:-(\d{1,4}))?", re.ASCII)
+_FISHING_YEAR = re.compile(r"\d{4}/\d{1,4}", re.ASCII)
 _LISTS = (list, tuple, np.ndarray)
-
-
-class _Column(TableFile):
-    """A parameter's values as a column of a file, to be multiplied by `times`."""
-
-    column: str
-    size_column: str | None = None
-    times: Positive = 1.0
 
 
 class InUnit(dict[str, Any]):
@@ -50,12 +42,14 @@ class Values:
     `labels` holds the year of each number, or the sizes if values by size came from a file. Values
     by size that change in steps have `years`, and hold one step's values after another's. If any
     number follows from a formula, `formulas` has an entry for each: its text, or None.
+    `ends_in_plus_group` says that a file wrote the last class with a plus, as in 6+.
     """
 
     values: tuple[float, ...]
     labels: tuple[float, ...] | None = None
     years: tuple[int, ...] | None = None
     formulas: tuple[str | None, ...] | None = None
+    ends_in_plus_group: bool = False
 
     def in_year(self, year: int, before: float) -> float:
         """The value in force in a year: each holds until the next, and `before` until the first."""
@@ -90,13 +84,15 @@ class Reads:
     """Marks a settings field as a parameter of the stock, and reads it into `Values`.
 
     It runs `over` years alone, over sizes, or over the moves from each size to each other. `link`
-    is the scale on which it is estimated, and `zero` says whether a log link allows 0.
+    is the scale on which it is estimated, and `zero` says whether a log link allows 0. With `gaps`,
+    a table by year and class may lack single values, which are then NaN.
     """
 
     link: Link
     over: Literal["year", "size", "move"] = "year"
     zero: bool = True
     unit: str | None = None
+    gaps: bool = False
 
     def __get_pydantic_core_schema__(self, *_: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(self.read)
@@ -105,12 +101,15 @@ class Reads:
         """Read a parameter from a file's column, from steps by year, or from a number or list."""
         if isinstance(given, Values):
             return given
-        if isinstance(given, InUnit):
-            return replace(self, unit=given.unit).read(dict(given))
+        reads = replace(self, unit=given.unit) if isinstance(given, InUnit) else self
         if isinstance(given, Mapping) and "file" in given:
-            return self._from_table(_Column.configure(given))
+            return reads._from_table(given)
         if isinstance(given, Mapping) and given:
-            return self._from_steps(given)
+            values = reads._from_steps(given)
+            # A series that is counted in animals is marked as a mass too, so it is warned of.
+            if self.unit == "t" and self.over == "year":
+                _warn_of_two_year_ranges(given)
+            return values
         bare_types = (numbers.Real, Formula) if self.over == "year" else _LISTS
         if isinstance(given, bare_types):
             return _values_of(self._read_step(given))
@@ -182,58 +181,12 @@ class Reads:
         number.formula = str(formula)
         return number
 
-    def _from_table(self, source: _Column) -> Values:
-        """Read a file's column, which needs a value for each combination of its years and sizes."""
-        table = source.read()
-        axes = self._axes_in(table, source.size_column)
-        by_labels = self._read_column(table, source, axes)
-        if not by_labels:
-            raise InputError(f"{table.path}: column {source.column!r} is empty")
-        labels_by_axis = [tuple(sorted(set(labels))) for labels in zip(*by_labels, strict=True)]
-        values = []
-        for labels in itertools.product(*labels_by_axis):
-            if labels not in by_labels:
-                cause = f"column {source.column!r} has no value for {_named(axes, labels)}"
-                raise InputError(f"{table.path}: {cause}")
-            values.append(by_labels[labels])
-        years = None
-        if self.over != "year" and "year" in table:
-            years = tuple(int(year) for year in labels_by_axis[0])
-        return Values(tuple(values), labels=labels_by_axis[-1], years=years)
-
-    def _axes_in(self, table: Table, size_column: str | None) -> list[str]:
-        """The columns that say where each value belongs: any year first, and then any sizes."""
-        if self.over == "year":
-            return ["year"]
-        if not size_column:
-            size_column = "age" if "age" in table and "size" not in table else "size"
-        size_axes = [size_column, "to"] if self.over == "move" else [size_column]
-        return ["year", *size_axes] if "year" in table else size_axes
-
-    def _read_column(
-        self, table: Table, source: _Column, axes: list[str]
-    ) -> dict[tuple[float, ...], float]:
-        """The checked numbers of a column, keyed by their row's labels in the columns `axes`.
-
-        In a table by year, blank cells are passed over, since they make no step.
-        """
-        has_years = self.over == "year" or "year" in table
-        column = table.parameter(source.column, self.unit, blanks=has_years, times=source.times)
-        labels_by_row = np.column_stack([table.numbers(axis) for axis in axes])
-        by_labels: dict[tuple[float, ...], float] = {}
-        for row in np.flatnonzero(~np.isnan(column)).tolist():
-            labels = tuple(labels_by_row[row].tolist())
-            try:
-                if labels in by_labels:
-                    raise InputError(f"{_named(axes, labels)} is given twice")
-                if has_years:
-                    written_year, *sizes = labels
-                    year = _years(str(written_year).removesuffix(".0")).start
-                    labels = (year, *sizes)
-                by_labels[labels] = self._read_number(column[row])
-            except InputError as error:
-                raise InputError(f"{table.place(row, source.column)}: {error}") from None
-        return by_labels
+    def _from_table(self, pointer: Mapping[str, Any]) -> Values:
+        wanted = Wanted(self.over, self.unit, self.gaps, check=self._read_number)
+        read = read_values(pointer, wanted)
+        return Values(
+            read.values, read.labels, read.years, ends_in_plus_group=read.ends_in_plus_group
+        )
 
 
 def check_sizes(given: Values, sizes: Array, size_axes: int, step_count: int) -> None:
@@ -250,11 +203,6 @@ def check_sizes(given: Values, sizes: Array, size_axes: int, step_count: int) ->
             raise InputError(f"has {label:g} where the class's midpoint, or age, is {size:g}")
 
 
-def _named(axes: list[str], labels: tuple[float, ...]) -> str:
-    """Name a place in a table, such as `year 1990, size 27.5`."""
-    return ", ".join(f"{axis} {label:g}" for axis, label in zip(axes, labels, strict=True))
-
-
 def _listed(given: object, *keys: object) -> Any:
     """Return the setting at `keys` if it is a list, and refuse it otherwise."""
     if not isinstance(given, _LISTS):
@@ -263,19 +211,37 @@ def _listed(given: object, *keys: object) -> Any:
 
 
 def is_steps(given: Mapping[object, object]) -> bool:
-    """Whether every key of a table is a year or a range of years."""
-    return all(_YEARS.fullmatch(str(key)) for key in given)
+    """Whether every key of a table is a year, a range of years or a fishing year."""
+    return all(_YEARS.fullmatch(key) or _FISHING_YEAR.fullmatch(key) for key in map(str, given))
+
+
+def _warn_of_two_year_ranges(amounts: Mapping[object, object]) -> None:
+    """Warn of a key such as 2025-2026, by which one fishing year's amount would count twice."""
+    for key, amount in amounts.items():
+        years = _years(key)
+        if len(years) == 2:
+            first, second = years
+            warn(
+                f"{key} = {amount} gives the whole amount to each of {first} and {second}. For one "
+                f'fishing year, write {first} or "{first}/{second % 100:02}". If both years are '
+                "meant, give each its own key."
+            )
 
 
 def _years(label: object) -> range:
-    """The years that a key such as "1990" or "1990-1995" names. Anything else is an error."""
-    match = _YEARS.fullmatch(str(label))
+    """The years that a key such as "1990", "1990-1995" or "1990/91" names; or else an error."""
+    text = str(label)
+    first_year = fishing_year(text) if _FISHING_YEAR.fullmatch(text) else None
+    if first_year is not None:
+        return range(first_year, first_year + 1)
+    match = _YEARS.fullmatch(text)
     if match:
         first, last = match.groups()
         years = range(int(first), int(last or first) + 1)
         if 0 < len(years) <= MAX_YEARS:
             return years
-    raise InputError(f"{str(label)!r} is not a year")
+    advice = '; write a range as 2019-2023, and a fishing year as "2019/20"' if match else ""
+    raise InputError(f"{text!r} is not a year{advice}")
 
 
 AnyNumber = Annotated[Values, Reads("identity")]

@@ -1,7 +1,8 @@
-"""Reads a CSV or Excel file as a grid of cells."""
+"""Reads a CSV, Excel or Lowestoft file as a grid of cells."""
 
 import csv
 import io
+import math
 import re
 import warnings
 import zipfile
@@ -13,12 +14,14 @@ from typing import Any, NamedTuple
 from mse.common.errors import InputError, unknown
 from mse.common.files import decode, read_bytes
 from mse.common.input_limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS
+from mse.tables.lowestoft import is_lowestoft, parse_lowestoft
 
 Cell = str | float
 _DELIMITERS = "\t;,|"  # in order of preference: commas may also stand inside numbers
 _NO_DELIMITER = "\x1f"  # a character that no table holds, so that each line is one cell
 # Excel's way for a file to state its delimiter in a first line, such as sep=;
 _SEPARATOR_LINE = re.compile(r'"?sep=(?P<delimiter>.)"?[,;\t]*\n', re.IGNORECASE)
+_PLUS_GROUP = re.compile(r"[\d.,]+ ?\+ *")
 _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|\\.')
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the first bytes of each kind of workbook
 _MOST_UNPACKED_BYTES = 10 * MAX_TABLE_BYTES
@@ -50,7 +53,25 @@ def read_grid(path: Path, sheet: str | None) -> Grid:
         return _workbook_grid(path, content, sheet)
     if sheet is not None:
         raise InputError(f"{path}: sheet {sheet!r} was asked for, but this is not a workbook")
-    return _text_grid(path, decode(content, path))
+    text = decode(content, path)
+    if is_lowestoft(path, text):
+        return _lowestoft_grid(path, text)
+    return _text_grid(path, text)
+
+
+def cell_text(cell: Cell) -> str:
+    """Return a cell as text, so that a workbook's number 2020.0 is "2020" as in a CSV file."""
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def _lowestoft_grid(path: Path, text: str) -> Grid:
+    """Lay a Lowestoft file out as a table with years down and ages across."""
+    at_age, line_numbers = parse_lowestoft(path, text)
+    rows = [GridRow(1, ["year", *map(str, at_age.ages)])]
+    for year, number, values in zip(at_age.years, line_numbers, at_age.values, strict=True):
+        cells: list[Cell] = ["" if math.isnan(value) else value for value in values.tolist()]
+        rows.append(GridRow(number, [float(year), *cells]))
+    return Grid(rows, None)
 
 
 def _too_many_cells(path: Path) -> InputError:
@@ -72,8 +93,9 @@ def _text_grid(path: Path, text: str) -> Grid:
     last_line = 0  # of the row before; a quoted cell may span several lines
     try:
         for cells in reader:
-            if any(cell.strip() for cell in cells):
-                rows.append(GridRow(last_line + 1, [cell.strip() for cell in cells]))
+            stripped = [cell.strip() for cell in cells]
+            if any(stripped):
+                rows.append(GridRow(last_line + 1, stripped))
             last_line = reader.line_num
     except csv.Error as error:
         raise InputError(f"{path}, row {last_line + 1}: check its quotes: {error}") from None
@@ -104,18 +126,23 @@ def _find_delimiter(text: str) -> str | None:
 def _delimiter_score(text: str, delimiter: str) -> int:
     """Score a delimiter: a point for each line that it splits, and one more if to the usual width.
 
-    It scores 0 unless it splits a line with words, which may be the header, and about half of all.
+    It scores 0 unless it splits about half of all lines, and one that may be the header: a line
+    with words, or one such as 1,2,3+.
     """
     try:
         rows = [row for row in _reader(text, delimiter, strict=False) if any(row)]
     except csv.Error:
         return 0
     split_rows = [row for row in rows if len(row) > 1]
-    has_header = any(has_letters("".join(row)) for row in split_rows)
+    has_header = any(_may_be_header(row) for row in split_rows)
     if not has_header or 2 * len(split_rows) < len(rows) - 3:
         return 0
     rows_by_width = Counter(len(row) for row in split_rows)
     return len(split_rows) + max(rows_by_width.values())
+
+
+def _may_be_header(cells: list[str]) -> bool:
+    return has_letters("".join(cells)) or any(_PLUS_GROUP.fullmatch(cell) for cell in cells[2:])
 
 
 def has_letters(text: str) -> bool:

@@ -29,7 +29,7 @@ _PATTERNS = {".": _pattern(".", thousands=","), ",": _pattern(",", thousands="."
 _WITH_UNIT = re.compile(r"(?P<number>.*?\d\.?)\s*(?P<unit>%|(?![eE][-+]?\d)[^\W\d_][^\d]*)")
 # Most cells are like this, and can mean only one thing: a point that sets off thousands has three
 # digits after it. Knowing them at sight makes a large table several times quicker to read.
-PLAIN_DECIMAL = re.compile(r"-?\d{1,15}\.(\d{1,2}|\d{4,30})(e[-+]\d\d)?", re.ASCII)
+_PLAIN_DECIMAL = re.compile(r"-?(\d{1,15}\.(\d{1,2}|\d{4,30})|0\.\d{3})(e[-+]\d\d)?", re.ASCII)
 
 
 def is_blank(text: str) -> bool:
@@ -65,7 +65,7 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     """Return the decimal marks that some cell proves, as "0,25" proves the comma."""
     marks: set[str] = set()
     for text in texts:
-        if PLAIN_DECIMAL.fullmatch(text):
+        if _PLAIN_DECIMAL.fullmatch(text):
             marks.add(".")
         elif "." in text or "," in text:
             values_by_mark = readings(split_unit(text).number)

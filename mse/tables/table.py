@@ -1,11 +1,10 @@
-"""A user's table: finding its header, and reading its columns."""
+"""A user's table, and how its columns are read."""
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -14,14 +13,18 @@ from pydantic_core import core_schema
 
 from mse.common.arrays import Array
 from mse.common.errors import InputError, unknown
+from mse.common.input_limits import LAST_CALENDAR_YEAR
 from mse.interfaces.settings import Settings
-from mse.tables.cells import Cell, GridRow, Percentage, has_letters, read_grid
-from mse.tables.conversion import Heading, convert, narrowed, without_percent
-from mse.tables.numbers import PLAIN_DECIMAL, decimal_marks, is_blank, readings, split_unit
+from mse.tables.cell_reader import CellReader
+from mse.tables.cells import Cell, cell_text, read_grid
+from mse.tables.conversion import Heading
+from mse.tables.header import headed_rows
+from mse.tables.headings import key_of, loosely_matching, matching
+from mse.tables.missing import Code, MissingCodes, missing_codes
+from mse.tables.wide import class_columns
+from mse.tables.years import fishing_year
 
-_UNIT_IN_HEADING = re.compile(r"(?P<name>.+?)\s*[(\[][^()\[\]]*[)\]]")
-_MOST_TITLE_ROWS = 30
-_ROWS_TO_JUDGE_WIDTH = 50
+_PLUS_GROUP = re.compile(r"(?P<label>[\d.,]+) ?\+", re.ASCII)
 
 
 class TableFile(Settings):
@@ -31,32 +34,36 @@ class TableFile(Settings):
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
     where: dict[str, str] = {}
+    missing: MissingCodes = ()
 
-    def read(self) -> "Table":
+    def read(self, year_column: str = "year") -> "Table":
         """Read the table, and keep the rows that have the text of `where` in its columns."""
-        table = read_table(self.file, sheet=self.sheet, decimal=self.decimal)
+        table = read_table(
+            self.file,
+            sheet=self.sheet,
+            decimal=self.decimal,
+            missing=self.missing,
+            year_column=year_column,
+        )
         for column, wanted in self.where.items():
             table = table.where(column, wanted)
         return table
 
 
-@lru_cache(maxsize=10_000)
-def _key(heading: str) -> str:
-    """Return the form in which headings are matched: without case, spacing or a bracketed unit."""
-    with_unit = _UNIT_IN_HEADING.fullmatch(narrowed(heading[:200]))
-    return _letters(with_unit["name"] if with_unit else heading)
+class ClassLabels(NamedTuple):
+    """Each row's age or size, and whether the largest was written with a plus."""
+
+    labels: Array
+    ends_in_plus_group: bool
 
 
-def _letters(heading: str) -> str:
-    """Return only a heading's letters and digits, in lower case."""
-    return re.sub(r"[\W_]+", "", heading.casefold())
+class ByClass(NamedTuple):
+    """The columns of a wide table that ages or sizes head, from the smallest class up."""
 
-
-class _Reading(NamedTuple):
-    """A cell's number, and the unit that is written after it, if any."""
-
-    value: float
-    unit: str
+    labels: tuple[float, ...]
+    headings: tuple[str, ...]
+    values: Array  # (row, class)
+    ends_in_plus_group: bool
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,7 @@ class Table:
     rows: tuple[tuple[Cell, ...], ...]
     delimiter: str | None
     decimal: str | None  # the decimal mark; None leaves it to be found from the cells
+    missing: tuple[Code, ...] = ()  # the codes that read as blank
 
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
@@ -78,7 +86,7 @@ class Table:
         )
 
     def __contains__(self, column: str) -> bool:
-        return _key(column) in map(_key, self.headings)
+        return bool(matching(column, self.headings))
 
     def place(self, row: int, column: str) -> str:
         """The file, row and column of a cell, for a message. `row` counts data rows from 0."""
@@ -96,11 +104,12 @@ class Table:
         if not kept:
             raise InputError(f"{self.path}: {unknown(column, wanted, set(cells))}")
         # The whole table's decimal mark is kept, since the rows that prove it may be dropped.
+        marks = self._reader.marks
         return replace(
             self,
             row_numbers=tuple(self.row_numbers[row] for row in kept),
             rows=tuple(self.rows[row] for row in kept),
-            decimal=min(self._decimal_marks) if len(self._decimal_marks) == 1 else None,
+            decimal=min(marks) if len(marks) == 1 else None,
         )
 
     def text_columns(self) -> list[list[str]]:
@@ -118,7 +127,7 @@ class Table:
         heading may name another, and is converted. Percentages become shares, unless `column`
         itself asks for them by name, as "cv_pct" does.
         """
-        reads_name = _key(column) != _key(self.heading_of(column))
+        reads_name = key_of(column) != key_of(self.heading_of(column))
         return self.parameter(column, unit, blanks=blanks, reads_name=reads_name)
 
     def parameter(
@@ -135,62 +144,127 @@ class Table:
         With `reads_name`, words of the heading outside brackets, as in catch_kt, may name its unit.
         """
         position = self._position(column)
-        heading = self.headings[position]
-        values = np.full(len(self.rows), np.nan)
-        bare_rows = []  # those whose unit is the heading's
-        for row, cells in enumerate(self.rows):
-            cell = cells[position]
-            if (
-                isinstance(cell, str)
-                and PLAIN_DECIMAL.fullmatch(cell)
-                and "." in self._decimal_marks
-            ):
-                values[row] = float(cell)
-                bare_rows.append(row)
-                continue
-            with self._naming_the_cell(row, heading):
-                if isinstance(cell, str) and is_blank(cell):
-                    if blanks:
-                        continue
-                    raise InputError("a number is needed, but the cell is blank")
-                reading = self._read_number(cell)
-                if reading.unit:
-                    values[row] = convert(reading.value, reading.unit, unit) * times
-                elif isinstance(cell, Percentage):
-                    values[row] = reading.value * times
-                else:
-                    values[row] = reading.value
-                    bare_rows.append(row)
-        if bare_rows:
+        cells_by_position = {position: self._cells(position)}
+        values = self._read(
+            self._reader, cells_by_position, unit, blanks=blanks, times=times, reads_name=reads_name
+        )
+        return values[:, 0]
+
+    def by_class(
+        self, *, unit: str | None = None, blanks: bool = False, times: float = 1.0
+    ) -> ByClass:
+        """Read the columns that ages or sizes head, such as 1, 2 and 3+, as `parameter` would."""
+        columns = class_columns(self.path, self.headings)
+        cells_by_position = {position: self._cells(position) for position in columns}
+        classes = list(columns.values())
+        return ByClass(
+            labels=tuple(named.label for named in classes),
+            headings=tuple(self.headings[position] for position in columns),
+            values=self._read(self._reader, cells_by_position, unit, blanks=blanks, times=times),
+            ends_in_plus_group=classes[-1].is_plus_group,
+        )
+
+    def years(self, column: str = "year", *, rows: Sequence[int] | None = None) -> list[int]:
+        """Return the year of each row, or of these `rows`. A fishing year 2019/20 is 2019."""
+        position = self._position(column)
+        cells = self._cells(position)
+        first_years: dict[Cell, Cell] = {}
+        for cell in dict.fromkeys(cells):
+            try:
+                first_year = fishing_year(cell_text(cell))
+            except InputError as error:
+                raise self._error(cells.index(cell), position, error) from None
+            if first_year is not None:
+                first_years[cell] = float(first_year)
+        years = self._labels(column, [first_years.get(cell, cell) for cell in cells])
+
+        wanted_rows = np.arange(len(years)) if rows is None else np.array(rows, int)
+        is_year = (years % 1 == 0) & (years >= 0) & (years <= LAST_CALENDAR_YEAR)
+        wrong_rows = wanted_rows[~is_year[wanted_rows]].tolist()
+        if wrong_rows:
+            row = wrong_rows[0]
+            raise self._error(row, position, f"{cell_text(cells[row])!r} is not a year")
+        return list(years[wanted_rows].astype(int).tolist())
+
+    def classes(self, column: str) -> ClassLabels:
+        """Return a column of ages or sizes, of which the largest may have a plus, as in 6+."""
+        position = self._position(column)
+        cells = self._cells(position)
+        matches = {cell: _PLUS_GROUP.fullmatch(cell_text(cell)) for cell in set(cells)}
+        without_plus = {cell: match["label"] for cell, match in matches.items() if match}
+        labels = self._labels(column, [without_plus.get(cell, cell) for cell in cells])
+        if not without_plus:
+            return ClassLabels(labels, ends_in_plus_group=False)
+
+        last = labels.max()
+        has_plus = np.array([cell in without_plus for cell in cells])
+        early_pluses = np.flatnonzero(has_plus & (labels < last)).tolist()
+        if early_pluses:
+            cause = f"only the last class, {last:g}, may have a plus"
+            raise self._error(early_pluses[0], position, cause)
+        lacking_pluses = np.flatnonzero(~has_plus & (labels == last)).tolist()
+        if lacking_pluses:
+            cause = f"{last:g} has no plus here, but has one in other rows"
+            raise self._error(lacking_pluses[0], position, cause)
+        return ClassLabels(labels, ends_in_plus_group=True)
+
+    def _labels(self, column: str, cells: list[Cell]) -> Array:
+        """Read `cells` in place of a column's own. A year or class is never a missing code."""
+        reader = replace(self._reader, missing=())
+        reads_name = key_of(column) != key_of(self.heading_of(column))
+        cells_by_position = {self._position(column): cells}
+        return self._read(reader, cells_by_position, None, reads_name=reads_name)[:, 0]
+
+    def _read(
+        self,
+        reader: CellReader,
+        cells_by_position: dict[int, list[Cell]],
+        unit: str | None,
+        *,
+        blanks: bool = False,
+        times: float = 1.0,
+        reads_name: bool = False,
+    ) -> Array:
+        """Read columns whose headings name the same unit, as (row, column)."""
+        positions = list(cells_by_position)
+        values = np.empty((len(self.rows), len(positions)))
+        is_bare = np.empty(values.shape, bool)  # whether a cell's unit is the heading's
+        for index, (position, cells) in enumerate(cells_by_position.items()):
+            values[:, index] = reader.plain_numbers(cells)
+            is_bare[:, index] = ~np.isnan(values[:, index])
+            for row in np.flatnonzero(~is_bare[:, index]).tolist():
+                try:
+                    number = reader.read(cells[row], unit, blanks=blanks, times=times)
+                except InputError as error:
+                    raise self._error(row, position, error) from None
+                values[row, index], is_bare[row, index] = number
+
+        if is_bare.any():
+            row, index = _first_cell(is_bare)
+            heading = self.headings[positions[index]]
             converter = Heading(heading, f"{self.path}, column {heading!r}", unit, reads_name)
-            with self._naming_the_cell(bare_rows[0], heading), np.errstate(over="ignore"):
-                values[bare_rows] = converter.convert(values[bare_rows], times)
-        overflowed = np.flatnonzero(np.isinf(values)).tolist()
-        if overflowed:
-            raise InputError(f"{self.place(overflowed[0], heading)}: the number is too large")
+            try:
+                with np.errstate(over="ignore"):
+                    values[is_bare] = converter.convert(values[is_bare], times)
+            except InputError as error:
+                raise self._error(row, positions[index], error) from None
+        if np.isinf(values).any():
+            row, index = _first_cell(np.isinf(values))
+            raise self._error(row, positions[index], "the number is too large")
         return values
 
-    @contextmanager
-    def _naming_the_cell(self, row: int, column: str) -> Iterator[None]:
-        """Put a cell's file, row and column at the start of any `InputError` raised within."""
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.place(row, column)}: {error}") from None
+    def _cells(self, position: int) -> list[Cell]:
+        return [row[position] for row in self.rows]
+
+    def _error(self, row: int, position: int, cause: object) -> InputError:
+        return InputError(f"{self.place(row, self.headings[position])}: {cause}")
 
     def _position(self, column: str) -> int:
         """Return the position of the heading that matches `column`. There must be just one."""
-        headings, wanted = dict(enumerate(self.headings)), _key(column)
-        matches = [place for place, heading in headings.items() if _key(heading) == wanted]
+        headings = self.headings
+        matches = matching(column, headings) or loosely_matching(column, headings)
         if not matches:
-            # Failing that, "Premolt (mm)" is premolt_mm, and "cv_pct" is cv.
-            matches = [
-                place
-                for place, heading in headings.items()
-                if _letters(column) in (_letters(heading), _key(without_percent(heading)))
-            ]
-        if not matches:
-            raise InputError(f"{self.path}: {unknown('column', column, self.headings)}")
+            raise InputError(f"{self.path}: {unknown('column', column, headings)}")
         # "Catch (t)" and "Catch (numbers)" may stand side by side, if the whole heading is given.
         is_whole_heading = not column.isidentifier()
         exact = [place for place in matches if is_whole_heading and headings[place] == column]
@@ -200,140 +274,45 @@ class Table:
         return best[0]
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The marks that may be decimal: the one stated, those that cells prove, or else both."""
-        if self.decimal:
-            return {self.decimal}
-        proven = decimal_marks(cell for row in self.rows for cell in row if isinstance(cell, str))
-        return proven or {".", ","}
-
-    def _read_number(self, cell: Cell) -> _Reading:
-        """Return a cell's number and unit. Refuse one such as "1,250" that may mean two numbers."""
-        if isinstance(cell, float):
-            return _Reading(cell, unit="")
-        written = split_unit(cell)
-        by_mark = readings(written.number)
-        values = {value for mark, value in by_mark.items() if mark in self._decimal_marks}
-        if not values:
-            raise InputError(f"{cell[:40]!r} is not a number")
-        if len(values) == 1:
-            return _Reading(values.pop(), written.unit)
-        if "," not in written.number and self._points_are_decimal:
-            return _Reading(by_mark["."], written.unit)
-        raise InputError(
-            f"{cell!r} may mean {by_mark['.']:g} or {by_mark[',']:g}; write it without a "
-            'thousands separator, or state the decimal mark (decimal = "." or ",")'
-        )
-
-    @cached_property
-    def _points_are_decimal(self) -> bool:
-        """Whether 1.250 is 1.25: so it is, unless semicolons or a cell point to decimal commas."""
-        cells = (cell for row in self.rows for cell in row if isinstance(cell, str))
-        return self.delimiter != ";" and "," not in decimal_marks(cells)
+    def _reader(self) -> CellReader:
+        # A heading such as 27,5 shows the decimal mark as well as any cell does.
+        cells = set(self.headings).union(*self.rows)
+        return CellReader.suited_to(cells, self.delimiter, self.decimal, self.missing)
 
 
-def cell_text(cell: Cell) -> str:
-    """Return a cell as text, so that a workbook's number 2020.0 is "2020" as in a CSV file."""
-    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+def _first_cell(is_chosen: Array) -> tuple[int, int]:
+    """Return the row and column of the first true cell."""
+    row, column = np.unravel_index(is_chosen.argmax(), is_chosen.shape)
+    return int(row), int(column)
 
 
 def read_table(
-    path: str | os.PathLike[str], *, sheet: str | None = None, decimal: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    missing: Code | Sequence[Code] = (),
+    year_column: str = "year",
 ) -> Table:
-    """Read a CSV or .xlsx table, however it was saved (docs/tables.md).
+    """Read a CSV, .xlsx or Lowestoft table, however it was saved (docs/tables.md).
 
     `sheet` names a workbook's sheet, if several hold data. `decimal` is the decimal mark, "." or
-    ",", if the cells leave it in doubt. Titles above the header, and row names, are passed over.
+    ",", if the cells leave it in doubt. `missing` has the codes, such as -9, that read as blank.
+    `year_column` is the years' heading, by which a header such as `Year,1,2,3` is known. Titles
+    above the header, and row names, are passed over.
     """
     file = Path(path)
     if decimal not in (None, ".", ","):
         raise InputError(f'{file}: the decimal mark must be "." or ",", not {decimal!r}')
+    codes = missing_codes(missing)
     grid = read_grid(file, sheet)
-    header_index = _header_index(file, grid.rows)
-    header = [cell_text(cell) for cell in grid.rows[header_index].cells]
-    body = grid.rows[header_index + 1 :]
-    if not body:
-        raise InputError(f"{file}: the table has a header but no rows")
-    if grid.delimiter and _has_bare_row_names(header, body):
-        header = ["", *header]
-    headings = {position: heading for position, heading in enumerate(header) if heading}
-    for row in body:
-        _check_row(file, row, headings, is_delimited=bool(grid.delimiter))
+    headings, body = headed_rows(file, grid, year_column)
     return Table(
         path=file,
-        headings=tuple(headings.values()),
-        row_numbers=tuple(row.number for row in body),
-        rows=tuple(_headed_cells(row, headings) for row in body),
+        headings=tuple(headings),
+        row_numbers=tuple([row.number for row in body]),
+        rows=tuple([tuple(row.cells) for row in body]),
         delimiter=grid.delimiter,
         decimal=decimal,
+        missing=codes,
     )
-
-
-def _check_row(file: Path, row: GridRow, headings: dict[int, str], *, is_delimited: bool) -> None:
-    """Refuse a row that does not line up with the `headings`, which are by position from 0.
-
-    Only a row of delimited text can be too short: a workbook leaves out its empty last cells.
-    """
-    first_headed, last_headed = min(headings), max(headings)
-    if is_delimited and len(row.cells) <= last_headed:
-        raise InputError(
-            f"{file}, row {row.number}: it has {len(row.cells)} cells, but the header has "
-            f"{last_headed + 1}"
-        )
-    for position, cell in enumerate(row.cells):
-        # Columns before the first heading hold row names, as R and pandas write them.
-        if cell != "" and position > first_headed and position not in headings:
-            raise InputError(
-                f"{file}, row {row.number}, column {position + 1}: {cell_text(cell)[:40]!r} has "
-                "no heading; check for a missing heading, or a comma inside a number"
-            )
-
-
-def _headed_cells(row: GridRow, headings: dict[int, str]) -> tuple[Cell, ...]:
-    """Return a row's cell at the position of each heading, with "" for any beyond its end."""
-    return tuple(row.cells[position] if position < len(row.cells) else "" for position in headings)
-
-
-def _is_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or bool(readings(split_unit(cell).number))
-
-
-def _filled_cells(row: GridRow) -> list[Cell]:
-    return [cell for cell in row.cells if cell != ""]
-
-
-def _header_index(file: Path, rows: list[GridRow]) -> int:
-    """Return the index of the header: the widest row of words above the data, or the last such.
-
-    Narrower rows of words above it are titles. A row's width is its number of filled cells.
-    """
-    if not rows:
-        raise InputError(f"{file}: the table is empty")
-    widths = [len(_filled_cells(row)) for row in rows[: _MOST_TITLE_ROWS + _ROWS_TO_JUDGE_WIDTH]]
-    candidates: list[int] = []
-    for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
-        filled = _filled_cells(row)
-        is_words = not any(map(_is_number, filled)) and has_letters("".join(map(str, filled)))
-        widest_candidate = max((widths[candidate] for candidate in candidates), default=0)
-        data_width = max(widths[index : index + _ROWS_TO_JUDGE_WIDTH])
-        # A header may be one cell narrower than its data, if the row names have no heading.
-        has_wide_candidate = widest_candidate >= data_width - 1
-        if is_words:
-            # Below a good header, a row of words that is no wider is data.
-            has_good_header = has_wide_candidate and widest_candidate > 1
-            if widths[index] > widest_candidate or not has_good_header:
-                candidates.append(index)
-        elif candidates and has_wide_candidate:
-            break  # the data have begun
-    if not candidates:
-        raise InputError(f"{file}, row {rows[0].number}: no header was found; name each column")
-    return max(candidates, key=lambda index: (widths[index], index))
-
-
-def _has_bare_row_names(header: list[str], body: list[GridRow]) -> bool:
-    """Whether each row starts with its count under no heading at all, as R's write.table writes."""
-    for count, row in enumerate(body, 1):
-        has_one_more_cell = len(row.cells) == len(header) + 1 and row.cells[-1] != ""
-        if not has_one_more_cell or row.cells[0] != str(count):
-            return False
-    return True
