@@ -1,6 +1,7 @@
 """How a series of a stock by age is recorded: its own ages, errors in ageing, or lengths."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Annotated, NamedTuple, Self
 
@@ -39,6 +40,16 @@ class Ages(NamedTuple):
         if self.has_plus_group:
             ages = np.minimum(ages, self.labels[-1])
         return np.asarray(ages[:, None] == np.array(self.labels), float)
+
+    def check_plus_group(self, labels: Sequence[float], *, is_marked: bool) -> None:
+        """Refuse a table whose ages end otherwise than these. Its last `is_marked` as in 6+."""
+        last = self.labels[-1]
+        if self.has_plus_group and labels[-1] > last:
+            raise InputError(
+                f"goes on to age {labels[-1]:g}; add those to the plus group, {self.last}"
+            )
+        if is_marked and labels[-1] == last and not self.has_plus_group:
+            raise InputError(f'ends in {last}+, so the series\' ages should end in "{last}+" too')
 
     def check(self, structure: Structure) -> None:
         youngest, oldest = structure.sizes[[0, -1]]

@@ -6,6 +6,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from mse.common.errors import SettingError
+from mse.population.at_age import with_series_at_age
 from mse.population.column_units import with_units
 from mse.population.currency import of_females
 from mse.population.formulas import with_formulas
@@ -26,7 +27,11 @@ class Stock(StockTables):
     @model_validator(mode="before")
     @classmethod
     def _with_formulas_and_units(cls, given: Any) -> Any:
-        return with_units(with_formulas(given)) if isinstance(given, Mapping) else given
+        return (
+            with_units(with_series_at_age(with_formulas(given)))
+            if isinstance(given, Mapping)
+            else given
+        )
 
     @model_validator(mode="before")
     @classmethod

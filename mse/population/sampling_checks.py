@@ -124,6 +124,8 @@ def _check_observed_sizes(series: "Sampling", structure: Structure) -> None:
                 raise InputError("needs sizes by year, for the same years in each entry")
             if key := series.key(structure):
                 key.check_values(row, len(row.years))
+                if series.ages and row.labels:
+                    series.ages.check_plus_group(row.labels, is_marked=row.ends_in_plus_group)
             else:
                 _check_own_classes(row, structure)
         except InputError as error:

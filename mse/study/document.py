@@ -58,7 +58,7 @@ def merge(base: Any, change: Any) -> Any:
         return change
     is_renamed = "name" in base and "name" in change and change["name"] != base["name"]
     # A table of yearly values and a pointer to a file are alternatives, not parts of one table.
-    has_years = any(key.replace("-", "").isdigit() for key in [*base, *change])
+    has_years = any(key.replace("-", "").replace("/", "").isdigit() for key in [*base, *change])
     only_one_has_file = ("file" in base) != ("file" in change)
     if is_renamed or (has_years and only_one_has_file):
         return change

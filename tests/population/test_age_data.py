@@ -139,3 +139,36 @@ def test_the_survey_estimator_finds_the_truth_from_a_later_survey(settings):
 def test_a_series_that_does_not_fit_the_ages_is_refused(series, message):
     with pytest.raises(mse.InputError, match=message):
         sampled(**series)
+
+
+AT_AGE = {"source": "survey", "at_age": [2, "4+"], "cv": [0.2, 0.3, 0.4]}
+
+
+def test_a_table_at_age_is_a_series_for_each_age(write):
+    write("at_age.csv", "Year,1,2,3,4+\n2010,9,8000,,6000\n2011,9,7000,5000,-9")
+    observed = {"file": "at_age.csv", "missing": -9, "times": 0.001}
+    settings = EXACT | {"model.data.ibts": AT_AGE | {"observed": observed}}
+    model = model_of(study(settings))
+    assert [model.data[f"ibts_{age}"].cv for age in (2, 3, 4)] == [0.2, 0.3, 0.4]
+    past = [model.history().data[f"ibts_{age}"] for age in (2, 3, 4)]
+    assert past == [{2010: 8, 2011: 7}, {2011: 5}, {2010: 6}]
+    results = fished(settings).isel(year=-1)
+    assert results.data_ibts_2 == results.numbers[1]
+    assert results.data_ibts_4 == pytest.approx(results.numbers.values[3:].sum())
+
+
+@pytest.mark.parametrize(
+    ("heading", "series", "message"),
+    [
+        ("2,3,4+", AT_AGE | {"at_age": [2, 4]}, r"ibts.observed: ends in 4\+"),
+        ("3,4,5", AT_AGE, "goes on to age 5"),
+        ("1,3,4", AT_AGE, "has no value for age 2"),
+        ("2,3,4", AT_AGE | {"cv": [0.1, 0.2]}, "ibts.cv: has 2 values, but at_age has 3 ages"),
+        ("2,3,4+", {"source": "survey", "sample_size": 9, "ages": [2, 4]}, r"ends in 4\+"),
+    ],
+)
+def test_a_table_whose_ages_are_not_the_series_is_refused(write, heading, series, message):
+    pointer = {"file": str(write("at_age.csv", f"Year,{heading}\n2010,8,7,6"))}
+    observed = {"observed": pointer} if "cv" in series else {"observed_sizes": {"all": pointer}}
+    with pytest.raises(mse.InputError, match=message):
+        fished({"model.data.ibts": series | observed})
