@@ -192,6 +192,22 @@ class HasDriftingPoints(Protocol):
 
 
 @runtime_checkable
+class ReportsOfTruth(Protocol):
+    """An operating model with quantities that every run stores, but no estimator is asked for."""
+
+    def reported_of_truth(self) -> Sequence[str]:
+        """Their names. One that the study or a plugin defines otherwise is left out."""
+
+
+@runtime_checkable
+class RestatesUnits(Protocol):
+    """An operating model for which some quantities have another unit than they declare."""
+
+    def units_of_quantities(self) -> Mapping[str, str]:
+        """The unit of each of those, by the name under which it is registered."""
+
+
+@runtime_checkable
 class HasFleets(Protocol):
     """An operating model that follows the `allocation` and `effort_shares` of its advice."""
 

@@ -46,6 +46,10 @@ class Quantity(Plugin):
         """Whether it is still right if the view's rates have a first axis of replicates."""
         return False
 
+    def may_be_missing(self) -> bool:
+        """Whether it may be NaN, for a stock that does not have it. Otherwise that is an error."""
+        return False
+
 
 # By a quantity's name: its declaration, and how it is computed, or None if the view holds it.
 Recipes = Mapping[str, tuple[Variable, Quantity | None]]
@@ -74,7 +78,10 @@ class Status:
             if quantity is None and name not in self.view.named():
                 raise KeyError(f"{name!r} is declared, but the view does not hold it")
             value = quantity.compute(self) if quantity else self.view.named()[name]
-            store[name] = per_replicate(value, self.replicates, f"the quantity {name!r}")
+            may_be_missing = quantity is not None and quantity.may_be_missing()
+            store[name] = per_replicate(
+                value, self.replicates, f"the quantity {name!r}", may_be_missing=may_be_missing
+            )
         return store[name]
 
     def as_of(self, year: int) -> "Status":
@@ -99,14 +106,16 @@ class Status:
         return self.as_of(year + 1 if variable.describes == "last_year" else year)
 
 
-def per_replicate(value: object, replicates: int, what: str) -> Array:
+def per_replicate(
+    value: object, replicates: int, what: str, *, may_be_missing: bool = False
+) -> Array:
     """A private, read-only array with one finite number for each replicate."""
     values = np.asarray(value)
     if values.dtype.kind not in "fiub" or values.shape not in ((), (1,), (replicates,)):
         raise ValueError(f"{what} should be one number for each replicate")
     numbers = np.empty(replicates)
     numbers[:] = values
-    is_finite = np.isfinite(numbers)
+    is_finite = ~np.isinf(numbers) if may_be_missing else np.isfinite(numbers)
     if np.count_nonzero(is_finite) < replicates:
         raise ValueError(f"{what} is {numbers[~is_finite][0]}")
     return read_only(numbers)

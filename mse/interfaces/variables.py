@@ -20,6 +20,8 @@ Role = Literal[
     "target_biomass",
     "fishing",
     "target_fishing",
+    "biomass_at_msy",
+    "fishing_at_msy",
     "lower_zone_edge",
     "upper_zone_edge",
     "biomass_stand_in",

@@ -7,18 +7,21 @@ import numpy as np
 from mse.common.arrays import Array, ratio
 from mse.interfaces.functions import Unit, reads
 from mse.interfaces.variables import Variable
-from mse.performance.beliefs import as_before
+from mse.performance.beliefs import ADVICE_LAG, as_before
 from mse.performance.metric import Tonnes, metric
 
 LikeSeen = Annotated[Array, Unit(like="seen")]
 LikeSsb = Annotated[Array, Unit(like="ssb")]
 # Any estimator may report a diagnostic of this name. This stands in where none of a study's does.
 MOHNS_RHO = Variable("mohns_rho", "1", "Mohn's rho, which no estimator of this run reports")
+_LAG = reads(ADVICE_LAG)
 
 
 def _as_believed(true: Array, advice_lag: Array, *, of_last_year: bool = False) -> Array:
     """Return the truth that each year's belief was about, or NaN if that is before the window."""
-    return as_before(true, int(advice_lag.max(initial=0)) + of_last_year)
+    # A study gives the lag. A program that calls the metric itself need not.
+    years = 0 if advice_lag is _LAG else int(advice_lag.max(initial=0))
+    return as_before(true, years + of_last_year)
 
 
 def _relative_error(seen: Array, true: Array) -> Any:
@@ -29,7 +32,7 @@ def _relative_error(seen: Array, true: Array) -> Any:
 
 @metric(unit="fraction", heading="Median bias in SSB", summary="median")
 def ssb_bias(
-    advice_lag: Array, seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb")
+    seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb"), advice_lag: Array = _LAG
 ) -> Any:
     """The median of believed over true biomass, less 1. A belief is of the year before."""
     return _relative_error(seen, _as_believed(true, advice_lag, of_last_year=True))
@@ -37,36 +40,36 @@ def ssb_bias(
 
 @metric(unit="fraction", heading="Median error in SSB", summary="median", better="lower")
 def ssb_error(
-    advice_lag: Array, seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb")
+    seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb"), advice_lag: Array = _LAG
 ) -> Any:
     """The median size of the relative error in believed biomass."""
-    return abs(ssb_bias(advice_lag, seen, true))
+    return abs(ssb_bias(seen, true, advice_lag))
 
 
 @metric(unit="fraction", heading="Median bias in MMB", summary="median")
 def mmb_bias(
-    advice_lag: Array, seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb")
+    seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb"), advice_lag: Array = _LAG
 ) -> Any:
     """The median of believed over true mature male biomass, less 1."""
-    return ssb_bias(advice_lag, seen, true)
+    return ssb_bias(seen, true, advice_lag)
 
 
 @metric(unit="fraction", heading="Median error in MMB", summary="median", better="lower")
 def mmb_error(
-    advice_lag: Array, seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb")
+    seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb"), advice_lag: Array = _LAG
 ) -> Any:
     """The median size of that relative error."""
-    return ssb_error(advice_lag, seen, true)
+    return ssb_error(seen, true, advice_lag)
 
 
 @metric(unit="fraction", heading="Median bias in OFL", summary="median")
-def ofl_bias(ofl_seen: Tonnes, ofl: Tonnes, advice_lag: Array) -> Any:
+def ofl_bias(ofl_seen: Tonnes, ofl: Tonnes, advice_lag: Array = _LAG) -> Any:
     """The median of the believed over the true OFL, less 1."""
     return _relative_error(ofl_seen, _as_believed(ofl, advice_lag))
 
 
 @metric(unit="fraction", heading="Median error in OFL", summary="median", better="lower")
-def ofl_error(ofl_seen: Tonnes, ofl: Tonnes, advice_lag: Array) -> Any:
+def ofl_error(ofl_seen: Tonnes, ofl: Tonnes, advice_lag: Array = _LAG) -> Any:
     """The median size of that relative error."""
     return abs(ofl_bias(ofl_seen, ofl, advice_lag))
 
@@ -84,8 +87,8 @@ def p_status_misjudged(
     bmsy_seen: LikeSsb,
     ssb: Array,
     bmsy: LikeSsb,
-    advice_lag: Array,
     share: float = 0.5,
+    advice_lag: Array = _LAG,
 ) -> Any:
     """The share of years in which belief and truth lie on two sides of a share of the target."""
     # The status that is judged in a year rests on the year before's biomass, so the first has none.

@@ -76,8 +76,8 @@ def p_ssb_below_bmsy(ssb: Array, bmsy: LikeSsb) -> Array:
     return ssb < bmsy
 
 
-@metric(unit="t", heading="Mean SSB", better="higher")
-def mean_ssb(ssb: Tonnes) -> Array:
+@metric(unit=None, heading="Mean SSB", better="higher")
+def mean_ssb(ssb: Array) -> Array:
     """Mean spawning biomass."""
     return ssb
 

@@ -271,11 +271,13 @@ def _survival_through(seasons: Sequence[Mortality], shape: tuple[int, int, int])
     return survival
 
 
-def initial_numbers(population: Population, values: Array, rates: Rates, xp: Backend = np) -> Any:
+def initial_numbers(
+    population: Population, values: Array, rates: Rates, xp: Backend = np, *, is_fished: bool = True
+) -> Any:
     """The numbers at the start of the first year, (sex, stage, size), from that year's `rates`.
 
     They are the numbers that the stock gives, plus the equilibrium of its `initial_recruitment`
-    when each fleet fishes at its `initial_rate`.
+    when each fleet fishes at its `initial_rate`, or unless `is_fished` at none.
     """
     stock, structure = population.stock, population.structure
 
@@ -293,7 +295,9 @@ def initial_numbers(population: Population, values: Array, rates: Rates, xp: Bac
         capture_rates = [
             in_first_year(f"fleets.{name}.initial_rate").ravel() for name in population.fleets
         ]
-        mortality = mortality_of(population, rates, xp.concatenate(capture_rates), xp)
+        mortality = mortality_of(
+            population, rates, xp.concatenate(capture_rates) * float(is_fished), xp
+        )
         recruitment = in_first_year("initial_recruitment")[0]
         per_recruit = equilibrium(population, rates, mortality, molt_matrix(population, rates), xp)
         numbers = numbers + recruitment * per_recruit

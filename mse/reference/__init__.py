@@ -5,6 +5,7 @@ from mse.reference.conditions import Conditions
 from mse.reference.fbar import mean_fishing_mortality
 from mse.reference.from_numbers import view_from_numbers
 from mse.reference.harvest import Effort, Harvest
+from mse.reference.msy import Steady
 from mse.reference.trajectory import Trajectory
 from mse.reference.view import StockView
 from mse.reference.yields import maximin, per_recruit
@@ -13,6 +14,7 @@ __all__ = [
     "Conditions",
     "Effort",
     "Harvest",
+    "Steady",
     "StockView",
     "Trajectory",
     "TrajectoryByReplicate",

@@ -66,6 +66,7 @@ class Conditions:
         self.reference = population.stock.reference
         self._recent_rates = recent_rates
         self._by_reference: dict[Reference, Conditions] = {}
+        self.at_msy: dict[float, Any] = {}  # what views have found, by the factor on recruitment
         is_directed = population.directed
         self.bycatch = np.where(is_directed, 0.0, recent_rates)
         directed_rates = recent_rates * is_directed
@@ -98,6 +99,10 @@ class Conditions:
         other = self._like(rates, self._recent_rates)
         other.reference = self.reference
         return other
+
+    @cached_property
+    def without_bycatch(self) -> "Conditions":
+        return self._like(self.rates, 0 * self._recent_rates)
 
     def sharing(self, shares: Array | None) -> "Conditions":
         """The same year, but with these shares of F as (replicate, fleet), if any are given.
@@ -216,7 +221,7 @@ class Conditions:
         known = (self.bycatch, self.directed_shares, self.spawning.weights)
         return harvest_sums(self.population, self.rates, *known, by_fleet=by_fleet)
 
-    def steady_year(self, f: float | None) -> YearPath:
+    def steady_year(self, f: Array | float | None) -> YearPath:
         """A year at equilibrium with one recruit a year, at the directed rate `f`.
 
         At 0 the bycatch fleets still fish. With None, no fleet does.

@@ -15,6 +15,7 @@ from mse.population.rates import Rates
 from mse.population.year import YearPath, mortality_of, replay, run_year
 from mse.population.yearly import factors_of, male_shares, with_factors
 from mse.reference.conditions import Conditions
+from mse.reference.never_fished import NeverFished, never_fished
 from mse.reference.view import StockView
 
 
@@ -231,6 +232,11 @@ class Trajectory:
     def spawning(self) -> Array:
         """Spawning biomass at mating, by year."""
         return self.spawning_in(None)
+
+    @cached_property
+    def never_fished(self) -> NeverFished:
+        """The same years, had no fleet ever fished."""
+        return never_fished(self, until=self.end)
 
     def mean_spawning(self, span: tuple[int, int], currency: Currency) -> Any:
         """Mean spawning biomass in a currency, from the first year of a span to its last."""

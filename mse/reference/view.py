@@ -18,6 +18,8 @@ from mse.population.year import per_cell
 from mse.reference.conditions import Conditions
 from mse.reference.fbar import rate_for_fbar
 from mse.reference.harvest import Harvest
+from mse.reference.msy import Steady, at_msy
+from mse.reference.never_fished import never_fished
 from mse.reference.tier3 import Tier3, tier3
 
 if TYPE_CHECKING:
@@ -30,6 +32,12 @@ class Outlook(Protocol):
     def year_on(self, view: "StockView", advice: Advice) -> "StockView": ...
 
     def of_replicates(self, positions: Array) -> "Outlook": ...
+
+    def productivity(self, year: int) -> float:
+        """The factor on the recruits of the stock-recruit curve."""
+
+    def never_fished_spawning(self) -> Array:
+        """Last year's spawning biomass, had the stock never been fished."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +106,27 @@ class StockView(NumbersView, ForecastView):
         if self.population.stock.recruitment.curve:
             return np.full(len(self.numbers), self.history.unfished_ssb)
         return np.asarray(self.conditions.unfished_per_recruit * self.mean_recruitment)
+
+    @property
+    def at_msy(self) -> Steady:
+        """The equilibrium at true MSY under this year's conditions; NaN if there is none."""
+        productivity = 1.0
+        if self.outlook and self.year >= self.history.end:
+            productivity = self.outlook.productivity(self.year)
+        known = self.conditions.at_msy
+        if productivity not in known:
+            known[productivity] = at_msy(self.conditions, self.history, productivity)
+        steady: Steady = known[productivity]
+        return steady
+
+    def never_fished_spawning(self) -> Array:
+        """Last year's spawning biomass had no fleet ever fished: the dynamic B0."""
+        history = self.history
+        if self.year <= history.end:
+            return history.never_fished.spawning[self.year - 1 - history.start]
+        if self.outlook:
+            return self.outlook.never_fished_spawning()
+        return never_fished(history, until=self.year).spawning[-1]
 
     @cached_property
     def tier3(self) -> Tier3:

@@ -81,13 +81,20 @@ def _on_estimators(study: Study, work: pd.DataFrame) -> Iterator[str]:
         yield f"The faults in the data of {', '.join(faulty)} never reach those that saw the truth."
 
 
+def _with_unit(value: float, name: str, study: Study) -> str:
+    unit = study.variables[name].unit
+    return f"{value:,.0f} t" if unit == "t" else f"{value:,.4g} {unit}"
+
+
 def _on_fixed_points(study: Study) -> Iterator[str]:
     """Give the values of any reference points that the metrics hold fixed."""
     fixed: dict[str, float] = {}
     for measure in study.measures.values():
         fixed.update(measure.fixed)
     if fixed:
-        points = ", ".join(f"{key} = {value:,.0f} t" for key, value in fixed.items())
+        points = ", ".join(
+            f"{key} = {_with_unit(value, key, study)}" for key, value in fixed.items()
+        )
         if any(measure.display.reference_by_draw for measure in study.measures.values()):
             points = f"those of each replicate's own draw, or with no draw, {points}"
         yield f"Fixed reference points do not follow recruitment or the scenario: {points}."

@@ -39,8 +39,15 @@ def _declared_roles(results: xr.Dataset) -> dict[Role, str]:
 
 
 def _kobe_ratios(results: xr.Dataset) -> dict[str, Ratio]:
-    """Return the Kobe plot's two axes, or none if the results lack a variable for them."""
-    for name_of in (_declared_roles(results), *conventional_names.KOBE_PLOTS):
+    """Return the Kobe plot's two axes, or none if the results lack a variable for them.
+
+    True MSY takes the place of the targets, where every scenario has it.
+    """
+    declared = _declared_roles(results)
+    if {"biomass_at_msy", "fishing_at_msy"} <= declared.keys():
+        declared["target_biomass"] = declared["biomass_at_msy"]
+        declared["target_fishing"] = declared["fishing_at_msy"]
+    for name_of in (declared, *conventional_names.KOBE_PLOTS):
         if all(role in name_of and name_of[role] in results for role in _KOBE_ROLES):
             return {
                 "kobe_biomass": Ratio(name_of["biomass"], name_of["target_biomass"]),

@@ -26,7 +26,8 @@ def labelled(
         redefined = set(quantities.defined)
         for rule in trial.strategy.rules.values():
             redefined.update(rule.quantities())
-        for name, variable in trial.variables.items():
+        # A model has its say even on a variable that it lacks, so that no figure rests on that.
+        for name, variable in {**variables, **trial.variables}.items():
             version = _as_labelled(trial.model, variable)
             if name in redefined:
                 # It plays the same part, but the model cannot vouch for what it is called.

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mse.common.errors import InputError, unknown
+from mse.interfaces.operating_model import OperatingModel, RestatesUnits
 from mse.interfaces.quantities import Quantity
 from mse.interfaces.rules import HarvestControlRule
 from mse.interfaces.variables import Variable
 from mse.interfaces.views import View
-from mse.study.registry import Registry
+from mse.study.registry import LATER_BUILT_INS, Registry
+from mse.study.user_modules import is_ours
 
 _LONGEST_CHAIN = 50  # of quantities that each rest on the next
 
@@ -25,6 +27,7 @@ class Quantities:
     defined: Mapping[str, Quantity]  # by the study itself, or by a strategy's rules
     registry: Registry
     of_rules: Mapping[str, Quantity] = field(default_factory=dict)  # if nothing else has the name
+    units: Mapping[str, str] = field(default_factory=dict)  # that the model restates, by plugin
     _at_defaults: dict[str, Quantity | None] = field(default_factory=dict)  # built when first used
 
     def names(self) -> list[str]:
@@ -33,6 +36,21 @@ class Quantities:
     def including(self, more: Mapping[str, Quantity]) -> "Quantities":
         """Return a copy that has `more` definitions, which replace any of the same names."""
         return replace(self, defined={**self.defined, **more})
+
+    def of_model(self, model: OperatingModel) -> "Quantities":
+        """Return a copy with the units that its quantities have in this model."""
+        units = model.units_of_quantities() if isinstance(model, RestatesUnits) else {}
+        return replace(self, units=units)
+
+    def declared(self, name: str, quantity: Quantity, inputs: Mapping[str, Variable]) -> Variable:
+        """Return a quantity's declaration, in any unit that the model restates."""
+        variable = quantity.declare(name, inputs)
+        return replace(variable, unit=self.units.get(quantity.plugin_name(), variable.unit))
+
+    def is_built_in(self, name: str) -> bool:
+        """Whether a name means the quantity that the framework itself registers."""
+        quantity = None if name in self.defined else self.get(name)
+        return quantity is not None and is_ours(quantity.plugin_code().__module__)
 
     def with_defaults_of(self, rules: Iterable[HarvestControlRule]) -> "Quantities":
         """Return a copy that falls back on the quantities that these rules bring with them."""
@@ -52,7 +70,8 @@ class Quantities:
         """
         if name in self.defined:
             return self.defined[name]
-        if name not in self.registry.names("quantity"):
+        is_a_later_name = ("quantity", name) in LATER_BUILT_INS and name in self.of_rules
+        if is_a_later_name or name not in self.registry.names("quantity"):
             return self.of_rules.get(name)
         if name not in self._at_defaults:
             self._at_defaults[name] = self._build_at_defaults(name)
@@ -78,7 +97,7 @@ class Quantities:
                 "as an mse.Variable, or in a study as { name = ..., unit = ... }."
             )
         inputs = {need: self.declare(need, (*needed_by, name)) for need in quantity.needs()}
-        return quantity.declare(name, inputs)
+        return self.declared(name, quantity, inputs)
 
 
 class AvailableQuantities:
@@ -144,7 +163,7 @@ class AvailableQuantities:
                 f"{needed_by[0]} rests on more than {_LONGEST_CHAIN} other quantities in a row"
             )
         inputs = {need: self.require(need, (*needed_by, name)) for need in quantity.needs()}
-        return quantity.declare(name, inputs), quantity
+        return self._quantities.declared(name, quantity, inputs), quantity
 
     def has_view(self, view_class: type[View]) -> bool:
         """Whether the view is of this class."""

@@ -8,7 +8,7 @@ from mse.common.errors import InputError, SettingError, unknown
 from mse.interfaces.data import DataSeries
 from mse.interfaces.estimation import EstimationMethod
 from mse.interfaces.functions import FunctionPlugin
-from mse.interfaces.operating_model import HasFleets, OperatingModel
+from mse.interfaces.operating_model import HasFleets, OperatingModel, ReportsOfTruth
 from mse.interfaces.quantities import Quantity
 from mse.interfaces.rules import DATA_PREFIX, KNOWN_TO_MANAGER, ON_REQUEST, HarvestControlRule
 from mse.interfaces.variables import RESERVED_NAMES, Variable
@@ -42,6 +42,7 @@ def make_trial(
     _check_schedule(strategy.management, series, years)
     _check_allocation(strategy.management, model)
 
+    quantities = quantities.of_model(model)
     all_quantities = quantities.including(_quantities_defined_by_rules(strategy))
     all_quantities = all_quantities.with_defaults_of(strategy.rules.values())
     truth = AvailableQuantities(model.provides(), all_quantities)
@@ -53,10 +54,12 @@ def make_trial(
     check_view_readers(strategy, seen)
 
     reported = [*model.reported(), *quantities.defined, *inputs]
+    of_truth = model.reported_of_truth() if isinstance(model, ReportsOfTruth) else []
+    of_truth = list(filter(all_quantities.is_built_in, of_truth))
     recorded = _recorded_variables(model, strategy, measured)
     declared = [
         *(one for one in recorded if not (one.gives_way and truth.gives(one.name))),
-        *_quantity_variables(reported, measured, strategy.estimator, truth, seen),
+        *_quantity_variables(reported, [*measured, *of_truth], strategy.estimator, truth, seen),
         *(_as_data(name, one_series) for name, one_series in series.items()),
     ]
     variables = _stored_variables(declared, study.outputs)

@@ -24,6 +24,7 @@ from mse.population import (
     warn_of_implausible,
 )
 from mse.reference import StockView
+from mse_operating_models.msy import why_no_msy
 from mse_operating_models.structured import (
     blind_spots,
     checks,
@@ -55,6 +56,16 @@ from mse_operating_models.structured.today import Today
 from mse_operating_models.structured.unreached import unreached_settings
 
 _REPORTED_BY_SEX = {"male": ["mmb", "mmb_ave", "elm"], "female": ["mfb", "mfb_ave"]}
+# The quantities that are in the unit of spawning biomass.
+_OF_SPAWNING = (
+    "ssb",
+    "bmsy",
+    "b_lim",
+    "unfished_ssb",
+    "survey_biomass",
+    "ssb_at_msy",
+    "dynamic_b0",
+)
 
 
 class SizeStructured(Stock, mse.OperatingModel):
@@ -200,6 +211,16 @@ class SizeStructured(Stock, mse.OperatingModel):
             biomasses.append("fbar")
         return [*biomasses, "ssb", "bmsy", "fmsy", "f_ofl", "ofl", "abc"]
 
+    def reported_of_truth(self) -> Sequence[str]:
+        return ["msy", "ssb_at_msy", "f_at_msy"] if self._has_true_msy else []
+
+    @cached_property
+    def _has_true_msy(self) -> bool:
+        return self.recruitment.curve is not None and not why_no_msy(self.start(1).view)
+
+    def units_of_quantities(self) -> Mapping[str, str]:
+        return dict.fromkeys(_OF_SPAWNING, self.spawning_unit) if self.spawning_unit else {}
+
     def records(self) -> Sequence[mse.Variable]:
         variables = records.variables(self.population)
         if self.events:
@@ -209,7 +230,7 @@ class SizeStructured(Stock, mse.OperatingModel):
         return variables
 
     def yardsticks(self) -> Sequence[mse.Variable]:
-        return yardsticks.VARIABLES
+        return yardsticks.variables(unit=self.spawning_unit or "t")
 
     def series(self) -> Mapping[str, mse.DataSeries]:
         return self._series
@@ -231,7 +252,7 @@ class SizeStructured(Stock, mse.OperatingModel):
 
     def label_variable(self, variable: mse.Variable) -> mse.Variable:
         """Return the variable with its role, and with a label such as B35 if it is a target."""
-        return labels.labelled(variable, self)
+        return labels.labelled(variable, self, has_true_msy=self._has_true_msy)
 
     def drifting_points(self) -> Sequence[str]:
         """Name the reference points that follow mean recruitment and the year's rates."""

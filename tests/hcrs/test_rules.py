@@ -14,7 +14,8 @@ REGISTRY = Registry()
 amounts = st.one_of(st.just(0.0), st.floats(0, 1e9))
 
 
-@pytest.mark.parametrize("name", sorted({*REGISTRY.names("rule")} - {"rfb"}))  # that reads series
+# Those two need series or a forecast, and have their own tests.
+@pytest.mark.parametrize("name", sorted({*REGISTRY.names("rule")} - {"rfb", "ices_msy"}))
 @given(st.data())
 def test_any_status_gives_a_finite_tac_of_at_least_zero(name, data):
     # Its reference points are refused unless they are in order.

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mse
+from mse.population.fishing import fishing_of
 from mse.population.year import mortality_of
 from support import VARIANTS, model_of
 
@@ -53,12 +54,20 @@ def test_deaths_and_survivors_add_up_and_none_is_negative(name, seed, f):
         if exposure is None:
             deaths = before * -np.expm1(-natural)
         else:
-            fleets = [at for at, own in enumerate(population.fleet_seasons) if own == index]
             fishing = sum(
-                capture_rates[:, at, None, None, None] * rates.gears[at].death for at in fleets
+                capture_rates[:, one.fleet, None, None, None] * one.gear.death
+                for one in fishing_of(population, rates)
+                if one.season == index
             )
             deaths = before * exposure * (natural + fishing)
-        arrived = path.moments[index + 1].sum((1, 2, 3)) - 7.0 * season.recruitment
+            if season.fishing == "pope":  # half of M, then the catch, then the other half
+                caught = before * exposure * fishing
+                first_half = before * -np.expm1(-natural / 2)
+                deaths = (
+                    first_half + caught + (before - first_half - caught) * -np.expm1(-natural / 2)
+                )
+        after = path.moments[-1 if season is model.seasons[-1] else index + 1]
+        arrived = after.sum((1, 2, 3)) - 7.0 * season.recruitment
         np.testing.assert_allclose(
             arrived + deaths.sum((1, 2, 3)), before.sum((1, 2, 3)), rtol=1e-9
         )

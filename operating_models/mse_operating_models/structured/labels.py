@@ -16,11 +16,18 @@ _ROLES: dict[str, Any] = {
     "b_lim": "lower_zone_edge",
     "b_usr": "upper_zone_edge",  # if the study defines one
 }
+_AT_MSY: dict[str, tuple[str, Any]] = {
+    "ssb_at_msy": ("B_MSY", "biomass_at_msy"),
+    "f_at_msy": ("F_MSY", "fishing_at_msy"),
+}
 
 
-def labelled(variable: mse.Variable, stock: Stock) -> mse.Variable:
+def labelled(variable: mse.Variable, stock: Stock, *, has_true_msy: bool) -> mse.Variable:
     """Return the variable with its role, and with a label such as B35 if it is an MSY proxy."""
     variable = replace(variable, role=_ROLES.get(variable.name, variable.role))
+    if variable.name in _AT_MSY and has_true_msy:
+        label, role = _AT_MSY[variable.name]
+        return replace(variable, label=label, role=role)
     if variable.name == "bmsy":
         return _as_proxy(variable, "B", _biomass_definition(stock), stock)
     if variable.name == "fmsy":

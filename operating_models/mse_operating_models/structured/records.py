@@ -75,7 +75,9 @@ def of_year(population: Population, fished: FishedYear) -> dict[str, Array]:
     rates, moments = fished.rates, fished.path.moments
     catches = _catches(population, fished)
     opening_season = min(np.array(population.fleet_seasons)[population.directed])
-    spawning_before_fishing = population.spawning(rates)(moments[opening_season])
+    # Spawning output in another unit than tonnes gives way to the spawners' weight.
+    weighed = rates._replace(fecundity=None) if population.stock.spawning_unit else rates
+    spawning_before_fishing = population.spawning(weighed)(moments[opening_season])
     return catches | {
         "f": (fished.capture_rates * population.directed).sum(axis=-1),
         "exploitation_rate": mse.ratio(catches["retained_catch"], spawning_before_fishing),

@@ -89,10 +89,13 @@ class Recruits:
 
     def parents_after(self, past: Trajectory) -> Array:
         """Return the `parents` at the end of a past, with one row if the replicates share it."""
-        lag = self._stock.recruitment_lag
-        if not (self._curve and lag):
+        if not (self._curve and self._stock.recruitment_lag):
             return np.empty((1, 0))
-        spawning = past.spawning_in(self._curve.currency)
+        return self.still_to_recruit(past.spawning_in(self._curve.currency))
+
+    def still_to_recruit(self, spawning: Array) -> Array:
+        """Return the `parents` among spawning biomasses that have years as their first axis."""
+        lag = self._stock.recruitment_lag if self._curve else 0
         # A history that is shorter than the lag repeats its first year.
         rows = np.arange(len(spawning) - lag, len(spawning)).clip(min=0)
         return np.atleast_2d(spawning[rows].T)

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from mse.reference import Conditions, Effort, Harvest, StockView
 from mse_operating_models.structured.dynamics import Dynamics
 from mse_operating_models.structured.fished_year import FishedYear
 from mse_operating_models.structured.robustness import Event
+from mse_operating_models.structured.shadow import Shadow
 
 _ROUNDS_FOR_RECRUITS = 6
 
@@ -23,6 +26,7 @@ class State:
     view: StockView  # the year, its numbers and its rates
     recruitment: Array  # (replicate, projected year so far)
     parents: Array  # (replicate, year): spawning biomass whose recruits are yet to come
+    shadow: Shadow | None  # None in the shadow itself
     last_year: FishedYear | None = None  # None in the first projected year
 
     @classmethod
@@ -38,6 +42,7 @@ class State:
         recruitment = np.empty((replicates, 0))  # no year has been projected yet
         # The spawning biomass of the last historical years, whose offspring have yet to recruit.
         parents = _for_each(dynamics.recruits.parents_after(dynamics.past), replicates)
+        shadow = Shadow(partial(cls._first_never_fished, dynamics, replicates))
         view = replace(
             view,
             conditions=dynamics.conditions(view.year),
@@ -45,9 +50,18 @@ class State:
             last_moments=[_for_each(numbers, replicates) for numbers in view.last_moments],
             mean_recruitment=_for_each(view.mean_recruitment, replicates),
             # What moves this view on a year, for an estimator that sees the truth late.
-            outlook=Expectation(dynamics, recruitment, parents, seen_in=view.year),
+            outlook=Expectation(dynamics, recruitment, parents, view.year, shadow),
         )
-        return cls(dynamics, view, recruitment, parents)
+        return cls(dynamics, view, recruitment, parents, shadow)
+
+    @classmethod
+    def _first_never_fished(cls, dynamics: Dynamics, replicates: int) -> "State":
+        """Return the first state of the stock's shadow."""
+        fished, unfished = cls.first(dynamics, replicates), dynamics.past.never_fished
+        numbers = _for_each(unfished.numbers[None], replicates)
+        parents = dynamics.recruits.still_to_recruit(np.array(unfished.parents))
+        view = replace(fished.view, last_moments=[numbers])
+        return replace(fished, view=view, parents=_for_each(parents, replicates), shadow=None)
 
     @property
     def replicates(self) -> int:
@@ -92,6 +106,12 @@ class State:
         """
         view, dynamics = self.view, self.dynamics
         conditions = view.conditions.sharing(shares)
+        shadow = None
+        if self.shadow is None:
+            conditions = conditions.without_bycatch
+        else:
+            step = partial(_unfished_year, events=events, streams=streams, seen_in=seen_in)
+            shadow = Shadow(step, before=self.shadow)
         capture_rates = conditions.capture_rates(f)
         recruits = self._recruits(conditions, f, streams)
         path = conditions.year(view.numbers, f, recruits)
@@ -111,11 +131,11 @@ class State:
             last_moments=[*earlier_moments, survivors],
             mean_recruitment=self._mean_recruitment(recruitment),
             history=view.history,
-            outlook=Expectation(dynamics, recruitment, parents, seen_in or next_year),
+            outlook=Expectation(dynamics, recruitment, parents, seen_in or next_year, shadow),
             last_capture_rates=capture_rates,
         )
         fished = FishedYear(view.rates, path, capture_rates, view.year)
-        return State(dynamics, next_view, recruitment, parents, fished)
+        return State(dynamics, next_view, recruitment, parents, shadow, fished)
 
     def _recruits(self, conditions: Conditions, f: Array, streams: mse.Streams | None) -> Array:
         """Draw this year's recruits, under the directed rate `f`; with no `streams`, their mean."""
@@ -165,37 +185,58 @@ class State:
         return np.asarray((past.sum(axis=-1) + projected.sum(axis=1)) / years)
 
 
+def _unfished_year(state: State, **luck: Any) -> State:
+    return state.after(np.zeros(state.replicates), **luck)
+
+
 def _for_each(values: Array, replicates: int) -> Array:
     """Return a row for each replicate, from an array with one for each or one for all."""
     return values.repeat(replicates // len(values), axis=0)
 
 
+@dataclass(frozen=True, eq=False)
 class Expectation:
     """Moves a late view of the truth on by the truth's own step, so that it misses only luck.
 
     It has each year's gear, parameters and expected recruitment. It does not have the draws of
-    recruitment and of the catch, a die-off, or a random walk's steps since the year `seen_in`.
+    recruitment and of the catch, a die-off, or a random walk's steps since the year `_seen_in`.
     """
 
-    def __init__(
-        self, dynamics: Dynamics, recruitment: Array, parents: Array, seen_in: int
-    ) -> None:
-        self._dynamics, self._seen_in = dynamics, seen_in
-        self._recruitment, self._parents = recruitment, parents
+    _dynamics: Dynamics
+    _recruitment: Array
+    _parents: Array
+    _seen_in: int
+    _shadow: Shadow | None
+    _rows_of_shadow: Array | None = None  # if this is of only some of its replicates
 
     def year_on(self, view: StockView, advice: mse.Advice) -> StockView:
         """Return the view that is to be expected a year after `view`, if `advice` is followed."""
         if view.year < self._dynamics.past.end:
             return self._year_on_in_history(view)
-        state = State(self._dynamics, view, self._recruitment, self._parents)
+        state = State(self._dynamics, view, self._recruitment, self._parents, self._shadow)
         if advice.tac is not None:
             advice = self._dynamics.implementation.aim(advice, view.year, streams=None)
         effort = state.effort(advice, streams=None)
-        return state.after(effort.f, {}, None, self._seen_in, effort.shares).view
+        following = state.after(effort.f, {}, None, self._seen_in, effort.shares).view
+        if self._rows_of_shadow is None:
+            return following
+        assert isinstance(following.outlook, Expectation)
+        outlook = replace(following.outlook, _rows_of_shadow=self._rows_of_shadow)
+        return replace(following, outlook=outlook)
 
     def of_replicates(self, positions: Array) -> "Expectation":
+        rows = positions if self._rows_of_shadow is None else self._rows_of_shadow[positions]
         recruitment, parents = self._recruitment[positions], self._parents[positions]
-        return Expectation(self._dynamics, recruitment, parents, self._seen_in)
+        return replace(self, _recruitment=recruitment, _parents=parents, _rows_of_shadow=rows)
+
+    def productivity(self, year: int) -> float:
+        return self._dynamics.population.stock.recruitment.future.multiplier.in_year(year, 1.0)
+
+    def never_fished_spawning(self) -> Array:
+        assert self._shadow is not None
+        view = self._shadow.state().view
+        spawning = view.population.spawning(view.last_rates)(view.last_year())
+        return spawning if self._rows_of_shadow is None else spawning[self._rows_of_shadow]
 
     def _year_on_in_history(self, view: StockView) -> StockView:
         """Return the next year as it really was, up to the start that `today` sets."""

@@ -24,12 +24,16 @@ YARDSTICKS = {
     "ssb_bycatch_only": Yardstick("with only the bycatch fleets fishing", 1.0, 0.0),
     "ssb_at_75_percent": Yardstick("with fishing at 75% of F_OFL", 1.0, 0.75),
 }
-VARIABLES = [
-    mse.Variable(
-        name, "t", f"Spawning biomass {yardstick.meaning}, from the first projected year on"
-    )
-    for name, yardstick in YARDSTICKS.items()
-]
+
+
+def variables(unit: str) -> list[mse.Variable]:
+    """Declare the yardsticks, for a stock whose spawning biomass is in this unit."""
+    return [
+        mse.Variable(
+            name, unit, f"Spawning biomass {one.meaning}, from the first projected year on"
+        )
+        for name, one in YARDSTICKS.items()
+    ]
 
 
 def project_spawning(
