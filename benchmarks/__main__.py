@@ -3,7 +3,7 @@ import platform
 
 import joblib
 
-from benchmarks import agency, batch, estimators, loop, real_data, refits
+from benchmarks import age_imports, agency, batch, estimators, loop, real_data, refits
 from benchmarks.release.compare import against_release, first_run
 from benchmarks.tmb.compare import against_tmb
 
@@ -29,6 +29,7 @@ BENCHMARKS = {
     "agency_fits": agency.cold_fits,
     "agency_loop": agency.in_the_loop,
     "agency_draws": agency.draws,
+    "age_imports": age_imports.each_import,
     "bristol_bay": agency.bristol_bay,
     "study": batch.full_study,
 }

@@ -3,6 +3,8 @@
 from . import data as data
 from . import figures as figures
 from .api.advise import advise as advise
+from .api.age_imports import import_ices as import_ices
+from .api.age_imports import import_ss3 as import_ss3
 from .api.assess import assess as assess
 from .api.assess import fit_stock as fit_stock
 from .api.catalogue import catalogue as catalogue

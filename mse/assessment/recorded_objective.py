@@ -67,6 +67,8 @@ class _RecordedModel:
         path = run_year(population, rates, step.state, mortality, recruitment, xp)
         for name in [*model.totals, *model.compositions]:
             series = stock.data[name]
+            if series.weight == 0:
+                continue
             key = series.key(population.structure)
             expected = [
                 predict(population, series, rates, path, capture_rates, xp, years=year)
@@ -127,7 +129,9 @@ class DataLikelihood:
         period_by_year = np.searchsorted(recorded.period_starts, years, side="right") - 1
         self._run = ProgramRun(recorded.program, period_by_year)
         for name, series in series_data(model, observations).items():
-            columns = recorded.columns[name]
+            columns = recorded.columns.get(name)
+            if columns is None:  # it has no weight
+                continue
             has_value = series.weights > 0
             if len(columns.has_value) == 1:
                 self._run.set_data(columns.has_value[0], has_value)

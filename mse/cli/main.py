@@ -38,6 +38,8 @@ importers = typer.Typer(
     help="Turn a fitted assessment into a study.", no_args_is_help=True, rich_markup_mode=None
 )
 importers.command()(stocks.gmacs)
+importers.command()(stocks.ss3)
+importers.command()(stocks.ices)
 app.add_typer(importers, name="import")
 
 

@@ -1,13 +1,17 @@
 """Commands that fit or import a stock, or work out its reference points."""
 
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import mse
 from mse.cli.options import ConfigArgument, Jobs, Out, Replace, Set, parse_settings
-from mse.common.errors import RunError
+from mse.common.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def assess(
@@ -105,4 +109,74 @@ def gmacs(
     )
     print(import_text(summary))
     print(f"\n{caveats_text(summary.attrs['assumptions'])}\n")
+    print(f"For a closed loop on this stock: mse run {folder / 'study.toml'}")
+
+
+def ss3(
+    run: Annotated[Path, typer.Argument(metavar="DIR", help="The folder with Report.sso.")],
+    out: Out = None,
+    overwrite: Replace = False,
+) -> None:
+    """Write a Stock Synthesis run as a study."""
+    from mse.batch.output import folder_named
+
+    folder = out or folder_named(run.resolve().name)
+    _print_age_import(mse.import_ss3(run, out=folder, overwrite=overwrite), folder)
+
+
+def ices(
+    stock: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder of its Lowestoft files and its fit.")
+    ],
+    out: Out = None,
+    fbar: Annotated[
+        str | None, typer.Option(metavar="2-4", help="Its ages [default: found from summary.csv]")
+    ] = None,
+    recruitment_years: Annotated[
+        str | None, typer.Option(metavar="FIRST-LAST", help="Fit the curve to these recruits.")
+    ] = None,
+    fmsy: Annotated[float | None, typer.Option(metavar="F", help="ICES's F_MSY.")] = None,
+    btrigger: Annotated[str | None, typer.Option(metavar="MASS", help="ICES's B_trigger.")] = None,
+    blim: Annotated[str | None, typer.Option(metavar="MASS", help="ICES's B_lim.")] = None,
+    tac: Annotated[
+        str | None, typer.Option(metavar="MASS", help="The intermediate year's total catch.")
+    ] = None,
+    overwrite: Replace = False,
+) -> None:
+    """Write an ICES stock and its fit as a study."""
+    from mse.batch.output import folder_named
+
+    folder = out or folder_named(stock.resolve().name)
+    summary = mse.import_ices(
+        stock,
+        out=folder,
+        fbar=_first_and_last("--fbar", fbar),
+        recruitment_years=_first_and_last("--recruitment-years", recruitment_years),
+        f_msy=fmsy,
+        b_trigger=_mass(btrigger),
+        b_lim=_mass(blim),
+        tac=_mass(tac),
+        overwrite=overwrite,
+    )
+    _print_age_import(summary, folder)
+
+
+def _mass(written: str | None) -> float | str | None:
+    """Return a bare number as tonnes. Any other text should be a mass with its unit."""
+    return float(written) if written and re.fullmatch(r"\d+(\.\d*)?", written) else written
+
+
+def _first_and_last(flag: str, written: str | None) -> tuple[int, int] | None:
+    if written is None:
+        return None
+    span = re.fullmatch(r"\s*(\d{1,4})\s*[-:]\s*(\d{1,4})\s*", written)
+    if not span:
+        raise InputError(f"{flag} {written}: give the first and the last, with a hyphen between")
+    return int(span[1]), int(span[2])
+
+
+def _print_age_import(summary: "pd.DataFrame", folder: Path) -> None:
+    from mse.workflows.age_imports.words import import_text
+
+    print(f"{import_text(summary)}\n")
     print(f"For a closed loop on this stock: mse run {folder / 'study.toml'}")

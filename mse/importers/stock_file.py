@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from mse.common.arrays import Array
+from mse.importers.toml_text import rounded
 from mse.population import Population, Values
 from mse.population.bins import Bins
 from mse.population.curves import Form
@@ -20,11 +21,6 @@ from mse.population.tagging import Tagging
 TABLES = "tables"  # the folder of the CSV files
 _MOST_INLINE = 6  # a parameter with more numbers than this goes to a file
 _MOST_IN_MATRIX = 100
-
-
-def rounded(value: float) -> float:
-    """Round to the ten significant digits with which a study's numbers are written."""
-    return float(f"{value:.10g}") + 0.0  # the sum turns -0.0 into 0.0
 
 
 def _with_formulas(parameter: Values, class_count: int) -> Any:

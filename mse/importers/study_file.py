@@ -1,18 +1,16 @@
 """Writes the study that a fit or an import leaves: its stock, the federal rule and no fishing."""
 
-import re
-import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from mse.assessment.stock_fit import StockFit, spawning_name
-from mse.importers.stock_file import StockFile, rounded
+from mse.importers.stock_file import StockFile
+from mse.importers.toml_text import toml_text
 from mse.population import Population, Prior, Sampling, Values
 
-_WIDTH = 100  # of a line of study.toml
+USAGE = "Run it with `mse run study.toml`; add `--estimator assessment` to refit every year."
 _METRICS = (
     "mean_tac",
     "aav",
@@ -44,10 +42,7 @@ def study_files(stock: StockFile, head: Mapping[str, Any], comments: list[str]) 
         },
         "model": stock.model,
     }
-    usage = "Run it with `mse run study.toml`; add `--estimator assessment` to refit every year."
-    opening = "#\n".join(_comment(paragraph) for paragraph in (*comments, usage))
-    text = "\n".join([opening, *_section(study, path=()), ""])
-    return stock.files | {"study.toml": text.encode()}
+    return stock.files | {"study.toml": toml_text(study, [*comments, USAGE]).encode()}
 
 
 def yearly_estimates(fit: StockFit) -> dict[str, dict[int, float]]:
@@ -131,60 +126,3 @@ def _unobserved(series: Sampling) -> Sampling:
     changes: dict[str, Any] = {"effort": None, "effort_cv": None}
     changes |= {"precision": None, "first_year": first, "likelihood": "multinomial"}
     return series.design().model_copy(update=changes)
-
-
-def _comment(paragraph: str) -> str:
-    """Return a paragraph as wrapped lines of TOML comment, with spaces for control characters."""
-    printable = "".join(letter if letter.isprintable() else " " for letter in paragraph)
-    return "".join(f"# {line}\n" for line in textwrap.wrap(printable, _WIDTH - 2))
-
-
-def _key(key: str) -> str:
-    """Return a key as TOML has it: bare if it may be, and otherwise in quotes."""
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
-
-
-def _inline(value: Any) -> str:
-    """Return any value as TOML on one line, with its floats rounded."""
-    if isinstance(value, Mapping):
-        items = ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items())
-        return f"{{ {items} }}" if items else "{}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
-    if isinstance(value, float | np.floating):
-        value = rounded(float(value))
-    return tomli_w.dumps({"value": value}).removeprefix("value = ").rstrip("\n")
-
-
-def _section(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
-    """Yield the lines of TOML for the table whose keys from the top are `path`.
-
-    A table at the top, or one too long for a line, gets a [heading]. The rest stay inline, where
-    tomli-w alone would give every number of a list, and every small table, lines of its own.
-    """
-    lines = []
-    subsections = {}
-    for key, value in table.items():
-        line = f"{_key(key)} = {_inline(value)}"
-        is_long = len(line) > _WIDTH
-        is_table = isinstance(value, Mapping) and "file" not in value  # a pointer stays inline
-        if is_table and (is_long or not path):
-            subsections[key] = value
-        elif isinstance(value, list) and is_long:
-            lines += _long_list(key, value)
-        else:
-            lines.append(line)
-    if path and lines:
-        yield f"\n[{'.'.join(map(_key, path))}]"
-    yield from lines
-    for key, value in subsections.items():
-        yield from _section(value, (*path, key))
-
-
-def _long_list(key: str, values: list[Any]) -> list[str]:
-    """Return the lines of TOML for a long list. Tables, and items with spaces, get a line each."""
-    rows = [f"{_inline(value)}," for value in values]
-    has_spaces = any(" " in row for row in rows)
-    if not isinstance(values[0], Mapping) and not has_spaces:
-        rows = textwrap.wrap(" ".join(rows), _WIDTH - 2, break_on_hyphens=False)
-    return [f"{_key(key)} = [", *(f"  {row}" for row in rows), "]"]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from mse.common.errors import InputError, SettingError, unknown
-from mse.common.input_limits import MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS
+from mse.common.input_limits import MAX_DATA_SERIES, MAX_FLEETS, MAX_SEASONS, MAX_SURVEYS
 from mse.interfaces.settings import Fraction, NonNegative, Positive, Settings, Year, YearSpan
 from mse.population.classes import Age, Classes
 from mse.population.currency import Currency
@@ -199,7 +199,7 @@ class StockTables(WithDroppableEntries):
     initial_old_shells: dict[str, AmountCurve] = {}
     initial_total: AboveZero | None = None  # to which those two are rescaled
     fleets: Annotated[dict[str, Fleet], Field(max_length=MAX_FLEETS)]
-    surveys: Annotated[dict[str, Survey], Field(max_length=MAX_FLEETS)] = {}
+    surveys: Annotated[dict[str, Survey], Field(max_length=MAX_SURVEYS)] = {}
     data: Annotated[dict[str, Sampling], Field(max_length=MAX_DATA_SERIES)] = {}
     averaged: dict[str, YearSpan] = {}
     resampled: dict[str, YearSpan] = {}

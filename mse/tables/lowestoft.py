@@ -168,10 +168,18 @@ def is_lowestoft(path: Path, text: str) -> bool:
     return bool(_OPENING.fullmatch("\n".join(opening)))
 
 
+def type_of_file(path: Path) -> int | None:
+    """Return the code by which a Lowestoft file says what it holds; None for any other file."""
+    text = _text_of(path)
+    if not is_lowestoft(path, text):
+        return None
+    return _Lines(path, text[:_LONGEST_OPENING]).take("its codes").whole_numbers(2, "codes")[1]
+
+
 def parse_lowestoft(path: Path, text: str) -> tuple[AtAge, list[int]]:
     """Return the values in the text of a file, and the number of the line that gave each year's."""
     lines = _Lines(path, text)
-    # These two are often wrong, so they are not used.
+    # These two are often wrong, so they are not used here.
     lines.take("the sex and the type of file").whole_numbers(1, "codes for sex and type of file")
     years = _years(lines.take("the first and last year"))
     ages = _ages(lines.take("the first and last age"))

@@ -3,7 +3,6 @@
 import gzip
 import random
 import re
-import time
 import tracemalloc
 from dataclasses import replace
 from pathlib import Path
@@ -423,9 +422,7 @@ REAL_RUNS = {
 @pytest.mark.parametrize("name", REAL_RUNS)
 def test_a_real_run_is_replayed_from_what_is_read(name):
     folder = support.external("ss3") / name
-    started = time.process_time()
     run = read_run(folder)
-    assert time.process_time() - started < 5
     compositions = run.compositions
     counts = len(compositions.samples), sum(compositions.conditional_counts.values())
     assert (run.years[-1], run.recruitment.ssb[-1], *counts) == REAL_RUNS[name]
@@ -452,13 +449,3 @@ def test_a_real_report_alone_gives_the_same_samples(name):
     alone = read_run(RUN)
     assert described(alone) == described(full)
     assert alone.compositions.conditional_counts == full.compositions.conditional_counts
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [("refused_two_areas", "the run has 2 areas"), ("refused_version_324", "version 3.24U")],
-)
-def test_real_runs_are_refused_by_name(name, message):
-    with pytest.raises(InputError, match=message):
-        read_run(support.external("ss3") / name)

@@ -229,6 +229,20 @@ class Compositions(_Locked):
     age_bins: Array | None
 
 
+@dataclass(frozen=True)
+class Fitting:
+    """How the run was fitted."""
+
+    # The factors on its likelihoods, by "index", "length" or "age" and then by fleet. Usually 1.
+    lambdas: dict[tuple[str, int], float]
+    estimates_mortality: bool
+
+    def weight_key(self, kind: str, fleet: int) -> dict[str, float]:
+        """Return the key that gives a study's series the same weight, if that is not 1."""
+        weight = self.lambdas.get((kind, fleet), 1.0)
+        return {} if weight == 1 else {"weight": weight}
+
+
 @dataclass(frozen=True, eq=False)
 class Run(_Locked):
     """One SS3 run, of one area, growth pattern and settlement."""
@@ -253,4 +267,5 @@ class Run(_Locked):
     lengths: Lengths | None  # None only with empirical weights
     ageing_keys: dict[int, AgeingKey]
     compositions: Compositions
+    fitting: Fitting
     notes: tuple[str, ...]  # whole sentences: what was assumed, or left out

@@ -12,6 +12,7 @@ from mse.importers.ss3.contents import Fleet, Run
 from mse.importers.ss3.frame import Frame
 from mse.importers.ss3.output_files import find_file
 from mse.importers.ss3.read_compositions import read_compositions
+from mse.importers.ss3.read_fitting import read_fitting
 from mse.importers.ss3.read_gear import read_age_selex, read_gears
 from mse.importers.ss3.read_lengths import read_ageing_keys, read_lengths
 from mse.importers.ss3.read_observations import read_catches, read_indices
@@ -96,6 +97,7 @@ def read_run(folder: Path) -> Run:
         lengths=lengths,
         ageing_keys=ageing_keys,
         compositions=compositions,
+        fitting=read_fitting(report, len(fleets)),
         notes=tuple(frame.notes),
     )
 

@@ -8,11 +8,11 @@ from mse.importers.gmacs.printed import Printed
 from mse.importers.gmacs.replay import Replay, summary_of
 from mse.importers.gmacs.sources import Table
 from mse.importers.gmacs.stock_parts import units_of
+from mse.importers.replayed import refusing_an_invalid_stock
 from mse.workflows.gmacs.written import (
     Imported,
     mismatches,
     population_of,
-    refusing_an_invalid_stock,
     written,
 )
 

@@ -24,6 +24,7 @@ from mse.importers.gmacs.real.terms import term_table
 from mse.importers.gmacs.real.translation import Translation, translate
 from mse.importers.gmacs.replay import Replay, summary_of
 from mse.importers.gmacs.sources import Table
+from mse.importers.replayed import refusing_an_invalid_stock
 from mse.importers.study_file import yearly_estimates
 from mse.population import Stock
 from mse.workflows.assess.findings import other_optima_cautions
@@ -31,7 +32,6 @@ from mse.workflows.gmacs.written import (
     Imported,
     check_legal_size,
     mismatches,
-    refusing_an_invalid_stock,
     written,
 )
 

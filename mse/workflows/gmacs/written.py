@@ -2,16 +2,14 @@
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mse.batch.output import publish
-from mse.common.errors import InputError, SettingError
+from mse.common.errors import InputError
 from mse.importers.gmacs.data_file import DataFile
 from mse.importers.gmacs.replay import REFERENCE_LIMIT
 from mse.importers.gmacs.sources import Sources, Table
@@ -64,16 +62,6 @@ class Imported:
             start=self.sources.data.years.stop,
         )
         return study_files(self.stock, head, [f"{comment} {self.about}"])
-
-
-@contextmanager
-def refusing_an_invalid_stock(source: Path) -> Iterator[None]:
-    """Turn a failure to build or step the imported stock into an error about the file `source`."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except (SettingError, ArithmeticError, np.linalg.LinAlgError) as error:
-        raise InputError(f"{source}: this run does not make a valid stock: {error}") from None
 
 
 def check_legal_size(legal_size: float | None, data: DataFile) -> None:

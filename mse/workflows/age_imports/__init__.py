@@ -1,0 +1,1 @@
+"""Imports of assessments by age: from Stock Synthesis, and from ICES."""
