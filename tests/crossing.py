@@ -4,6 +4,8 @@ import copy
 import random
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from mse.study.document import merge, nested
 from support import blurred_bins, model_of
 
@@ -53,7 +55,8 @@ def today(drawn):
 
 def recruit_curve(drawn):
     curve = {"name": drawn.pick("beverton_holt", "ricker"), "steepness": 0.6, "lag": 2}
-    drawn.set("model.recruitment.curve", curve)
+    if not drawn.stock.recruitment.curve or not drawn.stock.accepted:  # an import keeps its own
+        drawn.set("model.recruitment.curve", curve)
 
 
 def changes(drawn):
@@ -156,11 +159,44 @@ def histories(drawn):
     drawn.set("histories", 2)
 
 
+def ordinary_structure(drawn):
+    """Spawning part-way through a season, past process error, and weights of the fleet's own."""
+    stock, count = drawn.stock, drawn.stock.population.structure.shape[-1]
+    if stock.accepted:  # its data are real
+        return
+    if stock.seasons[stock.mating].takes_time:
+        drawn.set("model.before_spawning", 0.4)
+    years = f"{stock.first_year}-{stock.last_year}"
+    drawn.set("model.process_error.history.all", {years: np.linspace(1, 1.03, count).tolist()})
+    for key, heaviest in {"weight": 2, "discard_weight": 1}.items():
+        weights = np.linspace(0.1, heaviest, count).tolist()
+        drawn.set(f"model.fleets.{drawn.directed}.{key}.all", weights)
+
+
+def allocation(drawn):
+    """The TAC is shared with a second fleet, which has no past."""
+    fleets = [name for name, fleet in drawn.stock.fleets.items() if fleet.directed]
+    if len(fleets) == 1:
+        fleet = {"directed": True, "season": drawn.stock.fleets[drawn.directed].season}
+        fleet |= {"capture_rate": 0, "handling_mortality": 1}
+        if drawn.stock.fleets[drawn.directed].future_rate is not None:
+            fleet["future_rate"] = 0
+        drawn.set("model.fleets.new", fleet | {"selectivity": {"all": 1}, "retention": {"all": 1}})
+        landings = {"source": "new", "catch": "retained", "cv": 0.05}
+        drawn.set("model.data.new_landings", landings)
+        fleets.append("new")
+    drawn.set("strategies.crossed.allocation", dict.fromkeys(fleets, 1 / len(fleets)))
+
+
+def never_fished(drawn):
+    drawn.set("metrics.never_fished", {"name": "mean", "of": "dynamic_b0"})
+
+
 # Added years come first, since they move the first projected year.
 FEATURES = (
     added_years, today, recruit_curve, changes, stepped_parameter, draws, scenarios, low_max_f,
     gear, data_lags, schedule, advice_lag, rebuilding, limits, total_tac, model_options,
-    histories, written_limits,
+    histories, written_limits, ordinary_structure, allocation, never_fished,
 )  # fmt: skip
 
 
@@ -168,6 +204,9 @@ def draw_study(source, seed):
     """With no noise in recruitment. The strategy `crossed` has the features; `plain` has none."""
     drawn = Drawn(source, random.Random(f"{source.rpartition('/')[2]} {seed}"))
     future = {"name": "lognormal", "mean": drawn.recruits, "sd": 0}
+    curve = drawn.stock.recruitment.curve
+    if curve and curve.unfished_recruitment:
+        del future["mean"]
     drawn.study = {
         "extends": source,
         "replicates": 2,
@@ -177,6 +216,10 @@ def draw_study(source, seed):
         "model": {"recruitment": {"future": future}},
         "strategies": {"plain": {"rule": {"name": "constant_rate", "rate": 0.02}}, "crossed": {}},
     }
+    if drawn.stock.process_error:
+        drawn.set("model.process_error.sd", 0)
+    if drawn.stock.accepted:
+        drawn.set("management", {"advice_lag": 0, "fixed_tacs": [], "tac_counts": "retained"})
     for feature in FEATURES:
         if drawn.random.random() < 0.5:
             feature(drawn)

@@ -17,23 +17,25 @@ def with_series_at_age(stock: Mapping[str, Any]) -> Mapping[str, Any]:
     """Return a study's table of a stock, with each series that has `at_age` spelt out.
 
     The series `survey` with `at_age = [1, "3+"]` becomes `survey_1`, `survey_2` and `survey_3`.
+    A table of such a name that has no `source` adds its keys to that one age.
     """
     written = stock.get("data")
     if not isinstance(written, Mapping):
         return stock
-    data = {}
+    data: dict[str, Any] = {}
     for name, table in written.items():
         if not (isinstance(table, Mapping) and "at_age" in table):
-            data[name] = table
+            data.setdefault(name, table)
             continue
         try:
             by_age = _series_by_age(table)
         except SettingError as error:
             raise error.under("data", name) from None
         for age, series in by_age.items():
-            if f"{name}_{age}" in written:
+            own_keys = written.get(f"{name}_{age}", {})
+            if not isinstance(own_keys, Mapping) or "source" in own_keys:
                 raise SettingError(["data", f"{name}_{age}"], f"{name} has a series of this name")
-            data[f"{name}_{age}"] = series
+            data[f"{name}_{age}"] = series | dict(own_keys)
     return {**stock, "data": data}
 
 

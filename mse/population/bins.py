@@ -55,7 +55,7 @@ class _BinTable(TableFile):
         """Read the file, and return the keys of `Bins`. A pair with no row has a share of 0."""
         table = self.read()
         class_column = "age" if "age" in table and "size" not in table else "size"
-        columns = {name: table.numbers(name) for name in (class_column, "bin")}
+        columns = {name: table.classes(name).labels for name in (class_column, "bin")}
         if "sex" in table:
             columns = {"sex": np.char.lower(table.text("sex")), **columns}
         if "year" in table:

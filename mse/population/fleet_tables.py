@@ -1,5 +1,6 @@
 """The tables and keys with which a study describes its fleets and surveys (docs/stock.md)."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, field_validator, model_validator
@@ -72,6 +73,16 @@ class Fleet(WithDroppableEntries):
     in_season: dict[str, InSeason] = {}
 
     _mean_is_one_number = field_validator("mean_rate")(one_number)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_share(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and "share" in given:
+            cause = (
+                "a TAC is shared by a strategy's allocation, such as { trawl = 0.6, line = 0.4 }"
+            )
+            raise SettingError(["share"], cause)
+        return given
 
     @property
     def seasons(self) -> tuple[str, ...]:

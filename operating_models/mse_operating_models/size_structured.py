@@ -43,6 +43,7 @@ from mse_operating_models.structured.parameter_sets import (
     read_draws,
     refuse_replaced_settings,
 )
+from mse_operating_models.structured.past import Past
 from mse_operating_models.structured.plausibility import implausible_settings
 from mse_operating_models.structured.recent import Recent
 from mse_operating_models.structured.robustness import (
@@ -236,15 +237,15 @@ class SizeStructured(Stock, mse.OperatingModel):
         return self._series
 
     def history(self) -> mse.History:
-        return self._history
+        return self._past.history
 
     def simulated_series(self) -> Collection[str]:
         """Name the series with a past value that is neither real nor exact."""
-        return self._simulated_series
+        return self._past.simulated_series
 
     def history_data(self, number: int) -> Mapping[str, Mapping[int, ArrayLike]]:
         """Return the past data, with the sampling errors of the history of this number."""
-        return self._past_data(number) if number else self._history.data
+        return self._past.data(number) if number else self._past.history.data
 
     def assumptions(self) -> Stock:
         """Return the stock without its data, its recruitments or the rates that catches reveal."""
@@ -322,7 +323,7 @@ class SizeStructured(Stock, mse.OperatingModel):
 
     def check(self, years: range) -> None:
         """Refuse settings that cannot be run over `years`, and warn of those that look wrong."""
-        _ = self._history, self._observers  # making them checks the stock and its data
+        _ = self._past.history, self._observers  # making them checks the stock and its data
         checks.check_changes(self.changes, self.population, years)
         checks.check_events(self.events, self._dynamics, years)
         try:
@@ -400,51 +401,11 @@ class SizeStructured(Stock, mse.OperatingModel):
         return sampling.observers(self.population, self.observation, unreported, replayed)
 
     @cached_property
-    def _history(self) -> mse.History:
-        past_records = self._past_records()
-        replaced_start = self._dynamics.jump is not None
-        return mse.History(self._past_data(0), past_records, replaced_start=replaced_start)
-
-    @cached_property
-    def _simulated_series(self) -> list[str]:
-        if self.exact_data:
-            return []
-        given = self._recent_data()
-        return [
-            name
-            for name, by_year in self._history.data.items()
-            if not self.data[name].observed_years() and by_year.keys() - given.get(name, {}).keys()
-        ]
-
-    def _past_records(self) -> dict[str, dict[int, float]]:
-        """Return each recorded variable by year, over the fitted and the recent years."""
-        record = records.of_year(self.population, self._dynamics.replayed)
-        record["recruitment"] = self._dynamics.past.recruitment
-        years = range(self.first_year, self.start_year())  # the replay runs one year further
-        by_year = {
-            name: dict(zip(years, values.tolist(), strict=False)) for name, values in record.items()
-        }
-        if self._recent.tac:
-            by_year["tac"] = self._recent.tac.by_year()
-        return by_year
-
-    def _past_data(self, number: int) -> dict[str, dict[int, Array]]:
-        """Return each series' values by year in one history, over the fitted and recent years."""
-        population, replayed = self.population, self._dynamics.replayed
-        data = sampling.historical_data(
-            population, replayed, self.history_seed, exact=self.exact_data, number=number
+    def _past(self) -> Past:
+        years = range(self.first_year, self.start_year())
+        return Past(
+            self.population, self._dynamics, self._recent, years, self.history_seed, self.exact_data
         )
-        for name, given in self._recent_data().items():
-            data[name] |= given
-        return data
-
-    def _recent_data(self) -> dict[str, dict[int, Array]]:
-        """Return the values that the study gives for the recent years, by series and year."""
-        population = self.population
-        data = dict(self._recent.reported_catches(population, self._dynamics.replayed))
-        for name in self._recent.data:
-            data[name] = data.get(name, {}) | self._recent.observations(population, name)
-        return data
 
 
 class _DrawnTogether(SizeStructured):

@@ -5,7 +5,9 @@ from typing import ClassVar
 import numpy as np
 import pytest
 
+import ices_stock
 import mse
+import ss3_run
 from crossing import FEATURES, draw_study
 from gmacs_model import write_run
 from gmacs_run import Invented
@@ -16,7 +18,7 @@ from support import assert_same_numbers, run
 pytestmark = pytest.mark.filterwarnings("ignore::mse.StudyWarning")
 
 QUICK = [("starter", 0), ("starter", 1), ("starter", 2), ("finfish", 0), ("finfish", 2)]
-IMPORTS = ("imported", "agency")
+IMPORTS = ("imported", "agency", "ss3", "ices")
 SLOW = [
     pytest.param((stock, seed), marks=pytest.mark.slow)
     for stock in ("starter", "finfish", "tanner", *IMPORTS)
@@ -73,6 +75,23 @@ def agency(tmp_path_factory):
     return (folder / "agency").as_posix()
 
 
+@pytest.fixture(scope="module")
+def ss3(tmp_path_factory):
+    """Fleets in two seasons, with recruits of age 0, a fitted curve, and lengths through a key."""
+    folder = tmp_path_factory.mktemp("ss3")
+    mse.import_ss3(ss3_run.write_run(folder / "run", "seasons"), out=folder / "ss3")
+    return (folder / "ss3").as_posix()
+
+
+@pytest.fixture(scope="module")
+def ices(tmp_path_factory):
+    """Process error, a hockey stick, discards with their own weights, and data at age."""
+    folder = tmp_path_factory.mktemp("ices")
+    texts = ices_stock.files("older_ages")
+    mse.import_ices(ices_stock.write_stock(folder / "stock", texts), out=folder / "ices")
+    return (folder / "ices").as_posix()
+
+
 @pytest.fixture(params=[*QUICK, *SLOW], ids=lambda param: "{}-{}".format(*param))
 def drawn(request):
     stock, seed = request.param
@@ -84,7 +103,8 @@ def drawn(request):
 
 def results_of(study, estimator):
     settings = {"metrics": ["mean_tac"]}
-    settings |= {f"metrics.{name}": table for name, table in METRICS.items()}
+    metrics = METRICS | study.get("metrics", {})
+    settings |= {f"metrics.{name}": table for name, table in metrics.items()}
     plugins = [capped_share, mean_target, Flaky]
     results = run(study, estimator=estimator, plugins=plugins, settings=settings)
     assert not results.failed.any()
@@ -140,7 +160,8 @@ def test_neutral_settings_and_added_scenarios_change_nothing(drawn):
 
     hot = {"changes": {"hot": {"parameter": "natural_mortality.*", "times": 2}}}
     beside = results_of(drawn.changed(scenarios={"hot": {"model": hot}}), "shortcut")
-    assert_same_numbers(before, beside.sel(scenario=before.scenario))
+    # The new scenario may have a true MSY to store, where the others have none.
+    assert_same_numbers(before, beside.sel(scenario=before.scenario)[list(before.data_vars)])
 
 
 def test_yardsticks_agree_and_every_gap_has_a_reason(drawn):

@@ -172,3 +172,9 @@ def test_a_table_whose_ages_are_not_the_series_is_refused(write, heading, series
     observed = {"observed": pointer} if "cv" in series else {"observed_sizes": {"all": pointer}}
     with pytest.raises(mse.InputError, match=message):
         fished({"model.data.ibts": series | observed})
+
+
+def test_one_age_of_a_table_may_have_keys_of_its_own():
+    settings = {"model.data.young": {"source": "survey", "at_age": [1, 3], "cv": 0.3}}
+    data = model_of(study(settings | {"model.data.young_2.cv": 0.5})).data
+    assert [data[f"young_{age}"].cv for age in (1, 2, 3)] == [0.3, 0.5, 0.3]

@@ -200,3 +200,10 @@ def test_popes_season_has_spawning_part_way_too():
     results = fished({"model.seasons": [YEAR | {"fishing": "pope"}], "model.before_spawning": 0.25})
     spawners = results.numbers * (np.exp(-M) * (1 - 0.3 * SELECTED)) ** 0.25
     np.testing.assert_allclose(results.ssb, tonnes(spawners, WEIGHT * MATURE), rtol=1e-9)
+
+
+@pytest.mark.parametrize("table", ["averaged", "resampled"])
+def test_a_mean_that_the_curves_own_step_overrules_is_warned_of(table):
+    weights = {"2005": WEIGHT.tolist(), "2025": (2 * WEIGHT).tolist()}
+    with pytest.warns(mse.StudyWarning, match=f"{table}.weight: has no effect .* for 2025"):
+        fished({"model.weight.all": weights, f"model.{table}.weight": [2020, 2024]})

@@ -1,4 +1,4 @@
-"""Finds settings of a structured model that would take effect only after the run's last year."""
+"""Finds settings of a structured model that would take no effect in the years of the run."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -18,6 +18,19 @@ def unreached_settings(
     for keys, year in _starting_years(population, changes, events, years.start):
         if year > years[-1]:
             yield keys, f"{year} is after the run's last year, {years[-1]}, so it has no effect"
+    yield from _overruled_means(population)
+
+
+def _overruled_means(population: Population) -> Iterator[tuple[Keys, str]]:
+    """Yield each process that is averaged or resampled, but whose own next step always wins."""
+    stock, parameters = population.stock, population.parameters
+    first_year = stock.last_year + 1
+    for table in ("averaged", "resampled"):
+        for path in getattr(stock, table):
+            spans = [span for key, span in parameters.spans.items() if key.startswith(f"{path}.")]
+            if any(first_year in parameters.step_years[span] for span in spans):
+                cause = f"has no effect on a curve with its own values for {first_year}; drop those"
+                yield ("model", table, path), cause
 
 
 def _starting_years(
