@@ -126,7 +126,7 @@ def _lookup_table(
     """Return each rule's rate and TAC with the stock scaled to each level of `biomass`."""
     model = _first_model(study)
     year = model.start_year()
-    available = AvailableQuantities(model.provides(), study.quantities)
+    available = AvailableQuantities(model.provides(), study.quantities.of_model(model))
     roles = declared_roles(model, study.quantities)
     biomass = biomass or _default_biomass(model, available, roles)
     if not available.gives(biomass):

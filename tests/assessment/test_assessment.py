@@ -57,6 +57,7 @@ def test_errors_are_real_but_small_and_grow_with_the_surveys_cv():
     assert median_error(closed_loop(cv=0.8)) > 1.2 * median_error(closed_loop())
 
 
+@pytest.mark.slow
 def test_a_refit_takes_few_evaluations_and_no_fallback():
     arrays = closed_loop()
     assert 3 < arrays["evaluations"][:, 1:].mean() <= 20

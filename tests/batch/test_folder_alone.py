@@ -51,6 +51,7 @@ def test_metrics_that_were_objects_are_shown_without_their_code(cli):
             assert np.isnan(mse.performance_table(other).value[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overwrite", [False, True])
 def test_edits_are_kept_before_they_are_replaced(write, overwrite):
     write("rules.py", RULES)
@@ -109,6 +110,7 @@ def test_a_rule_that_changes_directory_does_no_harm(jobs):
     assert Path("run/report.html").exists()
 
 
+@pytest.mark.slow
 def test_lazy_results_hold_no_file_and_refuse_a_replaced_one(monkeypatch):
     whole = run(SMALL, out="run")
     monkeypatch.setattr(reading, "_LOADED_WHOLE_BYTES", 0)

@@ -100,6 +100,7 @@ def test_a_run_grows_by_replicates_strategies_and_scenarios(command, simulated):
     assert_whole()
 
 
+@pytest.mark.slow
 def test_a_new_rule_in_the_same_file_reuses_what_is_stored(command, simulated):
     command()
     edit(
@@ -136,6 +137,7 @@ def test_metrics_and_display_rerun_nothing(command, simulated):
     assert_whole(settings={"burn_in": 2, "metrics.median_tac": {}})
 
 
+@pytest.mark.slow
 def test_work_that_a_smaller_study_leaves_out_is_kept(command, simulated):
     command()
     assert (
@@ -153,6 +155,7 @@ def test_work_that_a_smaller_study_leaves_out_is_kept(command, simulated):
     assert_whole()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "old", "new", "named"),
     [
@@ -273,6 +276,7 @@ def test_shards_share_the_work_and_status_follows(command, cli, simulated):
     assert_whole()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failing", ["unit", "results"])
 def test_a_full_disk_leaves_the_folder_usable(command, monkeypatch, failing):
     command("--replicates", 2)
@@ -308,6 +312,7 @@ def test_a_moved_folder_goes_on_without_the_original_files(command, cli, simulat
     assert_same_numbers(mse.open_run("far/away"), expected)
 
 
+@pytest.mark.slow
 def test_the_tanner_study_as_run_is_the_same_study(cli, simulated):
     options = [
         "--estimator",

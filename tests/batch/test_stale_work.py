@@ -385,6 +385,7 @@ def test_workers_that_outlive_a_run_see_an_edited_module(on_path):
         assert np.unique(results.tac).tolist() == [expected]
 
 
+@pytest.mark.slow
 def test_helpers_travel_to_workers_and_into_the_run_folder(cli, write):
     for name, rate in (("low", 0.1), ("high", 0.2)):
         write(f"{name}/kit/helper.py", f"def rate(): return {rate}")

@@ -183,6 +183,7 @@ def test_the_command_names_compliance_and_the_reconstruction(cli):
     assert "2013-2047 is a reconstruction" in output
 
 
+@pytest.mark.slow
 def test_without_errors_the_closed_loop_is_the_papers_path():
     loop, path = run("gulf-closed-loop", replicates=2, settings=NO_ERRORS), run("gulf")
     for name in ("tac", "commercial_biomass", "residual_biomass"):

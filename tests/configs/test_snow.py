@@ -277,6 +277,7 @@ def test_the_example_is_our_fit_and_the_states_cap_counts_half_a_class():
     assert state.exploitable_males[0] == pytest.approx(males[15] / 2 + males[16:].sum())
 
 
+@pytest.mark.slow
 def test_the_example_runs_with_refits():
     results = run(
         "snow", replicates=1, years=6, strategies="state", settings={"estimator.starts": 1}

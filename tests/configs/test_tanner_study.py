@@ -41,6 +41,7 @@ def test_every_metric_matches_the_independent_calculation(study, estimator, read
         assert abs(value - row.mean) <= 5 * row.sd + 0.01, (row, value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["perfect", pytest.param("shortcut", marks=pytest.mark.slow)])
 def test_the_published_tables_are_reproduced(estimator):
     tables = [

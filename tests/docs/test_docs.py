@@ -63,6 +63,7 @@ def test_your_own_stock(cli, python, write):
     assert (results.dead_discards_pots_female > results.dead_discards_trawl_female).any()
 
 
+@pytest.mark.slow
 def test_your_own_model_and_estimator(cli, python, write):
     follow("own-model.md", cli, python, write)
     assert blocks(DOCS / "tutorials/own-model.md")[0][1].count("\n") < 100
@@ -90,6 +91,7 @@ def test_the_commands_of_the_bristol_bay_case_run(cli, python, write):
     assert first_mmb["drawn"] > 10 * first_mmb["real"]
 
 
+@pytest.mark.slow
 def test_the_rules_with_data_and_memory_run(cli, python, write):
     assert "the survey" in follow("../rules-with-data.md", cli, python, write)
     banking = mse.open_run("runs/data-rules").sel(scenario="base", strategy="banking")

@@ -49,6 +49,7 @@ def test_a_run_with_refits_calibrates_a_shortcut(cli, write):
     assert "saw the truth" in cli("calibrate", "screened").err
 
 
+@pytest.mark.slow
 def test_audits_expose_loose_fits_and_change_no_advice(cli):
     def audited(share, tolerance=1e-6):
         estimator = {

@@ -131,6 +131,7 @@ class LatestIndex(mse.EstimationMethod):
         return mse.Estimate(mse.SimpleView({"ssb": seen["index"].values[:, -1]}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [
@@ -207,6 +208,7 @@ time.sleep(600)
 """
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_the_programs_children_too(tmp_path):
     ids = tmp_path / "ids"
     study = study_with(HANGS % True, command=[*PYTHON, "fit.py", str(ids)], timeout=1.5)
@@ -288,6 +290,7 @@ def test_another_estimators_files_stay_as_they_were_written():
     assert (name, type(name)) == ("a.txt", str)
 
 
+@pytest.mark.slow
 def test_only_commands_that_run_a_study_start_the_program(cli, tmp_path):
     starts = tmp_path / "starts"
     run(study_with(f"open({str(starts)!r}, 'w')\n" + ANSWERS), out="run")
@@ -353,6 +356,7 @@ def test_an_average_is_the_programs_to_give():
     assert (run(study, strategies="ramp").tac == 180).all()
 
 
+@pytest.mark.slow
 def test_the_check_allows_a_warm_start_but_not_a_program_that_always_fails():
     mse.check(study_with(COUNTS_CALLS))
     with pytest.raises(mse.ContractError, match=r"(?s)every fit failed.*ZeroDivisionError"):
@@ -370,6 +374,7 @@ write.csv(data.frame(quantity = "ssb", value = ssb), "estimates.csv")
 """
 
 
+@pytest.mark.slow
 @needs_r
 def test_an_r_script_gives_the_same_on_one_worker_and_two():
     study = study_with(R_SCRIPT % "", name="fit.R") | {"replicates": 3}

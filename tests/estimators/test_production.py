@@ -176,6 +176,7 @@ def looks_ahead(forecast, year, fmsy):
     return forecast.to(year).at(f=0.7 * fmsy).catch
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [("starter", 2), ("finfish", 0)]

@@ -91,6 +91,7 @@ class Rebuilt(Assessment):
         return replace(estimate, view=view)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [("starter", 1)]

@@ -114,6 +114,7 @@ def test_rfb_after_a_closure(reopen_with, is_open):
     assert ("there is no reopen_with" in results.reason.attrs["words"]) != is_open
 
 
+@pytest.mark.slow
 def test_rfb_keeps_the_contract(cli, write):
     rule = '{ name = "rfb", l_infinity = 180, k = 0.15 }'
     write("own.toml", f'extends = "starter"\nonly = ["own"]\nstrategies.own.rule = {rule}\n')
@@ -151,6 +152,7 @@ def test_the_buffer_grows_between_assessments():
     assert results.note_buffer.values[2:].tolist() == [0.935, 0.930, 0.926, 0.935, 0.930]
 
 
+@pytest.mark.slow
 def test_a_rules_own_quantity_gives_way_to_a_plugin_and_to_the_study():
     @mse.rule(quantities={"large": {"name": "animals", "min_size": 130}})
     def of_large(large):

@@ -74,6 +74,7 @@ def test_with_exact_data_the_survey_estimator_finds_the_truth():
     assert ((ratio > 1) & (ratio < 1.02)).all()
 
 
+@pytest.mark.slow
 def test_the_survey_estimator_has_the_surveys_cv_and_can_smooth():
     options = {
         "replicates": 200,

@@ -68,14 +68,11 @@ def test_every_kind_of_stock(name, monkeypatch):
     assert_as_if_alone(monkeypatch, source, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "seed"),
     [("starter", 4)]
-    + [
-        pytest.param(source, seed, marks=slow)
-        for source in ("starter", "finfish", "agency")
-        for seed in (1, 2, 3)
-    ],
+    + [(source, seed) for source in ("starter", "finfish", "agency") for seed in (1, 2, 3)],
 )
 def test_crossed_with_the_other_features(source, seed, monkeypatch):
     if source == "agency":
@@ -106,6 +103,7 @@ def share_of_first_sex(first_sex):
     return 0.01 * first_sex
 
 
+@pytest.mark.slow
 def test_a_quantity_that_does_not_allow_for_it_has_its_replicates_run_alone():
     settings = write_draws(model_of("starter")) | {"strategies.own.rule": "share_of_first_sex"}
     options = {"replicates": 3, "years": 2, "estimator": "perfect", "strategies": "own"}

@@ -138,6 +138,7 @@ def test_with_no_noise_what_is_seen_is_the_truth(drawn):
     assert compared > 10
 
 
+@pytest.mark.slow
 def test_neutral_settings_and_added_scenarios_change_nothing(drawn):
     study = with_noise(drawn)
     before = results_of(study, "shortcut")
@@ -170,9 +171,8 @@ def test_yardsticks_agree_and_every_gap_has_a_reason(drawn):
     assert_gaps_have_reasons(results, drawn)
 
 
-@pytest.mark.parametrize(
-    "estimator", ["survey", pytest.param("assessment", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("estimator", ["survey", "assessment"])
 @pytest.mark.parametrize("case", [("starter", 1), ("starter", 2), ("finfish", 0)], ids=str)
 def test_the_same_holds_for_estimators_that_read_data(case, estimator):
     drawn = draw_study(*case)
@@ -185,10 +185,10 @@ def test_the_same_holds_for_estimators_that_read_data(case, estimator):
     assert_gaps_have_reasons(results, drawn)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
-    [("starter", 1)]
-    + [pytest.param((stock, seed), marks=pytest.mark.slow) for stock, seed in REFITTED],
+    [("starter", 1), *REFITTED],
     ids=str,
 )
 def test_refits_are_the_same_alone_and_in_a_block(case, request, monkeypatch):

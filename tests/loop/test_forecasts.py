@@ -100,6 +100,7 @@ def test_a_lagged_rate_is_the_forecast_catch(estimator):
     assert by_rate.f[:, 1:].mean() == pytest.approx(0.3, rel=0.3)
 
 
+@pytest.mark.slow
 def test_the_numbers_are_the_same_in_any_block_or_worker(monkeypatch):
     studies = {
         rule: study_of(rule, sd=0.5, advice_lag=1, assessment_interval=2)
@@ -131,6 +132,7 @@ def slow(*cases):
     return [pytest.param(*case, marks=pytest.mark.slow) for case in cases]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stock", "seed", "estimator"),
     [

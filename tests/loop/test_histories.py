@@ -156,6 +156,7 @@ def test_clustered_errors_match_the_spread_over_seeds(summary):
     assert errors.mean() == pytest.approx(values.std(), rel=0.15)  # unclustered, they are half
 
 
+@pytest.mark.slow
 def test_a_run_grows_but_keeps_its_histories():
     toy_run(3, replicates=2, out="run")
     grown = toy_run(3, out="run")

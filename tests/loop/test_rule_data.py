@@ -91,6 +91,7 @@ def following(rule, **more):
 PLUGINS = {"plugins": [plain, vectorized]}
 
 
+@pytest.mark.slow
 def test_the_numbers_are_the_same_in_any_block_worker_or_shard(monkeypatch):
     together = run(following("vectorized", estimator="none"), **PLUGINS)
     own = together.sel(scenario="base", strategy="own")
@@ -108,6 +109,7 @@ def test_the_numbers_are_the_same_in_any_block_worker_or_shard(monkeypatch):
     assert_same_numbers(together, run(following("vectorized", estimator="none"), **PLUGINS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "estimator"),
     [(1, "shortcut")]

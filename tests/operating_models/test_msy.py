@@ -170,3 +170,9 @@ def test_spawning_output_has_its_own_unit_and_cannot_pass_for_tonnes():
     assert results.msy.units == "t"
     with pytest.raises(mse.InputError, match="needs 'ssb' in t, but that is in billion eggs"):
         fished(EGGS | {"strategies.own.rule": {"name": "constant_rate"}})
+
+
+def test_a_look_up_table_does_not_take_spawning_output_for_tonnes():
+    eggs = {"model.fecundity.all": [0, 1, 2, 3, 4, 5], "model.spawning_unit": "trillion eggs"}
+    with pytest.raises(mse.InputError, match="ssb is not a mass"):
+        mse.lookup(study(eggs))

@@ -151,6 +151,7 @@ def test_each_replicate_walks_alone_and_the_same_in_any_run():
     assert len(np.unique(three.fmsy[:, -1])) == 3
 
 
+@pytest.mark.slow
 def test_an_event_kills_only_its_own_animals_as_often_as_it_should():
     event = {
         "mortality": 0.8,
@@ -181,6 +182,7 @@ def test_replicates_take_their_parameters_from_a_table(write):
     np.testing.assert_allclose(other.mmb[high], alone.mmb[high], rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:scenario other")
 def test_observation_errors():
     error = {"bias": -0.2, "drift": 0.03, "power": 0.5}

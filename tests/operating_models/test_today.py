@@ -167,6 +167,7 @@ def test_bad_input(model, message):
         load_study({"extends": "starter", "model": model})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mse.StudyWarning")
 @pytest.mark.parametrize("kind", ["listed precision", "real import", "idealised import"])
 def test_recent_catches_reach_the_assessment_if_the_landings_list_their_years(kind):

@@ -86,6 +86,7 @@ def test_stated_errors_match_the_spread_over_independent_replicates():
     assert ratios.between(0.72, 1.28).all(), ratios
 
 
+@pytest.mark.slow
 def test_a_fixed_reference_point_shows_the_risk_that_a_drifting_one_hides(cli):
     metrics = {
         "fixed": {"name": "p_mmb_below_bmsy", "last_years": 10, "at_most": 0.5},

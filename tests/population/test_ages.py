@@ -107,6 +107,7 @@ def test_spawning_after_the_fishery_feels_that_years_catch():
     assert heavy.recruitment[0] < 0.9 * light.recruitment[0]
 
 
+@pytest.mark.slow
 def test_refits_track_the_stock_and_nothing_speaks_of_crab(cli):
     output = cli("run", "finfish", "--replicates", 6, "--years", 20, "--jobs", 1, "--out", "fish")
     assert output.status == 0

@@ -17,6 +17,7 @@ def estimators(strategies, option, *, estimator=None, **changes):
     return [strategy.estimator for strategy in written.values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["survey", Survey()])
 def test_naming_the_estimator_in_use_changes_nothing(option):
     study = CASES / "estimator-option-drops-settings/study.toml"

@@ -107,6 +107,7 @@ def test_a_plain_number_suits_any_unit():
     assert load_study("starter", settings=COUNT | {"strategies.flat.rule": rule}).trials
 
 
+@pytest.mark.slow
 def test_no_example_is_doubted():
     for name, path in examples().items():
         if command_for(read_toml(path)) == "run":

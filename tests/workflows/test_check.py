@@ -130,6 +130,7 @@ def test_an_object_that_cannot_be_pickled_is_caught():
         mse.check(study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["perfect", "shortcut", "survey", "assessment"])
 def test_built_in_estimators_keep_the_contract(estimator):
     findings = mse.check("starter", estimator=estimator, strategies="ramp", years=8)

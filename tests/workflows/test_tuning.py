@@ -130,6 +130,7 @@ def test_the_strategy_as_it_is_competes():
 WORSE_THAN_START = CASES / "tune-worse-than-start/study.toml"
 
 
+@pytest.mark.slow
 def test_a_setting_that_comes_from_the_model_competes_too():
     tuned = tune(WORSE_THAN_START)
     present = tuned.about["baselines"]["flat"]
@@ -243,6 +244,7 @@ def test_the_winner_is_confirmed_on_fresh_seeds_and_with_refits():
     assert "<img src=x" not in Path("tuned/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_limit_must_hold_in_every_scenario():
     study = question(evaluations=30) | {"scenarios": {"harsh": {"model": {"loss": 0.3}}}}
     tuned = tune(study, out="tuned")

@@ -122,7 +122,7 @@ def _management(
         "years": 30,
         "burn_in": 1,  # the intermediate year
         "metrics": {
-            **{name: {} for name in ("mean_tac", "mean_catch", "aav", "mean_ssb")},
+            **{name: {} for name in ("mean_catch", "mean_ssb", "mean_tac", "aav")},
             "ices_risk_3": {"limit": limit, "last_years": 20},
         },
         "management": {

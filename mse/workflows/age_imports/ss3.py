@@ -59,7 +59,7 @@ def _translated(run: Run) -> tuple[Translation, Trajectory]:
 
 def _management(translation: Translation, *, has_msy: bool) -> dict[str, Any]:
     """Return the study's keys but its model: the Pacific Council's rule beside no fishing."""
-    metrics: dict[str, Any] = {name: {} for name in ("mean_tac", "mean_catch", "aav", "mean_ssb")}
+    metrics: dict[str, Any] = {name: {} for name in ("mean_catch", "mean_ssb", "mean_tac", "aav")}
     metrics["p_below"] = {
         "limit": "unfished_ssb",
         "times": 0.25,
