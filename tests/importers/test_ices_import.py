@@ -292,3 +292,9 @@ def test_the_real_draws_start_the_replicates():
     drawn = pd.read_csv("stock/at_age.csv").query("draw > 0").n.to_numpy().reshape(100, 6)
     results = run("study", years=2, strategies="ices_msy", settings={"outputs": ["numbers"]})
     assert_allclose(results.numbers.squeeze().sel(year=YEARS[14]), drawn / 1000, rtol=1e-6)
+
+
+def test_landings_that_would_outweigh_the_catch_give_way_with_a_note():
+    summary = imported(edits=[("lw.dat", FIRST_VALUE, r"\g<1>9")])
+    assert summary.attrs["gaps"]["catch"] < 1e-8
+    assert "1 of the landings' weights disagree" in study_text()

@@ -53,6 +53,14 @@ def read_inputs(folder: Path, files: Mapping[str, Path], fit: Fit) -> Inputs:
     if given.has("lw"):
         landed_weight = given.pooled("lw", landed, where=landed_share > 0, otherwise=catch_weight)
 
+    # Where the landings cannot add up to the catch, it is the catch that is kept exact.
+    cannot_be = (landed_share == 1) | (landed_share * landed_weight > catch_weight)
+    agreeing = np.where(cannot_be, ratio(catch_weight, landed_share), landed_weight)
+    if changed := (~np.isclose(agreeing, landed_weight, rtol=0.01))[:-1].sum():
+        given.notes.append(
+            f"{changed} of the landings' weights disagree with the catch's, and give way."
+        )
+
     catch_numbers = given.summed(caught) / 1000
     catch_numbers[-1] = np.nan  # the intermediate year
     if "multiplier.csv" in files:
@@ -64,7 +72,7 @@ def read_inputs(folder: Path, files: Mapping[str, Path], fit: Fit) -> Inputs:
         catch_numbers,
         catch_weight,
         landed_share,
-        landed_weight,
+        agreeing,
         stock_weight=given.pooled("sw", caught),
         maturity=given.shares("mo", caught),
         natural_mortality=given.pooled("nm", caught),

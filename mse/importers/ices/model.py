@@ -95,10 +95,7 @@ def _fleet(history: History, tables: StudyTables) -> dict[str, Any]:
     inputs, years = history.inputs, history.inputs.years
     with_future = range(years.start, years.stop + 1)
     share, catch_weight = inputs.landed_share, inputs.catch_weight
-    landed_weight = inputs.landed_weight.copy()
-    # Where the landings alone would outweigh the catch, it is the catch that is kept exact.
-    is_too_heavy = (share == 1) | (share * landed_weight > catch_weight)
-    landed_weight[is_too_heavy] = ratio(catch_weight, share)[is_too_heavy]
+    landed_weight = inputs.landed_weight
     fleet = {
         "directed": True,
         "season": SEASON,

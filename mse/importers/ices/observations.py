@@ -119,7 +119,9 @@ class Observations:
             self.data[key] = {
                 "source": source,
                 "at_age": [ages[0], labels[-1]],
-                "observed": self._tables.wide(key, years, labels, values[has_values, columns]),
+                "observed": self._tables.wide(
+                    f"{key}.observed", years, labels, values[has_values, columns]
+                ),
                 "cv": Assumed(_cvs(residuals[:, columns]), _WHY_CV),
             } | ({} if source == FLEET else self._ending(values[:, columns]))
 
