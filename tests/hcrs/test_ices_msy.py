@@ -70,3 +70,12 @@ def test_it_is_the_same_in_any_block():
 def test_a_stock_with_no_ages_for_fbar_is_refused():
     with pytest.raises(mse.InputError, match=r"give them as model\.reference\.fbar"):
         fished({"strategies.own.rule": {"name": "ices_msy", "f_msy": 0.2, "b_trigger": 1}})
+
+
+@pytest.mark.slow
+def test_it_keeps_the_contract(cli, write):
+    rule = '{ name = "ices_msy", f_msy = 0.15, b_trigger = "8 kt", max_increase = 0.25 }'
+    own = f"strategies.own = {{ rule = {rule}, advice_lag = 1 }}\nmodel.reference.fbar = [4, 10]\n"
+    write("own.toml", f'extends = "finfish"\nonly = ["own"]\n{own}')
+    output = cli("check", "own.toml")
+    assert output.status == 0, output

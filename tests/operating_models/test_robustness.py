@@ -93,7 +93,8 @@ def test_regimes_last_as_long_as_they_were_told():
 @pytest.mark.slow
 def test_a_neutral_setting_gives_the_bases_numbers_exactly(neutral):
     base, other = pair(neutral, "tanner", "HCR4_1", estimator="shortcut")
-    for name in set(base.data_vars) - {"die_off", "estimator", "saw_truth"}:
+    only_with_a_curve = {"msy", "ssb_at_msy", "f_at_msy"}
+    for name in set(base.data_vars) - {"die_off", "estimator", "saw_truth"} - only_with_a_curve:
         np.testing.assert_array_equal(base[name], other[name], err_msg=name)
 
 

@@ -140,7 +140,8 @@ def test_built_in_estimators_keep_the_contract(estimator):
 
 @pytest.mark.slow
 def test_every_built_in_rule_keeps_the_contract(cli):
-    rules = mse.catalogue().query("kind == 'rule'").name
+    # ICES's rule needs ages, and is checked with its own tests.
+    rules = mse.catalogue().query("kind == 'rule' and name != 'ices_msy'").name
     strategies = {name: {"rule": name} for name in rules}
     strategies["snow_state"]["rule"] = {"name": "snow_state", "reference": "60 kt"} | {
         "survey_tmb": "survey_biomass",
