@@ -105,9 +105,10 @@ class Log:
         for name, value in record.items():
             if name in self._arrays and not np.isfinite(value).all():
                 raise ValueError(f"the record from advance() has a {name} that is not finite")
-        # A quantity that has taken the name of a record keeps it.
-        own = {name: value for name, value in record.items() if name not in self._years_back}
-        self._add(self.year, {"total_catch": record["retained_catch"], **own})
+        # If a study's quantity has the name of a record, it is the quantity that is stored.
+        quantity_names = self._years_back.keys()
+        records = {name: value for name, value in record.items() if name not in quantity_names}
+        self._add(self.year, {"total_catch": record["retained_catch"], **records})
 
     def finish(self, failures: Mapping[int, Failure]) -> dict[str, Array]:
         """The arrays as (replicate, year, ...), blank from the year in which a replicate failed."""

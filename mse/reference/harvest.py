@@ -105,6 +105,16 @@ class Harvest:
         retained, directed_dead, bycatch_dead, *spawners = self._year.outputs().reshape(-1, *shape)
         return _Sums(retained, directed_dead, bycatch_dead, spawners)
 
+    def _effort_by_fleet(self, advice: Advice, shares: Array, usual: Effort) -> FleetEffort:
+        """Each directed fleet's rate, when the fleets have these `shares` of the advice."""
+        if advice.effort_shares:  # they share out the advised rate
+            rates = usual.f[:, None] * shares
+        elif advice.tac is None:  # they share the catch, and their rates add up to the advised one
+            rates = self._by_fleet.rates_summing_to(usual.f, shares, advice)
+        else:  # each takes its share of the TAC, and may be stopped short of it
+            return self._by_fleet.effort(advice, shares)
+        return FleetEffort(rates, usual.stopped_at_limit, usual.stopped_at_max_f)
+
     def effort(self, advice: Advice) -> Effort:
         """The largest directed rate that keeps within the TAC and the limit on all dead catch.
 
@@ -116,13 +126,7 @@ class Harvest:
         if not by_fleet:
             return usual
         shares = self._by_fleet.shares_in(by_fleet)
-        stops = usual.stopped_at_limit, usual.stopped_at_max_f
-        if advice.effort_shares:
-            own = FleetEffort(usual.f[:, None] * shares, *stops)
-        elif advice.tac is None:
-            own = FleetEffort(self._by_fleet.rates_summing_to(usual.f, shares, advice), *stops)
-        else:
-            own = self._by_fleet.effort(advice, shares)
+        own = self._effort_by_fleet(advice, shares, usual)
 
         is_shared, f = shares.any(axis=1), own.rates.sum(axis=1)
         directed = self.conditions.population.directed

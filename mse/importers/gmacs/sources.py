@@ -5,13 +5,12 @@ import statistics
 from collections import Counter
 from typing import Any, NamedTuple
 
+from mse.importers.future_series import RECENT, TYPICAL, interval_of
 from mse.importers.gmacs.data_file import DataFile, Row, grouped
 
 Table = dict[str, Any]  # a table of a study's TOML
 LARGEST_CV = 10.0  # that a study may have
 _UNFITTED = 1e-9  # the weight of a series with no emphasis: a study's weights are above 0
-_RECENT = 3  # a series goes on if it was taken in one of its source's last so many years
-TYPICAL = 5  # the last values, whose median precision the projection keeps
 
 
 class Fleet(NamedTuple):
@@ -217,23 +216,23 @@ class Sources:
         """
         fleets = [self.fleets[name] for name in self.fleets_behind(source)]
         if not fleets:
-            return list(self.data.years[-_RECENT:])
+            return list(self.data.years[-RECENT:])
         rows = [row for row in self.data.catches if Fleet(row.fleet, row.season) in fleets]
         caught = [row for row in rows if row.value > 0] or rows
         retained = [row for row in caught if row.catch == "retained"] or caught
         open_years = {row.year for row in retained}
-        return sorted(open_years)[-_RECENT:]
+        return sorted(open_years)[-RECENT:]
 
     def survey_intervals(self) -> dict[str, int]:
         """Return the recent interval, in years, of each survey that goes on but is not yearly."""
-        first_recent_year = min(self.data.years[-_RECENT:])
+        first_recent_year = min(self.data.years[-RECENT:])
         intervals = {}
         for name, survey in self.surveys.items():
             years = sorted({row.year for row in survey.rows})[-TYPICAL:]
             goes_on = len(years) > 1 and years[-1] >= first_recent_year
             is_cpue = bool(self.fleets_behind(name))  # its gaps are closures, not a schedule
             if goes_on and not is_cpue:
-                intervals[name] = round((years[-1] - years[0]) / (len(years) - 1))
+                intervals[name] = interval_of(years)
         return {name: interval for name, interval in intervals.items() if interval > 1}
 
 

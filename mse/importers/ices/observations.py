@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from mse.common.arrays import Array
-from mse.importers.ices.history import RECENT_YEARS, History
+from mse.importers.future_series import RECENT
+from mse.importers.ices.history import History
 from mse.importers.study_tables import StudyTables, key_from
 from mse.importers.toml_text import Assumed
 from mse.tables.lowestoft import SurveyTable
@@ -128,7 +129,7 @@ class Observations:
     def _ending(self, values: Array) -> dict[str, int]:
         """Return the key that ends a series with no recent value. Any other goes on."""
         last_year = self._years[np.flatnonzero((values > 0).any(axis=1))[-1]]
-        is_recent = last_year > self._history.inputs.years[-1] - RECENT_YEARS
+        is_recent = last_year > self._history.inputs.years[-1] - RECENT
         return {} if is_recent else {"last_year": last_year}
 
 

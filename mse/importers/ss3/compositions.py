@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mse.common.arrays import Array
+from mse.importers.future_series import TYPICAL
 from mse.importers.ss3.contents import (
     DISCARDED,
     FEMALES,
@@ -20,7 +21,7 @@ from mse.importers.ss3.contents import (
 from mse.importers.ss3.fleets import seasons_fished
 from mse.importers.ss3.gear_at_age import age_length_key, lengths_sampled
 from mse.importers.ss3.layout import Layout
-from mse.importers.ss3.surveys import TYPICAL, Surveys, ending, in_series, samples_its_catch
+from mse.importers.ss3.surveys import Surveys, ending, in_series, samples_its_catch
 from mse.importers.study_tables import changes, key_from
 
 _LEAST_SHARE = 1e-7  # a smaller one is not written

@@ -6,11 +6,11 @@ Throughout, `row` is a row of the run's arrays by year, and results are by (sex,
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from mse.common.arrays import Array, ratio
 from mse.importers.ss3.contents import DISCARDED, KEPT, Fleet, Lengths, Run
 from mse.importers.study_tables import changes
+from mse.population.age_keys import normal_shares
 
 _NEARLY_NONE = 1e-9
 
@@ -38,10 +38,8 @@ def age_length_key(lengths: Lengths, row: int, season: int, subseason: int) -> A
     sds = np.empty(means.shape)
     for sex, order in enumerate(np.argsort(printed_means)):
         cvs = np.interp(means[sex], printed_means[sex, order], printed_cvs[sex, order])
-        sds[sex] = np.maximum(cvs * means[sex], _NEARLY_NONE)
-    # The end bins are open, so the first lower edge plays no part.
-    below = ndtr((lengths.lower_edges[1:] - means[..., None]) / sds[..., None])
-    return np.asarray(np.diff(below, prepend=0, append=1))
+        sds[sex] = cvs * means[sex]
+    return normal_shares(means, sds, edges=np.append(lengths.lower_edges, np.inf))
 
 
 def is_mid_season(run: Run, subseason: int) -> bool:

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.common.arrays import Array
+from mse.importers.future_series import TYPICAL
 from mse.importers.ss3.biology import settlers_per_recruit
 from mse.importers.ss3.contents import Fleet, IndexRow
 from mse.importers.ss3.layout import Layout
-from mse.importers.ss3.surveys import TYPICAL, Surveys, ending, in_series
+from mse.importers.ss3.surveys import Surveys, ending, in_series
 
 _NUMBERS, _BIOMASS, _SPAWNING, _RECRUITS = 0, 1, 30, 33  # SS3's survey units
 _NORMAL = -1  # as a survey's error

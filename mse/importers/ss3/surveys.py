@@ -10,14 +10,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mse.importers.future_series import RECENT, TYPICAL, interval_of
 from mse.importers.ss3.contents import Fleet, IndexRow, Sample
 from mse.importers.ss3.fleets import seasons_fished
 from mse.importers.ss3.gear_at_age import gear_by_year, is_mid_season
 from mse.importers.ss3.layout import Layout
 from mse.importers.study_tables import key_from
 
-RECENT_YEARS = 3  # a series with a value in these last years goes on
-TYPICAL = 5  # the last so many values set its precision and its interval
 Row = TypeVar("Row", IndexRow, Sample)
 
 
@@ -33,7 +32,7 @@ def in_series(rows: Iterable[Row], kind_of: Callable[[Row], Hashable]) -> list[l
 
 def ending(layout: Layout, years: Sequence[int]) -> dict[str, int]:
     """Return the key that ends a series with no recent value."""
-    return {} if years[-1] > layout.years[-1] - RECENT_YEARS else {"last_year": years[-1]}
+    return {} if years[-1] > layout.years[-1] - RECENT else {"last_year": years[-1]}
 
 
 def samples_its_catch(layout: Layout, fleet: Fleet, rows: Sequence[IndexRow | Sample]) -> bool:
@@ -132,5 +131,5 @@ class Surveys:
         for survey in self._surveys:
             years = sorted(survey.times)[-TYPICAL:]
             if len(years) > 1 and not survey.fleet.catches and not ending(self._layout, years):
-                intervals[survey.name] = round((years[-1] - years[0]) / (len(years) - 1))
+                intervals[survey.name] = interval_of(years)
         return {name: interval for name, interval in intervals.items() if interval > 1}

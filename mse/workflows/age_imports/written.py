@@ -2,15 +2,12 @@
 
 import math
 import os
-import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mse.batch.output import publish
 from mse.common.errors import InputError, RunError, StudyWarning
 from mse.importers.replayed import Figure
 from mse.importers.study_file import USAGE
@@ -18,9 +15,8 @@ from mse.importers.study_tables import StudyTables
 from mse.importers.toml_text import toml_text
 from mse.loop.simulation import prepare
 from mse.reference.trajectory import Trajectory
-from mse.study.document import load
 from mse.study.study import load_study
-from mse.workflows.gmacs.written import population_of
+from mse.workflows.imported_study import in_a_scratch_folder, name_from, population_in
 
 _FAR_FROM_THE_SOURCE = 0.25
 _MARKED = "A value that the source does not give has a comment above it that starts with ASSUMED."
@@ -43,8 +39,7 @@ class Imported:
 
     def study(self, folder: Path) -> dict[str, bytes]:
         """Return study.toml and its tables. The source's `folder` gives the study its name."""
-        printable = "".join(filter(str.isprintable, folder.resolve().name))
-        name = printable.strip()[:150] or "imported"
+        name = name_from(folder, otherwise="imported")
         head = {"name": f"{name}-mse", "title": name, "caveats": self.warned + self.assumed}
         text = toml_text(head | self.settings, [self.about, _MARKED, USAGE])
         return self.tables.files | {"study.toml": text.encode()}
@@ -54,7 +49,7 @@ class Imported:
 
         This loads the whole study as it is written, so it also shows that the study can be run.
         """
-        with _in_a_scratch_folder(self.study(folder)) as path, warnings.catch_warnings():
+        with in_a_scratch_folder(self.study(folder)) as path, warnings.catch_warnings():
             warnings.simplefilter("ignore", StudyWarning)  # a run will give them
             try:
                 study = load_study(path, estimator="assessment")
@@ -87,16 +82,7 @@ def _without_folder(error: Exception, study: Path) -> str:
     return str(error).replace(f"{study.parent}{os.sep}", "")
 
 
-@contextmanager
-def _in_a_scratch_folder(files: Mapping[str, bytes]) -> Iterator[Path]:
-    """Write a study's files to a folder that is then removed, and give the path of study.toml."""
-    with tempfile.TemporaryDirectory() as scratch:
-        publish(Path(scratch), files, overwrite=False)
-        yield Path(scratch, "study.toml")
-
-
 def as_written(model: Mapping[str, Any], tables: StudyTables) -> Trajectory:
     """Return the history of the stock that a study's files load as, rounding and all."""
     files = tables.files | {"study.toml": toml_text({"model": model}, []).encode()}
-    with _in_a_scratch_folder(files) as study:
-        return Trajectory.of_stock(population_of(load(study).values["model"]))
+    return Trajectory.of_stock(population_in(files))

@@ -12,9 +12,9 @@ from mse.importers.replayed import refusing_an_invalid_stock
 from mse.workflows.gmacs.written import (
     Imported,
     mismatches,
-    population_of,
     written,
 )
+from mse.workflows.imported_study import population_of
 
 _ABOUT = (
     "Its data are simulated, in the real years and with the CVs, sample sizes and weights that "

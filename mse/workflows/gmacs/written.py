@@ -1,6 +1,5 @@
 """What every kind of import shares: the study's head, reading it back, and the summary's checks."""
 
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from mse.batch.output import publish
 from mse.common.errors import InputError
 from mse.importers.gmacs.data_file import DataFile
 from mse.importers.gmacs.replay import REFERENCE_LIMIT
@@ -16,8 +14,8 @@ from mse.importers.gmacs.sources import Sources, Table
 from mse.importers.gmacs.stock_parts import Units
 from mse.importers.stock_file import StockFile
 from mse.importers.study_file import study_files
-from mse.population import Population, Stock
-from mse.study.document import load
+from mse.population import Population
+from mse.workflows.imported_study import name_from, population_in, population_of
 
 _COMMENT = (
     "Imported from a run of GMACS {version}, whose biomass was in {unit} and numbers in "
@@ -44,8 +42,7 @@ class Imported:
 
     def study(self, folder: Path) -> dict[str, bytes]:
         """Return study.toml and its tables. The run's `folder` gives the study its name."""
-        printable = "".join(filter(str.isprintable, folder.resolve().name))
-        name = printable.strip()[:150] or "gmacs"
+        name = name_from(folder, otherwise="gmacs")
         head: Table = {
             "name": f"{name}-mse",
             "title": f"{name}, from GMACS",
@@ -71,11 +68,6 @@ def check_legal_size(legal_size: float | None, data: DataFile) -> None:
         )
 
 
-def population_of(model: Table) -> Population:
-    """Return the population that a study's `[model]` table describes."""
-    return Population(Stock.configure({key: part for key, part in model.items() if key != "name"}))
-
-
 def written(model: Table, legal_size: float | None) -> tuple[StockFile, Population]:
     """Return a stock as a study has it, and the population that those files load as.
 
@@ -84,9 +76,7 @@ def written(model: Table, legal_size: float | None) -> tuple[StockFile, Populati
     if legal_size is not None:
         model = model | {"reference": model["reference"] | {"legal_size": legal_size}}
     stock = StockFile(population_of(model))
-    with tempfile.TemporaryDirectory() as scratch:
-        publish(Path(scratch), study_files(stock, {}, []), overwrite=False)
-        return stock, population_of(load(Path(scratch, "study.toml")).values["model"])
+    return stock, population_in(study_files(stock, {}, []))
 
 
 def mismatches(summary: pd.DataFrame) -> Iterator[str]:

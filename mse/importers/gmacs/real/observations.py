@@ -4,10 +4,11 @@ import statistics
 
 import numpy as np
 
+from mse.importers.future_series import TYPICAL
 from mse.importers.gmacs.data_file import Increment, Row, Tag
 from mse.importers.gmacs.real.control_biology import LINEAR
 from mse.importers.gmacs.real.run import Run
-from mse.importers.gmacs.sources import TYPICAL, Fleet, Series, Table
+from mse.importers.gmacs.sources import Fleet, Series, Table
 from mse.importers.gmacs.tokens import FormatError
 
 _LARGE_CV = 2.0
