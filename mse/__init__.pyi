@@ -37,6 +37,9 @@ from .interfaces.data import DataSeries as DataSeries
 from .interfaces.data import Series as Series
 from .interfaces.estimation import Estimate as Estimate
 from .interfaces.estimation import EstimationMethod as EstimationMethod
+from .interfaces.explanation import Explanation as Explanation
+from .interfaces.explanation import Term as Term
+from .interfaces.explanation import Threshold as Threshold
 from .interfaces.forecast import Expected as Expected
 from .interfaces.forecast import Forecast as Forecast
 from .interfaces.forecast import ForecastView as ForecastView

@@ -10,6 +10,7 @@ from pydantic import Field
 
 import mse
 from mse import Advice, Array, Mass, ratio, reads
+from mse_hcrs import explanations
 from mse_hcrs.shapes import NonNegative, Share, Threshold, block_rate
 from mse_hcrs.tanner import female_dimmer
 
@@ -31,7 +32,7 @@ def _reason(is_closed: Array, closed: str, is_reduced: Array, reduced: str) -> A
     return np.where(is_closed, closed, np.where(is_reduced, reduced, "the full rate"))
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.ramp_on_numbers)
 def ramp_on_numbers(
     abundance: Array = reads("mature_males", unit="millions"),
     average: Array = reads("mature_males_ave", unit="millions"),
@@ -83,7 +84,13 @@ def _golden_king_crab(area: str, usual_rate: float) -> Any:
         )
 
     rule.__doc__ = f"Aleutian golden king crab, {area}, after 5 AAC 34.612; not the legal text."
-    return mse.rule(rule, name=f"golden_{area}_state", vectorized=True, quantities=_GOLDEN)
+    return mse.rule(
+        rule,
+        name=f"golden_{area}_state",
+        vectorized=True,
+        quantities=_GOLDEN,
+        explained_by=explanations.king_crab_ramp,
+    )
 
 
 golden_east_state = _golden_king_crab("east", 0.15)
@@ -96,7 +103,7 @@ _ST_MATTHEW = {
 }
 
 
-@mse.rule(vectorized=True, quantities=_ST_MATTHEW)
+@mse.rule(vectorized=True, quantities=_ST_MATTHEW, explained_by=explanations.king_crab_ramp)
 def st_matthew_state(
     mature_males: Array = reads("blue_mature_males", unit="millions"),
     average: Array = reads("blue_mature_males_ave", unit="millions"),
@@ -126,7 +133,7 @@ _BRISTOL_BAY: dict[str, Any] = {
 }
 
 
-@mse.rule(vectorized=True, quantities=_BRISTOL_BAY)
+@mse.rule(vectorized=True, quantities=_BRISTOL_BAY, explained_by=explanations.bristol_bay_state)
 def bristol_bay_state(
     mature_males: Array = reads("red_mature_males", unit="millions"),
     legal_males: Array = reads("red_legal_males", unit="millions"),
@@ -173,7 +180,7 @@ _TANNER = {
 }
 
 
-@mse.rule(vectorized=True, quantities=_TANNER)
+@mse.rule(vectorized=True, quantities=_TANNER, explained_by=explanations.female_dimmer)
 def tanner_state(
     mmb: Array = reads("summer_mmb", unit="t"),
     mmb_ave: Array = reads("summer_mmb_ave", unit="t"),

@@ -1,6 +1,6 @@
 """The federal rule for Alaska's crab stocks, at the stock's own target or at another."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from mse import Array
 from mse.population import Currency
 from mse.reference import StockView
 from mse_hcrs.shapes import Share
+from mse_hcrs.words import percent
 
 _AT_OWN_TARGET = "target_ofl_retained"
 
@@ -22,6 +23,9 @@ class _RetainedAtTarget(mse.Quantity):
 
     def declare(self, name: str, inputs: Mapping[str, mse.Variable]) -> mse.Variable:
         return mse.Variable(name, "t", "The retained catch at F_OFL, under the rule's own target")
+
+    def plain_name(self, term: Callable[[str], mse.Term]) -> str:
+        return f"{term('ofl_retained')}, at the rule's own target"
 
     def takes_rates_by_replicate(self) -> bool:
         return True
@@ -68,3 +72,10 @@ class Tier3(mse.HarvestControlRule):
 
     def advise(self, status: Mapping[str, Any]) -> Array:
         return np.asarray((1 - self.buffer) * status[self._retained_at_f_ofl])
+
+    def in_plain_words(self, term: Callable[[str], mse.Term]) -> mse.Explanation:
+        text = f"Takes {percent(1 - self.buffer)} of {term('ofl_retained')}."
+        if self.spr or self.currency:
+            kept = f", {percent(self.spr)} of the unfished level" if self.spr else ""
+            text += f" It has its own target for the stock{kept}."
+        return mse.Explanation(text)

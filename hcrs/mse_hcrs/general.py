@@ -12,12 +12,13 @@ from pydantic import Field
 
 import mse
 from mse import Advice, Array, Mass, ratio, reads
+from mse_hcrs import explanations
 from mse_hcrs.shapes import Blocks, LikeLevel, NonNegative, Share, block_rate, ramp
 
 _LARGEST_TREND = 1e6  # keeps the TAC finite when an index rises from nearly 0
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.hockey_stick)
 def hockey_stick(
     biomass: Array = reads("ssb", unit="t"),
     level: Array = reads("biomass"),
@@ -38,7 +39,7 @@ def hockey_stick(
     return np.where(status < limit, 0.0, rate_now * biomass)
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.stepped)
 def stepped(
     biomass: Array = reads("ssb", unit="t"),
     level: Array = reads("biomass"),
@@ -50,7 +51,7 @@ def stepped(
     return np.asarray(rate * biomass)
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.stepped_numbers)
 def stepped_numbers(
     abundance: Array = reads("mature_males", unit="millions"),
     weight: Array = reads("legal_weight", unit="kg"),
@@ -70,7 +71,7 @@ def stepped_numbers(
     return Advice(tac=rate * abundance * tonnes_in_a_million, cap=cap * legal * tonnes_in_a_million)
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.forty_ten)
 def forty_ten(
     biomass: Array = reads("ssb", unit="t"),
     level: Array = reads("biomass"),
@@ -91,7 +92,7 @@ def forty_ten(
     return np.where(depletion < lower, 0.0, rate * factor * biomass)
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.index_target)
 def index_target(
     index: Array = reads("survey_biomass"),
     target: Annotated[Array, mse.Unit(like="index")] = reads("survey_biomass_ave"),
@@ -104,7 +105,7 @@ def index_target(
     return np.where(level < limit, 0.0, target_tac * np.minimum(level, most))
 
 
-@mse.rule(vectorized=True, by_year=True)
+@mse.rule(vectorized=True, by_year=True, explained_by=explanations.index_trend)
 def index_trend(
     last_tac: Array,
     earlier: dict[str, Array],

@@ -1,6 +1,6 @@
 """ICES's MSY advice rule, as in its evaluation for North Sea cod. It is not ICES's own text."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -8,6 +8,7 @@ from pydantic import Field
 
 import mse
 from mse import Array
+from mse_hcrs.words import amount, percent
 
 _MOST_ROUNDS = 30  # of finding the F that agrees with its own SSB
 _HALVINGS = 40
@@ -49,6 +50,20 @@ class IcesMsy(mse.HarvestControlRule):
             reason=np.where(cap < tac, "to reach B_lim", reason),
             notes={"forecast_ssb": expected.ssb, "fbar": fbar, "advice": expected.catch},
         )
+
+    def in_plain_words(self, term: Callable[[str], mse.Term]) -> mse.Explanation:
+        ssb = mse.Term("the forecast spawning biomass", "note_forecast_ssb", unit="t", truth="ssb")
+        text = (
+            f"Aims at a fishing mortality of {self.f_msy:.3g} a year, and less in proportion when "
+            f"{ssb} is below {amount(self.b_trigger)}."
+        )
+        for change, most in (("fall", self.max_decrease), ("rise", self.max_increase)):
+            if most is not None:
+                text += f" Above that level the TAC may {change} by at most {percent(most)} a year."
+        cap = ""
+        if self.b_lim is not None:
+            cap = f"what should leave {amount(self.b_lim)} to spawn in the next year"
+        return mse.Explanation(text, [mse.Threshold(ssb, self.b_trigger)], cap)
 
     def _forecast_to(self, year: int, forecast: mse.Forecast, last_fbar: Array) -> mse.Forecast:
         if self.recruits:

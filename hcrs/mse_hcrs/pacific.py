@@ -11,13 +11,14 @@ from pydantic import Field
 
 import mse
 from mse import Advice, Array, ratio, reads
+from mse_hcrs import explanations
 from mse_hcrs.general import forty_ten
 from mse_hcrs.shapes import LikeLevel, NonNegative, Share
 
 _LARGEST_SIGMA = 2.0
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.p_star_forty_ten)
 def p_star_forty_ten(
     year: int,
     assessment_year: Array,

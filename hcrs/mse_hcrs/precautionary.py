@@ -1,7 +1,7 @@
 """The precautionary rules of Chaput et al. (2014) for Gulf snow crab (docs/gulf.md)."""
 
 import itertools
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 import mse
 from mse import Array, Mass
+from mse_hcrs.precautionary_words import PrecautionaryWords
 from mse_hcrs.shapes import NonNegative, Share
 
 _TREND = ("recruitment", "next_recruitment")
@@ -115,7 +116,7 @@ class Precautionary(mse.HarvestControlRule):
         """Return the rate above the `top` of the cautious zone, in the shape set by `healthy`."""
         if self.healthy == "constant":
             return top.rate
-        highest_rate = _HIGHEST_RATES[self.healthy] if self.er_max is None else self.er_max
+        highest_rate = self.highest_rate
         if self.healthy == "proportional":
             return _on_line(biomass, top, _Corner(self.gamma * 2 * points["b_msy"], highest_rate))
         # Two steps up: one at B_MSY, and one at `b_step`.
@@ -153,6 +154,19 @@ class Precautionary(mse.HarvestControlRule):
             if self.healthy == "proportional":
                 corners["gamma x 2 b_msy"] = self.gamma * 2 * points["b_msy"]
             _require_ascending(corners)
+
+    def in_plain_words(self, term: Callable[[str], mse.Term]) -> mse.Explanation:
+        points = {
+            name: term(name) if setting is None else mse.Term("", constant=setting)
+            for name, setting in self._points_in_use().items()
+        }
+        recruitments = (term("next_recruitment"), term("recruitment"))
+        return PrecautionaryWords(self, term(self.biomass), points, recruitments).explanation()
+
+    @property
+    def highest_rate(self) -> float:
+        """The rate at which a healthy zone that is not constant ends."""
+        return _HIGHEST_RATES[self.healthy] if self.er_max is None else self.er_max
 
     def _follows_trend(self) -> bool:
         """Whether any setting in use differs between rising and falling recruitment."""

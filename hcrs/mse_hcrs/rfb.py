@@ -1,12 +1,13 @@
 """ICES's rfb rule, as S. Fischer's cat3advice describes it. It is not ICES's own text."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 import mse
+from mse_hcrs.words import percent
 
 Positive = Annotated[float, Field(gt=0)]
 _YEARS_POOLED = 5  # of lengths, to find the first length that is caught
@@ -53,9 +54,8 @@ class Rfb(mse.HarvestControlRule):
             if index.values[-1] > memory["trigger"]
             else float(mse.ratio(index.values[-1], memory["trigger"]))
         )
-        m = 0.95 if self.k < 0.2 else 0.90
 
-        change = r * f * b * m
+        change = r * f * b * self._multiplier
         reason = "the index is below its trigger"
         if b == 1:
             limited = float(np.clip(change, *_LIMITS_OF_CHANGE))
@@ -65,6 +65,22 @@ class Rfb(mse.HarvestControlRule):
             reason = "the last advice was 0, and there is no reopen_with"
         memory |= {"advice": last_advice * change, "year": status["year"]}
         return mse.Advice(tac=memory["advice"], reason=reason, notes={"r": r, "f": f, "b": b})
+
+    @property
+    def _multiplier(self) -> float:
+        """The precautionary multiplier m, which is lower for a stock that grows fast."""
+        return 0.95 if self.k < 0.2 else 0.90
+
+    def in_plain_words(self, term: Callable[[str], mse.Term]) -> mse.Explanation:
+        how_often = f"Every {self.years_held} years" if self.years_held > 1 else "Every year"
+        trigger = f"{_TRIGGER_OVER_LOWEST} times its lowest past value"
+        lowest, highest = _LIMITS_OF_CHANGE
+        return mse.Explanation(
+            f"{how_often}, moves the last TAC with the survey's trend and with the length of the "
+            f"fish caught, and takes off {percent(1 - self._multiplier)} for caution. The TAC may "
+            f"fall by {percent(1 - lowest)} or rise by {percent(highest - 1)}. It falls further "
+            f"when the survey is below {self.trigger or trigger}."
+        )
 
     def _first_memory(self, index: Any, lengths: Any, last_tac: float) -> dict[str, float]:
         """Return what is set once, and refuse data on which the rule cannot start."""

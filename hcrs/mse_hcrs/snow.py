@@ -10,6 +10,7 @@ from pydantic import Field
 
 import mse
 from mse import Advice, Mass
+from mse_hcrs import explanations
 from mse_hcrs.shapes import Share, Threshold, Tonnes, ramp
 
 _SURVEYED = {"name": "animals", "survey": True, "when": "this_year"}
@@ -23,7 +24,7 @@ _QUANTITIES = {
 }
 
 
-@mse.rule(vectorized=True, quantities=_QUANTITIES)
+@mse.rule(vectorized=True, quantities=_QUANTITIES, explained_by=explanations.snow_state)
 def snow_state(
     survey_tmb: Tonnes,
     survey_mmb: Tonnes,

@@ -12,6 +12,7 @@ import numpy as np
 
 import mse
 from mse import Advice, Array, ratio
+from mse_hcrs import explanations
 from mse_hcrs.shapes import Blocks, Share, Threshold, Tonnes, block_rate, ramp
 
 LikeMales = Annotated[Array, mse.Unit(like="mmb")]
@@ -23,7 +24,7 @@ def _share_of_males(rate: Array, mmb: Array, closed: Array, cap: Array) -> Advic
     return Advice(tac=np.where(closed, 0.0, rate * mmb), cap=cap)
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.female_ramp)
 def female_ramp(
     mmb: Tonnes,
     mfb: Array,
@@ -40,7 +41,7 @@ def female_ramp(
     return _share_of_males(rate, mmb, female_level < threshold, elm_cap * elm)
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.male_ramp)
 def male_ramp(
     mmb: Tonnes,
     mmb_ave: LikeMales,
@@ -56,7 +57,7 @@ def male_ramp(
     return _share_of_males(rate, mmb, male_level < threshold, elm_cap * elm)
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.abc_share)
 def abc_share(
     abc_legal: Tonnes, mmb: Array, mmb_ave: LikeMales, threshold: Threshold = 0.25
 ) -> Array:
@@ -65,7 +66,7 @@ def abc_share(
     return np.where(male_level < threshold, 0.0, abc_legal)
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.female_dimmer)
 def female_dimmer(
     mmb: Tonnes,
     mmb_ave: LikeMales,
@@ -84,7 +85,7 @@ def female_dimmer(
     return _share_of_males(rate, mmb, male_level < threshold, elm_cap * elm)
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.female_blocks)
 def female_blocks(
     mmb: Tonnes,
     mmb_ave: LikeMales,
@@ -103,7 +104,7 @@ def female_blocks(
     return _share_of_males(rate, mmb, male_level < threshold, elm_cap * elm)
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.elm_share)
 def elm_share(
     elm: Tonnes, mmb: Array, mmb_ave: LikeMales, share: Share = 0.3, threshold: Threshold = 0.25
 ) -> Array:
@@ -112,7 +113,7 @@ def elm_share(
     return np.where(male_level < threshold, 0.0, share * elm)
 
 
-@mse.rule(vectorized=True)
+@mse.rule(vectorized=True, explained_by=explanations.status_quo)
 def status_quo(
     c_msy: Tonnes,
     mmb: Array,

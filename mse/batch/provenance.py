@@ -60,6 +60,8 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
     lags = {name: strategy.management.advice_lag for name, strategy in study.strategies.items()}
     return {
         "title": study.table.title or study.draft.name,
+        "unit": study.table.unit,
+        "descriptions": json.dumps(study.descriptions),
         "seed": study.table.seed,
         "histories": study.table.histories if reads_histories else 0,
         "package_versions": json.dumps(package_versions()),

@@ -11,6 +11,11 @@ from mse.importers.toml_text import toml_text
 from mse.population import Population, Prior, Sampling, Values
 
 USAGE = "Run it with `mse run study.toml`; add `--estimator assessment` to refit every year."
+NO_FISHING = {
+    "label": "No fishing",
+    "description": "Shows what the stock would do without its own fishery.",
+    "rule": "no_fishing",
+}
 _METRICS = (
     "mean_tac",
     "aav",
@@ -19,6 +24,7 @@ _METRICS = (
     "mean_mmb_over_bmsy",
     "p_mmb_below_bmsy",
     "p_mmb_below_msst",
+    "p_catch_above_abc",
     "p_catch_above_ofl",
 )
 
@@ -37,8 +43,12 @@ def study_files(stock: StockFile, head: Mapping[str, Any], comments: list[str]) 
         "years": 50,
         "metrics": [name.replace("mmb", spawning_name(stock.stock)) for name in _METRICS],
         "strategies": {
-            "federal": {"rule": {"name": "tier3", "buffer": buffer}},
-            "no_fishing": {"rule": "no_fishing"},
+            "federal": {
+                "label": "Federal rule",
+                "description": "Takes the most that federal advice allows, less its buffer.",
+                "rule": {"name": "tier3", "buffer": buffer},
+            },
+            "no_fishing": NO_FISHING,
         },
         "model": stock.model,
     }

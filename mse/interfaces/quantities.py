@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mse.common.arrays import Array, read_only
 from mse.common.errors import InputError, unknown
+from mse.interfaces.explanation import TermOf
 from mse.interfaces.functions import Call, FunctionPlugin, PluginFunction
 from mse.interfaces.plugins import Kind, Plugin, summary_of
 from mse.interfaces.settings import YearSpan
@@ -202,6 +203,10 @@ class Average(Quantity):
         period = "Mean for {}-{}".format(*self.years) if self.years else "Long-term mean"
         describes: Describes = "this_year" if self.updating else "fixed"
         return Variable(name, averaged.unit, f"{period}: {averaged.long_name}", describes=describes)
+
+    def plain_name(self, term: TermOf) -> str:
+        period = "{}-{}".format(*self.years) if self.years else "long-term"
+        return f"the {period} average of {term(self.of)}"
 
     def compute(self, status: Status) -> ArrayLike:
         """The mean over its years, or else over the view's own long-term years."""

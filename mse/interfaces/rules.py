@@ -1,10 +1,12 @@
 """Harvest control rules: the abstract class, and the decorator for a rule that is a function."""
 
+import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any, ClassVar, overload
 
+from mse.interfaces.explanation import Explanation, Term, TermOf
 from mse.interfaces.functions import Call, FunctionPlugin, PluginFunction
 from mse.interfaces.plugins import Kind, Plugin
 from mse.interfaces.quantities import Quantity
@@ -19,6 +21,7 @@ ON_REQUEST = (MEMORY, ASSESSMENT_YEAR, VIEW, FORECAST)
 DATA_PREFIX = "data_"  # before a series' name, for where a quantity has that name too
 
 QuantityTables = Mapping[str, Mapping[str, Any]]  # by name, as in a study's `quantities`
+Explainer = Callable[..., Explanation | str]
 
 
 class HarvestControlRule(Plugin):
@@ -75,6 +78,7 @@ class FunctionRule(FunctionPlugin, HarvestControlRule):
     vectorized: bool
     by_year: bool
     defaults: QuantityTables
+    explained_by: Explainer | None = None
 
     def needs(self) -> Collection[str]:
         return self.call.needs
@@ -97,6 +101,19 @@ class FunctionRule(FunctionPlugin, HarvestControlRule):
     def default_quantities(self) -> QuantityTables:
         return self.defaults
 
+    def in_plain_words(self, term: TermOf) -> Explanation | None:
+        if self.explained_by is None:
+            return None
+        call = self.call
+        known = dict(call.parameters)
+        known |= {argument: term(quantity) for argument, quantity in call.inputs.items()}
+        for argument, number in call.constants.items():
+            words = f"{number:,.7g} t" if argument in call.masses else f"{number:,.7g}"
+            known[argument] = Term(words, constant=number)
+        wanted = inspect.signature(self.explained_by).parameters
+        answer = self.explained_by(**{name: known[name] for name in wanted if name in known})
+        return answer if isinstance(answer, Explanation) else Explanation(str(answer))
+
 
 def _build(call: Call, **fields: Any) -> FunctionRule:
     return FunctionRule.model_construct(call=call, **fields)
@@ -111,6 +128,7 @@ def rule(
     vectorized: bool = False,
     by_year: bool = False,
     quantities: QuantityTables | None = None,
+    explained_by: Explainer | None = None,
 ) -> PluginFunction: ...
 @overload
 def rule(
@@ -119,6 +137,7 @@ def rule(
     vectorized: bool = False,
     by_year: bool = False,
     quantities: QuantityTables | None = None,
+    explained_by: Explainer | None = None,
 ) -> Callable[[Callable[..., Any]], PluginFunction]: ...
 def rule(
     function: Callable[..., Any] | None = None,
@@ -128,22 +147,39 @@ def rule(
     vectorized: bool = False,
     by_year: bool = False,
     quantities: QuantityTables | None = None,
+    explained_by: Explainer | None = None,
 ) -> Any:
-    """Make a rule of a function that returns the TAC in tonnes.
+    """Make a harvest control rule of a function that returns the TAC in tonnes, or `Advice`.
 
-    Arguments without a default are the quantities and data series that it needs, or `last_tac`,
-    `year`, `earlier`, `memory`, `assessment_year`, `view` and `forecast`. The others are its
-    parameters.
-    It gets plain numbers, or arrays over replicates if it is `vectorized`.
+        @mse.rule
+        def fixed_rate(mmb, rate=0.15):
+            return rate * mmb
 
-    With `by_year`, each quantity is that of the latest year with a value, and `earlier` holds
-    every calendar year before that one, history included. A year with no value is NaN.
+    The function's arguments without a default are the quantities and data series that it reads,
+    or `last_tac`, `year`, `earlier`, `memory`, `assessment_year`, `view` and `forecast`. The
+    others are its parameters, which a study may set.
 
-    `quantities` defines some that it reads, as a study would. A study's own definitions win.
+    Args:
+        function: The function, when this is used as `@mse.rule` with no options.
+        name: The name by which studies choose the rule; by default, the function's.
+        vectorized: Whether the function takes arrays over replicates, and not plain numbers.
+        by_year: Whether each quantity is that of the latest year with a value, and `earlier` holds
+            every calendar year before that one, history included. A year with no value is NaN.
+        quantities: Definitions, as a study would write them, of some that it reads. A study's own
+            definitions win.
+        explained_by: A function that returns the rule's words for the report, as text or an
+            `Explanation`. It takes any of the rule's arguments by name, with a `Term` for each
+            quantity. Without it, the report gives the rule's docstring and settings.
+
+    Returns:
+        The rule, which can still be called like the function.
+
+    Raises:
+        InputError: The function has no name, or has `*args`, `**kwargs` or an argument `name`.
     """
+    options: dict[str, Any] = {"vectorized": vectorized, "by_year": by_year}
+    options["explained_by"] = explained_by
     if function is None:
-        return partial(
-            rule, name=name, vectorized=vectorized, by_year=by_year, quantities=quantities
-        )
-    build = partial(_build, vectorized=vectorized, by_year=by_year, defaults=quantities or {})
+        return partial(rule, name=name, quantities=quantities, **options)
+    build = partial(_build, defaults=quantities or {}, **options)
     return PluginFunction("rule", function, name, build)

@@ -13,6 +13,10 @@ from mse.population.stock_tables import StockTables
 Factor = Annotated[float, Field(ge=0, le=100)]
 
 
+def _at_share(factor: float) -> str:
+    return f"is at {100 * factor:.4g}% of its usual rate" if factor else "is stopped"
+
+
 class FleetChange(Settings):
     """What changes for one fleet. A new curve replaces only that of its own group of animals."""
 
@@ -48,6 +52,26 @@ class GearChange(Settings):
             change = changes.get(name, FleetChange())
             changes[name] = change.model_copy(update={"bycatch": self.bycatch * change.bycatch})
         return self.model_copy(update={"bycatch": 1.0, "fleets": changes})
+
+    def in_plain_words(self) -> str:
+        """Say what changes, and from when, for the readers of a report."""
+        changes = []
+        if self.legal_size is not None:
+            changes.append(f"the size limit is {self.legal_size:g}")
+        if self.bycatch != 1:
+            changes.append(f"bycatch in other fisheries {_at_share(self.bycatch)}")
+        for name, fleet in self.fleets.items():
+            if fleet.bycatch != 1:
+                changes.append(f"bycatch by {name} {_at_share(fleet.bycatch)}")
+            if fleet.selectivity_shift:
+                way = "larger" if fleet.selectivity_shift > 0 else "smaller"
+                changes.append(f"{name} catches animals {abs(fleet.selectivity_shift):g} {way}")
+            if fleet.selectivity or fleet.retention:
+                changes.append(f"{name} catches or keeps other sizes")
+            if fleet.handling_mortality is not None:
+                changes.append(f"another share of the discards of {name} die")
+        when = f"From {self.from_year}" if self.from_year else "From the start"
+        return f"{when}, {'; '.join(changes) or 'the gear is as it was'}."
 
     def check(self, stock: StockTables) -> None:
         """Refuse a change that lies in the past, or does not suit the stock's sizes or fleets."""

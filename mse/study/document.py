@@ -40,6 +40,7 @@ _PLUGIN_PLACES = (
 _NOT_INHERITED = ("name", "title", "note")
 # The parser's time and memory grow with the square of a dotted key's length.
 _ENDLESS_KEY = re.compile(r"^[ \t\[]*(?:[\w\"' -]+\.){200}", re.MULTILINE)
+_KEYS_THAT_KEEP_WORDS = ("label", "description", "weight", "role")
 _TOO_DEEP = f"tables are nested deeper than the limit, {MAX_NESTING}"
 
 
@@ -63,6 +64,22 @@ def merge(base: Any, change: Any) -> Any:
     if is_renamed or (has_years and only_one_has_file):
         return change
     return base | {key: merge(base.get(key), value) for key, value in change.items()}
+
+
+def _drop_outdated_words(tables: object, changes: object) -> None:
+    """Take the label and description from each strategy or scenario that `changes` would alter.
+
+    "Male ramp, 20%" must not head a rule that now takes 30%. The changes may bring new words.
+    """
+    if not (isinstance(tables, dict) and isinstance(changes, dict)):
+        return
+    for name, change in changes.items():
+        table = tables.get(name)
+        if isinstance(table, dict) and isinstance(change, dict):
+            alterations = {key: change[key] for key in change if key not in _KEYS_THAT_KEEP_WORDS}
+            if merge(table, alterations) != table:
+                table.pop("label", None)
+                table.pop("description", None)
 
 
 def nested(keys: Sequence[str], value: Any) -> Any:
@@ -102,6 +119,8 @@ class Document:
         if isinstance(metrics, list) and all(isinstance(name, str) for name in metrics):
             earlier_metrics = self.values.pop("metrics", {})
             change["metrics"] = _chosen_metrics(metrics, earlier_metrics)
+        for kind in ("strategies", "scenarios"):
+            _drop_outdated_words(self.values.get(kind), change.get(kind))
         for key, value in change.items():
             self.values[key] = merge(self.values.get(key), value)
 

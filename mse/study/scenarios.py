@@ -74,7 +74,13 @@ def _crossed_scenario(study: StudyTable, levels: Mapping[str, str]) -> Scenario:
     """
     tables = [study.factors[factor][level] for factor, level in levels.items()]
     is_reference = all(table.role == "reference" for table in tables)
-    crossed = ScenarioTable(
+    label = None
+    if any(table.label for table in tables):
+        named = zip(tables, levels.values(), strict=True)
+        label = ", ".join(table.label or level for table, level in named)
+    crossed = ScenarioTable.model_construct(
+        label=label,
+        description=" ".join(table.description for table in tables if table.description),
         model=reduce(merge, (table.model for table in tables)),
         weight=math.prod(table.weight for table in tables),
         role="reference" if is_reference else "robustness",

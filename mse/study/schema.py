@@ -37,7 +37,14 @@ def _argument_name(name: str) -> str:
 Name = Annotated[str, AfterValidator(_printable_name)]
 
 
-class ScenarioTable(Settings):
+class ForReaders(Settings):
+    """The words by which a report presents a strategy or a scenario. They decide no number."""
+
+    label: Name | None = None
+    description: Annotated[str, Field(max_length=2000)] = ""
+
+
+class ScenarioTable(ForReaders):
     """A scenario, or one level of a factor: its changes to [model], and how much it counts."""
 
     model: Table = {}
@@ -46,7 +53,7 @@ class ScenarioTable(Settings):
     known: bool = False  # estimators take their assumptions from it, and not from the base
 
 
-class StrategyTable(Management):
+class StrategyTable(Management, ForReaders):
     """A strategy: its rule, and its changes to the study's [estimator] and [management]."""
 
     rule: Table
@@ -61,6 +68,7 @@ class StudyTable(Settings):
     extends: str | None = None
     name: Name | None = None
     title: str = ""
+    question: str = ""
     note: str = ""
     caveats: list[str] = []
     plugins: list[str] = []

@@ -10,7 +10,7 @@ from mse.interfaces.rules import HarvestControlRule
 from mse.management.management import Management
 from mse.study.document import Document, merge
 from mse.study.registry import Registry
-from mse.study.schema import StrategyTable, StudyTable, Table
+from mse.study.schema import ForReaders, StrategyTable, StudyTable, Table
 from mse.study.sweeps import points, with_point
 
 
@@ -23,6 +23,8 @@ class WrittenStrategy:
     estimator: Table
     management: Management
     swept: dict[str, Any]  # its value of each setting that the table sweeps, by dotted key
+    label: str | None
+    description: str
 
 
 def read_strategies(
@@ -70,7 +72,11 @@ def with_ancestors(name: str, tables: dict[str, Table], what: str = "strategy") 
         lineage.append(parent)
     table: Table = {}
     for ancestor in reversed(lineage):
-        table = merge(table, tables[ancestor])
+        # A parent's words for readers would be untrue of a table that changes it.
+        inherited = {
+            key: value for key, value in table.items() if key not in ForReaders.model_fields
+        }
+        table = merge(inherited, tables[ancestor])
     return table
 
 
@@ -116,7 +122,13 @@ def _read_strategy(
         settings["rebuilding"] = plan.model_copy(update={"rule": rebuilding_rule})
     management = Management.model_construct(**settings)
     estimator = merge(study.estimator, checked.estimator)
-    return WrittenStrategy(key, rule, estimator, management, point)
+    label = checked.label
+    if label and point:
+        swept = ", ".join(
+            f"{setting.replace('_', ' ')} {value}" for setting, value in point.items()
+        )
+        label = f"{label}: {swept}"
+    return WrittenStrategy(key, rule, estimator, management, point, label, checked.description)
 
 
 def _chosen(strategies: dict[str, WrittenStrategy], only: list[str]) -> dict[str, WrittenStrategy]:

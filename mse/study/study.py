@@ -16,6 +16,7 @@ from mse.performance.comparison import Design
 from mse.performance.metric import Measure, read_measures
 from mse.study.cautions import doubts_about, warn_of_measure, warn_of_shortcuts, warn_of_strategies
 from mse.study.currency import in_currency_of_target
+from mse.study.descriptions import Descriptions, constants_of, describe_scenario, describe_strategy
 from mse.study.document import merge
 from mse.study.draft import Draft, StudySource, read_draft, study_quantities
 from mse.study.fixed_points import FixedPoints
@@ -46,6 +47,7 @@ class Study:
     quantities: Quantities
     design: Design
     known: Collection[str]  # the scenarios whose changes the estimators are told of
+    descriptions: Descriptions
 
     @property
     def table(self) -> StudyTable:
@@ -122,6 +124,7 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
         quantities=quantities,
         design=Design(_reference_weights(scenario_names, defined), table.baseline),
         known=known,
+        descriptions=_descriptions(draft, trials, scenarios, defined),
     )
 
 
@@ -191,6 +194,23 @@ class _TrialBuilder:
                 try_needs(rule, trial, self._tried)
         with document.at("strategies", strategy_key), plugin_errors():
             self.doubts.setdefault(strategy_key, []).extend(doubts_about(trial))
+
+
+def _descriptions(
+    draft: Draft,
+    trials: Mapping[tuple[str, str], Trial],
+    models: Mapping[str, OperatingModel],
+    scenarios: Mapping[str, Scenario],
+) -> Descriptions:
+    """Put the strategies, and those scenarios that have `models`, into words for the report."""
+    first_scenario, constants = next(iter(models)), constants_of(models.values())
+    strategies = {}
+    for name, written in draft.strategies.items():
+        with draft.document.at("strategies", written.key, "rule"), plugin_errors():
+            trial = trials[first_scenario, name]
+            strategies[name] = describe_strategy(name, written, trial, constants)
+    described = {name: describe_scenario(name, scenarios[name]) for name in models}
+    return {"strategies": strategies, "scenarios": described}
 
 
 def _scenarios_that_change_the_model(

@@ -1,7 +1,7 @@
 """Quantities that a study defines without code, by choosing animals and a moment."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -58,7 +58,16 @@ class Animals(mse.Quantity):
             long_name += f" on the scale of {'the survey' if self.survey is True else self.survey}"
         return mse.Variable(name, _UNITS[self.measure], long_name, describes=self.when)
 
-    def _animals_in_words(self) -> str:
+    def plain_name(self, term: Callable[[str], mse.Term]) -> str:
+        measure = {"biomass": "biomass", "numbers": "number", "mean_weight": "average weight"}
+        animals = self._animals_in_words(in_full=False)
+        if self.size_weights:
+            animals += " (weighted by size)"
+        if self.new_shell != self.old_shell:
+            animals += " (weighted by shell condition)"
+        return f"the {'surveyed ' if self.survey else ''}{measure[self.measure]} of {animals}"
+
+    def _animals_in_words(self, *, in_full: bool = True) -> str:
         """Say which animals count, as in "legal mature males from size 100"."""
         words = ["legal"] if self.legal else []
         if self.maturity:
@@ -68,6 +77,8 @@ class Animals(mse.Quantity):
             words.append(f"from size {self.min_size:g}")
         if self.max_size is not None:
             words.append(f"up to size {self.max_size:g}")
+        if not in_full:
+            return " ".join(words)
         if self.new_shell != 1 or self.old_shell != 1:
             words.append(f"(new shell x {self.new_shell:g}, old shell x {self.old_shell:g})")
         if self.size_weights:

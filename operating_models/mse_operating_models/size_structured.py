@@ -282,6 +282,12 @@ class SizeStructured(Stock, mse.OperatingModel):
         """Return the value that the gear setting at `keys` has before any strategy changes it."""
         return present_gear(self, keys)
 
+    def quantity_in_plain_words(self, name: str) -> str:
+        return labels.ramp_within(name, self)
+
+    def gear_in_plain_words(self) -> str:
+        return self.gear.in_plain_words() if self.gear else ""
+
     def with_draws_of(self, scenario: Self) -> Self:
         """Return this model with the scenario's table of parameter draws.
 

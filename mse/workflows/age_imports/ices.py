@@ -15,6 +15,7 @@ from mse.importers.ices.inputs import read_inputs
 from mse.importers.ices.model import draws_table, model_table, spawning_lag
 from mse.importers.ices.observations import Observations
 from mse.importers.replayed import Figure, refusing_an_invalid_stock
+from mse.importers.study_file import NO_FISHING
 from mse.importers.study_tables import StudyTables
 from mse.importers.toml_text import Assumed
 from mse.interfaces.advice import Advice
@@ -131,8 +132,12 @@ def _management(
             "fixed_tacs": tac if options.tac is None else [options.tac],
         },
         "strategies": {
-            "ices_msy": {"rule": {"name": "ices_msy", "f_msy": f_msy, "b_trigger": b_trigger}},
-            "no_fishing": {"rule": "no_fishing"},
+            "ices_msy": {
+                "label": "ICES's MSY rule",
+                "description": "Aims at the highest lasting catch, and eases off at a low stock.",
+                "rule": {"name": "ices_msy", "f_msy": f_msy, "b_trigger": b_trigger},
+            },
+            "no_fishing": NO_FISHING,
         },
     }
 

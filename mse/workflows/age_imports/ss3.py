@@ -13,6 +13,7 @@ from mse.importers.ss3.checks import Replay
 from mse.importers.ss3.contents import BYCATCH_FLEET, Run
 from mse.importers.ss3.model import Translation
 from mse.importers.ss3.run import read_run
+from mse.importers.study_file import NO_FISHING
 from mse.importers.toml_text import Assumed
 from mse.reference.trajectory import Trajectory
 from mse.workflows.age_imports.written import Imported, as_written
@@ -82,7 +83,14 @@ def _management(translation: Translation, *, has_msy: bool) -> dict[str, Any]:
         "years": 30,
         "metrics": metrics,
         "management": management,
-        "strategies": {"forty_ten": {"rule": rule}, "no_fishing": {"rule": "no_fishing"}},
+        "strategies": {
+            "forty_ten": {
+                "label": "40-10 rule",
+                "description": "The Pacific Council's rule, which eases off at a low stock.",
+                "rule": rule,
+            },
+            "no_fishing": NO_FISHING,
+        },
     }
 
 

@@ -37,7 +37,8 @@ class Candidates:
         self._draft = draft
         self._load = load
         self._untuned = with_ancestors(goal.strategy, draft.table.strategies)
-        self._untuned.pop("like", None)
+        for key in ("like", "label", "description"):
+            self._untuned.pop(key, None)
 
     def parameters(self, point: Point) -> dict[str, float]:
         """Name a point's values. Those that must be whole numbers become integers."""

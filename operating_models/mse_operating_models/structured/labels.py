@@ -20,6 +20,9 @@ _AT_MSY: dict[str, tuple[str, Any]] = {
     "ssb_at_msy": ("B_MSY", "biomass_at_msy"),
     "f_at_msy": ("F_MSY", "fishing_at_msy"),
 }
+_ON_THE_FEDERAL_RAMP = (
+    "ofl", "ofl_retained", "target_ofl_retained", "abc", "abc_retained", "abc_legal",
+)  # fmt: skip
 
 
 def labelled(variable: mse.Variable, stock: Stock, *, has_true_msy: bool) -> mse.Variable:
@@ -65,3 +68,14 @@ def _rate_definition(stock: Stock) -> str:
 
 def _spr_percent(stock: Stock) -> str:
     return f"{100 * stock.reference.spr:g}"
+
+
+def ramp_within(quantity: str, stock: Stock) -> str:
+    """Say how the federal ramp cuts a quantity, if that is the OFL or rests on it."""
+    if quantity not in _ON_THE_FEDERAL_RAMP:
+        return ""
+    return (
+        f"The {'ABC' if 'abc' in quantity else 'OFL'} is cut when the coming spawning biomass is "
+        "forecast to be below the target level, and allows no fishery at or below "
+        f"{100 * stock.reference.beta:g}% of that level."
+    )
