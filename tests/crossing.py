@@ -192,11 +192,18 @@ def never_fished(drawn):
     drawn.set("metrics.never_fished", {"name": "mean", "of": "dynamic_b0"})
 
 
+def industry(drawn):
+    """Two prices that are the same, so that revenue is in step with the landings."""
+    steps = [[0, 2.0], [float(drawn.stock.population.structure.sizes[-2]), 2.0]]
+    drawn.set("metrics.revenue", {"name": "mean_revenue", "price": steps})
+    drawn.set("metrics.effort", {"name": "mean_effort"})
+
+
 # Added years come first, since they move the first projected year.
 FEATURES = (
     added_years, today, recruit_curve, changes, stepped_parameter, draws, scenarios, low_max_f,
     gear, data_lags, schedule, advice_lag, rebuilding, limits, total_tac, model_options,
-    histories, written_limits, ordinary_structure, allocation, never_fished,
+    histories, written_limits, ordinary_structure, allocation, never_fished, industry,
 )  # fmt: skip
 
 

@@ -146,7 +146,7 @@ def _finish(
             f"{assembled.aside:,} finished replicates are outside this study; "
             f"they are kept in {folder.name / folder.units.name}."
         )
-    results, history = read_results(folder.results, with_history=report)
+    results = read_results(folder.results)
     with _open_our_store(folder, assembled) as store:
         if any(results.attrs.get(name) != value for name, value in assembled.attributes.items()):
             raise ReplacedError(folder.results)
@@ -172,7 +172,7 @@ def _finish(
     if report:
         if measured := measured_file(results, study.measures, estimates, metrics.attrs["errors"]):
             summaries[folder.path / MEASURED] = measured
-        summaries[folder.report] = page_of(folder, results, history, study)
+        summaries[folder.report] = page_of(folder, results, study)
     _publish(folder, assembled, summaries)
     return Finished(results, metrics, work, comparison)
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.api.lookup import past_table, shape_table
-from mse.api.results import open_stored
+from mse.api.results import open_run
 from mse.api.run_metrics import design_of, first_measured_year, measures_of, metrics_without_code
 from mse.batch.folder import RunFolder
 from mse.common.errors import InputError, RunError, StudyWarning, warn
@@ -47,14 +47,14 @@ def write_report(run: str | os.PathLike[str], *, plugins: Iterable[Definition] =
             f"{folder.name / 'study.toml'}: it was edited after the run, so a report would not "
             f"say what was run; use `mse run {folder.name}`, which reuses the stored work"
         )
-    stored = open_stored(run, with_history=True)
+    results = open_run(run)
     if changed:
         warn(f"the report will not draw the rules: {', '.join(changed)} changed after the run")
         study = None
     else:
-        study = _study_to_draw(folder, stored.results, plugins)
+        study = _study_to_draw(folder, results, plugins)
     try:
-        page = page_of(folder, stored.results, stored.history, study, plugins)
+        page = page_of(folder, results, study, plugins)
         if not folder.write_own(folder.report, page):
             raise InputError(f"{folder.report}: this file is from elsewhere; move it first")
     except OSError as error:
@@ -82,7 +82,6 @@ def _study_to_draw(
 def page_of(
     folder: RunFolder,
     results: xr.Dataset,
-    history: xr.Dataset,
     study: Study | None,
     plugins: Iterable[Definition] = (),
 ) -> bytes:
@@ -100,7 +99,7 @@ def page_of(
             rule_shapes, past_tacs = shape_table(study), past_table(study)
         run = Run(
             results=results,
-            history=history,
+            history=results.encoding.get("history", xr.Dataset()),
             measures=measures,
             design=design_of(results),
             metrics=metrics,

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -21,13 +20,6 @@ from mse.performance.table import measure_all, measure_by_year
 from mse.study.registry import Definition
 
 
-class Stored(NamedTuple):
-    """What a results.nc holds."""
-
-    results: xr.Dataset
-    history: xr.Dataset  # the years before the projection; empty unless it was asked for
-
-
 def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     """Return the stored results of a run, as `mse.run` returned them.
 
@@ -37,11 +29,6 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     Args:
         path: A run folder, or a results.nc.
     """
-    return open_stored(path).results
-
-
-def open_stored(path: str | os.PathLike[str], *, with_history: bool = False) -> Stored:
-    """Read a run folder's results.nc, or that file itself. Any fault raises `InputError`."""
     file = Path(path)
     if not file.is_file():
         RunFolder(file).manifest()  # refuses what is not a run folder
@@ -49,7 +36,7 @@ def open_stored(path: str | os.PathLike[str], *, with_history: bool = False) -> 
         if not file.exists():
             raise InputError(f"{path}: this run has not finished; see `mse status`")
     try:
-        return Stored(*read_results(file, with_history=with_history))
+        return read_results(file)
     except DamagedError:
         raise InputError(
             f"{file}: this is not a readable results file. If a run wrote it, it is damaged; "

@@ -15,12 +15,13 @@ from typing import Any
 from mse.batch import atomic
 from mse.batch.fingerprint import Fingerprint
 from mse.batch.folder import RunFolder
-from mse.batch.provenance import attributes, history_of
+from mse.batch.provenance import attributes
 from mse.batch.said import Said, said_in
 from mse.batch.store import Store
 from mse.batch.writing import Block, Layout, write_results
 from mse.common.errors import RunError
 from mse.interfaces.variables import RESERVED_NAMES
+from mse.loop.past import history_of
 from mse.study.study import Study
 from mse.study.sweeps import coordinates
 

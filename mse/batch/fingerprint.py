@@ -40,6 +40,9 @@ def _quantities(study: Study, describer: Describer) -> dict[str, dict[str, Facts
         for yardstick in trial.model.yardsticks():
             if yardstick.name in trial.variables:
                 known[yardstick.name] = _FROM_MODEL | _STORED
+        for name, variable in trial.variables.items():
+            if variable.extra and variable.extra not in study.table.outputs:  # a metric reads it
+                known[name] = _FROM_MODEL | _STORED
     return quantities
 
 

@@ -9,12 +9,8 @@ from typing import Any
 
 from mse.batch.code_digest import code_digest, digest_of, module_of
 from mse.batch.fingerprint import Fingerprint
-from mse.common.errors import InputError
 from mse.common.version import NUMERICS, own_version
 from mse.interfaces.plugins import Plugin
-from mse.interfaces.quantities import Status
-from mse.loop.guards import raise_if_out_of_memory
-from mse.loop.trial import Trial
 from mse.study.study import Study
 from mse.study.user_modules import is_ours
 
@@ -77,27 +73,3 @@ def attributes(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
         # Results without this mark hold rule_tac after the cap, so their tac_limit hides it.
         "rule_tac_before_cap": 1,
     }
-
-
-def history_of(trial: Trial) -> dict[str, dict[int, float]]:
-    """The model's records, and the true quantities of the same years, by name and year."""
-    model = trial.model
-    history = {name: dict(series) for name, series in model.history().records.items()}
-    truth = model.truth(model.start(1), trial.years.start)
-    names = [
-        name
-        for name, (variable, _) in trial.true_quantities.items()
-        if variable.describes == "last_year"
-    ]
-    for year in history.get("retained_catch", ()):
-        try:
-            status = Status(truth.as_of(year + 1), trial.true_quantities, 1, {})
-        except InputError:
-            continue
-        for name in names:
-            try:
-                history.setdefault(name, {})[year] = float(status[name][0])
-            except Exception as error:
-                # A quantity need not be defined for the past; it is then left out.
-                raise_if_out_of_memory(error)
-    return history

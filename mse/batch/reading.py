@@ -17,6 +17,7 @@ from mse.batch.checksum import last_line, verify_checksum
 from mse.batch.netcdf import HDF5_ERRORS, RESULT_DIMENSIONS, check_format, small_cache, unreadable
 from mse.common.arrays import Array
 from mse.common.errors import InputError
+from mse.performance.labelled_inputs import keep_history
 
 _LOADED_WHOLE_BYTES = 200_000_000
 
@@ -105,8 +106,16 @@ def _open_dataset(source: _Source) -> xr.Dataset:
     return results if is_large else results.load()
 
 
-def read_results(path: Path, *, with_history: bool = False) -> tuple[xr.Dataset, xr.Dataset]:
-    """Return the results in the file at `path`, and its history, which is empty unless asked for.
+def _read_history(path: Path) -> xr.Dataset:
+    """Return the file's historical years. One that another program has saved may have none."""
+    with NetCDF4DataStore.open(str(path)) as store:  # type: ignore[no-untyped-call]
+        if "history" not in store.ds.groups:
+            return xr.Dataset()
+    return xr.load_dataset(path, group="history", decode_times=False, decode_timedelta=False)
+
+
+def read_results(path: Path) -> xr.Dataset:
+    """Return the results in the file at `path`. They carry their history, for `past_of`.
 
     Raises `DamagedError` if the file is damaged, and `ReplacedError` if another run replaces it
     meanwhile.
@@ -114,17 +123,14 @@ def read_results(path: Path, *, with_history: bool = False) -> tuple[xr.Dataset,
     with path.open("rb") as file:
         source = _Source(path.absolute(), _identity(file))
     has_checksum = verify_checksum(path)
-    history = xr.Dataset()
     try:
         results = _open_dataset(source)
-        if with_history:
-            history = xr.load_dataset(
-                path, group="history", decode_times=False, decode_timedelta=False
-            )
+        if history := _read_history(path):
+            keep_history(results, history)
     except InputError:
         raise
     except HDF5_ERRORS as error:
         source.check_unchanged()  # which would explain the error
         raise unreadable(path, error, has_checksum=has_checksum) from error
     source.check_unchanged()  # so all that was read came from one file
-    return results, history
+    return results

@@ -13,7 +13,7 @@ Describes = Literal["last_year", "this_year", "fixed"]
 RESERVED_NAMES = (
     "scenario", "strategy", "replicate", "year", "estimator", "saw_truth", "history", "work"
 )  # fmt: skip
-Extra = Literal["numbers", "data", "diagnostics"]
+Extra = Literal["numbers", "data", "diagnostics", "landings"]
 # What a variable is to reports, look-up tables and metrics, whatever its name (docs/plugins.md).
 Role = Literal[
     "biomass",
@@ -33,11 +33,11 @@ class Variable:
     """The name, unit and meaning of a value that a model gives or a run stores.
 
     Masses have the unit "t". A `flag` is true or false; `codes` name the values 0, 1, ...
-    An `extra` variable is stored only when the study's `outputs` ask for it. `axes` labels any
-    dimensions beyond replicate and year. A `label`, such as "B_MSY", is the short name that
-    headings and axes give a reference point. A `role`, such as "target_biomass", tells figures
-    and look-up tables what the variable is. A model's record that `gives_way` is not stored if the
-    study has a quantity of that name.
+    An `extra` variable is stored only when the study's `outputs` ask for it, or a metric reads it.
+    `axes` labels any dimensions beyond replicate and year. A `label`, such as "B_MSY", is the short
+    name that headings and axes give a reference point. A `role`, such as "target_biomass", tells
+    figures and look-up tables what the variable is. A model's record that `gives_way` is not stored
+    if the study has a quantity of that name.
     """
 
     name: str

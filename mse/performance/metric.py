@@ -17,9 +17,11 @@ from mse.interfaces.plugins import Kind, summary_of
 from mse.interfaces.settings import Settings, YearSpan
 from mse.interfaces.variables import Variable
 from mse.performance.beliefs import ADVICE_LAG
+from mse.performance.labelled_inputs import past_needs
 
 Summary = Literal["mean", "median", "whole"]
 Better = Literal["higher", "lower"]
+UnitOrFunction = str | Callable[[Mapping[str, Any]], str] | None
 # Annotations for arguments that read stored variables: in tonnes, and in the unit of `of`.
 Tonnes = Annotated[Array, Unit("t")]
 LikeOf = Annotated[Array, Unit(like="of")]
@@ -49,10 +51,11 @@ class Metric(FunctionPlugin):
         return summary_of(self.call.function)
 
 
-def _build(call: Call, heading: str | None, **fields: Any) -> Metric:
+def _build(call: Call, heading: str | None, unit: UnitOrFunction, **fields: Any) -> Metric:
     """Make a `Metric`. Its heading is by default its docstring's summary, or else its name."""
     heading = heading or summary_of(call.function).rstrip(".") or call.name
-    return Metric.model_construct(call=call, heading=heading, **fields)
+    unit = unit({**call.inputs, **call.parameters}) if callable(unit) else unit
+    return Metric.model_construct(call=call, heading=heading, unit=unit, **fields)
 
 
 @overload
@@ -61,7 +64,7 @@ def metric(
     /,
     *,
     name: str | None = None,
-    unit: str | None = "1",
+    unit: UnitOrFunction = "1",
     heading: str | None = None,
     summary: Summary = "mean",
     codes: tuple[str, ...] = (),
@@ -72,7 +75,7 @@ def metric(
 def metric(
     *,
     name: str | None = None,
-    unit: str | None = "1",
+    unit: UnitOrFunction = "1",
     heading: str | None = None,
     summary: Summary = "mean",
     codes: tuple[str, ...] = (),
@@ -84,22 +87,42 @@ def metric(
     /,
     *,
     name: str | None = None,
-    unit: str | None = "1",
+    unit: UnitOrFunction = "1",
     heading: str | None = None,
     summary: Summary = "mean",
     codes: tuple[str, ...] = (),
     better: Better | None = None,
     from_start: bool = False,
 ) -> Any:
-    """Make a metric of a function of stored variables, each given as (replicate, year).
+    """Make a metric of a function of stored variables.
 
-    It returns values by replicate, or by replicate and year; mask any that should not count.
-    They are pooled by the `summary`. Tables show the unit "probability" or "fraction" as a
-    percentage; None takes the unit of the first argument. A heading may hold `{parameter}`,
-    and `{argument|word}` for the label of the variable that it reads, or the word if it has none.
-    With `summary="whole"` it gets all the replicates at once, and returns one number. Tables show
-    the values 0, 1, ... as the words in `codes`. Worst cases need to know which is `better`.
-    One that is `from_start` gets every year up to its window's last, whatever the burn-in.
+        @mse.metric(unit="probability", better="lower")
+        def small_tac(tac, least=500.0):
+            return tac < least
+
+    Each argument without a default is the stored variable of that name, as an array of (replicate,
+    year). One that also has classes, such as `landings_by_class`, comes as an xarray DataArray. An
+    argument `past_NAME` gets the history of NAME, as a pandas Series by year. The function returns
+    values by replicate, or by replicate and year. Mask any that should not count.
+
+    Args:
+        function: The function, when this is used as `@mse.metric` with no options.
+        name: The name by which studies choose the metric; by default, the function's.
+        unit: The unit of its values, or a function from its settings to that unit. Tables show
+            "probability" and "fraction" as percentages. None takes the first argument's unit.
+        heading: Its heading in tables. It may hold `{parameter}`, and `{argument|word}` for the
+            label of the variable that an argument reads, or the word if that has none.
+        summary: How its values are pooled: "mean" or "median". With "whole" the function gets all
+            the replicates at once, and returns one number.
+        codes: Words that tables show for the values 0, 1, and so on.
+        better: "higher" or "lower". Worst cases, regrets and the report need it.
+        from_start: Whether it gets every year up to its window's last, whatever the burn-in.
+
+    Returns:
+        The metric, which can still be called like the function.
+
+    Raises:
+        InputError: `summary` or `better` is not one of its choices.
     """
     if summary not in get_args(Summary):
         raise InputError(unknown("summary", summary, get_args(Summary)))
@@ -215,8 +238,7 @@ class Measure:
                 if (getattr(self.display, key) or 0) > 1:
                     raise SettingError([key], "is a probability, so write 0.05 for 5%")
 
-        readable = [name for name, variable in variables.items() if not variable.axes]
-        readable += ["year", ADVICE_LAG]
+        readable = [*variables, "year", ADVICE_LAG, *past_needs(self.metric.call, variables)]
         for name in needs:
             if name not in readable:
                 raise InputError(f"it reads an {unknown('variable', name, readable)}")

@@ -13,6 +13,7 @@ from mse.loop.guards import same_directory
 from mse.loop.trial import Strategy, Trial
 from mse.performance.assessment import MOHNS_RHO
 from mse.performance.comparison import Design
+from mse.performance.labelled_inputs import try_labelled
 from mse.performance.metric import Measure, read_measures
 from mse.study.cautions import doubts_about, warn_of_measure, warn_of_shortcuts, warn_of_strategies
 from mse.study.currency import in_currency_of_target
@@ -108,6 +109,7 @@ def load_study(source: StudySource, plugins: Iterable[Definition] = (), **change
 
     years = next(iter(trials.values())).years
     measures = _completed_measures(draft, measures, variables, years, fixed_points)
+    _try_labelled_measures(draft, measures, trials)
     _check_objective(draft, measures)
     warn_of_strategies(builder.doubts)
     warn_of_shortcuts(trials)
@@ -254,6 +256,17 @@ def _completed_measures(
             measure = fixed_points.written_into(measure, variables)
         completed[name] = measure.labelled(labels)
     return completed
+
+
+def _try_labelled_measures(
+    draft: Draft, measures: Mapping[str, Measure], trials: Mapping[tuple[str, str], Trial]
+) -> None:
+    """Refuse a metric whose settings do not suit some scenario's classes or history."""
+    one_of_each_scenario = {scenario: trial for (scenario, _), trial in trials.items()}
+    for name, measure in measures.items():
+        with draft.document.at("metrics", name), plugin_errors():
+            for trial in one_of_each_scenario.values():
+                try_labelled(measure.metric.call, trial)
 
 
 def _check_objective(draft: Draft, measures: Mapping[str, Measure]) -> None:

@@ -62,7 +62,7 @@ def make_trial(
         *_quantity_variables(reported, [*measured, *of_truth], strategy.estimator, truth, seen),
         *(_as_data(name, one_series) for name, one_series in series.items()),
     ]
-    variables = _stored_variables(declared, study.outputs)
+    variables = _stored_variables(declared, study.outputs, measured)
     return Trial(
         model=model,
         strategy=strategy,
@@ -325,17 +325,18 @@ def _as_data(name: str, series: DataSeries) -> Variable:
 
 
 def _stored_variables(
-    declared: Iterable[Variable], outputs: Collection[str]
+    declared: Iterable[Variable], outputs: Collection[str], measured: Collection[str]
 ) -> dict[str, Variable]:
     """Return the variables to store, by name, and refuse names that clash.
 
-    A variable that is an extra is stored only if the study's `outputs` ask for its kind.
+    A variable that is an extra is stored only if the study's `outputs` ask for its kind, or it is
+    `measured` by a metric.
     """
     variables: dict[str, Variable] = {}
     for variable in declared:
         if variable.name in variables or variable.name in RESERVED_NAMES:
             raise InputError(f"two results would be called {variable.name!r}; rename one")
-        if variable.extra is None or variable.extra in outputs:
+        if variable.extra is None or variable.extra in outputs or variable.name in measured:
             variables[variable.name] = variable
     axes = {axis for variable in variables.values() for axis in variable.axes}
     if clashes := sorted(axes & variables.keys()):

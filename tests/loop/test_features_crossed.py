@@ -220,6 +220,14 @@ def assert_gaps_have_reasons(results, drawn):
         uncapped = 0.3 * results.ssb_seen
         np.testing.assert_allclose(results.rule_tac.values[usual], uncapped.values[usual])
 
+    if "industry" in drawn.features:
+        landings = results.landings_by_class.sum(results.landings_by_class.dims[-2:])
+        np.testing.assert_allclose(landings, results.retained_catch, rtol=1e-9)
+        table = mse.performance_table(results).set_index("metric").value
+        expected = 2e-3 * results.retained_catch.mean(["replicate", "year"])
+        np.testing.assert_allclose(table[["revenue"]], expected)
+        assert (table[["effort"]] >= 0).all()
+
     counts_all = "total_tac" in drawn.features
     catch = results.total_catch if counts_all else results.retained_catch
     aim = results.tac + results.get("implementation_error", 0 * results.tac).fillna(0)

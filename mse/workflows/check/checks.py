@@ -21,6 +21,7 @@ from mse.loop.ruling import ask
 from mse.loop.simulation import Outcome, simulate
 from mse.loop.trial import Recipes, Trial
 from mse.performance.beliefs import ADVICE_LAG
+from mse.performance.labelled_inputs import Labels
 from mse.performance.metric import Measure
 from mse.study.refusals import first_known
 from mse.workflows.check import watching
@@ -236,7 +237,7 @@ def _metric_inputs(measure: Measure, sample: Outcome, trial: Trial) -> dict[str,
     lag = np.full(calendar.shape, trial.strategy.management.advice_lag)
     stored = {ADVICE_LAG: lag} | sample.arrays | {"year": calendar}
     inputs = {}
-    for name in measure.metric.needs():
+    for name in filter(stored.__contains__, measure.metric.needs()):  # the rest are of the past
         is_flag = name in trial.variables and trial.variables[name].flag
         values = stored[name].astype(bool) if is_flag else stored[name]
         # More rows, with other values, make a block even of a sample of one replicate.
@@ -250,12 +251,13 @@ def check_metric(watcher: Watcher, measure: Measure, sample: Outcome, trial: Tri
     metric = measure.metric
     is_whole = metric.summary == "whole"
     inputs = _metric_inputs(measure, sample, trial)
+    call = Labels.in_trial(metric.call, trial).around(metric.call)
 
     def answer(promise: str, given: dict[str, Any]) -> Any:
         watcher.begin(promise)
         copies = {name: array.copy() for name, array in given.items()}
         with np.errstate(all="ignore"):
-            values = watcher.call(metric, "the metric", metric.call, copies)
+            values = watcher.call(metric, "the metric", call, copies)
         if is_whole and np.ndim(values):
             watcher.note_error(metric, "it should return one number")
         elif not is_whole and np.shape(values)[:1] != (len(next(iter(given.values()))),):

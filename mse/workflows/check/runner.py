@@ -15,6 +15,7 @@ from mse.interfaces.plugins import Plugin
 from mse.loop.histories import UnfittedHistory
 from mse.loop.trial import Trial
 from mse.performance.beliefs import ADVICE_LAG
+from mse.performance.labelled_inputs import past_needs
 from mse.study.study import Study
 from mse.workflows.check import checks
 from mse.workflows.check.cost import Cost, cost_of
@@ -113,7 +114,8 @@ def _check_trials(watcher: Watcher, study: Study, trials: list[Trial]) -> None:
             continue
         available = {"year", ADVICE_LAG, *sample.arrays}
         for name, measure in list(unchecked_measures.items()):
-            if available.issuperset(measure.metric.needs()):
+            past = past_needs(measure.metric.call, study.variables)
+            if available.union(past).issuperset(measure.metric.needs()):
                 checks.check_metric(watcher, measure, sample, trial)
                 del unchecked_measures[name]
 

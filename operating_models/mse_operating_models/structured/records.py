@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -67,6 +68,14 @@ def variables(population: Population) -> list[Variable]:
         Variable(
             "numbers", "millions", "Numbers at the start of the year", extra="numbers", axes=axes
         ),
+        Variable(
+            "landings_by_class",
+            "t",
+            f"Retained catch of each directed fleet, by {structure.axis}",
+            extra="landings",
+            axes={"fleet": list(population.directed_fleets), structure.axis: axes[structure.axis]},
+            gives_way=True,
+        ),
     ]
 
 
@@ -114,6 +123,18 @@ def _catches(population: Population, fished: FishedYear) -> dict[str, Array]:
             record[f"dead_discards_{name}_{sex}"] += discards
             record["total_catch"] += discards
     return dict(record)
+
+
+def landings_by_class(population: Population, fished: FishedYear) -> Array:
+    """Return the directed fleets' retained catch in tonnes, as (row, fleet, class)."""
+    landings: dict[str, Any] = dict.fromkeys(population.directed_fleets, 0.0)
+    for one in fishing_of(population, fished.rates):
+        name = population.fleets[one.fleet]
+        if name in landings:
+            by_cell = exposed_in(fished.path, one.season) * one.kept_tonnes
+            by_class = by_cell.sum(axis=(-3, -2))  # over sexes and stages
+            landings[name] = landings[name] + fished.capture_rates[..., one.fleet, None] * by_class
+    return np.stack(list(landings.values()), axis=-2)
 
 
 def killed_by(population: Population, record: Mapping[str, Array], fleet: str) -> Array:
