@@ -10,13 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from mse.api.execution import execute
+from mse.api.execution import Finished, execute
 from mse.api.options import study_changes
 from mse.batch.output import check_folder, publish
 from mse.batch.progress import Reporter
 from mse.batch.provenance import package_versions
 from mse.common.errors import StudyWarning
 from mse.loop.guards import same_directory
+from mse.performance.comparison import ACROSS
 from mse.report.csv_text import to_csv
 from mse.study.draft import StudySource
 from mse.study.registry import Definition
@@ -86,11 +87,22 @@ def tune(
 
 
 def _run_for_metrics(study: Study, *, jobs: int | None) -> pd.DataFrame:
-    """Run a study quietly in a temporary folder, and return the rows of its metrics.csv."""
+    """Run a study quietly in a temporary folder, and return its metrics and their means."""
     with tempfile.TemporaryDirectory() as folder:
         finished = execute(study, Path(folder), jobs=jobs, progress=False, report=False)
     assert finished is not None  # only a shard can end unfinished
-    return finished.metrics
+    return pd.concat([finished.metrics, _weighted_means(finished)], ignore_index=True)
+
+
+def _weighted_means(finished: Finished) -> pd.DataFrame:
+    """Return each metric's mean over the reference scenarios, in the columns of metrics.csv.
+
+    They come from the comparison, whose errors allow for the draws that the scenarios share.
+    """
+    metrics, comparison = finished.metrics, finished.comparison
+    if metrics["scenario"].nunique() == 1:
+        return metrics.assign(scenario=ACROSS)
+    return comparison[comparison["statistic"] == "weighted_mean"][metrics.columns]
 
 
 def _output_files(tuned: Tuned) -> dict[str, bytes]:

@@ -326,3 +326,24 @@ def test_any_rule_has_a_shape():
     assert [zone.get_x() for zone in panel.patches] == pytest.approx([0, 15.146, 30.292], rel=0.02)
     with pytest.raises(mse.InputError, match="not a mass that grows in step"):
         mse.lookup("tanner", strategies="HCR2_1", biomass="bmsy")
+
+
+@pytest.mark.slow
+def test_a_limit_may_be_on_the_weighted_mean_as_well_as_on_the_worst():
+    scenarios = {"base": {"weight": 9}, "harsh": {"model": {"loss": 0.3}}}
+
+    def tuned_within(**limit):
+        study = question(evaluations=30, limits={"highest_risk": limit}) | {"scenarios": scenarios}
+        return mse.tune(study, jobs=1, progress=False)
+
+    weighted = tuned_within(weighted_at_most=0.05)
+    winner = weighted.winners.iloc[0]
+    assert winner.highest_risk == pytest.approx(0.05, abs=0.01)
+    risks = weighted.confirmation.query("strategy == 'tuned' and metric == 'highest_risk'").value
+    assert risks.max() > 0.05
+    assert weighted.limits.value.item() == pytest.approx(np.average(risks, weights=[9, 1]))
+    assert "in the weighted mean" in tune_text(weighted)
+
+    both = tuned_within(weighted_at_most=0.05, at_most=0.06)
+    assert list(both.limits.scenario) == ["base", "harsh", "(all)"]
+    assert both.winners.highest_risk_worst.item() <= 0.06 < risks.max()

@@ -11,6 +11,7 @@ from mse.common.errors import InputError, SettingError
 from mse.common.input_limits import MAX_REPLICATES, MAX_STRATEGIES
 from mse.common.mass import to_tonnes
 from mse.interfaces.settings import Settings
+from mse.performance.comparison import ACROSS
 from mse.study.sweeps import flattened
 
 
@@ -35,15 +36,20 @@ Names = Annotated[list[str], BeforeValidator(_as_list)]
 
 
 class Limit(Settings):
-    """The limits on a metric. Each is a number, or names a strategy whose value is the limit."""
+    """The limits on a metric. Each is a number, or names a strategy whose value is the limit.
+
+    A plain limit must hold in every reference scenario, and a weighted one in their weighted mean.
+    """
 
     at_most: Level = None
     at_least: Level = None
+    weighted_at_most: Level = None
+    weighted_at_least: Level = None
 
     @model_validator(mode="after")
     def _check_one_is_given(self) -> Self:
-        if self.at_most is None and self.at_least is None:
-            raise InputError("give at_most or at_least")
+        if all(level is None for _, level in self):
+            raise InputError("give at_most or at_least, or the same with weighted_ before it")
         return self
 
 
@@ -60,6 +66,7 @@ class Bound(NamedTuple):
     metric: str
     sign: int  # 1 for at most, -1 for at least
     level: float | str  # a number, or the name of the strategy whose value is the limit
+    is_weighted: bool = False  # it bounds the mean over the scenarios, and not each of them
 
     @property
     def side(self) -> str:
@@ -149,12 +156,12 @@ class Goal(Settings):
         return dict.fromkeys(self.maximize, -1) | dict.fromkeys(self.minimize, 1)
 
     def bounds(self) -> Iterator[Bound]:
-        """Yield each `at_most` and each `at_least` of the limits."""
+        """Yield each side of each of the limits."""
         for metric, limit in self.limits.items():
-            if limit.at_most is not None:
-                yield Bound(metric, sign=1, level=limit.at_most)
-            if limit.at_least is not None:
-                yield Bound(metric, sign=-1, level=limit.at_least)
+            for key, level in limit:
+                if level is not None:
+                    sign = 1 if key.endswith("at_most") else -1
+                    yield Bound(metric, sign, level, is_weighted=key.startswith("weighted"))
 
     @property
     def baselines(self) -> list[str]:
@@ -163,13 +170,15 @@ class Goal(Settings):
         return list(dict.fromkeys([self.strategy, *named]))
 
     def standings(self, metrics: pd.DataFrame, baselines: pd.DataFrame) -> list[Standing]:
-        """Compare one strategy's `metrics` with every bound, in every scenario.
+        """Compare one strategy's `metrics` with every bound, in each scenario or in their mean.
 
-        Both tables are like metrics.csv. `baselines` holds the strategies that the limits name.
+        Both tables are like metrics.csv, with the weighted means under the scenario `ACROSS`.
+        `baselines` holds the strategies that the limits name.
         """
         standings = []
         for bound in self.bounds():
-            for row in metrics[metrics["metric"] == bound.metric].to_dict("records"):
+            is_judged = (metrics["scenario"] == ACROSS) == bound.is_weighted
+            for row in metrics[is_judged & (metrics["metric"] == bound.metric)].to_dict("records"):
                 limit = bound.limit_in(row["scenario"], baselines)
                 standings.append(
                     Standing(bound, row["scenario"], limit, row["value"], row["se"], row["unit"])
@@ -183,7 +192,8 @@ class Goal(Settings):
         """
         columns: dict[str, Any] = {}
         # Each metric's worst standing comes last, and overwrites the others.
-        for standing in sorted(self.standings(metrics, baselines), key=Standing.badness):
+        by_scenario = [one for one in self.standings(metrics, baselines) if one.scenario != ACROSS]
+        for standing in sorted(by_scenario, key=Standing.badness):
             columns[f"{standing.bound.metric}_worst"] = standing.value
             columns[f"{standing.bound.metric}_worst_scenario"] = standing.scenario
         return dict(sorted(columns.items()))

@@ -56,11 +56,12 @@ class Tuned:
         """Return the column by which the search judged an objective or a limited metric.
 
         With several scenarios, a limit is judged in the worst, and an objective by their mean.
+        So is a metric whose only limits are weighted ones.
         """
         label = self.labels.get(name, Label(name, "1"))
         is_metric = name in self.labels and name not in self.about["sought"]
         if len(self.about["scenarios"]) == 1 or not is_metric:
             return JudgedColumn(name, label.heading, label.unit)
-        if as_limit:
+        if as_limit and f"{name}_worst" in self.trials:
             return JudgedColumn(f"{name}_worst", f"{label.heading}, worst scenario", label.unit)
         return JudgedColumn(name, f"{label.heading}, weighted mean", label.unit)

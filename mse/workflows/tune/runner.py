@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mse.common.errors import InputError, RunError, SettingError, unknown
+from mse.performance.comparison import ACROSS
 from mse.study.study import Study
 from mse.workflows.tune.candidates import Candidates, LoadStudy
 from mse.workflows.tune.config import Goal, Standing
@@ -21,7 +22,8 @@ _NOISE = 2  # standard errors
 class Tuner:
     """Answers a study's `[tune]` table. Making one checks the table, and `run` does the search.
 
-    `measure` runs a study and returns its metrics, as in metrics.csv. `say` reports progress.
+    `measure` runs a study and returns its metrics, as in metrics.csv, followed by their weighted
+    means under the scenario `ACROSS`. `say` reports progress.
     `confirm_with` is an estimator for the confirmation, in place of the table's.
     """
 
@@ -39,6 +41,8 @@ class Tuner:
         self.goal = _read_goal(as_written)
         self._sought_parameters = _sought_parameters(self.goal, as_written.measures)
         self._weights = _scenario_weights(load({}, self.goal.baselines))
+
+        _check_weighted_limits(self.goal, as_written, self._weights)
 
         load = partial(load, scenarios=list(self._weights))
         self._candidates = Candidates(self.goal, self._draft, load)
@@ -86,7 +90,7 @@ class Tuner:
             goal=goal,
             trials=self._trials_table(search),
             winners=self._winners_table(winners),
-            confirmation=confirmation,
+            confirmation=_by_scenario(confirmation),
             limits=limits,
             strategies=self._candidates.as_toml(winners),
             labels=self._labels(),
@@ -138,6 +142,7 @@ class Tuner:
 
     def _weighted_means(self, metrics: pd.DataFrame) -> dict[str, float]:
         """Average each of one strategy's metrics over the scenarios, by their weights."""
+        metrics = _by_scenario(metrics)
         shares = metrics["scenario"].map(self._weights) / sum(self._weights.values())
         weighted = shares * metrics["value"]
         means = weighted.groupby(metrics["metric"], sort=False).sum(skipna=False)
@@ -265,6 +270,17 @@ def _read_goal(study: Study) -> Goal:
     return goal
 
 
+def _check_weighted_limits(goal: Goal, study: Study, weights: Mapping[str, float]) -> None:
+    """Refuse a limit on a weighted mean that there is not."""
+    for bound in goal.bounds():
+        if bound.is_weighted and len(weights) > 1:
+            with study.draft.document.at("tune", "limits", bound.metric):
+                if study.measures[bound.metric].metric.codes:
+                    raise InputError("its values stand for words, which have no weighted mean")
+                if not any(study.design.weights.values()):
+                    raise InputError("no reference scenario has a weight, so there is no mean")
+
+
 def _sought_parameters(goal: Goal, metrics: Collection[str]) -> list[str]:
     """List the objectives that are parameters. A name that is also a metric's means the metric."""
     return [key for key in goal.parameters if key in goal.objectives and key not in metrics]
@@ -296,6 +312,11 @@ def _evenly_thinned(points: list[Point], most: int) -> list[Point]:
 
 def _of_strategy(metrics: pd.DataFrame, name: str) -> pd.DataFrame:
     return metrics[metrics["strategy"] == name]
+
+
+def _by_scenario(metrics: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of single scenarios, without the weighted means."""
+    return metrics[metrics["scenario"] != ACROSS]
 
 
 def _verdict(standing: Standing) -> str:

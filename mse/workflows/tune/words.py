@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from mse.performance.comparison import ACROSS
 from mse.report.columns import wrap
 from mse.report.metric_columns import formatted
 from mse.report.text_tables import Column, Rows, TitledTable, rows_of, table_text
@@ -46,7 +47,8 @@ def opening(tuned: "Tuned") -> str:
     limits = []
     for bound in goal.bounds():
         level = f"that of {bound.level}" if isinstance(bound.level, str) else f"{bound.level:g}"
-        limits.append(f"{bound.metric} {bound.side} {level}")
+        where = " in the weighted mean" if bound.is_weighted else ""
+        limits.append(f"{bound.metric} {bound.side} {level}{where}")
 
     text = f"Tuned {', '.join(goal.parameters)} of {goal.strategy}"
     text += f" for the {' against the '.join(aims)}"
@@ -56,7 +58,9 @@ def opening(tuned: "Tuned") -> str:
     scenario_count = len(tuned.about["scenarios"])
     if scenario_count > 1:
         text += f" An objective is a weighted mean over {scenario_count} scenarios"
-        text += ", and a limit must hold in the worst of them." if limits else "."
+        kinds = {bound.is_weighted for bound in goal.bounds()}
+        which = "any other limit" if True in kinds else "a limit"
+        text += f", and {which} must hold in the worst of them." if False in kinds else "."
     return text
 
 
@@ -176,7 +180,9 @@ def _search_rows(tuned: "Tuned") -> Rows:
         columns.append(Column(key, cells))
     sought_metrics = [name for name in goal.objectives if name not in tuned.about["sought"]]
     judged_columns = [tuned.judged(name, as_limit=False) for name in sought_metrics]
-    judged_columns += [tuned.judged(name, as_limit=True) for name in goal.limits]
+    judged_columns += [
+        tuned.judged(bound.metric, as_limit=not bound.is_weighted) for bound in goal.bounds()
+    ]
     for judged in dict.fromkeys(judged_columns):  # a metric may be both sought and limited
         values = strategies[judged.column]
         columns.append(_metric_column(judged.heading, judged.unit, values, tuned.about["unit"]))
@@ -213,7 +219,6 @@ def _nearest_rows(tuned: "Tuned") -> Rows:
         numbers = [limit["limit"], limit["value"]]
         column = _metric_column(label.heading, label.unit, numbers, tuned.about["unit"])
         needed, reached = column.cells
-        rows.append(
-            [f"{column.heading}, {limit['scenario']}", f"{limit['side']} {needed}", reached]
-        )
+        where = "weighted mean" if limit["scenario"] == ACROSS else limit["scenario"]
+        rows.append([f"{column.heading}, {where}", f"{limit['side']} {needed}", reached])
     return rows
