@@ -1,6 +1,8 @@
 """Matplotlib figures of runs, rules, sweeps, searches and reference points (docs/report.md)."""
 
+import contextlib
 import json
+from collections.abc import Mapping
 
 import pandas as pd
 import xarray as xr
@@ -8,11 +10,13 @@ from matplotlib.figure import Figure
 
 from mse.api.run_metrics import first_measured_year, measures_of
 from mse.common.errors import InputError, unknown
+from mse.performance.comparison import ACROSS, reference_shares
 from mse.performance.metric import Measure
-from mse.performance.table import measure_all, measure_by_year
-from mse.report import run_figures
+from mse.performance.summaries import Estimate
+from mse.performance.table import measure_all, measure_by_year, weighted_rows
+from mse.report import run_figures, series
 from mse.report.figures import heat_map, risk_lines, rule_shapes
-from mse.report.run_figures import estimates, kobe, over_time, past_tacs
+from mse.report.run_figures import estimates, kobe, past_tacs, unit_of, with_scenarios_named
 from mse.workflows.refpoints.figures import (
     harvest_rates,
     stock_status,
@@ -52,52 +56,93 @@ _STORED_RISKS = (
 _USUAL_THRESHOLD = 0.05
 
 
-def trade_off(results: xr.Dataset, x: str, y: str, *, unit: str = "t") -> Figure:
-    """Draw each strategy as a point by two of the study's metrics, with the frontier of the best.
-
-    An unknown metric, or results with several scenarios, raise `InputError`.
+def over_time(results: xr.Dataset, variable: str, *, unit: str | None = None) -> Figure:
+    """Draw a variable's history, its median and 90% band, and the levels by which it is judged.
 
     Args:
-        results: The results of one scenario, such as `results.sel(scenario="base")`.
+        results: What `mse.run` or `mse.open_run` returned, or any part of it. Several scenarios
+            are pooled, by the weights of the reference ones.
+        variable: The name of a stored variable, such as "ssb" or "tac".
+        unit: The unit in which masses are shown; by default, the study's.
+
+    Returns:
+        A matplotlib figure, with a panel for each strategy. With one scenario it also shows the
+        first three replicates.
+
+    Raises:
+        InputError: The variable is not stored, or there are over 60 strategies.
+    """
+    results = run_figures.with_variables(results, variable)
+    measures: Mapping[str, Measure] = {}
+    with contextlib.suppress(InputError):  # without the metrics, the variable's role gives lines
+        measures = measures_of(results)
+    figure = run_figures.over_time(results, variable, measures, unit_of(results, unit))
+    return with_scenarios_named(figure, results)
+
+
+def trade_off(results: xr.Dataset, x: str, y: str, *, unit: str | None = None) -> Figure:
+    """Draw each strategy as a point by two metrics, with their limits and the frontier.
+
+    Args:
+        results: What `mse.run` or `mse.open_run` returned, or any part of it. Several scenarios
+            are pooled, by the weights of the reference ones.
         x: The study's name of the metric on the horizontal axis.
         y: That of the metric on the vertical axis.
-        unit: The unit in which masses are shown.
+        unit: The unit in which masses are shown; by default, the study's.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        InputError: The study has no such metric.
     """
-    run_figures.one_scenario(results)  # refuses several
     measures = _measures_named(results, x, y)
-    metrics = measure_all(results, measures, first_measured_year(results))
-    return run_figures.trade_off(metrics, measures, x, y, unit)
+    estimates: dict[tuple[str, str, str], Estimate] = {}  # measure_all fills it
+    metrics = measure_all(results, measures, first_measured_year(results), estimates)
+    pooled = weighted_rows(metrics, estimates, measures, reference_shares(results))
+    figure = run_figures.trade_off(
+        _labelled(pooled, results), measures, x, y, unit_of(results, unit)
+    )
+    return with_scenarios_named(figure, results)
 
 
-def by_scenario(results: xr.Dataset, metric: str, *, unit: str = "t") -> Figure:
+def by_scenario(results: xr.Dataset, metric: str, *, unit: str | None = None) -> Figure:
     """Draw one of the study's metrics for each strategy in each scenario. Darker is better.
-
-    An unknown metric raises `InputError`.
 
     Args:
         results: What `mse.run` or `mse.open_run` returned, or any part of it.
         metric: The study's name of the metric.
-        unit: The unit in which masses are shown.
+        unit: The unit in which masses are shown; by default, the study's.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        InputError: The study has no such metric.
     """
     measures = _measures_named(results, metric)
-    metrics = measure_all(results, measures, first_measured_year(results))
-    return run_figures.by_scenario(metrics, measures, metric, unit)
+    metrics = _labelled(measure_all(results, measures, first_measured_year(results)), results)
+    return run_figures.by_scenario(metrics, measures, metric, unit_of(results, unit))
 
 
-def by_year(results: xr.Dataset, metric: str, *, unit: str = "t") -> Figure:
-    """Draw one of the study's metrics as it stands in each year, with one standard error about it.
-
-    An unknown metric, or results with several scenarios, raise `InputError`.
+def by_year(results: xr.Dataset, metric: str, *, unit: str | None = None) -> Figure:
+    """Draw a metric as it stands in each year, with one standard error about it, and its limits.
 
     Args:
-        results: The results of one scenario, such as `results.sel(scenario="base")`.
+        results: What `mse.run` or `mse.open_run` returned, or any part of it. Several scenarios
+            are pooled, by the weights of the reference ones.
         metric: The study's name of the metric.
-        unit: The unit in which masses are shown.
+        unit: The unit in which masses are shown; by default, the study's.
+
+    Returns:
+        A matplotlib figure, with a panel for each strategy.
+
+    Raises:
+        InputError: The study has no such metric, or there are over 60 strategies.
     """
     measure = _measure_named(results, metric).over(None)  # without any years of its own
-    results, _ = run_figures.one_scenario(results)
-    yearly = measure_by_year(results, {metric: measure})
-    return run_figures.by_year(yearly, measure, unit)
+    figure = run_figures.by_year(_pooled_by_year(results, measure), measure, unit_of(results, unit))
+    return with_scenarios_named(figure, results)
 
 
 def yearly_risk(
@@ -105,17 +150,21 @@ def yearly_risk(
 ) -> Figure:
     """Draw each strategy's chance of being below the limit point, year by year.
 
-    It raises `InputError` if the results have several scenarios or no limit point, or if the
-    metric is not a probability.
-
     Args:
-        results: The results of one scenario, such as `results.sel(scenario="base")`.
+        results: What `mse.run` or `mse.open_run` returned, or any part of it. Several scenarios
+            are pooled, by the weights of the reference ones.
         threshold: The acceptable risk, drawn as a line. By default it is the metric's own
             `threshold` or `at_most`, or else 0.05.
         metric: The study's name of the probability to draw. By default it is the study's first
             metric of risk, those with an `at_most` coming first.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        InputError: The results have no limit point, or the metric is not a probability.
     """
-    results, _ = run_figures.one_scenario(results)
+    results = series.whole(results)
     measure = _measure_named(results, metric) if metric else _default_risk_measure(results)
     if measure is None or measure.metric.plugin_name() in _STORED_RISKS:
         risks = _stored_risks(results, measure)
@@ -125,7 +174,22 @@ def yearly_risk(
         raise InputError(f"the metric {metric!r} is not a probability; draw it with by_year")
     if threshold is None:
         threshold = _acceptable_risk(measure)
-    return risk_lines(risks, threshold, _risk_title(measure))
+    return with_scenarios_named(risk_lines(risks, threshold, _risk_title(measure)), results)
+
+
+def _labelled(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
+    """Return a table with the labels of its strategies and scenarios in place of their names."""
+    labels = {}
+    for dimension in ("strategy", "scenario"):
+        names = results[dimension].to_numpy().ravel().tolist()
+        labels[dimension] = dict(zip(names, series.labels(results, dimension), strict=True))
+    return table.replace(labels)
+
+
+def _pooled_by_year(results: xr.Dataset, measure: Measure) -> pd.DataFrame:
+    """Return a metric in each year, as its weighted mean over the reference scenarios."""
+    yearly = measure_by_year(results, {"metric": measure}, reference_shares(results))
+    return _labelled(yearly[yearly["scenario"] == ACROSS], results)
 
 
 def _measures_named(results: xr.Dataset, *names: str) -> dict[str, Measure]:
@@ -156,7 +220,7 @@ def _default_risk_measure(results: xr.Dataset) -> Measure | None:
 
 def _measured_risks(results: xr.Dataset, measure: Measure) -> pd.DataFrame:
     """Return a metric's value with a row for each year and a column for each strategy."""
-    yearly = measure_by_year(results, {"risk": measure})
+    yearly = _pooled_by_year(results, measure)
     risks = yearly.pivot(index="year", columns="strategy", values="value")
     strategies = list(yearly["strategy"].unique())  # in the study's order, which pivoting loses
     return risks[strategies]
@@ -178,7 +242,10 @@ def _stored_risks(results: xr.Dataset, measure: Measure | None) -> pd.DataFrame:
             "one of its probabilities as metric"
         )
     has_failed = results["failed"].any("year")
-    mean_risk = risk.where(~has_failed).mean(["scenario", "replicate"])
+    shares = reference_shares(results)
+    by_scenario = risk.where(~has_failed).mean("replicate").sel(scenario=list(shares))
+    mean_risk = by_scenario.dot(xr.DataArray(list(shares.values()), dims="scenario"))
+    mean_risk["strategy"] = series.labels(results, "strategy")
     return pd.DataFrame(mean_risk.transpose("year", "strategy").to_pandas())
 
 

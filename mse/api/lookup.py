@@ -110,7 +110,9 @@ def past_table(study: Study) -> pd.DataFrame:
                     rows.append(
                         (name, "any", year, _past_tac(name, trial, status, year), catches[year])
                     )
-    return pd.DataFrame(rows, columns=["strategy", "case", "year", "tac", "catch"])
+    table = pd.DataFrame(rows, columns=["strategy", "case", "year", "tac", "catch"])
+    table.attrs["unit"] = study.table.unit
+    return table
 
 
 def _past_tac(name: str, trial: Trial, status: Status, year: int) -> float:

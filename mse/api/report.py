@@ -11,10 +11,11 @@ import xarray as xr
 
 from mse.api.lookup import past_table, shape_table
 from mse.api.results import open_run
-from mse.api.run_metrics import design_of, first_measured_year, measures_of, metrics_without_code
+from mse.api.run_metrics import first_measured_year, measures_of, metrics_without_code
 from mse.batch.folder import RunFolder
 from mse.common.errors import InputError, RunError, StudyWarning, warn
 from mse.loop.guards import same_directory
+from mse.performance.comparison import design_of
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all
 from mse.report.run_data import Run

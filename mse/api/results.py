@@ -7,14 +7,14 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from mse.api.run_metrics import design_of, first_measured_year, measures_of
+from mse.api.run_metrics import first_measured_year, measures_of
 from mse.batch.folder import RunFolder
 from mse.batch.reading import read_results
 from mse.batch.status import read_status
 from mse.batch.units import DamagedError
 from mse.common.errors import InputError, unknown
 from mse.performance.calibration import error_table
-from mse.performance.comparison import compare_all
+from mse.performance.comparison import compare_all, design_of
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all, measure_by_year
 from mse.study.registry import Definition

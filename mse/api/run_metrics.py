@@ -11,7 +11,6 @@ from mse.batch.folder import MANIFEST, RunFolder
 from mse.batch.measured import load_measured
 from mse.common.errors import InputError, warn
 from mse.loop.guards import same_directory
-from mse.performance.comparison import Design
 from mse.performance.metric import Measure, Metric, read_measures
 from mse.study.document import read_toml
 from mse.study.plugin_files import PluginFile
@@ -34,14 +33,6 @@ def remember_metrics(results: xr.Dataset, measures: Mapping[str, Measure]) -> No
 def first_measured_year(results: xr.Dataset) -> int:
     """Return the first year after the burn-in."""
     return int(results.attrs["metrics_from"])
-
-
-def design_of(results: xr.Dataset) -> Design:
-    """Return the study's scenario weights and baseline strategy; by default, equal and none."""
-    scenarios = results["scenario"].to_numpy().ravel().tolist()
-    equal_weights = dict.fromkeys(scenarios, 1.0)
-    stored = json.loads(results.attrs.get("comparison", "{}"))
-    return Design(stored.get("weights", equal_weights), stored.get("baseline"))
 
 
 def measures_of(results: xr.Dataset, plugins: Iterable[Definition] = ()) -> Mapping[str, Measure]:

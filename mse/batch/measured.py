@@ -29,7 +29,7 @@ def measured_file(
     under a digest of the values that it was measured from.
     """
     study_measures = {
-        name: measure for name, measure in measures.items() if not _is_built_in(measure.metric)
+        name: measure for name, measure in measures.items() if not measure.metric.is_built_in
     }
     if not study_measures:
         return None
@@ -60,11 +60,6 @@ def load_measured(folder: Path, results: xr.Dataset) -> dict[str, Metric]:
     if stored["made_with"] != _made_with(results):
         return {}
     return {name: recalled(description) for name, description in stored["metrics"].items()}
-
-
-def _is_built_in(metric: Metric) -> bool:
-    module = getattr(metric.plugin_code(), "__module__", "")
-    return str(module).startswith("mse.")
 
 
 def _made_with(results: xr.Dataset) -> list[str]:

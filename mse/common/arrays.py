@@ -1,6 +1,7 @@
 """Array types and helpers that every layer shares."""
 
 import importlib
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,3 +40,16 @@ def read_only(values: Array) -> Array:
     """Lock an array that several replicates or strategies share."""
     values.flags.writeable = False
     return values
+
+
+def weighted_quantiles(values: Array, weights: Array, levels: Sequence[float]) -> Array:
+    """Return, as (level, column), the least values at which each column's weight reaches a level.
+
+    `values` are (row, column), with a weight for each row. A NaN has no weight.
+    """
+    order = np.argsort(values, axis=0)  # which puts any NaN last
+    ascending = np.take_along_axis(values, order, axis=0)
+    cumulative = np.cumsum(weights[order] * ~np.isnan(ascending), axis=0)
+    wanted = np.multiply.outer(levels, cumulative[-1]) * (1 - 1e-12)  # lest rounding skip a row
+    rows = (cumulative >= wanted[:, None, :]).argmax(axis=1)
+    return np.take_along_axis(ascending, rows, axis=0)

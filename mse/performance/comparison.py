@@ -1,10 +1,12 @@
 """Compares strategies with each other, with limits, and across scenarios (docs/robustness.md)."""
 
+import json
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
@@ -21,6 +23,28 @@ class Design(NamedTuple):
 
     weights: dict[str, float]  # of the reference scenarios
     baseline: str | None  # the strategy from which the others' differences are taken
+
+
+def design_of(results: xr.Dataset) -> Design:
+    """Return the study's scenario weights and baseline strategy; by default, equal and none."""
+    scenarios = results["scenario"].to_numpy().ravel().tolist()
+    equal_weights = dict.fromkeys(scenarios, 1.0)
+    stored = json.loads(results.attrs.get("comparison", "{}"))
+    return Design(stored.get("weights", equal_weights), stored.get("baseline"))
+
+
+def reference_shares(results: xr.Dataset) -> dict[str, float]:
+    """Return the weights of the results' reference scenarios, scaled to sum to 1.
+
+    If none of their scenarios has a weight, all count alike.
+    """
+    scenarios, of_study = (
+        results["scenario"].to_numpy().ravel().tolist(),
+        design_of(results).weights,
+    )
+    weights = {name: of_study[name] for name in scenarios if of_study.get(name)}
+    weights = weights or dict.fromkeys(scenarios, 1.0)
+    return {name: weight / sum(weights.values()) for name, weight in weights.items()}
 
 
 class _Row(NamedTuple):
@@ -66,6 +90,13 @@ def weighted_sum(terms: list[tuple[float, Estimate]]) -> Estimate:
     value = sum(weight * estimate.value for weight, estimate in terms)
     deviations = sum(weight * estimate.deviations for weight, estimate in terms)
     return Estimate(value, np.asarray(deviations))
+
+
+def over_scenarios(measure: Measure, terms: list[tuple[float, Estimate]]) -> Estimate:
+    """Return a metric's weighted mean. Codes stand for words, so they give their worst instead."""
+    if measure.metric.codes:
+        return _extreme([estimate for _, estimate in terms], -measure.sign or 1)
+    return weighted_sum(terms)
 
 
 def _compare_metric(

@@ -46,6 +46,11 @@ class Metric(FunctionPlugin):
         return self.call.needs
 
     @property
+    def is_built_in(self) -> bool:
+        module = getattr(self.plugin_code(), "__module__", "")
+        return str(module).startswith("mse.")
+
+    @property
     def meaning(self) -> str:
         """The first paragraph of its function's docstring."""
         return summary_of(self.call.function)
@@ -197,8 +202,13 @@ class Measure:
         return {"higher": 1, "lower": -1, None: 0}[self.display.better or self.metric.better]
 
     @property
+    def limits(self) -> list[float]:
+        """The study's `at_least` and `at_most`, where it gives them."""
+        return [end for end in (self.display.at_least, self.display.at_most) if end is not None]
+
+    @property
     def has_limit(self) -> bool:
-        return self.display.at_least is not None or self.display.at_most is not None
+        return bool(self.limits)
 
     def rewritten(self, **changes: Any) -> "Measure":
         """Return a copy as if the study had written these keys of `Display`; None drops a key."""

@@ -31,6 +31,10 @@ class RecalledMetric(Metric):
     estimates: Mapping[str, Any]  # by digest: the value, and its deviations as text
 
     @property
+    def is_built_in(self) -> bool:
+        return False
+
+    @property
     def meaning(self) -> str:
         return self.stored_meaning
 

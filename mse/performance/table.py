@@ -13,6 +13,7 @@ import xarray as xr
 from mse.common.arrays import Array
 from mse.common.errors import InputError, StudyWarning
 from mse.performance.clusters import clusters_of, renumbered
+from mse.performance.comparison import ACROSS, over_scenarios
 from mse.performance.gathering import AnyPool, Gathered, gather, recording_error
 from mse.performance.metric import Measure
 from mse.performance.recalled import Recall, RecalledMetric, describe, recalled
@@ -62,8 +63,33 @@ def measure_all(
     return table
 
 
-def measure_by_year(results: xr.Dataset, measures: Mapping[str, Measure]) -> pd.DataFrame:
-    """Return each metric over each single year, in `COLUMNS` and a column `year`."""
+def weighted_rows(
+    table: pd.DataFrame,
+    estimates: dict[tuple[str, str, str], Estimate],
+    measures: Mapping[str, Measure],
+    shares: Mapping[str, float],
+) -> pd.DataFrame:
+    """Return each metric over the scenarios that have `shares`, under the scenario `ACROSS`.
+
+    `table` and `estimates` are those of `measure_all`. The new estimates are added to the latter.
+    """
+    units = dict(zip(table["metric"], table["unit"], strict=True))
+    rows = []
+    for strategy in table["strategy"].unique():
+        for name, measure in measures.items():
+            terms = [(share, estimates[key, strategy, name]) for key, share in shares.items()]
+            mean = estimates[ACROSS, strategy, name] = over_scenarios(measure, terms)
+            rows.append((ACROSS, strategy, name, mean.value, mean.se, units[name]))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def measure_by_year(
+    results: xr.Dataset, measures: Mapping[str, Measure], shares: Mapping[str, float] | None = None
+) -> pd.DataFrame:
+    """Return each metric over each single year, in `COLUMNS` and a column `year`.
+
+    With `shares` of the scenarios, their `weighted_rows` follow the others.
+    """
     refuse_recalled(measures, "single years")
     years = np.atleast_1d(results["year"]).tolist()
     # Each metric in each year is measured as a metric of its own, under a label.
@@ -75,7 +101,10 @@ def measure_by_year(results: xr.Dataset, measures: Mapping[str, Measure]) -> pd.
             year_of[label], name_of[label] = int(year), name
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "these metrics are NaN", StudyWarning)  # as is usual here
-        table = measure_all(results, yearly_measures, years[0])
+        estimates: dict[tuple[str, str, str], Estimate] = {}  # measure_all fills it
+        table = measure_all(results, yearly_measures, years[0], estimates if shares else None)
+    if shares:
+        table = pd.concat([table, weighted_rows(table, estimates, yearly_measures, shares)])
     is_yearly = table["metric"].isin(list(yearly_measures))  # the counts of failures are not
     table = table[is_yearly].reset_index(drop=True)
     table.insert(2, "year", [year_of[label] for label in table["metric"]])

@@ -74,9 +74,31 @@ def rule_shapes(table: pd.DataFrame) -> Figure:
 
 @styled()
 def heat_map(
-    results: xr.Dataset, metrics: pd.DataFrame, metric: str, x: str, y: str, *, unit: str = "t"
+    results: xr.Dataset,
+    metrics: pd.DataFrame,
+    metric: str,
+    x: str,
+    y: str,
+    *,
+    unit: str | None = None,
 ) -> Figure:
-    """A metric over two swept settings. `metrics` is the `mse.performance_table` of the results."""
+    """Draw a metric over two swept settings.
+
+    Args:
+        results: What `mse.run` or `mse.open_run` returned, for a study with a sweep.
+        metrics: The `mse.performance_table` of those results, with one scenario.
+        metric: The study's name of the metric.
+        x: The swept setting on the horizontal axis.
+        y: That on the vertical axis.
+        unit: The unit in which masses are shown; by default, the study's.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        InputError: A name is unknown, or some pair of `x` and `y` has several values.
+    """
+    unit = unit or results.attrs.get("unit", "t")
     swept = [str(name) for name, labels in results.coords.items() if labels.dims == ("strategy",)]
     for what, name, known in (
         ("metric", metric, set(metrics["metric"])),

@@ -1,8 +1,9 @@
 """The plots of a run's report as matplotlib figures, for papers."""
 
+import itertools
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,18 @@ from mse.common.arrays import Array
 from mse.common.errors import InputError, unknown
 from mse.common.mass import mass_unit
 from mse.performance.beliefs import as_before, years_back
+from mse.performance.comparison import reference_shares
 from mse.performance.metric import Measure
 from mse.report import series
 from mse.report.metric_columns import shown_unit
 from mse.report.page import GREEN, GREY, ORANGE, YELLOW, nth_colour, styled
+from mse.report.reference_lines import reference_lines
 
 _MOST_PANELS = 60
 _MOST_LABELS = 40
+_MOST_SCENARIOS_NAMED = 6
+_DASHES = ("--", ":", "-.")
+_REPLICATES_AS_DOTS = 20
 _MARKERS = "os^Dv*"
 
 
@@ -48,51 +54,95 @@ def _panels(names: list[str], x: str, y: str) -> tuple[Figure, list[Any]]:
     return figure, panels
 
 
-def one_scenario(results: xr.Dataset, *needed: str) -> tuple[xr.Dataset, list[str]]:
-    """The results and their strategies. Several scenarios, or a missing variable, are refused."""
+def with_variables(results: xr.Dataset, *needed: str) -> xr.Dataset:
+    """Return the results with all four dimensions, and refuse a variable that they lack."""
     results = series.whole(results)
-    if results.sizes["scenario"] > 1:
-        raise InputError("choose one scenario first: results.sel(scenario=...)")
     for name in needed:
         if name not in series.names(results):
             raise InputError(unknown("variable", name, series.names(results)))
-    return results, results["strategy"].to_numpy().tolist()
+    return results
 
 
-def _by_panel(results: xr.Dataset, panels: list[Any]) -> Iterator[tuple[Any, str, Any, Any]]:
-    """For each strategy: its panel, colour, place in the results, and failed replicates."""
-    for panel, (where, failed) in zip(panels, series.trials(results), strict=True):
-        yield panel, nth_colour(where["strategy"]), where, failed
+def unit_of(results: xr.Dataset, unit: str | None) -> str:
+    """Return the unit of mass that was asked for, or else the study's."""
+    return unit or str(results.attrs.get("unit", "t"))
 
 
-@styled()
-def over_time(results: xr.Dataset, variable: str, *, unit: str = "t") -> Figure:
-    """A stored variable's median, its 90% band and a few replicates, for each strategy."""
-    results, names = one_scenario(results, variable)
-    about, years = series.about(results, variable), results["year"].to_numpy()
-    label, factor = _axis(about["long_name"], about["units"], unit)
-    figure, panels = _panels(names, "Year", label)
-    for panel, colour, where, failed in _by_panel(results, panels):
-        values = factor * series.values(results, variable, where)
-        low, middle, high = series.band(values, failed)
-        panel.fill_between(years, low, high, color=colour, alpha=0.2, linewidth=0)
-        panel.plot(years, middle, color=colour, linewidth=2)
-        panel.plot(years, values[: series.FOLLOWED].T, color=colour, linewidth=0.4)
-        panel.locator_params("x", nbins=4, integer=True)
+def with_scenarios_named(figure: Figure, results: xr.Dataset) -> Figure:
+    """Head a figure that was made from several scenarios with those that it shows."""
+    results = series.whole(results)
+    if results.sizes["scenario"] > 1:
+        label_of = dict(
+            zip(results["scenario"].data, series.labels(results, "scenario"), strict=True)
+        )
+        shares = reference_shares(results)
+        parts = [f"{label_of[name]} ({share:.0%})" for name, share in shares.items()]
+        named = ", ".join(parts) if len(parts) <= _MOST_SCENARIOS_NAMED else str(len(parts))
+        figure.suptitle(textwrap.fill(f"Weighted scenarios: {named}", 75), fontsize=9)
     return figure
 
 
 @styled()
+def over_time(
+    results: xr.Dataset, variable: str, measures: Mapping[str, Measure], unit: str
+) -> Figure:
+    """A variable's history, median, 90% band and reference lines, for each strategy."""
+    about, years = series.about(results, variable), results["year"].to_numpy()
+    label, factor = _axis(about["long_name"], about["units"], unit)
+    figure, panels = _panels(series.labels(results, "strategy"), "Year", label)
+    shares, lines = reference_shares(results), reference_lines(results, variable, measures)
+    past = factor * series.history(results, variable, shares)
+    legend = {}
+    for strategy, panel in enumerate(panels):
+        colour = nth_colour(strategy)
+        low, middle, high = factor * series.pooled_band(results, variable, strategy, shares)
+        panel.fill_between(years, low, high, color=colour, alpha=0.2, linewidth=0)
+        panel.plot(years, middle, color=colour, linewidth=2)
+        if results.sizes["scenario"] == 1:  # a single replicate belongs to one scenario
+            singles = series.values(results, variable, {"scenario": 0, "strategy": strategy})
+            panel.plot(years, factor * singles[: series.FOLLOWED].T, color=colour, linewidth=0.4)
+        if len(past):
+            name = "Past catch" if variable == "tac" else "History"
+            (legend[name],) = panel.plot(past.index, past.to_numpy(), color=GREY, linewidth=1)
+        for line, style in zip(lines, itertools.cycle(_DASHES), strict=False):
+            level = factor * line.by_year(results, strategy, shares)
+            (legend[line.label],) = panel.plot(years, level, style, color="black", linewidth=0.8)
+        panel.locator_params("x", nbins=4, integer=True)
+    _include_zero(panels[0])
+    if legend:
+        figure.legend(legend.values(), list(legend), loc="outside right upper")
+    return figure
+
+
+def _include_zero(panel: Any) -> None:
+    """Stretch the vertical axis to 0, so that a small change does not look like a great one."""
+    bottom, top = panel.get_ylim()
+    lowest = min(other.dataLim.y0 for other in panel.figure.axes)
+    panel.set_ylim(0 if lowest >= 0 else bottom, max(top, 0))
+
+
+@styled()
 def kobe(results: xr.Dataset) -> Figure:
-    """The yearly medians of fishing against biomass, each over its reference point."""
+    """Draw the yearly medians of fishing against biomass, each over its reference point.
+
+    Args:
+        results: What `mse.run` or `mse.open_run` returned, or any part of it. Several scenarios
+            are pooled, by the weights of the reference ones.
+
+    Returns:
+        A matplotlib figure, with a panel for each strategy.
+
+    Raises:
+        InputError: The results lack the reference points, or have over 60 strategies.
+    """
     keys = ("kobe_biomass", "kobe_fishing")
-    results, names = one_scenario(results, *keys)
-    figure, panels = _panels(
-        names, *(f"{series.about(results, key)['long_name']} (ratio)" for key in keys)
-    )
-    for panel, colour, where, failed in _by_panel(results, panels):
-        x, y = (series.band(series.values(results, key, where), failed)[1] for key in keys)
-        panel.plot(x, y, color=colour, linewidth=1, marker="o", markevery=[-1])
+    results = with_variables(results, *keys)
+    axes = [f"{series.about(results, key)['long_name']} (ratio)" for key in keys]
+    figure, panels = _panels(series.labels(results, "strategy"), *axes)
+    shares = reference_shares(results)
+    for strategy, panel in enumerate(panels):
+        x, y = (series.pooled_band(results, key, strategy, shares)[1] for key in keys)
+        panel.plot(x, y, color=nth_colour(strategy), linewidth=1, marker="o", markevery=[-1])
     right, top = max(panels[0].get_xlim()[1], 2), max(panels[0].get_ylim()[1], 1.5)
     for panel in panels:
         for across, low, high, colour in (
@@ -103,30 +153,59 @@ def kobe(results: xr.Dataset) -> Figure:
         ):
             panel.fill_between(across, low, high, color=colour, alpha=0.15, linewidth=0)
         panel.set(xlim=(0, right), ylim=(0, top))
-    return figure
+    return with_scenarios_named(figure, results)
 
 
 @styled()
-def estimates(results: xr.Dataset, variable: str = "ssb", *, unit: str = "t") -> Figure:
-    """What the manager believed against the truth that it was about."""
-    results, names = one_scenario(results, variable, f"{variable}_seen")
+def estimates(results: xr.Dataset, variable: str = "ssb", *, unit: str | None = None) -> Figure:
+    """Draw what the manager believed against the truth that it was about, in 20 replicates.
+
+    Args:
+        results: What `mse.run` or `mse.open_run` returned, or any part of it. With several
+            scenarios, each reference one gives its share of the replicates.
+        variable: The true variable, whose estimate is stored with `_seen` after its name.
+        unit: The unit in which masses are shown; by default, the study's.
+
+    Returns:
+        A matplotlib figure, with a panel for each strategy.
+
+    Raises:
+        InputError: The variable or its estimate is not stored, or there are over 60 strategies.
+    """
+    results, unit = with_variables(results, variable, f"{variable}_seen"), unit_of(results, unit)
     about = series.about(results, variable)
     label, factor = _axis(f"True: {about['long_name']}", about["units"], unit)
-    figure, panels = _panels(names, label, _axis("As believed", about["units"], unit)[0])
-    for panel, colour, where, _ in _by_panel(results, panels):
-        true, seen = (
-            factor * series.values(results, name, where)[:20]
-            for name in (variable, f"{variable}_seen")
-        )
-        true = as_before(true, years_back(results, variable, where["strategy"]))
-        panel.plot(true.ravel(), seen.ravel(), ".", color=colour, markersize=2)
+    believed_label, _ = _axis("As believed", about["units"], unit)
+    figure, panels = _panels(series.labels(results, "strategy"), label, believed_label)
+    scenarios = results["scenario"].to_numpy().tolist()
+    for strategy, panel in enumerate(panels):
+        for scenario, share in reference_shares(results).items():
+            where = {"scenario": scenarios.index(scenario), "strategy": strategy}
+            drawn = slice(math.ceil(share * _REPLICATES_AS_DOTS))
+            true = factor * series.values(results, variable, where)[drawn]
+            seen = factor * series.values(results, f"{variable}_seen", where)[drawn]
+            true = as_before(true, years_back(results, variable, strategy))
+            panel.plot(true.ravel(), seen.ravel(), ".", color=nth_colour(strategy), markersize=2)
         panel.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
-    return figure
+    panels[0].set(xlim=(0, None), ylim=(0, None))
+    return with_scenarios_named(figure, results)
 
 
 @styled()
-def past_tacs(table: pd.DataFrame, *, unit: str = "t") -> Figure:
-    """The TACs of `mse.past_tacs`, beside the real catch."""
+def past_tacs(table: pd.DataFrame, *, unit: str | None = None) -> Figure:
+    """Draw the TACs that the rules would have set in the past, beside the real catch.
+
+    Args:
+        table: What `mse.past_tacs` returned.
+        unit: The unit in which masses are shown; by default, the study's.
+
+    Returns:
+        A matplotlib figure, with a panel for each strategy.
+
+    Raises:
+        InputError: The table is empty, or has over 60 strategies.
+    """
+    unit = unit or table.attrs.get("unit", "t")
     if table.empty:
         raise InputError("this model, or its rules, cannot look back")
     label, factor = _axis("TAC, and the real catch in grey", "t", unit)
@@ -136,6 +215,7 @@ def past_tacs(table: pd.DataFrame, *, unit: str = "t") -> Figure:
         panel.plot(rows["year"], factor * rows["tac"], color=nth_colour(position))
         panel.plot(rows["year"], factor * rows["catch"], color=GREY, linewidth=1)
         panel.locator_params("x", nbins=4, integer=True)
+    _include_zero(panels[0])
     return figure
 
 
@@ -150,6 +230,10 @@ def by_year(table: pd.DataFrame, measure: Measure, unit: str) -> Figure:
         panel.fill_between(rows["year"], value - se, value + se, color=colour, alpha=0.2, lw=0)
         panel.plot(rows["year"], value, color=colour)
         panel.locator_params("x", nbins=4, integer=True)
+        for limit in measure.limits:
+            panel.axhline(factor * limit, color="black", linestyle="--", linewidth=0.8)
+    if table["unit"].iloc[0] != "year":
+        _include_zero(panels[0])
     return figure
 
 
@@ -188,6 +272,13 @@ def trade_off(
         points = np.column_stack([across["value"], up["value"]])
         best = _unbeaten(points, [measures[x].sign, measures[y].sign])
         panel.plot(*best.T, color=GREY, zorder=1, gid="frontier")
+    for name, draw_line in ((x, panel.axvline), (y, panel.axhline)):
+        unit_of_metric = metrics["unit"][metrics["metric"] == name].iloc[0]
+        _, factor = _axis("", unit_of_metric, unit)
+        for limit in measures[name].limits:
+            draw_line(factor * limit, color="black", linestyle="--", linewidth=0.8)
+        if unit_of_metric != "year":
+            draw_line(0, color=GREY, linewidth=0.5)  # which also brings 0 into view
     return figure
 
 

@@ -1,21 +1,25 @@
 """Reads a run's variables over time, as bands and single replicates, for pages and figures."""
 
+import json
 import warnings
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from mse.common.arrays import Array
+from mse.common.arrays import Array, weighted_quantiles
 from mse.interfaces import conventional_names
 from mse.interfaces.variables import Role, names_by_role
+from mse.performance.labelled_inputs import past_of
 
 BAND = (0.05, 0.5, 0.95)  # quantiles
 FOLLOWED = 3  # replicates that are shown one by one
 MOST_IN_BANDS = 1000  # replicates
 TRIAL = ("scenario", "strategy", "replicate", "year")
-
+Shares = Mapping[str, float]  # the weights of some scenarios, which sum to 1
 
 _KOBE_ROLES: tuple[Role, ...] = ("biomass", "target_biomass", "fishing", "target_fishing")
 
@@ -32,7 +36,7 @@ def whole(results: xr.Dataset) -> xr.Dataset:
     return results.expand_dims([name for name in TRIAL if name not in results.dims])
 
 
-def _declared_roles(results: xr.Dataset) -> dict[Role, str]:
+def declared_roles(results: xr.Dataset) -> dict[Role, str]:
     """Return the name of the stored variable that has each role."""
     variables = results.variables.items()
     return names_by_role({str(name): stored.attrs.get("role") for name, stored in variables})
@@ -43,7 +47,7 @@ def _kobe_ratios(results: xr.Dataset) -> dict[str, Ratio]:
 
     True MSY takes the place of the targets, where every scenario has it.
     """
-    declared = _declared_roles(results)
+    declared = declared_roles(results)
     if {"biomass_at_msy", "fishing_at_msy"} <= declared.keys():
         declared["target_biomass"] = declared["biomass_at_msy"]
         declared["target_fishing"] = declared["fishing_at_msy"]
@@ -69,7 +73,7 @@ def names(results: xr.Dataset) -> list[str]:
 def _most_wanted(results: xr.Dataset) -> list[str]:
     """Return the names that readers look for first, in order, whether they are stored or not."""
     biomasses = list(conventional_names.REPORTED_BIOMASSES)
-    roles = _declared_roles(results)
+    roles = declared_roles(results)
     if "biomass" in roles:
         biomasses.append(roles["biomass"])
     wanted = ["tac"]
@@ -130,9 +134,49 @@ def band(by_replicate: Array, failed: Array) -> Array:
         return np.nanquantile(kept, BAND, axis=0)
 
 
+def pooled_band(results: xr.Dataset, name: str, strategy: int, shares: Shares) -> Array:
+    """Return the `BAND` of a strategy's replicates in some scenarios, each with its share."""
+    scenarios = results["scenario"].to_numpy().tolist()
+    kept, weights = [], []
+    for scenario, share in shares.items():
+        where = {"scenario": scenarios.index(scenario), "strategy": strategy}
+        by_replicate, failed = values(results, name, where), failed_in(results, where)
+        if len(shares) == 1 or failed.all():
+            return band(by_replicate, failed)
+        kept.append(by_replicate[~failed])
+        weights.append(np.full(len(kept[-1]), share / len(kept[-1])))
+    return weighted_quantiles(np.concatenate(kept), np.concatenate(weights), BAND)
+
+
+def history(results: xr.Dataset, name: str, shares: Shares) -> "pd.Series[float]":
+    """Return a variable's past by year, as a weighted mean if the scenarios' pasts differ.
+
+    The past of the TAC is the catch, since few histories have their TACs.
+    """
+    name = "retained_catch" if name == "tac" else name
+    weighted = [share * past_of(results, name, scenario) for scenario, share in shares.items()]
+    return pd.concat(weighted, axis=1).sum(axis=1, skipna=False).dropna()
+
+
+def labels(results: xr.Dataset, dimension: str) -> list[str]:
+    """Return what readers call each "strategy" or "scenario". No two are called the same."""
+    names = np.atleast_1d(results[dimension]).tolist()
+    kind = "strategies" if dimension == "strategy" else "scenarios"
+    described = json.loads(results.attrs.get("descriptions", "{}")).get(kind, {})
+    labels = [described.get(name, {}).get("label", name) for name in names]
+    counts = Counter(labels)
+    pairs = zip(labels, names, strict=True)
+    return [label if counts[label] == 1 else f"{label} ({name})" for label, name in pairs]
+
+
+def failed_in(results: xr.Dataset, where: dict[str, int]) -> Array:
+    """Return which of a trial's replicates failed, in any year."""
+    return np.asarray(values(results, "failed", where).any(axis=1))
+
+
 def trials(results: xr.Dataset) -> Iterator[tuple[dict[str, int], Array]]:
     """Yield each trial's scenario and strategy, as positions, and which replicates failed."""
     for scenario in range(results.sizes["scenario"]):
         for strategy in range(results.sizes["strategy"]):
             where = {"scenario": scenario, "strategy": strategy}
-            yield where, np.asarray(values(results, "failed", where).any(axis=1))
+            yield where, failed_in(results, where)
