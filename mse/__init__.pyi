@@ -14,6 +14,7 @@ from .api.check import check as check
 from .api.gmacs import import_gmacs as import_gmacs
 from .api.lookup import lookup as lookup
 from .api.lookup import past_tacs as past_tacs
+from .api.monitor import monitor as monitor
 from .api.refpoints import refpoints as refpoints
 from .api.report import write_report as write_report
 from .api.results import calibrate as calibrate

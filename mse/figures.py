@@ -15,6 +15,7 @@ from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all, measure_by_year, weighted_rows
 from mse.report import run_figures, series
+from mse.report.descriptions import labels_of
 from mse.report.figures import heat_map, risk_lines, rule_shapes
 from mse.report.run_figures import estimates, kobe, past_tacs, unit_of, with_scenarios_named
 from mse.workflows.refpoints.figures import (
@@ -179,11 +180,7 @@ def yearly_risk(
 
 def _labelled(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
     """Return a table with the labels of its strategies and scenarios in place of their names."""
-    labels = {}
-    for dimension in ("strategy", "scenario"):
-        names = results[dimension].to_numpy().ravel().tolist()
-        labels[dimension] = dict(zip(names, series.labels(results, dimension), strict=True))
-    return table.replace(labels)
+    return table.replace({key: labels_of(results, key) for key in ("strategy", "scenario")})
 
 
 def _pooled_by_year(results: xr.Dataset, measure: Measure) -> pd.DataFrame:
@@ -245,7 +242,7 @@ def _stored_risks(results: xr.Dataset, measure: Measure | None) -> pd.DataFrame:
     shares = reference_shares(results)
     by_scenario = risk.where(~has_failed).mean("replicate").sel(scenario=list(shares))
     mean_risk = by_scenario.dot(xr.DataArray(list(shares.values()), dims="scenario"))
-    mean_risk["strategy"] = series.labels(results, "strategy")
+    mean_risk["strategy"] = list(labels_of(results, "strategy").values())
     return pd.DataFrame(mean_risk.transpose("year", "strategy").to_pandas())
 
 

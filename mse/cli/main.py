@@ -33,6 +33,7 @@ app.command()(stocks.assess)
 app.command()(stocks.refpoints)
 app.command()(studies.tune)
 app.command()(studies.lookup)
+app.command()(runs.monitor)
 
 importers = typer.Typer(
     help="Turn a fitted assessment into a study.", no_args_is_help=True, rich_markup_mode=None

@@ -29,6 +29,8 @@ Set = Annotated[
     typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change any key of the study."),
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="[default: runs/NAME]")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")]
 Replace = Annotated[
     bool, typer.Option("--overwrite", help="Replace files that were edited, or are from elsewhere.")
 ]

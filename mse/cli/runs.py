@@ -1,13 +1,14 @@
 """Commands that read a run folder."""
 
 import re
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import mse
-from mse.cli.options import RunArgument, Strategies
+from mse.cli.options import Decimal, Replace, RunArgument, Sheet, Strategies
 from mse.common.errors import InputError
 
 
@@ -97,3 +98,65 @@ def calibrate(
 
     calibration = mse.calibrate(folder, scenario=scenario, strategies=strategies)
     print(to_csv(calibration), end="")
+
+
+def monitor(
+    folder: RunArgument,
+    observed: Annotated[
+        Path, typer.Argument(metavar="OBSERVED.csv", help="The new data: series,year,value.")
+    ],
+    strategy: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The strategy that was adopted.")
+    ] = None,
+    alpha: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Of futures outside one limit. [default: 0.05]"),
+    ] = None,
+    false_alarms: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Find the alpha that gives this rate in the period."),
+    ] = None,
+    until: Annotated[
+        int | None,
+        typer.Option(metavar="YEAR", help="The review period's end. [default: its fifth year]"),
+    ] = None,
+    tail: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SERIES=SIDE", help="Watch only the lower, or the upper, side."),
+    ] = None,
+    joint: Annotated[bool, typer.Option("--joint", help="Also test all series together.")] = False,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: RUN-monitor]")] = None,
+    overwrite: Replace = False,
+) -> None:
+    """Say whether new data lie outside what a run simulated.
+
+    Prints CSV. An alarm is no error.
+    """
+    from mse.report.csv_text import to_csv
+    from mse.workflows.monitor.words import monitor_text
+
+    tails = {}
+    for given in tail or ():
+        name, has_side, side = given.rpartition("=")
+        if not has_side:
+            raise InputError(f"--tail {given}: write SERIES=lower or SERIES=upper")
+        tails[name] = side
+    out = out or Path(f"{folder.resolve()}-monitor")
+    monitored = mse.monitor(
+        folder,
+        observed,
+        strategy=strategy,
+        alpha=alpha,
+        false_alarms=false_alarms,
+        until=until,
+        tails=tails,
+        joint=joint,
+        sheet=sheet,
+        decimal=decimal,
+        out=out,
+        overwrite=overwrite,
+    )
+    print(to_csv(monitored.observed), end="")
+    print(f"{monitor_text(monitored)}\nThe page is {out / 'report.html'}", file=sys.stderr)

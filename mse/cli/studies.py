@@ -8,6 +8,7 @@ import typer
 
 import mse
 from mse.cli.options import (
+    Decimal,
     Estimator,
     Jobs,
     Replace,
@@ -15,6 +16,7 @@ from mse.cli.options import (
     Scenarios,
     Seed,
     Set,
+    Sheet,
     Strategies,
     StudyArgument,
     Years,
@@ -156,12 +158,8 @@ def advise(
     study: StudyArgument,
     statuses: Annotated[Path, typer.Argument(metavar="STATUS.csv", help="One status a row.")],
     strategies: Strategies = None,
-    sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")
-    ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")
-    ] = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
     data: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="For rules that read data: series,year,bin,value."),

@@ -3,7 +3,7 @@
 import itertools
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from mse.performance.beliefs import as_before, years_back
 from mse.performance.comparison import reference_shares
 from mse.performance.metric import Measure
 from mse.report import series
+from mse.report.descriptions import labels_of
 from mse.report.metric_columns import shown_unit
 from mse.report.page import GREEN, GREY, ORANGE, YELLOW, nth_colour, styled
 from mse.report.reference_lines import reference_lines
@@ -36,7 +37,7 @@ def _axis(text: str, unit: str, mass: str) -> tuple[str, float]:
     return textwrap.fill(f"{text} ({shown})" if shown else text, 60), factor
 
 
-def _panels(names: list[str], x: str, y: str) -> tuple[Figure, list[Any]]:
+def _panels(names: Collection[str], x: str, y: str) -> tuple[Figure, list[Any]]:
     """A figure with a panel for each name, all on the same scales, with these axis labels."""
     if len(names) > _MOST_PANELS:
         raise InputError(f"at most {_MOST_PANELS} strategies can be drawn; choose among them")
@@ -72,9 +73,7 @@ def with_scenarios_named(figure: Figure, results: xr.Dataset) -> Figure:
     """Head a figure that was made from several scenarios with those that it shows."""
     results = series.whole(results)
     if results.sizes["scenario"] > 1:
-        label_of = dict(
-            zip(results["scenario"].data, series.labels(results, "scenario"), strict=True)
-        )
+        label_of = labels_of(results, "scenario")
         shares = reference_shares(results)
         parts = [f"{label_of[name]} ({share:.0%})" for name, share in shares.items()]
         named = ", ".join(parts) if len(parts) <= _MOST_SCENARIOS_NAMED else str(len(parts))
@@ -89,7 +88,7 @@ def over_time(
     """A variable's history, median, 90% band and reference lines, for each strategy."""
     about, years = series.about(results, variable), results["year"].to_numpy()
     label, factor = _axis(about["long_name"], about["units"], unit)
-    figure, panels = _panels(series.labels(results, "strategy"), "Year", label)
+    figure, panels = _panels(labels_of(results, "strategy").values(), "Year", label)
     shares, lines = reference_shares(results), reference_lines(results, variable, measures)
     past = factor * series.history(results, variable, shares)
     legend = {}
@@ -138,7 +137,7 @@ def kobe(results: xr.Dataset) -> Figure:
     keys = ("kobe_biomass", "kobe_fishing")
     results = with_variables(results, *keys)
     axes = [f"{series.about(results, key)['long_name']} (ratio)" for key in keys]
-    figure, panels = _panels(series.labels(results, "strategy"), *axes)
+    figure, panels = _panels(labels_of(results, "strategy").values(), *axes)
     shares = reference_shares(results)
     for strategy, panel in enumerate(panels):
         x, y = (series.pooled_band(results, key, strategy, shares)[1] for key in keys)
@@ -176,7 +175,7 @@ def estimates(results: xr.Dataset, variable: str = "ssb", *, unit: str | None = 
     about = series.about(results, variable)
     label, factor = _axis(f"True: {about['long_name']}", about["units"], unit)
     believed_label, _ = _axis("As believed", about["units"], unit)
-    figure, panels = _panels(series.labels(results, "strategy"), label, believed_label)
+    figure, panels = _panels(labels_of(results, "strategy").values(), label, believed_label)
     scenarios = results["scenario"].to_numpy().tolist()
     for strategy, panel in enumerate(panels):
         for scenario, share in reference_shares(results).items():

@@ -1,8 +1,6 @@
 """Reads a run's variables over time, as bands and single replicates, for pages and figures."""
 
-import json
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -156,17 +154,6 @@ def history(results: xr.Dataset, name: str, shares: Shares) -> "pd.Series[float]
     name = "retained_catch" if name == "tac" else name
     weighted = [share * past_of(results, name, scenario) for scenario, share in shares.items()]
     return pd.concat(weighted, axis=1).sum(axis=1, skipna=False).dropna()
-
-
-def labels(results: xr.Dataset, dimension: str) -> list[str]:
-    """Return what readers call each "strategy" or "scenario". No two are called the same."""
-    names = np.atleast_1d(results[dimension]).tolist()
-    kind = "strategies" if dimension == "strategy" else "scenarios"
-    described = json.loads(results.attrs.get("descriptions", "{}")).get(kind, {})
-    labels = [described.get(name, {}).get("label", name) for name in names]
-    counts = Counter(labels)
-    pairs = zip(labels, names, strict=True)
-    return [label if counts[label] == 1 else f"{label} ({name})" for label, name in pairs]
 
 
 def failed_in(results: xr.Dataset, where: dict[str, int]) -> Array:

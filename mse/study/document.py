@@ -66,22 +66,6 @@ def merge(base: Any, change: Any) -> Any:
     return base | {key: merge(base.get(key), value) for key, value in change.items()}
 
 
-def _drop_outdated_words(tables: object, changes: object) -> None:
-    """Take the label and description from each strategy or scenario that `changes` would alter.
-
-    "Male ramp, 20%" must not head a rule that now takes 30%. The changes may bring new words.
-    """
-    if not (isinstance(tables, dict) and isinstance(changes, dict)):
-        return
-    for name, change in changes.items():
-        table = tables.get(name)
-        if isinstance(table, dict) and isinstance(change, dict):
-            alterations = {key: change[key] for key in change if key not in _KEYS_THAT_KEEP_WORDS}
-            if merge(table, alterations) != table:
-                table.pop("label", None)
-                table.pop("description", None)
-
-
 def nested(keys: Sequence[str], value: Any) -> Any:
     """Return the table that sets one key, however deep: ["a", "b"] gives {"a": {"b": value}}."""
     for key in reversed(keys):
@@ -120,9 +104,27 @@ class Document:
             earlier_metrics = self.values.pop("metrics", {})
             change["metrics"] = _chosen_metrics(metrics, earlier_metrics)
         for kind in ("strategies", "scenarios"):
-            _drop_outdated_words(self.values.get(kind), change.get(kind))
+            self._drop_outdated_words(kind, change.get(kind), origin)
         for key, value in change.items():
             self.values[key] = merge(self.values.get(key), value)
+
+    def _drop_outdated_words(self, kind: str, changes: object, origin: str) -> None:
+        """Take the label and description from each strategy or scenario that `changes` alter.
+
+        "Male ramp, 20%" must not head a rule that now takes 30%. Words from this `origin` stay.
+        """
+        tables = self.values.get(kind)
+        if not (isinstance(tables, dict) and isinstance(changes, dict)):
+            return
+        for name, change in changes.items():
+            table = tables.get(name)
+            if not (isinstance(table, dict) and isinstance(change, dict)):
+                continue
+            alterations = {key: change[key] for key in change if key not in _KEYS_THAT_KEEP_WORDS}
+            if merge(table, alterations) != table:
+                for key in ("label", "description"):
+                    if self.origins.get((kind, name, key)) != origin:
+                        table.pop(key, None)
 
     def _as_plain_data(self, value: Any, keys: Keys, origin: str, folder: Path) -> Any:
         """Return the value at `keys` as TOML could hold it, and note the origin of all within it.

@@ -1,0 +1,1 @@
+"""`mse monitor`: whether new data lie outside what an evaluation simulated."""
