@@ -6,14 +6,23 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 import xarray as xr
 
+from mse.performance.comparison import reference_shares
 from mse.report.across import comparison_tables
 from mse.report.columns import wrap
 from mse.report.histories import histories_in_words, history_caution
 from mse.report.metric_columns import metric_table
 from mse.report.retrospective import loop_rhos, rho_in_words
+from mse.report.tac_causes import CauseCounts
 from mse.study.study import Study
 
 _MOST_NAMES = 8
+_CAPS = {
+    "rule_cap": "The rule's CAP",
+    "abc": "The ABC",
+    "ceiling": "The ceiling",
+    "max_increase": "The limit on a yearly rise",
+    "max_decrease": "The limit on a yearly fall",
+}
 
 
 def _some(names: list[str], everyone: int) -> str:
@@ -35,6 +44,7 @@ def _notes(study: Study, results: xr.Dataset, work: pd.DataFrame) -> Iterator[st
     yield from _on_estimators(study, work)
     if rhos := loop_rhos(results):
         yield rho_in_words(rhos, study.table.real_mohns_rho)
+    yield from _on_caps(study, results)
     yield from _on_fixed_points(study)
     yield from _on_audits(work)
     yield from _on_shortfalls(study, work)
@@ -79,6 +89,19 @@ def _on_estimators(study: Study, work: pd.DataFrame) -> Iterator[str]:
     faulty = [name for name, model in study.scenarios.items() if seeing and model.misleads()]
     if faulty:
         yield f"The faults in the data of {', '.join(faulty)} never reach those that saw the truth."
+
+
+def _on_caps(study: Study, results: xr.Dataset) -> Iterator[str]:
+    """Name the strategies whose TAC is mostly set by a cap. Their rates matter little."""
+    causes = CauseCounts(results)
+    span = (study.years.start + study.table.burn_in, study.years[-1])
+    shares = causes.shares(span, reference_shares(results))
+    for cause, cap in _CAPS.items():
+        if cause in causes.names:
+            by_strategy = zip(study.strategies, shares[:, causes.names.index(cause)], strict=True)
+            capped = [f"{name} ({share:.0%})" for name, share in by_strategy if share > 0.5]
+            if capped:
+                yield f"{cap}, not the rule's rate, set the TAC in most years: {_some(capped, 0)}."
 
 
 def _with_unit(value: float, name: str, study: Study) -> str:
