@@ -51,7 +51,7 @@ def lookup(
     edges of its zones.
     """
     loaded = _load_for_rules(study, list(plugins), strategies=strategies, settings=settings)
-    return _lookup_table(loaded, levels, biomass, skip_failures=False)
+    return _lookup_table(loaded, levels, biomass, for_report=False)
 
 
 def _load_for_rules(study: StudySource, plugins: list[Definition], **changes: Any) -> Study:
@@ -69,7 +69,7 @@ def _load_for_rules(study: StudySource, plugins: list[Definition], **changes: An
 def shape_table(study: Study) -> pd.DataFrame:
     """Return the default look-up table for a report, without any rule that cannot give one."""
     with contextlib.suppress(*PLUGIN_ERRORS):
-        return _lookup_table(study, None, None, skip_failures=True)
+        return _lookup_table(study, None, None, for_report=True)
     return pd.DataFrame()
 
 
@@ -123,9 +123,13 @@ def _past_tac(name: str, trial: Trial, status: Status, year: int) -> float:
 
 
 def _lookup_table(
-    study: Study, levels: ArrayLike | None, biomass: str | None, *, skip_failures: bool
+    study: Study, levels: ArrayLike | None, biomass: str | None, *, for_report: bool
 ) -> pd.DataFrame:
-    """Return each rule's rate and TAC with the stock scaled to each level of `biomass`."""
+    """Return each rule's rate and TAC with the stock scaled to each level of `biomass`.
+
+    A table `for_report` leaves out any rule that fails. It also reaches past the stock's target,
+    or the curves of a collapsed stock would show nothing but closures.
+    """
     model = _first_model(study)
     year = model.start_year()
     available = AvailableQuantities(model.provides(), study.quantities.of_model(model))
@@ -138,7 +142,10 @@ def _lookup_table(
     for name in edges:
         available.require(name)
     today = Status(starting_truth(model), available.recipes, 1, {})
-    grid = _levels(levels, today[biomass].item())
+    reached = (
+        [biomass, *edges] if for_report and _is_on_scale_of_zones(biomass, roles) else [biomass]
+    )
+    grid = _levels(levels, max(today[name].item() for name in reached))
     multipliers = ratio(grid, today[biomass])
 
     views = {id(model): _scaled_truth(model, multipliers)}
@@ -157,7 +164,7 @@ def _lookup_table(
             try:
                 tac = _ask_rule(name, trial, status, given, year)
             except PLUGIN_ERRORS:
-                if skip_failures:
+                if for_report:
                     continue
                 raise
             columns = {"biomass": grid, "rate": ratio(tac, grid), "tac": tac}

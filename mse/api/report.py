@@ -15,11 +15,12 @@ from mse.api.run_metrics import first_measured_year, measures_of, metrics_withou
 from mse.batch.folder import RunFolder
 from mse.common.errors import InputError, RunError, StudyWarning, warn
 from mse.loop.guards import same_directory
-from mse.performance.comparison import design_of
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all
-from mse.report.run_data import Run
-from mse.report.run_page import run_page
+from mse.report.descriptions import stored_descriptions
+from mse.report.run_page.page import run_page
+from mse.report.run_page.plain_metrics import added_measures
+from mse.report.run_page.run import Run
 from mse.study.document import read_toml
 from mse.study.registry import Definition, Registry
 from mse.study.study import Study, load_study
@@ -90,6 +91,8 @@ def page_of(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # the page says the same
         measures = measures_of(results, plugins)
+        added = added_measures(results, measures)
+        measures = {**measures, **added}
         estimates: dict[tuple[str, str, str], Estimate] = {}  # measure_all fills it
         metrics = measure_all(results, measures, first_measured_year(results), estimates)
         study_as_written = read_toml(folder.path / "study.toml")
@@ -100,12 +103,12 @@ def page_of(
             rule_shapes, past_tacs = shape_table(study), past_table(study)
         run = Run(
             results=results,
-            history=results.encoding.get("history", xr.Dataset()),
             measures=measures,
-            design=design_of(results),
+            added=frozenset(added),
             metrics=metrics,
             estimates=estimates,
             study=study_as_written,
+            descriptions=stored_descriptions(results) or (study and study.descriptions) or None,
             misleading=misleading,
             shapes=rule_shapes,
             past=past_tacs,

@@ -22,9 +22,9 @@ CURRENCY: dict[Role, str] = {"biomass": "ssb", "target_biomass": "bmsy", "biomas
 LOOKUP_BIOMASSES = ("commercial_biomass", "ssb")
 ZONE_EDGES = ("b_lim", "b_usr", "bmsy")
 
-# A report lists these biomasses straight after the TAC, and these others before the rest.
+# A report lists these biomasses first, and these others before the rest.
 REPORTED_BIOMASSES = ("ssb", "commercial_biomass")
-REPORTED_EARLY = ("ofl", "ofl_seen", "mmb", "mfb", "recruitment", "risk")
+REPORTED_EARLY = ("mmb", "mfb", "recruitment", "risk", "ofl")
 
 DRIFTING_POINTS = ("bmsy", "b_lim", "unfished_ssb")
 GEAR_SETTING = "gear"

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mse.common.arrays import Array
+from mse.interfaces import conventional_names
 from mse.interfaces.variables import Role
 from mse.performance.metric import Measure
 from mse.report import series
@@ -18,7 +19,12 @@ _POINTS_OF_ROLE: dict[Role, tuple[Role, ...]] = {
     "biomass": ("target_biomass", "upper_zone_edge", "lower_zone_edge"),
     "fishing": ("target_fishing",),
 }
-_NAMES = {"bmsy": "Target", "b_lim": "Limit", "b_usr": "Healthy zone", "unfished_ssb": "Unfished"}
+_NAMES = {
+    **dict.fromkeys(("bmsy", "b_msy", "target"), "Target level"),
+    **dict.fromkeys(("b_lim", "limit"), "Limit level"),
+    "b_usr": "Healthy from",
+    "unfished_ssb": "Unfished level",
+}
 
 
 class ReferenceLine(NamedTuple):
@@ -46,6 +52,8 @@ def reference_lines(
         return list(lines.values())
     roles = series.declared_roles(results)
     wanted = _POINTS_OF_ROLE.get(results[name].attrs.get("role"), ())  # type: ignore[arg-type]
+    if name == conventional_names.CURRENCY["biomass"] and not wanted:
+        wanted = ("lower_zone_edge",)  # as in a pool, whose limit applies to what fishing leaves
     points = [roles[role] for role in wanted if role in roles]
     return [ReferenceLine(_name_of(results, point), point) for point in points]
 
@@ -56,19 +64,22 @@ def _of_metrics(
     for measure in measures.values():
         call = measure.metric.call
         judged = [call.inputs[key] for key in _JUDGED if key in call.inputs]
-        if not measure.metric.is_built_in or not judged or not _is_same(results, judged[0], name):
+        has_level = any(key in call.inputs or key in call.constants for key in _LEVELS)
+        if not (measure.metric.is_built_in and judged and has_level) or not _is_same(
+            results, judged[0], name
+        ):
             continue
         times = call.parameters.get("msst_fraction", call.parameters.get("times", 1))
         for key in _LEVELS:
             if key in call.constants:
-                yield ReferenceLine(key.capitalize(), None, times, call.constants[key])
+                yield ReferenceLine(_NAMES[key], None, times, call.constants[key])
             elif key in call.inputs:
                 point = call.inputs[key]
                 label = _name_of(results, point)
                 if "msst_fraction" in call.parameters:
-                    label = "Overfished"
+                    label = "Overfished below"
                 elif times != 1:
-                    label = f"{100 * times:g}% of {label}"
+                    label = f"{100 * times:g}% of the {label[0].lower()}{label[1:]}"
                 yield ReferenceLine(label, point, times, measure.fixed.get(point))
 
 
@@ -83,7 +94,4 @@ def _is_same(results: xr.Dataset, judged: str, name: str) -> bool:
 
 def _name_of(results: xr.Dataset, point: str) -> str:
     attributes = results[point].attrs
-    label, word = attributes.get("label"), _NAMES.get(point)
-    if label and word:
-        return f"{word} ({label})"
-    return str(label or word or attributes["long_name"])
+    return str(_NAMES.get(point) or attributes.get("label") or attributes["long_name"])

@@ -74,11 +74,7 @@ def _most_wanted(results: xr.Dataset) -> list[str]:
     roles = declared_roles(results)
     if "biomass" in roles:
         biomasses.append(roles["biomass"])
-    wanted = ["tac"]
-    for name in biomasses:
-        wanted += [name, f"{name}_seen"]
-    wanted += ["rule_tac", "tac_limit", "rebuilding", "retained_catch"]
-    wanted += ["kobe_biomass", "kobe_fishing", "converged"]
+    wanted = [*biomasses, "tac", "retained_catch", "kobe_biomass", "kobe_fishing"]
     return [*wanted, *conventional_names.REPORTED_EARLY]
 
 
@@ -100,14 +96,16 @@ def about(results: xr.Dataset, name: str) -> dict[str, str]:
     return attributes
 
 
-def values(results: xr.Dataset, name: str, where: dict[str, int]) -> Array:
-    """Return a stored variable or a Kobe axis as (replicate, year), up to `MOST_IN_BANDS` rows.
+def values(
+    results: xr.Dataset, name: str, where: dict[str, int], most: int = MOST_IN_BANDS
+) -> Array:
+    """Return a stored variable or a Kobe axis as (replicate, year), with at `most` so many rows.
 
     `where` holds the positions of one scenario and one strategy.
     """
 
     def read(stored: str) -> Array:
-        part = results.variables[stored].isel({**where, "replicate": slice(MOST_IN_BANDS)})
+        part = results.variables[stored].isel({**where, "replicate": slice(most)})
         return np.asarray(part.transpose("replicate", "year").to_numpy(), float)
 
     if name in results:

@@ -111,7 +111,7 @@ class Document:
     def _drop_outdated_words(self, kind: str, changes: object, origin: str) -> None:
         """Take the label and description from each strategy or scenario that `changes` alter.
 
-        "Male ramp, 20%" must not head a rule that now takes 30%. Words from this `origin` stay.
+        "Male ramp 20%" must not head a rule that now takes 30%. Words from this `origin` stay.
         """
         tables = self.values.get(kind)
         if not (isinstance(tables, dict) and isinstance(changes, dict)):

@@ -62,6 +62,14 @@ class StrategyTable(Management, ForReaders):
     sweep: Table = {}  # lists of values, each combination of which makes a strategy
 
 
+class Margins(Settings):
+    """The differences that the report calls too small to matter."""
+
+    amounts: Annotated[float, Field(ge=0, lt=1)] = 0.05
+    shares: Annotated[float, Field(ge=0, lt=1)] = 0.03
+    years: Annotated[float, Field(ge=0)] = 0.5
+
+
 class StudyTable(Settings):
     """The keys at the top of a study file."""
 
@@ -89,6 +97,7 @@ class StudyTable(Settings):
     factors: dict[Name, Annotated[dict[Name, ScenarioTable], Field(min_length=1)]] = {}
     baseline: str | None = None
     objective: str | None = None
+    margins: Margins = Margins()
     real_mohns_rho: Annotated[float, Field(gt=-1)] | None = None
     strategies: Annotated[dict[Name, Table], Field(max_length=MAX_STRATEGIES)] = {}
     only: Annotated[list[str], Field(min_length=1)] | None = None

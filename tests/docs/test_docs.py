@@ -163,7 +163,7 @@ def test_every_plugin_and_public_name_is_documented():
 
 @pytest.mark.slow
 def test_reading_the_report(cli, python, write):
-    assert "| Mean TAC, 2030-2040 (kt) |" in follow("../report.md", cli, python, write)
+    assert "| Mean TAC, 2030-2040 (kt) |" in follow("../tables-and-figures.md", cli, python, write)
     assert Path("mmb.pdf").stat().st_size
 
 

@@ -25,7 +25,8 @@ def test_caveats_add_up_and_reach_the_table_and_the_report(cli):
     assert "Caveats:\n- Growth is <known>.\n- M too." in printed
     assert "Mine." not in printed
     page = Path("out/report.html").read_text(encoding="utf-8")
-    assert page.index("<li>Growth is &lt;known&gt;.</li>") < page.index("What the study found")
+    assert "<li>Growth is &lt;known&gt;.</li>" in page
+    assert page.index("the study lists 2 caveats") < page.index("What each option does")
 
     # They decide no number, so the run goes on in its folder.
     Path("child.toml").write_text('extends = "base.toml"\ncaveats = ["Another."]')

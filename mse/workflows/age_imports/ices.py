@@ -117,7 +117,11 @@ def _management(
     status_quo = view.expected(Advice(f=history.fbar[-1:])).dead.item()
     tac = Assumed([round(status_quo)], f"the catch of {past.end} at the last Fbar; put its TAC")
     limit = options.b_lim or Assumed(b_lim, "B_lim is the curve's break point; put ICES's value")
+    question = "How would this stock fare under the form of rule that ICES uses for its advice?"
+    if not (options.f_msy and options.b_trigger and options.b_lim):
+        question += " Its target, trigger or limit is a stand-in here, and not ICES's own."
     return {
+        "question": question,
         "estimator": "shortcut",
         "replicates": 100,
         "years": 30,

@@ -64,7 +64,8 @@ def _management(translation: Translation, *, has_msy: bool) -> dict[str, Any]:
     metrics["p_below"] = {
         "limit": "unfished_ssb",
         "times": 0.25,
-        "heading": "SSB below 25% of unfished",
+        "heading": "Stock below 25% of its unfished level",
+        "better": "lower",
     }
     if has_msy:
         metrics["p_kobe_green"] = {}

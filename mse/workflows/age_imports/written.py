@@ -40,7 +40,11 @@ class Imported:
     def study(self, folder: Path) -> dict[str, bytes]:
         """Return study.toml and its tables. The source's `folder` gives the study its name."""
         name = name_from(folder, otherwise="imported")
-        head = {"name": f"{name}-mse", "title": name, "caveats": self.warned + self.assumed}
+        head = {
+            "name": f"{name}-mse",
+            "title": name.replace("_", " "),
+            "caveats": self.warned + self.assumed,
+        }
         text = toml_text(head | self.settings, [self.about, _MARKED, USAGE])
         return self.tables.files | {"study.toml": text.encode()}
 

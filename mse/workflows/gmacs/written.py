@@ -45,7 +45,7 @@ class Imported:
         name = name_from(folder, otherwise="gmacs")
         head: Table = {
             "name": f"{name}-mse",
-            "title": f"{name}, from GMACS",
+            "title": f"{name.replace('_', ' ')}, from GMACS",
             "unit": self.units.name,
         }
         intervals = self.sources.survey_intervals()

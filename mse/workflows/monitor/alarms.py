@@ -1,4 +1,4 @@
-"""The limits on each cell, and how often simulated futures pass them (docs/methods/monitoring.md).
+"""The limits on each cell, and how often simulated futures pass them.
 
 A cell is one indicator in one year. The method follows Blue Matter's ECP package, but follows
 whole replicates, and so does not take years to be independent.
