@@ -1,4 +1,5 @@
 import gc
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -62,3 +63,13 @@ def python():
         return Output(done.returncode, done.stdout, done.stderr)
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("these need Chromium, such as Debian's package chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)

@@ -94,7 +94,7 @@ def test_failures_are_stated_first():
     with pytest.warns(mse.StudyWarning):
         run("starter", settings={"strategies.bad.rule": fragile}, replicates=3, out="run")
     opening = Path("run/report.html").read_text(encoding="utf-8").partition("<h2>")[0]
-    assert "3 replicates failed and are left out, which may bias the results of bad" in opening
+    assert "3 futures failed and are left out, which may bias the results of bad" in opening
 
 
 def test_a_rules_past_tacs_follow_the_history():

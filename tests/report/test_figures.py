@@ -32,7 +32,7 @@ def test_over_time_has_the_history_the_metrics_levels_and_a_zero(folder):
     assert (panel.get_title(), panel.get_ylim()[0]) == ("Ramp", 0)
     assert figure.get_supylabel().endswith("(kt)")
     legend = [text.get_text() for text in figure.legends[0].texts]
-    assert legend == ["History", "Target (B35)", "Overfished"]
+    assert legend == ["History", "Target level", "Overfished below"]
     past, target, overfished = (line.get_ydata() for line in panel.lines[-3:])
     history = xr.load_dataset(folder / "results.nc", group="history")
     np.testing.assert_allclose(past, history.mmb[1].dropna("history_year") / 1000)
