@@ -138,7 +138,7 @@ _CASE_METRICS = [
 
 
 def bristol_bay(replicates: int = 200, years: int = 30) -> None:
-    """the table of docs/bristol-bay.md: the federal rule under each estimator"""
+    """the table of docs/methods/bristol-bay.md: the federal rule under each estimator"""
     if not present():
         return
     warnings.simplefilter("ignore", mse.StudyWarning)

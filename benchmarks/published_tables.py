@@ -1,4 +1,4 @@
-"""Print the tables of docs/tanner-study.md from the metrics that are stored beside it."""
+"""Print the tables of docs/methods/tanner-study.md from the metrics that are stored beside it."""
 
 from pathlib import Path
 

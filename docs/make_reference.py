@@ -70,4 +70,4 @@ def page() -> str:
 
 
 if __name__ == "__main__":
-    Path(__file__).with_name("reference.md").write_text(page(), encoding="utf-8")
+    (Path(__file__).parent / "reference/built-ins.md").write_text(page(), encoding="utf-8")

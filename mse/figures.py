@@ -1,4 +1,4 @@
-"""Matplotlib figures of runs, rules, sweeps, searches and reference points (docs/report.md)."""
+"""Matplotlib figures of runs, rules, sweeps, searches and reference points (docs/how-to/report.md)."""
 
 import contextlib
 import json

@@ -75,7 +75,7 @@ def against_tmb() -> None:
     """a refit near 120 years of data, in CPU time; compiling is left out"""
     has_tmb = ["Rscript", "-e", "library(TMB); library(jsonlite)"]
     if not shutil.which("Rscript") or subprocess.run(has_tmb, capture_output=True).returncode:
-        print("skipped: it needs Rscript with TMB and jsonlite (see docs/speed.md)")
+        print("skipped: it needs Rscript with TMB and jsonlite (see docs/methods/speed.md)")
         return
     folder, ratios = compiled(), []
     with one_thread():

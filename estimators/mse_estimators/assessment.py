@@ -1,4 +1,4 @@
-"""The structured assessment, refitted to the generated data (docs/assessment.md)."""
+"""The structured assessment, refitted to the generated data (docs/methods/assessment.md)."""
 
 import warnings
 from collections.abc import Sequence

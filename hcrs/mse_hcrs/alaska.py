@@ -1,4 +1,4 @@
-"""The State of Alaska's rules for king and Tanner crab (docs/real-rules.md).
+"""The State of Alaska's rules for king and Tanner crab (docs/reference/real-rules.md).
 
 None is the legal text. Each brings the quantities that it reads, which a study may redefine.
 """

@@ -1,4 +1,4 @@
-"""Fitting a stock to data (docs/assessment.md). Numba loads at the first fit."""
+"""Fitting a stock to data (docs/methods/assessment.md). Numba loads at the first fit."""
 
 from mse.assessment.cautions import missing_catches
 from mse.assessment.die_offs import with_die_offs

@@ -1,6 +1,6 @@
 """Sorting a fleet's years by what its catch series say: caught, idle, missing or not yet reported.
 
-docs/assessment.md gives the rules, under "Zeros and gaps".
+docs/methods/assessment.md gives the rules, under "Zeros and gaps".
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The distributions that a prior can have: one class for each (docs/assessment.md).
+"""The distributions that a prior can have: one class for each (docs/methods/assessment.md).
 
 To add one, write its class, and let `priors._density` choose it. It needs no derivative.
 """

@@ -1,4 +1,4 @@
-"""Fits a surplus-production model to catches and an index (docs/production.md)."""
+"""Fits a surplus-production model to catches and an index (docs/methods/production.md)."""
 
 import itertools
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Fitting a stock to its real observations, as `mse assess` does (docs/fitting.md)."""
+"""Fitting a stock to its real observations, as `mse assess` does (docs/how-to/fitting.md)."""
 
 import math
 from collections.abc import Callable, Iterable

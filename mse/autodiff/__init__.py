@@ -1,6 +1,6 @@
 """Records NumPy code once, then runs the record forward for values and backward for gradients.
 
-It knows nothing of stocks. docs/autodiff.md explains the design.
+It knows nothing of stocks. docs/methods/autodiff.md explains the design.
 """
 
 from mse.autodiff.backend import xp

@@ -27,7 +27,9 @@ from mse.common.errors import InputError, RunError, StudyWarning, warn
 from mse.performance.comparison import COLUMNS
 from mse.study.study import Study
 
-Manifest = dict[str, Any]  # docs/run-folder.md lists its keys; it is empty in a new folder
+Manifest = dict[
+    str, Any
+]  # docs/reference/run-folder.md lists its keys; it is empty in a new folder
 
 MANIFEST = "mse-run.json"
 MEASURED = "mse-metrics.json.gz"

@@ -1,4 +1,4 @@
-"""Writing results.nc, a block of replicates at a time (docs/run-folder.md)."""
+"""Writing results.nc, a block of replicates at a time (docs/reference/run-folder.md)."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""The largest inputs that are accepted. Each is far above real use (docs/study.md)."""
+"""The largest inputs that are accepted. Each is far above real use (docs/reference/study.md)."""
 
 MAX_REPLICATES = 1_000_000
 MAX_HISTORIES = 1_000_000

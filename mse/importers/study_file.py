@@ -132,7 +132,7 @@ def _pinned_priors(fit: StockFit) -> dict[str, Prior]:
 def _unobserved(series: Sampling) -> Sampling:
     """Return a data series' design without observations, to be simulated from its first year."""
     first = series.first_year or int(min(series.observed_years()))
-    # On multinomial samples the robust likelihood is biased (docs/snow.md).
+    # On multinomial samples the robust likelihood is biased (docs/methods/snow.md).
     changes: dict[str, Any] = {"effort": None, "effort_cv": None}
     changes |= {"precision": None, "first_year": first, "likelihood": "multinomial"}
     return series.design().model_copy(update=changes)

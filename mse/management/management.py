@@ -15,7 +15,7 @@ _ROUNDING = 1.001e-3  # so that three shares of 0.333 pass
 
 
 class Management(Schedule, Limits):
-    """A schedule, TAC limits, and any rebuilding plan and gear (docs/management.md)."""
+    """A schedule, TAC limits, and any rebuilding plan and gear (docs/how-to/management.md)."""
 
     rebuilding: Rebuilding | None = None
     gear: dict[str, Any] = {}  # the operating model reads it

@@ -1,4 +1,4 @@
-"""Compares strategies with each other, with limits, and across scenarios (docs/robustness.md)."""
+"""Compares strategies with each other, with limits, and across scenarios (docs/how-to/robustness.md)."""
 
 import json
 from collections.abc import Iterator, Mapping

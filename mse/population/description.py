@@ -1,4 +1,4 @@
-"""A stock as a study file describes it, read and checked as a whole (docs/stock.md)."""
+"""A stock as a study file describes it, read and checked as a whole (docs/reference/stock.md)."""
 
 from collections.abc import Mapping
 from typing import Any, Self

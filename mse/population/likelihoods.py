@@ -1,4 +1,4 @@
-"""How each kind of data is observed: one class for each likelihood (docs/assessment.md).
+"""How each kind of data is observed: one class for each likelihood (docs/methods/assessment.md).
 
 The operating model draws data from a likelihood, and the assessment fits data by the same one. A
 total, which is a catch or an index, is (...,). A composition is (..., row, bin). The leading axis

@@ -1,6 +1,6 @@
 """The settings that only an assessment reads: priors, penalties and growth data.
 
-They are described in docs/assessment.md.
+They are described in docs/methods/assessment.md.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The ranges outside which a stock's settings get a warning (docs/stock.md)."""
+"""The ranges outside which a stock's settings get a warning (docs/reference/stock.md)."""
 
 from collections.abc import Iterator
 

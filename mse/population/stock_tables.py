@@ -1,4 +1,4 @@
-"""The tables and keys with which a study describes a stock (docs/stock.md)."""
+"""The tables and keys with which a study describes a stock (docs/reference/stock.md)."""
 
 from typing import Annotated, Any, Literal, Self
 

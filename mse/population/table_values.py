@@ -1,4 +1,4 @@
-"""Reads a parameter's values from the long or wide table that a study names (docs/tables.md)."""
+"""Reads a parameter's values from the long or wide table that a study names (docs/reference/tables.md)."""
 
 import contextlib
 import itertools

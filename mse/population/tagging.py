@@ -1,4 +1,4 @@
-"""Tagged animals that were caught again, from which a fit learns growth (docs/assessment.md)."""
+"""Tagged animals that were caught again, from which a fit learns growth (docs/methods/assessment.md)."""
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, NamedTuple, Self

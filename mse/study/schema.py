@@ -1,4 +1,4 @@
-"""The keys of a study file (docs/study.md). Each plugin checks its own table."""
+"""The keys of a study file (docs/reference/study.md). Each plugin checks its own table."""
 
 from typing import Annotated, Any, Literal
 

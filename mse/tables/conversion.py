@@ -1,4 +1,4 @@
-"""Converts a column from the unit that its table names to the one wanted (docs/tables.md)."""
+"""Converts a column from the unit that its table names to the one wanted (docs/reference/tables.md)."""
 
 import math
 import re

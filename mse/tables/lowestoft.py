@@ -1,4 +1,4 @@
-"""Reads the Lowestoft files in which ICES keeps values by year and age (docs/tables.md)."""
+"""Reads the Lowestoft files in which ICES keeps values by year and age (docs/reference/tables.md)."""
 
 import itertools
 import math

@@ -294,7 +294,7 @@ def read_table(
     missing: Code | Sequence[Code] = (),
     year_column: str = "year",
 ) -> Table:
-    """Read a CSV, .xlsx or Lowestoft table, however it was saved (docs/tables.md).
+    """Read a CSV, .xlsx or Lowestoft table, however it was saved (docs/reference/tables.md).
 
     `sheet` names a workbook's sheet, if several hold data. `decimal` is the decimal mark, "." or
     ",", if the cells leave it in doubt. `missing` has the codes, such as -9, that read as blank.

@@ -1,4 +1,4 @@
-"""The operating model of one pool of commercial biomass, managed from a survey (docs/gulf.md)."""
+"""The operating model of one pool of commercial biomass, managed from a survey (docs/methods/gulf.md)."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The quantities of true MSY, and the biomass had there never been fishing (docs/msy.md)."""
+"""The quantities of true MSY, and the biomass had there never been fishing (docs/methods/msy.md)."""
 
 import warnings
 from collections.abc import Mapping

@@ -1,1 +1,1 @@
-"""Any program as the estimator (docs/external.md)."""
+"""Any program as the estimator (docs/how-to/external.md)."""

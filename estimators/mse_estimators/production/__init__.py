@@ -1,1 +1,1 @@
-"""A surplus-production model as the estimator (docs/production.md)."""
+"""A surplus-production model as the estimator (docs/methods/production.md)."""

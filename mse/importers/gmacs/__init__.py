@@ -1,1 +1,1 @@
-"""GMACS's files: readers, and their translation to a stock (docs/gmacs.md)."""
+"""GMACS's files: readers, and their translation to a stock (docs/how-to/gmacs.md)."""

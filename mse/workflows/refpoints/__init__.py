@@ -1,1 +1,1 @@
-"""The workflow of `mse refpoints`: reference points of a stock or cohorts (docs/refpoints.md)."""
+"""The workflow of `mse refpoints`: reference points of a stock or cohorts (docs/how-to/refpoints.md)."""

@@ -1,6 +1,6 @@
 """Follows one cohort of crab through its life, by size and shell age, to give sums per recruit.
 
-The method is that of Siddeek et al. (2004); see docs/mating-ratios.md. It does not use the year of
+The method is that of Siddeek et al. (2004); see docs/methods/mating-ratios.md. It does not use the year of
 the structured stock: here maturity is settled before the molt, and mortality rises with shell age.
 Shell age is the years since the last molt. Effort, E, is F x the season's length.
 """

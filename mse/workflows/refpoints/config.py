@@ -55,7 +55,7 @@ class Grid(Settings):
 
 
 class StockTable(Grid):
-    """The `[refpoints]` table of a study with a structured stock (docs/refpoints.md)."""
+    """The `[refpoints]` table of a study with a structured stock (docs/how-to/refpoints.md)."""
 
     currencies: Annotated[dict[Word, Currency], _FALSE_DROPS, Field(max_length=20)] = {}
     spr: Annotated[list[OpenShare], _ONE_OR_MORE, Field(max_length=100)] = []
@@ -83,7 +83,7 @@ class StockTable(Grid):
 
 
 class CohortsTable(Grid):
-    """A `[refpoints]` table that describes cohorts (docs/mating-ratios.md).
+    """A `[refpoints]` table that describes cohorts (docs/methods/mating-ratios.md).
 
     Its rates are efforts, F x the season's length. Tau is the share of unfished spawning per
     recruit below which the stock dies out.

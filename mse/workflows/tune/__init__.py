@@ -1,1 +1,1 @@
-"""The workflow of `mse tune`: search a strategy's parameters, within limits (docs/tuning.md)."""
+"""The workflow of `mse tune`: search a strategy's parameters, within limits (docs/how-to/tuning.md)."""

@@ -111,7 +111,7 @@ class Standing(NamedTuple):
 
 
 class Goal(Settings):
-    """The `[tune]` table (docs/tuning.md)."""
+    """The `[tune]` table (docs/how-to/tuning.md)."""
 
     strategy: str
     parameters: Annotated[dict[str, tuple[Number, Number]], Field(min_length=1, max_length=20)]

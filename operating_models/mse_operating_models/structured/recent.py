@@ -1,4 +1,4 @@
-"""The table `model.recent`: catches and data of the years since the fit (docs/today.md)."""
+"""The table `model.recent`: catches and data of the years since the fit (docs/how-to/today.md)."""
 
 import warnings
 from collections.abc import Collection, Iterator, Mapping

@@ -1,6 +1,6 @@
 """Time-varying parameters, die-offs, and errors of observation and implementation.
 
-Scenarios use them to test a strategy's robustness (docs/robustness.md). They act only on the
+Scenarios use them to test a strategy's robustness (docs/how-to/robustness.md). They act only on the
 projected years, and no estimator is told of them.
 """
 

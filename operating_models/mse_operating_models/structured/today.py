@@ -1,4 +1,4 @@
-"""The table `model.today`: starting numbers other than those of the history (docs/today.md)."""
+"""The table `model.today`: starting numbers other than those of the history (docs/how-to/today.md)."""
 
 from collections.abc import Callable
 from dataclasses import replace
