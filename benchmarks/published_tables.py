@@ -26,7 +26,7 @@ DECIMALS = {"mean_mmb": 1, "mean_mmb_over_bmsy": 2, "mean_tac": 2}
 
 
 def ours(estimator: str) -> pd.DataFrame:
-    table = pd.read_csv(ROOT / "docs" / "tanner-study" / f"{estimator}.csv")
+    table = pd.read_csv(ROOT / "docs/methods/tanner-study" / f"{estimator}.csv")
     table["value"] = table["value"].where(table["unit"] != "t", table["value"] / 1000)
     return table.pivot(index="strategy", columns="metric", values="value")
 

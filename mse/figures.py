@@ -1,4 +1,7 @@
-"""Matplotlib figures of runs, rules, sweeps, searches and reference points (docs/how-to/report.md)."""
+"""Matplotlib figures of runs, rules, sweeps, searches and reference points.
+
+See docs/how-to/report.md.
+"""
 
 import contextlib
 import json

@@ -1,4 +1,7 @@
-"""Opening results.nc with netCDF, and reading finished work back from it (docs/reference/run-folder.md)."""
+"""Opening results.nc with netCDF, and reading finished work back from it.
+
+See docs/reference/run-folder.md.
+"""
 
 import json
 import os

@@ -14,7 +14,7 @@ RESERVED_NAMES = (
     "scenario", "strategy", "replicate", "year", "estimator", "saw_truth", "history", "work"
 )  # fmt: skip
 Extra = Literal["numbers", "data", "diagnostics", "landings"]
-# What a variable is to reports, look-up tables and metrics, whatever its name (docs/how-to/plugins.md).
+# What a variable is to reports, look-up tables and metrics, whatever its name.
 Role = Literal[
     "biomass",
     "target_biomass",

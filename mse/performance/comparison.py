@@ -1,4 +1,7 @@
-"""Compares strategies with each other, with limits, and across scenarios (docs/how-to/robustness.md)."""
+"""Compares strategies with each other, with limits, and across scenarios.
+
+See docs/how-to/robustness.md.
+"""
 
 import json
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,7 @@
-"""The tables and keys with which a study describes its fleets and surveys (docs/reference/stock.md)."""
+"""The tables and keys with which a study describes its fleets and surveys.
+
+See docs/reference/stock.md.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Self

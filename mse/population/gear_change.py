@@ -1,4 +1,7 @@
-"""The settings of a change of size limit or of gear, from some projected year (docs/how-to/gear.md)."""
+"""The settings of a change of size limit or of gear, from some projected year.
+
+See docs/how-to/gear.md.
+"""
 
 from collections.abc import Iterable
 from typing import Annotated, Self

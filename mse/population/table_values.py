@@ -1,4 +1,7 @@
-"""Reads a parameter's values from the long or wide table that a study names (docs/reference/tables.md)."""
+"""Reads a parameter's values from the long or wide table that a study names.
+
+See docs/reference/tables.md.
+"""
 
 import contextlib
 import itertools

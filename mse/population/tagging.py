@@ -1,4 +1,7 @@
-"""Tagged animals that were caught again, from which a fit learns growth (docs/methods/assessment.md)."""
+"""Tagged animals that were caught again, from which a fit learns growth.
+
+See docs/methods/assessment.md.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, NamedTuple, Self

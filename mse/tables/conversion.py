@@ -1,4 +1,7 @@
-"""Converts a column from the unit that its table names to the one wanted (docs/reference/tables.md)."""
+"""Converts a column from the unit that its table names to the one wanted.
+
+See docs/reference/tables.md.
+"""
 
 import math
 import re

@@ -1,4 +1,7 @@
-"""Reads the Lowestoft files in which ICES keeps values by year and age (docs/reference/tables.md)."""
+"""Reads the Lowestoft files in which ICES keeps values by year and age.
+
+See docs/reference/tables.md.
+"""
 
 import itertools
 import math

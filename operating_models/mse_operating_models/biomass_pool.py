@@ -1,4 +1,7 @@
-"""The operating model of one pool of commercial biomass, managed from a survey (docs/methods/gulf.md)."""
+"""The operating model of one pool of commercial biomass, managed from a survey.
+
+See docs/methods/gulf.md.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,7 @@
-"""The quantities of true MSY, and the biomass had there never been fishing (docs/methods/msy.md)."""
+"""The quantities of true MSY, and the biomass had there never been fishing.
+
+See docs/methods/msy.md.
+"""
 
 import warnings
 from collections.abc import Mapping

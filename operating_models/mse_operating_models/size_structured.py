@@ -1,4 +1,4 @@
-"""The operating model of a stock by size or age, whose settings describe it (docs/reference/stock.md).
+"""The operating model of a stock by size or age, whose settings describe it.
 
 This file answers the loop's questions. The work is done in `structured/`: start with `state.py`.
 """

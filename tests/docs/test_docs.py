@@ -18,7 +18,9 @@ def test_every_plugin_and_public_name_is_documented():
 
 def test_the_reference_is_as_the_code_is():
     page = runpy.run_path(str(DOCS / "make_reference.py"))["page"]()
-    assert page == (DOCS / "reference/built-ins.md").read_text(encoding="utf-8"), "run docs/make_reference.py"
+    assert page == (DOCS / "reference/built-ins.md").read_text(encoding="utf-8"), (
+        "run docs/make_reference.py"
+    )
 
 
 def test_links_lead_somewhere():

@@ -43,7 +43,7 @@ class Variant(Settings):
 
 
 class AssessmentTable(FitSettings):
-    """The `[assessment]` table: how to fit, and which diagnostics to run (docs/how-to/fitting.md)."""
+    """The `[assessment]` table: how to fit, and which diagnostics to run."""
 
     gmacs: GmacsFiles | None = None
     peels: Annotated[int, Field(ge=0, le=100)] = 5

@@ -1,1 +1,4 @@
-"""The workflow of `mse refpoints`: reference points of a stock or cohorts (docs/how-to/refpoints.md)."""
+"""The workflow of `mse refpoints`: reference points of a stock or cohorts.
+
+See docs/how-to/refpoints.md.
+"""

@@ -1,1 +1,4 @@
-"""The workflow of `mse tune`: search a strategy's parameters, within limits (docs/how-to/tuning.md)."""
+"""The workflow of `mse tune`: search a strategy's parameters, within limits.
+
+See docs/how-to/tuning.md.
+"""

@@ -6,7 +6,7 @@ from typing import Any
 import mse
 from mse.population import Stock
 
-# What each variable is to the Kobe plot, the look-up table and the metrics (docs/how-to/plugins.md).
+# What each variable is to the Kobe plot, the look-up table and the metrics.
 _ROLES: dict[str, Any] = {
     "ssb": "biomass",
     "bmsy": "target_biomass",

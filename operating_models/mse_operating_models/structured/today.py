@@ -1,4 +1,7 @@
-"""The table `model.today`: starting numbers other than those of the history (docs/how-to/today.md)."""
+"""The table `model.today`: starting numbers other than those of the history.
+
+See docs/how-to/today.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
