@@ -42,11 +42,9 @@ def advise(
 ) -> pd.DataFrame:
     """Apply each strategy's rule and TAC limits to a table of stock statuses, with no simulation.
 
-    It returns a row for each status and strategy: the table's columns, then `strategy` and `tac`,
-    and any `reason` and notes that the rules give.
-    The TAC and the masses that were read are in tonnes. A limit whose column the table lacks is
-    not applied, with a `StudyWarning`. Bad input raises `InputError`, as does a rule that sets a
-    fishing rate or reads earlier years. A rule that fails raises `RunError`.
+        advice = mse.advise("study.toml", "statuses.csv", strategies="ramp")
+
+    A limit whose column the table lacks is not applied, with a `StudyWarning`.
 
     Args:
         study: A TOML file, an example's name, or the same tables as a dictionary.
@@ -58,6 +56,15 @@ def advise(
         decimal: The file's decimal mark, "." or ","; by default it is found from the cells.
         data: A file or a DataFrame of `series`, `year`, `value` and for compositions `bin`, for
             rules that read data. It serves every status.
+
+    Returns:
+        A row for each status and strategy: the table's columns, then `strategy` and `tac`, and any
+        `reason` and notes that the rules give. The TAC and the masses that were read are in tonnes.
+
+    Raises:
+        InputError: The study or a table is bad. Or a rule sets a fishing rate, or reads earlier
+            years, the view or the forecast.
+        RunError: A rule fails.
     """
     draft = read_draft(study, plugins, strategies=strategies)
     table = _as_table(statuses, decimal, sheet)

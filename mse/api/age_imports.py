@@ -25,14 +25,21 @@ def import_ss3(
 ) -> pd.DataFrame:
     """Turn a Stock Synthesis 3.30 run into `out/study.toml`, or with no `out` only check it.
 
-    `folder` holds Report.sso, and if possible CompReport.sso and Forecast-report.sso. `overwrite`
-    replaces files in `out` even if they were edited.
-
-    It returns the rows of summary.csv, with our figures beside SS3's. Their `attrs` hold the
-    replay's largest `gaps`, and the study's `assumptions`. A run that cannot be read, or that the
-    written study does not reproduce, is refused with an `InputError`.
-
         summary = mse.import_ss3("hake", out="hake-mse")
+
+    Args:
+        folder: It holds Report.sso, and if possible CompReport.sso and Forecast-report.sso.
+        out: The folder for the study.
+        overwrite: Whether to replace files in `out` that were edited, or are from elsewhere.
+
+    Returns:
+        The rows of summary.csv, with our figures beside SS3's. Their `attrs` hold the replay's
+        largest `gaps`, and the study's `assumptions`.
+
+    Raises:
+        InputError: The run cannot be read, the written study does not reproduce it, or a file in
+            `out` is in the way.
+        RunError: The files cannot be written.
     """
     _check_out(out, overwrite=overwrite)
     with one_thread():
@@ -54,22 +61,31 @@ def import_ices(
 ) -> pd.DataFrame:
     """Turn an ICES stock and its fit into `out/study.toml`, or with no `out` only check it.
 
-    It returns the rows of summary.csv, with our figures beside the source's. Their `attrs` hold the
-    replay's largest `gaps`, and the study's `assumptions`. A stock that cannot be read, or that the
-    written study does not reproduce, is refused with an `InputError`.
-
         summary = mse.import_ices("cod", out="cod-mse", f_msy=0.31, b_trigger="150 kt")
+
+    Any of `f_msy`, `b_trigger`, `b_lim` and `tac` that is left out has a stand-in, which is marked
+    as an assumption.
 
     Args:
         folder: It holds the Lowestoft files, and the fit's numbers and F at age.
         out: The folder for the study.
         fbar: The first and last ages of Fbar; by default those that reproduce summary.csv.
-        recruitment_years: The first and last years of the recruits that the curve is fitted to.
-        f_msy: ICES's F_MSY. This and the next three have stand-ins, marked as assumptions.
+        recruitment_years: The first and last years of the recruits that the curve is fitted to; by
+            default, all.
+        f_msy: ICES's F_MSY, as an Fbar a year.
         b_trigger: ICES's MSY B_trigger, in tonnes or with a unit.
-        b_lim: ICES's B_lim.
-        tac: The total catch of the intermediate year.
-        overwrite: Whether to replace files in `out` even if they were edited.
+        b_lim: ICES's B_lim, in tonnes or with a unit.
+        tac: The total catch of the intermediate year, in tonnes or with a unit.
+        overwrite: Whether to replace files in `out` that were edited, or are from elsewhere.
+
+    Returns:
+        The rows of summary.csv, with our figures beside the source's. Their `attrs` hold the
+        replay's largest `gaps`, and the study's `assumptions`.
+
+    Raises:
+        InputError: An option is bad, the stock cannot be read, the written study does not reproduce
+            it, or a file in `out` is in the way.
+        RunError: The files cannot be written.
     """
     if f_msy is not None and not 0 < f_msy <= 5:
         raise InputError(f"--fmsy {f_msy:g}: should be above 0, and at most 5")

@@ -31,10 +31,11 @@ def assess(
     jobs: int | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Fit a stock to real data, and return the dataset that fit.nc holds.
+    """Fit a stock to real data, with the fit's diagnostics and a report.
 
-    Each caution, such as a fit that did not converge, is also a `StudyWarning`. Bad input raises
-    `InputError` before any fit.
+        fit = mse.assess("snow-tables", out="runs/snow-fit")
+
+    Each caution, such as a fit that did not converge, is also a `StudyWarning`.
 
     Args:
         config: A study with an `[assessment]` table: a path, an example's name, or a dictionary.
@@ -46,6 +47,13 @@ def assess(
         overwrite: Whether to replace files in `out` that were edited, or are from elsewhere.
         jobs: How many fits to run at once; by default, one on each core.
         progress: Whether to announce each step.
+
+    Returns:
+        The dataset that fit.nc holds.
+
+    Raises:
+        InputError: The config, its data or an option is bad. This is found before any fit.
+        RunError: The files cannot be written.
     """
     assessed = execute(
         read_config(config, data, settings),
@@ -69,8 +77,23 @@ def fit_stock(
 ) -> StockFit:
     """Fit a stock to real data, and return the best fit, with no diagnostics and no files.
 
-    The fit can be passed to the functions of `mse.assessment.diagnostics`. The arguments are as
-    in `mse.assess`. Bad input raises `InputError`, and doubtful data give a `StudyWarning`.
+        fit = mse.fit_stock("snow-tables")
+        print(fit.advice(), fit.estimates())
+
+    Doubtful data give a `StudyWarning`.
+
+    Args:
+        config: A study with an `[assessment]` table: a path, an example's name, or a dictionary.
+        data: The folder of the config's data files.
+        settings: Changes to the config, by dotted key, such as `{"assessment.starts": 2}`.
+        jobs: How many fits to run at once; by default, one on each core.
+
+    Returns:
+        The fit, which says whether it `converged`. It can be passed to the functions of
+        `mse.assessment.diagnostics`.
+
+    Raises:
+        InputError: The config, its data or an option is bad.
     """
     check_jobs(jobs)
     with one_thread():

@@ -39,20 +39,34 @@ def import_gmacs(
 ) -> pd.DataFrame:
     """Turn a GMACS run into `out/study.toml`, or with no `out` only check it.
 
-    `folder` holds the run's input and output files. `unit` is that of its biomass, such as "t" or
-    "1000 lb". `legal_size` sets the smallest legal crab; without it, legal crab follow the directed
-    fleets' retention. `overwrite` replaces files in `out` even if they were edited.
-
-    The study holds the run's own assessment, at its estimates. With `fit`, that is fitted from the
-    input files alone, as the build `gmacs_version` would. `draws` from its Hessian give replicates
-    different stocks. With `idealised`, or if the control file cannot be fitted, the study has
-    simulated data and a simpler assessment. `jobs` processes share the fits; None is one a core.
-
-    It returns the rows of summary.csv, with our figures beside GMACS's. Their `attrs` hold the
-    replay's largest errors, and the study's caveats that are not warned of. A run that cannot be
-    read, or that the written study does not reproduce, is refused with an `InputError`.
-
         summary = mse.import_gmacs("bbrkc", unit="t", out="king")
+
+    The study holds the run's own assessment, at its estimates. If the control file cannot be
+    fitted, the study is idealised instead, with a `StudyWarning`.
+
+    Args:
+        folder: It holds the run's input and output files.
+        unit: The unit of the run's biomass, such as "t" or "1000 lb".
+        out: The folder for the study.
+        legal_size: The size of the smallest legal crab, in mm. Without it, legal crab follow the
+            directed fleets' retention.
+        overwrite: Whether to replace files in `out` that were edited, or are from elsewhere.
+        fit: Whether to fit the assessment from the input files alone.
+        gmacs_version: With `fit`, the build of GMACS to fit as, such as "2.20.17".
+        draws: How many draws of the estimates to take from the assessment's Hessian. They give the
+            replicates different stocks.
+        idealised: Whether to give the study simulated data and a simpler assessment, in place of
+            the run's own. It goes with neither `fit` nor `draws`.
+        jobs: How many processes share the fits; None is one on each core.
+
+    Returns:
+        The rows of summary.csv, with our figures beside GMACS's. Their `attrs` hold the replay's
+        largest errors, and as `assumptions` the study's caveats that are not warned of.
+
+    Raises:
+        InputError: An option is bad, the run cannot be read, the written study does not reproduce
+            it, or a file in `out` is in the way.
+        RunError: The fit did not converge, or the files cannot be written.
     """
     try:
         unit = mass_unit(unit)

@@ -42,13 +42,30 @@ def lookup(
     settings: Mapping[str, Any] | None = None,
     plugins: Iterable[Definition] = (),
 ) -> pd.DataFrame:
-    """Each rule's rate and TAC at levels of a biomass, with its own cap but no other limit.
+    """Give each rule's rate and TAC at levels of a biomass, with its own cap but no other limit.
 
-    The first scenario's stock, as it is in the first year, is scaled up and down as a whole. By
-    default `biomass` is the variable with that role in the model, or else the commercial or the
-    spawning biomass. `levels` are in tonnes, and by default run from 0 to twice today's biomass.
-    The columns are strategy, case, biomass, rate and tac; `attrs` hold the biomass's name and the
-    edges of its zones.
+        table = mse.lookup("gulf", strategies="T6F", levels=[20_000, 40_000, 60_000])
+
+    The first scenario's stock, as it is in the first year, is scaled up and down as a whole.
+
+    Args:
+        study: A TOML file, an example's name, or the same tables as a dictionary.
+        strategies: Ask only these strategies, given as a list or as "a,b".
+        levels: The levels of the biomass, in tonnes. By default they run from 0 to twice today's.
+        biomass: The name of that biomass. By default it is the variable with that role in the
+            model, or else the commercial or the spawning biomass.
+        settings: Changes to the study, by dotted key, as in `mse.run`.
+        plugins: Plugins that are at hand in Python, as in `mse.run`.
+
+    Returns:
+        A table with the columns strategy, case, biomass, rate and tac. Masses are in tonnes, and
+        the rate is the TAC over the biomass. Its `attrs` hold the name of the `biomass`, and the
+        edges of its `zones`. `mse.figures.rule_shapes` draws it.
+
+    Raises:
+        InputError: The study or the levels are bad, or `biomass` is not a mass that grows in step
+            with the stock. Or a rule reads data, or sets a fishing rate.
+        RunError: A rule fails.
     """
     loaded = _load_for_rules(study, list(plugins), strategies=strategies, settings=settings)
     return _lookup_table(loaded, levels, biomass, for_report=False)
@@ -80,10 +97,25 @@ def past_tacs(
     settings: Mapping[str, Any] | None = None,
     plugins: Iterable[Definition] = (),
 ) -> pd.DataFrame:
-    """What each rule would have set in the last 40 years, from the model's stock of each year.
+    """Give the TAC that each rule would have set in each of the last 40 years.
 
-    Only its own cap applies. The columns are strategy, case, year, tac and the real `catch`. A rule
-    that sets a fishing rate, a rebuilding plan, or a model that cannot look back, gives no rows.
+        figure = mse.figures.past_tacs(mse.past_tacs("starter"))
+
+    A rule reads the model's stock of each year, and only its own cap applies. A rule that sets a
+    fishing rate, a rebuilding plan, or a model that cannot look back, gives no rows.
+
+    Args:
+        study: A TOML file, an example's name, or the same tables as a dictionary.
+        strategies: Ask only these strategies, given as a list or as "a,b".
+        settings: Changes to the study, by dotted key, as in `mse.run`.
+        plugins: Plugins that are at hand in Python, as in `mse.run`.
+
+    Returns:
+        A table with the columns strategy, case, year, tac and the real `catch`. Masses are in
+        tonnes.
+
+    Raises:
+        InputError: The study is bad, or has no such strategy.
     """
     loaded = _load_for_rules(study, list(plugins), strategies=strategies, settings=settings)
     return past_table(loaded)

@@ -21,14 +21,23 @@ def refpoints(
 ) -> ReferencePoints:
     """Work out the reference points of a study's base model, or of its cohorts.
 
-    The result has a `summary` table, the `curves` behind it, and a list of `cautions`. Bad input
-    raises `InputError`.
+        points = mse.refpoints("maximin-snow")
+        print(points.summary)
 
     Args:
         config: A study: a path, an example's name such as "maximin-snow", or a dictionary.
         out: The folder for the summary, the curves and a report. Without it, nothing is written.
         settings: Changes to the study, by dotted key, such as `{"refpoints.max_f": 2}`.
         overwrite: Whether to replace files in `out` that were edited, or are from elsewhere.
+
+    Returns:
+        A `summary` table with the columns case, quantity, value and unit; the `curves` behind it,
+        as an xarray Dataset; and a list of `cautions`.
+
+    Raises:
+        InputError: The study is bad, its model is not by size or age, or a file in `out` is in the
+            way.
+        RunError: The files cannot be written.
     """
     draft = read_draft(config, settings=settings, to_run=False)
     return execute(draft, None if out is None else Path(out), overwrite=overwrite)

@@ -29,15 +29,20 @@ _MOST_RULES_DRAWN = 300
 
 
 def write_report(run: str | os.PathLike[str], *, plugins: Iterable[Definition] = ()) -> Path:
-    """Write a run folder's report.html again from its stored results, and return its path.
-
-    It raises `InputError` if the run is unfinished, if its study.toml was edited afterwards, or
-    if a report.html from elsewhere is in the way. It raises `RunError` if it cannot write.
+    """Write a run folder's report.html again, from its stored results.
 
     Args:
         run: A run folder.
         plugins: The plugins that were given to `mse.run` as Python objects. Without them, the
             report may have to leave out the figures of the rules, and warns if so.
+
+    Returns:
+        The report's path.
+
+    Raises:
+        InputError: The folder holds no finished run, its study.toml was edited afterwards, or a
+            report.html from elsewhere is in the way.
+        RunError: The report cannot be written.
     """
     plugins = list(plugins)
     folder = RunFolder(Path(run))

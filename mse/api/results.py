@@ -23,11 +23,21 @@ from mse.study.registry import Definition
 def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
     """Return the stored results of a run, as `mse.run` returned them.
 
-    The file is not held open. Large results are read lazily, and raise `InputError` if the file
-    has since been replaced. An unfinished run or a damaged file also raises `InputError`.
+        results = mse.open_run("runs/tanner")
+        print(results["tac"].mean(["replicate", "year"]))
+
+    The file is not held open. Large results are read lazily, and raise `InputError` if the file has
+    since been replaced.
 
     Args:
         path: A run folder, or a results.nc.
+
+    Returns:
+        The results by scenario, strategy, replicate and year.
+
+    Raises:
+        InputError: The folder holds no run, the run is unfinished, or the file is damaged or cannot
+            be read.
     """
     file = Path(path)
     if not file.is_file():
@@ -47,14 +57,19 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def status(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Return how far a run has come, with a row for each scenario and strategy.
-
-    The columns count the replicates `done`, `missing` and `failed`, the `seconds` of work, and
-    events such as `failed_fits`. The run may still be going. A folder that holds no run raises
-    `InputError`.
+    """Say how far a run has come. It may still be going.
 
     Args:
         path: A run folder.
+
+    Returns:
+        A row for each scenario and strategy. The columns count the replicates `done`, `missing` and
+        `failed`, the `seconds` of work, and events such as `failed_fits`. Those done include those
+        that failed.
+
+    Raises:
+        InputError: The folder holds no run.
+        FileNotFoundError: A run keeps changing the folder while it is read; try again.
     """
     return read_status(RunFolder(Path(path)))
 
@@ -62,10 +77,10 @@ def status(path: str | os.PathLike[str]) -> pd.DataFrame:
 def performance_table(
     results: xr.Dataset, *, by_year: bool = False, plugins: Iterable[Definition] = ()
 ) -> pd.DataFrame:
-    """Measure the study's metrics, and return a row for each scenario, strategy and metric.
+    """Measure the study's metrics, for each scenario and strategy.
 
-    The columns are those of metrics.csv: scenario, strategy, metric, value, se and unit. A metric
-    whose code and values are both missing raises `InputError`.
+        table = mse.performance_table(mse.open_run("runs/tanner"))
+        print(table[table.metric == "mean_tac"])
 
     Args:
         results: What `mse.run` or `mse.open_run` returned, or any part of it.
@@ -73,6 +88,14 @@ def performance_table(
         plugins: The code of metrics that an earlier process gave to `mse.run` as Python objects.
             Without it, they have only the values that the run measured, over its own years and
             replicates. A metric from a plugin file is loaded from the run folder.
+
+    Returns:
+        A row for each scenario, strategy and metric. The columns are those of metrics.csv:
+        scenario, strategy, metric, value, se (the standard error) and unit.
+
+    Raises:
+        InputError: A metric's code and values are both missing, or the results have lost their
+            attributes.
     """
     measures = measures_of(results, plugins)
     if by_year:
@@ -85,14 +108,22 @@ def compare(
 ) -> pd.DataFrame:
     """Compare the strategies with a baseline, with the metrics' limits, and across scenarios.
 
-    It returns the rows of comparison.csv, whose column `statistic` says what each row holds. An
-    unknown baseline raises `InputError`.
+        table = mse.compare(results, baseline="ramp")
+        print(table[table.statistic == "difference"])
 
     Args:
         results: What `mse.run` or `mse.open_run` returned, or any part of it.
         baseline: The strategy from which the others' differences are taken; by default, the
             study's.
         plugins: The code of metrics, as in `mse.performance_table`.
+
+    Returns:
+        The rows of comparison.csv, with the columns scenario, strategy, metric, statistic, value,
+        se and unit. The `statistic` says what a row holds: weighted_mean, worst, regret,
+        difference, replicates_needed or passes. The scenario "(all)" holds those across scenarios.
+
+    Raises:
+        InputError: The baseline is unknown, or a metric's code and values are both missing.
     """
     measures = measures_of(results, plugins)
     estimates: dict[tuple[str, str, str], Estimate] = {}  # measure_all fills it
@@ -115,15 +146,22 @@ def calibrate(
 ) -> pd.DataFrame:
     """Measure the bias, sd, autocorrelation and correlations of an estimator's errors in a run.
 
-    It returns a row for each quantity that the manager saw. Saved as a table, this is a
-    `calibration` for the estimator `shortcut`. It raises `InputError` if the strategies mix
-    estimators, or made too few assessments.
+        mse.calibrate("runs/refits").to_csv("errors.csv", index=False)
 
     Args:
         run: A run folder, or its results.
         scenario: The scenario to measure; by default, the first.
-        strategies: The strategies to pool, as a list or as "a,b"; by default, all that did not
-            see the truth.
+        strategies: The strategies to pool, as a list or as "a,b"; by default, all that did not see
+            the truth.
+
+    Returns:
+        A row for each quantity that the manager saw. It holds the relative `bias`, the `sd` and the
+        lag-1 `autocorrelation` of the log errors, and their correlation with those of each
+        quantity. Saved as a table, this is a `calibration` for the estimator `shortcut`.
+
+    Raises:
+        InputError: The run cannot be opened, or a name is unknown. Or the strategies all saw the
+            truth, mix estimators, or made too few assessments, or none in consecutive years.
     """
     if isinstance(run, xr.Dataset):
         results, place = run, "the results"

@@ -39,19 +39,26 @@ def decision_table(
 ) -> pd.DataFrame:
     """Return a row for each scenario and strategy, with each metric and its standard error.
 
-    The headings and units are those that readers see, and the numbers are not rounded. An unknown
-    metric or unit, or years outside the run, raise `InputError`.
+        table = mse.decision_table("runs/tanner", metrics="mean_tac,p_closure", unit="kt")
 
     Args:
         run: A run folder, or its results.
-        metrics: The study's names of the metrics to give, as a list or as "a,b"; by default,
-            those that the study shows.
-        years: The first and last year to measure over; by default, all after the burn-in. A
-            metric that has years of its own keeps them.
+        metrics: The study's names of the metrics to give, as a list or as "a,b"; by default, those
+            that the study shows.
+        years: The first and last year to measure over; by default, all after the burn-in. A metric
+            that has years of its own keeps them.
         by_year: Whether to give a row for each single year.
         unit: The unit of mass, such as "kt". By default it is the study's for a run folder, and
             tonnes for results.
         plugins: The code of metrics, as in `mse.performance_table`.
+
+    Returns:
+        The table. Its headings and units are those that readers see, and its numbers are not
+        rounded.
+
+    Raises:
+        InputError: The run cannot be opened, a metric or the unit is unknown, or the years lie
+            outside the run.
     """
     results = run if isinstance(run, xr.Dataset) else open_run(run)
     measured = _measure(results, metrics, years, plugins, by_year=by_year)

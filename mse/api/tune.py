@@ -45,8 +45,8 @@ def tune(
 ) -> Tuned:
     """Search a strategy's parameters for the best within limits, as the study's `[tune]` says.
 
-    The result has a table of `trials`, the `winners`, and their `confirmation` on fresh seeds. If
-    no candidate meets the limits, `winners` is empty. Bad input raises `InputError`.
+        tuned = mse.tune("tanner-tune", out="runs/tuned")
+        print(tuned.winners)
 
     Args:
         study: A study with a `[tune]` table: a path, an example's name, or a dictionary.
@@ -56,12 +56,22 @@ def tune(
         years: How many years to project, in place of the study's number.
         seed: The random seed of the search, in place of the study's.
         estimator: The estimator for every strategy, as in `mse.run`.
-        confirm_with: The estimator with which the winners are run again, in place of the one in
-            the `[tune]` table.
+        confirm_with: The estimator with which the winners are run again, in place of the one in the
+            `[tune]` table.
         settings: Changes to the study, by dotted key, as in `mse.run`.
         overwrite: Whether to replace files in `out` that were edited, or are from elsewhere.
         jobs: How many worker processes to use; by default, one on each core.
         progress: Whether to announce each step.
+
+    Returns:
+        A table of `trials`, the `winners`, and their `confirmation` on fresh seeds, with masses in
+        tonnes. If no candidate meets the limits, `winners` is empty. `strategies` holds the winners
+        as TOML, to paste into a study.
+
+    Raises:
+        InputError: The study is bad, no values in its ranges make a strategy, or a file in `out` is
+            in the way.
+        RunError: No candidate could be judged, a run cannot go on, or the files cannot be written.
     """
     callers_changes = study_changes(locals())
     plugins = list(plugins)

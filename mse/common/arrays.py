@@ -14,7 +14,18 @@ _LARGEST = np.finfo(float).max
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
-    """Divide, giving 0 where the denominator is 0, as it is for an empty stock."""
+    """Divide, giving 0 where the denominator is 0, as it is for an empty stock.
+
+        depletion = mse.ratio(ssb, unfished_ssb)
+
+    Args:
+        numerator: A number or an array.
+        denominator: A number, or an array that NumPy can broadcast with it.
+
+    Returns:
+        The quotient, as an array. Where it would overflow, it is the largest float, and not
+        infinity.
+    """
     top, bottom = np.asarray(numerator, float), np.asarray(denominator, float)
     empty = bottom == 0
     with np.errstate(over="ignore"):

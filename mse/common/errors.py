@@ -17,7 +17,14 @@ class InputError(ValueError):
 
 
 class SettingError(InputError):
-    """Bad input at a known key. Callers further out add their own keys and the file."""
+    """Bad input at a known key. Callers further out add their own keys and the file.
+
+        raise mse.SettingError(["r", "bounds"], "give the lower bound, then a higher one")
+
+    Attributes:
+        keys: The keys that lead to the setting, from the outermost in.
+        cause: What is wrong with it.
+    """
 
     def __init__(self, keys: Iterable[object], cause: str) -> None:
         self.keys = tuple(str(key) for key in keys)

@@ -40,7 +40,20 @@ def axis_label(heading: str, unit: str, mass: str) -> tuple[str, float]:
 
 @styled()
 def rule_shapes(table: pd.DataFrame) -> Figure:
-    """Each rule's rate against biomass, over the zones, from the table of `mse.lookup`."""
+    """Draw each rule's rate against biomass, over the critical, cautious and healthy zones.
+
+        mse.figures.rule_shapes(mse.lookup("gulf", strategies="T6F")).savefig("rule.png")
+
+    Args:
+        table: What `mse.lookup` returned.
+
+    Returns:
+        A matplotlib figure, with a panel for each strategy. The zones are shaded if the table has
+        both their edges.
+
+    Raises:
+        InputError: The table has over 60 strategies.
+    """
     groups, unit = dict(list(table.groupby("strategy", sort=False))), table.attrs.get("unit", "t")
     if len(groups) > _MOST_PANELS:
         raise InputError(f"at most {_MOST_PANELS} strategies can be drawn; choose among them")

@@ -68,7 +68,21 @@ class ByClass(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """A table's cells, held in memory so that they reach workers with no shared disk."""
+    """A table's cells, held in memory so that they reach workers with no shared disk.
+
+    `mse.read_table` makes one. A plugin's setting of this type is given in a study as `{ file =
+    "catch.csv" }`, and the file is then read. A method that reads a column raises `InputError`,
+    which names the place, if the column is missing or a cell is bad.
+
+    Attributes:
+        path: The file from which it was read.
+        headings: Each column's heading, as the file has it.
+        row_numbers: Each row's number in the file, for messages.
+        rows: The cells below the header, row by row.
+        delimiter: The character between the file's columns; None for a workbook or a single column.
+        decimal: The decimal mark. None leaves it to be found from the cells.
+        missing: The codes, such as -9, that read as blank.
+    """
 
     path: Path
     headings: tuple[str, ...]
@@ -89,7 +103,15 @@ class Table:
         return bool(matching(column, self.headings))
 
     def place(self, row: int, column: str) -> str:
-        """The file, row and column of a cell, for a message. `row` counts data rows from 0."""
+        """Say where a cell is, for a message.
+
+        Args:
+            row: The cell's row, counting the rows of data from 0.
+            column: The name of its column.
+
+        Returns:
+            Words that give the file, the row's number in it, and the column.
+        """
         return f"{self.path}, row {self.row_numbers[row]}, column {column!r}"
 
     def text(self, column: str) -> list[str]:
@@ -98,7 +120,18 @@ class Table:
         return [cell_text(row[position]) for row in self.rows]
 
     def where(self, column: str, wanted: str) -> "Table":
-        """Return a table of the rows that have this text in a column, whatever its letter case."""
+        """Return a table of the rows that have this text in a column, whatever its letter case.
+
+        Args:
+            column: The column's name.
+            wanted: The text that its cell must have.
+
+        Returns:
+            A new table of those rows.
+
+        Raises:
+            InputError: No row has that text.
+        """
         cells = self.text(column)
         kept = [row for row, cell in enumerate(cells) if cell.casefold() == wanted.casefold()]
         if not kept:
@@ -121,11 +154,18 @@ class Table:
         return self.headings[self._position(column)]
 
     def numbers(self, column: str, *, unit: str | None = None, blanks: bool = False) -> Array:
-        """A column as numbers. Blank cells are refused, or are NaN with `blanks`.
+        """Read a column as numbers.
 
-        With a `unit` (one of mass, "millions" of animals, "1/year" or "mm"), a cell or the
-        heading may name another, and is converted. Percentages become shares, unless `column`
-        itself asks for them by name, as "cv_pct" does.
+        Percentages become shares, unless `column` itself asks for them by name, as "cv_pct" does.
+
+        Args:
+            column: The column's name.
+            unit: The unit wanted: one of mass, "millions" of animals, "1/year" or "mm". A cell or
+                the heading may name another, and is converted.
+            blanks: Whether blank cells are NaN. Otherwise they are refused.
+
+        Returns:
+            A number for each row.
         """
         reads_name = key_of(column) != key_of(self.heading_of(column))
         return self.parameter(column, unit, blanks=blanks, reads_name=reads_name)
@@ -141,7 +181,16 @@ class Table:
     ) -> Array:
         """Return a column as `numbers` does, multiplied by a study's factor `times`.
 
-        With `reads_name`, words of the heading outside brackets, as in catch_kt, may name its unit.
+        Args:
+            column: The column's name.
+            unit: The unit wanted, as in `numbers`, or None.
+            blanks: Whether blank cells are NaN. Otherwise they are refused.
+            times: The factor.
+            reads_name: Whether words of the heading outside brackets, as in catch_kt, may name its
+                unit.
+
+        Returns:
+            A number for each row.
         """
         position = self._position(column)
         cells_by_position = {position: self._cells(position)}
@@ -153,7 +202,17 @@ class Table:
     def by_class(
         self, *, unit: str | None = None, blanks: bool = False, times: float = 1.0
     ) -> ByClass:
-        """Read the columns that ages or sizes head, such as 1, 2 and 3+, as `parameter` would."""
+        """Read the columns that ages or sizes head, such as 1, 2 and 3+, as `parameter` would.
+
+        Args:
+            unit: The unit wanted, as in `numbers`.
+            blanks: Whether blank cells are NaN. Otherwise they are refused.
+            times: A factor by which the numbers are multiplied.
+
+        Returns:
+            The classes' `labels` and `headings`, from the smallest up; their `values`, as (row,
+            class); and whether the table `ends_in_plus_group`.
+        """
         columns = class_columns(self.path, self.headings)
         cells_by_position = {position: self._cells(position) for position in columns}
         classes = list(columns.values())
@@ -165,7 +224,15 @@ class Table:
         )
 
     def years(self, column: str = "year", *, rows: Sequence[int] | None = None) -> list[int]:
-        """Return the year of each row, or of these `rows`. A fishing year 2019/20 is 2019."""
+        """Read a column of years. A fishing year 2019/20 is 2019.
+
+        Args:
+            column: The column's name.
+            rows: The rows to read, counting from 0; by default, all.
+
+        Returns:
+            The year of each of those rows.
+        """
         position = self._position(column)
         cells = self._cells(position)
         first_years: dict[Cell, Cell] = {}
@@ -187,7 +254,14 @@ class Table:
         return list(years[wanted_rows].astype(int).tolist())
 
     def classes(self, column: str) -> ClassLabels:
-        """Return a column of ages or sizes, of which the largest may have a plus, as in 6+."""
+        """Return a column of ages or sizes, of which the largest may have a plus, as in 6+.
+
+        Args:
+            column: The column's name.
+
+        Returns:
+            Each row's age or size as `labels`, and whether the column `ends_in_plus_group`.
+        """
         position = self._position(column)
         cells = self._cells(position)
         matches = {cell: _PLUS_GROUP.fullmatch(cell_text(cell)) for cell in set(cells)}
@@ -296,10 +370,23 @@ def read_table(
 ) -> Table:
     """Read a CSV, .xlsx or Lowestoft table, however it was saved (docs/reference/tables.md).
 
-    `sheet` names a workbook's sheet, if several hold data. `decimal` is the decimal mark, "." or
-    ",", if the cells leave it in doubt. `missing` has the codes, such as -9, that read as blank.
-    `year_column` is the years' heading, by which a header such as `Year,1,2,3` is known. Titles
-    above the header, and row names, are passed over.
+        table = mse.read_table("catch.csv")
+        years, catches = table.years(), table.numbers("catch", unit="t")
+
+    Titles above the header, and row names, are passed over.
+
+    Args:
+        path: The file.
+        sheet: The workbook's sheet, if several hold data.
+        decimal: The decimal mark, "." or ",", if the cells leave it in doubt.
+        missing: The code or codes, such as -9, that read as blank.
+        year_column: The years' heading, by which a header such as `Year,1,2,3` is known.
+
+    Returns:
+        The table, whose methods read its columns.
+
+    Raises:
+        InputError: The file cannot be read as a table, or an option is bad.
     """
     file = Path(path)
     if decimal not in (None, ".", ","):

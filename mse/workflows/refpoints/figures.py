@@ -45,7 +45,19 @@ def _add_legend(figure: Figure) -> None:
 
 @styled()
 def yield_curves(curves: xr.Dataset) -> Figure:
-    """Draw for each case its hypotheses' relative yields, the worst of them, and the maximin F."""
+    """Draw for each case its hypotheses' relative yields, the worst of them, and the maximin F.
+
+        mse.figures.yield_curves(mse.refpoints("maximin-snow").curves).savefig("yields.png")
+
+    Args:
+        curves: The `curves` of what `mse.refpoints` returned for a stock.
+
+    Returns:
+        A matplotlib figure of yield over MSY against F, with a panel for each case.
+
+    Raises:
+        InputError: The curves hold no relative yields, as those of cohorts do not.
+    """
     _require_variable(curves, "relative_yield")
     figure, panels = _empty_panels(curves.sizes["case"])
     for index, panel in enumerate(panels):
@@ -81,7 +93,18 @@ def _plot_case_yields(panel: Any, case: xr.Dataset) -> None:
 
 @styled()
 def yield_by_biomass(curves: xr.Dataset) -> Figure:
-    """Draw yield against biomass per recruit in each currency, and mark each case's maximin F."""
+    """Draw yield against biomass per recruit in each currency, and mark each case's maximin F.
+
+    Args:
+        curves: The `curves` of what `mse.refpoints` returned for a stock.
+
+    Returns:
+        A matplotlib figure of yield per recruit, in grams, against biomass per recruit as a
+        percentage of the unfished.
+
+    Raises:
+        InputError: The curves hold no biomass per recruit by currency, as those of cohorts do not.
+    """
     _require_variable(curves, "biomass_ratio")
     figure, (panel,) = _empty_panels(1, row_height=3.6)
     retained = curves["yield_per_recruit"].values
@@ -130,7 +153,17 @@ def _statuses_by_currency(summary: pd.DataFrame) -> dict[str, dict[str, float]]:
 
 @styled()
 def stock_status(summary: pd.DataFrame) -> Figure:
-    """Draw bars of the last biomass over each maximin and proxy target, by currency."""
+    """Draw bars of the last biomass over each maximin and proxy target, by currency.
+
+    Args:
+        summary: The `summary` of what `mse.refpoints` returned for a stock.
+
+    Returns:
+        A matplotlib figure, with a panel for each currency.
+
+    Raises:
+        InputError: The summary holds no status.
+    """
     statuses = _statuses_by_currency(summary)
     if not statuses:
         raise InputError("this summary holds no status")
@@ -152,7 +185,18 @@ def stock_status(summary: pd.DataFrame) -> Figure:
 def harvest_rates(curves: xr.Dataset, cases: list[str] | None = None) -> Figure:
     """Draw each case's harvest rate at MSY against tau, beside a histogram of those rates.
 
-    By default the `cases` are the cohorts themselves, without their variants.
+    Tau is the share of spawning per recruit at which the stock dies out.
+
+    Args:
+        curves: The `curves` of what `mse.refpoints` returned for cohorts.
+        cases: The names of the cases to draw; by default the cohorts themselves, without their
+            variants.
+
+    Returns:
+        A matplotlib figure, with a row of two panels for each case.
+
+    Raises:
+        InputError: The curves hold no harvest rates, as those of a stock do not.
     """
     _require_variable(curves, "harvest_rate")
     # A variant is named COHORT[VARIANT].

@@ -12,6 +12,13 @@ def frontier(tuned: Tuned) -> Figure:
     """Draw a search's candidates: its first objective against its second.
 
     With one objective, the other axis is its first limit, or else its first parameter.
+
+    Args:
+        tuned: What `mse.tune` returned.
+
+    Returns:
+        A matplotlib figure. It marks the candidates outside the limits, those within them, the
+        best, and any baselines.
     """
     goal, trials, mass = tuned.goal, tuned.trials, tuned.about["unit"]
     names = list(dict.fromkeys([*goal.objectives, *goal.limits, *trials.columns[:2]]))[:2]
