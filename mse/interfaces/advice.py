@@ -13,16 +13,27 @@ from mse.common.arrays import Array
 class Advice:
     """A TAC in tonnes or a fishing rate `f`, with its limits.
 
-    A rule gives one of the two, and may add its own `cap` on the TAC, which no limit on yearly
-    change can override. An operating model always gets a `tac`, as an array over replicates,
-    with what it `counts` and any `catch_limit` on the dead catch of all fleets.
+        return mse.Advice(tac=0.2 * mmb, cap=0.5 * legal, reason="the full rate")
 
-    A rule may also give its `reason` in a few words, and `notes`, which are numbers by name. The
-    results keep both. In a vectorized rule, each may be an array over replicates.
+    A rule gives one of the two. In a vectorized rule, each number, and the reason, may be an array
+    over replicates. An operating model always gets a `tac` to fish, as an array over replicates.
 
     Either may be given by fleet, as in `tac={"trawl": 700, "line": 300}`. It then becomes their
-    sum, and the parts become the `allocation` of the catch, or the `effort_shares` of the rate.
-    Only their proportions count. In a replicate where they are NaN, the fleets fish as usual.
+    sum, and the parts become the `allocation` or the `effort_shares`. Only their proportions count.
+    In a replicate where they are NaN, the fleets fish as usual.
+
+    Attributes:
+        tac: The total allowable catch, in tonnes.
+        f: The directed fishing rate, a year.
+        cap: The rule's own cap on the TAC, in tonnes. No limit on yearly change can override it.
+        counts: What the TAC covers: the "retained" catch, or the "total" dead catch of all fleets.
+            The strategy sets it, and a rule may not.
+        catch_limit: A limit on the dead catch of all fleets, in tonnes. The strategy sets it, and a
+            rule may not.
+        reason: Why the rule gave this advice, in a few words. The results keep it.
+        notes: Numbers by name, which the results keep as `note_NAME`.
+        allocation: Each fleet's part of the catch, by the fleet's name.
+        effort_shares: Each fleet's part of the rate `f`, by the fleet's name.
     """
 
     tac: Any = None

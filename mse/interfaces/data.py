@@ -13,7 +13,14 @@ from mse.common.arrays import Array
 class DataSeries:
     """A model's declaration of one series. Lags and skipped surveys go by its `source`.
 
-    `delay` is 0 if a year's value is known when that year's TAC is set, and 1 if only the next.
+    Attributes:
+        source: The name of the survey or fleet from which it comes.
+        survey: Whether it comes from a survey, and not from a fishery.
+        delay: 0 if a year's value is known when that year's TAC is set, and 1 if only the next.
+        unit: The unit of its values; "t" for a mass.
+        cv: The coefficient of variation of its sampling error, if it has one.
+        axes: The labels along each dimension beyond replicate and year, by the dimension's name. A
+            total has none. A composition's last holds its sizes or ages.
     """
 
     source: str
@@ -30,6 +37,12 @@ class Series:
     """The values known so far, as (replicate, year, ...). Years without one are absent.
 
     A rule that takes plain numbers gets one replicate's, as (year, ...).
+
+    Attributes:
+        about: The series' declaration, with its source and unit.
+        years: The calendar years that have a value, oldest first.
+        values: The values, in the unit that `about` gives. A composition's are the animals sampled,
+            as (replicate, year, group, class).
     """
 
     about: DataSeries
@@ -48,9 +61,18 @@ class Series:
         return np.array(axes[-1], float), self.values.sum(axis=group_axes)
 
     def mean_size_or_age(self, at_least: float = 0.0) -> Array:
-        """Return a composition's mean in each year, over the classes from `at_least` upward.
+        """Return a composition's mean size or age in each year.
 
-        A class counts as its midpoint or age. A year with no such animals is NaN.
+        A class counts as its midpoint or age.
+
+        Args:
+            at_least: The smallest midpoint or age that counts.
+
+        Returns:
+            The means, as (..., year). A year with no such animals is NaN.
+
+        Raises:
+            ValueError: The series is not by size or age.
         """
         classes, animals = self.by_class()
         animals = animals * (classes >= at_least)
@@ -62,9 +84,18 @@ class Series:
 class Data(Mapping[str, Series]):
     """The series that have reached the manager, by name, and the TACs of the projected years.
 
-    `tac_counts` says what those TACs cover: the retained catch, or the dead catch of all fleets.
-    Data from before any `restart_year` are of a stock that was replaced at that year's start.
-    `allocation` holds the strategy's shares of each TAC by fleet, if it has any.
+    It is read like a dictionary: `data["index"]` is a `Series`.
+
+    Attributes:
+        series: Each series, by name.
+        tacs: By year, the TAC of each projected year so far, in tonnes, as an array over
+            replicates.
+        replicates: How many replicates the arrays hold.
+        tac_counts: What those TACs cover: the "retained" catch, or the "total" dead catch of all
+            fleets.
+        restart_year: Any year at whose start the stock was replaced. Earlier data are of the old
+            stock.
+        allocation: The strategy's shares of each TAC by fleet, if it has any.
     """
 
     series: Mapping[str, Series]

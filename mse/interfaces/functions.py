@@ -27,8 +27,18 @@ class _Reads:
 def reads(quantity: str, *, unit: str | None = None) -> Any:
     """As a default: this argument is the named quantity, unless the study names another.
 
-    If the name is that of another argument, it reads whatever that one does. With a `unit`, a
-    rule refuses a quantity that has another.
+        @mse.rule
+        def fixed_rate(biomass=mse.reads("ssb", unit="t"), rate=0.15):
+            return rate * biomass
+
+    Args:
+        quantity: The quantity's name. If it is that of another argument, this one reads whatever
+            that one does.
+        unit: The unit that the quantity must have, such as "t". A study that points the argument at
+            one in another unit is refused.
+
+    Returns:
+        A marker, to stand as the argument's default.
     """
     return _Reads(quantity, unit)
 
@@ -37,8 +47,12 @@ def reads(quantity: str, *, unit: str | None = None) -> Any:
 class Unit:
     """The unit of an argument that reads a quantity, as `Annotated[mse.Array, mse.Unit("t")]`.
 
-    `Unit(like="level")` asks for the unit of another argument, with which this one is compared.
     A study that points the argument at a quantity in any other unit is refused.
+
+    Attributes:
+        name: The unit, such as "t" or "millions".
+        like: Another argument, with which this one is compared, and whose unit it must have, as in
+            `Unit(like="level")`.
     """
 
     name: str | None = None

@@ -21,6 +21,12 @@ class InputFile(Settings):
 
     A study may give only its path, from the study's own folder. It is then `called` by that path,
     or by its bare name if it lies outside that folder.
+
+    Its bytes are in `content`.
+
+    Attributes:
+        file: The file's path, from the study's folder.
+        called: The name by which the estimator knows it, such as fit.R or lib/fit.R.
     """
 
     file: str

@@ -20,10 +20,14 @@ from mse.interfaces.views import View
 class History:
     """The years before the projection, which every replicate shares.
 
-    `data` is by series, then year: all that is known when the first TAC is set. `records` is by
-    variable, then year. `replaced_start` says that the first projected year's stock was set by
-    hand, and does not follow from these years. A model that `SimulatesHistory` has other versions
-    of the `data` too.
+    A model that `SimulatesHistory` has other versions of the `data` too.
+
+    Attributes:
+        data: All the data that are known when the first TAC is set, by series and then year.
+        records: The past values of variables, such as `retained_catch` and `tac` in tonnes, by
+            variable and then year.
+        replaced_start: Whether the first projected year's stock was set by hand, and does not
+            follow from these years.
     """
 
     data: Mapping[str, Mapping[int, ArrayLike]] = field(default_factory=dict)
@@ -39,7 +43,12 @@ class History:
 
 
 class OperatingModel(Plugin):
-    """Plays the truth for a block of replicates, which lie along the first axis of its arrays."""
+    """Plays the truth for a block of replicates, which lie along the first axis of its arrays.
+
+    A subclass defines `start_year`, `provides`, `start`, `truth` and `advance`; the other methods
+    are optional. Its annotated fields are its settings in a study. All that changes in a run
+    belongs in its state, which may be any object.
+    """
 
     kind: ClassVar[Kind] = "operating model"
 
@@ -53,30 +62,64 @@ class OperatingModel(Plugin):
 
     @abstractmethod
     def start(self, replicates: int) -> Any:
-        """The state at the start of the first projected year."""
+        """Make the state at the start of the first projected year.
+
+        Args:
+            replicates: How many replicates the block has.
+
+        Returns:
+            The state of those replicates.
+        """
 
     @abstractmethod
     def truth(self, state: Any, year: int) -> View:
-        """What a manager with perfect information would know when setting this year's TAC."""
+        """Give what a manager with perfect information would know when setting this year's TAC.
+
+        Args:
+            state: The state at the start of `year`.
+            year: The calendar year.
+
+        Returns:
+            A view that holds what `provides` declares.
+        """
 
     @abstractmethod
     def advance(
         self, state: Any, advice: Advice, year: int, streams: Streams
     ) -> tuple[Any, Mapping[str, ArrayLike]]:
-        """Fish and live through the year. Returns a new state and the year's record.
+        """Fish and live through the year.
 
-        The record holds `retained_catch`, `total_catch` if that differs, and what `records` adds.
+        Args:
+            state: The state at the start of `year`.
+            advice: The year's advice, whose `tac` is in tonnes for each replicate.
+            year: The calendar year.
+            streams: The source of all its random numbers.
+
+        Returns:
+            A new state, and the year's record by name. The record holds `retained_catch` in tonnes,
+            `total_catch` if that differs, and what `records` adds.
         """
 
     def check(self, years: range) -> None:
-        """Raise `InputError` if it cannot be projected over these years."""
+        """Raise `InputError` if it cannot be projected over these years.
+
+        Args:
+            years: The calendar years of the projection.
+        """
 
     def runs_alone(self) -> bool:
         """Whether replicates must run one at a time, as when each has its own rates."""
         return False
 
     def start_with(self, streams: Streams) -> Any:
-        """The state from which the loop starts. A model that draws it at random overrides this."""
+        """Make the state from which the loop starts. A model that draws it overrides this.
+
+        Args:
+            streams: The source of all its random numbers. Its length is the number of replicates.
+
+        Returns:
+            The state at the start of the first projected year; by default, that of `start`.
+        """
         return self.start(len(streams))
 
     def misleads(self) -> bool:
@@ -90,7 +133,17 @@ class OperatingModel(Plugin):
     def observe(
         self, state: Any, year: int, streams: Streams, needs: Collection[str]
     ) -> Mapping[str, ArrayLike]:
-        """The needed series' newest values at the start of `year`. NaN is a missing value."""
+        """Simulate the data that are new at the start of `year`.
+
+        Args:
+            state: The state at the start of `year`.
+            year: The calendar year.
+            streams: The source of all its random numbers.
+            needs: The names of those of its `series` that are wanted.
+
+        Returns:
+            By name, each one's newest value in each replicate. NaN is a missing value.
+        """
         return {}
 
     def history(self) -> History:
@@ -106,9 +159,15 @@ class OperatingModel(Plugin):
         return ()
 
     def yardstick(self, name: str, years: range, streams: Streams) -> ArrayLike:
-        """Project the one of `yardsticks` called `name`, as (replicate, year).
+        """Project one of its `yardsticks`, the futures that no strategy affects.
 
-        It meets the same random draws as the loop does.
+        Args:
+            name: The name of that variable.
+            years: The calendar years of the projection.
+            streams: The source of its random numbers, which gives the same draws as in the loop.
+
+        Returns:
+            Its values, as (replicate, year).
         """
         raise NotImplementedError(f"the model {self.name!r} does not define yardstick()")
 
@@ -124,11 +183,28 @@ class OperatingModel(Plugin):
         return None
 
     def catch_at(self, state: Any, advice: Advice, year: int, streams: Streams) -> ArrayLike:
-        """The catch that the rate `advice.f` would take; needed only by rules that set a rate."""
+        """Work out the catch at a fishing rate. Only rules that set a rate need this.
+
+        Args:
+            state: The state at the start of `year`.
+            advice: The advice, whose `f` is the rate in each replicate.
+            year: The calendar year.
+            streams: The source of all its random numbers.
+
+        Returns:
+            The tonnes that the rate would take, in each replicate.
+        """
         raise NotImplementedError(f"the model {self.name!r} takes a TAC, not a fishing rate")
 
     def emptied(self, state: Any) -> Any:
-        """The state with no animals left, for `mse check`; None if that cannot be."""
+        """Take all the animals out of a state, for `mse check`.
+
+        Args:
+            state: A state of this model.
+
+        Returns:
+            The state with no animals left; None if that cannot be.
+        """
         return None
 
 

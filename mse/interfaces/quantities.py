@@ -19,17 +19,36 @@ from mse.interfaces.views import View
 
 
 class Quantity(Plugin):
-    """A number for each replicate, worked out from a view of the stock or from other quantities."""
+    """A number for each replicate, worked out from a view of the stock or from other quantities.
+
+    A subclass defines `declare` and `compute`. Its annotated fields are its settings in a study.
+    `mse.quantity` makes one of a plain function.
+    """
 
     kind: ClassVar[Kind] = "quantity"
 
     @abstractmethod
     def declare(self, name: str, inputs: Mapping[str, Variable]) -> Variable:
-        """Its unit and meaning, under the name that the study gives it."""
+        """Give its unit and meaning.
+
+        Args:
+            name: The name that the study gives it.
+            inputs: The declaration of each quantity that it `needs`, by name.
+
+        Returns:
+            Its own declaration, under that name.
+        """
 
     @abstractmethod
     def compute(self, status: "Status") -> ArrayLike:
-        """Its value for each replicate."""
+        """Work out its value.
+
+        Args:
+            status: The view, as `status.view`, and the quantities that it `needs`, by name.
+
+        Returns:
+            A number for each replicate, in the unit that it declares.
+        """
 
     def needs(self) -> Collection[str]:
         """The other quantities that it reads."""
@@ -57,7 +76,14 @@ Recipes = Mapping[str, tuple[Variable, Quantity | None]]
 
 
 class Status:
-    """The quantities of one view, each computed when it is first read."""
+    """The quantities of one view, each computed when it is first read.
+
+    `status["ssb"]` is that quantity's value in each replicate. A `Quantity` is given one.
+
+    Attributes:
+        view: The view of the stock, true or estimated.
+        replicates: How many replicates it holds.
+    """
 
     def __init__(
         self,
@@ -86,11 +112,33 @@ class Status:
         return store[name]
 
     def as_of(self, year: int) -> "Status":
-        """The quantities at the start of a past year, as this view has them."""
+        """Look back to the start of a past year.
+
+        Args:
+            year: The calendar year.
+
+        Returns:
+            The quantities at the start of that year, as this view has them.
+
+        Raises:
+            InputError: The view does not reach back to that year.
+        """
         return Status(self.view.as_of(year), self._recipes, self.replicates, self._fixed)
 
     def in_year(self, name: str, year: int) -> Array:
-        """A quantity's value for a historical year, as this view has it."""
+        """Give a quantity's value for a historical year, as this view has it.
+
+        Args:
+            name: The quantity's name.
+            year: The year that the value should describe. A quantity that describes "last_year" is
+                read at the start of the next.
+
+        Returns:
+            Its value in each replicate.
+
+        Raises:
+            InputError: The view does not reach back to that year.
+        """
         return self._describing(name, year)[name]
 
     def _reaches(self, name: str, year: int) -> bool:
@@ -161,10 +209,27 @@ def quantity(
 ) -> Callable[[Callable[..., Any]], PluginFunction]:
     """Make a quantity of a function that returns an array over replicates.
 
-    Its arguments are `view`, of the class given, other quantities, and parameters with defaults.
-    `describes` says which year the value is about when a year's TAC is set.
-    `rates_by_replicate` says that it allows for rates with a first axis of replicates, so that
-    replicates with drawn parameters need not run one at a time.
+        @mse.quantity(unit="1", describes="last_year")
+        def female_share(mfb, mmb):
+            return mse.ratio(mfb, mfb + mmb)
+
+    The function's arguments are `view`, other quantities, and parameters with defaults.
+
+    Args:
+        unit: The unit of its values, such as "t", "millions", or "1" for a pure number.
+        describes: Which year the value is about when a year's TAC is set: "last_year" or
+            "this_year". A "fixed" one keeps its first value.
+        view: The class of view that the function's argument `view` needs.
+        name: The name by which rules and studies read it; by default, the function's.
+        rates_by_replicate: Whether it allows for rates with a first axis of replicates, so that
+            replicates with drawn parameters need not run one at a time.
+
+    Returns:
+        A decorator. The quantity that it makes can still be called like the function.
+
+    Raises:
+        InputError: `describes` is not one of its choices. Or the function has no name, or has
+            `*args`, `**kwargs` or an argument `name`.
     """
     if describes not in get_args(Describes):
         raise InputError(f"describes: {unknown('choice', describes, get_args(Describes))}")
@@ -181,7 +246,13 @@ def quantity(
 class Average(Quantity):
     """The mean of another quantity over years of the history.
 
-    It keeps its first value, unless `updating` lets each assessment estimate it again.
+    Attributes:
+        of: The name of the quantity to average. The mean has the same unit.
+        years: The [first, last] years of the mean. Without them, it covers the stock's own
+            `average_years`, less the first if the view does not reach that far back.
+        updating: Whether each assessment estimates it again. Otherwise it keeps its first value.
+        may_start_a_year_late: Whether to leave out the first of `years` if the view does not reach
+            that far back, as when they start with the history. Otherwise that is refused.
     """
 
     of: str

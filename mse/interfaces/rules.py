@@ -25,7 +25,11 @@ Explainer = Callable[..., Explanation | str]
 
 
 class HarvestControlRule(Plugin):
-    """Turns the quantities that it needs into a TAC in tonnes, or into `Advice`."""
+    """Turns the quantities that it needs into a TAC in tonnes, or into `Advice`.
+
+    A subclass defines `needs` and `advise`. Its annotated fields are its settings in a study.
+    `mse.rule` makes one of a plain function.
+    """
 
     kind: ClassVar[Kind] = "rule"
 
@@ -38,10 +42,25 @@ class HarvestControlRule(Plugin):
 
     @abstractmethod
     def advise(self, status: Mapping[str, Any]) -> Any:
-        """`status` holds what it needs, as arrays over replicates if it `is_vectorized`."""
+        """Set the year's TAC or fishing rate.
+
+        Args:
+            status: What it `needs`, by name. Quantities are arrays over replicates if it
+                `is_vectorized`, and otherwise plain numbers.
+
+        Returns:
+            The TAC in tonnes, or an `Advice`.
+        """
 
     def takes_only_a_quantity(self, need: str) -> bool:
-        """Whether it would misread a data series, or its memory, under this name."""
+        """Whether it would misread a data series, or its memory, under this name.
+
+        Args:
+            need: One of the names that `needs` returns.
+
+        Returns:
+            True if that name must be a quantity's; by default, if `units` gives it a unit.
+        """
         return need in self.units()
 
     def is_vectorized(self) -> bool:
@@ -53,7 +72,11 @@ class HarvestControlRule(Plugin):
         return False
 
     def check(self, fixed: Mapping[str, Any]) -> None:
-        """Raise `InputError` if its settings do not suit a scenario's fixed named values."""
+        """Raise `InputError` if its settings do not suit a scenario's fixed named values.
+
+        Args:
+            fixed: The model's values that never change, such as a pool's reference points, by name.
+        """
 
     def quantities(self) -> Mapping[str, Quantity]:
         """Any of its needs that it defines itself, because they depend on its settings."""

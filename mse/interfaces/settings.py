@@ -16,7 +16,10 @@ _NOT_A_KEY = re.compile(r"\[key\]|constrained-(int|float)")
 
 
 class Settings(BaseModel):
-    """Validated, frozen settings. A key that is not a field is refused."""
+    """Validated, frozen settings. A key that is not a field is refused.
+
+    Subclass it for a table that is nested in a plugin's settings. Each annotated field is a key.
+    """
 
     model_config = ConfigDict(
         frozen=True,
@@ -42,7 +45,17 @@ class Settings(BaseModel):
 
     @classmethod
     def configure(cls, given: Mapping[str, Any]) -> Self:
-        """Validate a study's table, reporting the first fault in plain words."""
+        """Validate a study's table, reporting the first fault in plain words.
+
+        Args:
+            given: The table's keys and values.
+
+        Returns:
+            The settings.
+
+        Raises:
+            SettingError: A key is unknown or missing, or a value is bad.
+        """
         try:
             return cls.model_validate(given)
         except ValidationError as error:

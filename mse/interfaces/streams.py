@@ -9,7 +9,19 @@ from mse.common.arrays import Array, read_only
 
 
 class Streams:
-    """Draws for a block of replicates. Asking again for a purpose and year gives the same draw."""
+    """Draws for a block of replicates. Asking again for a purpose and year gives the same draw.
+
+        deviations = 0.6 * streams.normal("recruitment", year)
+
+    Models and estimators are given one, and should take all their random numbers from it, so that
+    every strategy meets the same luck. Its length is the number of replicates.
+
+    Args:
+        seed: The study's random seed.
+        replicates: The number of each of the block's replicates in the study, from 0.
+        years: The calendar years that the draws cover.
+        owner: Whose draws they are, which keeps an estimator's apart from the model's.
+    """
 
     def __init__(self, seed: int, replicates: Sequence[int], years: range, owner: str = "") -> None:
         self._seed, self._replicates, self._years, self._owner = seed, replicates, years, owner
@@ -24,15 +36,43 @@ class Streams:
         return self._replicates
 
     def normal(self, purpose: str, year: int, shape: tuple[int, ...] = ()) -> Array:
-        """Standard normal draws, as (replicate, *shape)."""
+        """Draw standard normal numbers.
+
+        Args:
+            purpose: A name for what the draws are for, such as "recruitment". Each has its own
+                stream.
+            year: The calendar year, which must be one of the run's.
+            shape: The shape of one replicate's draws; by default, a single number.
+
+        Returns:
+            A read-only array, as (replicate, *shape).
+        """
         return self._draw("standard_normal", purpose, year, shape)
 
     def uniform(self, purpose: str, year: int, shape: tuple[int, ...] = ()) -> Array:
-        """Draws from [0, 1), as (replicate, *shape)."""
+        """Draw uniform numbers from [0, 1).
+
+        Args:
+            purpose: A name for what the draws are for, such as "recruitment". Each has its own
+                stream.
+            year: The calendar year, which must be one of the run's.
+            shape: The shape of one replicate's draws; by default, a single number.
+
+        Returns:
+            A read-only array, as (replicate, *shape).
+        """
         return self._draw("random", purpose, year, shape)
 
     def generators(self, purpose: str, year: int) -> list[np.random.Generator]:
-        """A generator for each replicate, for draws that use a varying amount of a stream."""
+        """Make NumPy generators, for draws that use a varying amount of a stream.
+
+        Args:
+            purpose: A name for what the draws are for. Each has its own stream.
+            year: The calendar year.
+
+        Returns:
+            A fresh generator for each replicate.
+        """
         return self._generators(f"yearly/{purpose}", year)
 
     def _draw(self, method: str, purpose: str, year: int, shape: tuple[int, ...]) -> Array:

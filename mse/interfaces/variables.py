@@ -32,12 +32,23 @@ Role = Literal[
 class Variable:
     """The name, unit and meaning of a value that a model gives or a run stores.
 
-    Masses have the unit "t". A `flag` is true or false; `codes` name the values 0, 1, ...
-    An `extra` variable is stored only when the study's `outputs` ask for it, or a metric reads it.
-    `axes` labels any dimensions beyond replicate and year. A `label`, such as "B_MSY", is the short
-    name that headings and axes give a reference point. A `role`, such as "target_biomass", tells
-    figures and look-up tables what the variable is. A model's record that `gives_way` is not stored
-    if the study has a quantity of that name.
+        STOCK = mse.Variable("stock", "t", "Biomass at the start of the year", role="biomass")
+
+    Attributes:
+        name: The name by which rules, metrics and the results know it.
+        unit: Its unit: "t" for a mass, and "1" for a pure number.
+        long_name: What it means, in a phrase.
+        describes: Which year it is about when a year's TAC is set: "last_year" or "this_year". A
+            "fixed" one keeps its first value.
+        flag: Whether it is true or false.
+        codes: Words for the values 0, 1, and so on.
+        extra: The kind of output that it belongs to, if any. It is then stored only when the
+            study's `outputs` ask for that, or a metric reads it.
+        axes: The labels along each dimension beyond replicate and year, by the dimension's name.
+        label: The short name, such as "B_MSY", that headings and axes give a reference point.
+        role: What it is to figures and look-up tables, such as "target_biomass".
+        gives_way: For a model's record, whether it is left unstored if the study has a quantity of
+            that name.
     """
 
     name: str

@@ -19,23 +19,53 @@ class View:
         return {}
 
     def scaled(self, multiplier: Array) -> "View":
-        """The same, with today's abundance multiplied, but not its reference points or past."""
+        """Multiply today's abundance, as the estimator `shortcut` and look-up tables do.
+
+        Args:
+            multiplier: The factor in each replicate.
+
+        Returns:
+            The same view with that abundance. Its reference points and its past do not change.
+        """
         raise NotImplementedError(f"{type(self).__name__} does not define scaled()")
 
     def projected(self, advice: Advice) -> "View":
-        """The view a year on, with this advice followed and no new data. By default, unchanged."""
+        """Move the view a year on, with no new data.
+
+        Args:
+            advice: The advice that is followed in that year.
+
+        Returns:
+            The view at the start of the next year; by default, this one unchanged.
+        """
         return self
 
     def of_replicates(self, positions: Array) -> "View":
-        """The same, of only the replicates at these positions in the block.
+        """Pick out some of the replicates.
 
         Where a view's own class does not define it, a rule that reads the view may have to be run
         one replicate at a time.
+
+        Args:
+            positions: Their positions in the block, from 0.
+
+        Returns:
+            The same view, of only those replicates.
         """
         raise NotImplementedError(f"{type(self).__name__} does not define of_replicates()")
 
     def as_of(self, year: int) -> "View":
-        """What this view says of the start of a historical year."""
+        """Look back to the start of a historical year.
+
+        Args:
+            year: The calendar year.
+
+        Returns:
+            What this view says of the stock at that time.
+
+        Raises:
+            InputError: It gives no view of that year.
+        """
         raise InputError(f"this model or estimator gives no view of {year}")
 
     def past_years(self) -> Sequence[int]:
@@ -51,8 +81,12 @@ class View:
 class SimpleView(View):
     """Named values, each a number or an array over replicates.
 
-    `values` follow abundance, so a shortcut's error applies to them; `reference` values do not.
-    `past` may hold the `values` of earlier years, for averages and lags.
+        mse.SimpleView({"ssb": biomass}, reference={"bmsy": 5000.0})
+
+    Attributes:
+        values: Those that follow abundance, by name. A shortcut's error applies to them.
+        reference: Those that do not, such as reference points, by name.
+        past: The `values` of earlier years, by year, for averages and lags.
     """
 
     values: Mapping[str, ArrayLike]
