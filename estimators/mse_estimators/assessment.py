@@ -29,7 +29,29 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class Assessment(mse.EstimationMethod):
-    """The stock's own model, fitted to convergence over all its parameters every time."""
+    """The stock's own model, fitted to convergence over all its parameters every time.
+
+    Attributes:
+        priors: Priors by pattern of parameter names, such as "natural_mortality.*". They are laid
+            over the model's own `priors`.
+        recruitment_sd: The standard deviation of the prior on log recruitments, about their
+            estimated mean.
+        capture_rate_sd: The standard deviation of the prior on each fleet's log capture rates,
+            about their estimated mean.
+        starts: From how many jittered starts the history is fitted. The best fit is kept.
+        tolerance: A fit stops when g'Hg, which measures how much a further step would improve the
+            objective, is below this.
+        max_evaluations: How many evaluations of the objective a yearly refit may take, before it
+            tries a fresh Hessian and then a cold fit.
+        audit_share: The share of the refits that are fitted again more tightly, to measure how far
+            they were from the optimum. An audit changes no advice.
+        extreme_residual: How many standard deviations an index of the latest survey may lie from
+            the fit before that is flagged as `suspect`. Its advice is still used.
+        die_offs: Whether a survey that far below the fit makes it try again, with an extra
+            mortality at the end of the year before.
+        gradient: How the objective's gradient is worked out: by the built-in "adjoint", or by "jax"
+            as a slower check, which needs JAX installed.
+    """
 
     block_size: ClassVar[int] = 1
     loop_block_size: ClassVar[int] = 20

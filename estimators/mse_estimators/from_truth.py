@@ -35,7 +35,12 @@ class _LastErrors(NamedTuple):
 class Shortcut(mse.EstimationMethod):
     """The truth, with one autocorrelated lognormal error a year on every number of animals.
 
-    With a `calibration` from `mse calibrate`, each quantity has its own error instead.
+    Attributes:
+        bias: The mean relative error: 0.2 makes the estimates 20% too high.
+        sd: The standard deviation of the log error.
+        autocorrelation: The correlation of one year's log error with the next's.
+        calibration: A table from `mse calibrate`, in place of those three. Each quantity in it has
+            its own error, and rules can read no others.
     """
 
     sees_truth: ClassVar[bool] = True

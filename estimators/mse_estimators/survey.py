@@ -26,6 +26,10 @@ class Survey(mse.EstimationMethod):
     For a structured stock it gives every quantity that is a count of animals, but no reference
     points. For a biomass pool it gives each quantity that the survey measures. For any other model
     it gives the survey's one index, as `survey_biomass`.
+
+    Attributes:
+        source: The name of the survey. Without it, a structured stock's first survey is used.
+        smoothing: How many of the latest surveys are averaged.
     """
 
     source: str | None = None

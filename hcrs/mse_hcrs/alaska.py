@@ -45,8 +45,16 @@ def ramp_on_numbers(
 ) -> Advice:
     """A share of a number of animals, which falls in proportion when they are below average.
 
-    It is closed below `threshold` times the average, and takes at most `cap` of the `legal`, at
-    their `cap_weight`.
+    Args:
+        abundance: The animals of which the rate is a share, in millions.
+        average: Their long-term average, in millions.
+        weight: The mean weight that turns the animals taken into tonnes, in kg.
+        legal: The animals of which the cap is a share, in millions.
+        cap_weight: The mean weight that turns the cap into tonnes, in kg. Unless the study names
+            another, it is `weight`.
+        rate: The share of `abundance` that is taken when it is at or above average.
+        threshold: The share of the average below which the fishery is closed.
+        cap: The largest share of `legal` that may be taken.
     """
     level = ratio(abundance, average)
     is_closed = level < threshold
@@ -83,7 +91,17 @@ def _golden_king_crab(area: str, usual_rate: float) -> Any:
             mature_males, average, weight, legal_males, weight, rate, threshold, cap
         )
 
-    rule.__doc__ = f"Aleutian golden king crab, {area}, after 5 AAC 34.612; not the legal text."
+    rule.__doc__ = f"""Aleutian golden king crab, {area}, after 5 AAC 34.612; not the legal text.
+
+    Args:
+        mature_males: Males from 116 mm, in millions.
+        average: Their mean for 1985-2017, in millions. Below it, the rate falls in proportion.
+        legal_males: Males from 136 mm, in millions.
+        weight: The mean weight of a legal male, in kg. It turns the TAC and the cap into tonnes.
+        rate: The share of the mature males that is taken when they are at or above average.
+        threshold: The share of the average below which the fishery is closed.
+        cap: The largest share of the legal males that may be taken.
+    """
     return mse.rule(
         rule,
         name=f"golden_{area}_state",
@@ -114,7 +132,18 @@ def st_matthew_state(
     threshold: Threshold = 0.5,
     cap: Share = 0.25,
 ) -> Any:
-    """St Matthew blue king crab, after GMACS's version of 5 AAC 34.917; not the legal text."""
+    """St Matthew blue king crab, after GMACS's version of 5 AAC 34.917; not the legal text.
+
+    Args:
+        mature_males: Males from 105 mm, in millions.
+        average: Their mean for 1978-2012, in millions. Below it, the rate falls in proportion.
+        legal_males: Males from 120 mm, in millions.
+        mature_kg: The mean weight that turns the mature males taken into tonnes, in kg.
+        legal_kg: The mean weight that turns the cap into tonnes, in kg.
+        rate: The share of the mature males that is taken when they are at or above average.
+        threshold: The share of the average below which the fishery is closed.
+        cap: The largest share of the legal males that may be taken.
+    """
     return ramp_on_numbers(
         mature_males, average, mature_kg, legal_males, legal_kg, rate, threshold, cap
     )
@@ -151,7 +180,20 @@ def bristol_bay_state(
 ) -> Advice:
     """Bristol Bay red king crab, after the 2025 SAFE on 5 AAC 34.816; not the legal text.
 
-    The share of mature males goes by `steps` of [effective spawning biomass, rate].
+    Effective spawning biomass is the mature female biomass times the share of those females that
+    the males can mate. The rule's own quantities are on the survey's scale.
+
+    Args:
+        mature_males: Males from 120 mm, in millions. The rate is a share of them.
+        legal_males: Males from 135 mm, in millions.
+        weight: The mean weight of a legal male, in kg. It turns the TAC and the cap into tonnes.
+        mating_capacity: How many females the males can mate, in millions.
+        mature_females: Females from 90 mm, in millions.
+        female_biomass: Their biomass, in tonnes.
+        fewest_females: The millions of mature females below which the fishery is closed.
+        steps: Pairs of [the effective spawning biomass from which a step holds, its rate]. The
+            biomass is in tonnes or has a unit. Below the lowest step, the fishery is closed.
+        cap: The largest share of the legal males that may be taken.
     """
     # ESB = mature female biomass x the share of them that the males can mate
     effective = female_biomass * np.minimum(ratio(mating_capacity, mature_females), 1)
@@ -192,7 +234,20 @@ def tanner_state(
     threshold: Threshold = 0.25,
     elm_cap: Share = 0.5,
 ) -> Advice:
-    """Tanner crab's female dimmer on the summer survey, after 5 AAC 35.508; not the legal text."""
+    """Tanner crab's female dimmer on the summer survey, after 5 AAC 35.508; not the legal text.
+
+    Args:
+        mmb: Mature male biomass on the survey's scale, in tonnes. The rate is a share of it.
+        mmb_ave: Its mean for 1982-2018, in tonnes. The males' level is `mmb` over this.
+        mfb: Mature female biomass on the survey's scale, in tonnes.
+        mfb_ave: Its mean for 1982-2018, in tonnes. The females' level is `mfb` over this.
+        elm: The biomass of males from 127 mm on the survey's scale, with old shells counted at 0.4,
+            in tonnes.
+        min_rate: The rate when either sex's level is at the threshold, or the females' is below it.
+        max_rate: The rate when both levels are 1 or more.
+        threshold: The level from which each sex's ramp rises. Males below it close the fishery.
+        elm_cap: The largest share of `elm` that may be taken.
+    """
     advice = female_dimmer(mmb, mmb_ave, mfb, mfb_ave, elm, min_rate, max_rate, threshold, elm_cap)
     is_closed = ratio(mmb, mmb_ave) < threshold
     is_reduced = (mmb < mmb_ave) | (mfb < mfb_ave)

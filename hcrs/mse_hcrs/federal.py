@@ -45,7 +45,11 @@ class _RetainedAtTarget(mse.Quantity):
 class Tier3(mse.HarvestControlRule):
     """The federal Tier 3 rule: the retained catch at F_OFL, less a buffer.
 
-    `spr` and `currency` replace the stock's own target, for this rule alone.
+    Attributes:
+        buffer: The share of the retained catch at F_OFL that is taken off.
+        spr: The target's share of the unfished spawning biomass per recruit, such as 0.35 for F35.
+            It replaces the stock's own target, even a Tier 4 one, for this rule alone.
+        currency: What counts as spawning biomass. It replaces the stock's own, for this rule alone.
     """
 
     name = "tier3"

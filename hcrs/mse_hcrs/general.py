@@ -30,8 +30,14 @@ def hockey_stick(
 ) -> Array:
     """Closed below the limit; the rate rises from there to the trigger, and then stays level.
 
-    The limit and the trigger are values of level / reference. The rate is `min_rate` at the
-    limit, and `rate` from the trigger on.
+    Args:
+        biomass: The biomass of which the rate is a share, in tonnes.
+        level: The quantity that decides the rate. Unless the study names another, it is `biomass`.
+        reference: What `level` is compared with, in the same unit.
+        rate: The share of `biomass` that is taken from the trigger on.
+        limit: The value of level / reference below which the fishery is closed.
+        trigger: The value of level / reference from which the full rate is taken.
+        min_rate: The share of `biomass` that is taken at the limit.
     """
     status = ratio(level, reference)
     share_of_rise = ramp(status, limit, trigger) if trigger > limit else 1.0
@@ -46,7 +52,15 @@ def stepped(
     reference: LikeLevel = reads("bmsy"),
     steps: Blocks = ((0.5, 0.1), (1.0, 0.15)),
 ) -> Array:
-    """The rate of the highest step of [level / reference, rate] reached; closed below all."""
+    """The rate of the highest step of [level / reference, rate] reached; closed below all.
+
+    Args:
+        biomass: The biomass of which the rate is a share, in tonnes.
+        level: The quantity that decides the rate. Unless the study names another, it is `biomass`.
+        reference: What `level` is compared with, in the same unit.
+        steps: Pairs of [the level / reference from which a step holds, its share of `biomass`],
+            each starting above the one before.
+    """
     rate = block_rate(ratio(level, reference), steps, below=0.0)
     return np.asarray(rate * biomass)
 
@@ -64,7 +78,16 @@ def stepped_numbers(
 ) -> Advice:
     """A share of a number of animals, by steps of [level, rate], at their mean weight.
 
-    It is closed with fewer `spawners` than the threshold, and takes at most `cap` of the `legal`.
+    Args:
+        abundance: The animals of which the rate is a share, in millions.
+        weight: The mean weight that turns the TAC and the cap into tonnes, in kg.
+        level: The quantity that decides the step. Unless the study names another, it is `spawners`.
+        steps: Pairs of [the level from which a step holds, its share of `abundance`], each starting
+            above the one before. Below the first, the fishery is closed.
+        spawners: The animals whose scarcity closes the fishery, in millions.
+        threshold: The millions of `spawners` below which the fishery is closed.
+        legal: The animals of which the cap is a share, in millions.
+        cap: The largest share of `legal` that may be taken.
     """
     rate = np.where(spawners < threshold, 0.0, block_rate(level, steps, below=0.0))
     tonnes_in_a_million = 1000 * weight
@@ -82,7 +105,13 @@ def forty_ten(
 ) -> Array:
     """The full rate above 40% of unfished biomass; below, the catch falls in a line to 0 at 10%.
 
-    `upper` and `lower` are those two shares, as values of level / unfished.
+    Args:
+        biomass: The biomass of which the rate is a share, in tonnes.
+        level: The quantity that decides the rate. Unless the study names another, it is `biomass`.
+        unfished: What `level` would be with no fishing, in the same unit.
+        rate: The share of `biomass` that is taken from `upper` on.
+        upper: The value of level / unfished from which the full rate is taken.
+        lower: The value of level / unfished at which the catch has fallen to 0.
     """
     depletion = ratio(level, unfished)
     share_of_rise = ramp(depletion, lower, upper) if upper > lower else 1.0
@@ -100,7 +129,15 @@ def index_target(
     limit: NonNegative = 0.25,
     most: NonNegative = 2.0,
 ) -> Array:
-    """The target TAC times index / target, up to `most` times; closed below the limit."""
+    """The target TAC times index / target, up to `most` times; closed below the limit.
+
+    Args:
+        index: The index of abundance, in any unit.
+        target: The index at which the TAC is `target_tac`, in the same unit.
+        target_tac: The TAC when the index is at its target, in tonnes or with a unit.
+        limit: The value of index / target below which the fishery is closed.
+        most: The largest TAC, as a multiple of `target_tac`.
+    """
     level = ratio(index, target)
     return np.where(level < limit, 0.0, target_tac * np.minimum(level, most))
 
@@ -117,8 +154,16 @@ def index_trend(
     """The last TAC times the ratio of the index's recent mean to its mean before that.
 
     `recent` and `before` count calendar years, history included, back from the latest year with an
-    index. The TAC stays as it is until the index reaches back over them all. After a closure,
-    `reopen_with` stands for the last TAC. `earlier` holds the index's past values.
+    index. The TAC stays as it is until the index reaches back over them all.
+
+    Args:
+        last_tac: The last TAC, in tonnes.
+        earlier: The index's past values, by calendar year.
+        index: The index of abundance, in any unit.
+        recent: How many years the recent mean covers.
+        before: How many years, just before those, the earlier mean covers.
+        reopen_with: What stands for the last TAC after a closure, in tonnes or with a unit. With 0,
+            a closed fishery stays closed.
     """
     last_tac = np.where(last_tac > 0, last_tac, reopen_with)
     series = np.column_stack([*earlier.values(), index])

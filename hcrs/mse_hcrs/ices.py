@@ -18,6 +18,21 @@ class IcesMsy(mse.HarvestControlRule):
     """ICES's advice: the catch at Fbar = F_MSY x min(1, SSB / B_trigger), in the fishery's year.
 
     The forecast steps through any intermediate year at the last Fbar, or under its TAC.
+
+    The limits on change lapse when the forecast SSB is below `b_trigger`, and after a TAC of 0.
+
+    Attributes:
+        f_msy: The target fishing mortality, as an Fbar a year.
+        b_trigger: The spawning biomass below which Fbar falls in proportion, in tonnes or with a
+            unit.
+        intermediate_year: How the forecast fishes any year before the fishery's: at the
+            "last_fbar", or under its "tac".
+        recruits: The forecast's recruits, in millions a year. Without it, they are the estimator's
+            own.
+        max_decrease: A plan's limit on the fall in TAC, as a share of the last TAC.
+        max_increase: A plan's limit on the rise in TAC, as a share of the last TAC.
+        b_lim: The spawning biomass that the advice must leave for the next year, in tonnes or with
+            a unit. The advice is lowered, to 0 if need be, until it does.
     """
 
     name = "ices_msy"

@@ -33,7 +33,19 @@ def p_star_forty_ten(
 ) -> Advice:
     """The Pacific Council's ACL: the OFL less a buffer that grows with the assessment's age.
 
-    Below `upper` of the unfished level it falls in a line to 0 at `lower`. It is a dead catch.
+    It is a dead catch, so give the strategy `tac_counts = "total"`.
+
+    Args:
+        year: The year of the fishery.
+        assessment_year: The year of the latest good assessment.
+        ofl: The overfishing limit, as the dead catch of all fleets, in tonnes.
+        level: The spawning biomass, or another quantity that decides the cut.
+        unfished: What `level` would be with no fishing, in the same unit.
+        p_star: P*, the accepted chance of overfishing. At 0.5 there is no buffer.
+        sigma: The standard deviation of the log of the OFL, in the year after an assessment.
+        yearly_rise: The share of `sigma` that is added for each further year, up to a total of 2.
+        upper: The value of level / unfished from which the whole ABC is taken.
+        lower: The value of level / unfished at which the catch has fallen, in a line, to 0.
     """
     years_stale = np.maximum(year - assessment_year - 1, 0)
     sigma_now = np.minimum(sigma * (1 + yearly_rise * years_stale), _LARGEST_SIGMA)

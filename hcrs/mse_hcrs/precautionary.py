@@ -24,7 +24,12 @@ class _Corner(NamedTuple):
 
 
 class ByTrend(mse.Settings):
-    """A value for when the coming recruitment is above the last, and one for when it is not."""
+    """A value for when the coming recruitment is above the last, and one for when it is not.
+
+    Attributes:
+        rising: The value when the coming recruitment is above the last.
+        falling: The value when it is the same or lower.
+    """
 
     rising: NonNegative
     falling: NonNegative
@@ -46,9 +51,29 @@ class ByTrend(mse.Settings):
 class Precautionary(mse.HarvestControlRule):
     """An exploitation rate that rises from 0 at alpha x b_lim to f_lim at beta x b_usr.
 
-    Giving `b_crit` makes a threshold rule, and `b_low` with `er_low` an intermediate one. Settings
-    that start with `b_` are biomasses, and those with `er_` exploitation rates. Reference points
-    that are not set here are read from the stock.
+    Biomasses are in tonnes or have a unit, and rates are shares of `biomass`. Reference points that
+    are not set here are read from the stock. `alpha`, `beta` and `er_step` each take one value, or
+    a pair [rising, falling] by which they follow the trend in recruitment.
+
+    Attributes:
+        alpha: The multiple of `b_lim` from which the rate rises.
+        beta: The multiple of `b_usr` at which the rate reaches `f_lim`.
+        b_crit: The biomass at or below which the rate is `er_crit`. It makes a threshold rule.
+        b_low: The biomass at which the line bends. With `er_low`, it makes an intermediate rule.
+        er_low: The rate at `b_low`.
+        er_crit: The rate at or below alpha x b_lim, and at or below any `b_crit`.
+        healthy: The rate's shape above beta x b_usr. "constant" stays at `f_lim`. "step" rises to
+            `er_step` above `b_msy`, and to `er_max` above `b_step`. "proportional" follows a line
+            on to `er_max`.
+        er_max: The highest rate. Without it, that is 0.3979 for "step" and 0.45 for "proportional".
+        gamma: For "proportional", the multiple of 2 x b_msy at which the rate reaches `er_max`.
+        er_step: For "step", the rate from `b_msy` to `b_step`.
+        b_step: For "step", the biomass above which the rate is `er_max`.
+        b_lim: The limit reference point, a biomass.
+        b_usr: The upper stock reference point, a biomass.
+        b_msy: The biomass at maximum sustainable yield. A "constant" rule does not use it.
+        f_lim: The exploitation rate at beta x b_usr.
+        biomass: The name of the quantity that decides the rate, and of which the TAC is that share.
     """
 
     alpha: ByTrend = ByTrend(rising=1, falling=1)

@@ -18,7 +18,23 @@ _LIMITS_OF_CHANGE = (0.7, 1.2)
 class Rfb(mse.HarvestControlRule):
     """ICES's rule for a stock with an index and catch lengths: the last advice x r x f x b x m.
 
-    `index` and `lengths` name data series. `l_infinity` and `k` are von Bertalanffy's.
+    r is the index's trend, f the mean length caught over its target, and b the index over its
+    trigger, at most 1. m is 0.95 if `k` is below 0.2, and otherwise 0.90. Lengths are in the unit
+    of the series' size classes.
+
+    Attributes:
+        index: The name of the data series that is the index of abundance. It needs five years.
+        lengths: The name of the data series that is the catch's composition by length.
+        l_infinity: Von Bertalanffy's asymptotic length.
+        k: Von Bertalanffy's rate of growth, a year. A stock above 0.32 needs another rule.
+        trigger: The index below which the advice is cut further, in the index's unit. Without it,
+            that is 1.4 x the lowest index at the time of the first advice.
+        first_caught: L_c, the length from which the mean length is taken. Without it, that is the
+            first class with half the modal numbers, in the last five years with samples at the time
+            of the first advice.
+        reopen_with: What stands for a last advice of 0, in tonnes or with a unit. With 0, a closed
+            fishery stays closed.
+        years_held: How many years each advice is held.
     """
 
     name = "rfb"

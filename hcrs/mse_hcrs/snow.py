@@ -37,9 +37,16 @@ def snow_state(
 ) -> Advice:
     """A share of mature males that rises with both sexes' mature biomass, and has a cap.
 
-    The share rises from `min_rate`, where the survey's total mature biomass is `threshold` times
-    the `reference`, to `max_rate` at the reference. Below that threshold the fishery is closed.
-    The TAC is at most `cap` times the exploitable males.
+    Args:
+        survey_tmb: Both sexes' mature biomass on the survey's scale, in tonnes.
+        survey_mmb: Mature male biomass on the survey's scale, in tonnes. The rate is a share of it.
+        exploitable_males: The biomass of males over 101 mm on the survey's scale, with old shells
+            counted at 0.25, in tonnes.
+        reference: The `survey_tmb` from which the rate is `max_rate`, in tonnes or with a unit.
+        min_rate: The rate at the threshold. It rises from there in a straight line.
+        max_rate: The rate at and above the reference.
+        threshold: The share of `reference` below which `survey_tmb` closes the fishery.
+        cap: The largest share of `exploitable_males` that may be taken.
     """
     level = survey_tmb / reference
     rate = min_rate + (max_rate - min_rate) * ramp(level, threshold)

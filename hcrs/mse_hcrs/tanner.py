@@ -35,7 +35,18 @@ def female_ramp(
     threshold: Threshold = 0.25,
     elm_cap: Share = 0.5,
 ) -> Advice:
-    """A share of mature males that rises with the females; closed when females are scarce."""
+    """A share of mature males that rises with the females; closed when females are scarce.
+
+    Args:
+        mmb: Mature male biomass, in tonnes. The rate is a share of it.
+        mfb: Mature female biomass.
+        mfb_ave: Its long-term average, in the same unit. The females' level is `mfb` over this.
+        elm: The biomass of exploitable legal males, in tonnes.
+        min_rate: The rate when the females' level is at the threshold.
+        max_rate: The rate when the females' level is 1 or more.
+        threshold: The females' level below which the fishery is closed.
+        elm_cap: The largest share of `elm` that may be taken.
+    """
     female_level = ratio(mfb, mfb_ave)
     rate = min_rate + (max_rate - min_rate) * ramp(female_level, threshold)
     return _share_of_males(rate, mmb, female_level < threshold, elm_cap * elm)
@@ -51,7 +62,17 @@ def male_ramp(
     threshold: Threshold = 0.25,
     elm_cap: Share = 0.5,
 ) -> Advice:
-    """A share of mature males that rises with their own biomass."""
+    """A share of mature males that rises with their own biomass.
+
+    Args:
+        mmb: Mature male biomass, in tonnes. The rate is a share of it.
+        mmb_ave: Its long-term average, in tonnes. The males' level is `mmb` over this.
+        elm: The biomass of exploitable legal males, in tonnes.
+        min_rate: The rate when the males' level is at the threshold.
+        max_rate: The rate when the males' level is 1 or more.
+        threshold: The males' level below which the fishery is closed.
+        elm_cap: The largest share of `elm` that may be taken.
+    """
     male_level = ratio(mmb, mmb_ave)
     rate = min_rate + (max_rate - min_rate) * ramp(male_level, threshold)
     return _share_of_males(rate, mmb, male_level < threshold, elm_cap * elm)
@@ -61,7 +82,14 @@ def male_ramp(
 def abc_share(
     abc_legal: Tonnes, mmb: Array, mmb_ave: LikeMales, threshold: Threshold = 0.25
 ) -> Array:
-    """The part of the ABC that is legal males."""
+    """The part of the ABC that is legal males.
+
+    Args:
+        abc_legal: The legal males' part of the acceptable biological catch, in tonnes.
+        mmb: Mature male biomass.
+        mmb_ave: Its long-term average, in the same unit. The males' level is `mmb` over this.
+        threshold: The males' level below which the fishery is closed.
+    """
     male_level = ratio(mmb, mmb_ave)
     return np.where(male_level < threshold, 0.0, abc_legal)
 
@@ -78,7 +106,19 @@ def female_dimmer(
     threshold: Threshold = 0.25,
     elm_cap: Share = 0.5,
 ) -> Advice:
-    """The male ramp, with its top rate dimmed as females decline."""
+    """The male ramp, with its top rate dimmed as females decline.
+
+    Args:
+        mmb: Mature male biomass, in tonnes. The rate is a share of it.
+        mmb_ave: Its long-term average, in tonnes. The males' level is `mmb` over this.
+        mfb: Mature female biomass.
+        mfb_ave: Its long-term average, in the same unit. The females' level is `mfb` over this.
+        elm: The biomass of exploitable legal males, in tonnes.
+        min_rate: The rate when either sex's level is at the threshold, or the females' is below it.
+        max_rate: The rate when both levels are 1 or more.
+        threshold: The level from which each sex's ramp rises. Males below it close the fishery.
+        elm_cap: The largest share of `elm` that may be taken.
+    """
     male_level, female_level = ratio(mmb, mmb_ave), ratio(mfb, mfb_ave)
     dimmed_rise = (max_rate - min_rate) * ramp(female_level, threshold)
     rate = min_rate + dimmed_rise * ramp(male_level, threshold)
@@ -97,7 +137,21 @@ def female_blocks(
     threshold: Threshold = 0.25,
     elm_cap: Share = 0.5,
 ) -> Advice:
-    """The male ramp, with its top rate set by blocks of [female ratio, rate]."""
+    """The male ramp, with its top rate set by blocks of [female ratio, rate].
+
+    Args:
+        mmb: Mature male biomass, in tonnes. The rate is a share of it.
+        mmb_ave: Its long-term average, in tonnes. The males' level is `mmb` over this.
+        mfb: Mature female biomass.
+        mfb_ave: Its long-term average, in the same unit. The females' level is `mfb` over this.
+        elm: The biomass of exploitable legal males, in tonnes.
+        min_rate: The rate when the males' level is at the threshold, or the females' is below the
+            first block.
+        blocks: Pairs of [the females' level from which a block holds, the rate when the males'
+            level is 1 or more], each starting above the one before.
+        threshold: The males' level below which the fishery is closed.
+        elm_cap: The largest share of `elm` that may be taken.
+    """
     male_level = ratio(mmb, mmb_ave)
     max_rate = block_rate(ratio(mfb, mfb_ave), blocks, min_rate)
     rate = min_rate + (max_rate - min_rate) * ramp(male_level, threshold)
@@ -108,7 +162,15 @@ def female_blocks(
 def elm_share(
     elm: Tonnes, mmb: Array, mmb_ave: LikeMales, share: Share = 0.3, threshold: Threshold = 0.25
 ) -> Array:
-    """A fixed share of exploitable legal males."""
+    """A fixed share of exploitable legal males.
+
+    Args:
+        elm: The biomass of exploitable legal males, in tonnes.
+        mmb: Mature male biomass.
+        mmb_ave: Its long-term average, in the same unit. The males' level is `mmb` over this.
+        share: The share of `elm` that is taken.
+        threshold: The males' level below which the fishery is closed.
+    """
     male_level = ratio(mmb, mmb_ave)
     return np.where(male_level < threshold, 0.0, share * elm)
 
@@ -126,7 +188,21 @@ def status_quo(
     female_threshold: Threshold = 0.4,
     after_closure: Share = 0.5,
 ) -> Array:
-    """A share of the catch at F35, less when males are below average, and halved on reopening."""
+    """A share of the catch at F35, less when males are below average, and halved on reopening.
+
+    Args:
+        c_msy: The retained catch at F35, in tonnes.
+        mmb: Mature male biomass.
+        mmb_ave: Its long-term average, in the same unit. The males' level is `mmb` over this.
+        mfb: Mature female biomass.
+        mfb_ave: Its long-term average, in the same unit. The females' level is `mfb` over this.
+        last_tac: The last TAC, in tonnes; 0 after a closure.
+        share: The share of `c_msy` that is taken when the males' level is 1 or more. Below that,
+            the TAC falls in proportion.
+        threshold: The males' level below which the fishery is closed.
+        female_threshold: The females' level below which the fishery is closed.
+        after_closure: The factor on the TAC in the year after a closure.
+    """
     male_level, female_level = ratio(mmb, mmb_ave), ratio(mfb, mfb_ave)
     reopening_factor = np.where(last_tac == 0, after_closure, 1.0)
     tac = share * c_msy * np.minimum(male_level, 1) * reopening_factor

@@ -24,7 +24,12 @@ _A_YEAR = 365 * 86_400  # seconds
 
 
 class Provided(mse.Settings):
-    """A row of estimates.csv. It needs a `unit` only if the study has no quantity of its name."""
+    """A row of estimates.csv. It needs a `unit` only if the study has no quantity of its name.
+
+    Attributes:
+        name: The quantity's name, as the file's column `quantity` has it.
+        unit: The unit of its value, such as "t" or "millions".
+    """
 
     name: str
     unit: str | None = None
@@ -51,7 +56,22 @@ class _Memory:
 
 
 class External(mse.EstimationMethod):
-    """Any program, such as an R script. It reads data.csv, and writes estimates.csv."""
+    """Any program, such as an R script. It reads data.csv, and writes estimates.csv.
+
+    Attributes:
+        command: The program and its arguments, as a list, such as ["Rscript", "fit.R"]. There is no
+            shell. The program is on the PATH, or has a whole path, or is one of the `files`.
+        provides: The quantities in estimates.csv, each as a name or as a table with its unit. Or
+            ["numbers"] alone, if the program writes numbers.csv and fishing.csv, from which every
+            quantity follows.
+        files: Scripts and other files that the program needs, by their paths from the study's
+            folder. They are copied to the scratch folder in which it runs.
+        timeout: The seconds that one fit may take. The program is then killed, and the fit fails.
+        series: The names of the data series to write to data.csv. Without it, all are written.
+        estimated: With `provides = ["numbers"]`, patterns of the stock's parameters that the
+            program estimates, such as "natural_mortality.*". Each parameter needs a row in
+            estimates.csv.
+    """
 
     block_size: ClassVar[int] = 1
 

@@ -24,7 +24,13 @@ _K_RANGE = 20  # its bounds by default are this many times below and above its m
 
 
 class Growth(mse.Settings):
-    """The lognormal prior of r, and its bounds."""
+    """The lognormal prior of r, and its bounds.
+
+    Attributes:
+        median: The prior's median of r, the rate of growth a year.
+        sd: The standard deviation of the log of r.
+        bounds: The [lowest, highest] r that a fit may have.
+    """
 
     median: Positive = 0.3
     sd: Sd = 0.5
@@ -32,7 +38,15 @@ class Growth(mse.Settings):
 
 
 class Capacity(mse.Settings):
-    """The lognormal prior of K, and its bounds."""
+    """The lognormal prior of K, and its bounds.
+
+    Attributes:
+        median: The prior's median of K, the carrying capacity, in tonnes or with a unit. Without
+            it, that is 8 times the history's largest catch.
+        sd: The standard deviation of the log of K.
+        bounds: The [lowest, highest] K that a fit may have, in tonnes or with a unit. Without them,
+            they are 20 times below and above the median.
+    """
 
     median: PositiveMass | None = None
     sd: Sd = 1.0
@@ -40,14 +54,24 @@ class Capacity(mse.Settings):
 
 
 class Catchability(mse.Settings):
-    """The lognormal prior of q, the index for each tonne of biomass."""
+    """The lognormal prior of q, the index for each tonne of biomass.
+
+    Attributes:
+        median: The prior's median of q; 1 says that the index is about the biomass.
+        sd: The standard deviation of the log of q.
+    """
 
     median: Positive
     sd: Sd
 
 
 class FirstDepletion(mse.Settings):
-    """The lognormal prior of B / K in the first year with a catch."""
+    """The lognormal prior of B / K in the first year with a catch.
+
+    Attributes:
+        median: The prior's median of the biomass, as a share of the carrying capacity.
+        sd: The standard deviation of the log of that share.
+    """
 
     median: Annotated[float, Field(gt=0, le=2)] = 0.8
     sd: Annotated[float, Field(ge=0, le=2)] = 0.4
@@ -64,7 +88,25 @@ class _Memory(NamedTuple):
 
 
 class Production(mse.EstimationMethod):
-    """A surplus-production model with process error, fitted to the catches and one index."""
+    """A surplus-production model with process error, fitted to the catches and one index.
+
+    Attributes:
+        catch: The names of the series to add up as the catch, each in tonnes. Without them, it is
+            the directed fleets' retained catch, or in your own model its one fishery total.
+        index: The name of the series that follows the biomass, in any unit. Without it, that is the
+            series called index, or else the only survey total.
+        index_cv: The index's coefficient of variation. Without it, the series' own is used.
+        index_timing: Whether a year's index is of the biomass at the year's "start", or at its
+            "end", after the fishery.
+        shape: Pella and Tomlinson's shape, which is not estimated: 2 is Schaefer's model, and 1 is
+            Fox's.
+        process_sd: The standard deviation of the yearly process error in log biomass. It is not
+            estimated.
+        r: The prior and bounds of the rate of growth.
+        k: The prior and bounds of the carrying capacity.
+        q: The prior of the index's catchability. Without it, there is none.
+        first_depletion: The prior of B / K in the first year with a catch.
+    """
 
     block_size: ClassVar[int] = 1
     loop_block_size: ClassVar[int] = 100
