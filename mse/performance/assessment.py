@@ -34,7 +34,13 @@ def _relative_error(seen: Array, true: Array) -> Any:
 def ssb_bias(
     seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb"), advice_lag: Array = _LAG
 ) -> Any:
-    """The median of believed over true biomass, less 1. A belief is of the year before."""
+    """The median of believed over true biomass, less 1. A belief is of the year before.
+
+    Args:
+        seen: The stored variable that holds the believed biomass.
+        true: The one that holds the true biomass, in the same unit.
+        advice_lag: The years from a belief to its fishery. The run gives the strategy's own.
+    """
     return _relative_error(seen, _as_believed(true, advice_lag, of_last_year=True))
 
 
@@ -42,7 +48,13 @@ def ssb_bias(
 def ssb_error(
     seen: Array = reads("ssb_seen"), true: LikeSeen = reads("ssb"), advice_lag: Array = _LAG
 ) -> Any:
-    """The median size of the relative error in believed biomass."""
+    """The median size of the relative error in believed biomass.
+
+    Args:
+        seen: The stored variable that holds the believed biomass.
+        true: The one that holds the true biomass, in the same unit.
+        advice_lag: The years from a belief to its fishery. The run gives the strategy's own.
+    """
     return abs(ssb_bias(seen, true, advice_lag))
 
 
@@ -50,7 +62,13 @@ def ssb_error(
 def mmb_bias(
     seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb"), advice_lag: Array = _LAG
 ) -> Any:
-    """The median of believed over true mature male biomass, less 1."""
+    """The median of believed over true mature male biomass, less 1.
+
+    Args:
+        seen: The stored variable that holds the believed biomass.
+        true: The one that holds the true biomass, in the same unit.
+        advice_lag: The years from a belief to its fishery. The run gives the strategy's own.
+    """
     return ssb_bias(seen, true, advice_lag)
 
 
@@ -58,19 +76,33 @@ def mmb_bias(
 def mmb_error(
     seen: Array = reads("mmb_seen"), true: LikeSeen = reads("mmb"), advice_lag: Array = _LAG
 ) -> Any:
-    """The median size of that relative error."""
+    """The median size of that relative error.
+
+    Args:
+        seen: The stored variable that holds the believed biomass.
+        true: The one that holds the true biomass, in the same unit.
+        advice_lag: The years from a belief to its fishery. The run gives the strategy's own.
+    """
     return ssb_error(seen, true, advice_lag)
 
 
 @metric(unit="fraction", heading="Median bias in OFL", summary="median")
 def ofl_bias(ofl_seen: Tonnes, ofl: Tonnes, advice_lag: Array = _LAG) -> Any:
-    """The median of the believed over the true OFL, less 1."""
+    """The median of the believed over the true OFL, less 1.
+
+    Args:
+        advice_lag: The years from a belief to its fishery. The run gives the strategy's own.
+    """
     return _relative_error(ofl_seen, _as_believed(ofl, advice_lag))
 
 
 @metric(unit="fraction", heading="Median error in OFL", summary="median", better="lower")
 def ofl_error(ofl_seen: Tonnes, ofl: Tonnes, advice_lag: Array = _LAG) -> Any:
-    """The median size of that relative error."""
+    """The median size of that relative error.
+
+    Args:
+        advice_lag: The years from a belief to its fishery. The run gives the strategy's own.
+    """
     return abs(ofl_bias(ofl_seen, ofl, advice_lag))
 
 
@@ -90,7 +122,12 @@ def p_status_misjudged(
     share: float = 0.5,
     advice_lag: Array = _LAG,
 ) -> Any:
-    """The share of years in which belief and truth lie on two sides of a share of the target."""
+    """The share of years in which belief and truth lie on two sides of a share of the target.
+
+    Args:
+        share: The share of the target, `bmsy`, below which the stock counts as overfished.
+        advice_lag: The years from a belief to its fishery. The run gives the strategy's own.
+    """
     # The status that is judged in a year rests on the year before's biomass, so the first has none.
     true_ssb = _as_believed(ssb, advice_lag, of_last_year=True)
     believed_below = ssb_seen < share * bmsy_seen

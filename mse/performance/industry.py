@@ -82,7 +82,16 @@ def mean_revenue(
     flexibility: Flexibility = 0.0,
     usual_landings: Mass | None = None,
 ) -> Array:
-    """The yearly value of the landings, in constant money and before any costs."""
+    """The yearly value of the landings, in constant money and before any costs.
+
+    Args:
+        of: The landings, in tonnes: by class, or a total such as retained_catch.
+        price: Needed. One number, steps of [from this size or age, price], or those by fleet.
+        per: The unit of mass that a price is for, such as "lb".
+        currency: The name of the money. The metric is in millions of it.
+        flexibility: The percentage by which prices fall for 1% more landings; below 1.
+        usual_landings: The landings at which `price` holds, in tonnes. A flexibility needs it.
+    """
     value, landings = _value_at_usual_prices(of, price)
     # R = (C / C0)^-flexibility x the sum over classes of price x landings
     landings_level = np.where(landings > 0, landings / (usual_landings or 1), 1.0)
@@ -105,7 +114,17 @@ def discounted_revenue(
     usual_landings: Mass | None = None,
     discount_rate: DiscountRate = None,
 ) -> Array:
-    """The revenue of all years together, with later years counting for less. It has no costs."""
+    """The revenue of all years together, with later years counting for less. It has no costs.
+
+    Args:
+        of: The landings, in tonnes: by class, or a total such as retained_catch.
+        price: Needed. One number, steps of [from this size or age, price], or those by fleet.
+        per: The unit of mass that a price is for, such as "lb".
+        currency: The name of the money. The metric is in millions of it.
+        flexibility: The percentage by which prices fall for 1% more landings; below 1.
+        usual_landings: The landings at which `price` holds, in tonnes. A flexibility needs it.
+        discount_rate: Needed. The yearly rate, such as 0.05 for 5%.
+    """
     revenue = mean_revenue(of, price, per, currency, flexibility, usual_landings)
     return _discounted(revenue, discount_rate)
 
@@ -162,7 +181,13 @@ def mean_cpue(
     past_years: YearSpan | None = None,
     effort_unit: str = "lift",
 ) -> Array:
-    """The animals kept for each unit of effort, such as a pot lift, in the open years."""
+    """The animals kept for each unit of effort, such as a pot lift, in the open years.
+
+    Args:
+        observed: Real animals per unit of effort, by year. Without it, 1 is the past mean.
+        past_years: The [first, last] of the historical years that set the scale; otherwise all.
+        effort_unit: The word for one unit of effort.
+    """
     q = _catchability(past_retained_numbers, past_f, observed, past_years)
     return np.ma.masked_array(q * ratio(_MILLION * retained_numbers, f), mask=f == 0)
 
@@ -176,7 +201,13 @@ def mean_effort(
     past_years: YearSpan | None = None,
     effort_unit: str = "lift",
 ) -> Array:
-    """The yearly effort, such as pot lifts, that takes the catch. A closed year has none."""
+    """The yearly effort, such as pot lifts, that takes the catch. A closed year has none.
+
+    Args:
+        observed: Real animals per unit of effort, by year. Without it, 1 is the past mean.
+        past_years: The [first, last] of the historical years that set the scale; otherwise all.
+        effort_unit: The word for one unit of effort.
+    """
     if not observed:
         return np.asarray(f / past_f[_open_years(past_f, None, past_years)].mean())
     return f / _catchability(past_retained_numbers, past_f, observed, past_years)
@@ -198,7 +229,20 @@ def discounted_profit(
     observed: ByYear = None,
     past_years: YearSpan | None = None,
 ) -> Array:
-    """Revenue less the cost of effort, over all years together, with later ones counting less."""
+    """Revenue less the cost of effort, over all years together, with later ones counting less.
+
+    Args:
+        of: The landings, in tonnes: by class, or a total such as retained_catch.
+        price: Needed. One number, steps of [from this size or age, price], or those by fleet.
+        per: The unit of mass that a price is for, such as "lb".
+        currency: The name of the money. The metric is in millions of it.
+        flexibility: The percentage by which prices fall for 1% more landings; below 1.
+        usual_landings: The landings at which `price` holds, in tonnes. A flexibility needs it.
+        discount_rate: Needed. The yearly rate, such as 0.05 for 5%.
+        cost: Needed. The cost of one unit of effort, in the same money as `price`.
+        observed: Needed. Real animals per unit of effort, by year, which scale the effort.
+        past_years: The [first, last] of the historical years that set the scale; otherwise all.
+    """
     if cost is None:
         raise SettingError(["cost"], "is missing; without one, use the metric discounted_revenue")
     revenue = mean_revenue(of, price, per, currency, flexibility, usual_landings)

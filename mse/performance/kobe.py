@@ -30,6 +30,14 @@ def _quadrant(
     share_of_years.__doc__ = (
         f"The share of years with biomass {'below' if is_low else 'at or above'} its level at MSY, "
         f"and fishing {'at or above' if is_overfishing else 'below'} its rate at MSY."
+        """
+
+        Args:
+            biomass: The stored biomass.
+            target: Its level at MSY: a variable in the same unit, or a number.
+            fishing: The stored fishing rate.
+            limit: That rate at MSY: a variable in the same unit, or a number.
+        """
     )
     name, heading = f"p_kobe_{colour}", f"Kobe {colour}"
     return metric(share_of_years, name=name, unit="probability", heading=heading, better=better)
@@ -53,7 +61,13 @@ def lowest_biomass(
     target: LikeBiomass = reads("ssb_at_msy"),
     percentile: Percentile = 5,
 ) -> Array:
-    """A low percentile, over replicates, of each one's lowest biomass over its level at MSY."""
+    """A low percentile, over replicates, of each one's lowest biomass over its level at MSY.
+
+    Args:
+        biomass: The stored biomass.
+        target: Its level at MSY: a variable in the same unit, or a number.
+        percentile: The percentile, between 0 and 100.
+    """
     return np.asarray(np.percentile(ratio(biomass, target).min(axis=1), percentile))
 
 
@@ -65,5 +79,11 @@ def biomass_percentile(
     target: LikeBiomass = reads("ssb_at_msy"),
     percentile: Percentile = 5,
 ) -> Array:
-    """A low percentile, over all replicates and years, of biomass over its level at MSY."""
+    """A low percentile, over all replicates and years, of biomass over its level at MSY.
+
+    Args:
+        biomass: The stored biomass.
+        target: Its level at MSY: a variable in the same unit, or a number.
+        percentile: The percentile, between 0 and 100.
+    """
     return np.asarray(np.percentile(ratio(biomass, target), percentile))

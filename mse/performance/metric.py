@@ -127,7 +127,8 @@ def metric(
         The metric, which can still be called like the function.
 
     Raises:
-        InputError: `summary` or `better` is not one of its choices.
+        InputError: `summary` or `better` is not one of its choices. Or the function has no name,
+            or has `*args`, `**kwargs` or an argument `name`.
     """
     if summary not in get_args(Summary):
         raise InputError(unknown("summary", summary, get_args(Summary)))

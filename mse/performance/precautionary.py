@@ -20,26 +20,42 @@ def _at_risk(risk: Array, threshold: float) -> Array:
 
 @metric(unit="years", heading="At risk", summary="whole", better="lower")
 def years_at_risk(risk: Array, threshold: Fraction = 0.05) -> Any:
-    """The years in which the chance of being at or below the limit passes a threshold."""
+    """The years in which the chance of being at or below the limit passes a threshold.
+
+    Args:
+        threshold: The highest acceptable chance in a year, such as 0.05 for 5%.
+    """
     return _at_risk(risk, threshold).sum()
 
 
 @metric(unit="years", heading="At risk, open", summary="whole", better="lower")
 def years_at_risk_open(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
-    """The years in which the chance of being at or below the limit, and fished, passes it."""
+    """The years in which the chance of being at or below the limit, and fished, passes it.
+
+    Args:
+        threshold: The highest acceptable chance in a year, such as 0.05 for 5%.
+    """
     is_open = tac > 0
     return _at_risk(risk * is_open, threshold).sum()
 
 
 @metric(unit="years", heading="At risk, closed", summary="whole", better="lower")
 def years_at_risk_closed(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
-    """The other years at risk."""
+    """The other years at risk.
+
+    Args:
+        threshold: The highest acceptable chance in a year, such as 0.05 for 5%.
+    """
     return years_at_risk(risk, threshold) - years_at_risk_open(risk, tac, threshold)
 
 
 @metric(heading="Compliance", summary="whole", codes=("none", "potential", "full"), better="higher")
 def compliance(risk: Array, tac: Array, threshold: Fraction = 0.05) -> Any:
-    """2 (full) if no year is at risk, 1 (potential) if only closed years are, and otherwise 0."""
+    """2 (full) if no year is at risk, 1 (potential) if only closed years are, and otherwise 0.
+
+    Args:
+        threshold: The highest acceptable chance in a year, such as 0.05 for 5%.
+    """
     if years_at_risk(risk, threshold) == 0:
         return 2
     return 1 if years_at_risk_open(risk, tac, threshold) == 0 else 0
@@ -53,19 +69,34 @@ def highest_risk(risk: Array) -> Any:
 
 @metric(unit="probability", heading="ICES risk 1", better="lower")
 def ices_risk_1(of: Array = reads("ssb"), limit: LikeOf = reads("b_lim")) -> Array:
-    """The chance of being below the limit, averaged over the years."""
+    """The chance of being below the limit, averaged over the years.
+
+    Args:
+        of: The stored biomass.
+        limit: Its limit point: a variable in the same unit, or a number.
+    """
     return of < limit
 
 
 @metric(unit="probability", heading="ICES risk 2", better="lower")
 def ices_risk_2(of: Array = reads("ssb"), limit: LikeOf = reads("b_lim")) -> Array:
-    """The chance of being below the limit at least once."""
+    """The chance of being below the limit at least once.
+
+    Args:
+        of: The stored biomass.
+        limit: Its limit point: a variable in the same unit, or a number.
+    """
     return np.asarray((of < limit).any(axis=1))
 
 
 @metric(unit="probability", heading="ICES risk 3", summary="whole", better="lower")
 def ices_risk_3(of: Array = reads("ssb"), limit: LikeOf = reads("b_lim")) -> Any:
-    """The chance of being below the limit in the year in which that is highest."""
+    """The chance of being below the limit in the year in which that is highest.
+
+    Args:
+        of: The stored biomass.
+        limit: Its limit point: a variable in the same unit, or a number.
+    """
     return (of < limit).mean(axis=0).max()
 
 
@@ -77,7 +108,11 @@ def years_closed(tac: Array) -> Any:
 
 @metric(unit="years", heading="TAC under {viable}", better="lower")
 def years_below_viable_tac(tac: Tonnes, viable: Mass = 4000.0) -> Any:
-    """The years with a TAC too small to be worth fishing, closed years included."""
+    """The years with a TAC too small to be worth fishing, closed years included.
+
+    Args:
+        viable: The smallest TAC that is worth fishing, in tonnes or with a unit.
+    """
     return (tac < viable).sum(axis=1)
 
 

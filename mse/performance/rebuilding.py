@@ -34,7 +34,13 @@ def _rebuilt(of: Array, target: Array, years_in_a_row: int) -> Array:
 def p_rebuilt(
     of: Array = reads("ssb"), target: LikeOf = reads("bmsy"), years_in_a_row: Count = 1
 ) -> Array:
-    """The chance that the stock has reached its target by the last of the years."""
+    """The chance that the stock has reached its target by the last of the years.
+
+    Args:
+        of: The stored biomass that has to rebuild.
+        target: The level at which it is rebuilt: a variable in the same unit, or a number.
+        years_in_a_row: How many years running it must be at or above the target.
+    """
     return _rebuilt(of, target, years_in_a_row)[:, -1]
 
 
@@ -45,7 +51,14 @@ def years_to_rebuild(
     chance: Chance = 0.5,
     years_in_a_row: Count = 1,
 ) -> float:
-    """The years until the chance of having reached the target is high enough; n/a if never."""
+    """The years until the chance of having reached the target is high enough; n/a if never.
+
+    Args:
+        of: The stored biomass that has to rebuild.
+        target: The level at which it is rebuilt: a variable in the same unit, or a number.
+        chance: The share of the replicates that must have rebuilt.
+        years_in_a_row: How many years running it must be at or above the target.
+    """
     chance_by_year = _rebuilt(of, target, years_in_a_row).mean(axis=0)
     is_enough = chance_by_year >= chance
     if not is_enough.any():
@@ -61,7 +74,14 @@ def year_rebuilt(
     chance: Chance = 0.5,
     years_in_a_row: Count = 1,
 ) -> Any:
-    """The first year with a high enough chance of having reached the target; n/a if none is."""
+    """The first year with a high enough chance of having reached the target; n/a if none is.
+
+    Args:
+        of: The stored biomass that has to rebuild.
+        target: The level at which it is rebuilt: a variable in the same unit, or a number.
+        chance: The share of the replicates that must have rebuilt.
+        years_in_a_row: How many years running it must be at or above the target.
+    """
     first_year = year[0, 0]
     return first_year - 1 + years_to_rebuild(of, target, chance, years_in_a_row)
 
@@ -70,7 +90,13 @@ def year_rebuilt(
 def t_min(
     of: Array = reads("ssb_no_fishing"), target: LikeOf = reads("bmsy"), years_in_a_row: Count = 1
 ) -> Any:
-    """The years to an even chance of being rebuilt if no fleet fishes, whatever the strategy."""
+    """The years to an even chance of being rebuilt if no fleet fishes, whatever the strategy.
+
+    Args:
+        of: The stored biomass of a future with no fishing by any fleet.
+        target: The level at which it is rebuilt: a variable in the same unit, or a number.
+        years_in_a_row: How many years running it must be at or above the target.
+    """
     return years_to_rebuild(of, target, 0.5, years_in_a_row)
 
 
@@ -78,7 +104,13 @@ def t_min(
 def t_min_bycatch(
     of: Array = reads("ssb_bycatch_only"), target: LikeOf = reads("bmsy"), years_in_a_row: Count = 1
 ) -> Any:
-    """The years to an even chance of being rebuilt with bycatch alone, whatever the strategy."""
+    """The years to an even chance of being rebuilt with bycatch alone, whatever the strategy.
+
+    Args:
+        of: The stored biomass of a future with bycatch alone.
+        target: The level at which it is rebuilt: a variable in the same unit, or a number.
+        years_in_a_row: How many years running it must be at or above the target.
+    """
     return t_min(of, target, years_in_a_row)
 
 
@@ -89,7 +121,14 @@ def t_max(
     generation_time: Positive | None = None,
     years_in_a_row: Count = 1,
 ) -> Any:
-    """10 years, or if Tmin is longer, Tmin plus the generation time; with none, twice Tmin."""
+    """10 years, or if Tmin is longer, Tmin plus the generation time; with none, twice Tmin.
+
+    Args:
+        of: The stored biomass from which Tmin comes; ssb_bycatch_only allows for bycatch.
+        target: The level at which it is rebuilt: a variable in the same unit, or a number.
+        generation_time: The stock's generation time, in years.
+        years_in_a_row: How many years running it must be at or above the target.
+    """
     shortest = t_min(of, target, years_in_a_row)
     if shortest <= _USUAL_LIMIT:
         return _USUAL_LIMIT
@@ -103,6 +142,13 @@ def t_max_75_percent(
     target: LikeOf = reads("bmsy"),
     years_in_a_row: Count = 1,
 ) -> Any:
-    """10 years, or if Tmin is longer, the time to rebuild when fished at 75% of F_OFL."""
+    """10 years, or if Tmin is longer, the time to rebuild when fished at 75% of F_OFL.
+
+    Args:
+        of: The stored biomass from which Tmin comes; ssb_bycatch_only allows for bycatch.
+        fished: The stored biomass of a future at 75% of each year's true F_OFL.
+        target: The level at which it is rebuilt: a variable in the same unit, or a number.
+        years_in_a_row: How many years running it must be at or above the target.
+    """
     shortest = t_min(of, target, years_in_a_row)
     return _USUAL_LIMIT if shortest <= _USUAL_LIMIT else t_min(fished, target, years_in_a_row)

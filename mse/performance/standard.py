@@ -18,7 +18,11 @@ _MARGIN = 1 + 1e-6
 
 @metric(unit="probability", heading="MMB below MSST", better="lower")
 def p_mmb_below_msst(mmb: Array, bmsy: LikeMmb, msst_fraction: float = 0.5) -> Array:
-    """The share of years in which the stock is overfished."""
+    """The share of years in which the stock is overfished.
+
+    Args:
+        msst_fraction: The minimum stock size threshold (MSST), as a share of the target, `bmsy`.
+    """
     return mmb < msst_fraction * bmsy
 
 
@@ -66,7 +70,11 @@ def mean_mmb_over_bmsy(mmb: Array, bmsy: LikeMmb) -> Array:
 
 @metric(unit="probability", heading="SSB below MSST", better="lower")
 def p_ssb_below_msst(ssb: Array, bmsy: LikeSsb, msst_fraction: float = 0.5) -> Array:
-    """The share of years in which the stock is overfished."""
+    """The share of years in which the stock is overfished.
+
+    Args:
+        msst_fraction: The minimum stock size threshold (MSST), as a share of the target, `bmsy`.
+    """
     return ssb < msst_fraction * bmsy
 
 
@@ -161,7 +169,11 @@ def aav(tac: Array) -> Array:
 
 @metric(unit="probability", heading="TAC above {threshold}", better="higher")
 def p_tac_above(tac: Tonnes, threshold: Mass = 0.0) -> Array:
-    """The share of years with a TAC above a threshold."""
+    """The share of years with a TAC above a threshold.
+
+    Args:
+        threshold: The TAC to be passed, in tonnes or with a unit, such as "2 kt".
+    """
     return tac > threshold
 
 
@@ -173,23 +185,43 @@ def p_stopped_at_ofl(stopped_at_ofl: Array) -> Array:
 
 @metric(unit=None, heading="Mean {of}")
 def mean(of: Array = reads("retained_catch")) -> Array:
-    """The mean of any stored variable."""
+    """The mean of any stored variable.
+
+    Args:
+        of: The stored variable or quantity. The metric has its unit.
+    """
     return of
 
 
 @metric(unit=None, heading="Median {of}", summary="median")
 def median(of: Array = reads("retained_catch")) -> Array:
-    """The median of any stored variable."""
+    """The median of any stored variable.
+
+    Args:
+        of: The stored variable or quantity. The metric has its unit.
+    """
     return of
 
 
 @metric(unit="probability", heading="{of} below {times} x {limit}")
 def p_below(of: Array = reads("ssb"), limit: LikeOf = reads("bmsy"), times: float = 1) -> Array:
-    """The share of years in which a variable is below a multiple of another, or of a number."""
+    """The share of years in which a variable is below a multiple of another, or of a number.
+
+    Args:
+        of: The stored variable or quantity.
+        limit: What it is compared with: a variable in the same unit, or a number.
+        times: The multiple of `limit`.
+    """
     return of < times * limit
 
 
 @metric(unit="probability", heading="{of} above {times} x {limit}")
 def p_above(of: Array = reads("ssb"), limit: LikeOf = reads("bmsy"), times: float = 1) -> Array:
-    """The share of years in which a variable is above a multiple of another, or of a number."""
+    """The share of years in which a variable is above a multiple of another, or of a number.
+
+    Args:
+        of: The stored variable or quantity.
+        limit: What it is compared with: a variable in the same unit, or a number.
+        times: The multiple of `limit`.
+    """
     return of > times * limit
