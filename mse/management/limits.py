@@ -44,10 +44,15 @@ class Limited(NamedTuple):
 
 
 class Lapse(Settings):
-    """The limits on yearly change lapse while the quantity `level` is `below` a trigger."""
+    """The limits on yearly change lapse while the quantity `level` is `below` a trigger.
+
+    Attributes:
+        level: The quantity to watch, as the manager estimates it. It must be in tonnes.
+        below: The trigger: the name of a quantity in tonnes, or a mass.
+    """
 
     level: str = "ssb"
-    below: str | Mass  # a quantity, or a mass
+    below: str | Mass
 
     @field_validator("below", mode="before")
     @classmethod
@@ -63,7 +68,27 @@ class Lapse(Settings):
 
 
 class Limits(Settings):
-    """A strategy's limits on its TAC, and what that TAC counts."""
+    """A strategy's limits on its TAC, and what that TAC counts.
+
+    Attributes:
+        fixed_tacs: The TACs of the first projected years, already decided, in tonnes or with a
+            unit. They beat every other limit.
+        max_increase: The largest rise from last year's TAC, as a share of it; 0.15 is 15%.
+        max_decrease: The largest fall from last year's TAC, as a share of it. A closure, the rule's
+            own cap, the ABC, the ceiling and the floor may still cut further.
+        reopening: What limits the first TAC after a closure: nothing ("free"), or `max_increase`
+            from the last TAC above 0 ("from_last_open").
+        change_limits_lapse: Lifts `max_increase` and `max_decrease` while the stock is believed to
+            be below a trigger.
+        floor: The smallest TAC at which the fishery opens, in tonnes or with a unit.
+        ceiling: The largest TAC, in tonnes or with a unit.
+        cap_at_abc: With true, the TAC is at most the ABC. With "dead_catch", it is at most the TAC
+            at which all fleets together are expected to kill the ABC.
+        tac_counts: Whether the TAC covers the "retained" catch, or the "total" dead catch of all
+            fleets, bycatch included.
+        stop_at_ofl: Whether the directed fishery stops when the dead catch of all fleets reaches
+            the manager's OFL.
+    """
 
     fixed_tacs: Annotated[list[Mass], Field(max_length=MAX_YEARS)] = []
     max_increase: NonNegative | None = None

@@ -15,11 +15,20 @@ _ROUNDING = 1.001e-3  # so that three shares of 0.333 pass
 
 
 class Management(Schedule, Limits):
-    """A schedule, TAC limits, and any rebuilding plan and gear (docs/how-to/management.md)."""
+    """A schedule, TAC limits, and any rebuilding plan and gear (docs/how-to/management.md).
+
+    Attributes:
+        rebuilding: A second rule, which takes over from when the stock is judged overfished until
+            it is judged rebuilt.
+        gear: A change of size limit, bycatch or gear from some year on, which the operating model
+            reads.
+        allocation: Each directed fleet's share of the TAC; the shares sum to 1. If left out, the
+            fleets share the effort as they usually do.
+    """
 
     rebuilding: Rebuilding | None = None
-    gear: dict[str, Any] = {}  # the operating model reads it
-    allocation: dict[str, NonNegative] = {}  # each directed fleet's share of the TAC
+    gear: dict[str, Any] = {}
+    allocation: dict[str, NonNegative] = {}
 
     @field_validator("allocation")
     @classmethod

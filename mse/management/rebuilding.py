@@ -11,7 +11,18 @@ from mse.interfaces.settings import NonNegative, Positive, Settings
 
 
 class Rebuilding(Settings):
-    """`overfished` and `rebuilt` are values of `biomass` / `target`, as the manager sees them."""
+    """`overfished` and `rebuilt` are values of `biomass` / `target`, as the manager sees them.
+
+    Attributes:
+        rule: The rule that sets the TAC during the plan: its name, or a table with its settings.
+        biomass: The quantity by which the stock is judged.
+        target: The quantity that `biomass` is divided by.
+        overfished: The plan starts when that ratio is below this.
+        rebuilt: The plan ends when that ratio is at or above this.
+        years_in_a_row: How many times in a row the stock must be judged rebuilt. It is judged
+            whenever the rule is asked for a TAC.
+        in_force: Whether the plan already holds in the first projected year.
+    """
 
     rule: Any  # its table, until the study builds it
     biomass: str = "ssb"

@@ -14,7 +14,20 @@ Interval = Annotated[int, Field(ge=1, le=MAX_YEARS)]
 
 
 class Schedule(Settings):
-    """Intervals count from the first projected year, which always has an assessment."""
+    """Intervals count from the first projected year, which always has an assessment.
+
+    Attributes:
+        assessment_interval: The years from one assessment to the next.
+        assessment_years: The calendar years with an assessment, in place of an interval.
+        between_assessments: In a year with no assessment, "hold" repeats the last TAC and OFL.
+            "project" moves the last estimate on with no new data, and asks the rule again.
+        on_failed_fit: When a fit fails, "project" the last good fit, keep the "last_tac", or
+            "close" the fishery.
+        data_lags: The extra years that data take to reach the assessment, by fleet or survey.
+        advice_lag: The years from the advice to the fishery that it is for.
+        survey_intervals: The years from one survey to the next, by survey; 2 is every other year.
+        skipped_surveys: The calendar years in which a survey is not made, by survey.
+    """
 
     assessment_interval: Interval = 1
     assessment_years: list[Year] | None = None

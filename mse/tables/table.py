@@ -28,7 +28,15 @@ _PLUS_GROUP = re.compile(r"(?P<label>[\d.,]+) ?\+", re.ASCII)
 
 
 class TableFile(Settings):
-    """How a study points to a table."""
+    """How a study points to a table.
+
+    Attributes:
+        file: The path of a CSV, .xlsx or Lowestoft file, relative to the study file that names it.
+        sheet: The sheet to read, in a workbook that has several.
+        decimal: The decimal mark, for a file in which it is in doubt.
+        where: Keeps only the rows that have this text in these columns, such as `{ sex = "male" }`.
+        missing: The codes that stand for a missing value, such as -9. Empty cells and NA always do.
+    """
 
     file: str
     sheet: str | None = None
