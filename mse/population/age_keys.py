@@ -72,7 +72,9 @@ AgeRange = Annotated[Ages, PlainValidator(read_ages)]
 class AgeingError(Settings):
     """An animal's age is read as normal, and rounded. By default the `mean` is its true age.
 
-    `sd` is one number of years, or one for each true age. So is the `mean` for each.
+    Attributes:
+        sd: The sd of the age that is read, in years: one number, or one for each true age.
+        mean: The mean age that is read for each true age, in years.
     """
 
     sd: NonNegative | tuple[NonNegative, ...]
@@ -87,7 +89,11 @@ class AgeingError(Settings):
 class AgeLengthKey(Settings):
     """Length at age is normal, about a `mean` for each age, with a `cv` or an `sd`.
 
-    `mean` may be a table by sex. `edges` are those of the length bins, whose ends take the tails.
+    Attributes:
+        edges: The edges of the length bins. The first and last bins take the tails.
+        mean: The mean length at each age, in the unit of the edges; or a table of those by sex.
+        cv: The CV of length at age: one number, or one for each age.
+        sd: The sd of length at age, in place of `cv`: one number, or one for each age.
     """
 
     edges: Annotated[Edges, Field(min_length=3)]

@@ -86,9 +86,15 @@ def _checked_shares(table: Table, places: Array) -> Array:
 class Bins(Settings):
     """How the animals of each class are spread over the bins in which they are recorded.
 
-    `matrix` has a row for each class and a column for each bin. A row sums to 1, or to 0 if the
-    class is left out. `labels` are the bins' midpoints or ages, and `classes` those of the rows.
-    With `years` or `sexes`, the rows come again for each year, and within it for each sex.
+    Attributes:
+        labels: The bins' midpoints or ages, from the lowest up.
+        matrix: The shares, with a row for each class and a column for each bin. A row sums to 1, or
+            to 0 if its class is left out.
+        classes: The midpoints or ages of the rows, to be checked against the stock's.
+        years: The years from which each matrix holds. The rows come again for each year.
+        sexes: The sexes, if each has its own matrix. Within a year, the rows come again for each
+            sex.
+        are_ages: Whether the bins are ages.
     """
 
     labels: Annotated[tuple[float, ...], Field(min_length=2, max_length=MAX_CLASSES)]

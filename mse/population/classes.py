@@ -17,8 +17,15 @@ Edges = Annotated[list[NonNegative], Field(min_length=2, max_length=MAX_CLASSES 
 class Classes(Settings):
     """The classes of a stock, given in one of three ways.
 
-    `first` (a midpoint), `width` and `count` give size classes of equal width. `edges` gives size
-    classes of any width. `ages` gives the first age and the last, which is a plus group.
+    `first`, `width` and `count` give size classes of equal width. Otherwise give `edges` alone, or
+    `ages` alone. The sizes in the stock's curves are in the same unit as the classes.
+
+    Attributes:
+        first: The midpoint of the smallest size class.
+        width: The width of each size class.
+        count: The number of size classes.
+        edges: The edges of size classes of any width, from the lowest up.
+        ages: The first age and the last, in years. The last is a plus group.
     """
 
     first: Positive | None = None

@@ -29,7 +29,12 @@ ByParity = Annotated[tuple[Positive, Positive], BeforeValidator(_as_pair)]
 class MatingRatio(Settings):
     """The females that one male can serve: one number, or [primiparous, multiparous].
 
-    `large` is the ratio of males above `large_size`; by default it is that of `small` ones.
+    Attributes:
+        small: The females that a small male can serve. A primiparous female mates for the first
+            time, and a multiparous one has mated before.
+        large: The females that a large male can serve. If left out, it is the same as `small`.
+        large_size: Males in classes with a midpoint above this size are large.
+        new_shell_males: Whether new-shell males mate.
     """
 
     small: ByParity
@@ -94,9 +99,14 @@ class SpawningBiomass:
 class Currency(Settings):
     """A definition of spawning biomass.
 
-    It is the mature biomass of a sex, or with a `mating_ratio` the part of it that finds a mate.
-    `min_size` applies to males, unless only females count. With a `male_weight` w, it is
-    w x the males' biomass + (1 - w) x the females'.
+    Attributes:
+        sex: The sex whose mature biomass counts, or "both".
+        min_size: Only classes with at least this midpoint count. It applies to males, unless only
+            females count.
+        mating_ratio: The females that one male can serve. With it, only the biomass that finds a
+            mate counts.
+        male_weight: With both sexes, a share w: the total is w x the males' biomass + (1 - w) x the
+            females'.
     """
 
     sex: Literal["male", "female", "both"]

@@ -50,7 +50,12 @@ def logistic(x: Array, xp: Backend) -> Any:
 
 
 class Constant(Form):
-    """The same amount, value x multiplier, in every class."""
+    """The same amount, value x multiplier, in every class.
+
+    Attributes:
+        value: The amount, in the unit of the setting that the curve is for.
+        multiplier: A factor on the value, which may have its own steps by year.
+    """
 
     name = "constant"
     value: ZeroOrMore
@@ -61,7 +66,11 @@ class Constant(Form):
 
 
 class Number(Form):
-    """One number that is no function of size."""
+    """One number that is no function of size.
+
+    Attributes:
+        value: The number.
+    """
 
     value: AnyNumber
 
@@ -76,7 +85,11 @@ class Amount(Number):
 
 
 class ConstantShare(Form):
-    """The same share, from 0 to 1, in every class."""
+    """The same share, from 0 to 1, in every class.
+
+    Attributes:
+        value: The share.
+    """
 
     name = "constant"
     value: Share
@@ -88,8 +101,13 @@ class ConstantShare(Form):
 class Logistic(Form):
     """maximum / (1 + exp(-slope (z - midpoint))), where slope = ln 19 / width.
 
-    `width` is the distance from 50% to 95%. With `scale_at`, the curve is divided by its value
-    at that size before `maximum` applies. `falling` mirrors it about the midpoint.
+    Attributes:
+        midpoint: The size or age at which the curve is halfway up.
+        slope: How steeply it rises, per unit of size or age. Give this or `width`.
+        width: The distance in size or age from 50% to 95%.
+        maximum: The share at which it levels off.
+        scale_at: A size or age at which the curve is scaled to equal `maximum`.
+        falling: Whether the curve is mirrored about its midpoint, so that it falls.
     """
 
     name = "logistic"
@@ -118,7 +136,14 @@ class Logistic(Form):
 
 
 class Dome(Form):
-    """A rising logistic times a falling one, whose midpoint lies `gap` further on."""
+    """A rising logistic times a falling one, whose midpoint lies `gap` further on.
+
+    Attributes:
+        midpoint: The size or age at which the rising curve is at 50%.
+        slope: How steeply it rises, per unit of size or age.
+        gap: The distance in size or age from `midpoint` to where the falling curve is at 50%.
+        falling_slope: How steeply it falls, per unit of size or age.
+    """
 
     name = "dome"
     midpoint: AnyNumber
@@ -134,7 +159,13 @@ class Dome(Form):
 
 
 class DoubleNormal(Form):
-    """A bell that is 1 at `peak`, with one sd below that size and another above it."""
+    """A bell that is 1 at `peak`, with one sd below that size and another above it.
+
+    Attributes:
+        peak: The size or age at which the curve is 1.
+        rising_sd: The bell's sd below the peak, in units of size or age.
+        falling_sd: The bell's sd above the peak, in units of size or age.
+    """
 
     name = "double_normal"
     peak: AnyNumber
@@ -150,7 +181,12 @@ class DoubleNormal(Form):
 
 
 class Ramp(Form):
-    """A straight line from 0 up to 1 at `full_size`, and 1 beyond."""
+    """A straight line from 0 up to 1 at `full_size`, and 1 beyond.
+
+    Attributes:
+        full_size: The size or age at which the line reaches 1.
+        slope: Its rise per unit of size or age.
+    """
 
     name = "ramp"
     full_size: AnyNumber
@@ -161,7 +197,14 @@ class Ramp(Form):
 
 
 class Power(Form):
-    """scale z^exponent, at each class's midpoint, or `averaged` over the class."""
+    """scale z^exponent, at each class's midpoint, or `averaged` over the class.
+
+    Attributes:
+        scale: The value at a size of 1. For a weight it is in kg.
+        exponent: The power to which size is raised.
+        averaged: Whether a class gets the curve's mean between its edges, in place of the value at
+            its midpoint.
+    """
 
     name = "power"
     scale: AboveZero
@@ -177,7 +220,15 @@ class Power(Form):
 
 
 class VonBertalanffy(Form):
-    """Weight at age a: scale L^exponent, with L = max_length (1 - exp(-rate (a - age_at_zero)))."""
+    """Weight at age a: scale L^exponent, with L = max_length (1 - exp(-rate (a - age_at_zero))).
+
+    Attributes:
+        max_length: The length that old animals approach, L infinity.
+        rate: The growth coefficient k, per year.
+        age_at_zero: The age at which length would be 0, t0, in years.
+        scale: The weight at a length of 1, in kg.
+        exponent: The power to which length is raised.
+    """
 
     name = "von_bertalanffy"
     max_length: AboveZero
@@ -205,7 +256,11 @@ class FirstClass(Form):
 
 
 class BySize(Form):
-    """A value for each class, given directly."""
+    """A value for each class, given directly.
+
+    Attributes:
+        values: One value for each class: a list, lists by year, or a table's `{ file, column }`.
+    """
 
     name = "by_size"
     values: Annotated[Values, Reads("log", "size")]
@@ -215,7 +270,11 @@ class BySize(Form):
 
 
 class AmountBySize(BySize):
-    """An amount for each class, times one multiplier."""
+    """An amount for each class, times one multiplier.
+
+    Attributes:
+        multiplier: A factor on all the values, which may have its own steps by year.
+    """
 
     multiplier: ZeroOrMore = ONE
 
@@ -224,13 +283,21 @@ class AmountBySize(BySize):
 
 
 class ShareBySize(BySize):
-    """A share, from 0 to 1, for each class."""
+    """A share, from 0 to 1, for each class.
+
+    Attributes:
+        values: One share for each class: a list, lists by year, or a table's `{ file, column }`.
+    """
 
     values: Annotated[Values, Reads("logit", "size")]
 
 
 class Relative(BySize):
-    """A selectivity for each class, which may pass 1. With `scale_at` it is 1 at that size."""
+    """A selectivity for each class, which may pass 1. With `scale_at` it is 1 at that size.
+
+    Attributes:
+        scale_at: A size or age. All the values are divided by that of its class.
+    """
 
     name = "relative"
     scale_at: Positive | None = None
@@ -243,7 +310,12 @@ class Relative(BySize):
 
 
 class WeightBySize(BySize):
-    """A weight in kg for each class."""
+    """A weight in kg for each class.
+
+    Attributes:
+        values: One weight in kg for each class: a list, lists by year, or a table's
+            `{ file, column }`.
+    """
 
     values: Annotated[Values, Reads("log", "size", unit="kg")]
 
@@ -252,6 +324,10 @@ class GammaShares(Form):
     """The relative numbers of recruits by size: a gamma density, scaled to a peak of 1.
 
     It is d^(mean / scale - 1) exp(-d / scale), with d the distance from the smallest edge.
+
+    Attributes:
+        mean: The mean distance of a recruit's size from the smallest edge.
+        scale: The gamma distribution's scale, in units of size. The variance is mean x scale.
     """
 
     name = "gamma"
@@ -268,7 +344,10 @@ class GammaShares(Form):
 class GammaSizes(Form):
     """The shares of recruits by class, when their size is gamma with this `mean` and `scale`.
 
-    None enters above the class of `largest_size`.
+    Attributes:
+        mean: The mean size of a recruit.
+        scale: The gamma distribution's scale, in units of size. The variance is mean x scale.
+        largest_size: No recruit enters above the class that holds this size.
     """
 
     name = "gamma_sizes"

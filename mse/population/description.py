@@ -20,6 +20,9 @@ class Stock(StockTables):
     """A stock whose tables agree with each other, and any change of gear that a strategy makes.
 
     Its keys are declared in `StockTables`.
+
+    Attributes:
+        gear: A change of size limit, bycatch or gear. It comes from a strategy's `gear`.
     """
 
     gear: GearChange | None = None

@@ -41,7 +41,15 @@ def _read_seasons(given: object) -> str | tuple[str, ...]:
 class InSeason(WithDroppableEntries):
     """What is particular to one of a fleet's seasons. A table given here replaces the fleet's.
 
-    `share` is the season's part of the year's capture rate.
+    Attributes:
+        share: The season's share of the year's capture rate. Give it for all the fleet's seasons,
+            or for none.
+        selectivity: The fleet's selectivity in this season, by group.
+        retention: The share of captures that it keeps in this season, by group.
+        handling_mortality: The share of this season's discards that die: one curve, or a table by
+            group.
+        weight: The weight in kg of an animal that it keeps in this season, by group.
+        discard_weight: The weight in kg of an animal that it throws back in this season, by group.
     """
 
     share: Share | None = None
@@ -56,6 +64,35 @@ class Fleet(WithDroppableEntries):
     """A fishery. The TAC sets the rate of a `directed` one; the others take bycatch.
 
     Its curves are given by group of animals, such as `male` or `mature_female`.
+
+    Attributes:
+        season: The season in which it fishes, or a list of several. Those share the year's rate as
+            they share natural mortality, unless `in_season` says otherwise.
+        directed: Whether it takes the TAC. Other fleets go on at their recent mean rates.
+        capture_rate: The yearly rate at which it captured fully selected animals in the history:
+            one number, or one for every year, with 0 for a closure.
+        selectivity: How readily it captures each class, by group.
+        relative_rate: A factor on its capture rate, by group, such as that on females relative to
+            males. It is 1 for a group that is not given.
+        retention: The share of captures that it keeps, by group. It is 0 for a group that is not
+            given.
+        handling_mortality: The share of discards that die: one curve, or a table by group.
+        initial_rate: Its yearly capture rate in the equilibrium from which the history starts.
+        availability: A further curve that multiplies the selectivity, by group. It is 1 for a group
+            that is not given.
+        female_factor: A factor on its rate on females, by year of the history. It is 1 in other
+            years.
+        mean_rate: Its mean capture rate, per year. With it, a fit estimates each year's rate as a
+            deviation from this mean.
+        weight: The weight in kg of an animal that it keeps, by group. If left out, it is the
+            stock's.
+        discard_weight: The weight in kg of an animal that it throws back, by group. If left out, it
+            is `weight`.
+        lands: Whether a fleet that is not directed lands what it keeps. Otherwise all that it kills
+            counts as discards.
+        future_rate: Its yearly capture rate in the projection, in place of its recent mean. Give it
+            for all directed fleets or none; among those only the ratios matter.
+        in_season: What differs in each of its seasons, by the season's name.
     """
 
     season: Annotated[str | tuple[str, ...], PlainValidator(_read_seasons)]
@@ -68,11 +105,11 @@ class Fleet(WithDroppableEntries):
     initial_rate: ZeroOrMore = ZERO
     availability: dict[str, AvailabilityCurve] = {}
     female_factor: AboveZero | None = None
-    mean_rate: AboveZero | None = None  # a fit estimates each year's rate as a deviation from it
-    weight: dict[str, WeightCurve] = {}  # of what it keeps; by default the stock's
-    discard_weight: dict[str, WeightCurve] = {}  # by default `weight`
-    lands: bool = False  # it is not directed, and yet what it keeps is landed
-    future_rate: NonNegative | None = None  # in place of its recent mean rate
+    mean_rate: AboveZero | None = None
+    weight: dict[str, WeightCurve] = {}
+    discard_weight: dict[str, WeightCurve] = {}
+    lands: bool = False
+    future_rate: NonNegative | None = None
     in_season: dict[str, InSeason] = {}
 
     _mean_is_one_number = field_validator("mean_rate")(one_number)
@@ -118,8 +155,20 @@ class Fleet(WithDroppableEntries):
 class Survey(WithDroppableEntries):
     """A survey in a season. It sees catchability x selectivity x availability.
 
-    With `gear`, it has that fleet's selectivity, retention and weights. `timing` is the share of
-    the season's mortality that comes before it.
+    Attributes:
+        season: The season in which it is made: at the start, unless it has a `timing`.
+        catchability: The factor from the true numbers to those that it sees at full selectivity, by
+            group.
+        selectivity: How readily it catches each class, by group. If left out, it is 1.
+        availability: A further curve that multiplies the selectivity, by group. If left out, it is
+            1.
+        retention: The share of its catch that is kept, by group. A series can then count just the
+            "retained" or the "discarded".
+        gear: A fleet whose selectivity, retention and weights it shares, as a fishery's CPUE does.
+        timing: The share of the season's mortality that comes before it. If a fleet fishes in that
+            season, the survey is known a year later.
+        weight: The weight in kg of an animal that it sees, by group. If left out, it is that of its
+            `gear`, or else the stock's.
     """
 
     season: str
@@ -129,7 +178,7 @@ class Survey(WithDroppableEntries):
     retention: dict[str, ShareCurve] = {}
     gear: str | None = None
     timing: ZeroOrMore | None = None
-    weight: dict[str, WeightCurve] = {}  # by default its gear's, or else the stock's
+    weight: dict[str, WeightCurve] = {}
 
     @property
     def sorts_its_catch(self) -> bool:

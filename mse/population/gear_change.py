@@ -21,7 +21,17 @@ def _at_share(factor: float) -> str:
 
 
 class FleetChange(Settings):
-    """What changes for one fleet. A new curve replaces only that of its own group of animals."""
+    """What changes for one fleet. A new curve replaces only that of its own group of animals.
+
+    Attributes:
+        selectivity: New selectivity curves, by group.
+        retention: New curves of the share that is kept, by group. A new `legal_size` does not move
+            them.
+        handling_mortality: The new share of discards that die: one curve, or a table by group.
+        selectivity_shift: How far its present selectivity moves up the classes, in units of size or
+            age.
+        bycatch: A factor on its capture rate, if it is not directed; 0 closes it.
+    """
 
     selectivity: dict[str, ShareCurve] = {}
     retention: dict[str, ShareCurve] = {}
@@ -39,8 +49,12 @@ class FleetChange(Settings):
 class GearChange(Settings):
     """A strategy's change of size limit, of bycatch, or of single fleets' gear.
 
-    A new `legal_size` moves the directed fleets' retention by as much as the limit moves.
-    `bycatch` is a factor on the capture rates of all fleets that are not directed.
+    Attributes:
+        from_year: The first year of the change. If left out, it is the first projected year.
+        legal_size: The new size limit. The directed fleets' retention moves by as much as the limit
+            does from `reference.legal_size`.
+        bycatch: A factor on the capture rates of all fleets that are not directed; 0 closes them.
+        fleets: What changes for single fleets, by name.
     """
 
     from_year: Year | None = None

@@ -39,12 +39,20 @@ class GammaGrowth(MeanGrowth):
     """The increment, or with `distribution = "size_after"` the new size, is gamma about its mean.
 
     A class gets the probability between its edges; with "density", it gets the increment's density
-    at its upper edge, both increment and mean being measured as the 2020 snow crab model did. Moves
-    of more than `max_classes` are dropped, as are moves past the last edge unless `plus_group`;
-    each row is then rescaled to sum to 1.
+    at its upper edge, both increment and mean being measured as the 2020 snow crab model did. With
+    "normal", what would shrink stays in its class, and the last class takes all above it. Each row
+    is rescaled to sum to 1 once any moves have been dropped.
 
-    With "normal" the new size is normal, with the sd `scale`. What would shrink stays in its class,
-    and the last class takes all above it. No animal grows past the class of `largest_size`.
+    Attributes:
+        scale: The gamma distribution's scale, in units of size; the variance is mean x scale. With
+            "normal" it is the sd.
+        distribution: What is gamma: the "increment", or the "size_after" the molt, as in GMACS. Or
+            "density", as in the 2020 snow crab model; or "normal", for a normal increment.
+        max_classes: The most classes that an animal can move up in one molt. Longer moves are
+            dropped.
+        plus_group: Whether growth past the last edge ends in the last class, and is not dropped. It
+            has no effect with "density" or "normal".
+        largest_size: No animal grows past the class that holds this size.
     """
 
     scale: AboveZero
@@ -144,7 +152,14 @@ def _gamma_between(limits: Array, shape: Array, scale: Array, xp: Backend) -> An
 
 
 class PowerGrowth(GammaGrowth):
-    """Mean size after a molt is a power of size, through two given points."""
+    """Mean size after a molt is a power of size, through two given points.
+
+    Attributes:
+        small_size: The size of a small animal before its molt.
+        large_size: The size of a large animal before its molt.
+        small_after: The mean size of the small animal after its molt.
+        large_after: The mean size of the large animal after its molt.
+    """
 
     name = "power"
     small_size: Positive
@@ -167,7 +182,12 @@ class PowerGrowth(GammaGrowth):
 
 
 class LinearGrowth(GammaGrowth):
-    """The mean increment is intercept + slope z."""
+    """The mean increment is intercept + slope z.
+
+    Attributes:
+        intercept: The mean increment at a size of 0, in units of size.
+        slope: The change in the mean increment for each unit of size before the molt.
+    """
 
     name = "linear"
     intercept: AnyNumber
@@ -178,7 +198,11 @@ class LinearGrowth(GammaGrowth):
 
 
 class GrowthBySize(GammaGrowth):
-    """The mean increment of each class is given."""
+    """The mean increment of each class is given.
+
+    Attributes:
+        increments: The mean increment at a molt for each class, in units of size.
+    """
 
     name = "by_size"
     increments: Annotated[Values, Reads("log", "size")]
@@ -188,7 +212,13 @@ class GrowthBySize(GammaGrowth):
 
 
 class NormalGrowth(MeanGrowth):
-    """The increment is normal, about intercept + slope z. The last class is a plus group."""
+    """The increment is normal, about intercept + slope z. The last class is a plus group.
+
+    Attributes:
+        intercept: The mean increment at a size of 0, in units of size.
+        slope: The change in the mean increment for each unit of size before the molt.
+        cv: The sd of the increment, as a share of its mean.
+    """
 
     name = "normal"
     intercept: AnyNumber
@@ -212,7 +242,13 @@ class NormalGrowth(MeanGrowth):
 
 
 class KinkedGrowth(LinearGrowth):
-    """Two lines that meet at the size `kink`, blended by a normal distribution of sd `width`."""
+    """Two lines that meet at the size `kink`, blended by a normal distribution of sd `width`.
+
+    Attributes:
+        kink: The size before the molt at which the slope changes.
+        slope_after: The slope of the mean increment above the kink.
+        width: The sd over which one line blends into the other, in units of size.
+    """
 
     name = "kinked"
     kink: AnyNumber
@@ -228,7 +264,12 @@ class KinkedGrowth(LinearGrowth):
 
 
 class MatrixGrowth(Growth):
-    """A matrix, with a row for each class before the molt."""
+    """A matrix, with a row for each class before the molt.
+
+    Attributes:
+        rows: The chances of moving from each class to each class; a row sums to 1. Give them
+            inline, or in a table with the columns `size` and `to`.
+    """
 
     name = "matrix"
     rows: Annotated[Values, Reads("log", "move")]

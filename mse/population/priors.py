@@ -19,9 +19,21 @@ Phase = Annotated[int, Field(ge=1, le=100)]
 class Prior(Settings):
     """How parameters are estimated: with a normal prior, within bounds, freely, or not at all.
 
-    The prior is on the parameter's own scale (log, logit or plain) unless `natural`. Its mean is by
-    default the stock's value, times `mean_factor`. With `like`, they take other parameters' values.
-    A `lognormal` prior is a density of the value itself, whose median is the mean.
+    Attributes:
+        sd: The sd of the normal prior, on the parameter's own scale: log for a positive amount,
+            logit for a share, and otherwise plain.
+        mean: The centre of the prior, as a plain value and not a log. If left out, it is the
+            stock's value.
+        mean_factor: A factor on that centre.
+        natural: Whether the prior is on the plain scale, in place of the log or logit.
+        bounds: The [lowest, highest] value that the estimate may take. With no `sd`, the prior is
+            flat between them.
+        free: Whether it is estimated with a flat prior.
+        fixed: Whether it is held at the stock's value.
+        like: The name or pattern of other parameters, whose values these take, in order.
+        lognormal: Whether the prior is a lognormal density of the value itself, as in GMACS. `mean`
+            is then its median.
+        phase: The phase in which a fit from cold starts to estimate it.
     """
 
     sd: Positive | None = None
@@ -54,9 +66,20 @@ class Prior(Settings):
 class Penalty(Settings):
     """A term of the objective that holds the parameters named in `of` near 0, or near each other.
 
-    `on` says what x is: their values, their differences, and so on. The term is weight x the sum
-    of x^2, or with an `sd`, weight x the sum of the negative log normal density of x. First `about`
-    is taken from x, and with `outside`, x is only what lies beyond those two limits.
+    The term is weight x the sum of x^2, or with an `sd`, weight x the sum of the negative log
+    normal density of x.
+
+    Attributes:
+        of: What is penalised, as one vector: patterns of parameters, formulas, or yearly series
+            such as "recruitment.deviations".
+        on: What x is: the vector's "values", "differences", "second_differences", differences
+            "from_first", or "mean".
+        natural: Whether parameters are taken on the plain scale, in place of the log or logit.
+        sd: The sd of x, for a normal density in place of the sum of squares.
+        weight: A factor on the term.
+        about: A number that is first taken from each x.
+        outside: The [low, high] limits within which x costs nothing. Only what lies beyond them
+            counts.
     """
 
     of: Annotated[list[str], Field(min_length=1)]
@@ -75,7 +98,11 @@ class Penalty(Settings):
 
 
 class _IncrementTable(TableFile):
-    """A file with a row for each animal's molt. A `cv` given here stands for a column of them."""
+    """A file with a row for each animal's molt. A `cv` given here stands for a column of them.
+
+    Attributes:
+        cv: The CV of every animal's increment, in place of a column `cv`.
+    """
 
     cv: Annotated[Positive, Field(le=10)] | None = None
 
@@ -104,13 +131,22 @@ class _IncrementTable(TableFile):
 
 
 class GrowthData(Settings):
-    """Animals measured before and after one molt. Increments are lognormal about their mean."""
+    """Animals measured before and after one molt. Increments are lognormal about their mean.
+
+    Attributes:
+        sex: Each animal's sex.
+        size: Each animal's size before the molt, in mm.
+        increment: How much each animal grew, in mm.
+        cv: The CV of each increment.
+        year: The year whose growth they measure. If left out, it is the last of the history.
+        weight: A factor on their term in the fit's objective.
+    """
 
     sex: tuple[Sex, ...]
     size: tuple[Positive, ...]
     increment: tuple[Positive, ...]
     cv: tuple[Positive, ...]
-    year: Year | None = None  # whose growth they are of; by default the last of the history
+    year: Year | None = None
     weight: NonNegative = 1.0
 
     @model_validator(mode="wrap")

@@ -14,10 +14,16 @@ from mse.population.values import ONE, ZeroOrMore
 
 
 class Regime(Settings):
-    """A state of the environment, which multiplies recruitment while it lasts."""
+    """A state of the environment, which multiplies recruitment while it lasts.
+
+    Attributes:
+        multiplier: The factor on recruitment in this regime.
+        duration: How long it lasts on average, in years. Each year it ends with a chance of 1 /
+            duration.
+    """
 
     multiplier: NonNegative
-    duration: Annotated[float, Field(ge=1)]  # in years, on average
+    duration: Annotated[float, Field(ge=1)]
 
 
 class LastDeviation(NamedTuple):
@@ -30,8 +36,11 @@ class LastDeviation(NamedTuple):
 class RecruitmentProcess(Settings):
     """A way to draw future recruitment from a pool of past recruitments.
 
-    `years` is the part of the history that makes the pool; by default all of it. The first of the
-    `regimes` holds at the start, and each gives way to the next at random.
+    Attributes:
+        years: The [first, last] years of the history that make the pool. If left out, all do.
+        multiplier: A factor on every draw: one number, or steps by year.
+        regimes: States of the environment that multiply the draws. The first holds at the start,
+            and each gives way to the next at random.
     """
 
     name: ClassVar[str]
@@ -102,7 +111,11 @@ class RecruitmentProcess(Settings):
 
 
 class Resample(RecruitmentProcess):
-    """Draws runs of `block` years from the pool. They wrap round, so each year is as likely."""
+    """Draws runs of `block` years from the pool. They wrap round, so each year is as likely.
+
+    Attributes:
+        block: The number of consecutive past years in each run.
+    """
 
     name = "resample"
     block: Annotated[int, Field(ge=1)] = 1
@@ -131,7 +144,15 @@ class Resample(RecruitmentProcess):
 class Lognormal(RecruitmentProcess):
     """ln R is normal, with the pool's mean and sample sd. With `updating`, draws join the pool.
 
-    Another `sd` leaves the mean of R as it was, unless `mean` is given too.
+    Attributes:
+        updating: Whether each draw joins the pool that sets the mean and sd of later ones.
+        mean: Mean recruitment, in millions, or in tonnes for a biomass pool. If left out, it comes
+            from the past recruitments.
+        sd: The sd of log recruitment. If left out, it is the pool's; another value leaves mean
+            recruitment as it was.
+        autocorrelation: The correlation of one year's log recruitment with the next one's.
+        from_history: Whether the autocorrelation goes on from the last known recruitment. Otherwise
+            the first draw owes nothing to it.
     """
 
     name = "lognormal"
@@ -139,7 +160,7 @@ class Lognormal(RecruitmentProcess):
     mean: Positive | None = None
     sd: Annotated[float, Field(ge=0, le=5)] | None = None
     autocorrelation: Annotated[float, Field(gt=-1, lt=1)] = 0.0
-    from_history: bool = False  # the autocorrelation goes on from the last known recruitment
+    from_history: bool = False
 
     @property
     def follows_history(self) -> bool:

@@ -46,9 +46,57 @@ _WAYS_TO_RECORD = ("bins", "plus_group", "lengths", "ages", "ageing_error")
 class Sampling(Settings):
     """A data series from a fleet or survey, its `source`, with any real observations.
 
-    It is a total if it has a `cv`, and a size composition if it has a `sample_size`. A composition
-    has a row for each combination of the traits in `by`, or for each of its `groups`. It may have
-    `bins` of its own, or a `plus_group` in any row.
+    It is a total if it has a `cv`, and a composition of sizes or ages if it has a `sample_size`.
+
+    Attributes:
+        source: The name of the fleet or survey that it comes from.
+        catch: The part of the catch that it counts: the "total" captures before any die, the
+            "retained", or the "discarded".
+        sex: Counts only this sex.
+        maturity: Counts only immature or only mature animals.
+        shell: Counts only new or only old shells.
+        first_year: The year in which the series starts.
+        last_year: The year in which it ends. If left out, it goes on through the projection.
+        while_fishing: For a survey that is a fishery's CPUE, that fishery's fleets. It has no value
+            in a year when none of them fishes, and is known a year later.
+        precision: The historical years in which it was taken, each with its own CV or sample size.
+        weight: A factor on its term in a fit's objective, which may be 0.
+        timing: Whether it samples the numbers at its season's "start", or their "mean" over the
+            season. It is for a survey's series, or one with a `season`.
+        mortality_of: With "mature", every animal has the mortality of mature ones for this timing,
+            and for the survey's own.
+        cv: A total's coefficient of variation, in years with no `precision`; 0.2 is 20%.
+        large_cvs: Whether CVs of 2 or more are meant. Otherwise they get a warning, and those above
+            10 are refused.
+        measure: What a total measures: "biomass" in tonnes, "numbers" in millions, or for a survey
+            "spawning" biomass at mating.
+        distribution: A total's error: "lognormal" with the truth as its median, "lognormal_mean"
+            with the truth as its mean, or "normal".
+        added_cv: A total's error besides each year's own CV; their variances add. It is a parameter
+            of the stock, so a prior can have it estimated.
+        observed: A total's real values by year: in tonnes or with a unit, or in millions of
+            animals. If left out, its history is simulated.
+        effort: A fleet's effort by year, in any one unit. In a fit it stands in for a catch that is
+            not on record.
+        effort_cv: The CV of each year in which effort stands in for the catch, in place of `cv`.
+        sample_size: The number of animals in a composition's sample, in years with no `precision`.
+        by: The traits that split a composition into rows. All its rows form one multinomial sample.
+        groups: A composition's rows by name, in place of `by`, such as
+            `["male_new_shell", "female"]`.
+        season: For a fleet's composition, a season whose numbers it samples through the fleet's
+            gear, as GMACS does, in place of the catch.
+        selectivity_only: Whether a composition leaves out relative rates and catchability, as GMACS
+            does. It is for a survey's, or one with a `season`.
+        likelihood: A composition's likelihood in a fit: "multinomial", "robust", or
+            "floored_multinomial", which adds 1e-8 to each expected share.
+        bins: A composition's own bins, where they are not the stock's classes.
+        ages: The first and last ages that it counts. A last such as "6+" takes all older ones.
+        ageing_error: The errors in reading ages, for an age composition.
+        lengths: Length at age, which makes it a length composition in a stock by age.
+        plus_group: The size whose class takes all larger animals, by row, such as `all` or
+            `female`.
+        observed_sizes: A composition's real amounts by year and class, under each row's name or
+            `all`. Each year is rescaled to its sample size.
     """
 
     source: str
@@ -65,26 +113,26 @@ class Sampling(Settings):
     weight: NonNegative = 1.0
     # The numbers in its season that it samples: by default those at a survey's own timing.
     timing: Literal["start", "mean"] | None = None
-    mortality_of: Literal["mature"] | None = None  # whose mortality its timing applies to all
+    mortality_of: Literal["mature"] | None = None
     cv: Positive | None = None
-    large_cvs: bool = False  # a CV above 2 is meant, and is no percentage
+    large_cvs: bool = False
     measure: Literal["biomass", "numbers", "spawning"] = "biomass"
     distribution: str = "lognormal"
-    added_cv: AboveZero | None = None  # error besides each year's own; a parameter of the stock
+    added_cv: AboveZero | None = None
     observed: Tonnes | None = None
-    effort: AboveZero | None = None  # by year; it stands in for a catch that is not on record
-    effort_cv: AboveZero | None = None  # of such years
+    effort: AboveZero | None = None
+    effort_cv: AboveZero | None = None
     sample_size: Annotated[int, Field(ge=1, le=10**9)] | None = None
     by: tuple[Literal["sex", "maturity", "shell"], ...] = ()
     groups: tuple[str, ...] = ()
     season: str | None = None
-    selectivity_only: bool = False  # it takes no account of relative rates or catchability
+    selectivity_only: bool = False
     likelihood: str = "multinomial"
     bins: Bins | None = None
-    ages: AgeRange | None = None  # it counts only these
+    ages: AgeRange | None = None
     ageing_error: AgeingError | None = None
     lengths: AgeLengthKey | None = None
-    plus_group: dict[str, Positive] = {}  # by row: the size whose class takes all larger ones
+    plus_group: dict[str, Positive] = {}
     observed_sizes: dict[str, Annotated[Values, Reads("log", "size")]] = {}
 
     @field_validator("distribution", "likelihood")

@@ -77,6 +77,21 @@ class StockRecruit(Settings):
     A hockey stick has a `break_point`, and the others a `steepness`; that is its *shape*. With
     `unfished_recruitment`, those two are parameters of the stock. With an `sd` as well, an
     assessment holds its recruitments about the curve.
+
+    Attributes:
+        name: The kind of curve.
+        steepness: The share of unfished recruitment at a fifth of unfished spawning biomass, for a
+            Beverton-Holt or Ricker curve.
+        currency: What counts as spawning biomass for the curve. If left out, it is the stock's own.
+        lag: The years from spawning to recruiting. If left out, it is 1 for a stock by size, and
+            follows from the first age for a stock by age.
+        break_point: The spawning biomass below which a hockey stick falls in a line to 0, in tonnes
+            or with a unit.
+        unfished_recruitment: The mean recruitment of the unfished stock, in millions. If left out,
+            it is the mean of the future draws.
+        sd: The sd of log recruitment about the curve, in a fit.
+        bias_correction: The share of sd^2 / 2 that a fit takes from the curve's log recruitment:
+            one number, or steps by the recruits' year.
     """
 
     name: Literal["beverton_holt", "ricker", "hockey_stick"]
@@ -86,7 +101,7 @@ class StockRecruit(Settings):
     break_point: Annotated[Mass, Field(gt=0)] | None = None
     unfished_recruitment: Positive | None = None
     sd: Annotated[float, Field(gt=0, le=5)] | None = None
-    bias_correction: Share = ONE  # in a fit: the share of sd^2 / 2, by the recruits' year
+    bias_correction: Share = ONE
 
     @model_validator(mode="after")
     def _has_its_shape(self) -> Self:

@@ -27,7 +27,15 @@ _NOT_A_CLASS = re.compile(r"total|sum|n|nsamp|samplesize|fleet|sex|season|effort
 
 
 class _Column(TableFile):
-    """A parameter's values in a file, to be multiplied by `times`. A wide table needs no column."""
+    """A parameter's values in a file, to be multiplied by `times`. A wide table needs no column.
+
+    Attributes:
+        column: The heading of the column of values. Leave it out to read every class of a wide
+            table.
+        size_column: The heading of a long table's classes, if it is not `size` or `age`.
+        year_column: The heading of the years, if it is not `year`.
+        times: A factor on the values, once any unit in their heading is converted.
+    """
 
     column: str | None = None
     size_column: str | None = None

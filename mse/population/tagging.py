@@ -57,7 +57,19 @@ class _TagTable(TableFile):
 
 
 class Tagging(Settings):
-    """A table of recaptures, by its columns, and the `weight` of their term."""
+    """A table of recaptures, by its columns, and the `weight` of their term.
+
+    Attributes:
+        sex: The sex of each row's animals.
+        released: Their size at release, in the unit of the stock's classes.
+        recaptured: Their size at recapture.
+        years: The whole years for which they were at liberty.
+        count: The number of animals in each row.
+        source: The fleet or survey that caught them again.
+        year: The year whose selectivity that fleet or survey had.
+        growth_year: The year whose growth they had. If left out, it is the stock's first.
+        weight: A factor on their term in the fit's objective.
+    """
 
     sex: tuple[Sex, ...]
     released: tuple[Positive, ...]
