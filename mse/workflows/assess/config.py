@@ -29,21 +29,52 @@ _DEFAULT_MODEL = "size_structured"
 
 
 class GmacsFiles(Settings):
-    """How to read a stock and its data from the GMACS files in the data folder."""
+    """How to read a stock and its data from the GMACS files in the data folder.
+
+    Attributes:
+        unit: The unit of the biomasses in those files, such as "kt".
+        parameters: A file of estimates to take the stock's values from, such as "gmacs.par".
+    """
 
     unit: Annotated[str, AfterValidator(mass_unit)]
     parameters: str | None = None
 
 
 class Variant(Settings):
-    """Changes to the `[model]` and `[assessment]` tables that make another model to fit."""
+    """Changes to the `[model]` and `[assessment]` tables that make another model to fit.
+
+    Attributes:
+        model: The keys of `[model]` that differ in this variant.
+        assessment: The settings of the fit that differ: `starts`, `recruitment_sd`,
+            `capture_rate_sd`, `projected_means` or `objective_constant`.
+    """
 
     model: Table = {}
     assessment: Table = {}
 
 
 class AssessmentTable(FitSettings):
-    """The `[assessment]` table: how to fit, and which diagnostics to run."""
+    """The `[assessment]` table: how to fit, and which diagnostics to run.
+
+    Attributes:
+        starts: The number of starting points: the model's values, and then jitters of them. With 0
+            nothing is fitted.
+        recruitment_sd: The sd of the prior on log recruitments, about their estimated mean; or
+            "none".
+        capture_rate_sd: The sd of the prior on each fleet's log capture rates, about their
+            estimated mean; or "none".
+        projected_means: Yearly parameters whose mean goes on after the last year. Each needs a step
+            in the year after it.
+        objective_constant: A number to add to the objective that is reported.
+        gmacs: Builds the model from the input files of GMACS's 2020 build, in the `--data` folder.
+        peels: The number of years that the retrospective analysis takes off, one at a time.
+        profiles: The values at which to hold a parameter for a likelihood profile, by parameter.
+        variants: Other models to fit and to set beside this one, by name.
+        draws: The number of parameter sets to draw from the fit's covariance, for draws.csv.
+        p_star: The accepted chance of overfishing, P*, from which `abc_p_star` is worked out.
+        extra_sd: Uncertainty in the OFL beyond the fit's own, for that ABC, as an sd of its log.
+        keep_observations: Whether the fitted study that is written holds the real observations.
+    """
 
     gmacs: GmacsFiles | None = None
     peels: Annotated[int, Field(ge=0, le=100)] = 5

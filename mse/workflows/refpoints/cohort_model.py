@@ -1,8 +1,8 @@
 """Follows one cohort of crab through its life, by size and shell age, to give sums per recruit.
 
-The method is that of Siddeek et al. (2004); see docs/methods/mating-ratios.md. It does not use the year of
-the structured stock: here maturity is settled before the molt, and mortality rises with shell age.
-Shell age is the years since the last molt. Effort, E, is F x the season's length.
+The method is that of Siddeek et al. (2004); see docs/methods/mating-ratios.md. It does not use the
+year of the structured stock: here maturity is settled before the molt, and mortality rises with
+shell age. Shell age is the years since the last molt. Effort, E, is F x the season's length.
 """
 
 import math
@@ -35,7 +35,22 @@ _ALL_BUT_EFFORT = (1, 2, 3)
 
 
 class CohortSex(Settings):
-    """One sex of a cohort: how many enter it and at which sizes, and how they grow and mature."""
+    """One sex of a cohort: how many enter it and at which sizes, and how they grow and mature.
+
+    Attributes:
+        recruits: The number that enter. Only the ratio of the two sexes' numbers matters.
+        ages: The age at entry and the oldest age, in years.
+        classes: The size classes.
+        entry_below: Recruits are spread between the smallest edge and this size.
+        weight: An animal's weight by size, in kg.
+        growth: How much an animal grows at a molt.
+        maturity: The chance that a molt is the terminal one, by the size before it; also the share
+            of recruits that are mature. If left out, all are mature and go on molting.
+        molt_probability: The yearly chance of molting, by size. If left out, it is 1.
+        old_shell_mortality: The natural mortality, per year, that is added for each year of shell
+            age past `old_shell_after`.
+        old_shell_after: The shell age, in years since the last molt, past which mortality rises.
+    """
 
     recruits: Positive
     ages: tuple[Age, Age]
@@ -144,7 +159,28 @@ class CohortYield(NamedTuple):
 
 
 class Cohort(Settings):
-    """Both sexes of a cohort, a fishery that keeps large males, and how many females each mates."""
+    """Both sexes of a cohort, a fishery that keeps large males, and how many females each mates.
+
+    Attributes:
+        male: The males' recruits, sizes, growth and maturity.
+        female: The same for the females.
+        natural_mortality: The rate of natural mortality, per year.
+        entry_mortality: The rate that takes its place at sizes under `entry_below`, per year.
+        bycatch_mortality: The rate of death in other fisheries, per year.
+        capture_size: Males in classes with a midpoint above this size are legal.
+        selectivity: The fishery's selectivity by size, for both sexes.
+        handling_mortality: The share of the animals put back that die.
+        season_start: The time from the start of the year to the opening of the fishery, in years.
+        season_length: How long the fishery is open, in years.
+        counted_shell_ages: The first and last shell ages, in years since the last molt, at which
+            mature legal males count as catch.
+        count_immature: Whether immature legal males count as catch.
+        release_uncounted: Whether legal males that do not count as catch are put back. Otherwise
+            they die.
+        mating_ratio: The number of females that one male can serve.
+        spawners: Whose effective spawning biomass drives recruitment: that of both sexes
+            ("combined"), or the "female" alone.
+    """
 
     male: CohortSex
     female: CohortSex

@@ -53,7 +53,13 @@ class AtMsy(NamedTuple):
 
 
 class Case(Cohort):
-    """A cohort with a stock-recruit curve, and lognormal noise in its recruitment if any."""
+    """A cohort with a stock-recruit curve, and lognormal noise in its recruitment if any.
+
+    Attributes:
+        stock_recruit: The kind of stock-recruit curve.
+        recruitment_sd: The sd of each generation's new error in log recruitment.
+        autocorrelation: The correlation of one generation's error with the next one's.
+    """
 
     stock_recruit: CurveName = "beverton_holt"
     recruitment_sd: Annotated[float, Field(ge=0, le=3)] = 0.0

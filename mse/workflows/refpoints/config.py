@@ -36,7 +36,12 @@ Word = Annotated[str, Field(pattern=r"^\w{1,40}$")]
 
 
 class Grid(Settings):
-    """The evenly spaced fishing rates at which yield is worked out."""
+    """The evenly spaced fishing rates at which yield is worked out.
+
+    Attributes:
+        max_f: The highest directed capture rate of the grid, per year.
+        f_step: The step from one rate of the grid to the next.
+    """
 
     max_f: Annotated[float, Field(gt=0, le=1000)] = 5.0
     f_step: Positive = 0.05
@@ -55,7 +60,26 @@ class Grid(Settings):
 
 
 class StockTable(Grid):
-    """The `[refpoints]` table of a study with a structured stock (docs/how-to/refpoints.md)."""
+    """The `[refpoints]` table of a study with a structured stock (docs/how-to/refpoints.md).
+
+    Attributes:
+        currencies: The definitions of spawning biomass to compare, by name. If left out, the
+            stock's own is used.
+        spr: The shares of unfished spawning per recruit for Tier 3; 0.35 gives F35 and B35. If left
+            out, the stock's own is used.
+        tier4: The years and natural mortality for Tier 4, in place of the stock's own.
+        stock_recruit: The stock-recruit curves to try: "beverton_holt", "ricker", or a list of
+            both.
+        steepness: The values of steepness to try. Steepness is the share of unfished recruitment at
+            a fifth of unfished spawning biomass.
+        vary: Values to try for any keys of the model, such as
+            `natural_mortality.mature = [0.2, 0.29]`.
+        cases: Named sets of hypotheses, each of which gets a maximin F. A case chooses them by
+            `currency`, `stock_recruit`, `steepness` or a varied key.
+        recruitment: The recruits of both sexes, in millions, that scale every target and MSY. If
+            left out, it is the mean in the stock's Tier 3 target.
+        status: Whether to give the results that rest on the stock's history, or are in tonnes.
+    """
 
     currencies: Annotated[dict[Word, Currency], _FALSE_DROPS, Field(max_length=20)] = {}
     spr: Annotated[list[OpenShare], _ONE_OR_MORE, Field(max_length=100)] = []
@@ -87,6 +111,14 @@ class CohortsTable(Grid):
 
     Its rates are efforts, F x the season's length. Tau is the share of unfished spawning per
     recruit below which the stock dies out.
+
+    Attributes:
+        max_f: The highest effort of the grid.
+        f_step: The step from one effort of the grid to the next.
+        tau: The [lowest, highest] value of tau to try.
+        tau_count: The number of evenly spaced values of tau in that range.
+        cohorts: The cohorts by name. One may start from another with `like`, and list `variants`
+            whose changes make further cases.
     """
 
     f_step: Positive = 0.1

@@ -39,6 +39,14 @@ class Limit(Settings):
     """The limits on a metric. Each is a number, or names a strategy whose value is the limit.
 
     A plain limit must hold in every reference scenario, and a weighted one in their weighted mean.
+
+    Attributes:
+        at_most: The highest value allowed in any reference scenario. Write 5% as 0.05, and a mass
+            in tonnes or with a unit.
+        at_least: The lowest value allowed in any reference scenario.
+        weighted_at_most: The highest value allowed for the weighted mean of the reference
+            scenarios.
+        weighted_at_least: The lowest value allowed for that weighted mean.
     """
 
     at_most: Level = None
@@ -54,7 +62,12 @@ class Limit(Settings):
 
 
 class Confirmation(Settings):
-    """How the winners are run again on fresh seeds. What is not given is as in the study."""
+    """How the winners are run again on fresh seeds. What is not given is as in the study.
+
+    Attributes:
+        replicates: The number of futures on which the winners are run again.
+        estimator: The estimator for those runs: its name, or a table with its settings.
+    """
 
     replicates: Annotated[int, Field(ge=1, le=MAX_REPLICATES)] | None = None
     estimator: str | dict[str, Any] | None = None
@@ -111,7 +124,19 @@ class Standing(NamedTuple):
 
 
 class Goal(Settings):
-    """The `[tune]` table (docs/how-to/tuning.md)."""
+    """The `[tune]` table (docs/how-to/tuning.md).
+
+    Attributes:
+        strategy: The name of the strategy to start from.
+        parameters: The [lowest, highest] value of each setting to search, named as in a sweep.
+        whole: Those of the `parameters` that must be whole numbers.
+        maximize: A metric or parameter to make as high as possible. With two in all, here and in
+            `minimize`, the search gives their trade-off frontier.
+        minimize: A metric or parameter to make as low as possible.
+        limits: The limits that a winner must meet, by metric.
+        evaluations: About how many candidates to run.
+        confirm: How the winners are run again on fresh seeds.
+    """
 
     strategy: str
     parameters: Annotated[dict[str, tuple[Number, Number]], Field(min_length=1, max_length=20)]
