@@ -37,7 +37,18 @@ class State:
 
 
 class BiomassPool(mse.OperatingModel):
-    """Commercial biomass that loses a share and its catch each year, and gains recruits."""
+    """Commercial biomass that loses a share and its catch each year, and gains recruits.
+
+    Attributes:
+        last_year: The year of the last survey. The projection starts in the next.
+        biomass: The commercial biomass in that survey, in tonnes or with a unit. It has no error.
+        last_catch: That year's catch, in tonnes or with a unit, for limits on the first TAC's
+            change.
+        loss: The share of the biomass that dies or leaves in a year, apart from the catch.
+        recruitment: The biomass that recruits in each year.
+        reference: The reference points, which are given and never change.
+        errors: The errors of the survey, and the variation of the loss.
+    """
 
     last_year: Annotated[int, Field(ge=0, le=9999)]
     biomass: Mass

@@ -50,7 +50,11 @@ def ssb(view: NumbersView) -> Array:
 
 @last_years_mass
 def elm(view: NumbersView, old_shell_weight: Annotated[float, Field(ge=0, le=1)] = 0.4) -> Array:
-    """Exploitable legal males: mature, of legal size, at mating, with old shells discounted."""
+    """Exploitable legal males: mature, of legal size, at mating, with old shells discounted.
+
+    Args:
+        old_shell_weight: How much an old-shell male counts, as a share of a new-shell one.
+    """
     shell_weight = np.where(view.structure.cells(shell="old"), old_shell_weight, 1.0)
     return _mature_at_mating(view, "male", view.rates.legal * shell_weight)
 
@@ -81,7 +85,11 @@ def bmsy(view: StockView) -> Array:
 
 @_quantity(unit="t", describes="this_year")  # it needs no view, so any estimator's bmsy will do
 def b_lim(bmsy: Array, share: Annotated[float, Field(gt=0, le=1)] = 0.5) -> Array:
-    """The limit point: the minimum stock size threshold, a share of the B_MSY proxy."""
+    """The limit point: the minimum stock size threshold, a share of the B_MSY proxy.
+
+    Args:
+        share: The limit point, as a share of `bmsy`.
+    """
     return share * bmsy
 
 

@@ -20,6 +20,28 @@ class Animals(mse.Quantity):
 
     It describes the start of last year's `season` (by default mating), or with
     `when = "this_year"`, the start of the year whose TAC is being set.
+
+    Attributes:
+        measure: Their "biomass" in tonnes, their "numbers" in millions, or their "mean_weight" in
+            kg.
+        sex: Counts only this sex.
+        maturity: Counts only immature or only mature animals.
+        legal: Whether only legal animals count, under the size limit of the year whose TAC is set.
+        new_shell: How much a new-shell animal counts; 1 is in full.
+        old_shell: How much an old-shell animal counts; 1 is in full.
+        min_size: Counts only classes whose midpoint is at least this size or age.
+        max_size: Counts only classes whose midpoint is at most this size or age.
+        split_classes: Whether to count the part of each class that lies in that range, in place of
+            going by its midpoint.
+        when: Whether they are counted in a season of "last_year", or at the start of "this_year".
+        season: The season of last year at whose start they are counted. If left out, it is the
+            survey's, or else the mating season.
+        survey: A survey whose catchability and selectivity multiply them. With true, it is the
+            first that still takes an index of such animals.
+        size_weights: Pairs of [from this size, how much an animal counts], such as
+            `[[120, 1], [125, 1.2]]`. Smaller animals do not count.
+        shells_if_known: Whether a stock with no shell condition counts all as new shell, with a
+            warning. Otherwise it refuses unequal `new_shell` and `old_shell`.
     """
 
     measure: Literal["biomass", "numbers", "mean_weight"] = "biomass"
@@ -33,9 +55,9 @@ class Animals(mse.Quantity):
     split_classes: bool = False
     when: Literal["last_year", "this_year"] = "last_year"
     season: str | None = None
-    survey: str | Literal[True] | None = None  # true: the first that still indexes these
-    size_weights: list[tuple[NonNegative, NonNegative]] = []  # [from this size, the weight]
-    shells_if_known: bool = False  # with no shell condition, all count as new, with a warning
+    survey: str | Literal[True] | None = None
+    size_weights: list[tuple[NonNegative, NonNegative]] = []
+    shells_if_known: bool = False
 
     @model_validator(mode="after")
     def _require_one_moment(self) -> Self:

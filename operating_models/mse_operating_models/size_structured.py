@@ -70,7 +70,23 @@ _OF_SPAWNING = (
 
 
 class SizeStructured(Stock, mse.OperatingModel):
-    """A stock by sex, stage and size, with any fleets and surveys."""
+    """A stock by sex, stage and size, with any fleets and surveys.
+
+    Attributes:
+        history_seed: The seed of the simulated past data, which do not follow the study's `seed`.
+        exact_data: Whether the simulated data are free of sampling error.
+        changes: Factors on parameters in the projection, by name: steps, trends or random walks.
+        events: Die-offs in the projection, by name.
+        observation: Faults in the projected data, under the name of a series, a fleet or a survey.
+            A series' own entry comes first.
+        implementation: How the catch that is taken differs from the TAC.
+        draws: A table with a column for each uncertain parameter. Each replicate takes its true
+            values from one row.
+        draws_in_turn: Whether the replicates take those rows in order, and not at random.
+        recent: The catches and data of the years since `last_year`, which bring the stock up to
+            date.
+        today: Other numbers to start the projection from than those that the history gives.
+    """
 
     # Real history happened once, so its simulated data do not follow the study's seed.
     history_seed: Annotated[int, Field(ge=0)] = 1

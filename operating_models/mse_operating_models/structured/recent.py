@@ -24,7 +24,13 @@ from mse_operating_models.structured.fished_year import FishedYear
 
 
 class RecentSeries(mse.Settings):
-    """The recent real values of one data series: a total's, or a composition's."""
+    """The recent real values of one data series: a total's, or a composition's.
+
+    Attributes:
+        observed: A total's values by year: in tonnes or with a unit, or in millions of animals.
+        observed_sizes: A composition's amounts by year and class, under each row's name or `all`.
+        precision: The CV or sample size of each of those years, in place of the series' usual one.
+    """
 
     observed: Tonnes | None = None
     observed_sizes: dict[str, Annotated[Values, Reads("log", "size")]] = {}
@@ -54,7 +60,18 @@ class RecentSeries(mse.Settings):
 
 
 class Recent(mse.Settings):
-    """Catches drive the stock through these years; `data` are only handed to the estimators."""
+    """Catches drive the stock through these years; `data` are only handed to the estimators.
+
+    Attributes:
+        retained_catch: What the directed fleets landed, by year, in tonnes or with a unit; 0 for a
+            closure. The years follow the history with no gap.
+        tac: The TAC by year, in tonnes or with a unit. It stands for a catch that is not yet known.
+        bycatch: Each other fleet's dead catch by year, in tonnes or with a unit. Without it, the
+            fleet fishes at its usual rate.
+        recruitment: The recruits by year, in millions. Without it, a year gets the mean of the
+            future draws, on any stock-recruit curve.
+        data: The real values of data series in these years, by the series' name.
+    """
 
     retained_catch: Tonnes | None = None
     tac: Tonnes | None = None

@@ -21,14 +21,26 @@ YearlyTrend = Annotated[float, Field(ge=-0.5, le=0.5)]
 
 
 class Change(mse.Settings):
-    """A factor on some parameters: `times` x (1 + `trend`)^years x exp(a random walk)."""
+    """A factor on some parameters: `times` x (1 + `trend`)^years x exp(a random walk).
+
+    Attributes:
+        parameter: The name or pattern of the parameters, as in a prior, such as
+            "natural_mortality.*".
+        times: A factor on them: one number, steps by year, or a table's `{ file, column }`.
+        trend: Their yearly change from the second projected year on, as a share; 0.02 is 2% a year.
+        walk_sd: The sd of each year's random step, on the log scale.
+        autocorrelation: The share of the walk that carries over to the next year. Below 1, the walk
+            returns towards 0.
+        years: The [first, last] years in which the trend and the walk move; after them both hold.
+            If left out, they never stop.
+    """
 
     parameter: str
     times: Annotated[Values, Reads("log")] = Values((1.0,))
     trend: YearlyTrend = 0.0
     walk_sd: Annotated[float, Field(ge=0, le=1)] = 0.0
     autocorrelation: Annotated[float, Field(gt=-1, le=1)] = 1.0
-    years: tuple[int, int] | None = None  # of the trend and the walk, which then hold
+    years: tuple[int, int] | None = None
 
     @model_validator(mode="after")
     def _require_years_in_order(self) -> Self:
@@ -67,7 +79,18 @@ class Change(mse.Settings):
 
 
 class Event(mse.Settings):
-    """A share of some animals dies at the end of a year, before the next survey."""
+    """A share of some animals dies at the end of a year, before the next survey.
+
+    Attributes:
+        mortality: The share of the chosen animals that die.
+        probability: The chance that it happens in each projected year.
+        years: The calendar years in which it is certain to happen.
+        sex: Strikes only this sex.
+        maturity: Strikes only immature or only mature animals.
+        shell: Strikes only new or only old shells.
+        min_size: Strikes only classes whose midpoint is at least this size or age.
+        max_size: Strikes only classes whose midpoint is at most this size or age.
+    """
 
     mortality: Share
     probability: Share = 0.0
@@ -102,6 +125,13 @@ class ObservationError(mse.Settings):
     """Faults in one data series, or in all those of a fleet or survey.
 
     A composition can have only `overdispersion`, which multiplies the stated variance.
+
+    Attributes:
+        bias: The share by which a total is too high; -0.2 is 20% too low.
+        drift: The share by which a total creeps up in each projected year, compounded.
+        power: A total follows this power of the truth, about its last historical value. Below 1 it
+            is hyperstable, and falls more slowly than the stock.
+        overdispersion: The true variance, as a multiple of the stated one.
     """
 
     bias: Bias = 0.0
@@ -126,11 +156,18 @@ class ObservationError(mse.Settings):
 
 
 class Implementation(mse.Settings):
-    """The fishery aims at the TAC x (1 + `bias`) x an error with mean 1, and reports that."""
+    """The fishery aims at the TAC x (1 + `bias`) x an error with mean 1, and reports that.
+
+    Attributes:
+        bias: The share by which the catch is above the TAC on average; -0.1 is 10% below it.
+        sd: The sd of the log of each year's error in the catch.
+        unreported: The further catch that is taken but left out of the data, as a share of what is
+            reported.
+    """
 
     bias: Bias = 0.0
     sd: LogSd = 0.0
-    unreported: Annotated[float, Field(ge=0, le=100)] = 0.0  # more, as a share of what is reported
+    unreported: Annotated[float, Field(ge=0, le=100)] = 0.0
 
     def aim(self, advice: mse.Advice, year: int, streams: mse.Streams | None) -> mse.Advice:
         """Return the advice as the fishery follows it in `year`; with no `streams`, on average."""

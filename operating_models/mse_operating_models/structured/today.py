@@ -19,13 +19,24 @@ Positive = Annotated[float, Field(gt=0, le=1000)]
 
 
 class Today(mse.Settings):
-    """New `numbers` by group, or one factor on them all: given, or found from a target."""
+    """New `numbers` by group, or one factor on them all: given, or found from a target.
+
+    Attributes:
+        numbers: The animals at the start of the first projected year, in millions, by group. They
+            are new shells, and groups that are not named keep their numbers.
+        old_shells: The old shells of those groups, in millions.
+        times: A factor on all the numbers.
+        status: Scales all the numbers, so that the first year's spawning biomass with no fishing is
+            this share of `bmsy`.
+        survey: The name of an index. All the numbers are scaled by its latest real value over its
+            expected one.
+    """
 
     numbers: dict[str, AmountCurve] = {}
     old_shells: dict[str, AmountCurve] = {}
     times: Positive | None = None
-    status: Positive | None = None  # spawning biomass as a share of B_MSY
-    survey: str | None = None  # the index whose latest real value the stock should match
+    status: Positive | None = None
+    survey: str | None = None
 
     @model_validator(mode="after")
     def _require_one_way(self) -> Self:
