@@ -276,6 +276,14 @@ class ReportsOfTruth(Protocol):
 
 
 @runtime_checkable
+class RecordsOnRequest(Protocol):
+    """An operating model with records that are costly, and that few runs store."""
+
+    def record_on_request(self, state: Any, stored: Collection[str]) -> Mapping[str, ArrayLike]:
+        """Those of them that are `stored`, for the year that led to this state."""
+
+
+@runtime_checkable
 class RestatesUnits(Protocol):
     """An operating model for which some quantities have another unit than they declare."""
 

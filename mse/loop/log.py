@@ -102,11 +102,6 @@ class Log:
         """Check and store the operating model's record. Total catch is by default the retained."""
         if "retained_catch" not in record:
             raise ValueError("the record from advance() should hold retained_catch")
-        # A value that is costly and seldom stored may be given as a function that returns it.
-        record = {
-            name: value() if callable(value) and name in self._arrays else value
-            for name, value in record.items()
-        }
         for name, value in record.items():
             if name in self._arrays and not np.isfinite(value).all():
                 raise ValueError(f"the record from advance() has a {name} that is not finite")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from mse.common.arrays import Array
 from mse.interfaces.advice import Advice
-from mse.interfaces.operating_model import HasFleets
+from mse.interfaces.operating_model import HasFleets, RecordsOnRequest
 from mse.interfaces.quantities import per_replicate
 from mse.interfaces.views import View
 from mse.loop.trial import Trial
@@ -23,6 +23,7 @@ class TrueStock:
         self._streams = trial.streams(replicates, "model")
         self.year = trial.years.start
         self._state = self._model.start_with(self._streams)
+        self._costly_records = self._model if isinstance(self._model, RecordsOnRequest) else None
 
     @cached_property
     def truth(self) -> View:
@@ -44,6 +45,9 @@ class TrueStock:
     def fish_and_grow(self, advice: Advice) -> Mapping[str, ArrayLike]:
         """Live through the year under this advice, and return the model's record of that year."""
         self._state, record = self._model.advance(self._state, advice, self.year, self._streams)
+        if self._costly_records is not None:
+            requested = self._costly_records.record_on_request(self._state, self._trial.variables)
+            record = {**requested, **record}
         self.year += 1
         vars(self).pop("truth", None)  # it was last year's
         return record

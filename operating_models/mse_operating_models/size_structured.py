@@ -5,7 +5,7 @@ This file answers the loop's questions. The work is done in `structured/`: start
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -151,7 +151,7 @@ class SizeStructured(Stock, mse.OperatingModel):
 
         fished = next_state.last_year
         assert fished is not None
-        record: dict[str, Any] = records.of_year(self.population, fished)
+        record = records.of_year(self.population, fished)
         counted_catch = record["total_catch" if advice.counts == "total" else "retained_catch"]
         record |= {
             "recruitment": next_state.recruitment[:, -1],
@@ -160,11 +160,17 @@ class SizeStructured(Stock, mse.OperatingModel):
             "bycatch_above_tac": (effort.f == 0) & (counted_catch > np.asarray(aim.tac)),
             "implementation_error": np.asarray(aim.tac) - np.asarray(advice.tac),
             "numbers": state.view.numbers,
-            "landings_by_class": partial(records.landings_by_class, self.population, fished),
         }
         if self.events:
             record["die_off"] = records.share_lost_to_events(fished, next_state.view.numbers)
         return next_state, record
+
+    def record_on_request(self, state: State, stored: Collection[str]) -> Mapping[str, Array]:
+        """Return last year's landings by class, if the run stores them."""
+        if "landings_by_class" not in stored:
+            return {}
+        assert state.last_year is not None
+        return {"landings_by_class": records.landings_by_class(self.population, state.last_year)}
 
     def catch_at(self, state: State, advice: mse.Advice, year: int, streams: mse.Streams) -> Array:
         """Return the catch at the advised rate, which becomes the TAC.
