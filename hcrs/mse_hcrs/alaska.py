@@ -171,7 +171,7 @@ def bristol_bay_state(
     mature_females: Array = reads("red_mature_females", unit="millions"),
     female_biomass: Array = reads("red_female_biomass", unit="t"),
     fewest_females: NonNegative = 8.4,
-    steps: tuple[tuple[Mass, Share], ...] = (
+    steps: Annotated[tuple[tuple[Mass, Share], ...], Field(min_length=1)] = (
         (14.5 * _MILLION_POUNDS, 0.10),
         (34.75 * _MILLION_POUNDS, 0.125),
         (55 * _MILLION_POUNDS, 0.15),

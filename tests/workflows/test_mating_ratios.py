@@ -92,6 +92,8 @@ def test_the_spread_is_summarised_and_drawn():
     own, rates = table().loc[STOCKS[2]], found().curves.harvest_rate.sel(case=STOCKS[2])
     spread = own[["p2_5_harvest_rate", "median_harvest_rate", "p97_5_harvest_rate"]]
     np.testing.assert_allclose(spread, rates.quantile([0.025, 0.5, 0.975]))
+    with pytest.raises(mse.InputError, match="case 'nowhere'"):
+        figures.harvest_rates(found().curves, ["nowhere"])
     left, right = figures.harvest_rates(found().curves).axes[4:6]
     np.testing.assert_array_equal(left.lines[0].get_ydata(), rates)
     assert sum(bar.get_height() for bar in right.patches) == pytest.approx(100)

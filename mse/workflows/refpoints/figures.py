@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mse.common.errors import InputError
+from mse.common.errors import InputError, unknown
 from mse.report.page import BLUE, GREY, nth_colour, styled
 
 _CASE_MARKERS = "os^Dv"
@@ -196,11 +196,14 @@ def harvest_rates(curves: xr.Dataset, cases: list[str] | None = None) -> Figure:
         A matplotlib figure, with a row of two panels for each case.
 
     Raises:
-        InputError: The curves hold no harvest rates, as those of a stock do not.
+        InputError: A case is unknown, or the curves hold no harvest rates, as a stock's do not.
     """
     _require_variable(curves, "harvest_rate")
     # A variant is named COHORT[VARIANT].
     names = cases or [name for name in curves["case"].values.tolist() if "[" not in name]
+    for name in names:
+        if name not in curves["case"]:
+            raise InputError(unknown("case", name, curves["case"].values.tolist()))
     figure = Figure((8, 1.5 * len(names) + 0.6), layout="constrained")
     panel_rows = figure.subplots(len(names), 2, sharex="col", squeeze=False)
     for name, (curve_panel, histogram_panel) in zip(names, panel_rows, strict=True):
