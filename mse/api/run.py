@@ -10,14 +10,15 @@ from typing import Any
 
 import xarray as xr
 
-from mse.api.execution import execute
+from mse.api.execution import Finished, execute
 from mse.api.options import study_changes
+from mse.batch.progress import Reporter
 from mse.common.errors import InputError, StudyWarning
 from mse.loop.guards import same_directory
-from mse.report.decision import first_errors
+from mse.report.decision import Caution, caveats_text, first_errors, notes
 from mse.study.draft import StudySource
 from mse.study.registry import Definition
-from mse.study.study import load_study
+from mse.study.study import Study, load_study
 
 
 def run(
@@ -40,11 +41,11 @@ def run(
 ) -> xr.Dataset:
     """Run a study, and return its results by scenario, strategy, replicate and year.
 
-    A replicate that fails is flagged in the results, with a `StudyWarning`. Bad input raises
-    `InputError` before any work. A run that cannot go on, as on a full disk, raises `RunError`.
-
         results = mse.run("tanner", replicates=20, years=30)
         table = mse.performance_table(results)
+
+    It gives the notes that the command prints below its table. Those that say the results may
+    mislead, such as failed fits or the study's caveats, are each a `StudyWarning`.
 
     Args:
         study: A TOML file, an example's name, or the same tables as a dictionary.
@@ -64,7 +65,14 @@ def run(
         shard: "I/N" runs share I of N, where several machines use one `out`. A shard that is
             not the last to finish returns an empty Dataset.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
-        progress: Whether to show progress.
+        progress: Whether to show progress, and the notes that are no warnings.
+
+    Returns:
+        An xarray Dataset, with masses in tonnes. A replicate that failed is flagged in `failed`.
+
+    Raises:
+        InputError: The study or an option is at fault. That is found before any work.
+        RunError: The run cannot go on, as on a full disk. Finished work is kept in `out`.
     """
     if shard is not None and out is None:
         raise InputError("shards need a folder to share; give `out`")
@@ -84,7 +92,20 @@ def run(
         )
         if finished is None:
             return xr.Dataset()
-        if finished.work["failed"].any():
-            warnings.warn(first_errors(finished.work), StudyWarning, stacklevel=2)
+        _give_notes(loaded, finished, Reporter(enabled=progress))
         # Large results are read lazily, so they must be loaded before a temporary folder goes.
         return finished.results.load() if is_temporary else finished.results
+
+
+def _give_notes(study: Study, finished: Finished, reporter: Reporter) -> None:
+    """Say what the command says below its table, with each caution as a warning."""
+    cautions = [first_errors(finished.work)] if finished.work["failed"].any() else []
+    for note in (*notes(study, finished.results, finished.work), study.table.note.strip()):
+        if isinstance(note, Caution):
+            cautions.append(str(note))
+        elif note:
+            reporter.say(note)
+    if study.table.caveats:
+        cautions.append(caveats_text(study.table.caveats))
+    for caution in cautions:
+        warnings.warn(caution, StudyWarning, stacklevel=3)

@@ -11,11 +11,14 @@ from mse.report.across import comparison_tables
 from mse.report.columns import wrap
 from mse.report.histories import histories_in_words, history_caution
 from mse.report.metric_columns import metric_table
-from mse.report.retrospective import loop_rhos, rho_in_words
+from mse.report.retrospective import loop_rhos, rho_in_words, trials_unlike
 from mse.report.tac_causes import CauseCounts
 from mse.study.study import Study
 
 _MOST_NAMES = 8
+_ON_ERRORS = (
+    "Max s.e. is the column's largest Monte Carlo standard error; metrics.csv has each one."
+)
 _CAPS = {
     "rule_cap": "The rule's CAP",
     "abc": "The ABC",
@@ -23,6 +26,10 @@ _CAPS = {
     "max_increase": "The limit on a yearly rise",
     "max_decrease": "The limit on a yearly fall",
 }
+
+
+class Caution(str):
+    """A note that says the results may mislead. `mse.run` gives each as a warning."""
 
 
 def _some(names: list[str], everyone: int) -> str:
@@ -33,17 +40,17 @@ def _some(names: list[str], everyone: int) -> str:
     return ", ".join(names[:_MOST_NAMES]) + more
 
 
-def _notes(study: Study, results: xr.Dataset, work: pd.DataFrame) -> Iterator[str]:
+def notes(study: Study, results: xr.Dataset, work: pd.DataFrame) -> Iterator[str]:
     """The sentences below the table. `work` has each trial's counts, as `mse status` gives them."""
-    if study.table.replicates > 1:
-        yield (
-            "Max s.e. is the column's largest Monte Carlo standard error; metrics.csv has each one."
-        )
-    if on_histories := history_caution(results) or histories_in_words(results):
+    if caution := history_caution(results):
+        yield Caution(caution)
+    elif on_histories := histories_in_words(results):
         yield on_histories
     yield from _on_estimators(study, work)
     if rhos := loop_rhos(results):
-        yield rho_in_words(rhos, study.table.real_mohns_rho)
+        real = study.table.real_mohns_rho
+        kind = Caution if trials_unlike(rhos, real) else str
+        yield kind(rho_in_words(rhos, real))
     yield from _on_caps(study, results)
     yield from _on_fixed_points(study)
     yield from _on_audits(work)
@@ -62,25 +69,26 @@ def _on_estimators(study: Study, work: pd.DataFrame) -> Iterator[str]:
     reading_data = {name for (_, name), trial in study.trials.items() if trial.series}
     fitted = work[work["strategy"].isin(reading_data.difference(seeing))]
     if len(fitted) or work["failed_fits"].any():
-        yield (
+        kind = Caution if work["failed_fits"].any() else str
+        yield kind(
             f"Of {fitted['assessments'].sum():,} assessments, {work['failed_fits'].sum():,} failed "
             f"and {work['fallbacks'].sum():,} needed a fallback."
         )
     totals = work.groupby("strategy", sort=False)[["assessments", "failed_fits"]].sum()
     if mostly_failed := list(totals.index[2 * totals["failed_fits"] > totals["assessments"]]):
-        yield (
+        yield Caution(
             f"MOST FITS FAILED under {_some(mostly_failed, len(strategies))}. Those rows show the "
             "TACs that on_failed_fit set, and say little of the rule."
         )
     if suspect := int(work["suspect_fits"].sum()):
-        yield (
+        yield Caution(
             f"{suspect:,} fits are SUSPECT: they converged, but far from their latest survey. "
             "Their advice was used; after a die-off, the assessment's die_offs = true may mend "
             "them."
         )
     if at_bound := int(work["fits_at_bound"].sum()):
         affected = list(work["strategy"][work["fits_at_bound"] > 0].unique())
-        yield (
+        yield Caution(
             f"{at_bound:,} fits ended with a parameter AT A BOUND, under "
             f"{_some(affected, len(strategies))}. Their advice was used."
         )
@@ -88,7 +96,9 @@ def _on_estimators(study: Study, work: pd.DataFrame) -> Iterator[str]:
         yield f"The assessment estimated {die_offs:,} die-offs."
     faulty = [name for name, model in study.scenarios.items() if seeing and model.misleads()]
     if faulty:
-        yield f"The faults in the data of {', '.join(faulty)} never reach those that saw the truth."
+        yield Caution(
+            f"The faults in the data of {', '.join(faulty)} never reach those that saw the truth."
+        )
 
 
 def _on_caps(study: Study, results: xr.Dataset) -> Iterator[str]:
@@ -142,7 +152,7 @@ def _on_shortfalls(study: Study, work: pd.DataFrame) -> Iterator[str]:
     ):
         if count := int(work[column].sum()):
             names = list(dict.fromkeys(work["strategy"][work[column] > 0]))
-            yield (
+            yield Caution(
                 f"{event} in {count:,} of {years:,} simulated years "
                 f"({_some(names, len(study.strategies))})."
             )
@@ -180,7 +190,9 @@ def decision_table(
         )
         parts.append(heading + metric_table(study, metrics[metrics["scenario"] == scenario]))
     parts += comparison_tables(study, comparison)
-    parts.append(wrap("\n".join([*_notes(study, results, work), *table.note.strip().splitlines()])))
+    below = [_ON_ERRORS] if table.replicates > 1 else []
+    below += [*notes(study, results, work), *table.note.strip().splitlines()]
+    parts.append(wrap("\n".join(below)))
     if table.caveats:
         parts.append(caveats_text(table.caveats))
     return "\n\n".join(parts)

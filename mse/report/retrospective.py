@@ -69,6 +69,12 @@ def _with_error(mean: Estimate) -> str:
     return _signed(mean.value) + error
 
 
+def trials_unlike(rhos: list[LoopRho], real: float | None) -> int:
+    """Count the trials whose band does not hold the `real` assessment's rho, if that is known."""
+    # Each trial has its own band, lest one scenario's wide one should speak for the others.
+    return 0 if real is None else sum(not rho.low <= real <= rho.high for rho in rhos)
+
+
 def rho_in_words(rhos: list[LoopRho], real: float | None) -> str:
     """Sum up the `rhos` of one or more trials, beside the `real` assessment's if it is known."""
     means = [rho.mean.value for rho in rhos]
@@ -83,8 +89,7 @@ def rho_in_words(rhos: list[LoopRho], real: float | None) -> str:
     if real is None:
         return text
     text += f" The real assessment's is {_signed(real)}"
-    # Each trial has its own band, lest one scenario's wide one should speak for the others.
-    outside = sum(not rho.low <= real <= rho.high for rho in rhos)
+    outside = trials_unlike(rhos, real)
     if not outside:
         return f"{text}, within that range."
     band = "that range"

@@ -37,7 +37,7 @@ _PLUGIN_PLACES = (
     ("quantities", "*"),
     ("metrics", "*"),
 )
-_NOT_INHERITED = ("name", "title", "note")
+_NOT_INHERITED = ("name", "title", "question", "note")
 # The parser's time and memory grow with the square of a dotted key's length.
 _ENDLESS_KEY = re.compile(r"^[ \t\[]*(?:[\w\"' -]+\.){200}", re.MULTILINE)
 _KEYS_THAT_KEEP_WORDS = ("label", "description", "weight", "role")
