@@ -8,7 +8,9 @@ from .api.age_imports import import_ss3 as import_ss3
 from .api.assess import assess as assess
 from .api.assess import fit_stock as fit_stock
 from .api.catalogue import catalogue as catalogue
+from .api.catalogue import explain as explain
 from .api.catalogue import init as init
+from .api.catalogue import schema as schema
 from .api.check import ContractError as ContractError
 from .api.check import check as check
 from .api.gmacs import import_gmacs as import_gmacs

@@ -1,18 +1,20 @@
-"""The public functions that list the examples and plugins, and copy an example to start from."""
+"""The public functions that list, explain and copy what a study can be made of."""
 
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from mse.common.errors import InputError, unknown
 from mse.interfaces.functions import PluginFunction
 from mse.interfaces.plugins import Kind, summary_of
+from mse.report.explanations import plugin_text
 from mse.study.document import data_files, load, read_toml
 from mse.study.draft import StudySource, read_draft
 from mse.study.examples import command_for, examples
+from mse.study.json_schema import study_schema
 from mse.study.registry import ENTRY_POINT_GROUPS, Definition, Registry
 
 
@@ -27,24 +29,81 @@ class _Row(NamedTuple):
 def catalogue(
     study: StudySource | None = None, *, plugins: Iterable[Definition] = ()
 ) -> pd.DataFrame:
-    """Return a row for each example and each plugin that a study can name.
-
-    The columns are kind, name, summary, needs and parameters. `needs` lists what a plugin function
-    reads. `parameters` maps each setting to its default, or to `...` if it has none. A study that
-    cannot be read raises `InputError`.
+    """List the examples, and the plugins that a study can name.
 
     Args:
         study: A study whose own plugins are listed too.
         plugins: Plugins that are at hand in Python, to list with the rest.
+
+    Returns:
+        A row for each, with the columns kind, name, summary, needs and parameters. `needs` lists
+        what a plugin function reads. `parameters` maps each setting to its default, or to `...` if
+        it has none.
+
+    Raises:
+        InputError: The study cannot be read.
     """
-    if study is None:
-        registry = Registry(plugins)
-    else:
-        registry = read_draft(study, plugins, to_run=False).registry
+    registry = _registry_of(study, plugins)
     rows = [_example_row(name, path) for name, path in examples().items()]
     for kind in ENTRY_POINT_GROUPS:
         rows += [_plugin_row(registry, kind, name) for name in registry.names(kind)]
     return pd.DataFrame(rows)
+
+
+def explain(
+    name: str, *, study: StudySource | None = None, plugins: Iterable[Definition] = ()
+) -> str:
+    """Explain one rule, estimator, metric, quantity or operating model, with each of its settings.
+
+        print(mse.explain("hockey_stick"))
+
+    Args:
+        name: The plugin's name, as `mse.catalogue` lists it.
+        study: A study whose own plugins may be named too.
+        plugins: Plugins that are at hand in Python, which may be named too.
+
+    Returns:
+        The text that `mse list NAME` prints. If plugins of several kinds have the name, it has all.
+
+    Raises:
+        InputError: No plugin has the name, or the study cannot be read.
+    """
+    registry = _registry_of(study, plugins)
+    kinds = [kind for kind in ENTRY_POINT_GROUPS if name in registry.names(kind)]
+    if not kinds:
+        names = {known for kind in ENTRY_POINT_GROUPS for known in registry.names(kind)}
+        raise InputError(unknown("plugin or example", name, names.union(examples()) - {name}))
+    return "\n\n\n".join(plugin_text(name, registry.find(kind, name)) for kind in kinds)
+
+
+def schema(
+    study: StudySource | None = None, *, plugins: Iterable[Definition] = ()
+) -> dict[str, Any]:
+    """Make a JSON Schema of study files, with which an editor completes and checks their keys.
+
+    Args:
+        study: A study whose own plugins are described too.
+        plugins: Plugins that are at hand in Python, to describe with the rest.
+
+    Returns:
+        The schema, ready for `json.dump`.
+
+    Raises:
+        InputError: The study cannot be read.
+    """
+    # These bring in the stock's science, which listing the plugins does not need.
+    from mse.workflows.assess.config import AssessmentTable
+    from mse.workflows.refpoints.config import CohortsTable, StockTable
+    from mse.workflows.tune.config import Goal
+
+    return study_schema(
+        _registry_of(study, plugins),
+        {"assessment": [AssessmentTable], "refpoints": [StockTable, CohortsTable], "tune": [Goal]},
+    )
+
+
+def _registry_of(study: StudySource | None, plugins: Iterable[Definition]) -> Registry:
+    return Registry(plugins) if study is None else read_draft(study, plugins, to_run=False).registry
 
 
 def _example_row(name: str, path: Path) -> _Row:
@@ -70,14 +129,18 @@ def _plugin_row(registry: Registry, kind: Kind, name: str) -> _Row:
 
 
 def init(example: str, folder: str | os.PathLike[str]) -> Path:
-    """Copy an example, with its data and plugins, to `folder/study.toml`, and return that path.
-
-    It raises `InputError` if the example is unknown, if the folder cannot be written, or if one of
-    the files is there already: nothing is ever replaced.
+    """Copy an example, with its data and plugins, to `folder/study.toml`.
 
     Args:
         example: The name of an example, as `mse.catalogue` lists them.
         folder: Where to put the copy. It is made if need be.
+
+    Returns:
+        The path of the new study file.
+
+    Raises:
+        InputError: The example is unknown, the folder cannot be written, or one of the files is
+            there already. Nothing is ever replaced.
     """
     if example not in examples():
         raise InputError(unknown("example", example, examples()))

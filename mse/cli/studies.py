@@ -1,5 +1,6 @@
 """Commands that start, check, run or question a study."""
 
+import json
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -27,14 +28,32 @@ from mse.common.errors import GO_ON, RunError
 
 
 def list_(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="[NAME]", help="A plugin to explain, or a study with its own."),
+    ] = None,
+    study: Annotated[
+        str | None, typer.Option("--study", metavar="STUDY", help="Include its plugin files.")
+    ] = None,
+) -> None:
+    """List the examples and plugins, or explain one."""
+    from mse.report.listings import catalogue_text
+    from mse.study.examples import names_a_study
+
+    if name is None or (study is None and names_a_study(name)):
+        print(catalogue_text(mse.catalogue(study or name)))
+        print("\nTo have one explained: mse list NAME")
+    else:
+        print(mse.explain(name, study=study))
+
+
+def schema(
     study: Annotated[
         str | None, typer.Argument(metavar="[STUDY]", help="Include its plugin files.")
     ] = None,
 ) -> None:
-    """List the examples and plugins, with their parameters."""
-    from mse.report.listings import catalogue_text
-
-    print(catalogue_text(mse.catalogue(study)))
+    """Print a JSON Schema of study files, for an editor."""
+    print(json.dumps(mse.schema(study), indent=1))
 
 
 def init(

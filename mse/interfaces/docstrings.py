@@ -4,6 +4,8 @@ import inspect
 import re
 import textwrap
 
+from pydantic import BaseModel
+
 _SECTION = re.compile(r"^(Args|Attributes|Returns|Raises):\n((?:(?: .*)?\n)*)", re.MULTILINE)
 _ENTRY = re.compile(r"^(\w+): (.*(?:\n .*)*)", re.MULTILINE)
 
@@ -20,6 +22,7 @@ def prose_of(definition: object) -> str:
 def meanings_in(definition: object) -> dict[str, str]:
     """Return each entry under "Args:" or "Attributes:", by name. A class inherits its parents'."""
     owners = reversed(definition.__mro__) if inspect.isclass(definition) else [definition]
+    owners = [owner for owner in owners if owner is not BaseModel]  # it lists its own internals
     meanings = {}
     for owner in owners:
         for title, entries in _SECTION.findall(_own_docstring(owner)):

@@ -91,6 +91,8 @@ class Sampling(Settings):
             "floored_multinomial", which adds 1e-8 to each expected share.
         bins: A composition's own bins, where they are not the stock's classes.
         ages: The first and last ages that it counts. A last such as "6+" takes all older ones.
+        at_age: First and last ages, as in `ages`. It makes the table a series of totals for each
+            of those ages, named `NAME_AGE`.
         ageing_error: The errors in reading ages, for an age composition.
         lengths: Length at age, which makes it a length composition in a stock by age.
         plus_group: The size whose class takes all larger animals, by row, such as `all` or

@@ -28,6 +28,13 @@ def command_for(table: Mapping[str, Any]) -> str:
     return "run"
 
 
+def names_a_study(text: str) -> bool:
+    """Whether some text means a study: a path, an example, or a file or folder that is one."""
+    if not text.isidentifier() or text in examples():
+        return True
+    return Path(text).is_file() or Path(text, "study.toml").is_file()
+
+
 def locate(study: str, folder: Path) -> Path:
     """Return the file that `study` names: a file, or else an example, or a folder's study.toml.
 
