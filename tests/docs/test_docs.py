@@ -27,3 +27,19 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / link).exists(), (page.name, link)
+
+
+def test_the_page_of_study_keys_has_every_table():
+    mse.schema()  # which loads them all
+    page = (DOCS / "reference/study-keys.md").read_text(encoding="utf-8")
+    # A plugin's own settings, and the tables within them, are explained by `mse list NAME`.
+    of_plugins = ("mse_hcrs", "mse_estimators", "mse.interfaces", "mse_operating_models.selection")
+    tables, waiting = set(), [mse.Settings]
+    while waiting:
+        table = waiting.pop()
+        waiting += table.__subclasses__()
+        is_ours = table.__module__.startswith("mse") and not table.__name__.startswith("_")
+        if is_ours and "Attributes:" in (table.__doc__ or ""):
+            tables.add(f"{table.__module__}.{table.__name__}")
+    wanted = {name for name in tables if not name.startswith(of_plugins)}
+    assert wanted == set(re.findall(r"^::: (.*)", page, re.MULTILINE))
