@@ -1,6 +1,6 @@
 """Matplotlib figures of runs, rules, sweeps, searches and reference points.
 
-See docs/how-to/report.md.
+See docs/how-to/tables-and-figures.md.
 """
 
 import contextlib

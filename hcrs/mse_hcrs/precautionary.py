@@ -1,4 +1,4 @@
-"""The precautionary rules of Chaput et al. (2014) for Gulf snow crab (docs/methods/gulf.md)."""
+"""The precautionary rules of Chaput et al. (2014) (docs/reference/biomass-pool.md)."""
 
 import itertools
 from collections.abc import Callable, Collection, Mapping

@@ -1,4 +1,4 @@
-"""The names that are assumed where nothing is declared (docs/how-to/plugins.md).
+"""The names that are assumed where nothing is declared (docs/reference/plugin-interfaces.md).
 
 They serve models that declare no roles, drifting points or gear, and run folders that were written
 before roles were stored. The general layers know a stock's variables by name only from here.

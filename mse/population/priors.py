@@ -1,6 +1,6 @@
 """The settings that only an assessment reads: priors, penalties and growth data.
 
-They are described in docs/methods/assessment.md.
+They are described in docs/reference/estimators.md.
 """
 
 from collections.abc import Mapping

@@ -1,6 +1,6 @@
 """The operating model of one pool of commercial biomass, managed from a survey.
 
-See docs/methods/gulf.md.
+See docs/reference/biomass-pool.md.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence

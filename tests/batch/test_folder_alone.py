@@ -144,7 +144,7 @@ def _r_with_ncdf4():
 def test_the_manuals_r_lines_give_the_mean_tac(write, changes):
     run(SMALL | changes | {"metrics": ["mean_tac"]}, out="runs/tanner")
     lines = re.search(
-        r"```r\n(.*?)```", (ROOT / "docs/reference/run-folder.md").read_text(), re.DOTALL
+        r"```r\n(.*?)```", (ROOT / "docs/how-to/read-results.md").read_text(), re.DOTALL
     )[1]
     write("lines.R", lines + 'write.csv(means, "means.csv")\n')
     subprocess.run(["Rscript", "lines.R"], check=True, timeout=60)

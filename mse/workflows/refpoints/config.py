@@ -60,7 +60,7 @@ class Grid(Settings):
 
 
 class StockTable(Grid):
-    """The `[refpoints]` table of a study with a structured stock (docs/how-to/refpoints.md).
+    """The `[refpoints]` table of a study with a structured stock (docs/reference/refpoints.md).
 
     Attributes:
         currencies: The definitions of spawning biomass to compare, by name. If left out, the
