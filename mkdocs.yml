@@ -1,6 +1,6 @@
 site_name: fishery-mse
 site_description: Management strategy evaluation for fisheries, with a real assessment in the loop
-use_directory_urls: false # so that the built site also opens from a folder
+use_directory_urls: false # so that the pages also open from a folder; search needs a server
 exclude_docs: |
   *.py
   __pycache__/

@@ -15,6 +15,11 @@ def _as_mathml(equation: re.Match[str]) -> str:
     mathml = convert(html.unescape(latex), display="inline" if tag == "span" else "block")
     if unknown := re.search(r"\\[a-zA-Z]+", mathml):
         raise ValueError(f"the command {unknown[0]} cannot be drawn, in: {latex}")
+    # The converter sets function names and the tilde as letters, with no space around them.
+    mathml = re.sub(
+        r"<mi>(ln|log|exp|sin)</mi>", r'<mo lspace="0.15em" rspace="0.15em">\1</mo>', mathml
+    )
+    mathml = mathml.replace("<mi>&#x0007E;</mi>", "<mo>&sim;</mo>")
     return f'<{tag} class="arithmatex">{mathml}</{tag}>'
 
 

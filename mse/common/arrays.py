@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
+"""The type of a NumPy array, for annotations."""
 # The module that does the arithmetic: numpy, or for derivatives mse.autodiff.xp or jax.numpy.
 Backend: TypeAlias = Any
 _LARGEST = np.finfo(float).max

@@ -100,3 +100,4 @@ def to_tonnes(mass: object) -> float:
 
 
 Mass = Annotated[float, BeforeValidator(to_tonnes), Field(ge=0)]
+"""The type of a setting in tonnes, which a study may also write with a unit, as in "2 kt"."""
