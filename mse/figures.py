@@ -18,7 +18,7 @@ from mse.performance.metric import Measure
 from mse.performance.summaries import Estimate
 from mse.performance.table import measure_all, measure_by_year, weighted_rows
 from mse.report import run_figures, series
-from mse.report.descriptions import labels_of
+from mse.report.descriptions import labels_of, with_labels
 from mse.report.figures import heat_map, risk_lines, rule_shapes
 from mse.report.run_figures import estimates, kobe, past_tacs, unit_of, with_scenarios_named
 from mse.workflows.refpoints.figures import (
@@ -105,7 +105,7 @@ def trade_off(results: xr.Dataset, x: str, y: str, *, unit: str | None = None) -
     metrics = measure_all(results, measures, first_measured_year(results), estimates)
     pooled = weighted_rows(metrics, estimates, measures, reference_shares(results))
     figure = run_figures.trade_off(
-        _labelled(pooled, results), measures, x, y, unit_of(results, unit)
+        with_labels(pooled, results), measures, x, y, unit_of(results, unit)
     )
     return with_scenarios_named(figure, results)
 
@@ -125,7 +125,7 @@ def by_scenario(results: xr.Dataset, metric: str, *, unit: str | None = None) ->
         InputError: The study has no such metric.
     """
     measures = _measures_named(results, metric)
-    metrics = _labelled(measure_all(results, measures, first_measured_year(results)), results)
+    metrics = with_labels(measure_all(results, measures, first_measured_year(results)), results)
     return run_figures.by_scenario(metrics, measures, metric, unit_of(results, unit))
 
 
@@ -181,15 +181,10 @@ def yearly_risk(
     return with_scenarios_named(risk_lines(risks, threshold, _risk_title(measure)), results)
 
 
-def _labelled(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
-    """Return a table with the labels of its strategies and scenarios in place of their names."""
-    return table.replace({key: labels_of(results, key) for key in ("strategy", "scenario")})
-
-
 def _pooled_by_year(results: xr.Dataset, measure: Measure) -> pd.DataFrame:
     """Return a metric in each year, as its weighted mean over the reference scenarios."""
     yearly = measure_by_year(results, {"metric": measure}, reference_shares(results))
-    return _labelled(yearly[yearly["scenario"] == ACROSS], results)
+    return with_labels(yearly[yearly["scenario"] == ACROSS], results)
 
 
 def _measures_named(results: xr.Dataset, *names: str) -> dict[str, Measure]:

@@ -248,7 +248,8 @@ def _ask_rule(
     except InputError as error:
         listed = ", ".join(dict.fromkeys(needs))
         raise InputError(
-            f"{error} (strategy {name} reads {listed}; give any data series with --data)"
+            f"{error} (strategy {name} reads {listed}; add any column that is missing, or leave "
+            "it out with --strategies, and give any data series with --data)"
         ) from None
 
     # Each row takes the place of one replicate in the loop.

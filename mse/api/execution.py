@@ -143,8 +143,9 @@ def _finish(
         return None
     if assembled.aside:
         reporter.say(
-            f"{assembled.aside:,} finished replicates are outside this study; "
-            f"they are kept in {folder.name / folder.units.name}."
+            f"These results leave out {assembled.aside:,} finished replicates, summed over "
+            f"strategies and scenarios. They are kept in {folder.name / folder.units.name}. If an "
+            "earlier run had more by an option such as --replicates, give that option again."
         )
     results = read_results(folder.results)
     with _open_our_store(folder, assembled) as store:

@@ -1,18 +1,20 @@
 """The public functions that open a run, and measure or compare its results."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from mse.api.run_metrics import first_measured_year, measures_of
 from mse.batch.folder import RunFolder
+from mse.batch.netcdf import trial_keys
 from mse.batch.reading import read_results
 from mse.batch.status import read_status
 from mse.batch.units import DamagedError
-from mse.common.errors import InputError, unknown
+from mse.common.errors import InputError, unknown, warn
 from mse.performance.calibration import error_table
 from mse.performance.comparison import compare_all, design_of
 from mse.performance.summaries import Estimate
@@ -27,7 +29,7 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
         print(results["tac"].mean(["replicate", "year"]))
 
     The file is not held open. Large results are read lazily, and raise `InputError` if the file has
-    since been replaced.
+    since been replaced. If a later run in the folder is unfinished, it gives a `StudyWarning`.
 
     Args:
         path: A run folder, or a results.nc.
@@ -39,14 +41,21 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
         InputError: The folder holds no run, the run is unfinished, or the file is damaged or cannot
             be read.
     """
-    file = Path(path)
+    file, plan = Path(path), None
     if not file.is_file():
-        RunFolder(file).manifest()  # refuses what is not a run folder
+        plan = RunFolder(file).manifest()["plan"]  # this refuses what is not a run folder
         file = file / "results.nc"
         if not file.exists():
             raise InputError(f"{path}: this run has not finished; see `mse status`")
     try:
-        return read_results(file)
+        results = read_results(file)
+        if plan and not _are_of_plan(results, file, plan):
+            warn(
+                f"{path}: these are the results of an earlier run, with "
+                f"{results.sizes['replicate']:,} replicates. A later run in this folder has not "
+                "finished; see `mse status`"
+            )
+        return results
     except DamagedError:
         raise InputError(
             f"{file}: this is not a readable results file. If a run wrote it, it is damaged; "
@@ -54,6 +63,15 @@ def open_run(path: str | os.PathLike[str]) -> xr.Dataset:
         ) from None
     except OSError as error:
         raise InputError(f"{file}: cannot be read: {error.strerror or error}") from None
+
+
+def _are_of_plan(results: xr.Dataset, file: Path, plan: Mapping[str, Any]) -> bool:
+    """Whether the results are of the study that was last started in their folder."""
+    stored = trial_keys(file)
+    if stored is None:
+        return True
+    planned = {key for _scenario, _strategy, key in plan["trials"]}
+    return stored == planned and results.sizes["replicate"] == plan["replicates"]
 
 
 def status(path: str | os.PathLike[str]) -> pd.DataFrame:

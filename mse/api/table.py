@@ -16,6 +16,7 @@ from mse.performance.metric import Measure
 from mse.performance.table import measure_all, measure_by_year, refuse_recalled
 from mse.report import export
 from mse.report.csv_text import to_csv
+from mse.report.descriptions import with_labels
 from mse.study.document import read_toml
 from mse.study.registry import Definition
 
@@ -35,6 +36,7 @@ def decision_table(
     years: tuple[int, int] | None = None,
     by_year: bool = False,
     unit: str | None = None,
+    labels: bool = False,
     plugins: Iterable[Definition] = (),
 ) -> pd.DataFrame:
     """Return a row for each scenario and strategy, with each metric and its standard error.
@@ -50,6 +52,7 @@ def decision_table(
         by_year: Whether to give a row for each single year.
         unit: The unit of mass, such as "kt". By default it is the study's for a run folder, and
             tonnes for results.
+        labels: Whether strategies and scenarios go by their labels, and not their names.
         plugins: The code of metrics, as in `mse.performance_table`.
 
     Returns:
@@ -62,7 +65,8 @@ def decision_table(
     """
     results = run if isinstance(run, xr.Dataset) else open_run(run)
     measured = _measure(results, metrics, years, plugins, by_year=by_year)
-    return export.numbers(measured.values, measured.measures, _unit_of_mass(run, unit))
+    values = with_labels(measured.values, results) if labels else measured.values
+    return export.numbers(values, measured.measures, _unit_of_mass(run, unit))
 
 
 def table_file(
@@ -73,6 +77,7 @@ def table_file(
     years: tuple[int, int] | None,
     by_year: bool,
     unit: str | None,
+    labels: bool,
 ) -> bytes:
     """Return the decision table as a file's content. The options are those of `decision_table`.
 
@@ -81,10 +86,14 @@ def table_file(
     if file_format not in FORMATS:
         raise InputError(f"--format: {unknown('format', file_format, FORMATS)}")
     if file_format in ("csv", "xlsx"):
-        table = decision_table(run, metrics=metrics, years=years, by_year=by_year, unit=unit)
+        table = decision_table(
+            run, metrics=metrics, years=years, by_year=by_year, unit=unit, labels=labels
+        )
         return to_csv(table).encode() if file_format == "csv" else export.workbook(table)
-    measured = _measure(open_run(run), metrics, years, plugins=(), by_year=by_year)
-    rows = export.text_rows(measured.values, measured.measures, _unit_of_mass(run, unit))
+    results = open_run(run)
+    measured = _measure(results, metrics, years, plugins=(), by_year=by_year)
+    values = with_labels(measured.values, results) if labels else measured.values
+    rows = export.text_rows(values, measured.measures, _unit_of_mass(run, unit))
     text = export.markdown(rows) if file_format == "md" else export.latex(rows)
     return text.encode()
 
@@ -128,7 +137,10 @@ def _choose_measures(
         return {name: measure for name, measure in known.items() if measure.display.show}
     for name in names:
         if name not in known:
-            raise InputError(f"--metrics: {unknown('metric', name, known)}")
+            raise InputError(
+                f"--metrics: {unknown('metric', name, known)} (only the study's own can be given; "
+                "add any other to its `metrics`, and run it again)"
+            )
     return {name: known[name] for name in names}
 
 

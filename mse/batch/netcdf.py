@@ -85,6 +85,12 @@ def small_cache() -> Iterator[None]:
         netCDF4.set_chunk_cache(*usual_cache)
 
 
+def trial_keys(path: Path) -> set[str] | None:
+    """Return the keys of the trials in a results file; None if another program has saved it."""
+    with open_netcdf(path) as file:
+        return set(file["work"]["key"][:].flat) if "work" in file.groups else None
+
+
 class ResultsFile:
     """An open results.nc, from which finished work can be read back as units.
 

@@ -44,6 +44,7 @@ def table(
     by_year: Annotated[bool, typer.Option("--by-year", help="A row for each year.")] = False,
     unit: Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="Of mass.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    labels: Annotated[bool, typer.Option("--labels", help="In place of names.")] = False,
 ) -> None:
     """Give a run's decision table for a paper or a spreadsheet."""
     from mse.api.table import FORMATS, table_file
@@ -54,7 +55,13 @@ def table(
     if file_format == "xlsx" and out is None:
         raise InputError("a workbook cannot be printed; give --out FILE.xlsx")
     content = table_file(
-        folder, file_format, metrics=metrics, years=_read_years(years), by_year=by_year, unit=unit
+        folder,
+        file_format,
+        metrics=metrics,
+        years=_read_years(years),
+        by_year=by_year,
+        unit=unit,
+        labels=labels,
     )
     if out is None:
         print(content.decode(), end="")

@@ -157,7 +157,22 @@ def _read_reference(given: object) -> object:
 
 
 class Display(Settings):
-    """The keys that any metric's table may have, beside the metric's own parameters."""
+    """The keys that any metric's table may have, beside the metric's own parameters.
+
+    Attributes:
+        heading: Its heading in tables, in place of the metric's own.
+        show: Whether it is in the printed table. It is in metrics.csv either way.
+        by_year: Whether the report also draws it year by year.
+        years: The [first, last] years that it covers, in place of those after the burn-in.
+        first_years: It covers only this many of the first projected years.
+        last_years: It covers only this many of the last projected years.
+        reference: Whether its reference points are "fixed" at their first values, or "updating"
+            each year; or a table of their values.
+        reference_by_draw: Whether a replicate's own stored value comes before `reference`.
+        better: Whether "higher" or "lower" values are better, in place of the metric's own sense.
+        at_most: The largest value that meets the study's requirement.
+        at_least: The smallest value that meets the study's requirement.
+    """
 
     heading: str | None = None
     show: bool = True
@@ -166,7 +181,7 @@ class Display(Settings):
     first_years: Annotated[int, Field(ge=1)] | None = None
     last_years: Annotated[int, Field(ge=1)] | None = None
     reference: Annotated[Any, AfterValidator(_read_reference)] = None
-    reference_by_draw: bool = False  # a replicate's own stored value comes before `reference`
+    reference_by_draw: bool = False
     better: Better | None = None
     at_most: Annotated[float, BeforeValidator(to_tonnes)] | None = None
     at_least: Annotated[float, BeforeValidator(to_tonnes)] | None = None

@@ -83,8 +83,8 @@ class StockRecruit(Settings):
         steepness: The share of unfished recruitment at a fifth of unfished spawning biomass, for a
             Beverton-Holt or Ricker curve.
         currency: What counts as spawning biomass for the curve. If left out, it is the stock's own.
-        lag: The years from spawning to recruiting. If left out, it is 1 for a stock by size, and
-            follows from the first age for a stock by age.
+        lag: The years from spawning to the year at whose end the recruits join. If left out, it is
+            1 for a stock by size, and follows from the first age for a stock by age.
         break_point: The spawning biomass below which a hockey stick falls in a line to 0, in tonnes
             or with a unit.
         unfished_recruitment: The mean recruitment of the unfished stock, in millions. If left out,

@@ -64,7 +64,8 @@ def _on_estimators(study: Study, work: pd.DataFrame) -> Iterator[str]:
     if seeing:
         used = ", ".join(sorted({strategies[name].estimator.plugin_name() for name in seeing}))
         yield (
-            f"{_some(seeing, len(strategies))} saw the truth ({used}), so no assessment was fitted."
+            f"{_some(seeing, len(strategies))} had an estimator that saw the truth ({used}). It "
+            "may add error of its own, but no assessment was fitted."
         )
     reading_data = {name for (_, name), trial in study.trials.items() if trial.series}
     fitted = work[work["strategy"].isin(reading_data.difference(seeing))]

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mse.study.descriptions import Descriptions
@@ -25,3 +26,8 @@ def labels_of(results: xr.Dataset, dimension: str) -> dict[str, str]:
     return {
         name: label if counts[label] == 1 else f"{label} ({name})" for name, label in labels.items()
     }
+
+
+def with_labels(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
+    """Return a table with the labels of its strategies and scenarios in place of their names."""
+    return table.replace({key: labels_of(results, key) for key in ("strategy", "scenario")})

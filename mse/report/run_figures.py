@@ -34,7 +34,7 @@ _MARKERS = "os^Dv*"
 def _axis(text: str, unit: str, mass: str) -> tuple[str, float]:
     """An axis's label with the unit that it shows, and the factor that converts to that unit."""
     shown, factor = shown_unit(unit, mass_unit(mass))
-    return textwrap.fill(f"{text} ({shown})" if shown else text, 60), factor
+    return textwrap.fill(f"{text} ({shown})" if shown else text, 42), factor
 
 
 def _panels(names: Collection[str], x: str, y: str) -> tuple[Figure, list[Any]]:

@@ -13,6 +13,8 @@ from mse.interfaces import conventional_names
 from mse.interfaces.variables import Role, names_by_role
 from mse.performance.labelled_inputs import past_of
 
+NO_NEWS = ", in the stock's own currency"  # to a reader, who sees only the one
+
 BAND = (0.05, 0.5, 0.95)  # quantiles
 FOLLOWED = 3  # replicates that are shown one by one
 MOST_IN_BANDS = 1000  # replicates
@@ -89,6 +91,7 @@ def about(results: xr.Dataset, name: str) -> dict[str, str]:
             long_name = f"Fishing over {label or 'its reference rate'}"
         return {"long_name": long_name, "units": "ratio"}
     attributes = {key: str(value) for key, value in results[name].attrs.items() if key != "role"}
+    attributes["long_name"] = attributes.get("long_name", name).removesuffix(NO_NEWS)
     if results[name].dtype == bool:
         attributes["units"] = "1 = yes"
     elif attributes.get("units") == "1":

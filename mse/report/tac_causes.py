@@ -18,13 +18,15 @@ class CauseCounts:
 
     A cause is one of `TAC_LIMITS`, of which "none" stands for the rule's own rate; the rate of a
     rebuilding plan; a closure, whatever brought it about; or a `reason` that a rule gave for its
-    own rate, as "reason: ...". Failed replicates are left out, as in the metrics.
+    own rate, as "reason: ...", or for its own closure, as "closed: ...". Failed replicates are left
+    out, as in the metrics.
     """
 
     def __init__(self, results: xr.Dataset) -> None:
         self._results = results
         self._reasons = _reasons_in(results)
-        causes = [*TAC_LIMITS, PLAN, CLOSED, *(f"reason: {words}" for words in self._reasons)]
+        causes = [*TAC_LIMITS, PLAN, CLOSED]
+        causes += [f"{kind}: {words}" for kind in ("reason", CLOSED) for words in self._reasons]
         by_trial = [self._by_year(where, len(causes)) for where, _ in series.trials(results)]
         is_used = np.nansum(by_trial, axis=(0, 1)) > 0
         self.names = [cause for cause, used in zip(causes, is_used, strict=True) if used]
@@ -45,7 +47,11 @@ class CauseCounts:
             causes = np.where(is_rate & (reason > 0), len(TAC_LIMITS) + 1 + reason, causes)
         if "rebuilding" in self._results and self._results["rebuilding"].dtype == bool:
             causes[is_rate & read("rebuilding")] = len(TAC_LIMITS)
-        causes[read("tac") == 0] = len(TAC_LIMITS) + 1
+        is_closed = read("tac") == 0
+        causes[is_closed] = len(TAC_LIMITS) + 1
+        if self._reasons:
+            by_the_rule = is_closed & (read("rule_tac") == 0) & (reason > 0)
+            causes[by_the_rule] += len(self._reasons) + reason[by_the_rule]
         causes = causes[~read("failed").any(axis=1)]
         counts = [np.bincount(year, minlength=cause_count) for year in causes.T]
         return np.asarray(np.array(counts) / (len(causes) or np.nan))

@@ -117,8 +117,8 @@ def _unknown_to_the_estimator(trial: Trial) -> Iterator[str]:
         yield from trial.model.cautions_for(trial.strategy.estimator, first_data, read_by_rules)
 
 
-def warn_of_measure(name: str, measure: Measure, years: range) -> None:
-    """Warn if a metric covers more than the run's `years`, or has a percentage for a limit."""
+def warn_of_measure(name: str, measure: Measure, years: range, burn_in: int) -> None:
+    """Warn if a metric reaches past the run or into its burn-in, or has a percent for a limit."""
     display, run = measure.display, f"{years[0]}-{years[-1]}"
     if display.years:
         first, last = display.years
@@ -127,6 +127,11 @@ def warn_of_measure(name: str, measure: Measure, years: range) -> None:
     for key, count in (("first_years", display.first_years), ("last_years", display.last_years)):
         if count and count > len(years):
             warn(f"metrics.{name}.{key}: {count} years are more than the run has, which is {run}")
+    if display.last_years and len(years) - burn_in < display.last_years <= len(years):
+        warn(
+            f"metrics.{name}.last_years: the last {display.last_years} years reach into the "
+            f"burn-in; to leave that out, set last_years = {len(years) - burn_in}"
+        )
     for key, limit in (("at_most", display.at_most), ("at_least", display.at_least)):
         if measure.metric.unit == "fraction" and limit and limit > _LARGEST_LIKELY_SHARE:
             warn(f"metrics.{name}.{key}: {limit:g} is {limit:,.0%}; write 15% as 0.15")

@@ -42,6 +42,7 @@ _NOT_INHERITED = ("name", "title", "question", "note")
 _ENDLESS_KEY = re.compile(r"^[ \t\[]*(?:[\w\"' -]+\.){200}", re.MULTILINE)
 _KEYS_THAT_KEEP_WORDS = ("label", "description", "weight", "role")
 _TOO_DEEP = f"tables are nested deeper than the limit, {MAX_NESTING}"
+_WINDOWS = {"years", "first_years", "last_years"}  # of a metric, which can have only one
 
 
 class PathAsWritten(str):
@@ -103,10 +104,21 @@ class Document:
         if isinstance(metrics, list) and all(isinstance(name, str) for name in metrics):
             earlier_metrics = self.values.pop("metrics", {})
             change["metrics"] = _chosen_metrics(metrics, earlier_metrics)
+        self._drop_replaced_windows(change.get("metrics"))
         for kind in ("strategies", "scenarios"):
             self._drop_outdated_words(kind, change.get(kind), origin)
         for key, value in change.items():
             self.values[key] = merge(self.values.get(key), value)
+
+    def _drop_replaced_windows(self, changes: object) -> None:
+        """Take its earlier window of years from each metric to which `changes` give a new one."""
+        metrics = self.values.get("metrics")
+        if not (isinstance(metrics, dict) and isinstance(changes, dict)):
+            return
+        for name, change in changes.items():
+            earlier = metrics.get(name)
+            if isinstance(earlier, dict) and isinstance(change, dict) and _WINDOWS & change.keys():
+                metrics[name] = {key: one for key, one in earlier.items() if key not in _WINDOWS}
 
     def _drop_outdated_words(self, kind: str, changes: object, origin: str) -> None:
         """Take the label and description from each strategy or scenario that `changes` alter.

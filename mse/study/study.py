@@ -251,7 +251,7 @@ def _completed_measures(
             measure = in_currency_of_target(
                 name, measure, variables, fixed_points.at_start, draft.registry
             )
-            warn_of_measure(name, measure, years)
+            warn_of_measure(name, measure, years, draft.table.burn_in)
             measure = measure.in_calendar_years(years)
             measure = fixed_points.written_into(measure, variables)
         completed[name] = measure.labelled(labels)

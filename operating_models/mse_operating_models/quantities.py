@@ -164,5 +164,8 @@ def c_msy(view: StockView) -> Array:
 
 @_quantity(unit="1/year", describes="last_year", view=StockView)
 def fbar(view: StockView) -> Array:
-    """The mean fishing mortality, by all fleets, over the ages in reference.fbar."""
+    """Mean fishing mortality, Fbar.
+
+    It is that of all fleets, over the ages in `reference.fbar`.
+    """
     return mean_fishing_mortality(view.population, view.last_rates, view.last_fleet_rates)

@@ -141,8 +141,7 @@ def test_metrics_and_display_rerun_nothing(command, simulated):
 def test_work_that_a_smaller_study_leaves_out_is_kept(command, simulated):
     command()
     assert (
-        "21 finished replicates are outside"
-        in command("--replicates", 3, "--strategies", "mine").err
+        "leave out 21 finished replicates" in command("--replicates", 3, "--strategies", "mine").err
     )
     assert dict(mse.open_run("run").tac.sizes) == {
         "scenario": 1,

@@ -461,3 +461,17 @@ def test_shards_that_differ_in_a_quantity_never_mix_their_units():
         settings={"quantities.legal_biomass.legal": False},
     )
     np.testing.assert_array_equal(results.tac, expected.tac)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", ["--replicates=6", "--set=strategies.flat.rule.rate=0.1"])
+def test_results_that_a_later_run_has_yet_to_replace_come_with_a_warning(cli, change):
+    command = ("run", "starter", "--replicates=3", "--years=8", "--jobs=1")
+    cli(*command, "--out=run", "--strategies=flat,ramp")
+    assert "earlier run" not in cli("table", "run").err
+    later = (*command, "--out=run", "--strategies=flat,ramp", change)
+    # One of the many shards has none of the work, so it only starts the later run.
+    cli(*later, "--shard=9/9")
+    assert "the results of an earlier run, with 3 replicates" in cli("table", "run").err
+    cli(*later)
+    assert "earlier run" not in cli("table", "run").err

@@ -257,6 +257,7 @@ strategies.other = {{ like = "own", estimator.files = ["other/fit.py", "../fit.p
 """
 
 
+@pytest.mark.slow
 def test_its_files_are_watched_and_travel_with_the_run(cli, write):
     write("project/base/study.toml", STUDY_FILE)
     write("project/mine.toml", 'extends = "base/study.toml"')

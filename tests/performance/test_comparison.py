@@ -181,3 +181,11 @@ def test_closures_and_the_assessments_errors():
 def test_bad_comparisons_are_refused(settings, message):
     with pytest.raises(mse.InputError, match=message):
         load_study("starter", settings=settings)
+
+
+def test_a_new_window_replaces_an_inherited_one_and_one_in_the_burn_in_warns(write):
+    write("base.toml", 'extends = "starter"\nyears = 12\nmetrics.mean_tac.last_years = 12')
+    write("later.toml", 'extends = "base.toml"\nmetrics.mean_tac.years = [2030, 2031]')
+    with pytest.warns(mse.StudyWarning, match="reach into the burn-in; .* set last_years = 7"):
+        load_study("base.toml")
+    assert load_study("later.toml").measures["mean_tac"].display.years == (2030, 2031)

@@ -135,3 +135,11 @@ def test_figures_draw_the_stored_numbers(results):
     )
     for name, figure in drawn.items():
         figure.savefig(f"{name}.png", dpi=40)  # a name with $ in it must not be read as mathematics
+
+
+def test_a_table_can_have_the_labels(cli):
+    settings = {"strategies.flat.label": "=Flat rate"}
+    run("starter", settings=settings, strategies="flat", replicates=2, years=8, out="labelled")
+    assert "| =Flat rate |" in cli("table", "labelled", "--format=md", "--labels").out
+    assert "base,'=Flat rate," in cli("table", "labelled", "--labels").out
+    assert "base,flat," in cli("table", "labelled").out

@@ -156,3 +156,20 @@ def test_failed_futures_and_years_with_no_metrics_do_not_break_the_page(browser)
             assert "Not drawn, for lack of a value" in page.inner_text("#trade-off")
             assert "undefined" not in page.inner_text("body")
             assert "NaN" not in page.inner_text("body")
+
+
+def test_a_rules_own_closures_are_counted_by_its_reasons(browser):
+    @mse.rule
+    def by_turns(year):
+        return mse.Advice(tac=[0, 0, 50, 500][year % 4], reason="abcd"[year % 4])
+
+    study = {"extends": "starter", "only": ["mine"], "burn_in": 0, "years": 8}
+    study["strategies"] = {"mine": {"rule": by_turns, "floor": 100}}
+    run(study, replicates=2, out="run")
+    with opened(browser, "run") as page:
+        found = page.eval_on_selector_all(
+            "td[data-cause]", "cells => cells.map(({ dataset }) => [dataset.cause, +dataset.value])"
+        )
+        assert "A closure: “a”" in page.inner_text("body")
+    # The floor, and not the rule, closes the fishery in the years of "c".
+    assert dict(found) == {"closed": 25, "reason: d": 25, "closed: a": 25, "closed: b": 25}

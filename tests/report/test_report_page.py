@@ -208,6 +208,7 @@ def assert_page_agrees(page, chosen):
         check(page, chosen)
 
 
+@pytest.mark.slow
 def test_the_page_as_it_opens_agrees_with_the_results(page, results):
     assert_page_agrees(page, Chosen(results))
 

@@ -126,6 +126,7 @@ def test_advice_keeps_text_as_text_and_applies_the_limits(cli, write):
         assert mse.advise("study.toml", "status.csv").tac[0] == 10
 
 
+@pytest.mark.slow
 def test_a_fuzzed_table_ends_in_numbers_or_a_clear_error():
     book = openpyxl.Workbook()
     for row in (["mmb", "elm"], [1, 2]):

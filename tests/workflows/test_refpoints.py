@@ -176,6 +176,7 @@ def test_effective_biomass_is_set_by_the_sex_that_is_short():
     ("study", "currency"),
     [("tanner", CURRENCIES["effective"]), ("snow", "female"), ("snow", FUNCTIONAL)],
 )
+@pytest.mark.slow
 def test_a_rules_own_target_acts_as_the_stocks_would(study, currency):
     target = {"spr": 0.9, "currency": currency}
     options = {"estimator": "perfect", "replicates": 2, "years": 12, "strategies": "own"}
@@ -245,6 +246,7 @@ def test_a_currency_and_a_curve_survive_being_written():
     assert StockRecruit.configure(written) == model.recruitment.curve
 
 
+@pytest.mark.slow
 def test_the_command_writes_its_files_and_draws_what_it_found(cli):
     output = cli("refpoints", "snow-targets", "--out", "points")
     assert output.status == 0

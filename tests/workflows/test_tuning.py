@@ -113,6 +113,7 @@ def test_a_search_finds_the_optimum_of_a_fine_sweep():
     assert run(pasted).tac.mean() == pytest.approx(winner.tac_mean, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_the_strategy_as_it_is_competes():
     limits = {"tac_mean": {"at_most": "T5C"}}
     goal = {
@@ -161,6 +162,7 @@ def test_the_present_gear_is_found_in_the_stock(gear, key, expected):
     np.testing.assert_equal(present_gear(model, key.split(".")), expected)
 
 
+@pytest.mark.slow
 def test_the_present_value_is_not_rounded():
     limits = {"highest_risk": {"at_most": "T5C"}}
     settings = {"strategies.T5C.rule.beta": 1.5512345678}
@@ -176,12 +178,14 @@ def test_the_present_value_is_not_rounded():
         ({"ceiling": [1000, 5000]}, "it has no single number for ceiling", "ceiling"),
     ],
 )
+@pytest.mark.slow
 def test_a_better_start_outside_the_ranges_is_said(parameters, reason, end):
     said = " ".join(cautions(tune(question(parameters=parameters, limits={}, evaluations=16))))
     assert f"does BETTER than this result. It was not a candidate: {reason}." in said
     assert f"{end} is at an end of its range" in said
 
 
+@pytest.mark.slow
 def test_a_setting_of_the_estimator_option_can_be_tuned():
     goal = {
         "strategy": "flat",
@@ -265,6 +269,7 @@ def test_a_limit_must_hold_in_every_scenario():
     assert (panel.get_xlabel(), *drawn.get_xdata()) == (heading[3], 100 * risks["harsh"])
 
 
+@pytest.mark.slow
 def test_nothing_feasible_is_said_plainly(cli, write):
     write(
         "study.toml",

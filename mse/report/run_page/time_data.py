@@ -11,7 +11,6 @@ from mse.report.run_page.run import Json, Run, packed, plain
 
 _MOST_NUMBERS = 330_000  # which, with the other parts, keeps the page under 5 MB
 _FEWEST_PAST_YEARS = 5
-_NO_NEWS = ", in the stock's own currency"  # a page has only the one
 
 
 def time_data(run: Run) -> Json:
@@ -64,7 +63,7 @@ def _variable(run: Run, name: str, lines: list[ReferenceLine]) -> Json:
     about = series.about(results, name)
     return {
         "name": name,
-        "words": about["long_name"].removesuffix(_NO_NEWS),
+        "words": about["long_name"],
         "unit": about["units"],
         "rows": packed(rows),
         "history": [[past.index.tolist(), plain(past)] for past in histories],
@@ -92,5 +91,5 @@ def _curves(table: pd.DataFrame, x: str) -> Json:
         if "catch" in rows:
             curve["catch"] = packed(rows["catch"])
         curves.append(curve)
-    biomass = table.attrs.get("biomass", "").removesuffix(_NO_NEWS)
+    biomass = table.attrs.get("biomass", "").removesuffix(series.NO_NEWS)
     return {"curves": curves, "biomass": biomass}

@@ -184,7 +184,7 @@ def _warnings(stick: HockeyStick, fitted_years: range, options: Options) -> list
 def _assumptions(history: History, fitted_years: range) -> list[str]:
     years, ages = history.inputs.years, history.fit.ages
     assumptions = [
-        "The assessment in the loop is ours, not SAM or the working group's. It is fitted to the "
+        "Any assessment in the loop is ours, not SAM or the working group's. It is fitted to the "
         "real catches and surveys at age. It takes the fit's pattern of F and its past process "
         "error as known, so its errors are smaller than a real assessment's.",
         f"From {years.stop} on, weights, maturity, natural mortality, the share landed and the "

@@ -115,7 +115,7 @@ def _warnings(run: Run) -> Iterator[str]:
 def _assumptions(run: Run) -> Iterator[str]:
     points, recruitment = run.reference_points, run.recruitment
     yield (
-        "The assessment in the loop is ours, not SS3. It is fitted to the run's catches, indices "
+        "Any assessment in the loop is ours, not SS3. It is fitted to the run's catches, indices "
         "and compositions. It takes SS3's selectivity, growth and steepness as known, so its "
         "errors are smaller than a real assessment's."
     )

@@ -99,15 +99,22 @@ function formatter(values, unit) {
     if (unit === "year") return d3.format(`${sign}.${value % 1 ? 1 : 0}f`)(value);
     // A risk that is small is not the same as none.
     if (shown === "%" && !sign && value > 0 && value < 0.0005) return "<0.1";
-    return d3.format(`${sign},.${decimals}f`)(value * factor);
+    return d3.format(`${sign},.${decimals}f`)(halfToEven(value * factor, decimals));
   };
+}
+
+// Python rounds an exact half to the even digit. The page must agree with the printed table.
+function halfToEven(value, decimals) {
+  const isExactHalf = Math.abs((value * 2 ** (decimals + 1)) % 2) === 1;
+  return isExactHalf ? (2 * Math.round((value * 10 ** decimals) / 2)) / 10 ** decimals : value;
 }
 
 // A share for a sentence: "46%", "3.2%" or "0%".
 function percent(share) {
   if (share > 0 && share < 0.0005) return "<0.1%";
   const isRounded = Math.abs(share) >= 0.0995 && (share < 0.995 || share >= 1);
-  return d3.format(isRounded ? ".0%" : ".1~%")(share);
+  const decimals = isRounded ? 0 : 1;
+  return `${d3.format(`.${decimals}~f`)(halfToEven(100 * share, decimals))}%`;
 }
 
 // A number with its unit, for a sentence.

@@ -25,10 +25,15 @@ function startInWords() {
     const level = one.rows ? rowOf(one.rows, view.shown[0])[0] : one.level;
     return `${one.label.charAt(0).toLowerCase()}${one.label.slice(1)}: ${amount(level, stock.unit)}`;
   });
-  const start = inUnitShown(d3.median(starts));
-  return start === "n/a"
-    ? ""
-    : ` In ${data.years[0]} the spawning stock is about ${start} (${levels.join("; ")}).`;
+  // Spawning may come after the year's fishery, and then the options differ from the first year.
+  const [least, most] = d3.extent(starts);
+  const start =
+    most > (1 + data.margins.amounts) * least
+      ? `${inUnitShown(least)} to ${inUnitShown(most)}, depending on that year's catch`
+      : `about ${inUnitShown(d3.median(starts))}`;
+  return Number.isFinite(least)
+    ? ` In ${data.years[0]} the spawning stock is ${start} (${levels.join("; ")}).`
+    : "";
 }
 
 function requirementsInBrief() {

@@ -16,7 +16,11 @@ const CAUSES = {
 };
 const isALimit = (cause) =>
   ["rule_cap", "max_increase", "max_decrease", "abc", "ceiling"].includes(cause);
-const causeInWords = (cause) => CAUSES[cause] ?? `the rule: “${cause.replace("reason: ", "")}”`;
+const isAClosure = (cause) => cause.startsWith("closed");
+// The other causes are a rule's own words, after "reason: " or "closed: ".
+const causeInWords = (cause) =>
+  CAUSES[cause] ??
+  `${isAClosure(cause) ? "a closure" : "the rule"}: “${cause.replace(/^\w+: /, "")}”`;
 
 function shareSetBy(cause, strategy) {
   return view.span.causes[view.scenario][strategy][data.causes.indexOf(cause)] ?? NaN;

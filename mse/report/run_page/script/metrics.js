@@ -143,7 +143,7 @@ function sentence(clauses) {
 
 // Whether an option has a fishery of its own, beyond any TAC that was decided before it began.
 function fishes(strategy) {
-  const isItsOwn = (cause) => !["closed", "fixed", "held"].includes(cause);
+  const isItsOwn = (cause) => !isAClosure(cause) && !["fixed", "held"].includes(cause);
   return data.causes.filter(isItsOwn).some((cause) => shareSetBy(cause, strategy) > 0);
 }
 

@@ -16,8 +16,10 @@ function earlyCutInWords(strategy) {
   const lowest = d3.min(bandOf(tac, strategy).middle.slice(0, EARLY_YEARS));
   const [last] = scaled([data.lastTacs[singleWorld()]], "t");
   if (!last || !(lowest < (1 - LARGE_CUT) * last)) return null;
-  const change = lowest ? `the TAC drops ${percent(1 - lowest / last)}` : "the fishery closes";
-  return ` Within the first three years, ${change} in a typical future.`;
+  const change = lowest
+    ? `the TAC is at one time ${percent(1 - lowest / last)} below the last before the tests (${amount(data.lastTacs[singleWorld()], "t")})`
+    : "the fishery is closed for a year or more";
+  return ` In the first three years of a typical future, ${change}.`;
 }
 
 // What a group does and lands, and every large risk that it has. The main risk is always given.
@@ -67,10 +69,12 @@ function picks() {
     const end = pool.findIndex((group) => group.members.includes(safest));
     const between = pool.slice(0, end).filter((group) => group.letter && isNew(group));
     add("In between", [d3.greatest(between, (group) => group.members.length)], CATCH);
-    add("Safest that fishes", [pool[end]], MAIN_RISK);
+    const doAllFish = fishing.length === view.groups.length;
+    add(doAllFish ? "Safest" : "Safest that fishes", [pool[end]], MAIN_RISK);
   }
   const isClosed = (group) =>
-    shareSetBy("closed", group.members[0]) > 0 && !fishing.includes(group);
+    data.causes.some((cause) => isAClosure(cause) && shareSetBy(cause, group.members[0]) > 0) &&
+    !fishing.includes(group);
   add("With no fishery", view.groups.filter(isClosed).slice(0, MOST_LEADERS));
   return found;
 }
