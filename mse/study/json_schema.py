@@ -40,6 +40,10 @@ class _ForStudyFiles(GenerateJsonSchema):
     def handle_invalid_for_json_schema(self, schema: Any, error_info: str) -> JsonSchemaValue:
         return dict(_ANYTHING)
 
+    def dataclass_schema(self, schema: Any) -> JsonSchemaValue:
+        """A dataclass holds what a validator has read. Its fields are not keys of a study."""
+        return dict(_ANYTHING)
+
     def float_schema(self, schema: Any) -> JsonSchemaValue:
         """A number may be text (a mass such as "2 kt", or a formula), or a list by age."""
         return super().float_schema(schema) | {"type": ["number", "string", "array"]}

@@ -4,6 +4,7 @@ import importlib
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -467,11 +468,12 @@ def test_shards_that_differ_in_a_quantity_never_mix_their_units():
 @pytest.mark.parametrize("change", ["--replicates=6", "--set=strategies.flat.rule.rate=0.1"])
 def test_results_that_a_later_run_has_yet_to_replace_come_with_a_warning(cli, change):
     command = ("run", "starter", "--replicates=3", "--years=8", "--jobs=1")
-    cli(*command, "--out=run", "--strategies=flat,ramp")
-    assert "earlier run" not in cli("table", "run").err
-    later = (*command, "--out=run", "--strategies=flat,ramp", change)
+    command += ("--out=run", "--strategies=flat,ramp")
+    cli(*command)
     # One of the many shards has none of the work, so it only starts the later run.
-    cli(*later, "--shard=9/9")
-    assert "the results of an earlier run, with 3 replicates" in cli("table", "run").err
-    cli(*later)
-    assert "earlier run" not in cli("table", "run").err
+    cli(*command, change, "--shard=9/9")
+    with pytest.warns(mse.StudyWarning, match="the results of an earlier run, with 3 replicates"):
+        cli("table", "run")
+    cli(*command, change)
+    with warnings.catch_warnings(action="error", category=mse.StudyWarning):
+        assert mse.open_run("run").sizes["strategy"] == 2

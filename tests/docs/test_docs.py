@@ -1,5 +1,6 @@
 """The tutorials run as they are written, and the manual names every key."""
 
+import importlib
 import re
 import runpy
 
@@ -30,7 +31,8 @@ def test_links_lead_somewhere():
 
 
 def test_the_page_of_study_keys_has_every_table():
-    mse.schema()  # which loads them all
+    mse.schema()  # this and the next import every table
+    importlib.import_module("mse.workflows.refpoints.cohort_msy")
     page = (DOCS / "reference/study-keys.md").read_text(encoding="utf-8")
     # A plugin's own settings, and the tables within them, are explained by `mse list NAME`.
     of_plugins = ("mse_hcrs", "mse_estimators", "mse.interfaces", "mse_operating_models.selection")

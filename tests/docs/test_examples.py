@@ -105,7 +105,7 @@ def case(page):
 WITH_CODE = [page for page in PAGES if page.exists() and any(one.is_run for one in blocks(page))]
 
 
-@pytest.mark.parametrize(("page", "name"), map(case, WITH_CODE))
+@pytest.mark.parametrize(("page", "name"), [case(page) for page in WITH_CODE])
 def test_the_page_runs(page, name, cli, python, write):
     printed = Reader(cli, python, write).follow(page)
     if name in CLAIMS:

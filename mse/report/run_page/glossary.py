@@ -43,6 +43,9 @@ _TERMS = {
 def terms(run: Run) -> dict[str, str]:
     """Return the definition of each term, with the labels of the run's own reference points."""
     defined = dict(_TERMS)
+    for term in ("MMB", "MFB"):  # a page on a fish has no use for these
+        if term.lower() not in run.results:
+            del defined[term]
     for measure in run.measures.values():
         call = measure.metric.call
         if measure.metric.is_built_in and call.name == "years_at_risk":
