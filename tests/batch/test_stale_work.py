@@ -465,7 +465,7 @@ def test_shards_that_differ_in_a_quantity_never_mix_their_units():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("change", ["--replicates=6", "--set=strategies.flat.rule.rate=0.1"])
+@pytest.mark.parametrize("change", ["--replicates=6", "--strategies=flat,steady_ramp"])
 def test_results_that_a_later_run_has_yet_to_replace_come_with_a_warning(cli, change):
     command = ("run", "starter", "--replicates=3", "--years=8", "--jobs=1")
     command += ("--out=run", "--strategies=flat,ramp")

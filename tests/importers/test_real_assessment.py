@@ -222,7 +222,8 @@ def test_from_input_files_to_a_closed_loop():
     with pytest.warns(mse.StudyWarning, match="the median MMB of the draws in draws.csv differs"):
         fitted = figures(mse.import_gmacs("run", unit="t", out="drawn", **options))
     assert truth.objective - 50 < fitted.objective < truth.objective
-    first_stocks = run("drawn", replicates=6, years=2, strategies="federal").mmb.isel(year=0)
+    with pytest.warns(mse.StudyWarning, match="^Caveats:"):
+        first_stocks = run("drawn", replicates=6, years=2, strategies="federal").mmb.isel(year=0)
     assert len(np.unique(first_stocks)) == 6
     assert 0.01 < first_stocks.std() / first_stocks.mean() < 0.3
 
