@@ -28,7 +28,12 @@ def option_data(run: Run) -> Json:
     """Return each strategy and scenario. Sentences that all strategies share are given once."""
     described = run.descriptions["strategies"] if run.descriptions else {}
     management = [described[name]["management"] for name in run.names("strategy") if described]
-    shared = [one for one in next(iter(management), []) if all(one in own for own in management)]
+    first_sentences = management[0] if management else []
+    shared = [
+        sentence
+        for sentence in first_sentences
+        if all(sentence in sentences for sentences in management)
+    ]
     strategies = []
     for name, label in labels_of(run.results, "strategy").items():
         strategy: Json = {"name": name, "label": label, "description": ""}

@@ -65,15 +65,16 @@ def _deadline(run: Run, source: Measure, longest_times: list[str]) -> _Deadline:
     scenarios, years = run.names("scenario"), run.names("year")
     year_before = years[0] - 1  # the first projected year is year 1 of the plan
     kind, display = source.metric.plugin_name(), source.display
-    own = None
+    required_year = None
     if kind == "year_rebuilt":
-        own = display.at_most
+        required_year = display.at_most
     elif kind == "years_to_rebuild" and display.at_most is not None:
-        own = year_before + display.at_most
+        required_year = year_before + display.at_most
     elif kind == "p_rebuilt" and display.at_least is not None:
-        own = display.years[1] if display.years else years[-1]
-    if own is not None:
-        return _Deadline(dict.fromkeys(scenarios, float(np.floor(own))), "as the study requires")
+        required_year = display.years[1] if display.years else years[-1]
+    if required_year is not None:
+        by_scenario = dict.fromkeys(scenarios, float(np.floor(required_year)))
+        return _Deadline(by_scenario, "as the study requires")
     if not longest_times:
         return _Deadline(dict.fromkeys(scenarios, np.nan), "")
     by_scenario = {}
