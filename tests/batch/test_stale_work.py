@@ -386,6 +386,34 @@ def test_workers_that_outlive_a_run_see_an_edited_module(on_path):
         assert np.unique(results.tac).tolist() == [expected]
 
 
+READS_ITS_SURROUNDINGS = """
+import os, sys
+@mse.rule
+def mine(biomass):
+    with open("tac.txt") as file:
+        return int(file.read()) + int(os.environ.get("MORE_TAC", 0)) + 100 * ("lib" in sys.path)
+"""
+
+
+@pytest.mark.slow
+def test_workers_that_outlive_a_run_follow_the_folder_path_and_environment(write, monkeypatch):
+    rules = write("rules.py", HEADER + READS_ITS_SURROUNDINGS).resolve()
+    write("tac.txt", "1")
+    write("other/tac.txt", "2")
+
+    def tacs():
+        return np.unique(run(study(plugins=[str(rules)], replicates=800), jobs=2).tac).tolist()
+
+    assert tacs() == [1]
+    monkeypatch.chdir("other")
+    assert tacs() == [2]
+    monkeypatch.setenv("MORE_TAC", "10")
+    assert tacs() == [12]
+    monkeypatch.delenv("MORE_TAC")
+    monkeypatch.syspath_prepend("lib")
+    assert tacs() == [102]
+
+
 @pytest.mark.slow
 def test_helpers_travel_to_workers_and_into_the_run_folder(cli, write):
     for name, rate in (("low", 0.1), ("high", 0.2)):
