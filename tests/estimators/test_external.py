@@ -233,6 +233,26 @@ def test_a_run_that_is_ended_leaves_no_program_or_folder(ending, jobs, tmp_path,
     assert soon(lambda: not list(temporary.glob("mse-external-*")))
 
 
+KILLED_AS_A_FOLDER_IS_MADE = """
+import os, signal
+from mse_estimators.external.program import Scratch
+mkdir = os.mkdir
+def mkdir_and_die(path, *more):
+    mkdir(path, *more)
+    print(path, flush=True)
+    os.kill(os.getpid(), signal.SIGKILL)
+os.mkdir = mkdir_and_die
+Scratch()
+"""
+
+
+@pytest.mark.slow
+def test_a_worker_killed_as_it_makes_its_first_folder_leaves_none(python, temporary):
+    folder = Path(python("-c", KILLED_AS_A_FOLDER_IS_MADE).out.strip())
+    assert folder.parent == temporary
+    assert soon(lambda: not folder.exists())
+
+
 def test_there_is_no_shell_and_a_file_may_be_the_program(write):
     text = "$(touch made); `x` > y *"
     checks = f"#!{sys.executable} -IS\nimport sys\nassert sys.argv[1:] == [{text!r}]\n"

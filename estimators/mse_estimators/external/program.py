@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import uuid
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,9 +27,10 @@ class Scratch:
     """A temporary folder, which is removed when nothing refers to this object any more."""
 
     def __init__(self) -> None:
-        folder = tempfile.mkdtemp(prefix="mse-external-")
-        self.path = Path(folder).absolute()
+        self.path = Path(tempfile.gettempdir(), f"mse-external-{uuid.uuid4().hex}").absolute()
+        # The janitor hears of it first, since this process may be killed at any moment.
         _tell_janitor(str(self.path), is_in_use=True)
+        self.path.mkdir(mode=0o700)
         weakref.finalize(self, _remove, str(self.path))
 
     def write(self, name: str, content: bytes) -> Path:
