@@ -4,6 +4,7 @@ A real assessment finds its rho by peeling years off its data. In the loop those
 been fitted, as the earlier assessments.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, fields
 from typing import NamedTuple
@@ -50,20 +51,31 @@ def mohns_rho(fit: Fit, earlier: Fit) -> float:
 
     rho = the mean over them of (a refit's last spawning biomass / this fit's in that year - 1).
     """
-    revisions = []
-    for then in _last_estimates(earlier):
-        now = _spawning_in(fit.trajectory, then.year)
-        if now > 0:
-            revisions.append(then.spawning / now - 1)
+    estimates = _last_estimates(earlier)
+    spawning_now = _spawning_in(fit.trajectory, [then.year for then in estimates])
+    revisions = [
+        then.spawning / now - 1
+        for then, now in zip(estimates, spawning_now, strict=True)
+        if now > 0
+    ]
     return sum(revisions) / len(revisions) if revisions else math.nan
 
 
-def _spawning_in(trajectory: Trajectory, year: int) -> float:
-    """Return one year's spawning biomass. `Trajectory.spawning` would run every year to give it."""
-    population, rates = trajectory.population, trajectory.rates_in(year)
-    row = year - population.stock.first_year
-    mortality = mortality_of(population, rates, trajectory.capture_rates[row])
-    # Both get an axis of replicates, of length 1.
-    numbers, recruitment = trajectory.numbers[row][None], trajectory.recruitment[row : row + 1]
-    path = run_year(population, rates, numbers, mortality, recruitment)
-    return float(population.spawning(rates)(path.moments[population.mating])[0])
+def _spawning_in(trajectory: Trajectory, years: list[int]) -> list[float]:
+    """Return some years' spawning biomass. `Trajectory.spawning` would run every year to give it.
+
+    Years that share their rates are run together, as replicates are, for little more than the cost
+    of one.
+    """
+    population = trajectory.population
+    rates_of = {year: trajectory.rates_in(year) for year in years}
+    spawning: list[float] = []
+    for _, group in itertools.groupby(years, key=lambda year: id(rates_of[year])):
+        alike_years = list(group)
+        rates = rates_of[alike_years[0]]
+        rows = [year - population.stock.first_year for year in alike_years]
+        mortality = mortality_of(population, rates, trajectory.capture_rates[rows])
+        numbers, recruitment = trajectory.numbers[rows], trajectory.recruitment[rows]
+        path = run_year(population, rates, numbers, mortality, recruitment)
+        spawning += population.spawning(rates)(path.moments[population.mating]).tolist()
+    return spawning
