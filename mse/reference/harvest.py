@@ -122,21 +122,22 @@ class Harvest:
         replicates for which the advice is not by fleet.
         """
         usual = self._usual_effort(advice)
-        by_fleet = advice.allocation or advice.effort_shares
-        if not by_fleet:
+        advised_shares = advice.allocation or advice.effort_shares
+        if not advised_shares:
             return usual
-        shares = self._by_fleet.shares_in(by_fleet)
-        own = self._effort_by_fleet(advice, shares, usual)
+        shares = self._by_fleet.shares_in(advised_shares)
+        shared = self._effort_by_fleet(advice, shares, usual)
 
-        is_shared, f = shares.any(axis=1), own.rates.sum(axis=1)
+        is_shared = shares.any(axis=1)  # by replicate: whether its advice is by fleet
+        f = shared.rates.sum(axis=1)
         directed = self.conditions.population.directed
         shares_of_f = self.conditions.directed_shares + np.zeros((len(f), len(directed)))
-        has_own = is_shared & (f > 0)
-        shares_of_f[np.ix_(has_own, directed)] = own.rates[has_own] / f[has_own, None]
+        is_fished = is_shared & (f > 0)
+        shares_of_f[np.ix_(is_fished, directed)] = shared.rates[is_fished] / f[is_fished, None]
         return Effort(
             f=np.where(is_shared, f, usual.f),
-            stopped_at_limit=np.where(is_shared, own.stopped_at_limit, usual.stopped_at_limit),
-            stopped_at_max_f=np.where(is_shared, own.stopped_at_max_f, usual.stopped_at_max_f),
+            stopped_at_limit=np.where(is_shared, shared.stopped_at_limit, usual.stopped_at_limit),
+            stopped_at_max_f=np.where(is_shared, shared.stopped_at_max_f, usual.stopped_at_max_f),
             shares=shares_of_f,
         )
 
