@@ -68,8 +68,10 @@ def _on_estimators(study: Study, work: pd.DataFrame) -> Iterator[str]:
             "may add error of its own, but no assessment was fitted."
         )
     reading_data = {name for (_, name), trial in study.trials.items() if trial.series}
-    fitted = work[work["strategy"].isin(reading_data.difference(seeing))]
-    if len(fitted) or work["failed_fits"].any():
+    # An estimator that reads no data, or sees the truth, may still report that a fit failed.
+    with_failures = set(work["strategy"][work["failed_fits"] > 0])
+    fitted = work[work["strategy"].isin(reading_data.difference(seeing) | with_failures)]
+    if len(fitted):
         kind = Caution if work["failed_fits"].any() else str
         yield kind(
             f"Of {fitted['assessments'].sum():,} assessments, {work['failed_fits'].sum():,} failed "

@@ -172,6 +172,27 @@ def test_yardsticks_agree_and_every_gap_has_a_reason(drawn):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("case", QUICK, ids=str)
+def test_a_labelled_table_over_a_replaced_window_agrees_with_the_results(case):
+    drawn = draw_study(*case)
+    drawn.set("strategies.crossed.label", "All at once")
+    drawn.set("metrics.mean_tac.last_years", 3)
+    study = with_noise(drawn) | {"unit": "t", "estimator": "flaky"}
+    options = {"settings": {"metrics.mean_tac.first_years": 5}, "plugins": [capped_share, Flaky]}
+    with pytest.warns(mse.StudyWarning) as warned:
+        results = run(study, out="run", **options)
+    table = mse.decision_table("run", metrics="mean_tac", labels=True)
+    shown = table[table["Strategy"] == "All at once"].iloc[:, 2]
+    first_years = results.tac.sel(strategy="crossed").isel(year=slice(5))
+    np.testing.assert_allclose(shown, first_years.mean(["replicate", "year"]))
+
+    assessments, failed = int(results.assessed.sum()), int((results.converged == 0).sum())
+    assert 0 < failed < assessments
+    cautions = " ".join(str(warning.message) for warning in warned)
+    assert f"Of {assessments} assessments, {failed} failed" in cautions
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["survey", "assessment"])
 @pytest.mark.parametrize("case", [("starter", 1), ("starter", 2), ("finfish", 0)], ids=str)
 def test_the_same_holds_for_estimators_that_read_data(case, estimator):
