@@ -1,5 +1,6 @@
 """The `mse` command. Each command imports what it needs when it runs, so that help is quick."""
 
+import gc
 import os
 import sys
 import warnings
@@ -86,6 +87,8 @@ def main() -> None:
     _set_output_encoding()
     # Each process gets one thread, so there is no need for BLAS to start more.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # By default, Python would keep searching the libraries' long-lived objects for garbage.
+    gc.set_threshold(50_000)
     try:
         app(prog_name="mse")
     except (InputError, RunError) as error:

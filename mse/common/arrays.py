@@ -28,9 +28,9 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
         infinity.
     """
     top, bottom = np.asarray(numerator, float), np.asarray(denominator, float)
-    empty = bottom == 0
+    quotient = np.zeros(np.broadcast(top, bottom).shape)
     with np.errstate(over="ignore"):
-        quotient = np.where(empty, 0.0, top / np.where(empty, 1.0, bottom))
+        np.divide(top, bottom, out=quotient, where=bottom != 0)
     # A denominator that is all but 0 gives the largest float, and not infinity.
     return np.asarray(np.minimum(np.maximum(quotient, -_LARGEST), _LARGEST))
 
