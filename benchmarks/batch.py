@@ -51,11 +51,13 @@ def robustness() -> None:
 
 
 def report_page() -> None:
-    """mse report, for 15 strategies x 100 replicates x 100 years"""
-    with tempfile.TemporaryDirectory() as folder:
-        timed_command("run", "tanner-published", "--estimator", "shortcut", "--out", folder)
-        seconds, size = timed_command("report", folder), Path(folder, "report.html").stat().st_size
-    print(f"{seconds:.1f} s; {size / 1e6:.1f} MB")
+    """mse report, for 15 strategies x 100 replicates x 100 years, in one scenario and in seven"""
+    for study in ("tanner-published", "tanner-robustness"):
+        with tempfile.TemporaryDirectory() as folder:
+            timed_command("run", study, "--estimator", "shortcut", "--out", folder)
+            seconds = timed_command("report", folder)
+            size = Path(folder, "report.html").stat().st_size
+        print(f"{study}: {seconds:.1f} s; {size / 1e6:.1f} MB", flush=True)
 
 
 def worker_scaling() -> None:
