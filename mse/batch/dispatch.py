@@ -1,7 +1,6 @@
 """Sending tasks to workers: to a Dask cluster if there is one, and otherwise through joblib."""
 
 import contextlib
-import functools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -10,7 +9,7 @@ from typing import Any
 
 import joblib
 
-from mse.batch.surroundings import Surroundings
+from mse.batch.surroundings import in_our_surroundings
 from mse.batch.units import Unit
 from mse.batch.worker import Task, one_thread, work
 from mse.common.errors import GO_ON, InputError, RunError, warn
@@ -19,7 +18,6 @@ _CONNECT_SECONDS = 15
 _TASKS_PER_WORKER_IN_A_BATCH = 4
 _WORKERS_THAT_MAY_JOIN = 250  # a cluster's may still be waiting in a queue when the run starts
 _CLIENT: ContextVar[Any] = ContextVar("dask_client", default=None)
-_DoTask = Callable[[Task], Unit]
 
 
 @contextlib.contextmanager
@@ -112,39 +110,30 @@ def _run_with_joblib(
     """Run the tasks on joblib's active backend, which by default is a pool of local processes."""
     backend, _ = joblib.parallel.get_active_backend()
     workers = _joblib_workers(jobs)
-    do_task: _DoTask = work
-    if isinstance(backend, joblib.parallel.LokyBackend):
-        workers = min(joblib.effective_n_jobs(workers), len(tasks))  # none should lie idle
-        do_task = functools.partial(_work_in, Surroundings.of_this_process())
+    if isinstance(backend, joblib.parallel.LokyBackend):  # start no process that would lie idle
+        workers = min(joblib.effective_n_jobs(workers), len(tasks))
     run = _stream if backend.supports_return_generator else _run_in_batches
     try:
         with one_thread(), warnings.catch_warnings():
             # joblib warns of unfinished tasks when a run ends early.
             warnings.filterwarnings("ignore", ".*tasks (which were|have been).*")
-            run(do_task, tasks, workers, on_finished)
+            run(tasks, workers, on_finished)
     except BrokenExecutor as error:
         raise RunError(f"a worker process died; it may have run out of memory. {GO_ON}") from error
 
 
-def _work_in(surroundings: Surroundings, task: Task) -> Unit:
-    """Do a task in a local worker, which an earlier run may have started."""
-    surroundings.adopt()
-    return work(task)
-
-
-def _stream(
-    do_task: _DoTask, tasks: Sequence[Task], workers: int, on_finished: Callable[[Unit], None]
-) -> None:
+def _stream(tasks: Sequence[Task], workers: int, on_finished: Callable[[Unit], None]) -> None:
     """Give joblib all the tasks at once, and hand over each unit as it ends."""
     pool = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    units = pool(joblib.delayed(do_task)(task) for task in tasks)
+    do_task = joblib.delayed(in_our_surroundings(work))
+    units = pool(do_task(task) for task in tasks)
     with contextlib.closing(units):
         for unit in units:
             on_finished(unit)
 
 
 def _run_in_batches(
-    do_task: _DoTask, tasks: Sequence[Task], workers: int, on_finished: Callable[[Unit], None]
+    tasks: Sequence[Task], workers: int, on_finished: Callable[[Unit], None]
 ) -> None:
     """Run a few tasks at a time, for a backend that returns nothing until all its tasks end.
 
@@ -154,5 +143,5 @@ def _run_in_batches(
     pool = joblib.Parallel(workers, return_as="list", batch_size=1, max_nbytes=None)
     for start in range(0, len(tasks), tasks_in_batch):
         batch = tasks[start : start + tasks_in_batch]
-        for unit in pool(joblib.delayed(do_task)(task) for task in batch):
+        for unit in pool(joblib.delayed(work)(task) for task in batch):
             on_finished(unit)

@@ -4,13 +4,16 @@ joblib reuses its workers from one run to the next. Left alone, they would keep 
 path and environment of the first run, and a plugin could then read another folder's file.
 """
 
+import functools
 import importlib
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
+
+import joblib
 
 
 def _shared_variables() -> dict[str, str]:
@@ -19,7 +22,7 @@ def _shared_variables() -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class _Surroundings:
     """A process's working folder, import path and environment variables."""
 
     process_id: int
@@ -42,3 +45,19 @@ class Surroundings:
         for name in _shared_variables().keys() - self.variables.keys():
             del os.environ[name]
         os.environ.update(self.variables)
+
+
+def in_our_surroundings(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return `function`, made so that a local worker first takes this process's surroundings.
+
+    Under any other backend of joblib it is unchanged, as the workers may be on other machines.
+    """
+    backend, _ = joblib.parallel.get_active_backend()
+    if not isinstance(backend, joblib.parallel.LokyBackend):
+        return function
+    return functools.partial(_call_in, _Surroundings.of_this_process(), function)
+
+
+def _call_in(surroundings: _Surroundings, function: Callable[..., Any], *arguments: Any) -> Any:
+    surroundings.adopt()
+    return function(*arguments)

@@ -15,6 +15,7 @@ from mse.api.execution import execute
 from mse.batch.fingerprint import Fingerprint
 from mse.study.plugin_files import PluginFile
 from mse.study.study import load_study
+from mse.workflows.assess.runner import map_in_parallel
 from support import Toy, run
 
 HEADER = "import dataclasses, enum, functools, importlib\nimport numpy as np\nimport mse\n"
@@ -412,6 +413,14 @@ def test_workers_that_outlive_a_run_follow_the_folder_path_and_environment(write
     monkeypatch.delenv("MORE_TAC")
     monkeypatch.syspath_prepend("lib")
     assert tacs() == [102]
+
+
+@pytest.mark.slow
+def test_the_workers_of_a_fit_follow_the_folder_too(monkeypatch):
+    for name in ("first", "second"):
+        Path(name).mkdir()
+        monkeypatch.chdir(name)
+        assert set(map_in_parallel(2, os.path.realpath, ["."] * 4)) == {str(Path.cwd())}
 
 
 @pytest.mark.slow

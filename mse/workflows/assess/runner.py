@@ -16,6 +16,7 @@ from mse.batch.output import check_folder, netcdf_bytes, publish
 from mse.batch.progress import Reporter
 from mse.batch.provenance import package_versions
 from mse.batch.runner import check_jobs
+from mse.batch.surroundings import in_our_surroundings
 from mse.batch.worker import one_thread
 from mse.importers.study_file import fitted_stock, study_files
 from mse.report.csv_text import to_csv
@@ -93,7 +94,7 @@ def about(config: Config) -> About:
 
 def map_in_parallel(jobs: int | None, function: Callable[[Any], Any], items: Iterable[Any]) -> Any:
     """Return `function(item)` for each item, in order, from `jobs` processes or one a core."""
-    task = joblib.delayed(_call_on_one_thread)
+    task = joblib.delayed(in_our_surroundings(_call_on_one_thread))
     run_all = joblib.Parallel(jobs or _ALL_CORES, max_nbytes=None)
     return run_all(task(function, item) for item in items)
 
